@@ -1,0 +1,139 @@
+"""The stand-in for a user's function."""
+
+from typing import Any
+
+import numpy as np
+
+from ._checks import Array, PathLike, file_name, one_of, real, real_array
+from ._errors import InputError
+from ._evaluator import Evaluator
+from ._files import write_atomically
+from ._model import Model, model_image, read_model
+from ._program import Program, chart_basis
+
+_OUTSIDE = ("raise", "nan")
+_BLOCK = 65536
+
+
+class Approximation(Evaluator):
+    """What `approximate`, `Plan.fit` and `load` return. Call it as you would the function."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        chart, frame = model.domain.chart, model.domain.frame
+        with np.errstate(all="ignore"):
+            basis = chart_basis(chart, frame, model.nodes)
+            program = Program(basis, frame.weight, model.remainders, 1, model.domain)
+            self._start(program, model.dtype, model.shape)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The ends (a, b)."""
+        return self._model.domain.chart.low, self._model.domain.chart.high
+
+    @property
+    def n(self) -> int:
+        """The number of nodes, to which the cost of an evaluation is proportional."""
+        return len(self._model.nodes)
+
+    @property
+    def calls(self) -> int:
+        """The number of points at which g was evaluated."""
+        return self._model.calls
+
+    @property
+    def converged(self) -> bool:
+        """Whether `error_estimate` is within the tolerance."""
+        return self._model.converged
+
+    @property
+    def error_estimate(self) -> float:
+        """An estimate of the largest absolute error, with declared blow-ups divided out."""
+        return self._model.error_estimate
+
+    def __call__(
+        self, t: Any, *, outside: str = "raise", out: Array | None = None, workers: int = 1
+    ) -> Any:
+        """Evaluate at a real number or array. An end gives the limit there, and NaN gives NaN.
+
+        Parameters
+        ----------
+        t
+            Any shape, stride and real dtype.
+        outside
+            ``"raise"`` an `InputError` for a point outside the domain, or give ``"nan"``.
+        out
+            An array to fill, of the result's shape and dtype. It may be `t`.
+        workers
+            Threads for a large array; -1 for all cores.
+        """
+        if isinstance(t, float) and self._one and out is None and outside in _OUTSIDE:
+            value = self._one(t)
+            if value == value:
+                return value
+        raises = outside == "raise" or one_of("outside", outside, _OUTSIDE) == "raise"
+        return self._evaluate("t", t, out, workers, self._refuse_outside if raises else None)
+
+    def _refuse_outside(self, t: Array) -> None:
+        low, high = self.domain
+        for start in range(0, t.size, _BLOCK):
+            points = t.flat[start : start + _BLOCK].astype(np.float64)
+            wrong = points[(points < low) | (points > high)]
+            if wrong.size:
+                raise InputError(
+                    f"t={float(wrong[0])!r} is outside the domain [{low!r}, {high!r}]; evaluate "
+                    "with outside='nan' to get NaN there"
+                )
+
+    def integral(self, a: float | None = None, b: float | None = None) -> Any:
+        """Return the integral from `a` to `b`, which default to the ends of the domain.
+
+        Its error is about `error_estimate` times the length on which g varies. Where it is seen
+        to be far worse there is an `AccuracyWarning`, and a divergent one is an `InputError`.
+        """
+        from ._integral import integrate
+
+        low = self.domain[0] if a is None else real("a", a)
+        high = self.domain[1] if b is None else real("b", b)
+        self._refuse_outside(np.array([low, high]))
+        return self._model.shaped(integrate(self._model, low, high), ())
+
+    def derivative(self, t: Any, *, outside: str = "raise") -> Any:
+        """Return the derivative at `t`.
+
+        Its error is about `error_estimate` over the distance to the nearest finite end. Where
+        that leaves fewer than four digits there is an `AccuracyWarning`; at the end it is NaN.
+        """
+        from ._derivative import differentiate
+
+        points = real_array("t", t).astype(np.float64)
+        if one_of("outside", outside, _OUTSIDE) == "raise":
+            self._refuse_outside(points)
+        return self._model.shaped(differentiate(self._model, points.reshape(-1)), points.shape)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the function and its nodes with Matplotlib, and return the axes."""
+        from ._plot import plot_approximation
+
+        return plot_approximation(self, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write a self-contained HDF5 file for `load`. A failure leaves `path` as it was."""
+        write_atomically(path, model_image(self._model))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Approximation, (self._model,)
+
+    def __repr__(self) -> str:
+        kind = ("complex " if self._model.complex else "") + (
+            f"values of shape {self._shape}" if self._shape else "values"
+        )
+        return (
+            f"<Approximation on {self.domain}: {'' if kind == 'values' else kind + ', '}n={self.n}, "
+            f"calls={self.calls}, error_estimate={self.error_estimate:.1e}, converged={self.converged}>"
+        )
+
+
+def load(path: PathLike) -> Approximation:
+    """Return the approximation that `Approximation.save` wrote. No table is needed."""
+    return Approximation(read_model(file_name("path", path)))

@@ -1,0 +1,74 @@
+"""Which code does the arithmetic: the compiled kernel on some instruction set, or NumPy."""
+
+import importlib
+import importlib.machinery
+import importlib.util
+import os
+import sys
+import warnings
+from functools import cache
+from typing import Any
+
+from ._errors import InputError
+
+LAYOUT = 1  # NODELIB_LAYOUT in csrc/kernel.h
+_HERE = os.path.dirname(os.path.abspath(__file__))
+_KERNEL = "nodelib._kernel"
+
+
+def _installed_kernel() -> Any:
+    """Return the kernel of an installed nodelib that this checkout hides, if there is one."""
+    folders = [os.path.join(entry, "nodelib") for entry in sys.path]
+    spec = importlib.machinery.PathFinder.find_spec(_KERNEL, folders)
+    if spec is None or spec.loader is None:
+        return None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@cache
+def compiled() -> Any:
+    """Return the compiled module, or None."""
+    in_checkout = os.path.isdir(os.path.join(_HERE, "csrc"))
+    try:
+        try:
+            module = importlib.import_module(_KERNEL)
+        except ModuleNotFoundError:
+            if not in_checkout:
+                return None  # installed without a compiler
+            module = _installed_kernel()
+        if module is not None and module.LAYOUT == LAYOUT:
+            return module
+        fault = "is not built" if module is None else "was built from other sources"
+    except ImportError as error:
+        fault = f"does not load ({error})"
+    warnings.warn(
+        f"the compiled kernel of {_HERE} {fault}, so the slower NumPy back end is used. Install "
+        "again (in a checkout: pip install -e .), or set NODELIB_BACKEND=numpy",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return None
+
+
+def available() -> tuple[str, ...]:
+    """Return the back ends that this machine can run, fastest first."""
+    return (*(compiled().backends() if compiled() else ()), "numpy")
+
+
+def backend() -> str:
+    """Return the back end that new interpolants use.
+
+    It is ``"avx512"``, ``"avx2"``, ``"portable"`` or ``"numpy"``: the fastest that the machine
+    can run, unless the environment variable ``NODELIB_BACKEND`` names another.
+    """
+    wanted = os.environ.get("NODELIB_BACKEND", "").strip().lower()
+    if wanted == "numpy":
+        return wanted
+    names = available()
+    if wanted and wanted not in names:
+        raise InputError(
+            f"NODELIB_BACKEND={wanted} cannot run here; choose from {', '.join(names)}"
+        )
+    return wanted or names[0]

@@ -1,0 +1,118 @@
+"""Nodes in the variable E = exp(πx/2d), scaled so that long products stay within float64.
+
+In E, tanh(π(x - a)/4d) = (E - e)/(E + e), and nothing in the sum over the nodes is
+transcendental. E itself can overflow, so it is carried as z = log2(E), and the nodes are split
+into groups that each have a power of two as their own unit.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _backend
+from ._checks import FloatArray
+
+MAX_GROUP = 96  # as in csrc/kernel.h
+_SATURATED = 57  # at this distance in z, a tanh is ±1 to the last bit
+_ROOM_ABOVE, _ROOM_BELOW = 980, 700  # bits; below, room is left for small coefficients
+
+
+class Group(NamedTuple):
+    """`size` consecutive nodes, for which E is taken in units of 2**shift and kept in a range."""
+
+    size: int
+    shift: float
+    k_low: float
+    k_high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """All that an interpolant needs and that does not depend on its values."""
+
+    backend: str
+    rate: float  # z = rate * x
+    z_range: tuple[float, float]
+    groups: tuple[Group, ...]
+    squares: FloatArray  # e_k**2, in its group's unit
+    polynomials: FloatArray  # each group's prod(E + e_k), highest power first, without the 1
+    factors: FloatArray  # 4 * e_k * λ_k / w(a_k), divided by 2**gain
+    gain: int
+
+
+def mantissas(backend: str, fractions: FloatArray) -> FloatArray:
+    """Return 2**f just as `backend` does, so that a point on a node is seen to be on it."""
+    if backend == "numpy":
+        return np.exp2(fractions)
+    mantissa = _backend.compiled().mantissa
+    return np.array([mantissa(backend, f) for f in fractions.tolist()])
+
+
+def _lambdas(mantissa: FloatArray, k: FloatArray) -> FloatArray:
+    """Return λ for the nodes as they are rounded in E.
+
+    That rounding moves a node by an ulp, and λ by as many ulps as there are nodes within d. The
+    interpolant would inherit this error from the tabulated λ, which belong to the nodes in x.
+    """
+    ratio = np.ldexp(1.0, np.clip(k - k[:, None], -_SATURATED, _SATURATED).astype(np.int32))
+    squares = mantissa * mantissa
+    differences = squares[:, None] - squares * ratio * ratio
+    sums = (mantissa[:, None] + mantissa * ratio) ** 2
+    np.fill_diagonal(differences, sums.diagonal())
+    return np.asarray((sums / differences).prod(axis=1))
+
+
+def _fit_group(z: FloatArray, z_range: tuple[float, float]) -> Group | None:
+    """Return a unit in which the products over nodes z are safe, if there is one."""
+    low = max(math.floor(z_range[0]), math.floor(z[0]) - _SATURATED)
+    high = min(math.ceil(z_range[1]), math.ceil(z[-1]) + _SATURATED)
+    # Bits of each factor: at most those of (E + e)**2, and, but for the nearest, at least these.
+    most = 2 * np.logaddexp2(high + 0.5, z)
+    least = 2 * z + (np.log2(np.minimum(np.gradient(z), 1)) if len(z) > 1 else 0)
+    shift = round((most.mean() * _ROOM_BELOW + least.mean() * _ROOM_ABOVE) / 2 / 1680)
+    above, below = np.maximum(most - 2 * shift, 0).sum(), np.maximum(2 * shift - least, 0).sum()
+    fits = above <= _ROOM_ABOVE and below <= _ROOM_BELOW and shift - low < 400
+    return Group(len(z), shift, low - shift, high - shift) if fits else None
+
+
+def _groups(z: FloatArray, z_range: tuple[float, float]) -> list[Group]:
+    group = _fit_group(z, z_range) if len(z) <= MAX_GROUP else None
+    if group:
+        return [group]
+    # The longest run that fits, by bisection; one node always does.
+    groups: list[Group] = []
+    while len(z):
+        best, too_long = _fit_group(z[:1], z_range), min(len(z), MAX_GROUP) + 1
+        assert best
+        while too_long - best.size > 1:
+            size = (best.size + too_long) // 2
+            group = _fit_group(z[:size], z_range)
+            best, too_long = (group, too_long) if group else (best, size)
+        groups.append(best)
+        z = z[best.size :]
+    return groups
+
+
+def make_basis(nodes: FloatArray, d: float, field: FloatArray, span: FloatArray) -> Basis:
+    """Return the basis on `nodes`, where Q is `field`. Outside `span`, values are not needed."""
+    backend, rate = _backend.backend(), math.pi / (2 * d) / math.log(2)
+    z = nodes * rate
+    k = np.rint(z)
+    mantissa = mantissas(backend, z - k)
+    low, high = (float(edge) * rate for edge in span)
+    z_range = (
+        float(np.clip(low, z[0] - _SATURATED, z[0])),
+        float(np.clip(high, z[-1], z[-1] + _SATURATED)),
+    )
+    groups = _groups(z, z_range)
+    sizes = [group.size for group in groups]
+    e = np.ldexp(mantissa, (k - np.repeat([g.shift for g in groups], sizes)).astype(np.int32))
+    polynomials = [np.poly(-roots)[1:] for roots in np.split(e, np.cumsum(sizes)[:-1])]
+    factors = _lambdas(mantissa, k) * np.exp(field)
+    gain = math.frexp(np.abs(factors).max())[1]
+    factors = 4 * e * np.ldexp(factors, -gain)
+    return Basis(
+        backend, rate, z_range, tuple(groups), e * e, np.concatenate(polynomials), factors, gain
+    )

@@ -1,0 +1,97 @@
+"""Checks of arguments, made once at the door."""
+
+import math
+import operator
+import os
+import reprlib
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+
+FloatArray: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def real(name: str, value: Any) -> float:
+    """Return `value` as a float, which may be infinite but is not NaN."""
+    if not isinstance(value, str | bytes | bool | complex | np.complexfloating):
+        try:
+            if np.ndim(value) == 0 and not math.isnan(value):
+                return float(value)
+        except (TypeError, ValueError, OverflowError):
+            pass
+    raise InputError(f"{name} must be a real number, not {reprlib.repr(value)}")
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a positive, finite float."""
+    number = real(name, value)
+    if not 0 < number < math.inf:
+        raise InputError(f"{name} must be positive and finite, not {value!r}")
+    return number
+
+
+def integer(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """Return `value` as an int from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise InputError(f"{name} must be an integer, not {reprlib.repr(value)}")
+    if not least <= value <= most:
+        limits = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be {limits}, not {value}")
+    return operator.index(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value`, which must be among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; not {value!r}")
+    return value
+
+
+def file_name(name: str, value: Any) -> str:
+    """Return `value` as a path string."""
+    try:
+        return os.fsdecode(value)
+    except TypeError:
+        raise InputError(f"{name} must be a path, not {reprlib.repr(value)}") from None
+
+
+def _numeric(name: str, value: Any) -> Array:
+    if type(value) is not np.ndarray and np.any(getattr(value, "_mask", False)):
+        raise InputError(f"{name} has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(value)
+        if array.dtype == object:  # mpmath numbers, Fractions, huge ints
+            if any(item is None or isinstance(item, str | bytes) for item in array.flat):
+                raise TypeError
+            array = array.astype(np.complex128)
+            return array if array.imag.any() else array.real
+        if array.dtype.kind in "biufc":
+            return array
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a number or an array of numbers, not {reprlib.repr(value)}")
+
+
+def real_array(name: str, value: Any) -> Array:
+    """Return `value` as an array of some real dtype, without copying if it is one."""
+    array = _numeric(name, value)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} must be real, not complex: the formulas hold on the real line")
+    return array
+
+
+def value_array(name: str, value: Any) -> Array:
+    """Return a float64 or complex128 copy of `value`."""
+    array = _numeric(name, value)
+    return np.array(array, np.complex128 if array.dtype.kind == "c" else np.float64, order="C")
+
+
+def read_only(array: Array) -> Array:
+    """Return a copy of `array` that cannot be made writable again."""
+    return np.frombuffer(array.tobytes(), array.dtype).reshape(array.shape)

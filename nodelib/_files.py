@@ -1,0 +1,61 @@
+"""Reading text and writing any file, safely."""
+
+import codecs
+import contextlib
+import os
+import stat
+
+from ._checks import PathLike, file_name
+from ._errors import FileError, InputError
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Replace `path` with `content`, or leave it as it was."""
+    name = file_name("path", path)
+    target = os.path.realpath(name)
+    scratch = f"{target}.partial-{os.urandom(6).hex()}"
+    try:
+        old = os.stat(name) if os.path.exists(name) else None
+        if old and not stat.S_ISREG(old.st_mode):
+            raise FileError(f"cannot write {name}: it is not a regular file")
+        with open(scratch, "xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if old:
+            os.chmod(scratch, stat.S_IMODE(old.st_mode))
+        os.replace(scratch, target)
+    except OSError as error:
+        raise FileError(f"cannot write {name}: {error.strerror}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(scratch)
+
+
+def read_text(path: PathLike, limit: int) -> str:
+    """Return a typed or exported file of at most `limit` bytes as text."""
+    try:
+        with open(path, "rb") as file:
+            content = file.read(limit + 1)
+    except OSError as error:
+        raise FileError(f"cannot read {path}: {error.strerror}") from error
+    if len(content) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit} bytes")
+    return decode(content, str(path))
+
+
+def decode(content: bytes, source: str) -> str:
+    """Return `content` as text with plain line ends, in the encoding that it shows."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    # Only ASCII has meaning in these files, so a legacy code page can spoil no more than a remark.
+    text = content.decode(encoding, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,0 +1,142 @@
+"""HDF5 access that distrusts the file, takes no locks on it, and never holds it open."""
+
+import hashlib
+import io
+import math
+import os
+import stat
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ._checks import Array
+from ._errors import FileError, NodelibError
+
+_CHUNK_ROWS = 4096
+_MAX_CHUNK_BYTES = 2**23
+_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
+
+# A fork while another thread is inside HDF5 would leave the child a lock that nobody releases.
+_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_LOCK.acquire,
+        after_in_parent=_LOCK.release,
+        after_in_child=_LOCK._at_fork_reinit,  # type: ignore[attr-defined]
+    )
+
+
+def digest(*arrays: Array) -> str:
+    """Return the SHA-256 of the arrays' bytes, one after another."""
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+
+def text_array(text: str) -> Array:
+    """Return `text` as a fixed-length string: variable-length ones live in an unchecked heap."""
+    content = text.encode()
+    return np.array(content, h5py.string_dtype("utf-8", max(1, len(content))))
+
+
+class Reader:
+    """An open file, whose objects are vetted before a byte of their data is read."""
+
+    def __init__(self, file: Any, path: str) -> None:
+        self._file, self._path = file, path
+
+    def damaged(self, reason: str) -> FileError:
+        return FileError(f"{self._path} is damaged: {reason}")
+
+    def attribute(self, name: str) -> Any:
+        """Return a scalar attribute of the root, as int or str; None if it is not one."""
+        if name not in self._file.attrs:
+            return None
+        attribute = self._file.attrs.get_id(name)
+        if attribute.shape != () or attribute.dtype.kind not in "Siu":
+            return None
+        value = self._file.attrs[name].item()
+        return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+    def dataset(self, name: str, dtype: Any, max_shape: tuple[int, ...]) -> Any:
+        """Return a dataset stored in this very file, of this dtype and at most this shape."""
+        link = self._file.get(name, getlink=True)
+        if link is None:
+            raise self.damaged(f"it has no dataset {name!r}")
+        if not isinstance(link, h5py.HardLink):
+            raise self.damaged(f"{name!r} is a link, and links are never followed")
+        dataset = self._file[name]
+        if not isinstance(dataset, h5py.Dataset):
+            raise self.damaged(f"{name!r} is not a dataset")
+        properties = dataset.id.get_create_plist()
+        if dataset.is_virtual or properties.get_external_count():
+            raise self.damaged(f"{name!r} keeps its data in another file")
+        if {properties.get_filter(i)[0] for i in range(properties.get_nfilters())} - _FILTERS:
+            raise self.damaged(f"{name!r} needs a filter plug-in, and none is ever loaded")
+        wanted = np.dtype(dtype)
+        any_length = wanted.kind == dataset.dtype.kind == "S"
+        if dataset.dtype != wanted and not (any_length and dataset.dtype <= wanted):
+            raise self.damaged(f"{name!r} has the type {dataset.dtype}, not {wanted}")
+        shape = dataset.shape
+        if shape is None or len(shape) != len(max_shape) or np.any(np.greater(shape, max_shape)):
+            raise self.damaged(f"{name!r} declares the size {shape}, past the limit {max_shape}")
+        if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _MAX_CHUNK_BYTES:
+            raise self.damaged(f"{name!r} declares chunks past the size limit")
+        return dataset
+
+    def array(self, name: str, dtype: Any, max_shape: tuple[int, ...]) -> Array:
+        return np.asarray(self.dataset(name, dtype, max_shape)[...])
+
+
+@contextmanager
+def reading(path: str, format_name: str, newest: int) -> Iterator[Reader]:
+    """Open a file of the named format. Whatever goes wrong inside becomes a `FileError`."""
+    try:
+        if not stat.S_ISREG(os.stat(path).st_mode):
+            raise FileError(f"cannot read {path}: it is not a regular file")
+        raw = open(path, "rb")  # noqa: SIM115
+    except (OSError, ValueError) as error:
+        raise FileError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
+    try:
+        # Given a Python file, HDF5 takes no file lock, so lock-less file systems work.
+        with raw, _LOCK, h5py.File(raw, "r") as file:
+            reader = Reader(file, path)
+            found, version = reader.attribute("format"), reader.attribute("format_version")
+            if found != format_name:
+                what = f"its format is {found!r}" if found else "it has no format attribute"
+                raise FileError(f"{path} is not a {format_name}: {what}")
+            if not isinstance(version, int) or version < 1:
+                raise reader.damaged("it has no valid format version")
+            if version > newest:
+                raise FileError(
+                    f"{path} has format version {version}, newer than the {newest} that this "
+                    "nodelib reads; upgrade nodelib"
+                )
+            yield reader
+    except NodelibError:
+        raise
+    except Exception as error:  # h5py maps HDF5's failures onto a dozen built-in types
+        raise FileError(f"{path} is damaged or not a {format_name}: {error}") from error
+
+
+def image(attributes: Mapping[str, str | int], datasets: Mapping[str, Array]) -> bytes:
+    """Return the bytes of a file. Equal content gives equal bytes: no times are recorded."""
+    buffer = io.BytesIO()
+    # From the 1.10 format on, all of HDF5's own metadata carries checksums.
+    with _LOCK, h5py.File(buffer, "w", libver=("v110", "v110")) as file:
+        for name, value in attributes.items():
+            file.attrs[name] = text_array(value) if isinstance(value, str) else np.int64(value)
+        for name, data in datasets.items():
+            options: dict[str, Any] = {}
+            if data.ndim and data.nbytes > 1024:
+                rows = min(len(data), _CHUNK_ROWS, max(1, 2**20 // data[:1].nbytes))
+                options = {
+                    "chunks": (rows, *data.shape[1:]),
+                    "compression": "gzip",
+                    "compression_opts": 9,
+                    "shuffle": data.dtype.kind in "fV",
+                }
+            file.create_dataset(name, data=data, track_times=False, **options)
+    return buffer.getvalue()

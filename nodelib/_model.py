@@ -1,0 +1,142 @@
+"""The numbers that define an approximation, and their file. docs/formats.md describes it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _hdf5
+from ._chart import MAPS, Chart, Frame
+from ._checks import Array, FloatArray
+from ._errors import InputError
+from ._program import Domain
+from ._record import MAX_N
+from ._samples import MAX_COMPONENTS, View
+from ._spaces import FAMILIES
+from ._trend import Trend
+from ._weights import DoubleExp, Gaussian, SingleExp
+
+FORMAT, VERSION = "nodelib approximation", 1
+_MAX_SAMPLES = 4000
+_NUMBERS = "low high center scale left right d stretch growth_left growth_right error_estimate"
+SETTINGS = np.dtype(
+    [
+        ("map", "S16"),
+        ("family", "S12"),
+        *((name, "<f8") for name in _NUMBERS.split()),
+        ("calls", "<i8"),
+        ("converged", "u1"),
+        ("complex", "u1"),
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Values are real columns, with real and imaginary parts side by side if `complex`."""
+
+    domain: Domain
+    nodes: FloatArray  # in x
+    remainders: FloatArray
+    samples: View
+    shape: tuple[int, ...]
+    complex: bool
+    error_estimate: float
+    converged: bool
+    calls: int
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.complex128 if self.complex else np.float64)
+
+    def shaped(self, columns: FloatArray, shape: tuple[int, ...]) -> Any:
+        """Return rows of columns as values of g, for points of the given shape."""
+        values = np.ascontiguousarray(columns).view(self.dtype).reshape(shape + self.shape)
+        return values if values.ndim else values.item()
+
+
+def model_image(model: Model) -> bytes:
+    """Return the bytes of a model's file."""
+    chart, frame, trend = model.domain.chart, model.domain.frame, model.domain.trend
+    exponents = (getattr(frame.weight, side, 0.0) for side in ("left", "right"))
+    settings = (
+        *(
+            chart.kind,
+            type(frame.weight).__name__,
+            chart.low,
+            chart.high,
+            chart.center,
+            chart.scale,
+        ),
+        *(*exponents, frame.d, frame.stretch, *trend.growth),
+        *(model.error_estimate, model.calls, model.converged, model.complex),
+    )
+    datasets: dict[str, Array] = {
+        "settings": np.array(settings, SETTINGS),
+        "shape": np.array(model.shape, "<i8"),
+        "nodes": model.nodes,
+        "remainders": model.remainders,
+        "limits": trend.limits,
+        "logs": trend.logs,
+        "sample_u": model.samples.u,
+        "sample_t": model.samples.t,
+        "sample_values": model.samples.values,
+    }
+    checksum = _hdf5.digest(*datasets.values())
+    return _hdf5.image(
+        {"format": FORMAT, "format_version": VERSION, "checksum": checksum}, datasets
+    )
+
+
+def read_model(path: str) -> Model:
+    with _hdf5.reading(path, FORMAT, VERSION) as file:
+        settings, shape = file.array("settings", SETTINGS, ()), file.array("shape", "<i8", (30,))
+        count = math.prod(shape.tolist())
+        if np.any(shape < 1) or count > MAX_COMPONENTS:
+            raise file.damaged(f"its values have the shape {shape}")
+        width = count * (2 if settings["complex"] else 1)
+        arrays = nodes, remainders, limits, logs, u, t, values = [
+            file.array("nodes", "<f8", (MAX_N,)),
+            file.array("remainders", "<f8", (MAX_N, width)),
+            *(file.array(name, "<f8", (2, width)) for name in ("limits", "logs")),
+            *(file.array(name, "<f8", (_MAX_SAMPLES,)) for name in ("sample_u", "sample_t")),
+            file.array("sample_values", "<f8", (_MAX_SAMPLES, width)),
+        ]
+        if _hdf5.digest(settings, shape, *arrays) != file.attribute("checksum"):
+            raise file.damaged("it fails its checksum")
+        shapes = [array.shape for array in (remainders, limits, logs, t, values)]
+        if shapes != [(len(nodes), width), (2, width), (2, width), u.shape, (len(u), width)]:
+            raise file.damaged("its datasets do not fit together")
+        if min(len(nodes), len(u)) < 2 or not np.all(np.diff(nodes) > 0):
+            raise file.damaged("its nodes are not in order")
+        if not all(np.isfinite(array).all() for array in arrays):
+            raise file.damaged("it holds numbers that are not finite")
+        try:
+            domain = _domain(settings, limits, logs)
+        except InputError as error:
+            raise file.damaged(str(error)) from None
+        error_estimate, calls, converged, is_complex = settings.item()[-4:]
+        return Model(
+            *(domain, nodes, remainders, View(u, t, values), tuple(shape.tolist())),
+            *(bool(is_complex), error_estimate, bool(converged), calls),
+        )
+
+
+def _domain(settings: Array, limits: FloatArray, logs: FloatArray) -> Domain:
+    kind, family, low, high, center, scale, left, right, d, stretch, *growth = settings.item()[:12]
+    kind, family = kind.decode(), family.decode()
+    infinite = {"fini": 0, "half": 1, "line": 2}.get(kind[:4])
+    if not (
+        kind in MAPS
+        and family in FAMILIES[:3]
+        and low < high
+        and math.isinf(low) + math.isinf(high) == infinite
+        and all(0 < value < math.inf for value in (scale, d, stretch))
+        and all(-math.inf < value <= 0 for value in growth)
+        and math.isfinite(center)
+    ):
+        raise InputError("its settings describe no domain and weight")
+    make = DoubleExp if family == "DoubleExp" else SingleExp
+    frame = Frame(Gaussian() if family == "Gaussian" else make(left, right), d, stretch)
+    return Domain(Chart(kind, low, high, center, scale), frame, Trend(tuple(growth), limits, logs))

@@ -1,0 +1,159 @@
+"""Approximation in two steps, for a function that is computed somewhere else."""
+
+from typing import Any
+
+import numpy as np
+
+from ._approximation import Approximation
+from ._chart import Chart, Frame, Points, softplus
+from ._checks import FloatArray, read_only, value_array
+from ._choice import Choice, rules_for
+from ._ends import RUNGS, ladder, last_reach, read_end
+from ._errors import InputError
+from ._fit import Placement, fit, untested
+from ._request import Request, make_request
+from ._samples import OUTWARD, Samples, reachable
+from ._survey import Survey
+from ._verdict import conclude
+
+_UNKNOWN_RATE = 0.25
+_CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high
+
+
+class Plan:
+    """Points at which to compute g, as `plan` returns them.
+
+    Attributes
+    ----------
+    points : ndarray
+        Rising and read-only. Beside the nodes, they show the ends and test the result.
+    distances : tuple of two ndarrays
+        t - a and b - t at each point. With ``distances=True`` they are exact where t rounds onto
+        an end, and g must be computed from them.
+    n : int
+        The number of nodes.
+    """
+
+    def __init__(
+        self, request: Request, chart: Chart, frame: Frame, nodes: FloatArray, points: Points
+    ) -> None:
+        self._request, self._chart, self._frame, self._nodes = request, chart, frame, nodes
+        self.points: FloatArray = read_only(points.t)
+        self.distances: tuple[FloatArray, FloatArray] = (
+            read_only(points.left),
+            read_only(points.right),
+        )
+        self.n = len(nodes)
+
+    @property
+    def _points(self) -> Points:
+        return Points(self.points, *self.distances)
+
+    def fit(self, values: Any) -> Approximation:
+        """Return the approximation from the values of g at `points`, one row for each.
+
+        A value may be NaN far out in a tail. If the test points show that `rtol` is not met, the
+        result has ``converged=False``, and there is an `AccuracyWarning`.
+        """
+        given, request, chart = value_array("values", values), self._request, self._chart
+        if given.shape[:1] != self.points.shape or not given.size:
+            raise InputError(
+                f"values must have one entry for each of the {len(self.points)} points along the "
+                f"first axis, not the shape {given.shape}"
+            )
+        samples = Samples()
+        samples.add(self._points, given)
+        with np.errstate(all="ignore"):
+            growth = request.growth(chart)
+            view = samples.view(chart, growth)
+            ends = [read_end(view, chart, side, request.distances, request.rtol) for side in (0, 1)]
+            survey = Survey(chart, growth, ends)
+            survey.check(samples, {})
+            placement = Placement(self._frame, self._nodes, view.u)
+            slack = request.slack * survey.size(view)
+            fitted = fit(placement, view.u, survey.remainder(view), slack)
+        return conclude(request, survey, samples, fitted, len(self.points))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan, (self._request, self._chart, self._frame, self._nodes, self._points)
+
+    def __repr__(self) -> str:
+        return f"<Plan on {self._request.ends}: {len(self.points)} points, n={self.n}>"
+
+
+def plan(
+    domain: tuple[float, float],
+    exponents: tuple[float | None, float | None] | None = None,
+    decay: str = "algebraic",
+    d: float | None = None,
+    n: int | None = None,
+    rtol: float = 1e-12,
+    distances: bool = False,
+    *,
+    scale: float | None = None,
+    center: float | None = None,
+) -> Plan:
+    """Return the points at which g is needed, for `Plan.fit` to take its values later.
+
+    The arguments are those of `approximate`, but nothing can be found out from samples. Unknown
+    exponents are taken as 1/4, and an unknown d as 0.6, or as what `n` nodes can resolve. With
+    `n`, the plan is the most accurate one that has no more nodes.
+
+    Examples
+    --------
+    >>> import nodelib
+    >>> p = nodelib.plan((0, 1), exponents=(0.5, 0.5), d=1.4, n=41)
+    >>> f = p.fit(np.sqrt(p.points * (1 - p.points)))
+    >>> f.converged, round(f(0.1), 10)
+    (True, 0.3)
+    """
+    request = make_request(domain, exponents, decay, d, n, rtol, distances, scale, center)
+    chart = request.chart()
+    # The blend of two different limits decays with the rate 1, whatever g does.
+    rates = [min(abs(rate or _UNKNOWN_RATE), 1.0) for rate in request.rates(chart)]
+    with np.errstate(all="ignore"):
+        choice = _choose(request, chart, rates)
+        points = reachable(chart, _sites(request, chart, choice, rates), request.distances)
+        order = np.unique(chart.u(points), return_index=True)[1]
+    return Plan(request, chart, choice.frame, choice.nodes, Points(*(p[order] for p in points)))
+
+
+def _choose(request: Request, chart: Chart, rates: list[float]) -> Choice:
+    rules, allowed, d = rules_for(request, chart)
+    allowed &= rules.allowed([*rates], None, None)
+    reach = d or (min(1.4, 40 / request.n) if request.n else _CAUTIOUS_REACH)
+    u = np.linspace(-1, 1, 201) * (5 if rules.family == "Gaussian" else 700)
+    sizes = np.exp(-u * u) if rules.family == "Gaussian" else _sizes(rates, u)
+    sizes = np.where(sizes > request.slack, sizes, 0)
+    expected = np.maximum(rules.norm_errors(u, sizes), -reach * rules.resolution)
+    target = np.log(1e-17 if request.n else max(request.rtol / 100, 1e-15))
+    return rules.choice(rules.best(allowed, expected, target))
+
+
+def _sizes(rates: list[float], u: FloatArray) -> FloatArray:
+    return np.asarray(np.exp(-rates[0] * softplus(-u) - rates[1] * softplus(u)))
+
+
+def _sites(request: Request, chart: Chart, choice: Choice, rates: list[float]) -> FloatArray:
+    """Return the u of the nodes, of what shows the ends and pins the ghosts, and of the tests."""
+    frame, distances = choice.frame, request.distances
+
+    def snapped(*parts: FloatArray) -> FloatArray:
+        return np.unique(chart.u(reachable(chart, np.concatenate(parts), distances)))
+
+    parts, limits = [frame.u(choice.nodes)], np.zeros(2)
+    for side, sign in enumerate(OUTWARD):
+        limits[side] = sign * last_reach(chart, side, distances)
+        settled = 6.0 if request.is_gaussian(side) else 34 / rates[side]
+        if 1.7 * settled < abs(limits[side]):
+            parts.append(sign * settled * np.array([1, 1.3, 1.7]))
+        else:
+            parts.append(
+                ladder(chart, side, distances)[: 3 if settled < abs(limits[side]) else RUNGS]
+            )
+    u = snapped(*parts)
+    placement = Placement(frame, choice.nodes, u)
+    ghost_sizes = placement.ghost_sizes(u, 30 * _sizes(rates, u))
+    helpers = placement.helpers(chart, distances, ghost_sizes, request.slack)
+    tests = untested(frame, choice.nodes, np.empty(0), limits)
+    return np.concatenate([*parts, helpers, tests])

@@ -1,0 +1,189 @@
+"""A plan as a CSV file that survives a spreadsheet. docs/formats.md describes it.
+
+Spreadsheets cut numbers to 15 digits, which merges the points next to an end. So each row also
+carries its point as text that no spreadsheet takes for a number, and one row carries the rule.
+"""
+
+import base64
+import csv
+import io
+import json
+import math
+import re
+import zlib
+
+import numpy as np
+
+from ._chart import Frame, Points
+from ._checks import Array
+from ._errors import FileError, InputError
+from ._plan import Plan
+from ._request import make_request
+from ._sheet import Cell, numbers, read_sheet
+from ._spaces import Space
+
+VERSION = 1
+_PREFIX = "nodelib-plan-"
+_MAX_PLAN_BYTES = 2**16
+
+
+def _encode(content: bytes) -> str:
+    """Return letters and digits alone, so that neither case nor delimiters matter."""
+    checked = content + zlib.crc32(content).to_bytes(4, "big")
+    return "x" + base64.b32encode(checked).decode().rstrip("=").lower()
+
+
+def _decode(cell: Cell, text: str, column: str) -> bytes:
+    try:
+        checked = base64.b32decode(text[1:] + "=" * (-len(text[1:]) % 8), casefold=True)
+        if len(checked) > 4 and zlib.crc32(checked[:-4]).to_bytes(4, "big") == checked[-4:]:
+            return checked[:-4]
+    except ValueError:
+        pass
+    raise cell.refuse(f"the cell in the column {column!r} was changed; keep it as it was written")
+
+
+def _description(plan: Plan) -> bytes:
+    request, frame = plan._request, plan._frame
+    exponents = [getattr(frame.weight, side, 0.0) for side in ("left", "right")]
+    facts = {
+        "domain": request.ends,
+        "exponents": request.exponents,
+        "decay": request.decay,
+        "rtol": request.rtol,
+        "distances": request.distances,
+        "scale": None if request.bounded else plan._chart.scale,
+        "center": request.center,
+        "rule": [type(frame.weight).__name__, *exponents, frame.d, frame.stretch],
+        "points": len(plan.points),
+    }
+    return (
+        json.dumps(facts, separators=(",", ":")).encode()
+        + b"\0"
+        + plan._nodes.astype("<f8").tobytes()
+    )
+
+
+def plan_text(plan: Plan) -> str:
+    """Return the CSV, with an empty column `value` to be filled in."""
+    width = 3 if plan._request.distances else 1
+    description = _description(plan)
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(["index", *("t", "from_left", "to_right")[:width], "value", "key", "plan"])
+    for i, point in enumerate(np.column_stack(plan._points)[:, :width]):
+        # The tag ties a row to its plan and its index.
+        key = _encode(_tag(description, i) + point.astype("<f8").tobytes())
+        whole = "" if i else f"{_PREFIX}{VERSION}-{_encode(description)}"
+        writer.writerow([i, *map(repr, point.tolist()), "", key, whole])
+    return buffer.getvalue()
+
+
+def _tag(description: bytes, index: int) -> bytes:
+    return zlib.crc32(description + str(index).encode()).to_bytes(4, "big")
+
+
+def _read_description(cells: list[Cell], source: str) -> tuple[Cell, bytes]:
+    filled = [cell for cell in cells if cell.text]
+    if not filled:
+        raise InputError(f"{source}: the row with index 0, which describes the plan, is missing")
+    match = re.fullmatch(rf"{_PREFIX}(\d{{1,6}})-(\w+)", filled[0].text.lower())
+    if not match or len(filled[0].text) > _MAX_PLAN_BYTES:
+        raise filled[0].refuse(
+            "the cell in the column 'plan' was changed; keep it as it was written"
+        )
+    if int(match[1]) > VERSION:
+        raise FileError(
+            f"{source} has format version {match[1]}, newer than {VERSION}; upgrade nodelib"
+        )
+    return filled[0], _decode(filled[0], match[2], "plan")
+
+
+def _ordered(rows: list[dict[str, Cell]], count: int, source: str) -> list[dict[str, Cell]]:
+    by_index: dict[int, dict[str, Cell]] = {}
+    for row in rows:
+        cell = row["index"]
+        (index,) = numbers([cell]) if cell.text else [math.nan]
+        if not (0 <= index < count and index == int(index)):
+            raise cell.refuse(
+                f"the index {cell.text!r} is not a whole number from 0 to {count - 1}"
+            )
+        if index in by_index:
+            raise cell.refuse(
+                f"the index {cell.text} is also on line {by_index[int(index)]['index'].line}"
+            )
+        by_index[int(index)] = row
+    if len(by_index) < count:
+        absent = next(i for i in range(count) if i not in by_index)
+        raise InputError(f"{source}: the row with index {absent} is missing")
+    return [by_index[i] for i in range(count)]
+
+
+def _values(header: list[str], rows: list[dict[str, Cell]], source: str) -> Array:
+    """Return the columns whose names start with `value`. One ending in `_im` joins its partner."""
+    names = [name for name in header if name.startswith("value")]
+    names = [name for name in names if any(row[name].text for row in rows)]
+    if not names:
+        raise InputError(f"{source}: fill in the column 'value' first")
+    shown = [row[name] for row in rows for name in ("t", *names)]
+    table = np.array(numbers(shown)).reshape(len(rows), -1)
+    columns = dict(zip(names, table[:, 1:].T, strict=True))
+    components = []
+    for name in names:
+        stem = name.removesuffix("_re").removesuffix("_im")
+        if name.endswith("_im"):
+            if stem not in columns and f"{stem}_re" not in columns:
+                raise InputError(f"{source}: the column {name!r} has no real part {stem!r}")
+        elif f"{stem}_im" in columns:
+            components.append(
+                np.column_stack([columns[name], columns[f"{stem}_im"]]).view(complex)[:, 0]
+            )
+        else:
+            components.append(columns[name])
+    return components[0] if len(components) == 1 else np.column_stack(components)
+
+
+def read_plan(text: str, source: str) -> tuple[Plan, Array]:
+    """Return the plan of a filled-in file, and its values."""
+    sheet = read_sheet(text, source, {"index", "t", "key", "plan"})
+    if not sheet:
+        raise InputError(
+            f"{source} has no header with the columns index, t, key and plan; keep all the columns "
+            "that `nodelib points` wrote"
+        )
+    header, rows = sheet[0], [dict(zip(sheet[0], row, strict=True)) for row in sheet[1]]
+    cell, description = _read_description([row["plan"] for row in rows], source)
+    try:
+        head, _, tail = description.partition(b"\0")
+        facts, nodes = json.loads(head), np.frombuffer(tail, "<f8")
+        request = make_request(
+            *(facts["domain"], facts["exponents"], facts["decay"], None, None),
+            *(facts["rtol"], facts["distances"], facts["scale"], facts["center"]),
+        )
+        family, left, right, d, stretch = facts["rule"]
+        frame = Frame(Space(family, "", left, right, d).weight(), float(d), float(stretch))  # type: ignore[arg-type]
+        count = int(facts["points"])
+        if not (
+            2 <= len(nodes) <= 1000 and np.all(np.diff(nodes) > 0) and min(d, stretch, count) > 0
+        ):
+            raise ValueError("no rule")
+    except (ValueError, TypeError, KeyError) as error:
+        raise cell.refuse(f"the plan is not valid: {error}") from None
+    rows, chart = _ordered(rows, count, source), request.chart()
+    exact = np.array([_point(row, description, i, request.distances) for i, row in enumerate(rows)])
+    points = Points(*exact.T) if request.distances else chart.at(exact[:, 0])
+    return Plan(request, chart, frame, nodes, points), _values(header, rows, source)
+
+
+def _point(row: dict[str, Cell], description: bytes, index: int, distances: bool) -> Array:
+    content = _decode(row["key"], row["key"].text, "key")
+    if content[:4] != _tag(description, index) or len(content) != (28 if distances else 12):
+        raise row["key"].refuse(f"the key belongs to another plan, or not to the index {index}")
+    point = np.frombuffer(content[4:], "<f8")
+    (shown,) = numbers([row["t"]]) if row["t"].text else [math.nan]
+    if not abs(shown - point[0]) <= 2e-14 * abs(point[0]) + 1e-300:
+        raise row["t"].refuse(
+            f"t is {row['t'].text!r}, but the point with index {index} is {float(point[0])!r}; "
+            "keep at least 15 significant digits, and move whole rows only"
+        )
+    return point

@@ -1,0 +1,118 @@
+"""Rules and interpolants in mpmath."""
+
+from typing import TYPE_CHECKING, Any
+
+import mpmath as mp
+import numpy as np
+
+from ._checks import integer
+from ._errors import InputError
+
+if TYPE_CHECKING:
+    from ._rule import Rule
+
+_GUARD = 12  # digits
+
+
+def _number(name: str, value: Any) -> Any:
+    try:
+        return mp.mpmathify(value.item() if isinstance(value, np.generic) else value)
+    except (TypeError, ValueError, AttributeError):
+        raise InputError(f"{name} must hold numbers, not {value!r}") from None
+
+
+class PreciseRule:
+    """A `Rule` with the same attributes in mpmath numbers, good to `digits` digits.
+
+    It works at its own precision and leaves mpmath's as it was. To keep the digits in arithmetic
+    of your own, raise that: ``with mpmath.workdps(q.digits): ...``.
+    """
+
+    def __init__(self, rule: "Rule") -> None:
+        record, (scale, amplitude, mirrored) = rule._record, rule._symmetry
+        self._rule, self.digits = rule, record.digits
+        self.weight, self.n, self.kind, self.proven = rule.weight, rule.n, rule.kind, rule.proven
+        with self._precision():
+            self.d = mp.mpf(record.key.space.d) / scale
+            nodes = [mp.mpf(pair) / scale for pair in record.precise_nodes()]
+            lambdas = [mp.mpf(pair) for pair in record.precise_lambdas()]
+            if mirrored:
+                nodes = [-node for node in reversed(nodes)]
+                lambdas = [(-1) ** (self.n - 1) * value for value in reversed(lambdas)]
+            self.nodes, self.lambdas = tuple(nodes), tuple(lambdas)
+            self.error_bound, self.lower_bound = mp.mpf(rule.error_bound), mp.mpf(rule.lower_bound)
+            self.energy_bound = None
+            if record.energy:
+                energy = mp.mpf(record.energy) - (self.n - 1) * mp.log(amplitude)
+                self.energy_bound = mp.exp(-energy / self.n)
+
+    def _precision(self) -> Any:
+        return mp.workdps(self.digits + _GUARD)
+
+    def interpolate(self, values_or_callable: Any, form: int = 1) -> "PreciseInterpolant":
+        """As `Rule.interpolate`. A function is called on each node, at this rule's precision."""
+        values = values_or_callable
+        with self._precision():
+            samples = [values(x) for x in self.nodes] if callable(values) else values
+        return PreciseInterpolant(self, samples, form)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PreciseRule, (self._rule,)
+
+    def __repr__(self) -> str:
+        return f"<{self._rule!r} to {self.digits} digits>"
+
+
+class PreciseInterpolant:
+    """An interpolant in mpmath. Arrays of points or values give NumPy arrays of objects."""
+
+    def __init__(self, rule: PreciseRule, values: Any, form: int) -> None:
+        self.rule, self.form = rule, integer("form", form, 1, 2)
+        given = np.array(values, object)
+        if given.shape[:1] != (rule.n,):
+            raise InputError(f"values must have {rule.n} entries, not the shape {given.shape}")
+        with rule._precision():
+            self.values = np.frompyfunc(lambda value: _number("values", value), 1, 1)(given)
+            for node, row in zip(rule.nodes, self.values, strict=True):
+                if not all(mp.isfinite(value) for value in np.ravel(row)):
+                    raise InputError(f"values must be finite, but at x={mp.nstr(node)} it is {row}")
+            self._rate = mp.pi / (2 * rule.d)
+            self._e = [mp.exp(self._rate * node) for node in rule.nodes]
+            self._squares = [e * e for e in self._e]
+            factors = [
+                4 * e * value / rule.weight(node)
+                for e, value, node in zip(self._e, rule.lambdas, rule.nodes, strict=True)
+            ]
+            self._columns = (self.values.reshape(rule.n, -1).T * np.array(factors)).tolist()
+
+    def __call__(self, x: Any) -> Any:
+        points = np.array(x, object)
+        with self.rule._precision():
+            rows = [self._at(_number("x", point)) for point in points.flat]
+        return np.array(rows, object).reshape(points.shape + self.values.shape[1:])[()]
+
+    def _at(self, x: Any) -> list[Any]:
+        if isinstance(x, mp.mpc):
+            raise InputError("x must be real, not complex: the formulas hold on the real line")
+        # So far out, the weight is below anything that mpmath can hold in reasonable time.
+        if not mp.isfinite(x) or self.rule.weight._float_field(np.array(float(x))) > 1e15:
+            return [mp.nan if mp.isnan(x) else mp.mpf(0)] * len(self._columns)
+        e = mp.exp(self._rate * x)
+        square = e * e
+        differences = [square - other for other in self._squares]
+        if not all(differences):
+            return list(np.ravel(self.values[differences.index(0)]))
+        sums = [e + node for node in self._e]
+        blaschke = mp.fprod(differences) / mp.fprod(sums) ** 2
+        factor = self.rule.weight(x) * e * blaschke
+        if self.form == 2:
+            factor /= 1 - blaschke**2 if abs(blaschke) < 0.5 else self._complement(e)
+        inverses = [1 / difference for difference in differences]
+        return [factor * mp.fdot(column, inverses) for column in self._columns]
+
+    def _complement(self, e: Any) -> Any:
+        """Return 1 - B² as a sum of positive terms, where the difference would cancel."""
+        total = mp.mpf(0)
+        for node in self._e:
+            total += (1 - total) * 4 * e * node / (e + node) ** 2
+        return total

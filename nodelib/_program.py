@@ -1,0 +1,137 @@
+"""An interpolant in the form that the back ends run: a basis, coefficients and a map."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._basis import Basis, make_basis
+from ._chart import MAPS, Chart, Frame
+from ._checks import Array, FloatArray
+from ._trend import Trend
+from ._weights import DoubleExp, Gaussian, SingleExp, Weight
+
+_FAMILIES = (SingleExp, DoubleExp, Gaussian)  # numbered from 1 in csrc/kernel.h
+_VANISHED = 1400  # beyond this Q, w times any coefficient is 0
+
+
+def as_columns(values: Array) -> FloatArray:
+    """Return values as a real matrix with a row for each point."""
+    return np.ascontiguousarray(values).reshape(len(values), -1).view(np.float64)
+
+
+def _span(weight: Weight) -> FloatArray:
+    """Return the x outside which a weight of amplitude 1 has vanished."""
+    if isinstance(weight, Gaussian):
+        return np.array([-1, 1]) * math.sqrt(_VANISHED) / weight.scale
+    if isinstance(weight, SingleExp | DoubleExp):
+        u = _VANISHED / np.array([-weight.left, weight.right])
+        return Frame(weight, 0).x(u) / weight.scale
+    return np.array([-np.inf, np.inf])
+
+
+def line_basis(weight: Weight, d: float, nodes: FloatArray) -> Basis:
+    """Return the basis for points that are x itself. The weight's amplitude must be 1."""
+    return make_basis(nodes, d, weight._float_field(nodes), _span(weight))
+
+
+def chart_basis(chart: Chart, frame: Frame, nodes: FloatArray) -> Basis:
+    """Return the basis for points of a domain, which reach no further than its last floats."""
+    last = np.nextafter([chart.low, chart.high], [chart.high, chart.low])
+    reach, span = frame.x(chart.u(chart.at(last))) + np.array([-0.01, 0.01]), _span(frame.weight)
+    span = np.array([max(span[0], reach[0]), min(span[1], reach[1])])
+    return make_basis(nodes, frame.d, frame.decay._float_field(frame.u(nodes)), span)
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The map and the end behaviour of a program whose points are the user's t."""
+
+    chart: Chart
+    frame: Frame
+    trend: Trend
+
+
+class Program:
+    """`weight` times the interpolant of ``values / weight``, for real columns of `values`."""
+
+    def __init__(
+        self,
+        basis: Basis,
+        weight: Weight,
+        values: FloatArray,
+        form: int = 1,
+        domain: Domain | None = None,
+    ) -> None:
+        self.basis, self.weight, self.form, self.domain = basis, weight, form, domain
+        # Each component gets a power of two as its unit, so that its size cannot matter.
+        exponents = np.frexp(np.abs(values).max(axis=0))[1] - 1
+        scaled = np.ldexp(values, -exponents)
+        self.units: FloatArray = np.ldexp(1.0, exponents)
+        self.coefficients: FloatArray = (
+            np.where(np.abs(scaled) > 1e-120, scaled, 0).T * basis.factors
+        )
+        self.low, self.high = (domain.chart.low, domain.chart.high) if domain else (-np.inf, np.inf)
+        self.end_values = domain.trend.end_values() if domain else np.zeros((2, len(self.units)))
+
+    @property
+    def weighted_in_python(self) -> bool:
+        return not isinstance(self.weight, _FAMILIES)
+
+    def packed(self) -> bytes:
+        """Return the numbers that ``nodelib_unpack`` in csrc/program.c expects."""
+        basis, count = self.basis, len(self.units)
+        trend = self.domain.trend if self.domain else Trend((0, 0), *np.zeros((2, 2, count)))
+        units = np.ones(count) if self.weighted_in_python else self.units
+        components = np.vstack([units, self.end_values, trend.limits, trend.logs * math.log(2)])
+        squares, coefficients = basis.squares, self.coefficients
+        if count == 1 and self.form == 1:
+            squares, coefficients = _paired(basis, coefficients[0])
+        parts = (
+            [len(squares), len(basis.groups), count],
+            [*self._map_settings(), basis.rate, *basis.z_range, basis.gain, *trend.growth],
+            basis.groups,
+            components.T,
+            squares,
+            basis.polynomials,
+            coefficients,
+        )
+        return b"".join(np.asarray(part, np.float64).tobytes() for part in parts)
+
+    def _map_settings(self) -> list[float]:
+        """Return the fields of ``Settings``, up to the weight's exponents."""
+        family = next((i for i, f in enumerate(_FAMILIES, 1) if isinstance(self.weight, f)), 0)
+        exponents = np.array([getattr(self.weight, side, 0.0) for side in ("left", "right")])
+        if not self.domain:
+            scale = getattr(self.weight, "scale", 1.0)
+            return [0, family, self.form, self.low, self.high, 0, 0, 1, scale, 0, 0, 1, *exponents]
+        chart, squeeze = self.domain.chart, 1 / self.domain.frame.stretch
+        inside = np.clip(
+            chart.points(np.zeros(1)).t[0],
+            *np.nextafter([self.low, self.high], [self.high, self.low]),
+        )
+        fraction, whole = math.frexp(chart.scale)
+        return [
+            *(MAPS.index(chart.kind) + 1, family, self.form),
+            *(self.low, self.high, inside, chart.center, chart.direction),
+            *(1 / chart.scale, whole - 1, math.log2(2 * fraction), squeeze, *(exponents * squeeze)),
+        ]
+
+
+def _paired(basis: Basis, c: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Rewrite c_1 q_2 + c_2 q_1 as (c_1 + c_2) q_1 + c_1 (e_1² - e_2²), for pairs of nodes.
+
+    The node with the smaller |c| goes first. The new terms are then no larger than the old ones,
+    up to a factor of 3, so that nothing is lost to cancellation.
+    """
+    firsts, start = [], 0
+    for group in basis.groups:
+        firsts.append(np.arange(start + group.size % 2, start + group.size, 2))
+        start += group.size
+    slot = np.concatenate(firsts)
+    swap = np.abs(c[slot]) > np.abs(c[slot + 1])
+    one, two = slot + swap, slot + 1 - swap
+    y, squares, paired = basis.squares, basis.squares.copy(), c.copy()
+    squares[slot], squares[slot + 1] = y[one], y[two]
+    paired[slot], paired[slot + 1] = c[one] + c[two], c[one] * (y[one] - y[two])
+    return squares, paired

@@ -1,0 +1,153 @@
+"""A tabulated rule, carried over to the weight that was asked for."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _backend
+from ._basis import Basis
+from ._checks import FloatArray, read_only
+from ._errors import InputError, require
+from ._interpolant import Interpolant
+from ._program import line_basis
+from ._record import Bounds, Record
+from ._spaces import Symmetry
+from ._weights import DoubleExp, SingleExp, Weight
+
+if TYPE_CHECKING:
+    from ._precise import PreciseRule
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule:
+    """Nodes for sampling the functions of one space, as `lookup` returns them.
+
+    The space holds the functions analytic on |Im z| < d with a finite norm sup|f/w| there. The
+    bounds are per unit of that norm, for form I in exact arithmetic: float64 adds about 1e-14
+    of max|f|.
+
+    Attributes
+    ----------
+    weight, d
+        The space really served, which contains the one asked for.
+    n, kind
+        The number of nodes, and ``"optimal"`` or ``"energy"``.
+    nodes, lambdas
+        Read-only float64 arrays. The λ belong to the nodes as they are rounded.
+    error_bound
+        sup|B w| is no more than this, and so is the error.
+    lower_bound
+        No formula with n samples has a smaller worst error than this.
+    energy_bound
+        The paper's exp(-F/n) for an energy rule, and None for an optimal one.
+    proven
+        False for a custom weight, whose bounds rest on assumptions that were only tested.
+    """
+
+    weight: Weight
+    d: float
+    n: int
+    kind: str
+    nodes: FloatArray
+    lambdas: FloatArray
+    error_bound: float
+    lower_bound: float
+    energy_bound: float | None
+    proven: bool
+    _record: Record
+    _symmetry: Symmetry
+    _bases: dict[str, Basis] = field(default_factory=dict)
+
+    def interpolate(self, values_or_callable: Any, form: int = 1) -> Interpolant:
+        """Return the interpolant of samples at the nodes.
+
+        Parameters
+        ----------
+        values_or_callable
+            Real or complex values with a row for each node, or a function to sample. The
+            function gets the array of nodes, or, if it cannot take that, one node at a time.
+        form
+            1 for the paper's first barycentric form, to which the bounds apply. 2 for the
+            second, which reproduces w itself exactly.
+
+        Examples
+        --------
+        >>> import nodelib
+        >>> p = nodelib.lookup("w5", n=61).interpolate(lambda x: 1 / np.cosh(np.pi / 2 * np.sinh(x)))
+        >>> round(p(1.0), 12)
+        0.308066826
+        """
+        values = values_or_callable
+        return Interpolant(self, self._sample(values) if callable(values) else values, form)
+
+    def precise(self) -> "PreciseRule":
+        """Return this rule in mpmath, to all the digits that its table holds."""
+        require("mpmath", "precise")
+        from ._precise import PreciseRule
+
+        return PreciseRule(self)
+
+    def _sample(self, function: Any) -> Any:
+        try:
+            values = function(self.nodes.copy())
+            if np.shape(values)[:1] == (self.n,):
+                return values
+        except (TypeError, ValueError):
+            pass
+        return [function(x) for x in self.nodes]
+
+    def _basis(self) -> tuple[Basis, Weight]:
+        """Return the basis for the current back end, and the weight without its amplitude."""
+        weight, name = self.weight, _backend.backend()
+        if isinstance(weight, SingleExp | DoubleExp):
+            weight = dataclasses.replace(weight, amplitude=1)
+        if name not in self._bases:
+            self._bases[name] = line_basis(weight, self.d, self.nodes)
+        return self._bases[name], weight
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return make_rule, (self._record, self._symmetry, self.weight, self.d)
+
+    def __repr__(self) -> str:
+        return (
+            f"Rule({self.weight}, d={self.d!r}, n={self.n}, kind={self.kind!r}, "
+            f"error_bound={self.error_bound:.3g})"
+        )
+
+
+def scaled_bounds(bounds: Bounds, amplitude: float, n: int) -> Bounds:
+    """Return the bounds for a weight `amplitude` times as large, rounded outward."""
+    upper, lower = bounds.error_bound * amplitude, bounds.lower_bound * amplitude
+    if math.frexp(amplitude)[0] != 0.5 or lower < 1e-300:  # the products were rounded
+        upper, lower = math.nextafter(upper, math.inf), math.nextafter(lower, 0)
+    # F counts the field n - 1 times.
+    return Bounds(upper, lower, bounds.energy_bound * amplitude ** ((n - 1) / n))
+
+
+def float_lambdas(nodes: FloatArray, d: float) -> FloatArray:
+    """Return the λ of nodes that no table holds to the last bit."""
+    factors = np.tanh((nodes[:, None] - nodes) * (np.pi / (4 * d)))
+    np.fill_diagonal(factors, 1)
+    return np.asarray(1 / factors.prod(axis=1))
+
+
+def make_rule(record: Record, symmetry: Symmetry, weight: Weight, d: float) -> Rule:
+    """Return the rule for (`weight`, `d`), which is the record's space under `symmetry`."""
+    space, kind, n = record.key
+    if not 1e-280 < symmetry.scale < 1e280:
+        raise InputError(f"scale={symmetry.scale} puts the nodes outside the range of float64")
+    nodes = record.nodes / symmetry.scale
+    # Any scale but a power of two rounds the nodes anew, and λ must follow them.
+    exact = math.frexp(symmetry.scale)[0] == 0.5
+    lambdas = record.lambdas if exact else float_lambdas(nodes, d)
+    if symmetry.mirrored:
+        nodes, lambdas = 0.0 - nodes[::-1], (-1) ** (n - 1) * lambdas[::-1]
+    upper, lower, energy = scaled_bounds(record.bounds, symmetry.amplitude, n)
+    return Rule(
+        *(weight, d, n, kind, read_only(nodes), read_only(lambdas)),
+        *(upper, lower, energy if kind == "energy" else None, space.family != "custom"),
+        *(record, symmetry),
+    )

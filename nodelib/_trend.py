@@ -1,0 +1,52 @@
+"""The part of a function that does not decay at the ends, and so is kept out of the interpolant.
+
+With s = 1/(1 + exp(-u)), a function is written as
+
+    g = s**growth[0] * (1 - s)**growth[1] * (blend + remainder),
+    blend = limits[0] * (1 - s) + limits[1] * s + logs[0] * log(s) + logs[1] * log(1 - s).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._chart import softplus
+from ._checks import FloatArray
+
+
+def envelope(growth: tuple[float, float], u: FloatArray) -> FloatArray:
+    """Return the blow-ups' factor, as a column."""
+    return np.asarray(np.exp(-growth[0] * softplus(-u) - growth[1] * softplus(u))[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """`limits` and `logs` have a row for each end, and a column for each real component."""
+
+    growth: tuple[float, float]  # zero or negative
+    limits: FloatArray
+    logs: FloatArray
+
+    def blend(self, u: FloatArray) -> FloatArray:
+        logs = -np.column_stack([softplus(-u), softplus(u)])
+        return np.asarray(np.exp(logs) @ self.limits[::-1] + logs @ self.logs)
+
+    def blend_slope(self, u: FloatArray) -> FloatArray:
+        s, s_bar = np.exp(-softplus(-u))[:, None], np.exp(-softplus(u))[:, None]
+        rise = self.limits[1] - self.limits[0]
+        return np.asarray(s * s_bar * rise + s_bar * self.logs[0] - s * self.logs[1])
+
+    def restore(self, u: FloatArray, remainder: FloatArray) -> FloatArray:
+        """Return g from its remainder."""
+        bounded = remainder + self.blend(u)
+        if not any(self.growth):
+            return bounded
+        return np.where(bounded == 0, 0, bounded * envelope(self.growth, u))
+
+    def end_values(self) -> FloatArray:
+        """Return the limits of g itself, which may be infinite."""
+        infinite = np.where(self.logs != 0, -self.logs, self.limits)
+        values = np.where(self.logs != 0, np.copysign(np.inf, infinite), self.limits)
+        # A blow-up times a limit of 0 could be anything.
+        blown = np.where(infinite == 0, np.nan, np.copysign(np.inf, infinite))
+        return np.where(np.array(self.growth)[:, None] < 0, blown, values)

@@ -1,0 +1,169 @@
+/* From the user's points t to the rule's variable: z = log E, and log w.
+ *
+ * Each step is a short loop over a block, which lets the processor overlap its iterations.
+ */
+#include "vector.h"
+
+#define BLOCK (8 * TILE) /* vectors */
+#define EACH(i) for (int i = 0; i < b->count; i++)
+
+typedef struct {
+    int count;
+    vec t[BLOCK], u[BLOCK];
+    vec s[BLOCK], s_bar[BLOCK], log_s[BLOCK], log_s_bar[BLOCK]; /* s = 1/(1 + exp(-u)), and 1 - s */
+    vec z[BLOCK], log_w[BLOCK], w[BLOCK];
+    vec k[BLOCK], mantissa[BLOCK]; /* E = mantissa * 2**k */
+} Block;
+
+/* Far enough for any weight to vanish, and near enough to be squared and scaled. */
+#define FAR 1e100
+
+INLINE void logistic_from_u(Block *b)
+{
+    EACH(i) b->s[i] = exp2_shifted(-absolute(b->u[i]), 0);
+    EACH(i) {
+        vec u = b->u[i], tail = log2_of(1.0 + b->s[i]);
+        b->log_s[i] = minimum(u, all(0)) - tail;
+        b->log_s_bar[i] = minimum(-u, all(0)) - tail;
+    }
+}
+
+INLINE void blend_from_u(Block *b)
+{
+    EACH(i) {
+        word negative = LESS(b->u[i], all(0));
+        vec larger = 1.0 / (1.0 + b->s[i]), smaller = b->s[i] * larger;
+        b->s[i] = choose(negative, smaller, larger);
+        b->s_bar[i] = choose(negative, larger, smaller);
+    }
+}
+
+INLINE vec distance(const Settings *c, vec t)
+{
+    return minimum(absolute(t - c->origin), all(DBL_MAX));
+}
+
+/* The distance in units of L. Below 1e-270 it is too small to matter beside anything. */
+INLINE vec relative(const Settings *c, vec length)
+{
+    return maximum(length, all(1e-270 / c->inverse_scale)) * c->inverse_scale;
+}
+
+INLINE void map_finite(const Settings *c, Block *b)
+{
+    EACH(i) {
+        vec left = b->t[i] - c->low;
+        b->log_s[i] = log2_shifted(left, c->scale_whole, c->scale_fraction);
+        b->s[i] = relative(c, left);
+    }
+    EACH(i) {
+        vec right = c->high - b->t[i];
+        b->log_s_bar[i] = log2_shifted(right, c->scale_whole, c->scale_fraction);
+        b->s_bar[i] = relative(c, right);
+        b->u[i] = b->log_s[i] - b->log_s_bar[i];
+    }
+}
+
+/* u = log(exp(r) - 1) = r + log(1 - exp(-r)), which is log r where r is tiny. */
+INLINE void map_half_exponential(const Settings *c, Block *b)
+{
+    EACH(i) {
+        vec r = b->u[i] = minimum(relative(c, distance(c, b->t[i])), all(FAR)) * LOG2E;
+        vec v = -clamp(r, 1e-30, 100), k = nearest(v), f = v - k, power = power_of_two(k);
+        b->s[i] = (1.0 - power) - power * (exp2_quotient(f) * f);
+    }
+    EACH(i) {
+        word tiny = LESS(b->u[i], all(1e-20));
+        vec log = log2_of(choose(tiny, distance(c, b->t[i]), b->s[i]));
+        vec rest = choose(tiny, all(-c->scale_whole - c->scale_fraction), b->u[i]);
+        b->u[i] = (log + rest) * c->direction;
+    }
+}
+
+/* u = 2 asinh(r), with the logarithm of L taken apart where r could overflow. */
+INLINE void map_line_algebraic(const Settings *c, Block *b)
+{
+    EACH(i) {
+        vec length = distance(c, b->t[i]), r = clamp(length * c->inverse_scale, 1e-30, 1e30);
+        word huge = LESS(all(1e20), r);
+        vec log = log2_of(choose(huge, length, r + square_root(r * r + 1.0)));
+        log += choose(huge, all(1 - c->scale_whole - c->scale_fraction), all(0));
+        b->u[i] = with_sign_of(2.0 * log, b->t[i] - c->origin);
+    }
+}
+
+INLINE void weigh(const Settings *c, Block *b)
+{
+    if (c->family == GAUSSIAN)
+        EACH(i) b->log_w[i] = b->u[i] * b->u[i] * -LN2;
+    else if (c->family == UNWEIGHTED)
+        EACH(i) b->log_w[i] = all(0);
+    else
+        EACH(i) b->log_w[i] = b->log_s[i] * c->left + b->log_s_bar[i] * c->right;
+}
+
+/* The points are x itself. */
+INLINE void map_identity(const Settings *c, Block *b)
+{
+    EACH(i) {
+        b->z[i] = clamp(b->t[i] * c->rate, -FAR, FAR);
+        b->u[i] = clamp(b->t[i] * (c->inverse_scale * LOG2E), -FAR, FAR);
+    }
+    if (c->family == DOUBLE_EXP)
+        EACH(i) {
+            vec v = clamp(b->u[i], -100, 100), k = nearest(v);
+            vec e = exp2_mantissa(v - k) * power_of_two(k);
+            b->u[i] = (e - 1.0 / e) * (PI / 2 * LOG2E);
+        }
+    if (c->family == SINGLE_EXP || c->family == DOUBLE_EXP)
+        logistic_from_u(b);
+}
+
+INLINE void map_domain(const Settings *c, Block *b)
+{
+    if (c->map == FINITE) {
+        map_finite(c, b);
+    } else {
+        if (c->map == HALF_ALGEBRAIC)
+            EACH(i) {
+                vec length = distance(c, b->t[i]);
+                b->u[i] = log2_shifted(length, c->scale_whole, c->scale_fraction) * c->direction;
+            }
+        else if (c->map == HALF_EXPONENTIAL)
+            map_half_exponential(c, b);
+        else if (c->map == LINE_ALGEBRAIC)
+            map_line_algebraic(c, b);
+        else
+            EACH(i) b->u[i] = clamp((b->t[i] - c->origin) * (c->inverse_scale * LOG2E), -FAR, FAR);
+        logistic_from_u(b);
+        blend_from_u(b);
+    }
+    if (c->family == DOUBLE_EXP) { /* x = asinh(u/π) */
+        EACH(i) {
+            vec v = absolute(b->u[i]) * (c->squeeze * LN2 / PI);
+            b->z[i] = v + square_root(v * v + 1.0);
+        }
+        EACH(i) b->z[i] = with_sign_of(log2_of(b->z[i]) * (c->rate * LN2), b->u[i]);
+    } else {
+        EACH(i) b->z[i] = b->u[i] * (c->squeeze * c->rate * LN2);
+    }
+}
+
+/* Fill w, k and mantissa from t. */
+INLINE void map_block(const Settings *c, Block *b)
+{
+    if (c->map == IDENTITY)
+        map_identity(c, b);
+    else
+        map_domain(c, b);
+    weigh(c, b);
+    /* Far outside the nodes form I falls like 2**-|z| and form II stands still, so z can stop. */
+    double fall = c->form == 1;
+    EACH(i) {
+        vec z = clamp(b->z[i], c->z_low, c->z_high), k = nearest(z);
+        b->k[i] = k;
+        b->mantissa[i] = exp2_mantissa(z - k);
+        b->log_w[i] -= absolute(b->z[i] - z) * fall;
+    }
+    EACH(i) b->w[i] = exp2_shifted(b->log_w[i], c->gain);
+}

@@ -1,0 +1,137 @@
+/* Vectors of LANES doubles, with the elementary functions that the evaluation needs.
+ *
+ * The floating-point mode is never touched, so subnormal numbers, which are slow on many
+ * processors, are kept out of the arithmetic instead.
+ */
+#include <float.h>
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __GNUC__
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#else
+#define INLINE static inline
+#endif
+
+#if LANES == 1
+typedef double vec;
+typedef uint64_t word;
+#define LESS(a, b) ((word)0 - (word)((a) < (b)))
+#else
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef uint64_t word __attribute__((vector_size(8 * LANES)));
+#define LESS(a, b) ((word)((a) < (b)))
+#endif
+
+#define LN2 0.6931471805599453
+#define LOG2E 1.4426950408889634
+#define PI 3.141592653589793
+#define SQRT2 1.4142135623730951
+#define TWO_52 4503599627370496.0
+#define SIGN_BIT 0x8000000000000000u
+#define FRACTION_BITS 0x000FFFFFFFFFFFFFu
+
+INLINE vec all(double x) { vec zero = {0}; return x - zero; }
+INLINE word bits(vec x) { word w; memcpy(&w, &x, sizeof w); return w; }
+INLINE vec from_bits(word w) { vec x; memcpy(&x, &w, sizeof x); return x; }
+INLINE vec choose(word mask, vec yes, vec no) { return from_bits((mask & bits(yes)) | (~mask & bits(no))); }
+INLINE vec absolute(vec x) { return from_bits(bits(x) & ~SIGN_BIT); }
+INLINE vec with_sign_of(vec x, vec other) { return from_bits(bits(x) ^ (bits(other) & SIGN_BIT)); }
+
+INLINE int any(word mask)
+{
+    uint64_t lanes[LANES], found = 0;
+    memcpy(lanes, &mask, sizeof lanes);
+    for (int i = 0; i < LANES; i++)
+        found |= lanes[i];
+    return found != 0;
+}
+
+#if LANES == 8
+INLINE vec minimum(vec a, vec b) { return _mm512_min_pd(a, b); }
+INLINE vec maximum(vec a, vec b) { return _mm512_max_pd(a, b); }
+INLINE vec square_root(vec x) { return _mm512_sqrt_pd(x); }
+#elif LANES == 4
+INLINE vec minimum(vec a, vec b) { return _mm256_min_pd(a, b); }
+INLINE vec maximum(vec a, vec b) { return _mm256_max_pd(a, b); }
+INLINE vec square_root(vec x) { return _mm256_sqrt_pd(x); }
+#else
+INLINE vec minimum(vec a, vec b) { return choose(LESS(a, b), a, b); }
+INLINE vec maximum(vec a, vec b) { return choose(LESS(b, a), a, b); }
+#if LANES == 2
+INLINE vec square_root(vec x) { return (vec){sqrt(x[0]), sqrt(x[1])}; }
+#else
+INLINE vec square_root(vec x) { return sqrt(x); }
+#endif
+#endif
+
+INLINE vec clamp(vec x, double low, double high) { return minimum(maximum(x, all(low)), all(high)); }
+
+/* x, kept from being fused into a later sum: E**2 must be one number for all the nodes. */
+INLINE vec rounded(vec x)
+{
+#if defined(__GNUC__) && defined(__x86_64__)
+    __asm__("" : "+v"(x));
+#elif defined(__GNUC__)
+    __asm__("" : "+m"(x));
+#endif
+    return x;
+}
+
+/* The nearest integer, for |x| < 2**51. */
+INLINE vec nearest(vec x) { return (x + 1.5 * TWO_52) - 1.5 * TWO_52; }
+
+/* 2**k for whole k from -1022 to 1023; 0 for -1023 and infinity for 1024. */
+INLINE vec power_of_two(vec k) { return from_bits(bits(k + (TWO_52 + 1023)) << 52); }
+
+/* (2**f - 1)/f for |f| <= 1/2: a Chebyshev interpolant, good to 3e-17. */
+INLINE vec exp2_quotient(vec f)
+{
+    static const double c[] = {
+        4.4549605981865186e-10, 7.072585949269223e-09, 1.0178062445845774e-07,
+        1.321544258792169e-06, 1.525273382983612e-05, 0.0001540353044173605,
+        0.0013333558146416936, 0.009618129107606888, 0.0555041086648216, 0.24022650695910097,
+        0.6931471805599453
+    };
+    /* Two chains of half the length: the loops around this are bound by latency. */
+    vec f2 = f * f;
+    vec even = ((((c[0] * f2 + c[2]) * f2 + c[4]) * f2 + c[6]) * f2 + c[8]);
+    vec odd = ((((c[1] * f2 + c[3]) * f2 + c[5]) * f2 + c[7]) * f2 + c[9]);
+    return (even * f + odd) * f + c[10];
+}
+
+INLINE vec exp2_mantissa(vec f) { return exp2_quotient(f) * f + 1.0; }
+
+/* 2**(x + whole), which is 0 below 2**-900 so that products with it stay normal. */
+INLINE vec exp2_shifted(vec x, double whole)
+{
+    x = clamp(x, -4000, 4000);
+    vec k = nearest(x), total = minimum(k + whole, all(1024));
+    return exp2_mantissa(x - k) * power_of_two(choose(LESS(total, all(-900)), all(-1023), total));
+}
+
+/* log2(x) - whole - fraction for positive, finite x. The error is absolute: about 1e-16. */
+INLINE vec log2_shifted(vec x, double whole, double fraction)
+{
+    static const double c[] = {
+        0.2136589569431927, 0.2209130842311768, 0.262334352504183, 0.32059853491395984,
+        0.4121985858409005, 0.5770780163455203, 0.9617966939259898, 2.8853900817779268
+    };
+#if LANES == 8
+    vec exponent = _mm512_getexp_pd(x) - whole;
+    vec m = _mm512_getmant_pd(x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero);
+#else
+    word subnormal = LESS(x, all(DBL_MIN)), one = bits(all(1));
+    x = choose(subnormal, from_bits(bits(x) | one) - 1.0, x); /* times 2**1022, by no product */
+    vec exponent = from_bits(bits(x) >> 52 | bits(all(TWO_52))) - (TWO_52 + 1023 + whole) -
+                   from_bits(subnormal & bits(all(1022)));
+    vec m = from_bits((bits(x) & FRACTION_BITS) | one);
+#endif
+    /* log2(m) = 1/2 + 2 atanh(s)/ln 2, and c interpolates that quotient by s in q. */
+    vec s = (m - SQRT2) / (m + SQRT2), q = s * s, q2 = q * q;
+    vec high = (c[0] * q2 + c[2]) * q2 + c[4], low = (c[1] * q2 + c[3]) * q2 + c[5];
+    return exponent + ((((high * q + low) * q + c[6]) * q + c[7]) * s + (0.5 - fraction));
+}
+
+INLINE vec log2_of(vec x) { return log2_shifted(x, 0, 0); }
