@@ -1,0 +1,168 @@
+"""A grid built into a table: reuse what is finished, compute the rest, write once."""
+
+import os
+import platform
+from collections import deque
+from collections.abc import Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from importlib.metadata import version
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+import nodelib
+from nodelib import CustomWeight, FileError, InputError
+from nodelib._files import write_atomically
+from nodelib._hdf5 import digest
+from nodelib._record import Key, Record
+from nodelib._table import Table, open_table, table_image
+
+from ._custom import check_assumptions, check_values
+from ._grid import Grid, Ladder
+from ._journal import Journal
+from ._solve import build_rule
+from ._workers import workers
+
+_LIBRARIES = ("numpy", "scipy", "mpmath", "gmpy2", "python-flint", "h5py")
+
+
+class Outcome(NamedTuple):
+    rules: int
+    computed: int
+
+
+def build_table(
+    grid: Grid,
+    path: str,
+    *,
+    weights: Iterable[CustomWeight] = (),
+    jobs: int = 1,
+    dask: str | None = None,
+    replace: bool = False,
+    reuse: bool = True,
+    progress: bool = False,
+) -> Outcome:
+    """Make `path` the table of `grid`. The file there stays as it is until all is ready."""
+    custom = _custom_weights(grid, {weight.name: weight for weight in weights})
+    checks = {name: check_values(weight) for name, weight in custom.items()}
+    stamps = {"": ""} | {name: digest(*values) for name, values in checks.items()}
+    journal, finished = Journal(path), False
+    try:
+        known = _existing(grid, path, custom, replace) if reuse or not replace else {}
+        known = known if reuse else {}
+        for record, stamp in journal.records():
+            if record.digits == grid.digits and stamp == stamps.get(record.key.space.name):
+                known[record.key] = record
+        schedule, computed = _Schedule(grid.ladders, known), 0
+        bar = tqdm(total=schedule.remaining(), unit="rule", disable=not progress, smoothing=0.02)
+        with bar, workers(min(jobs, schedule.remaining()), dask) as (executor, slots):
+            running: set[Future[Record]] = set()
+            while schedule.ready or running:
+                while schedule.ready and len(running) < slots:
+                    key = schedule.ready.popleft()
+                    weight = custom.get(key.space.name) or key.space.weight()
+                    running.add(executor.submit(build_rule, key, weight, grid.digits))
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                for future in sorted(done, key=lambda f: f.exception() is not None):
+                    record = future.result()
+                    journal.add(record, stamps[record.key.space.name])
+                    schedule.finish(record)
+                    computed += 1
+                bar.total = computed + schedule.remaining()
+                bar.update(len(done))
+        versions = {"nodelib": nodelib.__version__, "python": platform.python_version()}
+        versions |= {name: version(name) for name in _LIBRARIES}
+        write_atomically(path, table_image(schedule.table.values(), checks, grid.text, versions))
+        finished = True
+    finally:
+        journal.close(finished)
+    return Outcome(len(schedule.table), computed)
+
+
+class _Schedule:
+    """Which rules to compute next. A ladder with `stop_at` is climbed one rung at a time."""
+
+    def __init__(self, ladders: Iterable[Ladder], known: Mapping[Key, Record]) -> None:
+        self.table: dict[Key, Record] = {}
+        self.ready: deque[Key] = deque()
+        self._known = dict(known)
+        self._waiting: dict[Key, list[Ladder]] = {}
+        self._count = 0
+        for ladder in ladders:
+            rungs = [ladder.sizes] if ladder.stop_at > 0 else [(n,) for n in ladder.sizes[::-1]]
+            for sizes in rungs:
+                self._climb(ladder._replace(sizes=sizes))
+
+    def remaining(self) -> int:
+        """Return the most rules that are still to be computed."""
+        return self._count
+
+    def finish(self, record: Record) -> None:
+        self._known[record.key] = record
+        for ladder in self._waiting.pop(record.key):
+            self._count -= len(ladder.sizes)
+            self._climb(ladder)
+
+    def _climb(self, ladder: Ladder) -> None:
+        for i, n in enumerate(ladder.sizes):
+            key = Key(ladder.space, ladder.kind, n)
+            if key not in self._known:
+                if key not in self._waiting:
+                    self.ready.append(key)
+                self._waiting.setdefault(key, []).append(ladder._replace(sizes=ladder.sizes[i:]))
+                self._count += len(ladder.sizes) - i
+                return
+            self.table[key] = self._known[key]
+            if self.table[key].bounds.error_bound <= ladder.stop_at:
+                return
+
+
+def _custom_weights(grid: Grid, given: Mapping[str, CustomWeight]) -> dict[str, CustomWeight]:
+    widest: dict[str, float] = {}
+    for space in (ladder.space for ladder in grid.ladders if ladder.space.name):
+        widest[space.name] = max(space.d, widest.get(space.name, 0))
+    for name, d in widest.items():
+        if name not in given:
+            raise InputError(
+                f"the grid uses the custom weight {name!r}; give its code with --code MODULE:NAME"
+            )
+        check_assumptions(given[name], d)
+    return {name: given[name] for name in widest}
+
+
+def _existing(
+    grid: Grid, path: str, custom: Mapping[str, CustomWeight], replace: bool
+) -> dict[Key, Record]:
+    """Return the rules at `path` that can be reused. Refuse to lose any without `replace`."""
+    if not os.path.lexists(path):
+        return {}
+    try:
+        table = open_table(path)
+        _check_reusable(table, grid, custom)
+        records = {record.key: record for record in table.read_many(range(len(table.rules)))}
+        lost = sorted(records.keys() - _reachable(grid, records))
+        if lost and not replace:
+            raise InputError(f"{path} holds {len(lost)} rules that the grid lacks, first {lost[0]}")
+    except (FileError, InputError) as error:
+        if replace:
+            return {}
+        raise type(error)(f"{error}; choose another file, or pass --replace to overwrite") from None
+    return records
+
+
+def _check_reusable(table: Table, grid: Grid, custom: Mapping[str, CustomWeight]) -> None:
+    if table.digits != grid.digits:
+        raise InputError(f"{table.path} has {table.digits} digits, and the grid {grid.digits}")
+    for weight in custom.values():
+        table.check_weight(weight)
+
+
+def _reachable(grid: Grid, known: Mapping[Key, Record]) -> set[Key]:
+    """Return the keys of the grid, less those past a rung that is known to end its ladder."""
+    keys = set()
+    for space, kind, sizes, stop_at in grid.ladders:
+        for key in (Key(space, kind, n) for n in sizes):
+            keys.add(key)
+            if key in known and known[key].bounds.error_bound <= stop_at:
+                break
+    return keys

@@ -1,0 +1,50 @@
+"""Proofs of a rule's two bounds. docs/mathematics.md gives the arguments.
+
+Float64 only suggests where to look. Whatever it suggests, the result is a bound.
+"""
+
+import math
+from typing import Any
+
+from flint import arb
+
+from nodelib._checks import FloatArray
+
+from ._balls import Enclosure
+from ._errors import BuildError
+from ._potential import Problem, find_peaks, peak_brackets
+
+# Bounds are rounded outward to this many bits, so that they do not depend on the last bits of
+# the float64 peaks, which differ between machines.
+_BITS = 28
+
+
+def _outward(ball: Any, upward: bool) -> float:
+    if not (ball.is_finite() and ball > 1e-290 and ball < 1e290):
+        raise BuildError(f"a bound of {ball.str(5)} is outside the range of float64; lower n")
+    mantissa, exponent = map(int, (ball.upper() if upward else ball.lower()).man_exp())
+    dropped = max(0, mantissa.bit_length() - _BITS)
+    kept = -(-mantissa >> dropped) if upward else mantissa >> dropped
+    return math.ldexp(kept, exponent + dropped)
+
+
+def certify(problem: Problem, rule: Enclosure, rounded_nodes: FloatArray) -> tuple[float, float]:
+    """Return a proven upper bound on sup|B w|, and a proven lower bound on its lowest peak."""
+    outer = [arb(x) for x in peak_brackets(problem, rounded_nodes)[[0, -1]].tolist()]
+    peaks = [arb(x) for x in find_peaks(problem, rounded_nodes).tolist()]
+    edges = [outer[0], *rule.nodes, outer[1]]
+    # By convexity, U + Q only rises beyond two points where it is seen to rise outward.
+    left_slope, right_slope = rule.potential(outer)[1]
+    gaps = list(zip(edges[:-1], peaks, edges[1:], strict=True))
+    if not (left_slope < 0 < right_slope and all(low < x < high for low, x, high in gaps)):
+        raise BuildError("the peaks of |B w| could not be enclosed")
+    levels, slopes = rule.potential(peaks)
+    # On its gap, the convex U + Q lies above its tangent.
+    floors = [
+        level - abs(slope) * (high - low)
+        for level, slope, (low, _, high) in zip(levels, slopes, gaps, strict=True)
+    ]
+    return (
+        max(_outward((-floor).exp(), upward=True) for floor in floors),
+        min(_outward((-level).exp(), upward=False) for level in levels),
+    )

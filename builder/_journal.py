@@ -1,0 +1,85 @@
+"""Finished rules of an unfinished build, kept so that any interruption loses none of them."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from nodelib import FileError
+from nodelib._hdf5 import digest
+from nodelib._record import Bounds, Key, Record, tail_widths
+from nodelib._spaces import Space
+
+
+def _checksum(header: str, content: bytes) -> str:
+    return digest(np.frombuffer(header.encode() + content, np.uint8))
+
+
+class Journal:
+    """An SQLite file beside the table. It is scratch: it goes when the table is written."""
+
+    def __init__(self, table_path: str) -> None:
+        self.path = f"{table_path}.partial"
+        with self._errors():
+            self._db = sqlite3.connect(self.path, isolation_level=None, timeout=0)
+            try:
+                # The lock is held until `close`, which keeps a second build off the same table.
+                self._db.executescript(
+                    "PRAGMA locking_mode=EXCLUSIVE; PRAGMA synchronous=OFF; BEGIN EXCLUSIVE;"
+                    "CREATE TABLE IF NOT EXISTS rules_v1 (stamp, header, content, checksum);"
+                    "COMMIT"
+                )
+            except sqlite3.Error:
+                self._db.close()
+                raise
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            if "locked" in str(error):
+                raise FileError(f"another build is using {self.path}") from None
+            advice = (
+                "check the folder and its free space, then run the build again"
+                if isinstance(error, sqlite3.OperationalError)
+                else "delete it to start afresh"
+            )
+            raise FileError(f"cannot use the journal {self.path}: {error}; {advice}") from None
+
+    def add(self, record: Record, stamp: str) -> None:
+        """Keep `record`. `stamp` identifies the code of a custom weight."""
+        header = json.dumps([record.key, record.digits, record.bounds, record.energy])
+        arrays = record.nodes, record.lambdas, record.node_tails, record.lambda_tails
+        content = b"".join(array.tobytes() for array in arrays)
+        row = stamp, header, content, _checksum(header, content)
+        with self._errors():
+            self._db.execute("INSERT INTO rules_v1 VALUES (?, ?, ?, ?)", row)
+
+    def records(self) -> Iterator[tuple[Record, str]]:
+        """Yield the intact records with their stamps."""
+        with self._errors():
+            rows = self._db.execute("SELECT * FROM rules_v1").fetchall()
+        for stamp, header, content, checksum in rows:
+            if _checksum(header, content) != checksum:
+                continue
+            (space, kind, n), digits, bounds, energy = json.loads(header)
+            nodes, lambdas = np.frombuffer(content, np.float64, 2 * n).reshape(2, n)
+            tails = np.frombuffer(content, np.uint8, offset=16 * n)
+            node_tails, lambda_tails = np.split(tails, [n * tail_widths(digits)[0]])
+            arrays = nodes, lambdas, node_tails.reshape(n, -1), lambda_tails.reshape(n, -1)
+            key = Key(Space(*space), kind, n)
+            yield Record(key, digits, *arrays, Bounds(*bounds), energy), stamp
+
+    def close(self, finished: bool) -> None:
+        """Close the journal, and delete it if it has nothing more to give."""
+        try:
+            spent = finished or not self._db.execute("SELECT 1 FROM rules_v1").fetchone()
+        except sqlite3.Error:
+            spent = False
+        self._db.close()
+        if spent:
+            os.unlink(self.path)
