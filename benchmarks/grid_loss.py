@@ -84,7 +84,7 @@ def report(grid: Grid, model: Model) -> None:
     median, high, worst = 100 * np.percentile(losses, [50, 90, 100])
     print(
         f"  {model.family:9} stores {stored:6} nodes; extra nodes: median {median:.0f}%, 90th "
-        f"percentile {high:.0f}%, worst {worst:.0f}%; lost past the ladder's end {refused / 30:.0f}%"
+        f"percentile {high:.0f}%, worst {worst:.0f}%; past the ladder's end {refused / 30:.0f}%"
     )
 
 

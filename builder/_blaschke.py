@@ -15,10 +15,10 @@ import numpy as np
 from nodelib._checks import Array
 
 
-def _unwrap(numbers: Any) -> Array:
-    """Return positive mpmath numbers as gmpy2's."""
-    two = gmpy2.mpfr(2)
-    return np.array([two ** x._mpf_[2] * x._mpf_[1] for x in numbers], object)
+def unwrap(numbers: Any) -> Array:
+    """Return finite mpmath numbers as gmpy2's."""
+    two, parts = gmpy2.mpfr(2), (x._mpf_ for x in numbers)
+    return np.array([two**e * (-m if sign else m) for sign, m, e, _ in parts], object)
 
 
 def _wrap(numbers: Array) -> Array:
@@ -62,7 +62,7 @@ class Blaschke:
         return gmpy2.context(precision=self._bits)
 
     def _exponentials(self, points: Any) -> Array:
-        return _unwrap(mp.exp(self._rate * x) for x in points)
+        return unwrap(mp.exp(self._rate * x) for x in points)
 
     def potential(self, points: Any) -> tuple[Array, Array]:
         """Return U = -log|B| and its slope at points that are not nodes."""

@@ -4,7 +4,7 @@ Float64 only suggests where to look. Whatever it suggests, the result is a bound
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import arb
 
@@ -19,6 +19,26 @@ from ._potential import Problem, find_peaks, peak_brackets
 _BITS = 28
 
 
+class Certificate(NamedTuple):
+    """For each gap, U + Q at a point of it, and a number that U + Q stays above on all of it."""
+
+    peaks: FloatArray
+    levels: list[Any]
+    floors: list[Any]
+
+    def error_bound(self) -> float:
+        return max(_outward((-floor).exp(), upward=True) for floor in self.floors)
+
+    def lower_bound(self) -> float:
+        return min(_outward((-level).exp(), upward=False) for level in self.levels)
+
+    def proves_upper(self, bound: float) -> bool:
+        return all((-floor).exp() <= bound for floor in self.floors)
+
+    def proves_lower(self, bound: float) -> bool:
+        return all((-level).exp() >= bound for level in self.levels)
+
+
 def _outward(ball: Any, upward: bool) -> float:
     if not (ball.is_finite() and ball > 1e-290 and ball < 1e290):
         raise BuildError(f"a bound of {ball.str(5)} is outside the range of float64; lower n")
@@ -28,10 +48,15 @@ def _outward(ball: Any, upward: bool) -> float:
     return math.ldexp(kept, exponent + dropped)
 
 
-def certify(problem: Problem, rule: Enclosure, rounded_nodes: FloatArray) -> tuple[float, float]:
-    """Return a proven upper bound on sup|B w|, and a proven lower bound on its lowest peak."""
-    outer = [arb(x) for x in peak_brackets(problem, rounded_nodes)[[0, -1]].tolist()]
-    peaks = [arb(x) for x in find_peaks(problem, rounded_nodes).tolist()]
+def certify(problem: Problem, rule: Enclosure, nodes: FloatArray, digits: int = 20) -> Certificate:
+    """Return the certificate of a rule with the float64 `nodes`; its levels have about `digits`."""
+    located = find_peaks(problem, nodes)
+    peaks, curvature = [arb(x) for x in located.tolist()], problem.derivatives(nodes, located)[1]
+    # Each step gains twelve digits of a peak's place, and so twice as many of its level.
+    for _ in range(math.ceil(digits / 24)):
+        steps = zip(peaks, rule.potential(peaks)[1], curvature.tolist(), strict=True)
+        peaks = [(x - slope / bend).mid() for x, slope, bend in steps]
+    outer = [arb(x) for x in peak_brackets(problem, nodes)[[0, -1]].tolist()]
     edges = [outer[0], *rule.nodes, outer[1]]
     # By convexity, U + Q only rises beyond two points where it is seen to rise outward.
     left_slope, right_slope = rule.potential(outer)[1]
@@ -44,7 +69,4 @@ def certify(problem: Problem, rule: Enclosure, rounded_nodes: FloatArray) -> tup
         level - abs(slope) * (high - low)
         for level, slope, (low, _, high) in zip(levels, slopes, gaps, strict=True)
     ]
-    return (
-        max(_outward((-floor).exp(), upward=True) for floor in floors),
-        min(_outward((-level).exp(), upward=False) for level in levels),
-    )
+    return Certificate(located, levels, floors)

@@ -32,7 +32,7 @@ def summit(weight: Weight) -> float:
     """Return the x where w is largest."""
 
     powers = 2.0 ** np.arange(-60, 100)
-    x = np.concatenate([-powers[::-1], powers])
+    x: FloatArray = np.concatenate([-powers[::-1], powers])
     for _ in range(6):
         best = int(np.nanargmin(weight._float_field(x)))
         x = np.linspace(x[max(best - 1, 0)], x[min(best + 1, len(x) - 1)], 65)
@@ -63,7 +63,7 @@ def first_guess(problem: Problem, n: int) -> FloatArray:
     def masses(x: FloatArray, field: FloatArray, rise: float) -> FloatArray:
         depth = np.maximum(field.min() + rise - field, 1e-300)
         density = np.where(depth > 1e-300, problem.rate / np.log1p(np.pi**2 / 2 / depth), 0)
-        return np.cumsum(density) * float(x[1] - x[0])
+        return np.asarray(np.cumsum(density) * (x[1] - x[0]))
 
     def enough(rise: float) -> bool:
         x = level_set(weight, top, rise)

@@ -1,5 +1,6 @@
 """Derivatives of a weight's field Q, taken exactly from its one formula by dual numbers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ class Dual:
 def differentiating(m: Arithmetic) -> Arithmetic:
     """Return the arithmetic of dual numbers whose parts belong to `m`."""
     # Each derivative is given the argument and the function's value there.
-    derivatives = {
+    derivatives: dict[str, Callable[[Any, Any], Any]] = {
         "exp": lambda x, y: y,
         "log": lambda x, y: 1 / x,
         "log1p": lambda x, y: 1 / (1 + x),

@@ -33,7 +33,7 @@ _SMALLEST, _LARGEST = 1e-4, 1e4  # limits on exponents and on d*scale
 
 
 class Ladder(NamedTuple):
-    """Rules of one space and kind, for rising n, up to the first whose bound is `stop_at` or less."""
+    """Rules of one space and kind, for rising n, until a bound is `stop_at` or less."""
 
     space: Space
     kind: str

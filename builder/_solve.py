@@ -62,7 +62,8 @@ def _build(key: Key, problem: Problem, digits: int) -> Record:
         precise_lambdas = Blaschke(stored, problem.d, spare).lambdas()
         lambdas = Blaschke(lift(nodes), problem.d, spare).lambdas().astype(np.float64)
         lambda_tails = encode_tails(precise_lambdas, lambdas, digits, lambda_width)
-        upper, lower = certify(problem, Enclosure(problem, exact), nodes)
+        certificate = certify(problem, Enclosure(problem, exact), nodes)
+        upper, lower = certificate.error_bound(), certificate.lower_bound()
         energy, energy_bound = "", math.nan
         if key.kind == "energy":
             field = mp.fsum(problem.weight._field(node, multiprecision()) for node in stored)

@@ -4,12 +4,14 @@ import multiprocessing
 import os
 import signal
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from nodelib._errors import require
 
@@ -21,10 +23,6 @@ class _InProcess(Executor):
         future: Future[Any] = Future()
         future.set_result(fn(*args, **kwargs))
         return future
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _start_worker() -> None:
@@ -63,3 +61,17 @@ def workers(count: int, dask: str | None = None) -> Iterator[tuple[Executor, int
             raise BuildError("a worker process died; run the command again to go on") from None
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def run_all(
+    function: Callable[..., Any], tasks: list[tuple[Any, ...]], jobs: int, progress: bool
+) -> list[Any]:
+    """Return ``function(*task)`` for each task, in order."""
+    with workers(min(jobs, len(tasks))) as (executor, slots):
+        results: list[Any] = []
+        running: deque[Future[Any]] = deque()
+        for task in tqdm(tasks, disable=not progress):
+            running.append(executor.submit(function, *task))
+            if len(running) > 4 * slots:
+                results.append(running.popleft().result())
+        return results + [future.result() for future in running]

@@ -125,13 +125,9 @@ class Approximation(Evaluator):
         return Approximation, (self._model,)
 
     def __repr__(self) -> str:
-        kind = ("complex " if self._model.complex else "") + (
-            f"values of shape {self._shape}" if self._shape else "values"
-        )
-        return (
-            f"<Approximation on {self.domain}: {'' if kind == 'values' else kind + ', '}n={self.n}, "
-            f"calls={self.calls}, error_estimate={self.error_estimate:.1e}, converged={self.converged}>"
-        )
+        facts = [f"shape={self._shape}"] * bool(self._shape) + ["complex"] * self._model.complex
+        facts += [f"n={self.n}", f"calls={self.calls}", f"error_estimate={self.error_estimate:.1e}"]
+        return f"<Approximation on {self.domain}: {', '.join(facts)}, converged={self.converged}>"
 
 
 def load(path: PathLike) -> Approximation:

@@ -32,6 +32,8 @@ def arithmetic(pi: Any, find: Callable[[str], Function], softplus: Function) -> 
 
 
 def _softplus(u: Any) -> Any:
+    if not np.iscomplexobj(u):
+        return np.maximum(u, 0) + np.log1p(np.exp(-np.abs(u)))
     grows = np.real(u) > 0
     return np.where(grows, u, 0) + np.log1p(np.exp(np.where(grows, -u, u)))
 

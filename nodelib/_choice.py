@@ -75,7 +75,7 @@ class Menu:
         return np.asarray(np.maximum(depth + 1, 0) / (self.d * thinning))
 
     def norm_errors(self, u: FloatArray, sizes: FloatArray) -> FloatArray:
-        """Return the log of each rule's bound times the least norm of a function with these sizes at u."""
+        """Return log(bound * norm) for each rule, for a function with these sizes at u."""
         log_norms = (np.log(sizes) + self._fields(u)).max(axis=1, initial=-np.inf)
         return np.asarray(np.log(self.bound) + log_norms[self._kinds])
 

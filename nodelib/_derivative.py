@@ -77,8 +77,8 @@ def differentiate(model: Model, t: FloatArray) -> FloatArray:
             doubtful |= t == end
     if doubtful.any():
         warnings.warn(
-            f"the derivative has few or no correct digits at t={float(t[doubtful][0])!r}: its error "
-            "is about error_estimate over the distance to the nearest end",
+            f"the derivative has few or no correct digits at t={float(t[doubtful][0])!r}: its "
+            "error is about error_estimate over the distance to the nearest end",
             AccuracyWarning,
             stacklevel=3,
         )

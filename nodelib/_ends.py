@@ -54,7 +54,7 @@ def ladder(chart: Chart, side: int, distances: bool) -> FloatArray:
     nearest = reachable(chart, u[:1], distances)[1 + side]
     lengths = nearest * np.round(math.exp(step)) ** np.arange(RUNGS)
     points = chart.at(end - OUTWARD[side] * lengths)
-    return chart.u(points._replace(**{("left", "right")[side]: lengths}))  # type: ignore[arg-type]
+    return chart.u(points._replace(**{("left", "right")[side]: lengths}))
 
 
 def _extrapolate(sequence: FloatArray) -> tuple[float, float]:

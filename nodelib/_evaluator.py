@@ -52,14 +52,13 @@ def make_kernel(program: Program) -> Any:
     return _PythonWeighted(kernel, program) if program.weighted_in_python else kernel
 
 
+def cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _thread_count(workers: Any) -> int:
-    if integer("workers", workers, -1) == -1:
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
-    return integer("workers", workers, 1)
+    return cores() if integer("workers", workers, -1) == -1 else integer("workers", workers, 1)
 
 
 class Evaluator:
@@ -131,8 +130,8 @@ class Evaluator:
             return bool(
                 self._kernel.many(t.reshape(-1)[start:stop], flat[start * width : stop * width])
             )
-        pieces = np.nditer(
-            t,
+        pieces: Any = np.nditer(
+            [t],
             ["external_loop", "buffered", "ranged"],
             [["readonly", "contig"]],
             op_dtypes=[_FLOAT],

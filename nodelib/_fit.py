@@ -101,7 +101,7 @@ class Fit:
     interpolate: InU
 
     def errors(self, u: FloatArray, remainder: FloatArray) -> FloatArray:
-        """Return, for each sample, an estimate of the largest error in its gap; 0 if it was used."""
+        """Return each sample's estimate of the largest error in its gap; 0 if it was used."""
         misses = np.abs(self.interpolate(self.values, u) - remainder).max(axis=1)
         # The error follows |B w|, which between two nodes is much like an arch of a sine.
         arch = np.abs(

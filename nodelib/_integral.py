@@ -21,7 +21,9 @@ _TAIL = 2.0  # |u| from which an algebraic tail is integrated by a fit of its ow
 _EDGES = np.concatenate([np.arange(40.0), 40 * 1.2 ** np.arange(90)])
 
 
-def _quadrature(integrand: Integrand, low: float, high: float, nodes: FloatArray) -> FloatArray:
+def _quadrature(integrand: Integrand, a: float, b: float, nodes: FloatArray) -> FloatArray:
+    """Return the integral over the u between `a` and `b`, which may come in either order."""
+    low, high = sorted((a, b))
     edges = np.concatenate([[low, high], nodes, _EDGES, -_EDGES])
     edges = np.unique(np.clip(edges, max(low, -_EDGES[-1]), min(high, _EDGES[-1])))
     halves = np.diff(edges)[:, None] / 2
@@ -134,7 +136,7 @@ def _integrate(model: Model, low: float, high: float) -> tuple[FloatArray, float
     for side in reached if tails else []:
         assert tails
         cut = float(np.clip(OUTWARD[side] * _TAIL, *limits))
-        total += _quadrature(tails[0], *sorted((cut, limits[side])), nodes)  # type: ignore[call-arg]
+        total += _quadrature(tails[0], cut, limits[side], nodes)
         limits[side], doubt = cut, doubt + 5 * tails[1]
     if limits[0] < limits[1]:
         total += _quadrature(direct, limits[0], limits[1], nodes)
@@ -142,6 +144,6 @@ def _integrate(model: Model, low: float, high: float) -> tuple[FloatArray, float
         # Beyond the last float, the remainder is a guess. Only a blow-up gives that any weight.
         last = float(model.samples.u[-side])
         if math.isinf(limits[side]) and trend.growth[side]:
-            guess = _quadrature(remainder, *sorted((last, limits[side])), nodes)  # type: ignore[call-arg]
+            guess = _quadrature(remainder, last, limits[side], nodes)
             doubt += float(np.abs(guess).max())
     return total, doubt

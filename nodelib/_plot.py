@@ -61,7 +61,7 @@ def plot_approximation(f: "Approximation", ax: Any = None) -> Any:
     with np.errstate(all="ignore"):
         far = {"Gaussian": 3.5}.get(type(frame.weight).__name__, 12.0)
         reach = {"half-algebraic": 3.0, "line-algebraic": 6.0}.get(chart.kind, far)
-        blows_up = np.isinf(model.domain.trend.end_values()).any(axis=1)
+        blows_up = [np.isinf(row).any() for row in model.domain.trend.end_values()]
         low, high = (
             reach if np.isinf(end) else 5.0 if blown else 30.0
             for end, blown in zip(f.domain, blows_up, strict=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._arrangement import SHARED, arranged
 from ._basis import Basis, make_basis
 from ._chart import MAPS, Chart, Frame
 from ._checks import Array, FloatArray
@@ -23,10 +24,11 @@ def as_columns(values: Array) -> FloatArray:
 def _span(weight: Weight) -> FloatArray:
     """Return the x outside which a weight of amplitude 1 has vanished."""
     if isinstance(weight, Gaussian):
-        return np.array([-1, 1]) * math.sqrt(_VANISHED) / weight.scale
+        reach = math.sqrt(_VANISHED) / weight.scale
+        return np.array([-reach, reach])
     if isinstance(weight, SingleExp | DoubleExp):
         u = _VANISHED / np.array([-weight.left, weight.right])
-        return Frame(weight, 0).x(u) / weight.scale
+        return np.asarray(Frame(weight, 0).x(u) / weight.scale)
     return np.array([-np.inf, np.inf])
 
 
@@ -84,12 +86,14 @@ class Program:
         trend = self.domain.trend if self.domain else Trend((0, 0), *np.zeros((2, 2, count)))
         units = np.ones(count) if self.weighted_in_python else self.units
         components = np.vstack([units, self.end_values, trend.limits, trend.logs * math.log(2)])
-        squares, coefficients = basis.squares, self.coefficients
+        arrangement, squares, coefficients = SHARED, basis.squares, self.coefficients
         if count == 1 and self.form == 1:
-            squares, coefficients = _paired(basis, coefficients[0])
+            # Only a rule's own interpolant owes relative accuracy to a tiny value at a node.
+            arrangement, squares, coefficients = arranged(basis, coefficients[0], bool(self.domain))
         parts = (
             [len(squares), len(basis.groups), count],
             [*self._map_settings(), basis.rate, *basis.z_range, basis.gain, *trend.growth],
+            [arrangement],
             basis.groups,
             components.T,
             squares,
@@ -116,22 +120,3 @@ class Program:
             *(self.low, self.high, inside, chart.center, chart.direction),
             *(1 / chart.scale, whole - 1, math.log2(2 * fraction), squeeze, *(exponents * squeeze)),
         ]
-
-
-def _paired(basis: Basis, c: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Rewrite c_1 q_2 + c_2 q_1 as (c_1 + c_2) q_1 + c_1 (e_1² - e_2²), for pairs of nodes.
-
-    The node with the smaller |c| goes first. The new terms are then no larger than the old ones,
-    up to a factor of 3, so that nothing is lost to cancellation.
-    """
-    firsts, start = [], 0
-    for group in basis.groups:
-        firsts.append(np.arange(start + group.size % 2, start + group.size, 2))
-        start += group.size
-    slot = np.concatenate(firsts)
-    swap = np.abs(c[slot]) > np.abs(c[slot + 1])
-    one, two = slot + swap, slot + 1 - swap
-    y, squares, paired = basis.squares, basis.squares.copy(), c.copy()
-    squares[slot], squares[slot + 1] = y[one], y[two]
-    paired[slot], paired[slot + 1] = c[one] + c[two], c[one] * (y[one] - y[two])
-    return squares, paired

@@ -76,9 +76,10 @@ class Rule:
         Examples
         --------
         >>> import nodelib
-        >>> p = nodelib.lookup("w5", n=61).interpolate(lambda x: 1 / np.cosh(np.pi / 2 * np.sinh(x)))
+        >>> rule = nodelib.lookup(nodelib.Gaussian(), d=2, tol=1e-14)
+        >>> p = rule.interpolate(lambda x: np.exp(-x * x) * np.cos(x))
         >>> round(p(1.0), 12)
-        0.308066826
+        0.198766110346
         """
         values = values_or_callable
         return Interpolant(self, self._sample(values) if callable(values) else values, form)

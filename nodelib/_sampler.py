@@ -112,7 +112,8 @@ class Sampler:
     def _check_shape(self, value: Array, t: float) -> None:
         if value.shape != self.samples.shape:
             raise InputError(
-                f"g returned the shape {value.shape} at t={float(t)!r}, and {self.samples.shape} before"
+                f"g returned the shape {value.shape} at t={float(t)!r}, "
+                f"and {self.samples.shape} before"
             )
 
 

@@ -57,7 +57,8 @@ def numbers(cells: list[Cell]) -> list[float]:
         )
     if "," in marks and _GROUPED.fullmatch(marks[","].text):
         raise marks[","].refuse(
-            f"the comma in {marks[','].text!r} may be a decimal mark or group thousands; use a point"
+            f"the comma in {marks[','].text!r} may be a decimal mark or group thousands; "
+            "use a point"
         )
     return values
 
@@ -114,7 +115,7 @@ def read_points(text: str, source: str) -> list[float]:
     for cell in cells:
         if not sheet and "," in cell.text:
             raise cell.refuse(
-                f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use decimal "
-                "points and white space, or put the header t above one column"
+                f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use "
+                "decimal points and white space, or put the header t above one column"
             )
     return numbers([cell for cell in cells if cell.text])

@@ -93,8 +93,8 @@ def _approach(
         for _ in range(12):
             if end.found or end.growth:
                 break
-            v = sampler.samples.view(chart, growth).outward(side)[0]
-            good = v[v < first_failure()].max(initial=0)
+            seen = sampler.samples.view(chart, growth).outward(side)[0]
+            good = seen[seen < first_failure()].max(initial=0)
             near = first_failure() < 1.1 * good
             sampler.at(chart, sign * (0.74 * good if near else (good + first_failure()) / 2))
             end = read()

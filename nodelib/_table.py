@@ -96,8 +96,8 @@ class Table:
         if wrong.any():
             i = int(np.argmax(wrong))
             raise InputError(
-                f"{weight} is not the weight that {self.path} was built for: log w({checks['x'][i]})"
-                f" is {found[i]}, and the table has {checks['log_weight'][i]}"
+                f"{weight} is not the weight that {self.path} was built for: "
+                f"log w({checks['x'][i]}) is {found[i]}, and the table has {checks['log_weight'][i]}"
             )
 
 

@@ -17,9 +17,8 @@ class Commands(click.Group):
     """A group whose commands report the package's errors and warnings without a traceback."""
 
     def __init__(self, *args: Any, **settings: Any) -> None:
-        super().__init__(
-            *args, **settings | {"context_settings": {"help_option_names": ["-h", "--help"]}}
-        )
+        super().__init__(*args, **settings)
+        self.context_settings["help_option_names"] = ["-h", "--help"]
         click.version_option(__version__)(self)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -55,7 +54,7 @@ def import_object(reference: str) -> Any:
 
 
 def check_output(path: str, *inputs: str) -> None:
-    """Refuse, before any work is done, an output that cannot be written or would destroy an input."""
+    """Refuse, before any work, an output that cannot be written or would destroy an input."""
     folder = os.path.dirname(os.path.abspath(path))
     if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: {folder} is not a writable folder")

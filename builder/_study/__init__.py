@@ -1,1 +1,49 @@
 """The paper's experiments, redone from the shipped tables."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from nodelib import FileError, lookup
+from nodelib._errors import require
+from nodelib._files import write_atomically
+from nodelib._spaces import PAPER_SPACES
+
+from .._workers import run_all
+from ._accuracy import error_rows
+from ._figures import draw
+from ._theory import bracket_row, potential_rows
+
+Rows = list[dict[str, Any]]
+
+
+def _measure(name: str, n: int) -> tuple[Rows, dict[str, Any]]:
+    return error_rows(name, n), bracket_row(name, n)
+
+
+def run_study(folder: Path, sizes: list[int], jobs: int, progress: bool) -> None:
+    """Write the CSV files and the plots for the given numbers of nodes."""
+    require("matplotlib", "plot")
+    for n in sizes:
+        lookup("w1", n=n)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot make the folder {folder}: {error.strerror}") from error
+    results = run_all(_measure, [(name, n) for name in PAPER_SPACES for n in sizes], jobs, progress)
+    shown = min(sizes, key=lambda n: abs(n - 101))  # the paper draws its nodes for n = 101
+    pictures = [potential_rows(name, shown) for name in PAPER_SPACES]
+    tables: dict[str, Rows] = {
+        "errors": [row for rows, _ in results for row in rows],
+        "bracket": [row for _, row in results],
+        "nodes": [row for nodes, _ in pictures for row in nodes],
+        "potential": [row for _, potential in pictures for row in potential],
+    }
+    for name, rows in tables.items():
+        buffer = io.StringIO()
+        writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        write_atomically(folder / f"{name}.csv", buffer.getvalue().encode())
+    draw(tables, folder)

@@ -21,20 +21,24 @@ INLINE int load(const Settings *c, Block *b, const char *source, size_t count, v
     return any(special);
 }
 
+/* Whole tiles, then single vectors. The width must be a constant for the loops to unroll. */
+#define BY_TILES(sum) \
+    do { \
+        int i = 0; \
+        for (; i + TILE <= b->count; i += TILE) \
+            sum(p, b->k + i, b->mantissa + i, sums + i, TILE); \
+        for (; i < b->count; i++) \
+            sum(p, b->k + i, b->mantissa + i, sums + i, 1); \
+    } while (0)
+
 INLINE void sum_block(const Program *p, const Block *b, vec *sums)
 {
-    int i = 0;
-    if (p->component_count == 1 && p->settings.form == 1) {
-        for (; i + TILE <= b->count; i += TILE)
-            paired_sum(p, b->k + i, b->mantissa + i, sums + i, TILE);
-        for (; i < b->count; i++)
-            paired_sum(p, b->k + i, b->mantissa + i, sums + i, 1);
-    } else {
-        for (; i + TILE <= b->count; i += TILE)
-            shared_sums(p, b->k + i, b->mantissa + i, sums + i, TILE);
-        for (; i < b->count; i++)
-            shared_sums(p, b->k + i, b->mantissa + i, sums + i, 1);
-    }
+    if (p->settings.arrangement == NESTED)
+        BY_TILES(nested_sum);
+    else if (p->settings.arrangement == PAIRED)
+        BY_TILES(paired_sum);
+    else
+        BY_TILES(shared_sums);
 }
 
 /* Multiply by the weight, and put back the end behaviour that was taken out of the samples. */

@@ -16,6 +16,7 @@
 
 enum { IDENTITY, FINITE, HALF_ALGEBRAIC, HALF_EXPONENTIAL, LINE_ALGEBRAIC, LINE_LINEAR };
 enum { UNWEIGHTED, SINGLE_EXP, DOUBLE_EXP, GAUSSIAN };
+enum { SHARED, PAIRED, NESTED }; /* see sums.h */
 
 /* These three hold doubles alone, so that Python can fill them from one array. */
 typedef struct {
@@ -29,6 +30,7 @@ typedef struct {
     double rate, z_low, z_high;         /* z = log E = rate * x, and the range that matters */
     double gain;                        /* log of the common factor of the coefficients */
     double growth_left, growth_right;   /* exponents of the blow-ups that were divided out */
+    double arrangement;                 /* of `squares` and `coefficients` */
 } Settings;
 
 typedef struct {
@@ -46,7 +48,7 @@ typedef struct {
     const Component *components;
     const double *squares;      /* e_k**2, each on its group's scale */
     const double *polynomials;  /* each group's monic prod(E + e_k), highest power first */
-    const double *coefficients; /* n for each component; paired for one component in form I */
+    const double *coefficients; /* n for each component */
 } Program;
 
 enum { ALL_INSIDE = 0, SOME_OUTSIDE = 1, NO_MEMORY = 2 };

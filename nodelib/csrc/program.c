@@ -36,7 +36,8 @@ int nodelib_unpack(Program *p, const double *numbers, size_t length)
             return 0;
         total += size;
     }
-    return total == p->n;
+    const double arrangement = p->settings.arrangement;
+    return total == p->n && (arrangement == SHARED || p->component_count == 1);
 }
 
 int nodelib_backends(const Backend *list[3])

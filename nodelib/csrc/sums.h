@@ -52,6 +52,25 @@ INLINE void paired_sum(const Program *p, const vec *k, const vec *mantissa, vec 
     }
 }
 
+/* One component in form I, and one group. D is then needed only inside N, which Python has
+ * rewritten as a_0 + q_0 (a_1 + q_1 (...)). That is 2 products and 1 sum for each node. */
+INLINE void nested_sum(const Program *p, const vec *k, const vec *mantissa, vec *out, const int width)
+{
+    const double *square = p->squares, *term = p->polynomials, *c = p->coefficients;
+    vec e[TILE], y[TILE], damped[TILE], N[TILE], P[TILE];
+    WIDE(j) {
+        e[j] = local_e(p->groups, k[j], mantissa[j], damped + j);
+        y[j] = rounded(e[j] * e[j]);
+        N[j] = all(c[0]), P[j] = e[j] + term[0];
+    }
+    for (size_t i = 1; i < p->n; i++)
+        WIDE(j) {
+            N[j] = N[j] * (y[j] - square[i]) + c[i];
+            P[j] = P[j] * e[j] + term[i];
+        }
+    WIDE(j) out[j] = N[j] / (P[j] * P[j]) * damped[j];
+}
+
 /* Any number of components, in either form. The products D / q_k are formed once, from both
  * ends, and each component then costs one product a node. Component m goes to out[m * BLOCK]. */
 INLINE void shared_sums(const Program *p, const vec *k, const vec *mantissa, vec *out, const int width)
