@@ -9,6 +9,7 @@ from scipy.integrate import quad_vec
 from nodelib import CustomWeight, InputError
 from nodelib._arithmetic import multiprecision
 from nodelib._checks import FloatArray
+from nodelib._weights import CUSTOM_REACH
 
 from ._energy import level_set, summit
 from ._field import field_curvature, field_slope
@@ -47,6 +48,11 @@ def _fault_on_line(weight: CustomWeight) -> str:
     near = weight._float_field(np.linspace(-1, 1, 257))
     if np.iscomplexobj(near) or np.isnan(near).any():
         return "log w is not a real number everywhere on the real line"
+    far = np.outer(np.geomspace(1, CUSTOM_REACH, 200), [-1, 1]).ravel()
+    for point in far[~(weight._float_field(far) > -np.inf)][:1]:
+        return (
+            f"log w is NaN or +inf in float64 at x={point:.3g}; m.softplus helps to avoid overflow"
+        )
     top = summit(weight)
     least = weight._float_field(np.array([top]))[0]
     if not np.isfinite(least) or np.any(weight._float_field(np.array([-1e12, 1e12])) < least + 40):
@@ -75,7 +81,7 @@ def _fault_on_line(weight: CustomWeight) -> str:
 
 def _fault_in_strip(weight: CustomWeight, d: float) -> str:
     top = summit(weight)
-    line = level_set(weight, top, _DEPTH)
+    line = level_set(weight, top, _DEPTH / 2)
     # An odd shift keeps the walls of the cells off the axis of a symmetric weight.
     walls = np.linspace(line[0], line[-1], _CELLS + 1) + 0.0137 * (line[-1] - line[0])
     height = _INSIDE * d

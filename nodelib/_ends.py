@@ -125,7 +125,7 @@ def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> End:
             limit[i], own = _extrapolate(values[:, i])
             doubt = max(doubt, own)
             limit[i] = 0 if abs(limit[i]) <= own + 1e4 * EPSILON * abs(values[-1, i]) else limit[i]
-        elif 1 < ratio < math.inf and abs(steps[-1, i]) > 1e3 * slack:
+        elif len(steps) > 2 and ratio > 1 and abs(steps[-2, i] / steps[-3, i] / ratio - 1) < 1e-2:
             doubt, growth = math.inf, min(growth, -math.log(ratio) / (v[-1] - v[-2]))
         else:  # noise, or an oscillation without end
             doubt = max(doubt, float(np.ptp(values[:, i])))

@@ -130,10 +130,11 @@ class Evaluator:
             return bool(
                 self._kernel.many(t.reshape(-1)[start:stop], flat[start * width : stop * width])
             )
+        operand_flags: Any = [["readonly", "contig"]]
         pieces: Any = np.nditer(
             [t],
             ["external_loop", "buffered", "ranged"],
-            [["readonly", "contig"]],
+            operand_flags,
             op_dtypes=[_FLOAT],
             order="C",
             casting="same_kind",

@@ -111,6 +111,8 @@ def plan(
     chart = request.chart()
     # The blend of two different limits decays with the rate 1, whatever g does.
     rates = [min(abs(rate or _UNKNOWN_RATE), 1.0) for rate in request.rates(chart)]
+    # An exponential seldom comes without a power of t before it.
+    rates = [0.8 * r if chart.is_exponential(side) else r for side, r in enumerate(rates)]
     with np.errstate(all="ignore"):
         choice = _choose(request, chart, rates)
         points = reachable(chart, _sites(request, chart, choice, rates), request.distances)
@@ -121,13 +123,15 @@ def plan(
 def _choose(request: Request, chart: Chart, rates: list[float]) -> Choice:
     rules, allowed, d = rules_for(request, chart)
     allowed &= rules.allowed([*rates], None, None)
-    reach = d or (min(1.4, 40 / request.n) if request.n else _CAUTIOUS_REACH)
     u = np.linspace(-1, 1, 201) * (5 if rules.family == "Gaussian" else 700)
     sizes = np.exp(-u * u) if rules.family == "Gaussian" else _sizes(rates, u)
-    sizes = np.where(sizes > request.slack, sizes, 0)
-    expected = np.maximum(rules.norm_errors(u, sizes), -reach * rules.resolution)
-    target = np.log(1e-17 if request.n else max(request.rtol / 100, 1e-15))
-    return rules.choice(rules.best(allowed, expected, target))
+    in_tails = rules.norm_errors(u, np.where(sizes > request.slack, sizes, 0))
+    target = np.log(max(request.rtol / 100, 1e-15))
+    if request.n and not d:  # what the tails do not need goes into resolution
+        expected = np.where(in_tails <= target, target - rules.resolution, in_tails)
+    else:
+        expected = np.maximum(in_tails, -(d or _CAUTIOUS_REACH) * rules.resolution)
+    return rules.choice(rules.best(allowed, expected, -1e4 if request.n else target))
 
 
 def _sizes(rates: list[float], u: FloatArray) -> FloatArray:

@@ -94,11 +94,17 @@ class Rule:
     def _sample(self, function: Any) -> Any:
         try:
             values = function(self.nodes.copy())
-            if np.shape(values)[:1] == (self.n,):
-                return values
+            shape = np.shape(values)
         except (TypeError, ValueError):
-            pass
-        return [function(x) for x in self.nodes]
+            shape = ()
+        if shape[:1] == (self.n,) and self.n not in shape[1:]:
+            return values
+        try:
+            return [function(x) for x in self.nodes]
+        except (TypeError, IndexError):
+            if not shape:
+                raise
+            return values  # it takes only arrays, so the nodes run along the first axis
 
     def _basis(self) -> tuple[Basis, Weight]:
         """Return the basis for the current back end, and the weight without its amplitude."""

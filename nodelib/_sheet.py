@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ._errors import InputError
 
 MAX_BYTES = 2**28
-_DELIMITERS = (",", ";", "\t", "|", " ")
+_DELIMITERS = (";", ",", "\t", "|", " ")  # one column fits them all, and may hold decimal commas
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
 _WORD = re.compile(r"[+-]?(?:nan|inf|infinity)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -82,16 +82,18 @@ def read_sheet(
     """
     lines = text.split("\n")
     for number, line in enumerate(lines[:200]):
+        headers = {}
         for delimiter in _DELIMITERS:
-            found = _rows(line[:100_000].lstrip("# "), source, delimiter)
-            header = [cell.text.lower() for cell in found[0]] if found else []
-            if not needed <= set(header):
-                continue
-            repeated = [name for name in header if name and header.count(name) > 1]
-            if repeated:
-                raise Cell(source, number + 1, "").refuse(f"the column {repeated[0]!r} comes twice")
-            rows = _rows("\n" * (number + 1) + "\n".join(lines[number + 1 :]), source, delimiter)
-            return header, [_padded(row, len(header)) for row in rows]
+            for row in _rows(line[:100_000].lstrip("# "), source, delimiter):
+                if needed <= set(names := [cell.text.lower() for cell in row]):
+                    headers[delimiter] = names
+        if not headers:
+            continue
+        delimiter, header = next(iter(headers.items()))
+        for name in (name for name in header if name and header.count(name) > 1):
+            raise Cell(source, number + 1, "").refuse(f"the column {name!r} comes twice")
+        rows = _rows("\n" * (number + 1) + "\n".join(lines[number + 1 :]), source, delimiter)
+        return header, [_padded(row, len(header)) for row in rows]
     return None
 
 
@@ -106,16 +108,16 @@ def _padded(row: list[Cell], width: int) -> list[Cell]:
 def read_points(text: str, source: str) -> list[float]:
     """Return the points of a file: its column `t`, or numbers that white space separates."""
     sheet = read_sheet(text, source, {"t"})
-    if sheet and len(sheet[0]) > 1:
-        return numbers([row[sheet[0].index("t")] for row in sheet[1]])
-    lines = [(i, line.partition("#")[0]) for i, line in enumerate(text.split("\n"), 1)]
     if sheet:
-        lines = lines[sheet[1][0][0].line - 1 :] if sheet[1] else []
-    cells = [Cell(source, i, _clean(word).strip('"')) for i, line in lines for word in line.split()]
-    for cell in cells:
-        if not sheet and "," in cell.text:
-            raise cell.refuse(
-                f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use "
-                "decimal points and white space, or put the header t above one column"
-            )
+        return numbers([row[sheet[0].index("t")] for row in sheet[1]])
+    cells = [
+        Cell(source, number, _clean(word).strip('"'))
+        for number, line in enumerate(text.split("\n"), 1)
+        for word in line.partition("#")[0].split()
+    ]
+    for cell in (cell for cell in cells if "," in cell.text):
+        raise cell.refuse(
+            f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use decimal "
+            "points and white space, or put the header t above one column"
+        )
     return numbers([cell for cell in cells if cell.text])

@@ -17,6 +17,7 @@ from ._trend import Trend
 
 # Irregular, so that a symmetric function shows more, and no later node falls on them.
 _MIDDLE = (0.23, -1.7, 1.9)
+_OVERFLOW = 600.0  # from this |u| on, any formula may leave the range of float64
 _MOST_MOVES, _MOST_CALLS = 5, 300
 _OUTWARD = (9.0, 19.0, 40.0, 80.0, 160.0, 320.0, 640.0)
 
@@ -50,7 +51,8 @@ class Survey:
         for u, t in zip(*(part.tolist() for part in samples.failures(self.chart)), strict=True):
             side = int(u > 0)
             tail = 2.0 if math.isinf((self.chart.low, self.chart.high)[side]) else 5.5
-            if abs(u) < max(self.ends[side].settled_from, tail) and not self.ends[side].growth:
+            needed = min(max(self.ends[side].settled_from, tail), _OVERFLOW)
+            if abs(u) < needed and not self.ends[side].growth:
                 raise_failure(t, errors)
 
 

@@ -97,7 +97,7 @@ class Table:
             i = int(np.argmax(wrong))
             raise InputError(
                 f"{weight} is not the weight that {self.path} was built for: "
-                f"log w({checks['x'][i]}) is {found[i]}, and the table has {checks['log_weight'][i]}"
+                f"log w({checks['x'][i]}) is {found[i]}, not {checks['log_weight'][i]}"
             )
 
 

@@ -15,8 +15,9 @@ from ._model import Model
 from ._program import Domain
 from ._request import Request
 from ._samples import Samples, View
-from ._survey import Survey
+from ._survey import Survey, is_level
 from ._trend import Trend
+from ._weights import Gaussian
 
 ROUNDING = 32 * EPSILON  # of max|g|: no estimate is lower
 _SIDES = ("left", "right")
@@ -102,14 +103,18 @@ def _cause(
         return "g may oscillate too fast, or be very noisy; split the domain."
     if widespread and n > 200 and error > min(e for _, e in history[:-1]) / 30:
         return "g seems to carry noise of that size; raise rtol."
+    if history and request.n and request.n < 300:
+        return f"The error is largest near {where}. Allow more nodes (n)."
+    if isinstance(fit.frame.weight, Gaussian) and not is_level(survey):
+        return "g has two different limits; plan it with decay='exponential'."
     if n > 15 and (not 1 < place[worst] < n - 2 or abs(view.u[worst]) > 12):
         return (
             f"The error is largest near the {_SIDES[int(view.u[worst] > 0)]} end, at {where}. The "
             "exponents may be too large, decay or scale may be wrong, or g may lose digits there "
             "(distances=True can help)."
         )
-    if not history or (request.n and request.n < 300):
-        return f"The error is largest near {where}. Allow more nodes (n), or give a smaller d."
+    if not history:
+        return f"The error is largest near {where}. Check the values, or plan with a smaller d."
     return (
         f"There may be a kink, a jump, a nearby pole or fast oscillation near {where}; split the "
         "domain there."

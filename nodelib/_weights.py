@@ -13,7 +13,8 @@ from ._arithmetic import FLOATS, Arithmetic, multiprecision
 from ._checks import FloatArray, positive, real_array
 from ._errors import InputError
 
-NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_.-]{0,47}"
+CUSTOM_REACH = 1e30
+_NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_.-]{0,47}"
 
 
 class Weight(ABC):
@@ -137,7 +138,7 @@ class CustomWeight(Weight):
     log_weight: Callable[[Any, Any], Any]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not re.fullmatch(NAME_PATTERN, self.name):
+        if not isinstance(self.name, str) or not re.fullmatch(_NAME_PATTERN, self.name):
             raise InputError(
                 "a weight's name is a letter, then up to 47 letters, digits, '_', '.' or '-'; "
                 f"not {self.name!r}"
@@ -147,6 +148,10 @@ class CustomWeight(Weight):
 
     def _field(self, x: Any, m: Arithmetic) -> Any:
         return -self.log_weight(x, m)
+
+    def _float_field(self, x: FloatArray) -> FloatArray:
+        # The builder has seen the formula hold out this far, and w vanish long before.
+        return super()._float_field(np.clip(x, -CUSTOM_REACH, CUSTOM_REACH))
 
     def __repr__(self) -> str:
         return f"CustomWeight({self.name!r})"

@@ -63,14 +63,15 @@ def _tuned_sinc(name: str, n: int, start: float) -> float:
         return int(left_out.min(axis=0).argmax())
 
     @cache
-    def rough(step: float) -> float:
-        return _sinc_error(name, n, step, window(step), stride=7)
+    def error(step: float, stride: int) -> float:
+        return _sinc_error(name, n, step, window(step), stride)
 
     step, ratio = start, 1.3
-    while ratio > 1.003:
-        best = min((step, step * ratio, step / ratio), key=rough)
-        step, ratio = best, ratio if best != step else ratio**0.5
-    return _sinc_error(name, n, step, window(step))
+    while ratio > 1.003:  # a seventh of the points is enough until the search is close
+        stride = 7 if ratio > 1.05 else 1
+        best = min((error(s, stride), s) for s in (step, step * ratio, step / ratio))[1]
+        step, ratio = best, ratio if best != step else ratio**0.4
+    return error(step, 1)
 
 
 def error_rows(name: str, n: int) -> list[dict[str, Any]]:

@@ -64,15 +64,17 @@ def _nodes(rows: Rows, path: Path) -> None:
 
 
 def _potential(rows: Rows, path: Path) -> None:
-    title = f"U + Q, n = {rows[0]['n']}: its lowest point gives the error bound"
+    title = f"The minima of U + Q, n = {rows[0]['n']}: the lowest gives the error bound"
     with _panels(path, rows, title, "x") as panels:
         for ax, own in panels:
-            for method, part in reversed(list(_by_method(own))):
-                ax.plot(
-                    _column(part, "x"), _column(part, "U+Q"), _STYLES[method], lw=0.5, label=method
-                )
-            least = _column(own, "U+Q").min()
-            ax.set_ylim(least - 0.2, least + 2)
+            for method, part in _by_method(own):
+                x, level = _column(part, "x"), _column(part, "U+Q")
+                if method == "optimal":
+                    ax.plot(x, level, color="0.87", lw=0.4, label="U + Q, optimal")
+                low = _column(part, "minimum") > 0
+                ax.plot(x[low], level[low], _STYLES[method], marker=".", ms=3, lw=0.6, label=method)
+            minima = _column([row for row in own if row["minimum"]], "U+Q")
+            ax.set_ylim(minima.min() - 0.1, minima.max() + 0.3)
 
 
 def _errors(rows: Rows, path: Path) -> None:
@@ -114,7 +116,10 @@ def _separation(rows: Rows, path: Path) -> None:
             ax.loglog(n, separation, "k.", label="separation")
             for label, law in ("$n^{-1/2}$", n**-0.5), ("$\\log(n)/n$", np.log(n) / n):
                 ax.loglog(n, law * separation[-1] / law[-1], lw=1, label=label)
-            ax.tick_params(which="minor", labelleft=False, labelbottom=False)
+            ax.minorticks_off()
+            ax.set_xticks([10, 30, 100, 200], ["10", "30", "100", "200"])
+            ticks = [float(f"{v:.2g}") for v in np.geomspace(separation.min(), separation.max(), 4)]
+            ax.set_yticks(ticks, map(str, ticks))
 
 
 def _appendix(rows: Rows, path: Path) -> None:

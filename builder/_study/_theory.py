@@ -11,7 +11,7 @@ from nodelib import lookup
 from nodelib._checks import FloatArray
 from nodelib._spaces import KINDS
 
-from .._potential import Problem, peak_brackets
+from .._potential import Problem, find_peaks, peak_brackets
 from ._cases import nodes_2017
 
 _ABSCISSAS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -90,9 +90,8 @@ def potential_rows(name: str, n: int) -> tuple[list[dict[str, Any]], list[dict[s
     for method, nodes in sets.items():
         case = {"space": name, "n": n, "method": method}
         node_rows += [case | {"index": i, "node": a} for i, a in enumerate(nodes.tolist())]
-        x = np.interp(
-            np.arange(0.5, 11 * (n + 1)) / 11, np.arange(n + 2), peak_brackets(problem, nodes)
-        )
+        edges, peaks = peak_brackets(problem, nodes), find_peaks(problem, nodes)
+        x = np.union1d(peaks, np.interp(np.arange(0.5, 8 * (n + 1)) / 8, np.arange(n + 2), edges))
         values = zip(x.tolist(), problem.potential(nodes, x).tolist(), strict=True)
-        potential += [case | {"x": point, "U+Q": value} for point, value in values]
+        potential += [case | {"x": p, "U+Q": v, "minimum": int(p in peaks)} for p, v in values]
     return node_rows, potential

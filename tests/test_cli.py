@@ -1,0 +1,100 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import mpmath as mp
+import numpy as np
+import pytest
+from truth import DATA
+
+import nodelib
+
+SAVED = DATA / "approximation-v1.h5"
+
+
+def test_list_shows_every_rule_in_each_format(cli):
+    rows = json.loads(cli("list reference --format json"))
+    assert (
+        len(rows)
+        == 280
+        == len(list(csv.DictReader(io.StringIO(cli("list reference --format csv")))))
+    )
+    assert len(cli("list reference --kind energy").splitlines()) == 8
+    assert "CustomWeight('bessel')" in cli(f"list {DATA / 'table-v1.h5'}")
+    assert "DoubleExp" not in cli("list --weight gaussian")
+
+
+def test_show_prints_the_rule_to_the_last_bit(cli):
+    rule = nodelib.lookup(nodelib.DoubleExp(0.5, 1, 2), 0.6, tol=1e-6)
+    command = "show doubleexp --left 0.5 --right 1 --scale 2 --d 0.6 --tol 1e-6"
+    shown = json.loads(cli(f"{command} --format json"))
+    assert (shown["nodes"], shown["error_bound"]) == (rule.nodes.tolist(), rule.error_bound)
+    rows = list(csv.DictReader(io.StringIO(cli(f"{command} --format csv --precise"))))
+    with mp.workdps(40):
+        assert abs(mp.mpf(rows[0]["lambda"]) / rule.precise().lambdas[0] - 1) < 1e-31
+    assert repr(rule.lower_bound) in cli(command)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("show w5 --n 50", "nearest are 41 and 51"),
+        ("show DoubleExp --n 11 --d 1 --left 1", "needs --right"),
+        ("show w5 --n 11 --left 1", "does not apply"),
+        ("list absent.h5", "No such file"),
+        ("approximate math --domain 0 1 -o f.h5", "MODULE:NAME"),
+        ("approximate math:nothing --domain 0 1 -o f.h5", "cannot load"),
+        ("approximate math:sqrt --domain 0 1 -o nowhere/f.h5", "writable folder"),
+        ("approximate math:sqrt --domain -1 1 -o f.h5", "at t=-0."),
+        (f"eval {SAVED} -0.5", "outside the domain"),
+        ("plot w1 --n 11 -o p.txt", ".png"),
+    ],
+)
+def test_errors_are_plain_messages(cli, line, message):
+    assert message in cli(line, status=1)
+
+
+def test_approximate_then_eval_and_plot(cli):
+    Path("model.py").write_text("import cmath\ndef g(t): return cmath.exp((1 + 0.3j) * t)")
+    cli("approximate model.py:g --domain -inf 0 --decay exponential --exponents 1 auto -o f.h5")
+    values = np.loadtxt(io.StringIO(cli("eval f.h5 -1 -2e0 -inf")), delimiter=",").view(complex)
+    np.testing.assert_allclose(
+        values[:, 0], [*np.exp((1 + 0.3j) * np.array([-1, -2])), 0], atol=1e-12
+    )
+    cli("plot f.h5 -o f.png")
+    cli("plot w5 --n 21 -o rule.svg")
+    assert (
+        Path("f.png").read_bytes().startswith(b"\x89PNG") and "<svg" in Path("rule.svg").read_text()
+    )
+
+
+def test_a_miss_is_saved_with_a_warning_and_its_own_status(cli):
+    assert "kink" in cli("approximate math:fabs --domain -1 2 -o f.h5", status=3)
+    assert "did not converge" in cli("eval f.h5 1")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"0.25\n1\n",
+        b"0.25 1",
+        b"# points\r\n2.5D-01\r\n\r\n1.\r\n",
+        "T\n0,25\n1\n".encode("utf-16"),
+        b"\xef\xbb\xbfMy run\nname;t\na;0,25\n;\nb;1\n",
+    ],
+)
+def test_eval_reads_files_and_standard_input(cli, content):
+    Path("t.txt").write_bytes(content)
+    assert (
+        cli(f"eval {SAVED} --input t.txt")
+        == cli(f"eval {SAVED}", stdin=content)
+        == cli(f"eval {SAVED} .25 1")
+    )
+
+
+def test_eval_does_not_guess(cli):
+    assert "line 2" in cli(f"eval {SAVED}", status=1, stdin="1\n0,1\n")
+    assert "line 1: '1_0'" in cli(f"eval {SAVED}", status=1, stdin="1_0\n")
+    assert cli(f"eval {SAVED} 2 --outside nan") == "nan\n"
+    assert cli(f"eval {SAVED}", stdin="") == ""

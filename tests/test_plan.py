@@ -1,0 +1,95 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+from functions import HALF, LINE, UNIT, hard_points, inf
+from scipy import special
+
+from nodelib import AccuracyWarning, InputError, plan
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "options"),
+    [
+        (lambda t: np.sqrt(t * (1 - t)), UNIT, {"exponents": (0.5, 0.5), "d": 1.4, "n": 41}),
+        (lambda t: np.exp(np.sqrt(t)), UNIT, {}),
+        (lambda t: np.sqrt(1 - t) * np.log(1 - t), UNIT, {}),
+        (lambda t: special.betainc(0.3, 0.4, t), UNIT, {"exponents": (0.3, 0.4), "n": 80}),
+        (special.ellipk, UNIT, {"exponents": (1, 1)}),
+        (np.arccos, (-1, 1), {"exponents": (0.5, 0.5)}),
+        (lambda t: t**3 / np.expm1(t), HALF, {"decay": "exponential", "exponents": (2, 1)}),
+        (lambda t: special.kv(0.5, t), HALF, {"decay": "exponential", "exponents": (-0.5, 1)}),
+        (lambda t: np.exp(-t / 50), HALF, {"decay": "exponential", "exponents": (1, 0.02)}),
+        (lambda t: t**-1.5, (1, inf), {}),
+        (np.arctan, LINE, {"exponents": (1, 1)}),
+        (lambda t: np.cos(t) * np.exp(-((t - 3) ** 2)), LINE, {"decay": "gaussian", "center": 3}),
+        (
+            lambda t: t * t * np.exp(-t * t / 2),
+            LINE,
+            {"decay": "gaussian", "exponents": (0.5, 0.5)},
+        ),
+        (special.erf, LINE, {"decay": "exponential", "exponents": (1, 1), "scale": 0.5}),
+        (
+            lambda t: t * t * np.exp(-t * t),
+            HALF,
+            {"decay": "gaussian", "exponents": (2, 1), "d": 0.4},
+        ),
+    ],
+)
+def test_a_plan_gives_twelve_digits_in_one_round(g, domain, options):
+    planned, t = pickle.loads(pickle.dumps(plan(domain, **options))), hard_points(domain)
+    assert np.all(np.diff([domain[0], *planned.points, domain[1]]) > 0)
+    with np.errstate(all="ignore"):
+        values, exact = g(planned.points), np.nan_to_num(g(t))
+    f = planned.fit(values)
+    assert f.converged and f.calls == len(planned.points) and f.n <= options.get("n", 401)
+    np.testing.assert_allclose(f(t), exact, rtol=1e-11, atol=1e-11)
+
+
+def test_the_rule_that_is_asked_for_is_the_one_used():
+    planned = plan(UNIT, exponents=(0.5, 0.5), d=1.4, n=41)
+    assert (planned.n, planned._frame.d) == (41, 1.4) and len(planned.points) < 70
+
+
+def test_distances_serve_where_points_round_onto_an_end():
+    planned = plan((1, 2), exponents=(1, 0.2), distances=True)
+    f = planned.fit(planned.distances[1] ** 0.2)
+    assert f(2 - 2.0**-52) == pytest.approx(2 ** (-52 * 0.2), abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "g", [lambda t: np.abs(t - 0.3), lambda t: t**0.1, lambda t: np.sin(40 * t)]
+)
+def test_a_plan_that_does_not_suit_the_function_says_so(g):
+    planned, t = plan(UNIT, exponents=(0.5, 0.5), d=1.4, n=41), hard_points(UNIT, 900)
+    with pytest.warns(AccuracyWarning):
+        f = planned.fit(g(planned.points))
+    assert not f.converged and np.abs(f(t) - g(t)).max() <= 10 * f.error_estimate
+
+
+def test_a_gaussian_plan_for_two_different_limits_names_the_remedy():
+    planned = plan(LINE, decay="gaussian")
+    with pytest.warns(AccuracyWarning, match="decay='exponential'"):
+        planned.fit(special.erf(planned.points))
+
+
+def test_any_one_wrong_value_is_noticed():
+    planned = plan(UNIT, exponents=(0.5, 0.5), d=1.4, n=41)
+    t = hard_points(UNIT, 300)
+    for i in range(len(planned.points)):
+        values = np.sqrt(planned.points * (1 - planned.points))
+        values[i] += 1e-6
+        with pytest.warns(AccuracyWarning):
+            f = planned.fit(values)
+        assert np.abs(f(t) - np.sqrt(t * (1 - t))).max() <= 10 * f.error_estimate
+
+
+def test_bad_values_are_refused():
+    planned = plan(UNIT)
+    with pytest.raises(InputError, match="one entry for each"):
+        planned.fit([1, 2])
+    with pytest.raises(InputError, match=r"not finite at t=0\.[456]"):
+        planned.fit(np.where(np.abs(planned.points - 0.5) < 0.1, math.nan, 1))
+    with pytest.raises(InputError, match="not finite"):
+        planned.fit(np.full(len(planned.points), math.nan))

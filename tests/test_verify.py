@@ -1,0 +1,108 @@
+"""verify, on tables whose numbers were altered and whose checksums were then made to match."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import mpmath as mp
+import numpy as np
+import pytest
+from truth import DATA
+
+from nodelib._table import open_table, table_image
+from nodelib_builder import _solve
+
+TABLE = open_table(str(DATA / "table-v1.h5"))
+RECORDS = [r for r in TABLE.read_many(range(len(TABLE.rules))) if r.key.space.family == "DoubleExp"]
+
+
+def changed(field, index, change):
+    def alter(record):
+        array = getattr(record, field).copy()
+        array[index] = change(array[index])
+        return replace(record, **{field: array})
+
+    return alter
+
+
+def bound(name, factor):
+    return lambda r: replace(
+        r, bounds=r.bounds._replace(**{name: getattr(r.bounds, name) * factor})
+    )
+
+
+def up(x):
+    return np.nextafter(x, np.inf)
+
+
+def write(records):
+    Path("t.h5").write_bytes(table_image(records, {}, "", {}))
+
+
+@pytest.mark.parametrize(
+    ("kind", "alter", "fault"),
+    [
+        ("optimal", changed("node_tails", (2, -1), lambda b: b ^ 64), "peaks are not equal"),
+        ("energy", changed("node_tails", (2, -1), lambda b: b ^ 64), "not stationary"),
+        ("optimal", changed("nodes", 2, up), "peaks are not equal"),
+        ("optimal", changed("nodes", [1, 2], lambda x: x[::-1]), "increasing order"),
+        ("optimal", changed("nodes", 1, lambda x: np.nan), "not finite"),
+        ("optimal", changed("node_tails", (2, 0), lambda b: 127), "precise ones rounded"),
+        ("optimal", changed("lambda_tails", (2, -1), lambda b: b ^ 64), "precise λ"),
+        ("optimal", changed("lambdas", 2, lambda x: up(up(x))), "float64 λ"),
+        ("optimal", bound("error_bound", 1 - 1e-8), "below sup"),
+        ("optimal", bound("error_bound", np.nan), "error_bound"),
+        ("optimal", bound("error_bound", 2), "needlessly high"),
+        ("energy", bound("lower_bound", 1 + 1e-8), "above the lowest peak"),
+        ("energy", bound("energy_bound", 1 + 1e-14), "energy_bound"),
+        ("energy", lambda r: replace(r, energy=r.energy[:25]), "its F"),
+        ("energy", lambda r: replace(r, energy="import os"), "could not be proven"),
+        (
+            "optimal",
+            lambda r: replace(r, key=r.key._replace(space=r.key.space._replace(d=1.1))),
+            "λ",
+        ),
+        (
+            "optimal",
+            lambda r: replace(r, key=r.key._replace(space=r.key.space._replace(d=2.0))),
+            "needs d <",
+        ),
+    ],
+)
+def test_an_altered_rule_is_named_and_no_other(builder, kind, alter, fault):
+    target = next(record for record in RECORDS if record.key.kind == kind)
+    write([alter(record) if record is target else record for record in RECORDS])
+    (line,) = [line for line in builder("verify t.h5 -qj1", status=1).splitlines() if "BAD" in line]
+    assert fault in line and f"{kind}, n={target.key.n}" in line
+
+
+@pytest.mark.parametrize(
+    ("kind", "refine"), [("optimal", "refine_optimal"), ("energy", "refine_energy")]
+)
+def test_wrong_nodes_are_found_even_if_all_else_was_made_to_fit(builder, monkeypatch, kind, refine):
+    true = getattr(_solve, refine)
+    monkeypatch.setattr(_solve, refine, lambda *a: true(*a) * (1 + mp.mpf("1e-30")))
+    key = RECORDS[0].key._replace(kind=kind)
+    write([_solve.build_rule(key, key.space.weight(), 32)])
+    assert builder("verify t.h5 -qj1", status=1).splitlines()[0].endswith("to 32 digits")
+
+
+def test_a_sound_table_passes_without_the_solver(builder, monkeypatch):
+    for name in "energy_nodes", "optimal_nodes", "build_rule":
+        monkeypatch.delattr(_solve, name)
+    write(RECORDS)
+    assert f"{len(RECORDS)} rules checked, 0 bad" in builder("verify t.h5 -qj1")
+
+
+def test_every_checksum_is_checked_whatever_the_sample(builder):
+    write(RECORDS)
+    with h5py.File("t.h5", "r+") as file:
+        file["lambdas"][0] = 1
+    assert "fails its checksum" in builder("verify t.h5 -q --sample 0", status=1)
+
+
+def test_diff_sees_a_change_in_the_last_digits(builder):
+    write(RECORDS)
+    Path("t.h5").rename("old.h5")
+    write([changed("node_tails", (2, -1), lambda b: b ^ 1)(RECORDS[0]), *RECORDS[1:]])
+    assert "nodes by up to 3.1e-33" in builder("diff old.h5 t.h5", status=1)
