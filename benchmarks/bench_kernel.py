@@ -1,5 +1,6 @@
 """The kernel against plain NumPy, the processor's peak, and itself."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -144,6 +145,8 @@ def lookups() -> Iterator[Row]:
         f"{short(times['lookup'] * 1e9)} ns, "
         f"{times['lookup'] / times['dict']:.1f} times a dictionary access",
     )
+    # pip leaves NumPy and h5py compiled to bytecode; a checkout may not be.
+    compileall.compile_dir(Path(nodelib.__file__).parent, quiet=1)
     programs = {
         "base": "import numpy, h5py",
         "ours": "import nodelib; nodelib.lookup(nodelib.DoubleExp(0.5, 0.5), 1.4, tol=1e-12)",

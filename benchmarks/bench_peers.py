@@ -135,7 +135,7 @@ def compare(name: str, g: Function) -> list[Entry]:
         ]
         + [f"ns a point: {c}" for c in ("1", "100", "1e4", "1e6")],
         (
-            [e.peer.name, e.setting.label + f", n = {e.f.n}" * (e is entries[0])]
+            [e.peer.name, f"defaults: n = {e.f.n}" if e is entries[0] else e.setting.label]
             + (
                 [e.calls, f"{e.interior:.0e}", f"{e.ends:.0e}" if e.ends else "–", *set_up(e, g)]
                 if e.calls

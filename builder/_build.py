@@ -1,5 +1,6 @@
 """A grid built into a table: reuse what is finished, compute the rest, write once."""
 
+import json
 import os
 import platform
 from collections import deque
@@ -72,7 +73,8 @@ def build_table(
                 bar.update(len(done))
         versions = {"nodelib": nodelib.__version__, "python": platform.python_version()}
         versions |= {name: version(name) for name in _LIBRARIES}
-        write_atomically(path, table_image(schedule.table.values(), checks, grid.text, versions))
+        image = table_image(schedule.table.values(), checks, grid.text, json.dumps(versions))
+        write_atomically(path, image)
         finished = True
     finally:
         journal.close(finished)

@@ -8,7 +8,6 @@ import typing as _typing
 
 from ._backend import backend
 from ._errors import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
-from ._interpolant import Interpolant
 from ._lookup import lookup
 from ._rule import Rule
 from ._version import __version__
@@ -40,6 +39,7 @@ __all__ = [
 if _typing.TYPE_CHECKING:
     from ._approximate import approximate
     from ._approximation import Approximation, load
+    from ._interpolant import Interpolant
     from ._plan import Plan, plan
 else:
     # Loaded on first use, so that a program which only looks rules up starts quickly.
@@ -47,6 +47,7 @@ else:
         "approximate": "_approximate",
         "Approximation": "_approximation",
         "load": "_approximation",
+        "Interpolant": "_interpolant",
         "Plan": "_plan",
         "plan": "_plan",
     }

@@ -8,12 +8,11 @@ from collections.abc import Collection
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._errors import InputError
 
-FloatArray: TypeAlias = NDArray[np.float64]
-Array: TypeAlias = NDArray[Any]
+FloatArray: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 PathLike: TypeAlias = str | os.PathLike[str]
 
 

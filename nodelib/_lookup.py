@@ -1,12 +1,11 @@
 """Choosing the tabulated rule that serves a request."""
 
-import shlex
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._catalogue import SHIPPED, Signature, shipped, signature, user_table
+from ._catalogue import Signature, shipped, signature, user_table
 from ._checks import PathLike, integer, one_of, positive
 from ._errors import InputError, NoRuleError
 from ._record import MAX_N
@@ -114,7 +113,8 @@ def _search(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | 
     if file:
         tables = [user_table(file)]
     else:
-        tables = [shipped(table) for table in (("reference",) if name else SHIPPED)]
+        in_reference = any(canonical(*space)[0].contains(wanted) for space in PAPER_SPACES.values())
+        tables = [*map(shipped, ["standard"] * (not name) + ["reference"] * in_reference)]
     found = offers(
         tables, kind, wanted.__eq__ if name and not file else lambda s: s.contains(wanted)
     )
@@ -163,4 +163,4 @@ def _command(space: Space, kind: str, n: int | None, tol: float | None) -> str:
     elif space.left:
         words += ["--left", repr(space.left), "--right", repr(space.right)]
     words += ["--d", repr(space.d), *(["--n", str(n)] if n else ["--tol", repr(tol)])]
-    return shlex.join([*words, *(["--kind", kind] if kind != "optimal" else []), "-o", "mine.h5"])
+    return " ".join([*words, *(["--kind", kind] if kind != "optimal" else []), "-o", "mine.h5"])

@@ -8,19 +8,31 @@ from ._basis import Basis
 from ._checks import Array, FloatArray
 from ._program import Program
 
-_POINTS = 8192  # at a time: enough to hide NumPy's cost for each call
-_CELLS = 49152  # of the matrix of differences: few enough to stay in the cache
+_POINTS = 4096  # at a time: enough to hide NumPy's cost for each call
+_RUN = 8
+_CELLS = 24576  # of the matrix of differences: few enough to stay in the cache
 
 
 def _times_power_of_two(x: FloatArray, k: FloatArray) -> FloatArray:
     return x * ((k + 1023).astype(np.int64) << 52).view(np.float64)
 
 
-def _horner(coefficients: FloatArray, y: FloatArray) -> FloatArray:
-    total = np.full(y.shape, coefficients[0])
-    for coefficient in coefficients[1:]:
-        total *= y
-        total += coefficient
+def _two_parts(polynomial: FloatArray, y: FloatArray) -> FloatArray:
+    """Return the polynomials in y whose coefficients are the even and the odd entries given.
+
+    A matrix product sums each run of a few powers, which leaves Horner's rule few steps to take.
+    """
+    run = min(_RUN, max(1, (len(polynomial) - 1) // 2))
+    powers = np.ones((run + 1, len(y)))
+    for i in range(run):
+        np.multiply(powers[i], y, out=powers[i + 1])
+    rising = np.zeros((2, -(-(len(polynomial) + 1) // (2 * run)) * run))
+    for row, part in zip(rising, (polynomial[::2], polynomial[1::2]), strict=True):
+        row[: len(part)] = part[::-1]
+    total = rising[:, -run:] @ powers[:run]
+    for start in range(rising.shape[1] - 2 * run, -1, -run):
+        total *= powers[run]
+        total += rising[:, start : start + run] @ powers[:run]
     return total
 
 
@@ -57,7 +69,7 @@ def _sums(basis: Basis, coefficients: FloatArray, z: FloatArray, form: int) -> F
         e = _times_power_of_two(mantissa, kept)
         share = _times_power_of_two(e, np.maximum(-np.abs(k - group.shift - kept), -400)) * blaschke
         y, polynomial = e * e, np.append(1.0, basis.polynomials[part])
-        top, following = _horner(polynomial[::2], y), _horner(polynomial[1::2], y)
+        top, following = _two_parts(polynomial, y)
         inverse = 1 / (top * e + following if group.size % 2 else following * e + top) ** 2
         numerator, denominator = _fractions(y, basis.squares[part], coefficients[:, part])
         own = denominator * inverse

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _backend
-from ._basis import Basis
 from ._checks import FloatArray, read_only
 from ._errors import InputError, require
-from ._interpolant import Interpolant
-from ._program import line_basis
 from ._record import Bounds, Record
 from ._spaces import Symmetry
 from ._weights import DoubleExp, SingleExp, Weight
 
+# The evaluation is imported on first use: a program may want no more than the nodes.
 if TYPE_CHECKING:
+    from ._basis import Basis
+    from ._interpolant import Interpolant
     from ._precise import PreciseRule
 
 
@@ -59,9 +59,9 @@ class Rule:
     proven: bool
     _record: Record
     _symmetry: Symmetry
-    _bases: dict[str, Basis] = field(default_factory=dict)
+    _bases: dict[str, "Basis"] = field(default_factory=dict)
 
-    def interpolate(self, values_or_callable: Any, form: int = 1) -> Interpolant:
+    def interpolate(self, values_or_callable: Any, form: int = 1) -> "Interpolant":
         """Return the interpolant of samples at the nodes.
 
         Parameters
@@ -81,6 +81,8 @@ class Rule:
         >>> round(p(1.0), 12)
         0.198766110346
         """
+        from ._interpolant import Interpolant
+
         values = values_or_callable
         return Interpolant(self, self._sample(values) if callable(values) else values, form)
 
@@ -106,8 +108,10 @@ class Rule:
                 raise
             return values  # it takes only arrays, so the nodes run along the first axis
 
-    def _basis(self) -> tuple[Basis, Weight]:
+    def _basis(self) -> tuple["Basis", Weight]:
         """Return the basis for the current back end, and the weight without its amplitude."""
+        from ._program import line_basis
+
         weight, name = self.weight, _backend.backend()
         if isinstance(weight, SingleExp | DoubleExp):
             weight = dataclasses.replace(weight, amplitude=1)

@@ -1,6 +1,5 @@
 """The layout of a table file, written and read. docs/formats.md describes it."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -139,7 +138,7 @@ def table_image(
     records: Iterable[Record],
     checks: Mapping[str, tuple[FloatArray, FloatArray]],
     grid: str,
-    versions: Mapping[str, str],
+    versions: str,
 ) -> bytes:
     """Return the bytes of a table. `checks` maps a custom weight's name to (x, log w(x))."""
     records = sorted(records, key=lambda record: record.key)
@@ -159,7 +158,7 @@ def table_image(
         "rules": np.array(rows, RULE),
         "weight_checks": np.array(check_rows, CHECK),
         "grid": _hdf5.text_array(grid),
-        "versions": _hdf5.text_array(json.dumps(versions)),
+        "versions": _hdf5.text_array(versions),
     }
     data = {
         name: np.concatenate([getattr(record, name) for record in records])

@@ -36,7 +36,7 @@ def up(x):
 
 
 def write(records):
-    Path("t.h5").write_bytes(table_image(records, {}, "", {}))
+    Path("t.h5").write_bytes(table_image(records, {}, "", "{}"))
 
 
 @pytest.mark.parametrize(
