@@ -62,10 +62,7 @@ def best_entry(peer: Peer, g: Function) -> Entry:
         if good and peer.grows:
             break
     if not good:
-        least = min(max(e.interior, e.ends) for e in entries)
-        return min(
-            (e for e in entries if max(e.interior, e.ends) <= 2 * least), key=lambda e: e.calls
-        )
+        return min(entries, key=lambda e: (max(e.interior, TOLERANCE), e.ends, e.calls))
     times = race({i: entry.job(10**5) for i, entry in enumerate(good)}, rounds=9, budget=0.2)
     return good[min(times, key=times.get)]
 
@@ -106,6 +103,14 @@ def peak_megabytes(entry: Entry) -> str:
     return short(peak / 1e6)
 
 
+def facts(entry: Entry, g: Function) -> list[object]:
+    if not entry.calls:
+        return ["–"] * 6
+    label = f"defaults: n = {entry.f.n}" if entry.peer is PEERS[0] else entry.setting.label
+    ends = f"{entry.ends:.0e}".replace("inf", "NaN") if entry.ends else "–"
+    return [label, entry.calls, f"{entry.interior:.0e}", ends, *set_up(entry, g)]
+
+
 def repeat(job: partial, times: int) -> None:
     for _ in range(times):
         job()
@@ -135,13 +140,7 @@ def compare(name: str, g: Function) -> list[Entry]:
         ]
         + [f"ns a point: {c}" for c in ("1", "100", "1e4", "1e6")],
         (
-            [e.peer.name, f"defaults: n = {e.f.n}" if e is entries[0] else e.setting.label]
-            + (
-                [e.calls, f"{e.interior:.0e}", f"{e.ends:.0e}" if e.ends else "–", *set_up(e, g)]
-                if e.calls
-                else ["–"] * 5
-            )
-            + [peak_megabytes(e), *(short(e.times[c]) for c in COUNTS)]
+            [e.peer.name, *facts(e, g), peak_megabytes(e), *(short(e.times[c]) for c in COUNTS)]
             for e in entries
         ),
     )
@@ -171,14 +170,17 @@ def main(picture: str) -> None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # peers warn of the settings that do not converge
         results = {name: compare(name, g) for name, g in FUNCTIONS.items()}
-    rows = [
-        [
-            f"{entry.peer.name}, {label}",
-            *(short(r[i].times[count] / r[0].times[count]) for r in results.values()),
+    rows = []
+    for i, entry in enumerate(next(iter(results.values()))):
+        # The last way spares AAA its matrix of 1e6 rows, which no cache holds.
+        ways = [
+            ("1e6 points", 10**6, 10**6),
+            ("one float", 1, 1),
+            ("1e6 points, 1e4 at a time", 10**4, 10**6),
         ]
-        for i, entry in enumerate(next(iter(results.values())))
-        for label, count in (("1e6 points", 10**6), ("one float", 1))
-        if "AAA" in entry.peer.name or (count > 1 and (entry.peer.margin or not entry.calls))
-    ]
+        wanted = 3 if "AAA" in entry.peer.name else int(bool(entry.peer.margin) or not entry.calls)
+        for label, theirs, ours in ways[:wanted]:
+            ratios = (short(r[i].times[theirs] / r[0].times[ours]) for r in results.values())
+            rows.append([f"{entry.peer.name}, {label}", *ratios])
     table("Peer's time over nodelib's", ["peer", *results], rows)
     plot(results, picture)

@@ -137,8 +137,8 @@ PEERS = [
         [
             Setting(f"{side}, L {length}, alpha {alpha}", partial(_singfun, side, length, alpha))
             for side in ("left", "right", "both")
-            for length in (1, 2, 4, 8)
-            for alpha in (0.5, 1)
+            for length in (4, 8, 24)
+            for alpha in (0.5, 1, 2)
         ],
     ),
     Peer("DE-sinc in NumPy", list(_sinc_settings()), grows=True),

@@ -1,28 +1,18 @@
-"""The search for a rule that fits a function, with as few calls of it as can be."""
+"""`approximate`: from a function and its domain to a tested stand-in."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ._approximation import Approximation
-from ._checks import FloatArray
-from ._choice import Choice, rules_for
-from ._ends import EPSILON, last_reach
+from ._choice import rules_for
 from ._errors import InputError
-from ._fit import Fit, Placement, at_positions, fit, positions, untested
-from ._request import Request, make_request
+from ._locate import take_survey
+from ._request import make_request
 from ._sampler import Sampler
-from ._samples import OUTWARD
-from ._survey import Survey, is_level, take_survey
+from ._search import Search
 from ._verdict import conclude
-
-MAX_CALLS = 1500
-_HUNT_CALLS = 80
-_MAX_TRIES = 6
-_HOPED_REACH = {"DoubleExp": 1.3, "SingleExp": 3.0, "Gaussian": 2.0}  # before any try shows it
-_MARGIN = 10  # by which a rule is expected to beat the tolerance
 
 
 def approximate(
@@ -86,154 +76,6 @@ def approximate(
     rules_for(request, request.chart())
     sampler = Sampler(g, request.distances, None if vectorized is None else bool(vectorized))
     with np.errstate(all="ignore"):
-        search = _Search(request, sampler, take_survey(sampler, request))
+        search = Search(request, sampler, take_survey(sampler, request))
         best = search.run()
     return conclude(request, search.survey, sampler.samples, best, sampler.calls, search.history)
-
-
-class _Search:
-    """Tries of rising resolution. Each is tested on the samples of all the others."""
-
-    def __init__(self, request: Request, sampler: Sampler, survey: Survey) -> None:
-        self.request, self.sampler, self.survey = request, sampler, survey
-        self.menu, self.allowed, d = rules_for(request, survey.chart, is_level(survey))
-        self.reach = d or _HOPED_REACH[self.menu.family]
-        self.history: list[tuple[int, float]] = []
-        self.limits = np.array(
-            [OUTWARD[s] * last_reach(survey.chart, s, request.distances) for s in (0, 1)]
-        )
-        self._look()
-
-    def _look(self) -> None:
-        self.survey.check(self.sampler.samples, self.sampler.errors)
-        view = self.survey.view(self.sampler.samples)
-        self.u, self.remainder = view.u, self.survey.remainder(view)
-        self.size = self.survey.size(view) or 1e-300
-        self.slack = self.request.slack * self.size
-        noise = self.slack + 16 * EPSILON * np.abs(view.values).max(axis=1)
-        sizes = np.abs(self.remainder).max(axis=1)
-        self.sizes = np.where(sizes > noise, sizes, 0)
-        self.constant = not np.ptp(view.values, axis=0).any()
-
-    def _sample(self, u: FloatArray) -> None:
-        if len(u):
-            self.sampler.at(self.survey.chart, u)
-            self._look()
-
-    def _error(self, trial: Fit) -> float:
-        return (
-            float(np.nan_to_num(trial.errors(self.u, self.remainder), nan=np.inf).max()) / self.size
-        )
-
-    def _norm_errors(self) -> FloatArray:
-        """Return the log of the error that each rule would make if d were no limit."""
-        # The few samples so far may all have missed what the middle holds.
-        u, sizes = [0.0, *self.u], [self.size / 10, *self.sizes]
-        for sign, limit in zip(OUTWARD, self.limits, strict=True):
-            # Between the outermost sample that matters and the next, carry on its decay.
-            v, side = (self.u * sign)[:: int(sign)], self.sizes[:: int(sign)]
-            above = np.flatnonzero((side > 0) & (v > 3))
-            if not above.size:
-                continue
-            last = above[-1]
-            before = above[v[above] < 0.8 * v[last]]
-            start, top = (v[before[-1]], side[before[-1]]) if before.size else (0, self.size)
-            rate = max(math.log(top / side[last]) / (v[last] - start), 0.0)
-            stop = v[last + 1] if last + 1 < len(v) else 1.5 * abs(limit)
-            step = min(stop - v[last], math.log(side[last] / self.slack) / max(rate, 1e-9))
-            u.append(sign * (v[last] + step))
-            sizes.append(side[last] * math.exp(-rate * step))
-        return self.menu.norm_errors(np.array(u), np.array(sizes) / self.size)
-
-    def _try(self, choice: Choice) -> Fit:
-        frame, chart = choice.frame, self.survey.chart
-        self._sample(frame.u(choice.nodes))
-        placement = Placement(frame, choice.nodes, self.u)
-        ghost_sizes = placement.ghost_sizes(self.u, self.sizes)
-        self._sample(placement.helpers(chart, self.request.distances, ghost_sizes, self.slack))
-        trial = fit(Placement(frame, choice.nodes, self.u), self.u, self.remainder, self.slack)
-        self._sample(untested(frame, trial.nodes, np.setdiff1d(self.u, trial.used), self.limits))
-        if 0.3 < self._error(trial) / self.request.rtol <= 1:  # too close to call
-            self._scan(trial, 2)
-        return trial
-
-    def _scan(self, trial: Fit, gaps: int) -> None:
-        """Sample the middles of the gaps around the worst error."""
-        worst = self.u[[np.argmax(trial.errors(self.u, self.remainder))]]
-        middle = np.floor(positions(trial.frame, trial.nodes, worst)) + 0.5
-        self._sample(at_positions(trial.frame, trial.nodes, middle + np.arange(-gaps, gaps + 1)))
-
-    def _hunt(self, trial: Fit) -> None:
-        """Close in on the worst error: that of a kink or a pole is far above its neighbours'."""
-        self._scan(trial, 5)
-        stale = 0
-        for _ in range((_HUNT_CALLS - 11) // 2):
-            errors = trial.errors(self.u, self.remainder)
-            worst, before = int(np.argmax(errors)), errors.max()
-            sides = np.clip([worst - 1, worst + 1], 0, len(self.u) - 1)
-            self._sample((self.u[sides] + self.u[worst]) / 2)
-            stale = stale + 1 if self._error(trial) * self.size < 1.02 * before else 0
-            if stale == 4:
-                break
-
-    def run(self) -> Fit:
-        rules, allowed, rtol = self.menu, self.allowed.copy(), self.request.rtol
-        target, floor = math.log(max(rtol / _MARGIN, 3e-15)), max(rtol, 3e-14)
-        # Samples that are all alike may have missed a narrow feature, so look closely once.
-        unresolved = -(min(self.reach, 0.25) if self.constant else self.reach) * rules.resolution
-        trials: dict[int, Fit] = {}
-        error, size = math.inf, 0
-        while len(trials) < _MAX_TRIES:
-            allowed &= self.sampler.calls + 1.3 * rules.n + 40 + _HUNT_CALLS <= MAX_CALLS
-            if not allowed.any():
-                break
-            expected = np.maximum(self._norm_errors(), unresolved)
-            # A large error says nothing of how far there is to go, so go by steps.
-            modest = allowed & (rules.n <= 2.6 * size)
-            index = rules.best(
-                modest if error > 1e-3 and modest.any() else allowed, expected, target
-            )
-            if rules.n[index] <= size and expected[index] > math.log(error / 3):
-                break
-            trial = trials[index] = self._try(rules.choice(index))
-            error, size, allowed[index] = self._error(trial), len(trial.nodes), False
-            self.history.append((size, error))
-            if error <= floor or not all(end.found for end in self.survey.ends):
-                break
-            if self._norm_errors()[index] < math.log(error / 10):  # so the resolution was too low
-                resolution, unresolved = self._learn(trials)
-                allowed &= resolution >= min(
-                    1.15 * resolution[index], resolution[allowed].max(initial=0)
-                )
-        # Where all fail alike, as at a pole, the latest is the best away from the fault.
-        least = min(map(self._error, trials.values()))
-        leeway = 1 if least <= rtol else 2
-        best = [trial for trial in trials.values() if self._error(trial) <= leeway * least][-1]
-        if self._error(best) > floor:
-            self._hunt(best)
-        return best
-
-    def _learn(self, trials: dict[int, Fit]) -> tuple[FloatArray, FloatArray]:
-        """Return each rule's resolution where the last try was worst, and its log error there."""
-        *earlier, (index, trial) = trials.items()
-        errors = trial.errors(self.u, self.remainder) / self.size
-        worst = int(np.argmax(errors))
-        resolution = self.menu.resolution_at(self.u[worst]) + 1
-        # With no resolution at all, the error would be as large as g is thereabouts.
-        near = np.abs(self.u - self.u[worst]) <= 2 + 0.2 * abs(self.u[worst])
-        level = math.log(min(errors[worst], 0.3))
-        reach = (
-            max(math.log(self.sizes[near].max() / self.size + 1e-300) - level, 1.2)
-            / resolution[index]
-        )
-        for other, before in earlier[-1:]:
-            if resolution[index] > 1.1 * resolution[other]:
-                fall = math.log(min(self._error(before), 0.3)) - level
-                reach = max(fall / (resolution[index] - resolution[other]), reach / 3)
-        expected = level - reach * (resolution - resolution[index])
-        # Elsewhere, nothing speaks for fewer nodes than this try had.
-        return resolution, np.where(
-            self.menu.resolution < 0.9 * self.menu.resolution[index],
-            np.maximum(expected, level),
-            expected,
-        )

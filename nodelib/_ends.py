@@ -111,6 +111,16 @@ def _power_growth(v: FloatArray, values: FloatArray) -> float:
     return float(rates[1]) if rates[1] < -1e-3 and abs(rates[0] / rates[1] - 1) < 1e-3 else 0.0
 
 
+def _is_power_of_log(v: FloatArray, steps: FloatArray) -> bool:
+    """Say whether the steps go like a power of v that does not sum, as those of sqrt(-log t) do."""
+    if len(steps) < RUNGS - 1:
+        return False
+    log_v = np.log(v[1:] + v[:-1])
+    powers = np.diff(np.log(steps / steps[0])) / np.diff(log_v)
+    # For a power of the distance, these would grow in proportion to v.
+    return bool(powers.min() > -0.9 and np.ptp(powers) < 0.3 * abs(powers[-1]) * np.ptp(log_v[1:]))
+
+
 def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> End:
     """Return the end from samples on the ladder, where g is still moving at the last float."""
     limit, log = values[-1].copy(), np.zeros(values.shape[1])
@@ -121,6 +131,8 @@ def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> End:
         if abs(ratio - 1) < 1e-4:
             log[i] = steps[-1, i] / (softplus(v[-2]) - softplus(v[-1]))
             limit[i] += log[i] * softplus(v[-1])
+        elif _is_power_of_log(v, steps[:, i]):  # unbounded, but tamed by any power
+            doubt, growth = math.inf, min(growth, -0.25)
         elif 0 < ratio < 1:
             limit[i], own = _extrapolate(values[:, i])
             doubt = max(doubt, own)

@@ -13,6 +13,7 @@ from ._trend import Trend
 from ._weights import DoubleExp, Gaussian, SingleExp, Weight
 
 _FAMILIES = (SingleExp, DoubleExp, Gaussian)  # numbered from 1 in csrc/kernel.h
+_PLAIN_INTERVAL = 6
 _VANISHED = 1400  # beyond this Q, w times any coefficient is 0
 
 
@@ -52,6 +53,17 @@ class Domain:
     chart: Chart
     frame: Frame
     trend: Trend
+
+    def is_plain_interval(self) -> bool:
+        """Say whether the kernel may take its short cut, which has the weight by square roots."""
+        weight = self.frame.weight
+        return (
+            self.chart.kind == "finite"
+            and isinstance(weight, DoubleExp)
+            and {weight.left, weight.right} <= {0.25, 0.5, 1, 2}
+            and self.frame.stretch == 1
+            and not (any(self.trend.growth) or self.trend.logs.any())
+        )
 
 
 class Program:
@@ -114,9 +126,14 @@ class Program:
             chart.points(np.zeros(1)).t[0],
             *np.nextafter([self.low, self.high], [self.high, self.low]),
         )
+        kind = _PLAIN_INTERVAL if self.domain.is_plain_interval() else MAPS.index(chart.kind) + 1
         fraction, whole = math.frexp(chart.scale)
         return [
-            *(MAPS.index(chart.kind) + 1, family, self.form),
+            *(
+                _PLAIN_INTERVAL if self.domain.is_plain_interval() else MAPS.index(chart.kind) + 1,
+                family,
+                self.form,
+            ),
             *(self.low, self.high, inside, chart.center, chart.direction),
             *(1 / chart.scale, whole - 1, math.log2(2 * fraction), squeeze, *(exponents * squeeze)),
         ]

@@ -11,6 +11,7 @@ MAX_BYTES = 2**28
 _DELIMITERS = (";", ",", "\t", "|", " ")  # one column fits them all, and may hold decimal commas
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
 _WORD = re.compile(r"[+-]?(?:nan|inf|infinity)")
+_REMARK = re.compile(r"(?<!#)#(?: |$)")  # not #N/A, #DIV/0! or ####, which stand for values
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -69,7 +70,7 @@ def _rows(text: str, source: str, delimiter: str) -> list[list[Cell]]:
         rows = [[Cell(source, reader.line_num, _clean(cell)) for cell in row] for row in reader]
     except csv.Error as error:
         raise InputError(f"{source}, line {reader.line_num}: {error}") from None
-    return [row for row in rows if any(c.text for c in row) and not row[0].text.startswith("#")]
+    return [row for row in rows if any(c.text for c in row) and not _REMARK.match(row[0].text)]
 
 
 def read_sheet(
@@ -113,7 +114,7 @@ def read_points(text: str, source: str) -> list[float]:
     cells = [
         Cell(source, number, _clean(word).strip('"'))
         for number, line in enumerate(text.split("\n"), 1)
-        for word in line.partition("#")[0].split()
+        for word in _REMARK.split(line)[0].split()
     ]
     for cell in (cell for cell in cells if "," in cell.text):
         raise cell.refuse(

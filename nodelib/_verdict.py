@@ -64,14 +64,15 @@ def conclude(
 
 
 def _end_cause(request: Request, survey: Survey, error: float) -> str:
+    exponents, blown = list(request.exponents), []
     for side, end in enumerate(survey.ends):
-        rate = survey.undeclared[side] or (end.growth and end.growth + survey.growth[side])
-        if rate:
-            exponents = list(request.exponents)
-            exponents[side] = float(f"{rate / survey.chart.exponent_factor(side):.12g}")
-            return (
-                f"g seems to blow up at its {_SIDES[side]} end; pass exponents={tuple(exponents)}."
-            )
+        if rate := survey.undeclared[side] or (end.growth and end.growth + survey.growth[side]):
+            exponents[side] = float(f"{rate / survey.chart.exponent_factor(side):.15g}")
+            blown.append(_SIDES[side])
+    if blown:
+        return (
+            f"g seems to blow up on the {' and '.join(blown)}; pass exponents={tuple(exponents)}."
+        )
     for side, end in enumerate(survey.ends):
         if end.doubt > error:
             advice = "Check decay and exponents."

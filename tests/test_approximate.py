@@ -10,8 +10,9 @@ import pytest
 from functions import CASES, HALF, LINE, UNIT, hard_points, inf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
-from nodelib import AccuracyWarning, InputError, _approximate, approximate
+from nodelib import AccuracyWarning, InputError, approximate
 from nodelib._approximation import Approximation
 
 
@@ -128,9 +129,18 @@ def test_a_miss_is_reported_with_its_cause_and_a_fair_estimate(g, options, cause
     with pytest.warns(AccuracyWarning, match=cause) as caught:
         f = approximate(g, UNIT, **options)
     t = np.concatenate([hard_points(UNIT), np.linspace(0.001, 0.999, 999)])
-    assert not f.converged and f.calls <= _approximate.MAX_CALLS
+    assert not f.converged and f.calls <= 1500
     assert np.abs(f(t) - [g(point) for point in t]).max() <= 10 * f.error_estimate
     assert f.n <= options.get("n", 401) and caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("g", [special.ndtri, lambda t: np.log(t * (1 - t)) ** 2])
+def test_a_power_of_a_logarithm_is_told_to_be_a_blow_up_and_then_works(g):
+    with pytest.warns(AccuracyWarning, match=r"exponents=\(-0.25, -0.25\)"):
+        approximate(g, UNIT)
+    f, t = approximate(g, UNIT, (-0.25, -0.25)), hard_points(UNIT)
+    assert f.converged
+    assert np.all(np.abs(f(t) - g(t)) * (t * (1 - t)) ** 0.25 <= 10 * f.error_estimate)
 
 
 def test_exponents_that_are_too_large_are_corrected_from_the_samples():

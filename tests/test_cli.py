@@ -96,5 +96,8 @@ def test_eval_reads_files_and_standard_input(cli, content):
 def test_eval_does_not_guess(cli):
     assert "line 2" in cli(f"eval {SAVED}", status=1, stdin="1\n0,1\n")
     assert "line 1: '1_0'" in cli(f"eval {SAVED}", status=1, stdin="1_0\n")
+    for cell in "#N/A", "#DIV/0!", "####":
+        for header in "t", "1":
+            assert "line 2" in cli(f"eval {SAVED}", status=1, stdin=f"{header}\n{cell}\n1\n")
     assert cli(f"eval {SAVED} 2 --outside nan") == "nan\n"
     assert cli(f"eval {SAVED}", stdin="") == ""

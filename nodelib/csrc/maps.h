@@ -43,10 +43,10 @@ INLINE vec distance(const Settings *c, vec t)
     return minimum(absolute(t - c->origin), all(DBL_MAX));
 }
 
-/* The distance in units of L. Below 1e-270 it is too small to matter beside anything. */
+/* The distance in units of L. Below 1e-140 it matters to nothing, and its square stays normal. */
 INLINE vec relative(const Settings *c, vec length)
 {
-    return maximum(length, all(1e-270 / c->inverse_scale)) * c->inverse_scale;
+    return maximum(length, all(1e-140 / c->inverse_scale)) * c->inverse_scale;
 }
 
 INLINE void map_finite(const Settings *c, Block *b)
@@ -119,6 +119,16 @@ INLINE void map_identity(const Settings *c, Block *b)
         logistic_from_u(b);
 }
 
+/* x = asinh(u/π) */
+INLINE void double_exponential_z(const Settings *c, Block *b)
+{
+    EACH(i) {
+        vec v = absolute(b->u[i]) * (c->squeeze * LN2 / PI);
+        b->z[i] = v + square_root(v * v + 1.0);
+    }
+    EACH(i) b->z[i] = with_sign_of(log2_of(b->z[i]) * (c->rate * LN2), b->u[i]);
+}
+
 INLINE void map_domain(const Settings *c, Block *b)
 {
     if (c->map == FINITE) {
@@ -138,20 +148,59 @@ INLINE void map_domain(const Settings *c, Block *b)
         logistic_from_u(b);
         blend_from_u(b);
     }
-    if (c->family == DOUBLE_EXP) { /* x = asinh(u/π) */
-        EACH(i) {
-            vec v = absolute(b->u[i]) * (c->squeeze * LN2 / PI);
-            b->z[i] = v + square_root(v * v + 1.0);
-        }
-        EACH(i) b->z[i] = with_sign_of(log2_of(b->z[i]) * (c->rate * LN2), b->u[i]);
-    } else {
+    if (c->family == DOUBLE_EXP)
+        double_exponential_z(c, b);
+    else
         EACH(i) b->z[i] = b->u[i] * (c->squeeze * c->rate * LN2);
+}
+
+/* Set k and the mantissa from z, and return z as it was cut to the range that matters. */
+INLINE vec split_z(const Settings *c, Block *b, int i)
+{
+    vec z = clamp(b->z[i], c->z_low, c->z_high);
+    b->k[i] = nearest(z);
+    b->mantissa[i] = exp2_mantissa(z - b->k[i]);
+    return z;
+}
+
+/* s**left * (1 - s)**right by square roots, for exponents that are powers of two up to 2. */
+INLINE vec dyadic_weight(const Settings *c, vec s, vec s_bar)
+{
+    const double least = c->left < c->right ? c->left : c->right;
+    const double other = c->left < c->right ? c->right : c->left;
+    vec w = c->left < c->right ? s : s_bar, factor = c->left < c->right ? s_bar : s;
+    double power = least;
+    for (; power < 1; power *= 2)
+        w = square_root(power == other ? w * factor : w);
+    if (least == 2)
+        w *= w;
+    return other == 2 ? w * factor * factor : other == 1 ? w * factor : w;
+}
+
+/* The usual case, a finite interval with no logarithm or blow-up at its ends, needs no log(s).
+ * The weight's roots share a loop with an exponential, because they use another execution unit. */
+INLINE void map_plain_interval(const Settings *c, Block *b)
+{
+    EACH(i) {
+        vec left = b->t[i] - c->low, right = c->high - b->t[i];
+        b->s[i] = relative(c, left), b->s_bar[i] = relative(c, right);
+        b->u[i] = log2_ratio(left, right);
+    }
+    double_exponential_z(c, b);
+    const vec gain = power_of_two(all(c->gain));
+    EACH(i) {
+        split_z(c, b, i);
+        b->w[i] = dyadic_weight(c, b->s[i], b->s_bar[i]) * gain;
     }
 }
 
 /* Fill w, k and mantissa from t. */
 INLINE void map_block(const Settings *c, Block *b)
 {
+    if (c->map == PLAIN_INTERVAL) {
+        map_plain_interval(c, b);
+        return;
+    }
     if (c->map == IDENTITY)
         map_identity(c, b);
     else
@@ -159,11 +208,6 @@ INLINE void map_block(const Settings *c, Block *b)
     weigh(c, b);
     /* Far outside the nodes form I falls like 2**-|z| and form II stands still, so z can stop. */
     double fall = c->form == 1;
-    EACH(i) {
-        vec z = clamp(b->z[i], c->z_low, c->z_high), k = nearest(z);
-        b->k[i] = k;
-        b->mantissa[i] = exp2_mantissa(z - k);
-        b->log_w[i] -= absolute(b->z[i] - z) * fall;
-    }
+    EACH(i) b->log_w[i] -= absolute(b->z[i] - split_z(c, b, i)) * fall;
     EACH(i) b->w[i] = exp2_shifted(b->log_w[i], c->gain);
 }

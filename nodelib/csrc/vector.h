@@ -111,27 +111,48 @@ INLINE vec exp2_shifted(vec x, double whole)
     return exp2_mantissa(x - k) * power_of_two(choose(LESS(total, all(-900)), all(-1023), total));
 }
 
-/* log2(x) - whole - fraction for positive, finite x. The error is absolute: about 1e-16. */
-INLINE vec log2_shifted(vec x, double whole, double fraction)
+/* Return m in [1, 2) and set e, for a positive, finite x = m * 2**e. */
+INLINE vec split(vec x, vec *e)
 {
+#if LANES == 8
+    *e = _mm512_getexp_pd(x);
+    return _mm512_getmant_pd(x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero);
+#else
+    word subnormal = LESS(x, all(DBL_MIN)), one = bits(all(1));
+    x = choose(subnormal, from_bits(bits(x) | one) - 1.0, x); /* times 2**1022, by no product */
+    *e = from_bits(bits(x) >> 52 | bits(all(TWO_52))) - (TWO_52 + 1023) -
+         from_bits(subnormal & bits(all(1022)));
+    return from_bits((bits(x) & FRACTION_BITS) | one);
+#endif
+}
+
+/* log2(a/b) + offset, for a/b within a factor of √2 of 1. */
+INLINE vec log2_near_one(vec a, vec b, double offset)
+{
+    /* The logarithm is 2 atanh(s)/ln 2, and c interpolates its quotient by s, in q. */
     static const double c[] = {
         0.2136589569431927, 0.2209130842311768, 0.262334352504183, 0.32059853491395984,
         0.4121985858409005, 0.5770780163455203, 0.9617966939259898, 2.8853900817779268
     };
-#if LANES == 8
-    vec exponent = _mm512_getexp_pd(x) - whole;
-    vec m = _mm512_getmant_pd(x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero);
-#else
-    word subnormal = LESS(x, all(DBL_MIN)), one = bits(all(1));
-    x = choose(subnormal, from_bits(bits(x) | one) - 1.0, x); /* times 2**1022, by no product */
-    vec exponent = from_bits(bits(x) >> 52 | bits(all(TWO_52))) - (TWO_52 + 1023 + whole) -
-                   from_bits(subnormal & bits(all(1022)));
-    vec m = from_bits((bits(x) & FRACTION_BITS) | one);
-#endif
-    /* log2(m) = 1/2 + 2 atanh(s)/ln 2, and c interpolates that quotient by s in q. */
-    vec s = (m - SQRT2) / (m + SQRT2), q = s * s, q2 = q * q;
+    vec s = (a - b) / (a + b), q = s * s, q2 = q * q;
     vec high = (c[0] * q2 + c[2]) * q2 + c[4], low = (c[1] * q2 + c[3]) * q2 + c[5];
-    return exponent + ((((high * q + low) * q + c[6]) * q + c[7]) * s + (0.5 - fraction));
+    return (((high * q + low) * q + c[6]) * q + c[7]) * s + offset;
+}
+
+/* log2(x) - whole - fraction for positive, finite x. The error is absolute: about 1e-16. */
+INLINE vec log2_shifted(vec x, double whole, double fraction)
+{
+    vec e, m = split(x, &e);
+    return (e - whole) + log2_near_one(m, all(SQRT2), 0.5 - fraction);
+}
+
+/* log2(a/b) for any positive, finite a and b, at the price of one logarithm. */
+INLINE vec log2_ratio(vec a, vec b)
+{
+    vec ea, eb, ma = split(a, &ea), mb = split(b, &eb);
+    word smaller = LESS(ma, mb); /* so that 1 <= ma/mb < 2 below */
+    vec e = ea - eb - from_bits(smaller & bits(all(1)));
+    return e + log2_near_one(ma + from_bits(smaller & bits(ma)), mb * SQRT2, 0.5);
 }
 
 INLINE vec log2_of(vec x) { return log2_shifted(x, 0, 0); }
