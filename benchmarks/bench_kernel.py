@@ -147,23 +147,16 @@ def lookups() -> Iterator[Row]:
     )
     # pip leaves NumPy and h5py compiled to bytecode; a checkout may not be.
     compileall.compile_dir(Path(nodelib.__file__).parent, quiet=1)
-    programs = {
-        "base": "import numpy, h5py",
-        "ours": "import nodelib; nodelib.lookup(nodelib.DoubleExp(0.5, 0.5), 1.4, tol=1e-12)",
-    }
-    timed = "import time; start = time.perf_counter(); {}; print(time.perf_counter() - start)"
-    runs = [
-        [
-            float(subprocess.check_output([sys.executable, "-c", timed.format(p)]))
-            for p in programs.values()
-        ]
-        for _ in range(25)
-    ]
-    base, ours = np.min(runs, axis=0)
-    yield (
-        "import and first lookup",
-        f"{short(ours * 1e3)} ms, {ours / base:.2f} times `import numpy, h5py`",
+    # Both times come from one process, so that a slow spell of the machine falls on both.
+    program = (
+        "from time import perf_counter as now; start = now(); import numpy, h5py; base = now(); "
+        "import nodelib; nodelib.lookup(nodelib.DoubleExp(0.5, 0.5), 1.4, tol=1e-12); "
+        "print(base - start, now() - start)"
     )
+    runs = [subprocess.check_output([sys.executable, "-c", program]).split() for _ in range(31)]
+    base, ours = np.array(runs, float).T
+    ratio = f"{np.median(ours / base):.2f} times `import numpy, h5py`"
+    yield "import and first lookup (median)", f"{short(np.median(ours) * 1e3)} ms, {ratio}"
 
 
 def main() -> None:

@@ -100,7 +100,7 @@ class Fit:
     used: FloatArray  # the u of the samples that went into it
     interpolate: InU
 
-    def errors(self, u: FloatArray, remainder: FloatArray) -> FloatArray:
+    def errors(self, u: FloatArray, remainder: FloatArray, least_arch: float = 0.5) -> FloatArray:
         """Return each sample's estimate of the largest error in its gap; 0 if it was used."""
         misses = np.abs(self.interpolate(self.values, u) - remainder).max(axis=1)
         # The error follows |B w|, which between two nodes is much like an arch of a sine.
@@ -109,7 +109,7 @@ class Fit:
                 np.pi * np.clip(positions(self.frame, self.nodes, u), -0.5, len(self.nodes) - 0.5)
             )
         )
-        return np.where(np.isin(u, self.used), 0, _SAFETY * misses / np.maximum(arch, 0.5))
+        return np.where(np.isin(u, self.used), 0, _SAFETY * misses / np.maximum(arch, least_arch))
 
 
 def _padded(nodes: FloatArray) -> tuple[Array, FloatArray]:

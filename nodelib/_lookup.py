@@ -1,12 +1,13 @@
 """Choosing the tabulated rule that serves a request."""
 
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._catalogue import Signature, shipped, signature, user_table
-from ._checks import PathLike, integer, one_of, positive
+from ._checks import Array, PathLike, integer, one_of, positive
 from ._errors import InputError, NoRuleError
 from ._record import MAX_N
 from ._rule import Rule, make_rule, scaled_bounds
@@ -28,13 +29,20 @@ class Offer(NamedTuple):
     row: int
 
 
-def offers(tables: Iterable[Table], kind: str, accept: Callable[[Space], bool]) -> list[Offer]:
-    """Return the rules of one kind whose spaces pass `accept`."""
+def offers(
+    tables: Iterable[Table],
+    kind: str,
+    accept: Callable[[Space], bool],
+    where: Callable[[Array], Any] = lambda rules: True,
+) -> list[Offer]:
+    """Return the rules of one kind whose spaces pass `accept`, and whose rows pass `where`."""
     found = []
     for table in tables:
         accepted = np.array([accept(space) for space in table.spaces], bool)
         rules = table.rules
-        rows = np.flatnonzero(accepted[rules["space"]] & (rules["kind"] == kind.encode()))
+        rows = np.flatnonzero(
+            accepted[rules["space"]] & (rules["kind"] == kind.encode()) & where(rules)
+        )
         columns = (rules[name][rows].tolist() for name in ("n", "error_bound", "space"))
         found += [
             Offer(n, bound, table.spaces[space], table, row)
@@ -115,18 +123,19 @@ def _search(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | 
     else:
         in_reference = any(canonical(*space)[0].contains(wanted) for space in PAPER_SPACES.values())
         tables = [*map(shipped, ["standard"] * (not name) + ["reference"] * in_reference)]
-    found = offers(
-        tables, kind, wanted.__eq__ if name and not file else lambda s: s.contains(wanted)
-    )
+    accept = wanted.__eq__ if name and not file else lambda space: space.contains(wanted)
     if n:
-        fitting = [offer for offer in found if offer.n == n]
+        fitting = offers(tables, kind, accept, lambda rules: rules["n"] == n)
     else:
-        fitting = [offer for offer in found if _meets(offer, symmetry, tol)]
+        loose = 1.001 * tol / symmetry.amplitude
+        near = offers(tables, kind, accept, lambda rules: rules["error_bound"] <= loose)
+        near.sort(key=lambda offer: offer[:2])
+        fitting = [*islice((offer for offer in near if _meets(offer, symmetry, tol)), 1)]
     if not fitting:
         raise NoRuleError(
             f"no {kind} rule with {f'n={n}' if n else f'a bound of {tol:g}'} for "
             f"{name or f'{weight}, d={d!r}'} in {file[0] if file else 'the shipped tables'}; "
-            f"{_alternatives(found, symmetry, n)}build one with\n"
+            f"{_alternatives(offers(tables, kind, accept), symmetry, n)}build one with\n"
             f"    {_command(wanted, kind, n, tol and tol / symmetry.amplitude)}\n"
             "and pass table='mine.h5'"
         )
@@ -140,8 +149,6 @@ def _search(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | 
 
 
 def _meets(offer: Offer, symmetry: Symmetry, tol: float) -> bool:
-    if offer.error_bound * symmetry.amplitude > tol:
-        return False
     return scaled_bounds(offer.table.bounds(offer.row), symmetry.amplitude, offer.n)[0] <= tol
 
 

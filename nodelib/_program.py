@@ -129,11 +129,7 @@ class Program:
         kind = _PLAIN_INTERVAL if self.domain.is_plain_interval() else MAPS.index(chart.kind) + 1
         fraction, whole = math.frexp(chart.scale)
         return [
-            *(
-                _PLAIN_INTERVAL if self.domain.is_plain_interval() else MAPS.index(chart.kind) + 1,
-                family,
-                self.form,
-            ),
+            *(kind, family, self.form),
             *(self.low, self.high, inside, chart.center, chart.direction),
             *(1 / chart.scale, whole - 1, math.log2(2 * fraction), squeeze, *(exponents * squeeze)),
         ]

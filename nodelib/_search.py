@@ -14,7 +14,7 @@ from ._samples import OUTWARD
 from ._survey import Survey, is_level
 
 MAX_CALLS = 1500
-_HUNT_CALLS = 80
+_RESERVE = 200  # calls kept back for the hunt after the last try
 _MAX_TRIES = 6
 _HOPED_REACH = {"DoubleExp": 1.3, "SingleExp": 3.0, "Gaussian": 2.0}  # before any try shows it
 _MARGIN = 10  # by which a rule is expected to beat the tolerance
@@ -81,28 +81,35 @@ class Search:
         self._sample(placement.helpers(chart, self.request.distances, ghost_sizes, self.slack))
         trial = fit(Placement(frame, choice.nodes, self.u), self.u, self.remainder, self.slack)
         self._sample(untested(frame, trial.nodes, np.setdiff1d(self.u, trial.used), self.limits))
-        if 0.3 < self._error(trial) / self.request.rtol <= 1:  # too close to call
-            self._scan(trial, 2)
+        # A faint pole close to the axis shows at the tests only a tenth as large as it is.
+        if 0.03 < self._error(trial) / self.request.rtol <= 1:
+            self._hunt(trial, gaps=2, patience=1)
         return trial
 
-    def _scan(self, trial: Fit, gaps: int) -> None:
-        """Sample the middles of the gaps around the worst error."""
-        worst = self.u[[np.argmax(trial.errors(self.u, self.remainder))]]
+    def _hunt(self, trial: Fit, gaps: int, patience: int) -> None:
+        """Close in on the worst error: that of a kink or a pole is far above its neighbours'.
+
+        The `gaps` on each side of it are sampled. Then the error's envelope, which has no zeros
+        at the nodes to hide behind, is climbed until `patience` steps in a row gain nothing.
+        """
+
+        def summit() -> tuple[FloatArray, float]:
+            """Return the u of the highest test between its neighbours, and its height."""
+            spare = ~np.isin(self.u, trial.used)
+            u = self.u[spare]
+            heights = trial.errors(u, self.remainder[spare], least_arch=1e-6)
+            top = int(heights.argmax())
+            return u[np.clip([top - 1, top, top + 1], 0, len(u) - 1)], float(heights[top])
+
+        worst = self.u[[trial.errors(self.u, self.remainder).argmax()]]
         middle = np.floor(positions(trial.frame, trial.nodes, worst)) + 0.5
         self._sample(at_positions(trial.frame, trial.nodes, middle + np.arange(-gaps, gaps + 1)))
-
-    def _hunt(self, trial: Fit) -> None:
-        """Close in on the worst error: that of a kink or a pole is far above its neighbours'."""
-        self._scan(trial, 5)
-        stale = 0
-        for _ in range((_HUNT_CALLS - 11) // 2):
-            errors = trial.errors(self.u, self.remainder)
-            worst, before = int(np.argmax(errors)), errors.max()
-            sides = np.clip([worst - 1, worst + 1], 0, len(self.u) - 1)
-            self._sample((self.u[sides] + self.u[worst]) / 2)
-            stale = stale + 1 if self._error(trial) * self.size < 1.02 * before else 0
-            if stale == 4:
-                break
+        (u, height), stale = summit(), 0
+        while stale < patience and self.sampler.calls + 40 <= MAX_CALLS:
+            # Not quite the middle, where a node often is.
+            self._sample(0.47 * u[[0, 2]] + 0.53 * u[1])
+            before, (u, height) = height, summit()
+            stale = 0 if height > 1.05 * before else stale + 1
 
     def run(self) -> Fit:
         """Return the first fit that passes its tests, or else the best within the budget."""
@@ -113,7 +120,7 @@ class Search:
         trials: dict[int, Fit] = {}
         error, size = math.inf, 0
         while len(trials) < _MAX_TRIES:
-            allowed &= self.sampler.calls + 1.3 * rules.n + 40 + _HUNT_CALLS <= MAX_CALLS
+            allowed &= self.sampler.calls + 1.3 * rules.n + _RESERVE <= MAX_CALLS
             if not allowed.any():
                 break
             expected = np.maximum(self._norm_errors(), unresolved)
@@ -137,7 +144,7 @@ class Search:
         leeway = 1 if least <= rtol else 2
         best = [trial for trial in trials.values() if self._error(trial) <= leeway * least][-1]
         if self._error(best) > floor:
-            self._hunt(best)
+            self._hunt(best, gaps=5, patience=12)
         return best
 
     def _learn(self, trials: dict[int, Fit]) -> tuple[FloatArray, FloatArray]:

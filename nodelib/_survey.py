@@ -43,6 +43,11 @@ class Survey:
         trend = self.trend
         return max(view.size(), float(np.abs(np.where(trend.logs == 0, trend.limits, 0)).max()))
 
+    def doubts(self) -> list[float]:
+        """Return the error of the value at each end. That of a blow-up is infinite regardless."""
+        pairs = zip(self.ends, self.growth, strict=True)
+        return [0.0 if growth and end.found else end.doubt for end, growth in pairs]
+
     def check(self, samples: Samples, errors: dict[float, Exception]) -> None:
         """Refuse values that are not finite, but for those in a tail where g has settled."""
         for u, t in zip(*(part.tolist() for part in samples.failures(self.chart)), strict=True):

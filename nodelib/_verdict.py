@@ -35,7 +35,7 @@ def conclude(
     with np.errstate(all="ignore"):
         view = survey.view(samples)
         size, errors = survey.size(view), fit.errors(view.u, survey.remainder(view))
-        error = max(float(errors.max()), ROUNDING * size, *(end.doubt for end in survey.ends))
+        error = max(float(errors.max()), ROUNDING * size, *survey.doubts())
         if any(survey.undeclared) or math.isnan(error):
             error = math.inf
         converged = error <= request.rtol * size
@@ -73,8 +73,8 @@ def _end_cause(request: Request, survey: Survey, error: float) -> str:
         return (
             f"g seems to blow up on the {' and '.join(blown)}; pass exponents={tuple(exponents)}."
         )
-    for side, end in enumerate(survey.ends):
-        if end.doubt > error:
+    for side, doubt in enumerate(survey.doubts()):
+        if doubt > error:
             advice = "Check decay and exponents."
             if math.isfinite(request.ends[side]) and request.ends[side] and not request.distances:
                 advice = "Floats are too sparse there to show it; try distances=True."

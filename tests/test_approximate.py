@@ -116,6 +116,7 @@ def noisy(t):
         (lambda t: float(t > 0.3), {}, r"jump.* near t=0\.(3|29)"),
         (lambda t: abs(t - 0.3) ** 0.1, {}, "kink"),
         (lambda t: 1 / ((t - 0.3) ** 2 + 1e-8), {}, "pole"),
+        (lambda t: math.exp(t) + 1e-12 / ((t - 0.3) ** 2 + 1e-12), {}, "pole"),
         (noisy, {}, "noise"),
         (lambda t: math.sin(2000 * t), {}, "oscillate"),
         (lambda t: math.sin(20 * t), {"n": 20}, "more nodes"),
