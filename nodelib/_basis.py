@@ -16,6 +16,7 @@ from ._checks import FloatArray
 
 MAX_GROUP = 96  # as in csrc/kernel.h
 _SATURATED = 57  # at this distance in z, a tanh is ±1 to the last bit
+_FEW = 70  # nodes, up to which the rounding of E² needs no correction
 _ROOM_ABOVE, _ROOM_BELOW = 980, 700  # bits; below, room is left for small coefficients
 
 
@@ -40,6 +41,7 @@ class Basis:
     polynomials: FloatArray  # each group's prod(E + e_k), highest power first, without the 1
     factors: FloatArray  # 4 * e_k * λ_k / w(a_k), divided by 2**gain
     gain: int
+    rank: tuple[float, float]  # slope and offset of a line in z: see `square_correction`
 
 
 def mantissas(backend: str, fractions: FloatArray) -> FloatArray:
@@ -62,6 +64,30 @@ def _lambdas(mantissa: FloatArray, k: FloatArray) -> FloatArray:
     sums = (mantissa[:, None] + mantissa * ratio) ** 2
     np.fill_diagonal(differences, sums.diagonal())
     return np.asarray((sums / differences).prod(axis=1))
+
+
+def square_correction(
+    rank: tuple[float, float], n: int, z: FloatArray, mantissa: FloatArray
+) -> FloatArray:
+    """Return the factor that makes up for the rounding of E².
+
+    The numerator sees E² as rounded and the denominator sees E, so their quotient is off by the
+    rounding times Σ E/(E + e_k), the rank of E among the nodes. For hundreds of nodes that is the
+    largest error of all, and a straight line is estimate enough of the rank to remove it.
+    """
+    high = (mantissa.view(np.int64) >> 27 << 27).view(np.float64)
+    low, square = mantissa - high, mantissa * mantissa
+    lost = ((high * high - square) + 2 * high * low + low * low) / square
+    return np.asarray(1 + np.clip(z * rank[0] + rank[1], 0, n) * lost)
+
+
+def _rank_line(z: FloatArray) -> tuple[float, float]:
+    if len(z) <= _FEW:
+        return 0.0, 0.0
+    middle = z[len(z) // 8 : -(len(z) // 8)]
+    ranks = (1 / (1 + np.exp2(np.clip(z - middle[:, None], -60, 60)))).sum(axis=1)
+    slope = float(np.cov(middle, ranks)[0, 1] / np.var(middle, ddof=1))
+    return slope, float(ranks.mean() - slope * middle.mean())
 
 
 def _fit_group(z: FloatArray, z_range: tuple[float, float]) -> Group | None:
@@ -110,9 +136,18 @@ def make_basis(nodes: FloatArray, d: float, field: FloatArray, span: FloatArray)
     sizes = [group.size for group in groups]
     e = np.ldexp(mantissa, (k - np.repeat([g.shift for g in groups], sizes)).astype(np.int32))
     polynomials = [np.poly(-roots)[1:] for roots in np.split(e, np.cumsum(sizes)[:-1])]
-    factors = _lambdas(mantissa, k) * np.exp(field)
+    rank = _rank_line(z)
+    factors = _lambdas(mantissa, k) * np.exp(field) / square_correction(rank, len(z), z, mantissa)
     gain = math.frexp(np.abs(factors).max())[1]
     factors = 4 * e * np.ldexp(factors, -gain)
     return Basis(
-        backend, rate, z_range, tuple(groups), e * e, np.concatenate(polynomials), factors, gain
+        backend,
+        rate,
+        z_range,
+        tuple(groups),
+        e * e,
+        np.concatenate(polynomials),
+        factors,
+        gain,
+        rank,
     )

@@ -104,8 +104,8 @@ class Program:
             arrangement, squares, coefficients = arranged(basis, coefficients[0], bool(self.domain))
         parts = (
             [len(squares), len(basis.groups), count],
-            [*self._map_settings(), basis.rate, *basis.z_range, basis.gain, *trend.growth],
-            [arrangement],
+            [*self._map_settings(), basis.rate, *basis.z_range, basis.gain, *basis.rank],
+            [*trend.growth, arrangement],
             basis.groups,
             components.T,
             squares,

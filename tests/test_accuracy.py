@@ -73,6 +73,13 @@ def test_form_two_reproduces_the_weight_and_stays_finite_in_the_tails(backend):
     )
 
 
+def test_the_rounding_of_the_square_does_not_add_up_over_many_nodes(backend):
+    rule, x = lookup(Gaussian(), 0.25, n=401), np.linspace(-1, 1, 20_001)
+    assert rule.error_bound < 1e-15
+    error = rule.interpolate(rule.weight)(x) - rule.weight(x)
+    assert np.sqrt(np.mean(error**2)) < 4e-15  # twice this without the correction
+
+
 @pytest.mark.parametrize("size", [2.0**-1000, 2.0**1020])
 def test_the_size_of_the_values_does_not_matter(backend, size):
     rule, x = lookup("w7", n=201), np.linspace(-1, 1, 101)

@@ -29,6 +29,7 @@ typedef struct {
     double left, right;                 /* the weight's exponents */
     double rate, z_low, z_high;         /* z = log E = rate * x, and the range that matters */
     double gain;                        /* log of the common factor of the coefficients */
+    double rank_slope, rank_offset;     /* the nodes below E, as a line in z; 0 if they are few */
     double growth_left, growth_right;   /* exponents of the blow-ups that were divided out */
     double arrangement;                 /* of `squares` and `coefficients` */
 } Settings;

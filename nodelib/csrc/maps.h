@@ -194,6 +194,17 @@ INLINE void map_plain_interval(const Settings *c, Block *b)
     }
 }
 
+/* Make up for the rounding of E**2, which counts once for each node below E: see _basis.py. */
+INLINE void correct_square(const Settings *c, Block *b, double n)
+{
+    EACH(i) {
+        vec m = b->mantissa[i], high = from_bits(bits(m) >> 27 << 27), low = m - high;
+        vec y = rounded(m * m), lost = ((high * high - y) + 2.0 * high * low + low * low) / y;
+        vec rank = clamp(clamp(b->z[i], c->z_low, c->z_high) * c->rank_slope + c->rank_offset, 0, n);
+        b->w[i] *= 1.0 + rank * lost;
+    }
+}
+
 /* Fill w, k and mantissa from t. */
 INLINE void map_block(const Settings *c, Block *b)
 {

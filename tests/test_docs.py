@@ -1,0 +1,63 @@
+"""The manual's examples run: `pycon` blocks as doctests, and `sh` blocks in a shell."""
+
+import doctest
+import importlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from truth import ROOT
+
+import nodelib
+from nodelib import _cli
+from nodelib_builder._cli import commands
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text, names = page.read_text(encoding="utf-8"), {}
+    if ".native()" in text and nodelib.backend() == "numpy":
+        pytest.skip("no compiled kernel")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    for language, file, code in BLOCK.findall(text):
+        if file:  # a file that the page asks the reader to write
+            Path(file).write_text(code, encoding="utf-8")
+            importlib.invalidate_caches()
+        elif language == "sh":
+            subprocess.run(["bash", "-eu", "-o", "pipefail", "-c", code], check=True)
+        elif language == "pycon":
+            test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+            assert not runner.run(test, clear_globs=False).failed
+            names = test.globs
+    for link in re.findall(r"\]\(([^)#:]+)[#)]", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("name", ["_approximate", "_lookup", "_plan", "_rule", "_weights"])
+def test_docstring_examples_run(name):
+    failed, tried = doctest.testmod(importlib.import_module(f"nodelib.{name}"))
+    assert tried and not failed
+
+
+def test_the_manual_names_the_whole_public_surface():
+    api, manual = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "commands.md"))
+    assert all(name in api and hasattr(nodelib, name) for name in nodelib.__all__)
+    for command in [*_cli.main.commands.values(), *commands.commands.values()]:
+        flags = [option.opts[-1] for option in command.params if option.opts[-1].startswith("-")]
+        assert [word for word in [command.name, *flags] if word not in manual] == []
+
+
+def test_the_readme_example_reaches_twelve_digits(tmp_path):
+    command = [sys.executable, ROOT / "examples" / "synchrotron.py"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert float(re.search(r"to 60: (\S+)", printed)[1]) < 1e-12
+    assert (tmp_path / "synchrotron.png").exists()
