@@ -48,12 +48,6 @@ def back_ends() -> Iterator[Row]:
 
 def peak() -> Iterator[Row]:
     """The inner loop's time is the slope against n: the map costs the same for all n."""
-    with tempfile.TemporaryDirectory() as folder:
-        source, program = Path(__file__).with_name("peak.c"), Path(folder, "peak")
-        subprocess.run(
-            ["cc", "-O3", "-march=native", "-ffp-contract=fast", source, "-o", program], check=True
-        )
-        rate = max(float(subprocess.check_output([program]).split()[0]) for _ in range(5))
     t, out = RNG.random(9216), np.empty(9216)
     jobs = {}
     for n in 35, 61:
@@ -63,7 +57,14 @@ def peak() -> Iterator[Row]:
         jobs["rule.interpolate", n] = partial(
             nodelib.lookup("w5", n=n).interpolate(np.ones(n)), t, out=out
         )
-    times = race(jobs, rounds=1500)
+    with tempfile.TemporaryDirectory() as folder:
+        source, program = Path(__file__).with_name("peak.c"), Path(folder, "peak")
+        flags = ["-O3", "-march=native", "-ffp-contract=fast"]
+        subprocess.run(["cc", *flags, source, "-o", program], check=True)
+        rate, times = 0.0, dict.fromkeys(jobs, np.inf)
+        for _ in range(20):  # in turns, because the clock's speed wanders
+            rate = max(rate, float(subprocess.check_output([program]).split()[0]))
+            times = {k: min(times[k], seconds) for k, seconds in race(jobs, rounds=100).items()}
     yield "peak of one core", f"{short(rate)} multiply-adds a ns"
     for name, products in ("approximate", 2), ("rule.interpolate", 3.5):
         (few, short_time), (many, long_time) = (

@@ -10,7 +10,7 @@
 #define LANES 2
 #endif
 #define CHAINS 12
-#define ROUNDS 20000000
+#define ROUNDS 250000 /* about a millisecond, as the timings that it is compared with */
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
 
@@ -19,7 +19,7 @@ int main(int argc, char **argv)
     (void)argv;
     double best = 0;
     vec x[CHAINS] = {{0}}, a = x[0] + 0.999 * argc, b = x[0] + 0.001 * argc;
-    for (int repeat = 0; repeat < 7; repeat++) {
+    for (int repeat = 0; repeat < 300; repeat++) {
         for (int j = 0; j < CHAINS; j++)
             x[j] += j;
         struct timespec start, stop;

@@ -41,7 +41,7 @@ class Basis:
     polynomials: FloatArray  # each group's prod(E + e_k), highest power first, without the 1
     factors: FloatArray  # 4 * e_k * λ_k / w(a_k), divided by 2**gain
     gain: int
-    rank: tuple[float, float]  # slope and offset of a line in z: see `square_correction`
+    rank: tuple[float, float]  # slope and offset of a line in z: see `_square_correction`
 
 
 def mantissas(backend: str, fractions: FloatArray) -> FloatArray:
@@ -66,7 +66,7 @@ def _lambdas(mantissa: FloatArray, k: FloatArray) -> FloatArray:
     return np.asarray((sums / differences).prod(axis=1))
 
 
-def square_correction(
+def _square_correction(
     rank: tuple[float, float], n: int, z: FloatArray, mantissa: FloatArray
 ) -> FloatArray:
     """Return the factor that makes up for the rounding of E².
@@ -74,6 +74,7 @@ def square_correction(
     The numerator sees E² as rounded and the denominator sees E, so their quotient is off by the
     rounding times Σ E/(E + e_k), the rank of E among the nodes. For hundreds of nodes that is the
     largest error of all, and a straight line is estimate enough of the rank to remove it.
+    It applies to λ here, and in the kernel wherever P is summed in powers of E, not of E².
     """
     high = (mantissa.view(np.int64) >> 27 << 27).view(np.float64)
     low, square = mantissa - high, mantissa * mantissa
@@ -137,7 +138,7 @@ def make_basis(nodes: FloatArray, d: float, field: FloatArray, span: FloatArray)
     e = np.ldexp(mantissa, (k - np.repeat([g.shift for g in groups], sizes)).astype(np.int32))
     polynomials = [np.poly(-roots)[1:] for roots in np.split(e, np.cumsum(sizes)[:-1])]
     rank = _rank_line(z)
-    factors = _lambdas(mantissa, k) * np.exp(field) / square_correction(rank, len(z), z, mantissa)
+    factors = _lambdas(mantissa, k) * np.exp(field) / _square_correction(rank, len(z), z, mantissa)
     gain = math.frexp(np.abs(factors).max())[1]
     factors = 4 * e * np.ldexp(factors, -gain)
     return Basis(

@@ -89,7 +89,7 @@ def lookup(
     --------
     >>> import nodelib
     >>> nodelib.lookup(nodelib.DoubleExp(0.5, 0.6), 1.45, tol=1e-12)
-    Rule(DoubleExp(0.5, 0.5), d=1.4, n=38, kind='optimal', error_bound=1.5e-13)
+    Rule(DoubleExp(0.5, 0.5), d=1.4, n=38, kind='optimal', error_bound=3.9e-13)
     """
     # The types are in the key because True == 1 and 51.0 == 51, yet neither is acceptable.
     file = None if table is None else signature(table)

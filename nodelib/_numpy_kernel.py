@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._basis import Basis, square_correction
+from ._basis import Basis
 from ._checks import Array, FloatArray
 from ._program import Program
 
@@ -77,8 +77,6 @@ def _sums(basis: Basis, coefficients: FloatArray, z: FloatArray, form: int) -> F
         if form == 2:
             complement = complement + 4 * (top * following * inverse) * share * blaschke
         blaschke = blaschke * own
-    if basis.rank[0]:
-        total *= square_correction(basis.rank, len(basis.squares), z, mantissa)
     return np.asarray(total / complement if form == 2 else total)
 
 

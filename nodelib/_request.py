@@ -143,8 +143,8 @@ def make_request(
     if center is not None and not (request.whole_line and math.isfinite(center)):
         raise InputError("center must be finite, and applies only to the domain (-inf, inf)")
     if request.bounded:
-        if scale is not None or decay != "algebraic":
-            raise InputError("scale and decay apply only to a domain with an infinite end")
+        if scale is not None:
+            raise InputError("scale applies only to a domain with an infinite end")
         if _scale("the domain's length", high - low) < _LEAST_FLOATS * math.ulp(max(-low, high)):
             raise InputError(f"the domain ({low}, {high}) holds too few floats; shift it towards 0")
     return request

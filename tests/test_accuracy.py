@@ -73,10 +73,11 @@ def test_form_two_reproduces_the_weight_and_stays_finite_in_the_tails(backend):
     )
 
 
-def test_the_rounding_of_the_square_does_not_add_up_over_many_nodes(backend):
+@pytest.mark.parametrize("form", [1, 2])
+def test_the_rounding_of_the_square_does_not_add_up_over_many_nodes(backend, form):
     rule, x = lookup(Gaussian(), 0.25, n=401), np.linspace(-1, 1, 20_001)
     assert rule.error_bound < 1e-15
-    error = rule.interpolate(rule.weight)(x) - rule.weight(x)
+    error = rule.interpolate(rule.weight, form)(x) - rule.weight(x)
     assert np.sqrt(np.mean(error**2)) < 4e-15  # twice this without the correction
 
 

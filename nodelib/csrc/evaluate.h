@@ -115,7 +115,7 @@ static TARGET int evaluate(const Program *p, const void *t, void *out, size_t co
         const char *source = (const char *)t + done * sizeof(double);
         const int special = load(&p->settings, &block, source, now, original);
         map_block(&p->settings, &block);
-        if (p->settings.rank_slope != 0)
+        if (p->settings.rank_slope != 0 && p->settings.arrangement != SHARED)
             correct_square(&p->settings, &block, (double)p->n);
         sum_block(p, &block, sums);
         finish(p, &block, sums);
