@@ -39,7 +39,7 @@ class Enclosure:
         # One factor at a time: fast multiplication suffers when coefficients span many decades.
         self._p = arb_poly([1])
         for e in self._e:
-            self._p = self._p * e + self._p.left_shift(1)
+            self._p *= arb_poly([e, 1])
         self._slope = self._p.derivative()
 
     def potential(self, points: list[Any]) -> tuple[list[Any], list[Any]]:

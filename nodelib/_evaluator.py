@@ -130,19 +130,11 @@ class Evaluator:
             return bool(
                 self._kernel.many(t.reshape(-1)[start:stop], flat[start * width : stop * width])
             )
-        operand_flags: Any = [["readonly", "contig"]]
-        pieces: Any = np.nditer(
-            [t],
-            ["external_loop", "buffered", "ranged"],
-            operand_flags,
-            op_dtypes=[_FLOAT],
-            order="C",
-            casting="same_kind",
-            buffersize=_BUFFER,
-        )
-        pieces.iterrange = start, stop
-        for piece in pieces:
-            part = slice(start * width, (start := start + len(piece)) * width)
+        source = t.reshape(-1) if t.ndim <= 1 or t.flags.c_contiguous else t.flat
+        for first in range(start, stop, _BUFFER):
+            with np.errstate(over="ignore", under="ignore"):  # a long double may be out of range
+                piece = np.array(source[first : min(first + _BUFFER, stop)], _FLOAT)
+            part = slice(first * width, (first + len(piece)) * width)
             values = np.empty(len(piece) * width, self._dtype) if flat is None else flat[part]
             outside |= self._kernel.many(piece, values)
             if flat is None:

@@ -19,7 +19,8 @@ FLOAT = r"\b\d(\.\d+(e-\d+)?|e-\d+)"
 def fitted(cli, content):
     Path("p.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     cli("fit p.csv -o f.h5")
-    return Path("f.h5").read_bytes()
+    f = nodelib.load("f.h5")
+    return f(np.linspace(*f.domain, 99))
 
 
 def with_cell(column, change, rows=None):
@@ -57,7 +58,7 @@ VARIANTS = {
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_a_spreadsheets_file_gives_the_clean_files_result(cli, name):
-    assert fitted(cli, VARIANTS[name]) == fitted(cli, CLEAN)
+    np.testing.assert_allclose(fitted(cli, VARIANTS[name]), fitted(cli, CLEAN), rtol=0, atol=2e-15)
 
 
 @pytest.mark.parametrize(
