@@ -121,11 +121,20 @@ def reading(path: str, format_name: str, newest: int) -> Iterator[Reader]:
         raise FileError(f"{path} is damaged or not a {format_name}: {error}") from error
 
 
+def _create(buffer: io.BytesIO) -> Any:
+    """Start a file in `buffer`. Older h5py.File has no way to keep the time out of the root."""
+    access, creation = h5py.h5p.create(h5py.h5p.FILE_ACCESS), h5py.h5p.create(h5py.h5p.FILE_CREATE)
+    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, buffer)
+    # From the 1.10 format on, all of HDF5's own metadata carries checksums.
+    access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)
+    creation.set_obj_track_times(False)
+    return h5py.File(h5py.h5f.create(b"image", h5py.h5f.ACC_TRUNC, fcpl=creation, fapl=access))
+
+
 def image(attributes: Mapping[str, str | int], datasets: Mapping[str, Array]) -> bytes:
     """Return the bytes of a file. Equal content gives equal bytes: no times are recorded."""
     buffer = io.BytesIO()
-    # From the 1.10 format on, all of HDF5's own metadata carries checksums.
-    with _LOCK, h5py.File(buffer, "w", libver=("v110", "v110")) as file:
+    with _LOCK, _create(buffer) as file:
         for name, value in attributes.items():
             file.attrs[name] = text_array(value) if isinstance(value, str) else np.int64(value)
         for name, data in datasets.items():

@@ -108,7 +108,7 @@ def read_model(path: str) -> Model:
         shapes = [array.shape for array in (remainders, limits, logs, t, values)]
         if shapes != [(len(nodes), width), (2, width), (2, width), u.shape, (len(u), width)]:
             raise file.damaged("its datasets do not fit together")
-        if min(len(nodes), len(u)) < 2 or not np.all(np.diff(nodes) > 0):
+        if min(len(nodes), len(u)) < 2 or not np.all(np.diff(nodes, prepend=-1e6, append=1e6) > 0):
             raise file.damaged("its nodes are not in order")
         if not all(np.isfinite(array).all() for array in arrays):
             raise file.damaged("it holds numbers that are not finite")
@@ -132,7 +132,8 @@ def _domain(settings: Array, limits: FloatArray, logs: FloatArray) -> Domain:
         and family in FAMILIES[:3]
         and low < high
         and math.isinf(low) + math.isinf(high) == infinite
-        and all(0 < value < math.inf for value in (scale, d, stretch))
+        and 1e-200 <= scale <= 1e200
+        and all(1e-4 <= value <= 1e4 for value in (d, stretch))
         and all(-math.inf < value <= 0 for value in growth)
         and math.isfinite(center)
     ):
