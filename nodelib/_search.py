@@ -123,10 +123,12 @@ class Search:
             allowed &= self.sampler.calls + 1.3 * rules.n + _RESERVE <= MAX_CALLS
             if not allowed.any():
                 break
-            expected = np.maximum(self._norm_errors(), unresolved)
-            # A large error says nothing of how far there is to go, so go by steps.
-            modest = allowed & (rules.n <= 2.6 * size)
-            candidates = modest if error > 1e-3 and modest.any() else allowed
+            in_tails = self._norm_errors()
+            expected = np.maximum(in_tails, unresolved)
+            # A large error says nothing of how far there is to go. So go by steps, and by rules
+            # that are good enough in the tails to succeed if g turns out to be resolved.
+            steps = allowed & (size < rules.n) & (rules.n <= 2.6 * size) & (in_tails <= target)
+            candidates = steps if error > 1e-3 and steps.any() else allowed
             index = rules.best(candidates, expected, target)
             if rules.n[index] <= size and expected[index] > math.log(error / 3):
                 break
@@ -139,6 +141,8 @@ class Search:
                 resolution, unresolved = self._learn(trials)
                 highest = resolution[allowed].max(initial=0)
                 allowed &= resolution >= min(1.15 * resolution[index], highest)
+            else:  # the tails hid it, but the resolution was at least as good as they were
+                unresolved = unresolved * max(1, math.log(error / 100) / min(unresolved[index], -1))
         # Where all fail alike, as at a pole, the latest is the best away from the fault.
         least = min(map(self._error, trials.values()))
         leeway = 1 if least <= rtol else 2

@@ -41,6 +41,15 @@ def test_real_functions_get_twelve_digits_up_to_their_ends(backend, name):
         assert error.max() <= min(1e-11 * np.abs(exact).max(), 10 * f.error_estimate)
 
 
+@pytest.mark.parametrize("periods", [3, 5, 8, 12, 20])
+def test_oscillations_are_resolved_without_starving_the_ends(periods):
+    def g(t):
+        return np.sqrt(t) * np.sin(2 * np.pi * periods * t)
+
+    f, t = approximate(g, UNIT), hard_points(UNIT, 2000)
+    assert f.converged and np.abs(f(t) - g(t)).max() < 1e-12
+
+
 def test_the_median_function_takes_few_calls():
     assert np.median([solved(name).calls for name in CASES]) <= 160
 
