@@ -64,9 +64,11 @@ def _tail_length(sampler: Sampler, survey: Survey, center: float, rtol: float) -
     return max(lengths, default=0.0)
 
 
-def _rescaled(request: Request, chart: Chart, center: float, width: float, leeway: float) -> Chart:
+def _rescaled(
+    request: Request, chart: Chart, center: float, width: float, leeway: tuple[float, float]
+) -> Chart:
     # Formulas tend to have their singularities at a natural scale, which it pays to keep.
-    if request.scale or 1 / leeway < width / chart.scale < leeway:
+    if request.scale or leeway[0] < width / chart.scale < leeway[1]:
         return replace(chart, center=center)
     width = min(max(width, abs(center) * 2.0**-30, 1e-200), 1e200)
     return replace(chart, center=center, scale=2.0 ** round(math.log2(width)))
@@ -77,18 +79,22 @@ def _recentred(sampler: Sampler, request: Request, survey: Survey) -> Chart:
     chart, quartiles = survey.chart, _quartiles(sampler, survey)
     if quartiles is None:  # look harder before calling g constant
         sampler.at(chart, np.arange(-24.1, 24, 0.4))
+        if request.whole_line:  # there, small scales lie near u = 0
+            sampler.at(chart, np.outer([-1, 1], np.geomspace(1e-9, 0.1, 30)).ravel())
         survey.check(sampler.samples, sampler.errors)
         quartiles = _quartiles(sampler, survey)
     if quartiles is None:
         return chart
     lower, middle, upper = chart.points(quartiles).t.tolist()
     if not request.whole_line:
-        return _rescaled(request, chart, chart.center, abs(middle - chart.center), 12)
+        return _rescaled(request, chart, chart.center, abs(middle - chart.center), (1 / 12, 12))
     center, width = chart.center, max((upper - lower) / 2, abs(middle) * 2.0**-40, 1e-200)
     if request.center is None and abs(middle - center) > width:
         unit = 2.0 ** math.floor(math.log2(width / 2))
         center = round(middle / unit) * unit
-    return _rescaled(request, chart, center, width, 6 if center == chart.center == 0 else 2)
+    # Slow tails inflate the width, so a small one is trusted sooner than a large one.
+    leeway = (1 / 3, 6) if center == chart.center == 0 else (1 / 2, 2)
+    return _rescaled(request, chart, center, width, leeway)
 
 
 def _fitted_to_tails(sampler: Sampler, request: Request, survey: Survey) -> Chart:
@@ -102,7 +108,7 @@ def _fitted_to_tails(sampler: Sampler, request: Request, survey: Survey) -> Char
         return replace(chart, center=center, scale=request.scale or 1.1 * length / math.sqrt(depth))
     # The mean rate of decay in u that took the fewest nodes, measured on special functions.
     rate = (2.5 if request.decay == "gaussian" else 0.6) if request.whole_line else 1.5
-    return _rescaled(request, chart, center, length / depth * rate, 1.5)
+    return _rescaled(request, chart, center, length / depth * rate, (2 / 3, 1.5))
 
 
 def take_survey(sampler: Sampler, request: Request) -> Survey:

@@ -86,6 +86,8 @@ CASES = {
     "sech": Case(lambda t: 1 / math.cosh(t), mp.sech, LINE, EXPONENTIAL),
     "arctan": Case(np.arctan, mp.atan, LINE),
     "Lorentz line": both(lambda t, m: 1 / (1 + 100 * (t - 50) ** 2), LINE),
+    "narrow pulse": both(lambda t, m: m.cosh(t / 1.5e-4 - 25) ** -2, LINE, EXPONENTIAL),
+    "Student": both(lambda t, m: (1 + 100 * t * t) ** -0.6, LINE),
     "mirrored": both(lambda t, m: m.sqrt(2 - t) * m.exp(t), (-inf, 2), EXPONENTIAL),
     "growing": both(lambda t, m: m.sqrt(t + 2), HALF, {"exponents": (1, -0.5)}),
 }

@@ -25,7 +25,9 @@ def solved(name):
 @cache
 def truth(name):
     case = CASES[name]
-    t = np.concatenate([hard_points(case.domain), [49.9, 50.02, 99.3, 101] * (case.domain == LINE)])
+    t = np.concatenate(
+        [hard_points(case.domain), [3.7e-3, 49.9, 50.02, 99.3, 101] * (case.domain == LINE)]
+    )
     with mp.workdps(50):
         return t, np.array([mp.re(case.exact(mp.mpf(point))) for point in t], float)
 
