@@ -43,14 +43,16 @@ def build_table(
     reuse: bool = True,
     progress: bool = False,
 ) -> Outcome:
-    """Make `path` the table of `grid`. The file there stays as it is until all is ready."""
+    """Make `path` the table of `grid`. The file there stays as it is until all is ready.
+
+    Without `reuse` the old file is not read at all, and so is replaced whatever it holds.
+    """
     custom = _custom_weights(grid, {weight.name: weight for weight in weights})
     checks = {name: check_values(weight) for name, weight in custom.items()}
     stamps = {"": ""} | {name: digest(*values) for name, values in checks.items()}
     journal, finished = Journal(path), False
     try:
-        known = _existing(grid, path, custom, replace) if reuse or not replace else {}
-        known = known if reuse else {}
+        known = _existing(grid, path, custom, replace) if reuse else {}
         for record, stamp in journal.records():
             if record.digits == grid.digits and stamp == stamps.get(record.key.space.name):
                 known[record.key] = record
@@ -141,7 +143,7 @@ def _existing(
     try:
         table = open_table(path)
         _check_reusable(table, grid, custom)
-        records = {record.key: record for record in table.read_many(range(len(table.rules)))}
+        records = table.records()
         lost = sorted(records.keys() - _reachable(grid, records))
         if lost and not replace:
             raise InputError(f"{path} holds {len(lost)} rules that the grid lacks, first {lost[0]}")

@@ -152,7 +152,7 @@ def regenerate(folder: str, code: tuple[str, ...], **settings: Any) -> None:
     if not grids:
         raise InputError(f"{folder} holds no grid files (*.toml)")
     for path, grid in grids.items():
-        _build(grid, str(path), weights=_weights(code), replace=True, reuse=False, **settings)
+        _build(grid, str(path), weights=_weights(code), reuse=False, **settings)
         present = (table for table in grids if table.exists())
         sums = (
             f"{hashlib.sha256(table.read_bytes()).hexdigest()}  {table.name}\n" for table in present

@@ -6,12 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from nodelib._record import Bounds, Key, Record
+from nodelib._record import Bounds, Record
 from nodelib._table import Table
-
-
-def _records(table: Table) -> dict[Key, Record]:
-    return {record.key: record for record in table.read_many(range(len(table.rules)))}
 
 
 def _largest_change(old: list[tuple[int, int]], new: list[tuple[int, int]]) -> Fraction:
@@ -39,7 +35,7 @@ def _changes(old: Record, new: Record) -> list[str]:
 
 def rule_differences(old: Table, new: Table) -> list[str]:
     """Return a line for each rule that was removed, added or changed."""
-    before, after = _records(old), _records(new)
+    before, after = old.records(), new.records()
     lines = [f"digits: {old.digits} -> {new.digits}"] * (old.digits != new.digits)
     for key in sorted(before.keys() | after.keys()):
         if key not in after or key not in before:

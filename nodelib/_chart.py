@@ -16,6 +16,7 @@ from ._weights import DoubleExp, Gaussian, SingleExp, Weight
 
 MAPS = ("finite", "half-algebraic", "half-exponential", "line-algebraic", "line-linear")
 LARGEST = sys.float_info.max
+LEAST_SCALE, MOST_SCALE = 1e-200, 1e200
 FAR = 1e100  # in u: far enough for any weight to vanish, near enough to be squared
 
 softplus = FLOATS.softplus

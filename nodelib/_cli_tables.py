@@ -1,7 +1,5 @@
 """The commands that show tables and rules: list, show and plot."""
 
-import csv
-import io
 import json
 import math
 from collections.abc import Callable
@@ -12,6 +10,7 @@ import click
 from ._approximation import load
 from ._catalogue import SHIPPED, shipped
 from ._errors import InputError
+from ._files import csv_text
 from ._lookup import lookup
 from ._plot import new_figure, plot_rule, save_figure
 from ._rule import Rule
@@ -70,11 +69,7 @@ def _echo_rows(rows: list[dict[str, Any]], style: str) -> None:
     if style == "json":
         click.echo(json.dumps(rows, indent=1))
     elif style == "csv" and rows:
-        buffer = io.StringIO()
-        writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
-        click.echo(buffer.getvalue(), nl=False)
+        click.echo(csv_text(rows), nl=False)
     elif rows:
         lines = [list(rows[0]), *([str(value) for value in row.values()] for row in rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -40,6 +40,11 @@ def last_reach(chart: Chart, side: int, distances: bool) -> float:
     return float(u[0]) * OUTWARD[side]
 
 
+def reachable_span(chart: Chart, distances: bool) -> FloatArray:
+    """Return the least and the greatest u at which g can be sampled."""
+    return np.array([OUTWARD[side] * last_reach(chart, side, distances) for side in (0, 1)])
+
+
 def ladder(chart: Chart, side: int, distances: bool) -> FloatArray:
     """Return the u of points whose distances from the end grow geometrically from the last one."""
     reach = last_reach(chart, side, distances)

@@ -2,8 +2,11 @@
 
 import codecs
 import contextlib
+import csv
+import io
 import os
 import stat
+from typing import Any
 
 from ._checks import PathLike, file_name
 from ._errors import FileError, InputError
@@ -30,6 +33,15 @@ def write_atomically(path: PathLike, content: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             os.unlink(scratch)
+
+
+def csv_text(rows: list[dict[str, Any]]) -> str:
+    """Return rows as CSV, under a header of the first one's keys."""
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return buffer.getvalue()
 
 
 def read_text(path: PathLike, limit: int) -> str:

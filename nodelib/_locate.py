@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._chart import Chart
+from ._chart import LEAST_SCALE, MOST_SCALE, Chart
 from ._checks import FloatArray
 from ._request import Request
 from ._sampler import Sampler
@@ -70,7 +70,7 @@ def _rescaled(
     # Formulas tend to have their singularities at a natural scale, which it pays to keep.
     if request.scale or leeway[0] < width / chart.scale < leeway[1]:
         return replace(chart, center=center)
-    width = min(max(width, abs(center) * 2.0**-30, 1e-200), 1e200)
+    width = min(max(width, abs(center) * 2.0**-30, LEAST_SCALE), MOST_SCALE)
     return replace(chart, center=center, scale=2.0 ** round(math.log2(width)))
 
 
@@ -88,7 +88,7 @@ def _recentred(sampler: Sampler, request: Request, survey: Survey) -> Chart:
     lower, middle, upper = chart.points(quartiles).t.tolist()
     if not request.whole_line:
         return _rescaled(request, chart, chart.center, abs(middle - chart.center), (1 / 12, 12))
-    center, width = chart.center, max((upper - lower) / 2, abs(middle) * 2.0**-40, 1e-200)
+    center, width = chart.center, max((upper - lower) / 2, abs(middle) * 2.0**-40, LEAST_SCALE)
     if request.center is None and abs(middle - center) > width:
         unit = 2.0 ** math.floor(math.log2(width / 2))
         center = round(middle / unit) * unit

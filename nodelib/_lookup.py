@@ -1,7 +1,6 @@
 """Choosing the tabulated rule that serves a request."""
 
 from collections.abc import Callable, Iterable
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,13 +124,13 @@ def _search(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | 
         tables = [*map(shipped, ["standard"] * (not name) + ["reference"] * in_reference)]
     accept = wanted.__eq__ if name and not file else lambda space: space.contains(wanted)
     if n:
-        fitting = offers(tables, kind, accept, lambda rules: rules["n"] == n)
-    else:
+        near = offers(tables, kind, accept, lambda rules: rules["n"] == n)
+    else:  # a rough sieve; `_meets` rounds properly
         loose = 1.001 * tol / symmetry.amplitude
         near = offers(tables, kind, accept, lambda rules: rules["error_bound"] <= loose)
-        near.sort(key=lambda offer: offer[:2])
-        fitting = [*islice((offer for offer in near if _meets(offer, symmetry, tol)), 1)]
-    if not fitting:
+    near.sort(key=lambda offer: (offer.n, offer.error_bound))
+    best = next((offer for offer in near if n or _meets(offer, symmetry, tol)), None)
+    if best is None:
         raise NoRuleError(
             f"no {kind} rule with {f'n={n}' if n else f'a bound of {tol:g}'} for "
             f"{name or f'{weight}, d={d!r}'} in {file[0] if file else 'the shipped tables'}; "
@@ -139,7 +138,6 @@ def _search(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | 
             f"    {_command(wanted, kind, n, tol and tol / symmetry.amplitude)}\n"
             "and pass table='mine.h5'"
         )
-    best = min(fitting, key=lambda offer: offer[:2])
     if isinstance(weight, CustomWeight):
         best.table.check_weight(weight)
     else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import _hdf5
-from ._chart import MAPS, Chart, Frame
+from ._chart import LEAST_SCALE, MAPS, MOST_SCALE, Chart, Frame
 from ._checks import Array, FloatArray
 from ._errors import InputError
 from ._program import Domain
@@ -132,7 +132,7 @@ def _domain(settings: Array, limits: FloatArray, logs: FloatArray) -> Domain:
         and family in FAMILIES[:3]
         and low < high
         and math.isinf(low) + math.isinf(high) == infinite
-        and 1e-200 <= scale <= 1e200
+        and LEAST_SCALE <= scale <= MOST_SCALE
         and all(1e-4 <= value <= 1e4 for value in (d, stretch))
         and all(-math.inf < value <= 0 for value in growth)
         and math.isfinite(center)

@@ -9,7 +9,7 @@ from ._checks import Array, FloatArray
 from ._program import Program
 
 _POINTS = 4096  # at a time: enough to hide NumPy's cost for each call
-_RUN = 8
+_RUN = 8  # powers that one matrix product sums
 _CELLS = 24576  # of the matrix of differences: few enough to stay in the cache
 
 

@@ -8,7 +8,7 @@ from ._approximation import Approximation
 from ._chart import Chart, Frame, Points, softplus
 from ._checks import FloatArray, read_only, value_array
 from ._choice import Choice, rules_for
-from ._ends import RUNGS, ladder, last_reach, read_end
+from ._ends import RUNGS, ladder, reachable_span, read_end
 from ._errors import InputError
 from ._fit import Placement, fit, untested
 from ._request import Request, make_request
@@ -145,9 +145,8 @@ def _sites(request: Request, chart: Chart, choice: Choice, rates: list[float]) -
     def snapped(*parts: FloatArray) -> FloatArray:
         return np.unique(chart.u(reachable(chart, np.concatenate(parts), distances)))
 
-    parts, limits = [frame.u(choice.nodes)], np.zeros(2)
+    parts, limits = [frame.u(choice.nodes)], reachable_span(chart, distances)
     for side, sign in enumerate(OUTWARD):
-        limits[side] = sign * last_reach(chart, side, distances)
         settled = 6.0 if request.is_gaussian(side) else 34 / rates[side]
         if 1.7 * settled < abs(limits[side]):
             parts.append(sign * settled * np.array([1, 1.3, 1.7]))

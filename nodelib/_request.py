@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ._chart import Chart
+from ._chart import LEAST_SCALE, MOST_SCALE, Chart
 from ._checks import integer, one_of, positive, real
 from ._errors import InputError
 
 DECAYS = ("algebraic", "exponential", "gaussian")
 _LEAST_FLOATS = 2**16  # in a finite domain
-_LEAST_SCALE, _MOST_SCALE = 1e-200, 1e200
 
 
 def _pair(name: str, value: Any, example: str) -> tuple[Any, Any]:
@@ -24,8 +23,8 @@ def _pair(name: str, value: Any, example: str) -> tuple[Any, Any]:
 
 
 def _scale(name: str, value: float) -> float:
-    if not _LEAST_SCALE <= value <= _MOST_SCALE:
-        raise InputError(f"{name} must be from {_LEAST_SCALE} to {_MOST_SCALE}, not {value}")
+    if not LEAST_SCALE <= value <= MOST_SCALE:
+        raise InputError(f"{name} must be from {LEAST_SCALE} to {MOST_SCALE}, not {value}")
     return value
 
 

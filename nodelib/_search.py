@@ -6,7 +6,7 @@ import numpy as np
 
 from ._checks import FloatArray
 from ._choice import Choice, rules_for
-from ._ends import EPSILON, last_reach
+from ._ends import EPSILON, reachable_span
 from ._fit import Fit, Placement, at_positions, fit, positions, untested
 from ._request import Request
 from ._sampler import Sampler
@@ -28,9 +28,7 @@ class Search:
         self.menu, self.allowed, d = rules_for(request, survey.chart, is_level(survey))
         self.reach = d or _HOPED_REACH[self.menu.family]
         self.history: list[tuple[int, float]] = []
-        self.limits = np.array(
-            [OUTWARD[s] * last_reach(survey.chart, s, request.distances) for s in (0, 1)]
-        )
+        self.limits = reachable_span(survey.chart, request.distances)
         self._look()
 
     def _look(self) -> None:
@@ -78,8 +76,11 @@ class Search:
         self._sample(frame.u(choice.nodes))
         placement = Placement(frame, choice.nodes, self.u)
         ghost_sizes = placement.ghost_sizes(self.u, self.sizes)
-        self._sample(placement.helpers(chart, self.request.distances, ghost_sizes, self.slack))
-        trial = fit(Placement(frame, choice.nodes, self.u), self.u, self.remainder, self.slack)
+        helpers = placement.helpers(chart, self.request.distances, ghost_sizes, self.slack)
+        if len(helpers):
+            self._sample(helpers)
+            placement = Placement(frame, choice.nodes, self.u)
+        trial = fit(placement, self.u, self.remainder, self.slack)
         self._sample(untested(frame, trial.nodes, np.setdiff1d(self.u, trial.used), self.limits))
         # A faint pole close to the axis shows at the tests only a tenth as large as it is.
         if 0.03 < self._error(trial) / self.request.rtol <= 1:

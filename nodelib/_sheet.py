@@ -83,18 +83,15 @@ def read_sheet(
     """
     lines = text.split("\n")
     for number, line in enumerate(lines[:200]):
-        headers = {}
         for delimiter in _DELIMITERS:
-            for row in _rows(line[:100_000].lstrip("# "), source, delimiter):
-                if needed <= set(names := [cell.text.lower() for cell in row]):
-                    headers[delimiter] = names
-        if not headers:
-            continue
-        delimiter, header = next(iter(headers.items()))
-        for name in (name for name in header if name and header.count(name) > 1):
-            raise Cell(source, number + 1, "").refuse(f"the column {name!r} comes twice")
-        rows = _rows("\n" * (number + 1) + "\n".join(lines[number + 1 :]), source, delimiter)
-        return header, [_padded(row, len(header)) for row in rows]
+            found = _rows(line[:100_000].lstrip("# "), source, delimiter)
+            header = [cell.text.lower() for cell in found[0]] if found else []
+            if not needed <= set(header):
+                continue
+            if repeated := [name for name in header if name and header.count(name) > 1]:
+                raise Cell(source, number + 1, "").refuse(f"the column {repeated[0]!r} comes twice")
+            rows = _rows("\n" * (number + 1) + "\n".join(lines[number + 1 :]), source, delimiter)
+            return header, [_padded(row, len(header)) for row in rows]
     return None
 
 

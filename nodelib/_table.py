@@ -58,6 +58,10 @@ class Table:
         """Return one rule, checked against its checksum."""
         return next(self.read_many([row]))
 
+    def records(self) -> dict[Key, Record]:
+        """Return all the rules, each checked against its checksum."""
+        return {record.key: record for record in self.read_many(range(len(self.rules)))}
+
     def read_many(self, rows: Iterable[int]) -> Iterator[Record]:
         rows = list(rows)
         node_width, lambda_width = tail_widths(self.digits)

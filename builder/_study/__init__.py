@@ -1,21 +1,17 @@
 """The paper's experiments, redone from the shipped tables."""
 
-import csv
-import io
 from pathlib import Path
 from typing import Any
 
 from nodelib import FileError, lookup
 from nodelib._errors import require
-from nodelib._files import write_atomically
+from nodelib._files import csv_text, write_atomically
 from nodelib._spaces import PAPER_SPACES
 
 from .._workers import run_all
 from ._accuracy import error_rows
-from ._figures import draw
+from ._figures import Rows, draw
 from ._theory import bracket_row, potential_rows
-
-Rows = list[dict[str, Any]]
 
 
 def _measure(name: str, n: int) -> tuple[Rows, dict[str, Any]]:
@@ -41,9 +37,5 @@ def run_study(folder: Path, sizes: list[int], jobs: int, progress: bool) -> None
         "potential": [row for _, potential in pictures for row in potential],
     }
     for name, rows in tables.items():
-        buffer = io.StringIO()
-        writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
-        write_atomically(folder / f"{name}.csv", buffer.getvalue().encode())
+        write_atomically(folder / f"{name}.csv", csv_text(rows).encode())
     draw(tables, folder)
