@@ -3,8 +3,7 @@
 import mpmath as mp
 from timing import race, short, table
 
-from nodelib._record import Key, Record
-from nodelib._spaces import PAPER_SPACES, canonical
+from nodelib._store import PAPER_SPACES, Key, Record, canonical
 from nodelib_builder._solve import build_rule
 
 N, DIGITS = 101, 80

@@ -15,7 +15,7 @@ from scipy.special import betainc
 from timing import race, short, table
 
 import nodelib
-from nodelib import _backend
+from nodelib._evaluation import _backend
 
 RNG = np.random.default_rng(0)
 Row = tuple[str, str]

@@ -7,10 +7,9 @@ import mpmath as mp
 import numpy as np
 from timing import table
 
-from nodelib import _backend
-from nodelib._catalogue import SHIPPED, shipped
-from nodelib._rule import make_rule
-from nodelib._spaces import Symmetry
+from nodelib._evaluation import _backend
+from nodelib._rules import make_rule
+from nodelib._store import SHIPPED, Symmetry, shipped
 
 
 def errors(name: str, row: int) -> np.ndarray:

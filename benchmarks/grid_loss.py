@@ -15,8 +15,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline, RegularGridInterpolator
 from threadpoolctl import threadpool_limits
 
-from nodelib._checks import FloatArray
-from nodelib._spaces import Space
+from nodelib._base import FloatArray
+from nodelib._store import Space
 from nodelib_builder._energy import energy_nodes
 from nodelib_builder._grid import Grid, read_grid
 from nodelib_builder._optimal import optimal_nodes

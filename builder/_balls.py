@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import arb, arb_poly
 
-from nodelib._arithmetic import Arithmetic, arithmetic
+from nodelib._store import Arithmetic, arithmetic
 
 from ._field import field_and_slope
 from ._potential import Problem

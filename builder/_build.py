@@ -13,10 +13,8 @@ from tqdm import tqdm
 
 import nodelib
 from nodelib import CustomWeight, FileError, InputError
-from nodelib._files import write_atomically
-from nodelib._hdf5 import digest
-from nodelib._record import Key, Record
-from nodelib._table import Table, open_table, table_image
+from nodelib._base import digest, write_atomically
+from nodelib._store import Key, Record, Table, open_table, table_image
 
 from ._custom import check_assumptions, check_values
 from ._grid import Grid, Ladder

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from nodelib._checks import FloatArray
+from nodelib._base import FloatArray
 
 from ._balls import Enclosure
 from ._errors import BuildError

@@ -9,12 +9,10 @@ from typing import Any
 import click
 
 from nodelib import CustomWeight, InputError
-from nodelib._evaluator import cores
-from nodelib._files import write_atomically
-from nodelib._record import MAX_N
-from nodelib._spaces import FAMILIES, KINDS, PAPER_SPACES
-from nodelib._table import open_table
-from nodelib._terminal import Commands, check_output, import_object, options
+from nodelib._base import write_atomically
+from nodelib._commands import Commands, check_output, import_object, options
+from nodelib._evaluation import cores
+from nodelib._store import FAMILIES, KINDS, MAX_N, PAPER_SPACES, open_table
 
 from ._build import build_table
 from ._diff import origin_differences, rule_differences

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.integrate import quad_vec
 
 from nodelib import CustomWeight, InputError
-from nodelib._arithmetic import multiprecision
-from nodelib._checks import FloatArray
-from nodelib._weights import CUSTOM_REACH
+from nodelib._base import FloatArray
+from nodelib._store import CUSTOM_REACH, multiprecision
 
 from ._energy import level_set, summit
 from ._field import field_curvature, field_slope

@@ -6,8 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from nodelib._record import Bounds, Record
-from nodelib._table import Table
+from nodelib._store import Bounds, Record, Table
 
 
 def _largest_change(old: list[tuple[int, int]], new: list[tuple[int, int]]) -> Fraction:

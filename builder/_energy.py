@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from nodelib import Weight
-from nodelib._checks import FloatArray
+from nodelib._base import FloatArray
 
 from ._errors import BuildError
 from ._field import field_curvature, field_slope

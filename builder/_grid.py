@@ -9,11 +9,20 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from nodelib import CustomWeight, DoubleExp, Gaussian, InputError, SingleExp, Weight
-from nodelib._checks import PathLike, integer, one_of, positive
-from nodelib._files import read_text
-from nodelib._record import MAX_DIGITS, MAX_N, MIN_DIGITS
-from nodelib._spaces import FAMILIES, KINDS, PAPER_SPACES, Space, canonical
-from nodelib._table import MAX_GRID_BYTES, MAX_NODES, MAX_RULES
+from nodelib._base import PathLike, integer, one_of, positive, read_text
+from nodelib._store import (
+    FAMILIES,
+    KINDS,
+    MAX_DIGITS,
+    MAX_GRID_BYTES,
+    MAX_N,
+    MAX_NODES,
+    MAX_RULES,
+    MIN_DIGITS,
+    PAPER_SPACES,
+    Space,
+    canonical,
+)
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -9,9 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from nodelib import FileError
-from nodelib._hdf5 import digest
-from nodelib._record import Bounds, Key, Record, tail_widths
-from nodelib._spaces import Space
+from nodelib._base import digest
+from nodelib._store import Bounds, Key, Record, Space, tail_widths
 
 
 def _checksum(header: str, content: bytes) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from nodelib._checks import FloatArray
+from nodelib._base import FloatArray
 
 from ._errors import BuildError
 from ._potential import Problem, find_peaks

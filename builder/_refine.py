@@ -11,8 +11,8 @@ import mpmath as mp
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from nodelib._arithmetic import multiprecision
-from nodelib._checks import Array, FloatArray
+from nodelib._base import Array, FloatArray
+from nodelib._store import multiprecision
 
 from ._blaschke import Blaschke
 from ._energy import energy_derivatives

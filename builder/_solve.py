@@ -6,9 +6,8 @@ import mpmath as mp
 import numpy as np
 
 from nodelib import Weight
-from nodelib._arithmetic import multiprecision
-from nodelib._checks import Array, FloatArray
-from nodelib._record import Bounds, Key, Record, dyadics, tail_bits, tail_widths
+from nodelib._base import Array, FloatArray
+from nodelib._store import Bounds, Key, Record, dyadics, multiprecision, tail_bits, tail_widths
 
 from ._balls import Enclosure
 from ._blaschke import Blaschke

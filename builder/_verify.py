@@ -11,9 +11,8 @@ import numpy as np
 from flint import arb
 
 from nodelib import CustomWeight, FileError, InputError, NodelibError, Weight
-from nodelib._checks import FloatArray
-from nodelib._record import Record
-from nodelib._table import Table
+from nodelib._base import FloatArray
+from nodelib._store import Record, Table
 
 from ._balls import Enclosure
 from ._certificate import Certificate, certify

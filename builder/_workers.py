@@ -13,7 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from nodelib._errors import require
+from nodelib._base import require
 
 from ._errors import BuildError
 

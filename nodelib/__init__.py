@@ -6,12 +6,10 @@
 import importlib as _importlib
 import typing as _typing
 
-from ._backend import backend
-from ._errors import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
-from ._lookup import lookup
-from ._rule import Rule
+from ._base import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
+from ._rules import Rule, lookup
+from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 from ._version import __version__
-from ._weights import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 
 __all__ = [
     "AccuracyWarning",
@@ -37,19 +35,20 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
-    from ._approximate import approximate
-    from ._approximation import Approximation, load
-    from ._interpolant import Interpolant
-    from ._plan import Plan, plan
+    from ._approximations import Approximation, load
+    from ._evaluation import backend
+    from ._fitting import Plan, approximate, plan
+    from ._rules import Interpolant
 else:
     # Loaded on first use, so that a program which only looks rules up starts quickly.
     _LAZY = {
-        "approximate": "_approximate",
-        "Approximation": "_approximation",
-        "load": "_approximation",
-        "Interpolant": "_interpolant",
-        "Plan": "_plan",
-        "plan": "_plan",
+        "approximate": "_fitting",
+        "Approximation": "_approximations",
+        "load": "_approximations",
+        "Interpolant": "_rules",
+        "backend": "_evaluation",
+        "Plan": "_fitting",
+        "plan": "_fitting",
     }
 
     def __getattr__(name):

@@ -4,7 +4,8 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
-from nodelib import _backend, _cli
+from nodelib._commands import _cli
+from nodelib._evaluation import _backend
 from nodelib_builder._cli import commands
 
 os.environ.setdefault("MPLBACKEND", "Agg")

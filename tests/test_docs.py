@@ -12,7 +12,7 @@ import pytest
 from truth import ROOT
 
 import nodelib
-from nodelib import _cli
+from nodelib._commands import _cli
 from nodelib_builder._cli import commands
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,7 +42,16 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("name", ["_approximate", "_lookup", "_plan", "_rule", "_weights"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "_fitting._approximate",
+        "_rules._lookup",
+        "_fitting._plan",
+        "_rules._rule",
+        "_store._weights",
+    ],
+)
 def test_docstring_examples_run(name):
     failed, tried = doctest.testmod(importlib.import_module(f"nodelib.{name}"))
     assert tried and not failed

@@ -4,9 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from nodelib import FileError, lookup
-from nodelib._errors import require
-from nodelib._files import csv_text, write_atomically
-from nodelib._spaces import PAPER_SPACES
+from nodelib._base import csv_text, require, write_atomically
+from nodelib._store import PAPER_SPACES
 
 from .._workers import run_all
 from ._accuracy import error_rows

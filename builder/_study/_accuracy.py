@@ -8,8 +8,8 @@ import mpmath as mp
 import numpy as np
 
 from nodelib import lookup
-from nodelib._checks import Array
-from nodelib._spaces import KINDS, PAPER_SPACES
+from nodelib._base import Array
+from nodelib._store import KINDS, PAPER_SPACES
 
 from .._blaschke import Blaschke, unwrap
 from . import _cases

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nodelib._plot import new_figure, save_figure
-from nodelib._spaces import PAPER_SPACES
+from nodelib._plots import new_figure, save_figure
+from nodelib._store import PAPER_SPACES
 
 Rows = list[dict[str, Any]]
 

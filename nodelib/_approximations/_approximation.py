@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import Array, PathLike, file_name, one_of, real, real_array
-from ._errors import InputError
-from ._evaluator import Evaluator
-from ._files import write_atomically
+from .._base import (
+    Array,
+    InputError,
+    PathLike,
+    file_name,
+    one_of,
+    real,
+    real_array,
+    write_atomically,
+)
+from .._evaluation import Evaluator, Program, chart_basis
 from ._model import Model, model_image, read_model
-from ._program import Program, chart_basis
 
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
@@ -91,7 +97,7 @@ class Approximation(Evaluator):
         Its error is about `error_estimate` times the length on which g varies. Where it is seen
         to be far worse there is an `AccuracyWarning`, and a divergent one is an `InputError`.
         """
-        from ._integral import integrate
+        from .._calculus import integrate
 
         low = self.domain[0] if a is None else real("a", a)
         high = self.domain[1] if b is None else real("b", b)
@@ -104,7 +110,7 @@ class Approximation(Evaluator):
         Its error is about `error_estimate` over the distance to the nearest finite end. Where
         that leaves fewer than four digits there is an `AccuracyWarning`; at the end it is NaN.
         """
-        from ._derivative import differentiate
+        from .._calculus import differentiate
 
         points = real_array("t", t).astype(np.float64)
         if one_of("outside", outside, _OUTSIDE) == "raise":
@@ -113,7 +119,7 @@ class Approximation(Evaluator):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the function and its nodes with Matplotlib, and return the axes."""
-        from ._plot import plot_approximation
+        from .._plots import plot_approximation
 
         return plot_approximation(self, ax)
 

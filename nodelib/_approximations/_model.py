@@ -6,16 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from . import _hdf5
-from ._chart import LEAST_SCALE, MAPS, MOST_SCALE, Chart, Frame
-from ._checks import Array, FloatArray
-from ._errors import InputError
-from ._program import Domain
-from ._record import MAX_N
+from .._base import Array, FloatArray, InputError, hdf5
+from .._evaluation import LEAST_SCALE, MAPS, MOST_SCALE, Chart, Domain, Frame, Trend
+from .._store import FAMILIES, MAX_N, DoubleExp, Gaussian, SingleExp
 from ._samples import MAX_COMPONENTS, View
-from ._spaces import FAMILIES
-from ._trend import Trend
-from ._weights import DoubleExp, Gaussian, SingleExp
 
 FORMAT, VERSION = "nodelib approximation", 1
 _MAX_SAMPLES = 4000
@@ -83,14 +77,12 @@ def model_image(model: Model) -> bytes:
         "sample_t": model.samples.t,
         "sample_values": model.samples.values,
     }
-    checksum = _hdf5.digest(*datasets.values())
-    return _hdf5.image(
-        {"format": FORMAT, "format_version": VERSION, "checksum": checksum}, datasets
-    )
+    checksum = hdf5.digest(*datasets.values())
+    return hdf5.image({"format": FORMAT, "format_version": VERSION, "checksum": checksum}, datasets)
 
 
 def read_model(path: str) -> Model:
-    with _hdf5.reading(path, FORMAT, VERSION) as file:
+    with hdf5.reading(path, FORMAT, VERSION) as file:
         settings, shape = file.array("settings", SETTINGS, ()), file.array("shape", "<i8", (30,))
         count = math.prod(shape.tolist())
         if np.any(shape < 1) or count > MAX_COMPONENTS:
@@ -103,7 +95,7 @@ def read_model(path: str) -> Model:
             *(file.array(name, "<f8", (_MAX_SAMPLES,)) for name in ("sample_u", "sample_t")),
             file.array("sample_values", "<f8", (_MAX_SAMPLES, width)),
         ]
-        if _hdf5.digest(settings, shape, *arrays) != file.attribute("checksum"):
+        if hdf5.digest(settings, shape, *arrays) != file.attribute("checksum"):
             raise file.damaged("it fails its checksum")
         shapes = [array.shape for array in (remainders, limits, logs, t, values)]
         if shapes != [(len(nodes), width), (2, width), (2, width), u.shape, (len(u), width)]:

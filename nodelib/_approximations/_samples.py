@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._chart import Chart, Points
-from ._checks import Array, FloatArray
-from ._errors import InputError
-from ._program import as_columns
-from ._trend import envelope
+from .._base import Array, FloatArray, InputError
+from .._evaluation import Chart, Points, as_columns, envelope
 
 MAX_COMPONENTS = 10_000
 _FARTHEST = 1e300

@@ -4,13 +4,11 @@ import warnings
 
 import numpy as np
 
-from ._chart import softplus
-from ._checks import FloatArray
-from ._errors import AccuracyWarning
-from ._model import Model
-from ._rule import float_lambdas
-from ._trend import envelope
-from ._weights import SingleExp
+from .._approximations import Model
+from .._base import AccuracyWarning, FloatArray
+from .._evaluation import envelope, softplus
+from .._rules import float_lambdas
+from .._store import SingleExp
 
 _BLOCK = 4096
 _TRUSTED = 1e-4  # the largest relative error that passes without a warning

@@ -6,12 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._chart import softplus
-from ._checks import FloatArray
-from ._errors import AccuracyWarning, InputError
-from ._fit import InU, Placement, fit
-from ._model import Model
-from ._samples import OUTWARD
+from .._approximations import OUTWARD, Model
+from .._base import AccuracyWarning, FloatArray, InputError
+from .._evaluation import softplus
+from .._fitting import InU, Placement, fit
 
 Integrand = Callable[[FloatArray], FloatArray]
 

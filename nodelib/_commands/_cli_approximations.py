@@ -8,14 +8,11 @@ from typing import Any
 import click
 import numpy as np
 
-from ._approximate import approximate
-from ._approximation import Approximation, load
-from ._errors import InputError
-from ._files import decode, read_text, write_atomically
-from ._plan import plan
+from .._approximations import Approximation, load
+from .._base import InputError, decode, read_text, write_atomically
+from .._evaluation import as_columns
+from .._fitting import DECAYS, approximate, plan
 from ._plan_file import plan_text, read_plan
-from ._program import as_columns
-from ._request import DECAYS
 from ._sheet import MAX_BYTES, read_points
 from ._terminal import check_output, import_object, options
 

@@ -7,17 +7,22 @@ from typing import Any
 
 import click
 
-from ._approximation import load
-from ._catalogue import SHIPPED, shipped
-from ._errors import InputError
-from ._files import csv_text
-from ._lookup import lookup
-from ._plot import new_figure, plot_rule, save_figure
-from ._rule import Rule
-from ._spaces import FAMILIES, KINDS, PAPER_SPACES
-from ._table import open_table
+from .._approximations import load
+from .._base import InputError, csv_text
+from .._plots import new_figure, plot_rule, save_figure
+from .._rules import Rule, lookup
+from .._store import (
+    FAMILIES,
+    KINDS,
+    PAPER_SPACES,
+    SHIPPED,
+    DoubleExp,
+    Gaussian,
+    SingleExp,
+    open_table,
+    shipped,
+)
 from ._terminal import check_output, import_object, options
-from ._weights import DoubleExp, Gaussian, SingleExp
 
 _format = click.option(
     "--format",

@@ -14,13 +14,11 @@ import zlib
 
 import numpy as np
 
-from ._chart import Frame, Points
-from ._checks import Array
-from ._errors import FileError, InputError
-from ._plan import Plan
-from ._request import make_request
+from .._base import Array, FileError, InputError
+from .._evaluation import Frame, Points
+from .._fitting import Plan, make_request
+from .._store import Space
 from ._sheet import Cell, numbers, read_sheet
-from ._spaces import Space
 
 VERSION = 1
 _PREFIX = "nodelib-plan-"

@@ -5,7 +5,7 @@ import io
 import re
 from dataclasses import dataclass
 
-from ._errors import InputError
+from .._base import InputError
 
 MAX_BYTES = 2**28
 _DELIMITERS = (";", ",", "\t", "|", " ")  # one column fits them all, and may hold decimal commas

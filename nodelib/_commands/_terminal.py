@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from ._errors import AccuracyWarning, InputError, NodelibError
-from ._version import __version__
+from .._base import AccuracyWarning, InputError, NodelibError
+from .._version import __version__
 
 
 class Commands(click.Group):

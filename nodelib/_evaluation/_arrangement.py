@@ -5,8 +5,8 @@ The numerator is N = Σ c_k Π_{j≠k} q_j, with q_j = E² - e_j². csrc/sums.h 
 
 import numpy as np
 
+from .._base import FloatArray
 from ._basis import Basis
-from ._checks import FloatArray
 
 SHARED, PAIRED, NESTED = range(3)  # as in csrc/kernel.h
 _MOST_GROWTH = 8  # the most that the terms' sizes may sum to, over the largest value

@@ -9,10 +9,10 @@ import warnings
 from functools import cache
 from typing import Any
 
-from ._errors import InputError
+from .._base import InputError
 
 LAYOUT = 1  # NODELIB_LAYOUT in csrc/kernel.h
-_HERE = os.path.dirname(os.path.abspath(__file__))
+_HERE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _KERNEL = "nodelib._kernel"
 
 
@@ -30,7 +30,7 @@ def _installed_kernel() -> Any:
 @cache
 def compiled() -> Any:
     """Return the compiled module, or None."""
-    in_checkout = os.path.isdir(os.path.join(_HERE, "csrc"))
+    in_checkout = os.path.isdir(os.path.join(_HERE, "_evaluation", "csrc"))
     try:
         try:
             module = importlib.import_module(_KERNEL)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base import FloatArray
 from . import _backend
-from ._checks import FloatArray
 
 MAX_GROUP = 96  # as in csrc/kernel.h
 _SATURATED = 57  # at this distance in z, a tanh is ±1 to the last bit

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arithmetic import FLOATS
-from ._checks import FloatArray
-from ._weights import DoubleExp, Gaussian, SingleExp, Weight
+from .._base import FloatArray
+from .._store import FLOATS, DoubleExp, Gaussian, SingleExp, Weight
 
 MAPS = ("finite", "half-algebraic", "half-exponential", "line-algebraic", "line-linear")
 LARGEST = sys.float_info.max

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base import Array, FloatArray, InputError, integer, real_array
 from . import _backend
-from ._checks import Array, FloatArray, integer, real_array
-from ._errors import InputError
 from ._program import Program
 
 if TYPE_CHECKING:

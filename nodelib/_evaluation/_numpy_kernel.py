@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from .._base import Array, FloatArray
 from ._basis import Basis
-from ._checks import Array, FloatArray
 from ._program import Program
 
 _POINTS = 4096  # at a time: enough to hide NumPy's cost for each call

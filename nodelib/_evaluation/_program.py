@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base import Array, FloatArray
+from .._store import DoubleExp, Gaussian, SingleExp, Weight
 from ._arrangement import SHARED, arranged
 from ._basis import Basis, make_basis
 from ._chart import MAPS, Chart, Frame
-from ._checks import Array, FloatArray
 from ._trend import Trend
-from ._weights import DoubleExp, Gaussian, SingleExp, Weight
 
 _FAMILIES = (SingleExp, DoubleExp, Gaussian)  # numbered from 1 in csrc/kernel.h
 _PLAIN_INTERVAL = 6

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base import FloatArray
 from ._chart import softplus
-from ._checks import FloatArray
 
 
 def envelope(growth: tuple[float, float], u: FloatArray) -> FloatArray:

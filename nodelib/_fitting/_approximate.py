@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._approximation import Approximation
+from .._approximations import Approximation
+from .._base import InputError
 from ._choice import rules_for
-from ._errors import InputError
 from ._locate import take_survey
 from ._request import make_request
 from ._sampler import Sampler

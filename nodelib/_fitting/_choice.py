@@ -11,13 +11,11 @@ from functools import cache
 
 import numpy as np
 
-from ._catalogue import shipped
-from ._chart import Chart, Frame, softplus
-from ._checks import Array, FloatArray
-from ._errors import InputError
-from ._lookup import Offer, offers
+from .._base import Array, FloatArray, InputError
+from .._evaluation import Chart, Frame, softplus
+from .._rules import Offer, offers
+from .._store import DoubleExp, Gaussian, SingleExp, shipped
 from ._request import Request
-from ._weights import DoubleExp, Gaussian, SingleExp
 
 _STRETCHES = (2.0, 4.0)
 

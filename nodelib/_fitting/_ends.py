@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._chart import FAR, Chart, softplus
-from ._checks import FloatArray
-from ._samples import OUTWARD, View, reachable
-from ._trend import Trend
+from .._approximations import OUTWARD, View, reachable
+from .._base import FloatArray
+from .._evaluation import FAR, Chart, Trend, softplus
 
 EPSILON = 2.0**-52
 RUNGS = 7  # of the ladder from which a limit is extrapolated

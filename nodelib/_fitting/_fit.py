@@ -9,13 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._chart import Chart, Frame
-from ._checks import Array, FloatArray
+from .._approximations import reachable
+from .._base import Array, FloatArray
+from .._evaluation import Chart, Domain, Frame, Program, Trend, chart_basis, make_kernel
 from ._ends import EPSILON
-from ._evaluator import make_kernel
-from ._program import Domain, Program, chart_basis
-from ._samples import reachable
-from ._trend import Trend
 
 _U = Chart("line-linear", -np.inf, np.inf, 0.0, 1.0)  # the chart whose t is u
 _SHIFT = 0.25  # of a gap: the farthest that a node may move

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ._chart import LEAST_SCALE, MOST_SCALE, Chart
-from ._checks import integer, one_of, positive, real
-from ._errors import InputError
+from .._base import InputError, integer, one_of, positive, real
+from .._evaluation import LEAST_SCALE, MOST_SCALE, Chart
 
 DECAYS = ("algebraic", "exponential", "gaussian")
 _LEAST_FLOATS = 2**16  # in a finite domain

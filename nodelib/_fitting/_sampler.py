@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._chart import Chart, Points
-from ._checks import Array, FloatArray, value_array
-from ._errors import InputError
-from ._samples import Samples, columns, reachable
+from .._approximations import Samples, columns, reachable
+from .._base import Array, FloatArray, InputError, value_array
+from .._evaluation import Chart, Points
 
 
 class Sampler:

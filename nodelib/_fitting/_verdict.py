@@ -6,18 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._approximation import Approximation
-from ._checks import FloatArray
+from .._approximations import Approximation, Model, Samples, View
+from .._base import AccuracyWarning, FloatArray
+from .._evaluation import Domain, Trend
+from .._store import Gaussian
 from ._ends import EPSILON
-from ._errors import AccuracyWarning
 from ._fit import Fit, positions
-from ._model import Model
-from ._program import Domain
 from ._request import Request
-from ._samples import Samples, View
 from ._survey import Survey, is_level
-from ._trend import Trend
-from ._weights import Gaussian
 
 ROUNDING = 32 * EPSILON  # of max|g|: no estimate is lower
 _SIDES = ("left", "right")

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._errors import InputError, require
-from ._files import write_atomically
-from ._rule import Rule
+from .._base import InputError, require, write_atomically
+from .._rules import Rule
 
 if TYPE_CHECKING:
-    from ._approximation import Approximation
+    from .._approximations import Approximation
 
 _MOST_CURVES = 12
 

@@ -4,10 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._checks import Array, integer, read_only, value_array
-from ._errors import InputError
-from ._evaluator import Evaluator
-from ._program import Program, as_columns
+from .._base import Array, InputError, integer, read_only, value_array
+from .._evaluation import Evaluator, Program, as_columns
 
 if TYPE_CHECKING:
     from ._rule import Rule

@@ -5,14 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._catalogue import Signature, shipped, signature, user_table
-from ._checks import Array, PathLike, integer, one_of, positive
-from ._errors import InputError, NoRuleError
-from ._record import MAX_N
+from .._base import Array, InputError, NoRuleError, PathLike, integer, one_of, positive
+from .._store import (
+    KINDS,
+    MAX_N,
+    PAPER_SPACES,
+    CustomWeight,
+    Signature,
+    Space,
+    Symmetry,
+    Table,
+    Weight,
+    canonical,
+    shipped,
+    signature,
+    transformed,
+    user_table,
+)
 from ._rule import Rule, make_rule, scaled_bounds
-from ._spaces import KINDS, PAPER_SPACES, Space, Symmetry, canonical, transformed
-from ._table import Table
-from ._weights import CustomWeight, Weight
 
 _REMEMBERED = 1024
 _rules: dict[tuple[Any, ...], Rule] = {}

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 import mpmath as mp
 import numpy as np
 
-from ._checks import integer
-from ._errors import InputError
+from .._base import InputError, integer
 
 if TYPE_CHECKING:
     from ._rule import Rule

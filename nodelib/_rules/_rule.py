@@ -7,16 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _backend
-from ._checks import FloatArray, read_only
-from ._errors import InputError, require
-from ._record import Bounds, Record
-from ._spaces import Symmetry
-from ._weights import DoubleExp, SingleExp, Weight
+from .._base import FloatArray, InputError, read_only, require
+from .._store import Bounds, DoubleExp, Record, SingleExp, Symmetry, Weight
 
 # The evaluation is imported on first use: a program may want no more than the nodes.
 if TYPE_CHECKING:
-    from ._basis import Basis
+    from .._evaluation import Basis
     from ._interpolant import Interpolant
     from ._precise import PreciseRule
 
@@ -110,9 +106,9 @@ class Rule:
 
     def _basis(self) -> tuple["Basis", Weight]:
         """Return the basis for the current back end, and the weight without its amplitude."""
-        from ._program import line_basis
+        from .._evaluation import backend, line_basis
 
-        weight, name = self.weight, _backend.backend()
+        weight, name = self.weight, backend()
         if isinstance(weight, SingleExp | DoubleExp):
             weight = dataclasses.replace(weight, amplitude=1)
         if name not in self._bases:

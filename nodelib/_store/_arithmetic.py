@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._errors import require
+from .._base import require
 
 Function = Callable[[Any], Any]
 

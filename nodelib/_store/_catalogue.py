@@ -3,8 +3,7 @@
 import os
 from functools import cache, lru_cache
 
-from ._checks import PathLike, file_name
-from ._errors import FileError
+from .._base import FileError, PathLike, file_name
 from ._table import Table, open_table
 
 SHIPPED = ("standard", "reference")
@@ -13,7 +12,7 @@ Signature = tuple[str, int, int, int, int]
 
 def shipped_path(name: str) -> str:
     """Return the path of a shipped table: in the package if installed, beside it in a checkout."""
-    here = os.path.dirname(os.path.abspath(__file__))
+    here = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
     installed = os.path.join(here, "tables")
     folder = (
         installed if os.path.isdir(installed) else os.path.join(os.path.dirname(here), "tables")

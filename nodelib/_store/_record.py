@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._checks import Array, FloatArray
-from ._hdf5 import digest
+from .._base import Array, FloatArray, digest
 from ._spaces import Space
 
 MAX_N = 1000

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ._errors import InputError
+from .._base import InputError
 from ._weights import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 
 FAMILIES = ("SingleExp", "DoubleExp", "Gaussian", "custom")

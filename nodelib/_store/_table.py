@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _hdf5
-from ._checks import Array, FloatArray
-from ._errors import FileError, InputError
+from .._base import Array, FileError, FloatArray, InputError, hdf5
 from ._record import MAX_DIGITS, MAX_N, MIN_DIGITS, Bounds, Key, Record, tail_widths
 from ._spaces import FAMILIES, KINDS, Space
 from ._weights import CustomWeight
@@ -66,7 +64,7 @@ class Table:
         rows = list(rows)
         node_width, lambda_width = tail_widths(self.digits)
         for first in range(0, len(rows), _BATCH):
-            with _hdf5.reading(self.path, FORMAT, VERSION) as file:
+            with hdf5.reading(self.path, FORMAT, VERSION) as file:
                 columns = [
                     file.dataset("nodes", "<f8", (MAX_NODES,)),
                     file.dataset("lambdas", "<f8", (MAX_NODES,)),
@@ -105,12 +103,12 @@ class Table:
 
 
 def _index_digest(digits: int, *parts: Array) -> str:
-    return _hdf5.digest(np.array(digits, "<i8"), *parts)
+    return hdf5.digest(np.array(digits, "<i8"), *parts)
 
 
 def open_table(path: str) -> Table:
     """Read a table's index, and check it against its checksum."""
-    with _hdf5.reading(path, FORMAT, VERSION) as file:
+    with hdf5.reading(path, FORMAT, VERSION) as file:
         digits = file.attribute("digits")
         if not isinstance(digits, int) or not MIN_DIGITS <= digits <= MAX_DIGITS:
             raise file.damaged("its number of digits is not valid")
@@ -161,8 +159,8 @@ def table_image(
         "spaces": np.array([tuple(space) for space in spaces], SPACE),
         "rules": np.array(rows, RULE),
         "weight_checks": np.array(check_rows, CHECK),
-        "grid": _hdf5.text_array(grid),
-        "versions": _hdf5.text_array(versions),
+        "grid": hdf5.text_array(grid),
+        "versions": hdf5.text_array(versions),
     }
     data = {
         name: np.concatenate([getattr(record, name) for record in records])
@@ -175,4 +173,4 @@ def table_image(
         "checksum": _index_digest(digits, *index.values()),
     }
     energies = np.array([record.energy for record in records], "S")
-    return _hdf5.image(attributes, {**index, **data, "energies": energies})
+    return hdf5.image(attributes, {**index, **data, "energies": energies})

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base import FloatArray, InputError, positive, real_array
 from ._arithmetic import FLOATS, Arithmetic, multiprecision
-from ._checks import FloatArray, positive, real_array
-from ._errors import InputError
 
 CUSTOM_REACH = 1e30
 _NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_.-]{0,47}"

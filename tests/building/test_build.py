@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import nodelib
-from nodelib._table import open_table
+from nodelib._store._table import open_table
 from nodelib_builder import _build
 from nodelib_builder._journal import Journal
 

@@ -1,7 +1,7 @@
 import pytest
 
 from nodelib import InputError
-from nodelib._spaces import Space
+from nodelib._store._spaces import Space
 from nodelib_builder._grid import parse_grid, read_grid
 
 GRID = """# é

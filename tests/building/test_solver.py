@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodelib import DoubleExp, Gaussian, NodelibError, SingleExp
-from nodelib._catalogue import SHIPPED, shipped
-from nodelib._record import Key
-from nodelib._rule import make_rule
-from nodelib._spaces import canonical
+from nodelib._rules._rule import make_rule
+from nodelib._store._catalogue import SHIPPED, shipped
+from nodelib._store._record import Key
+from nodelib._store._spaces import canonical
 from nodelib_builder import _refine, _solve
 from nodelib_builder._verify import rule_faults
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from truth import DATA
 
-from nodelib._table import open_table, table_image
+from nodelib._store._table import open_table, table_image
 from nodelib_builder import _solve
 
 TABLE = open_table(str(DATA / "table-v1.h5"))

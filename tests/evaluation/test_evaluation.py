@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import nodelib
-from nodelib import InputError, _backend
+from nodelib import InputError
+from nodelib._evaluation import _backend
 
 RULE = nodelib.lookup(nodelib.Gaussian(), 2, tol=1e-15)
 

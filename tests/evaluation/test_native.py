@@ -10,7 +10,7 @@ import scipy.integrate
 from truth import ROOT
 
 import nodelib
-from nodelib._program import Program
+from nodelib._evaluation._program import Program
 
 pytestmark = pytest.mark.skipif(nodelib.backend() == "numpy", reason="no compiled kernel")
 
@@ -55,8 +55,12 @@ def test_the_numpy_backend_says_that_it_has_no_pointer(monkeypatch):
 def test_other_targets_give_the_same_values(compiler, runner, tmp_path, monkeypatch):
     if not all(map(shutil.which, [compiler[0], *runner])):
         pytest.skip("the tools are not installed")
-    source, driver = ROOT / "nodelib" / "csrc", tmp_path / "driver"
-    files = [ROOT / "tests" / "driver.c", source / "program.c", source / "portable.c"]
+    source, driver = ROOT / "nodelib" / "_evaluation" / "csrc", tmp_path / "driver"
+    files = [
+        ROOT / "tests" / "evaluation" / "driver.c",
+        source / "program.c",
+        source / "portable.c",
+    ]
     flags = ["-O3", "-Wall", "-Wextra", "-Werror", f"-I{source}", "-o", driver, "-lm"]
     subprocess.run([*compiler, *files, *flags], check=True)
     packed, pack = [], Program.packed

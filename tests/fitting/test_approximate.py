@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from nodelib import AccuracyWarning, InputError, approximate
-from nodelib._approximation import Approximation
+from nodelib._approximations._approximation import Approximation
 
 
 @cache

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodelib import DoubleExp, Gaussian, InputError, NoRuleError, SingleExp, lookup
-from nodelib._catalogue import SHIPPED, shipped
+from nodelib._store._catalogue import SHIPPED, shipped
 from nodelib_builder._grid import read_grid
 
 TABLES = truth.ROOT / "tables"

@@ -1,0 +1,45 @@
+"""The ground floor: errors, checks of arguments, and safe reading and writing of files."""
+
+from . import _hdf5 as hdf5
+from ._checks import (
+    Array,
+    FloatArray,
+    PathLike,
+    file_name,
+    integer,
+    one_of,
+    positive,
+    read_only,
+    real,
+    real_array,
+    value_array,
+)
+from ._errors import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError, require
+from ._files import csv_text, decode, read_text, write_atomically
+from ._hdf5 import digest
+
+__all__ = [
+    "AccuracyWarning",
+    "Array",
+    "FileError",
+    "FloatArray",
+    "InputError",
+    "NoRuleError",
+    "NodelibError",
+    "PathLike",
+    "csv_text",
+    "decode",
+    "digest",
+    "file_name",
+    "hdf5",
+    "integer",
+    "one_of",
+    "positive",
+    "read_only",
+    "read_text",
+    "real",
+    "real_array",
+    "require",
+    "value_array",
+    "write_atomically",
+]
