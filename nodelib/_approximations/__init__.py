@@ -1,7 +1,28 @@
 """The stand-in for a function: its pieces, its file and its compiled form."""
 
 from ._approximation import Approximation, load
-from ._model import Model
-from ._samples import OUTWARD, Samples, View, columns, reachable
+from ._model import (
+    MAX_CALLS,
+    MAX_COMPONENTS,
+    ROUGHNESS,
+    SMALLEST,
+    Model,
+    Promise,
+    View,
+    magnitudes,
+    single_rule,
+)
 
-__all__ = ["OUTWARD", "Approximation", "Model", "Samples", "View", "columns", "load", "reachable"]
+__all__ = [
+    "MAX_CALLS",
+    "MAX_COMPONENTS",
+    "ROUGHNESS",
+    "SMALLEST",
+    "Approximation",
+    "Model",
+    "Promise",
+    "View",
+    "load",
+    "magnitudes",
+    "single_rule",
+]

@@ -10,12 +10,14 @@ from .._base import (
     PathLike,
     file_name,
     one_of,
+    read_only,
     real,
     real_array,
     write_atomically,
 )
-from .._evaluation import Evaluator, Program, chart_basis
-from ._model import Model, model_image, read_model
+from .._evaluation import Evaluator, pieces_kernel
+from ._file import model_image, read_model
+from ._model import Model
 
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
@@ -26,21 +28,23 @@ class Approximation(Evaluator):
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        chart, frame = model.domain.chart, model.domain.frame
         with np.errstate(all="ignore"):
-            basis = chart_basis(chart, frame, model.nodes)
-            program = Program(basis, frame.weight, model.remainders, 1, model.domain)
-            self._start(program, model.dtype, model.shape)
+            self._start(pieces_kernel(model.pieces), model.dtype, model.shape)
 
     @property
     def domain(self) -> tuple[float, float]:
         """The ends (a, b)."""
-        return self._model.domain.chart.low, self._model.domain.chart.high
+        return self._model.domain
+
+    @property
+    def breakpoints(self) -> Array:
+        """The edges of the pieces, both ends included."""
+        return read_only(self._model.pieces.edges)
 
     @property
     def n(self) -> int:
-        """The number of nodes, to which the cost of an evaluation is proportional."""
-        return len(self._model.nodes)
+        """The number of nodes, in all the pieces."""
+        return sum(part.n for part in self._model.pieces.parts)
 
     @property
     def calls(self) -> int:

@@ -1,44 +1,71 @@
-"""The numbers that define an approximation, and their file. docs/formats.md describes it."""
+"""The numbers that define an approximation, and the promise for its error."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._base import Array, FloatArray, InputError, hdf5
-from .._evaluation import LEAST_SCALE, MAPS, MOST_SCALE, Chart, Domain, Frame, Trend
-from .._store import FAMILIES, MAX_N, DoubleExp, Gaussian, SingleExp
-from ._samples import MAX_COMPONENTS, View
+from .._base import FloatArray
+from .._evaluation import Pieces, RulePiece, Series, envelope
 
-FORMAT, VERSION = "nodelib approximation", 1
-_MAX_SAMPLES = 4000
-_NUMBERS = "low high center scale left right d stretch growth_left growth_right error_estimate"
-SETTINGS = np.dtype(
-    [
-        ("map", "S16"),
-        ("family", "S12"),
-        *((name, "<f8") for name in _NUMBERS.split()),
-        ("calls", "<i8"),
-        ("converged", "u1"),
-        ("complex", "u1"),
-    ]
-)
+MAX_COMPONENTS = 10_000
+MAX_CALLS = 1_000_000  # the most that `max_calls` may be, and so the most samples in a file
+SMALLEST = 2.0**-1022  # below this, floats themselves have no relative accuracy
+ROUGHNESS = 4  # ulps of t, whose effect on g the promise allows for
+_BODY = 40  # in |u|: beyond it, a logarithm's growth does not count towards the size of g
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The finite samples in one chart, by rising u, with the trend's envelope divided out."""
+
+    u: FloatArray
+    t: FloatArray
+    values: FloatArray
+
+    def size(self) -> float:
+        """Return max|g|, leaving out the last reaches of a logarithm."""
+        return float(np.abs(self.values[np.abs(self.u) <= _BODY]).max(initial=0))
+
+    def outward(self, side: int) -> tuple[FloatArray, FloatArray]:
+        """Return |u| and the values on one side, from the middle outward."""
+        v = self.u if side else -self.u
+        order = np.argsort(v)[np.sum(v < 0) :]
+        return v[order], self.values[order]
+
+
+@dataclass(frozen=True)
+class Promise:
+    """|f - g| <= rtol * S at every float, give or take what `ROUGHNESS` ulps of t do to g.
+
+    S is the larger of |g| and `size`, or for a relative promise |g| alone. `Model.scale` gives it.
+    """
+
+    rtol: float
+    relative: bool
+    size: float  # of g in the body of the domain, over all components
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """Values are real columns, with real and imaginary parts side by side if `complex`."""
 
-    domain: Domain
-    nodes: FloatArray  # in x
-    remainders: FloatArray
-    samples: View
+    pieces: Pieces
     shape: tuple[int, ...]
     complex: bool
-    error_estimate: float
+    promise: Promise
+    error_estimate: float  # the largest error over S; times `promise.size` unless it is relative
     converged: bool
     calls: int
+    sample_t: FloatArray  # rising: where g was sampled, and was finite and believed
+    sample_values: FloatArray
+    # A plan's result, or one of format 1, is a single rule with no digits in a slow tail. Its
+    # integrals need the samples in the rule's own terms.
+    view: View | None = None
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return float(self.pieces.edges[0]), float(self.pieces.edges[-1])
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -49,87 +76,55 @@ class Model:
         values = np.ascontiguousarray(columns).view(self.dtype).reshape(shape + self.shape)
         return values if values.ndim else values.item()
 
+    def scale(self, t: FloatArray, columns: FloatArray) -> FloatArray:
+        """Return the promise's S for each entry of `columns`, which are values at t."""
+        with np.errstate(all="ignore"):
+            sizes = magnitudes(columns, self.complex)
+            if not self.promise.relative:
+                largest = np.maximum(sizes.max(axis=1, keepdims=True), self.promise.size)
+                return np.repeat(largest, columns.shape[1], axis=1)
+            index = self.pieces.index(t)
+            for i, part in enumerate(self.pieces.parts):
+                if isinstance(part, Series) and part.floor.any():
+                    rows = index == i
+                    around = part.floor * np.exp(part.log_envelope(t[rows]))
+                    sizes[rows] = np.fmax(sizes[rows], around)
+            return np.maximum(sizes, SMALLEST)
 
-def model_image(model: Model) -> bytes:
-    """Return the bytes of a model's file."""
-    chart, frame, trend = model.domain.chart, model.domain.frame, model.domain.trend
-    exponents = (getattr(frame.weight, side, 0.0) for side in ("left", "right"))
-    settings = (
-        *(
-            chart.kind,
-            type(frame.weight).__name__,
-            chart.low,
-            chart.high,
-            chart.center,
-            chart.scale,
-        ),
-        *(*exponents, frame.d, frame.stretch, *trend.growth),
-        *(model.error_estimate, model.calls, model.converged, model.complex),
+
+def magnitudes(columns: FloatArray, is_complex: bool) -> FloatArray:
+    """Return |value| for each column. The two parts of a complex value share theirs."""
+    if not is_complex:
+        return np.abs(columns)
+    return np.repeat(np.hypot(columns[:, ::2], columns[:, 1::2]), 2, axis=1)
+
+
+def single_rule(
+    piece: RulePiece,
+    view: View,
+    *,
+    shape: tuple[int, ...],
+    is_complex: bool,
+    rtol: float,
+    error_estimate: float,
+    converged: bool,
+    calls: int,
+) -> Model:
+    """Return the model of one rule that covers its whole chart."""
+    chart, trend = piece.domain.chart, piece.domain.trend
+    with np.errstate(all="ignore"):
+        values = view.values * envelope(trend.growth, view.u)
+        ends = trend.end_values()
+    kept = np.isfinite(values).all(axis=1)
+    return Model(
+        pieces=Pieces(np.array([chart.low, chart.high]), ends, (piece,)),
+        shape=shape,
+        complex=is_complex,
+        promise=Promise(rtol=rtol, relative=False, size=view.size()),
+        error_estimate=error_estimate,
+        converged=converged,
+        calls=calls,
+        sample_t=view.t[kept],
+        sample_values=values[kept],
+        view=view,
     )
-    datasets: dict[str, Array] = {
-        "settings": np.array(settings, SETTINGS),
-        "shape": np.array(model.shape, "<i8"),
-        "nodes": model.nodes,
-        "remainders": model.remainders,
-        "limits": trend.limits,
-        "logs": trend.logs,
-        "sample_u": model.samples.u,
-        "sample_t": model.samples.t,
-        "sample_values": model.samples.values,
-    }
-    checksum = hdf5.digest(*datasets.values())
-    return hdf5.image({"format": FORMAT, "format_version": VERSION, "checksum": checksum}, datasets)
-
-
-def read_model(path: str) -> Model:
-    with hdf5.reading(path, FORMAT, VERSION) as file:
-        settings, shape = file.array("settings", SETTINGS, ()), file.array("shape", "<i8", (30,))
-        count = math.prod(shape.tolist())
-        if np.any(shape < 1) or count > MAX_COMPONENTS:
-            raise file.damaged(f"its values have the shape {shape}")
-        width = count * (2 if settings["complex"] else 1)
-        arrays = nodes, remainders, limits, logs, u, t, values = [
-            file.array("nodes", "<f8", (MAX_N,)),
-            file.array("remainders", "<f8", (MAX_N, width)),
-            *(file.array(name, "<f8", (2, width)) for name in ("limits", "logs")),
-            *(file.array(name, "<f8", (_MAX_SAMPLES,)) for name in ("sample_u", "sample_t")),
-            file.array("sample_values", "<f8", (_MAX_SAMPLES, width)),
-        ]
-        if hdf5.digest(settings, shape, *arrays) != file.attribute("checksum"):
-            raise file.damaged("it fails its checksum")
-        shapes = [array.shape for array in (remainders, limits, logs, t, values)]
-        if shapes != [(len(nodes), width), (2, width), (2, width), u.shape, (len(u), width)]:
-            raise file.damaged("its datasets do not fit together")
-        if min(len(nodes), len(u)) < 2 or not np.all(np.diff(nodes, prepend=-1e6, append=1e6) > 0):
-            raise file.damaged("its nodes are not in order")
-        if not all(np.isfinite(array).all() for array in arrays):
-            raise file.damaged("it holds numbers that are not finite")
-        try:
-            domain = _domain(settings, limits, logs)
-        except InputError as error:
-            raise file.damaged(str(error)) from None
-        error_estimate, calls, converged, is_complex = settings.item()[-4:]
-        return Model(
-            *(domain, nodes, remainders, View(u, t, values), tuple(shape.tolist())),
-            *(bool(is_complex), error_estimate, bool(converged), calls),
-        )
-
-
-def _domain(settings: Array, limits: FloatArray, logs: FloatArray) -> Domain:
-    kind, family, low, high, center, scale, left, right, d, stretch, *growth = settings.item()[:12]
-    kind, family = kind.decode(), family.decode()
-    infinite = {"fini": 0, "half": 1, "line": 2}.get(kind[:4])
-    if not (
-        kind in MAPS
-        and family in FAMILIES[:3]
-        and low < high
-        and math.isinf(low) + math.isinf(high) == infinite
-        and LEAST_SCALE <= scale <= MOST_SCALE
-        and all(1e-4 <= value <= 1e4 for value in (d, stretch))
-        and all(-math.inf < value <= 0 for value in growth)
-        and math.isfinite(center)
-    ):
-        raise InputError("its settings describe no domain and weight")
-    make = DoubleExp if family == "DoubleExp" else SingleExp
-    frame = Frame(Gaussian() if family == "Gaussian" else make(left, right), d, stretch)
-    return Domain(Chart(kind, low, high, center, scale), frame, Trend(tuple(growth), limits, logs))

@@ -20,11 +20,11 @@ def _remainder(model: Model, c: FloatArray, u: FloatArray) -> tuple[FloatArray, 
     With T_k = tanh(π(x - a_k)/4d), form I is w times the sum of c_k (1 - T_k²) Π_{j≠k} T_j. Built
     up one node at a time, that has no division, and so no trouble at the nodes.
     """
-    frame = model.domain.frame
+    frame = model.pieces.parts[0].domain.frame
     x, rate = frame.x(u)[:, None], np.pi / (4 * frame.d)
     total, total_slope = np.zeros((2, len(u), c.shape[1]))
     product, product_slope = np.ones(x.shape), np.zeros(x.shape)
-    for node, row in zip(model.nodes, c, strict=True):
+    for node, row in zip(model.pieces.parts[0].x, c, strict=True):
         factor, bump = np.tanh(rate * (x - node)), np.cosh(rate * (x - node)) ** -2.0
         term_slope = bump * (product_slope - 2 * rate * factor * product)
         total_slope = total_slope * factor + total * (rate * bump) + row * term_slope
@@ -47,12 +47,19 @@ def _logistic_slope(exponents: tuple[float, float], u: FloatArray) -> FloatArray
 
 def differentiate(model: Model, t: FloatArray) -> FloatArray:
     """Return dg/dt at each t, in columns."""
-    chart, frame, trend = model.domain.chart, model.domain.frame, model.domain.trend
-    result, doubtful = np.empty((len(t), model.remainders.shape[1])), np.zeros(len(t), bool)
+    chart, frame, trend = (
+        model.pieces.parts[0].domain.chart,
+        model.pieces.parts[0].domain.frame,
+        model.pieces.parts[0].domain.trend,
+    )
+    result, doubtful = (
+        np.empty((len(t), model.pieces.parts[0].remainders.shape[1])),
+        np.zeros(len(t), bool),
+    )
     with np.errstate(all="ignore"):
-        nodes, size = frame.u(model.nodes), model.samples.size() or 1.0
-        factors = float_lambdas(model.nodes, frame.d) / frame.decay(nodes)
-        c = model.remainders / size * factors[:, None]
+        nodes, size = frame.u(model.pieces.parts[0].x), model.view.size() or 1.0
+        factors = float_lambdas(model.pieces.parts[0].x, frame.d) / frame.decay(nodes)
+        c = model.pieces.parts[0].remainders / size * factors[:, None]
         for start in range(0, len(t), _BLOCK):
             part = slice(start, start + _BLOCK)
             u = chart.u(chart.at(t[part]))

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._approximations import OUTWARD, Model
+from .._approximations import Model
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._evaluation import softplus
-from .._fitting import InU, Placement, fit
+from .._fitting import OUTWARD, InU, Placement, fit
 
 Integrand = Callable[[FloatArray], FloatArray]
 
@@ -31,7 +31,11 @@ def _quadrature(integrand: Integrand, a: float, b: float, nodes: FloatArray) -> 
 
 def _log_factor(model: Model, u: FloatArray, growth: tuple[float, float]) -> FloatArray:
     """Return the log of the blow-ups' factor times dt/du, in units of the scale."""
-    factor = model.domain.chart.log_slope(u) - growth[0] * softplus(-u) - growth[1] * softplus(u)
+    factor = (
+        model.pieces.parts[0].domain.chart.log_slope(u)
+        - growth[0] * softplus(-u)
+        - growth[1] * softplus(u)
+    )
     return np.asarray(factor[:, None])
 
 
@@ -46,7 +50,11 @@ def _fitted_tails(model: Model, sides: list[int]) -> tuple[Integrand, float] | N
     themselves are accurate relative to their size, so g dt/du is interpolated from them anew,
     less the power law that carries it on beyond the nodes.
     """
-    samples, frame, growth = model.samples, model.domain.frame, model.domain.trend.growth
+    samples, frame, growth = (
+        model.view,
+        model.pieces.parts[0].domain.frame,
+        model.pieces.parts[0].domain.trend.growth,
+    )
     # A blow-up at a finite end stays divided out, so that the integrand decays there too.
     own = (growth[0] * (0 in sides), growth[1] * (1 in sides))
     rest = (growth[0] - own[0], growth[1] - own[1])
@@ -72,7 +80,7 @@ def _fitted_tails(model: Model, sides: list[int]) -> tuple[Integrand, float] | N
         return total
 
     remainder = values - law(samples.u)
-    fitted = fit(Placement(frame, model.nodes, samples.u), samples.u, remainder, slack)
+    fitted = fit(Placement(frame, model.pieces.parts[0].x, samples.u), samples.u, remainder, slack)
 
     def integrand(u: FloatArray) -> FloatArray:
         blow_up = np.exp(-rest[0] * softplus(-u) - rest[1] * softplus(u))[:, None]
@@ -83,7 +91,7 @@ def _fitted_tails(model: Model, sides: list[int]) -> tuple[Integrand, float] | N
 
 def _diverges(model: Model, side: int) -> bool:
     """Say whether the trend alone makes the integral up to one end diverge."""
-    chart, trend = model.domain.chart, model.domain.trend
+    chart, trend = model.pieces.parts[0].domain.chart, model.pieces.parts[0].domain.trend
     far = OUTWARD[side] * np.array([1e3, 2e3])
     decays = np.diff(_log_factor(model, far, trend.growth)[:, 0])[0] < -1e-3
     unbounded = math.isinf((chart.low, chart.high)[side])
@@ -96,11 +104,14 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
     if low > high:
         return -integrate(model, high, low)
     if low == high:
-        return np.zeros(model.remainders.shape[1])
+        return np.zeros(model.pieces.parts[0].remainders.shape[1])
     with np.errstate(all="ignore"):
         total, doubt = _integrate(model, low, high)
-        total, doubt = total * model.domain.chart.scale, doubt * model.domain.chart.scale
-    expected = model.error_estimate * model.domain.chart.scale
+        total, doubt = (
+            total * model.pieces.parts[0].domain.chart.scale,
+            doubt * model.pieces.parts[0].domain.chart.scale,
+        )
+    expected = model.error_estimate * model.pieces.parts[0].domain.chart.scale
     if doubt > max(1e3 * expected, 1e-10 * np.abs(total).max()):
         warnings.warn(
             f"the integral's error may be {doubt:.1e}: much of it lies where the samples of g "
@@ -112,8 +123,16 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
 
 
 def _integrate(model: Model, low: float, high: float) -> tuple[FloatArray, float]:
-    chart, frame, trend = model.domain.chart, model.domain.frame, model.domain.trend
-    ends, nodes, in_u = (chart.low, chart.high), frame.u(model.nodes), InU(frame, model.nodes)
+    chart, frame, trend = (
+        model.pieces.parts[0].domain.chart,
+        model.pieces.parts[0].domain.frame,
+        model.pieces.parts[0].domain.trend,
+    )
+    ends, nodes, in_u = (
+        (chart.low, chart.high),
+        frame.u(model.pieces.parts[0].x),
+        InU(frame, model.pieces.parts[0].x),
+    )
     limits = chart.u(chart.at(np.array([low, high]))).tolist()
     long = [s for s in (0, 1) if math.isinf(ends[s]) and not chart.is_exponential(s)]
     reached = [s for s in long if limits[s] * OUTWARD[s] > _TAIL]
@@ -125,12 +144,14 @@ def _integrate(model: Model, low: float, high: float) -> tuple[FloatArray, float
                 raise InputError(f"the integral diverges at t={ends[side]}; give finite limits")
 
     def remainder(u: FloatArray) -> FloatArray:
-        return _times_exp(in_u(model.remainders, u), _log_factor(model, u, trend.growth))
+        return _times_exp(
+            in_u(model.pieces.parts[0].remainders, u), _log_factor(model, u, trend.growth)
+        )
 
     def direct(u: FloatArray) -> FloatArray:
         return remainder(u) + _times_exp(trend.blend(u), _log_factor(model, u, trend.growth))
 
-    total, doubt = np.zeros(model.remainders.shape[1]), 0.0
+    total, doubt = np.zeros(model.pieces.parts[0].remainders.shape[1]), 0.0
     for side in reached if tails else []:
         assert tails
         cut = float(np.clip(OUTWARD[side] * _TAIL, *limits))
@@ -140,7 +161,7 @@ def _integrate(model: Model, low: float, high: float) -> tuple[FloatArray, float
         total += _quadrature(direct, limits[0], limits[1], nodes)
     for side in (0, 1):
         # Beyond the last float, the remainder is a guess. Only a blow-up gives that any weight.
-        last = float(model.samples.u[-side])
+        last = float(model.view.u[-side])
         if math.isinf(limits[side]) and trend.growth[side]:
             guess = _quadrature(remainder, last, limits[side], nodes)
             doubt += float(np.abs(guess).max())

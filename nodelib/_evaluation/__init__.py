@@ -6,30 +6,55 @@ A *trend* is what does not decay at the ends. A *program* is an interpolant as a
 
 from ._backend import backend
 from ._basis import Basis
-from ._chart import FAR, LEAST_SCALE, MAPS, MOST_SCALE, Chart, Frame, Points, softplus
-from ._evaluator import Evaluator, cores, make_kernel
+from ._chart import (
+    FAR,
+    LARGEST,
+    LEAST_SCALE,
+    MAPS,
+    MOST_SCALE,
+    Chart,
+    Frame,
+    Points,
+    log_ratio,
+    scaled_exp,
+    softplus,
+)
+from ._evaluator import Evaluator, cores, make_kernel, pieces_kernel
+from ._pieces import Piece, Pieces, RulePiece
 from ._program import Domain, Program, as_columns, chart_basis, line_basis
+from ._series import VARIABLES, Series, Variable, constant
 from ._trend import Trend, envelope
 
 __all__ = [
     "FAR",
+    "LARGEST",
     "LEAST_SCALE",
     "MAPS",
     "MOST_SCALE",
+    "VARIABLES",
     "Basis",
     "Chart",
     "Domain",
     "Evaluator",
     "Frame",
+    "Piece",
+    "Pieces",
     "Points",
     "Program",
+    "RulePiece",
+    "Series",
     "Trend",
+    "Variable",
     "as_columns",
     "backend",
     "chart_basis",
+    "constant",
     "cores",
     "envelope",
     "line_basis",
+    "log_ratio",
     "make_kernel",
+    "pieces_kernel",
+    "scaled_exp",
     "softplus",
 ]

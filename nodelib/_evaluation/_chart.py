@@ -29,13 +29,13 @@ class Points(NamedTuple):
     right: FloatArray
 
 
-def _log_ratio(length: FloatArray, scale: float) -> FloatArray:
+def log_ratio(length: FloatArray, scale: float) -> FloatArray:
     """Return log(length/scale), where the quotient itself might leave the range of float64."""
     (top, top_exponent), (bottom, bottom_exponent) = np.frexp(length), math.frexp(scale)
     return np.asarray(np.log(top / bottom) + (top_exponent - bottom_exponent) * math.log(2))
 
 
-def _scaled_exp(u: FloatArray, scale: float) -> FloatArray:
+def scaled_exp(u: FloatArray, scale: float) -> FloatArray:
     """Return scale * exp(u), where exp(u) itself might leave the range of float64."""
     return np.asarray(np.where(np.abs(u) < 700, scale * np.exp(u), np.exp(u + math.log(scale))))
 
@@ -61,10 +61,10 @@ class Chart:
 
     def u(self, points: Points) -> FloatArray:
         if self.kind == "finite":
-            return _log_ratio(points.left, self.scale) - _log_ratio(points.right, self.scale)
+            return log_ratio(points.left, self.scale) - log_ratio(points.right, self.scale)
         if self.kind.startswith("half"):
             length = np.minimum(points.left if self.direction > 0 else points.right, LARGEST)
-            u = _log_ratio(length, self.scale)
+            u = log_ratio(length, self.scale)
             if self.kind == "half-exponential":
                 r = np.minimum(length / self.scale, FAR)
                 u = np.where(r < 1e-20, u, r + np.log(-np.expm1(-r)))
@@ -73,18 +73,18 @@ class Chart:
         r = offset / self.scale
         if self.kind == "line-linear":
             return np.asarray(np.clip(r, -FAR, FAR))
-        far = np.copysign(_log_ratio(np.abs(offset), self.scale) + math.log(2), r)
+        far = np.copysign(log_ratio(np.abs(offset), self.scale) + math.log(2), r)
         return np.asarray(2 * np.where(np.abs(r) > 1e20, far, np.arcsinh(r)))
 
     def points(self, u: FloatArray) -> Points:
         """Return the points at u: t is rounded, and the distances from finite ends are not."""
         unbounded = np.full(u.shape, np.inf)
         if self.kind == "finite":
-            left, right = (_scaled_exp(-softplus(v), self.scale) for v in (-u, u))
+            left, right = (scaled_exp(-softplus(v), self.scale) for v in (-u, u))
             return Points(np.where(u <= 0, self.low + left, self.high - right), left, right)
         if self.kind.startswith("half"):
             v = u * self.direction
-            length = _scaled_exp(v, self.scale)
+            length = scaled_exp(v, self.scale)
             if self.kind == "half-exponential":
                 length = np.where(v < -40, length, self.scale * softplus(v))
             if self.direction > 0:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import Array, FloatArray, InputError, integer, real_array
 from . import _backend
+from ._pieces import Pieces, RulePiece
 from ._program import Program
 
 if TYPE_CHECKING:
@@ -51,6 +52,16 @@ def make_kernel(program: Program) -> Any:
     return _PythonWeighted(kernel, program) if program.weighted_in_python else kernel
 
 
+def pieces_kernel(pieces: Pieces) -> Any:
+    """Return the same for a function in pieces."""
+    from ._numpy_pieces import NumpyPieces
+
+    (first, *others) = pieces.parts
+    if isinstance(first, RulePiece) and first.signs is None and not others:
+        return make_kernel(first.program())
+    return NumpyPieces(pieces)
+
+
 def cores() -> int:
     """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -63,8 +74,8 @@ def _thread_count(workers: Any) -> int:
 class Evaluator:
     """Base of the callables. It holds the kernel, which is rebuilt and never pickled."""
 
-    def _start(self, program: Program, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
-        self._kernel, self._dtype, self._shape = make_kernel(program), dtype, shape
+    def _start(self, kernel: Any, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
+        self._kernel, self._dtype, self._shape = kernel, dtype, shape
         real_scalar = dtype == _FLOAT and not shape
         self._one: Callable[[float], float] | None = self._kernel.one if real_scalar else None
 

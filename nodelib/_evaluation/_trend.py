@@ -23,7 +23,9 @@ def envelope(growth: tuple[float, float], u: FloatArray) -> FloatArray:
 class Trend:
     """`limits` and `logs` have a row for each end, and a column for each real component."""
 
-    growth: tuple[float, float]  # zero or negative
+    growth: tuple[
+        float, float
+    ]  # negative for a blow-up; positive for a decay that is divided out too
     limits: FloatArray
     logs: FloatArray
 
@@ -49,4 +51,5 @@ class Trend:
         values = np.where(self.logs != 0, np.copysign(np.inf, infinite), self.limits)
         # A blow-up times a limit of 0 could be anything.
         blown = np.where(infinite == 0, np.nan, np.copysign(np.inf, infinite))
-        return np.where(np.array(self.growth)[:, None] < 0, blown, values)
+        growth = np.array(self.growth)[:, None]
+        return np.where(growth < 0, blown, np.where(growth > 0, 0.0, values))

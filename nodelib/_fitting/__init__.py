@@ -4,5 +4,16 @@ from ._approximate import approximate
 from ._fit import InU, Placement, fit
 from ._plan import Plan, plan
 from ._request import DECAYS, make_request
+from ._samples import OUTWARD
 
-__all__ = ["DECAYS", "InU", "Placement", "Plan", "approximate", "fit", "make_request", "plan"]
+__all__ = [
+    "DECAYS",
+    "OUTWARD",
+    "InU",
+    "Placement",
+    "Plan",
+    "approximate",
+    "fit",
+    "make_request",
+    "plan",
+]

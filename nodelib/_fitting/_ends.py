@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._approximations import OUTWARD, View, reachable
+from .._approximations import View
 from .._base import FloatArray
 from .._evaluation import FAR, Chart, Trend, softplus
+from ._samples import OUTWARD, reachable
 
 EPSILON = 2.0**-52
 RUNGS = 7  # of the ladder from which a limit is extrapolated

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._approximations import OUTWARD
 from .._base import FloatArray
 from .._evaluation import LEAST_SCALE, MOST_SCALE, Chart
 from ._request import Request
 from ._sampler import Sampler
+from ._samples import OUTWARD
 from ._survey import Survey, is_level, raise_failure, survey_ends
 
 # Irregular, so that a symmetric function shows more, and no later node falls on them.

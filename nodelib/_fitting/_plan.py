@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._approximations import OUTWARD, Approximation, Samples, reachable
+from .._approximations import Approximation
 from .._base import FloatArray, InputError, read_only, value_array
 from .._evaluation import Chart, Frame, Points, softplus
 from ._choice import Choice, rules_for
 from ._ends import RUNGS, ladder, reachable_span, read_end
 from ._fit import Placement, fit, untested
 from ._request import Request, make_request
+from ._samples import OUTWARD, Samples, reachable
 from ._survey import Survey
 from ._verdict import conclude
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._approximations import Samples, columns, reachable
 from .._base import Array, FloatArray, InputError, value_array
 from .._evaluation import Chart, Points
+from ._samples import Samples, columns, reachable
 
 
 class Sampler:

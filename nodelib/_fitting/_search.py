@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from .._approximations import OUTWARD
 from .._base import FloatArray
 from ._choice import Choice, rules_for
 from ._ends import EPSILON, reachable_span
 from ._fit import Fit, Placement, at_positions, fit, positions, untested
 from ._request import Request
 from ._sampler import Sampler
+from ._samples import OUTWARD
 from ._survey import Survey, is_level
 
 MAX_CALLS = 1500

@@ -6,12 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._approximations import OUTWARD, Samples, View
+from .._approximations import View
 from .._base import FloatArray, InputError
 from .._evaluation import Chart, Trend
 from ._ends import RUNGS, End, ladder, last_reach, read_end, trend_of
 from ._request import Request
 from ._sampler import Sampler
+from ._samples import OUTWARD, Samples
 
 _OVERFLOW = 600.0  # from this |u| on, any formula may leave the range of float64
 _OUTWARD = (9.0, 19.0, 40.0, 80.0, 160.0, 320.0, 640.0)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._approximations import Approximation, Model, Samples, View
+from .._approximations import Approximation, View, single_rule
 from .._base import AccuracyWarning, FloatArray
-from .._evaluation import Domain, Trend
+from .._evaluation import Domain, RulePiece, Trend
 from .._store import Gaussian
 from ._ends import EPSILON
 from ._fit import Fit, positions
 from ._request import Request
+from ._samples import Samples
 from ._survey import Survey, is_level
 
 ROUNDING = 32 * EPSILON  # of max|g|: no estimate is lower
@@ -37,16 +38,15 @@ def conclude(
         converged = error <= request.rtol * size
         kept = slice(None, None, 1 if samples.complex else 2)
         trend = Trend(survey.growth, survey.trend.limits[:, kept], survey.trend.logs[:, kept])
-        model = Model(
-            Domain(survey.chart, fit.frame, trend),
-            fit.nodes,
-            fit.values[:, kept],
+        model = single_rule(
+            RulePiece(Domain(survey.chart, fit.frame, trend), fit.nodes, fit.values[:, kept]),
             View(view.u, view.t, view.values[:, kept]),
-            samples.shape,
-            samples.complex,
-            error,
-            converged,
-            calls,
+            shape=samples.shape,
+            is_complex=samples.complex,
+            rtol=request.rtol,
+            error_estimate=error,
+            converged=converged,
+            calls=calls,
         )
         cause = "" if converged else _cause(request, survey, view, fit, errors / size, history)
     if not converged:

@@ -56,16 +56,16 @@ def plot_rule(rule: Rule, ax: Any = None) -> Any:
 def plot_approximation(f: "Approximation", ax: Any = None) -> Any:
     """Draw each component over the stretch of the domain where it varies."""
     ax, model = _axes(ax), f._model
-    chart, frame = model.domain.chart, model.domain.frame
+    chart, frame = model.pieces.parts[0].domain.chart, model.pieces.parts[0].domain.frame
     with np.errstate(all="ignore"):
         far = {"Gaussian": 3.5}.get(type(frame.weight).__name__, 12.0)
         reach = {"half-algebraic": 3.0, "line-algebraic": 6.0}.get(chart.kind, far)
-        blows_up = [np.isinf(row).any() for row in model.domain.trend.end_values()]
+        blows_up = [np.isinf(row).any() for row in model.pieces.parts[0].domain.trend.end_values()]
         low, high = (
             reach if np.isinf(end) else 5.0 if blown else 30.0
             for end, blown in zip(f.domain, blows_up, strict=True)
         )
-        nodes = frame.u(model.nodes)
+        nodes = frame.u(model.pieces.parts[0].x)
         nodes = chart.points(nodes[(-low <= nodes) & (nodes <= high)]).t
         t = chart.points(np.linspace(-low, high, 2000)).t
     t = np.union1d(t, np.linspace(t[0], t[-1], 2000))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import Array, InputError, integer, read_only, value_array
-from .._evaluation import Evaluator, Program, as_columns
+from .._evaluation import Evaluator, Program, as_columns, make_kernel
 
 if TYPE_CHECKING:
     from ._rule import Rule
@@ -39,7 +39,7 @@ class Interpolant(Evaluator):
         self.rule, self.values, self.form = rule, read_only(samples), integer("form", form, 1, 2)
         with np.errstate(all="ignore"):
             program = Program(*rule._basis(), as_columns(samples), self.form)
-            self._start(program, samples.dtype, samples.shape[1:])
+            self._start(make_kernel(program), samples.dtype, samples.shape[1:])
 
     def __call__(self, x: Any, *, out: Array | None = None, workers: int = 1) -> Any:
         """Evaluate at a real number or array.

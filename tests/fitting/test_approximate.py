@@ -234,7 +234,7 @@ def test_units_do_not_matter(size, length):
 @pytest.mark.parametrize("d", [0.5, 1.4, math.pi / 2, 3.0])
 def test_a_given_d_is_a_ceiling(d):
     f = approximate(math.sqrt, UNIT, (0.5, 1), d=d)
-    assert f.converged and 0.6 * d < f._model.domain.frame.d <= d
+    assert f.converged and 0.6 * d < f._model.pieces.parts[0].domain.frame.d <= d
 
 
 def test_a_looser_tolerance_costs_less():

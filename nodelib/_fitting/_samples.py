@@ -1,14 +1,13 @@
 """Where g can be sampled, and the samples taken so far."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._approximations import MAX_COMPONENTS, View
 from .._base import Array, FloatArray, InputError
 from .._evaluation import Chart, Points, as_columns, envelope
 
-MAX_COMPONENTS = 10_000
 _FARTHEST = 1e300
 _NEAREST = 5e-324
 OUTWARD = (-1.0, 1.0)  # the sign of u towards each end
@@ -26,25 +25,6 @@ def reachable(chart: Chart, u: FloatArray, distances: bool) -> Points:
         return Points(t, left, right)
     first, last = np.nextafter([chart.low, chart.high], [chart.high, chart.low])
     return chart.at(np.clip(t, max(first, -_FARTHEST), min(last, _FARTHEST)))
-
-
-@dataclass(frozen=True, eq=False)
-class View:
-    """The finite samples in one chart, by rising u, with the blow-ups divided out."""
-
-    u: FloatArray
-    t: FloatArray
-    values: FloatArray
-
-    def size(self) -> float:
-        """Return max|g|, leaving out the last reaches of a logarithm."""
-        return float(np.abs(self.values[np.abs(self.u) <= 40]).max(initial=0))
-
-    def outward(self, side: int) -> tuple[FloatArray, FloatArray]:
-        """Return |u| and the values on one side, from the middle outward."""
-        v = self.u * OUTWARD[side]
-        order = np.argsort(v)[np.sum(v < 0) :]
-        return v[order], self.values[order]
 
 
 class Samples:
