@@ -6,6 +6,7 @@
 import importlib as _importlib
 import typing as _typing
 
+from . import _old_pickles
 from ._base import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
 from ._rules import Rule, lookup
 from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
@@ -34,6 +35,17 @@ __all__ = [
     "plan",
 ]
 
+
+def _publish(value: _typing.Any) -> _typing.Any:
+    """Have pickles and tracebacks name `value` by its public name, which never moves."""
+    value.__module__ = __name__
+    return value
+
+
+for _name in globals().keys() & set(__all__) - {"__version__"}:
+    _publish(globals()[_name])
+_old_pickles.install()
+
 if _typing.TYPE_CHECKING:
     from ._approximations import Approximation, load
     from ._evaluation import backend
@@ -54,7 +66,8 @@ else:
     def __getattr__(name):
         if name not in _LAZY:
             raise AttributeError(f"module 'nodelib' has no attribute {name!r}")
-        globals()[name] = getattr(_importlib.import_module(f".{_LAZY[name]}", __name__), name)
+        room = _importlib.import_module(f".{_LAZY[name]}", __name__)
+        globals()[name] = _publish(getattr(room, name))
         return globals()[name]
 
     def __dir__():

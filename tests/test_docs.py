@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from truth import ROOT
 
@@ -42,19 +43,12 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "_fitting._approximate",
-        "_rules._lookup",
-        "_fitting._plan",
-        "_rules._rule",
-        "_store._weights",
-    ],
-)
-def test_docstring_examples_run(name):
-    failed, tried = doctest.testmod(importlib.import_module(f"nodelib.{name}"))
-    assert tried and not failed
+def test_docstring_examples_run():
+    runner, names = doctest.DocTestRunner(), {"np": np, **vars(nodelib)}
+    for name in set(nodelib.__all__) - {"__version__"}:
+        for test in doctest.DocTestFinder().find(getattr(nodelib, name), name, False, names):
+            runner.run(test)
+    assert runner.tries > 15 and not runner.failures
 
 
 def test_the_manual_names_the_whole_public_surface():

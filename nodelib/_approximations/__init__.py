@@ -1,8 +1,11 @@
 """The stand-in for a function: its pieces, its file and its compiled form."""
 
 from ._approximation import Approximation, load
+from ._file import model_from_data
+from ._format1 import implied_rtol
 from ._model import (
     MAX_CALLS,
+    MAX_CELLS,
     MAX_COMPONENTS,
     ROUGHNESS,
     SMALLEST,
@@ -15,6 +18,7 @@ from ._model import (
 
 __all__ = [
     "MAX_CALLS",
+    "MAX_CELLS",
     "MAX_COMPONENTS",
     "ROUGHNESS",
     "SMALLEST",
@@ -22,7 +26,9 @@ __all__ = [
     "Model",
     "Promise",
     "View",
+    "implied_rtol",
     "load",
     "magnitudes",
+    "model_from_data",
     "single_rule",
 ]

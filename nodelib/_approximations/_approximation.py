@@ -16,7 +16,7 @@ from .._base import (
     write_atomically,
 )
 from .._evaluation import Evaluator, pieces_kernel
-from ._file import model_image, read_model
+from ._file import model_data, model_image, read_model
 from ._model import Model
 
 _OUTSIDE = ("raise", "nan")
@@ -132,7 +132,9 @@ class Approximation(Evaluator):
         write_atomically(path, model_image(self._model))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Approximation, (self._model,)
+        from .._pickles import reduced
+
+        return reduced("approximation", arrays=model_data(self._model))
 
     def __repr__(self) -> str:
         facts = [f"shape={self._shape}"] * bool(self._shape) + ["complex"] * self._model.complex

@@ -10,6 +10,7 @@ from .._evaluation import Pieces, RulePiece, Series, envelope
 
 MAX_COMPONENTS = 10_000
 MAX_CALLS = 1_000_000  # the most that `max_calls` may be, and so the most samples in a file
+MAX_CELLS = 2**27  # the most numbers in one array of a model: a GiB
 SMALLEST = 2.0**-1022  # below this, floats themselves have no relative accuracy
 ROUGHNESS = 4  # ulps of t, whose effect on g the promise allows for
 _BODY = 40  # in |u|: beyond it, a logarithm's growth does not count towards the size of g

@@ -14,7 +14,15 @@ from ._checks import (
     real_array,
     value_array,
 )
-from ._errors import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError, require
+from ._errors import (
+    AccuracyWarning,
+    FileError,
+    InputError,
+    MissingExtraError,
+    NodelibError,
+    NoRuleError,
+    require,
+)
 from ._files import csv_text, decode, read_text, write_atomically
 from ._hdf5 import digest
 
@@ -24,6 +32,7 @@ __all__ = [
     "FileError",
     "FloatArray",
     "InputError",
+    "MissingExtraError",
     "NoRuleError",
     "NodelibError",
     "PathLike",

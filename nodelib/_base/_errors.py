@@ -27,6 +27,8 @@ class AccuracyWarning(UserWarning):
 class MissingExtraError(NodelibError, ImportError):
     """An optional dependency is not installed."""
 
+    __module__ = "nodelib._errors"  # where pickles find it, whatever moves
+
 
 def require(module: str, extra: str) -> Any:
     """Import an optional dependency, or say which extra brings it."""

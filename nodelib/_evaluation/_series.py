@@ -86,7 +86,7 @@ class Series:
         if len(self.p) == 1:
             p = np.repeat(self.p, len(t), axis=0)
         else:
-            p = chebval(self.variable.x(t), self.p).T
+            p = np.asarray(chebval(self.variable.x(t), self.p).T, np.float64)
         if not (len(self.q) or self.power.any()):
             return np.asarray(p)
         # In two halves, since the envelope alone may leave the range where the value does not.

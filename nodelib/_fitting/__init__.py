@@ -3,7 +3,7 @@
 from ._approximate import approximate
 from ._fit import InU, Placement, fit
 from ._plan import Plan, plan
-from ._request import DECAYS, make_request
+from ._request import DECAYS, Request, make_request
 from ._samples import OUTWARD
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "InU",
     "Placement",
     "Plan",
+    "Request",
     "approximate",
     "fit",
     "make_request",

@@ -74,7 +74,16 @@ class Plan:
         return conclude(request, survey, samples, fitted, len(self.points))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, (self._request, self._chart, self._frame, self._nodes, self._points)
+        from .._pickles import plain, reduced
+
+        return reduced(
+            "plan",
+            request=vars(self._request),
+            chart=vars(self._chart),
+            frame=vars(self._frame),
+            nodes=plain(self._nodes),
+            points=tuple(map(plain, self._points)),
+        )
 
     def __repr__(self) -> str:
         return f"<Plan on {self._request.ends}: {len(self.points)} points, n={self.n}>"

@@ -62,7 +62,9 @@ class Interpolant(Evaluator):
         return self._evaluate("x", x, out, workers, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Interpolant, (self.rule, self.values, self.form)
+        from .._pickles import plain, reduced
+
+        return reduced("interpolant", rule=self.rule, values=plain(self.values), form=self.form)
 
     def __repr__(self) -> str:
         return f"<Interpolant, form {self.form}, on {self.rule!r}>"

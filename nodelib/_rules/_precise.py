@@ -56,7 +56,9 @@ class PreciseRule:
         return PreciseInterpolant(self, samples, form)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PreciseRule, (self._rule,)
+        from .._pickles import reduced
+
+        return reduced("precise rule", rule=self._rule)
 
     def __repr__(self) -> str:
         return f"<{self._rule!r} to {self.digits} digits>"
@@ -89,6 +91,22 @@ class PreciseInterpolant:
         with self.rule._precision():
             rows = [self._at(_number("x", point)) for point in points.flat]
         return np.array(rows, object).reshape(points.shape + self.values.shape[1:])[()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .._pickles import reduced
+
+        # As whole numbers: mpmath's own pickles are rounded to the precision at which they load.
+        values = [
+            [tuple(map(int, part)) for part in getattr(value, "_mpc_", None) or [value._mpf_]]
+            for value in self.values.flat
+        ]
+        return reduced(
+            "precise interpolant",
+            rule=self.rule,
+            values=values,
+            shape=self.values.shape,
+            form=self.form,
+        )
 
     def _at(self, x: Any) -> list[Any]:
         if isinstance(x, mp.mpc):

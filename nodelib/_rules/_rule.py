@@ -116,7 +116,22 @@ class Rule:
         return self._bases[name], weight
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return make_rule, (self._record, self._symmetry, self.weight, self.d)
+        from .._pickles import plain, reduced
+
+        record, arrays = self._record, ("nodes", "lambdas", "node_tails", "lambda_tails")
+        return reduced(
+            "rule",
+            space=record.key.space._asdict(),
+            rule_kind=self.kind,
+            n=self.n,
+            digits=record.digits,
+            bounds=record.bounds._asdict(),
+            energy=record.energy,
+            arrays={name: plain(getattr(record, name)) for name in arrays},
+            symmetry=self._symmetry._asdict(),
+            weight=self.weight,
+            d=self.d,
+        )
 
     def __repr__(self) -> str:
         return (

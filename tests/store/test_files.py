@@ -151,7 +151,7 @@ def test_suspect_datasets_are_refused(stored, make, message):
 def test_missing_foreign_and_newer_files_are_told_apart(stored, tmp_path):
     path, read = stored
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
     h5py.File(tmp_path / "foreign.h5", "w").close()
     os.mkfifo(tmp_path / "pipe")
     other = DATA / ("table-v1.h5" if read is read_approximation else "approximation-v1.h5")

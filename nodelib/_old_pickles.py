@@ -1,0 +1,79 @@
+"""The private modules that pickles of release 1.0.0 name, as signposts to today's rooms."""
+
+import importlib
+import sys
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+_MOVED = {
+    "_approximations": "_approximation _model _samples",
+    "_base": "_errors",
+    "_evaluation": "_backend _chart _program _trend",
+    "_fitting": "_approximate _plan _request",
+    "_rules": "_interpolant _lookup _precise _rule",
+    "_store": "_record _spaces _weights",
+}
+
+
+def _old_model() -> type:
+    """Return a class that takes the state of the old Model, and becomes today's."""
+    from ._approximations import Model, implied_rtol, single_rule
+    from ._evaluation import RulePiece
+
+    class OldModel(Model):
+        def __setstate__(self, old: dict[str, Any]) -> None:
+            model = single_rule(
+                RulePiece(old["domain"], old["nodes"], old["remainders"]),
+                old["samples"],
+                shape=old["shape"],
+                is_complex=old["complex"],
+                rtol=implied_rtol(old["error_estimate"], old["samples"].size(), old["converged"]),
+                error_estimate=old["error_estimate"],
+                converged=old["converged"],
+                calls=old["calls"],
+            )
+            vars(self).update(vars(model))
+
+    return OldModel
+
+
+def _old_precise_interpolant() -> type:
+    """Return a class that raises mpmath's precision while its state is being loaded.
+
+    mpmath 1.4 rounds every number that it unpickles to the precision of the moment.
+    """
+    import mpmath
+
+    from ._rules import PreciseInterpolant
+    from ._store import MAX_DIGITS
+
+    class OldPreciseInterpolant(PreciseInterpolant):
+        def __new__(cls) -> "OldPreciseInterpolant":
+            self = super().__new__(cls)
+            vars(self)["_prec"], mpmath.mp.dps = mpmath.mp.prec, 2 * MAX_DIGITS
+            return self
+
+        def __setstate__(self, old: dict[str, Any]) -> None:
+            mpmath.mp.prec = vars(self).pop("_prec")
+            self.__class__ = PreciseInterpolant  # type: ignore[assignment]
+            PreciseInterpolant.__init__(self, old["rule"], old["values"], old["form"])
+
+    return OldPreciseInterpolant
+
+
+def _find(room: str, name: str) -> Any:
+    if name.startswith("_"):  # tools look through all loaded modules for such names
+        raise AttributeError(name)
+    if name == "Model":
+        return _old_model()
+    if name == "PreciseInterpolant":
+        return _old_precise_interpolant()
+    return getattr(importlib.import_module(f"nodelib.{room}"), name)
+
+
+def install() -> None:
+    for room, modules in _MOVED.items():
+        for old in modules.split():
+            module = sys.modules[f"nodelib.{old}"] = ModuleType(f"nodelib.{old}", __doc__)
+            vars(module)["__getattr__"] = partial(_find, room)

@@ -1,0 +1,102 @@
+"""The one loader that every pickle names. This module and `restore` must never move.
+
+A pickle holds a kind, a version and plain data: numbers, text, bytes, tuples, dicts and other
+public objects. To change what a kind holds, raise `VERSION` and go on reading the old data.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ._base import Array, FileError
+
+VERSION = 1
+Data = dict[str, Any]
+
+
+def reduced(kind: str, **data: Any) -> tuple[Any, ...]:
+    """Return what ``__reduce__`` should."""
+    return restore, (kind, VERSION, data)
+
+
+def plain(array: Array) -> tuple[str, tuple[int, ...], bytes]:
+    """Return an array as data. NumPy's own pickles name its private modules."""
+    return array.dtype.str, array.shape, array.tobytes()
+
+
+def _array(data: tuple[str, tuple[int, ...], bytes]) -> Array:
+    dtype, shape, content = data
+    return np.frombuffer(content, dtype).reshape(shape)
+
+
+def restore(kind: str, version: int, data: Data) -> Any:
+    """Return the object that `reduced` described."""
+    if version > VERSION or kind not in _MAKERS:
+        raise FileError(f"this pickled {kind} comes from a newer nodelib; upgrade nodelib")
+    return _MAKERS[kind](data)
+
+
+def _weight(data: Data) -> Any:
+    from . import _store
+
+    fields = dict(data)
+    return getattr(_store, fields.pop("family"))(**fields)
+
+
+def _rule(data: Data) -> Any:
+    from ._rules import make_rule
+    from ._store import Bounds, Key, Record, Space, Symmetry
+
+    record = Record(
+        key=Key(Space(**data["space"]), data["rule_kind"], data["n"]),
+        digits=data["digits"],
+        bounds=Bounds(**data["bounds"]),
+        energy=data["energy"],
+        **{name: _array(array) for name, array in data["arrays"].items()},
+    )
+    return make_rule(record, Symmetry(**data["symmetry"]), data["weight"], data["d"])
+
+
+def _interpolant(data: Data) -> Any:
+    return data["rule"].interpolate(_array(data["values"]), data["form"])
+
+
+def _precise_interpolant(data: Data) -> Any:
+    import mpmath
+
+    with data["rule"]._precision():
+        values = [
+            mpmath.mpc(*map(mpmath.mpf, parts)) if parts[1:] else mpmath.mpf(parts[0])
+            for parts in data["values"]
+        ]
+    return data["rule"].interpolate(np.reshape(values, data["shape"]), data["form"])
+
+
+def _approximation(data: Data) -> Any:
+    from ._approximations import Approximation, model_from_data
+
+    return Approximation(model_from_data(data["arrays"]))
+
+
+def _plan(data: Data) -> Any:
+    from ._evaluation import Chart, Frame, Points
+    from ._fitting import Plan, Request
+
+    return Plan(
+        Request(**data["request"]),
+        Chart(**data["chart"]),
+        Frame(**data["frame"]),
+        _array(data["nodes"]),
+        Points(*map(_array, data["points"])),
+    )
+
+
+_MAKERS = {
+    "weight": _weight,
+    "rule": _rule,
+    "interpolant": _interpolant,
+    "precise rule": lambda data: data["rule"].precise(),
+    "precise interpolant": _precise_interpolant,
+    "approximation": _approximation,
+    "plan": _plan,
+}

@@ -1,0 +1,91 @@
+"""Stored pickles keep loading, and new ones name nothing that can move."""
+
+import pickle
+import pickletools
+
+import mpmath as mp
+import my_weights
+import numpy as np
+import pytest
+from truth import DATA
+
+import nodelib
+from nodelib import DoubleExp, Gaussian, SingleExp, lookup
+
+FOLDERS = sorted(DATA.glob("pickles-*"))
+T = np.array([1e-20, 0.25, 0.9])
+
+
+@pytest.fixture(params=[(folder, again) for folder in FOLDERS for again in (0, 1)], ids=str)
+def stored(request):
+    """Load a stored pickle by name; or load it, and pickle and load it anew."""
+    folder, again = request.param
+
+    def load(name):
+        value = pickle.loads((folder / f"{name}.pickle").read_bytes())
+        return pickle.loads(pickle.dumps(value)) if again else value
+
+    return load
+
+
+def test_weights(stored):
+    assert stored("single") == SingleExp(0.5, 1.5, 2, 3) and stored("double") == DoubleExp(0.5, 1)
+    assert stored("gaussian") == Gaussian(2) and stored("custom_weight") == my_weights.bessel
+
+
+def test_rules(stored):
+    for name, fresh in {
+        "rule": lookup(DoubleExp(0.5, 1, 2, 3), 0.6, n=21),
+        "energy_rule": lookup("w2", n=11, kind="energy"),
+        "custom_rule": lookup(my_weights.bessel, 1.3, n=21, table=DATA / "table-v1.h5"),
+    }.items():
+        rule = stored(name)
+        assert repr(rule) == repr(fresh) and rule.precise().lambdas == fresh.precise().lambdas
+        assert (rule.lower_bound, rule.proven) == (fresh.lower_bound, fresh.proven)
+    assert stored("precise_rule").nodes == lookup("w2", n=11, kind="energy").precise().nodes
+
+
+def test_interpolants(stored):
+    p = stored("interpolant")
+    np.testing.assert_allclose(p(T), p.rule.weight(T), atol=2 * p.rule.error_bound)
+    np.testing.assert_allclose(stored("complex_interpolant")(T), np.outer(np.exp(-T * T), [1, 1j]))
+    q = stored("precise_interpolant")
+    assert mp.mp.dps == 15
+    with mp.workdps(80):
+        assert abs(q(q.rule.nodes[3]) - mp.exp(-(q.rule.nodes[3] ** 2))) < 1e-75
+
+
+def test_approximations(stored):
+    f = stored("approximation")
+    np.testing.assert_allclose([*f(T), f.integral()], [*np.sqrt(T), 2 / 3], atol=1e-12)
+    assert f.converged and f.error_estimate < 1e-12 and f.calls > f.n
+    np.testing.assert_allclose(stored("complex_approximation").integral(), [np.pi, 1j], rtol=1e-11)
+    np.testing.assert_allclose(stored("gaussian_approximation")(T), np.exp(-T * T), atol=1e-12)
+
+
+def test_plans(stored):
+    plan = stored("plan")
+    assert plan.fit(np.sqrt(plan.points * (1 - plan.points)))(0.1) == pytest.approx(0.3, abs=1e-12)
+    plan = stored("distances_plan")
+    assert plan.fit(plan.distances[1] ** 0.2)(1.5) == pytest.approx(0.5**0.2, abs=1e-12)
+
+
+def test_errors_classes_and_functions(stored):
+    assert all(error.args == ("a message",) for error in stored("errors"))
+    assert type(stored("errors")[1]) is nodelib.InputError
+    assert all(value is getattr(nodelib, value.__name__) for value in stored("names"))
+
+
+@pytest.mark.parametrize("path", sorted(FOLDERS[0].iterdir()), ids=lambda path: path.stem)
+def test_new_pickles_name_only_what_never_moves(path):
+    [getattr(nodelib, name) for name in nodelib.__all__]
+    content = pickle.dumps(pickle.loads(path.read_bytes()), protocol=2)
+    named = {arg.split()[0] for op, arg, _ in pickletools.genops(content) if op.name == "GLOBAL"}
+    ours = {module for module in named if module.startswith(("nodelib", "numpy"))}
+    assert ours and ours <= {"nodelib", "nodelib._pickles", "nodelib._errors"}
+
+
+def test_a_pickle_from_the_future_says_so():
+    restore, (kind, version, data) = Gaussian().__reduce_ex__(4)
+    with pytest.raises(nodelib.FileError, match="upgrade"):
+        restore(kind, version + 1, data)
