@@ -17,10 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from nodelib._base import FloatArray
 from nodelib._store import Space
-from nodelib_builder._energy import energy_nodes
-from nodelib_builder._grid import Grid, read_grid
-from nodelib_builder._optimal import optimal_nodes
-from nodelib_builder._potential import Problem, find_peaks
+from nodelib_builder._building import Grid, read_grid
+from nodelib_builder._problem import Problem, find_peaks
+from nodelib_builder._solver import energy_nodes, optimal_nodes
 
 # family: (exponents, d)
 LATTICES = {

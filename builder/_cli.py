@@ -14,11 +14,9 @@ from nodelib._commands import Commands, check_output, import_object, options
 from nodelib._evaluation import cores
 from nodelib._store import FAMILIES, KINDS, MAX_N, PAPER_SPACES, open_table
 
-from ._build import build_table
-from ._diff import origin_differences, rule_differences
+from ._audit import origin_differences, rule_differences, verify_table
+from ._building import DEFAULT_DIGITS, Grid, build_table, parse_grid, read_grid
 from ._errors import BuildError
-from ._grid import DEFAULT_DIGITS, Grid, parse_grid, read_grid
-from ._verify import verify_table
 
 commands = Commands("nodelib-build", help="Build, audit and compare nodelib's tables.")
 

@@ -10,8 +10,7 @@ from nodelib import CustomWeight, InputError
 from nodelib._base import FloatArray
 from nodelib._store import CUSTOM_REACH, multiprecision
 
-from ._energy import level_set, summit
-from ._field import field_curvature, field_slope
+from ._problem import field_curvature, field_slope, level_set, summit
 
 _DEPTH = 700  # of Q: as far as float64 can tell w from 0
 _CELLS = 16

@@ -26,7 +26,7 @@ class _InProcess(Executor):
 
 
 def _start_worker() -> None:
-    from . import _solve  # noqa: F401  (loads the BLAS libraries that are limited below)
+    import scipy.linalg  # noqa: F401  (loads the BLAS libraries that are limited below)
 
     def exit_with_parent() -> None:
         parent = multiprocessing.parent_process()

@@ -14,14 +14,10 @@ from nodelib import CustomWeight, FileError, InputError, NodelibError, Weight
 from nodelib._base import FloatArray
 from nodelib._store import Record, Table
 
-from ._balls import Enclosure
-from ._certificate import Certificate, certify
-from ._custom import check_assumptions
-from ._energy import energy_derivatives
-from ._optimal import peak_jacobian
-from ._potential import Problem
-from ._precision import spare_bits, working_precision
-from ._workers import run_all
+from .._custom import check_assumptions
+from .._problem import Problem, energy_derivatives, peak_jacobian, spare_bits, working_precision
+from .._proof import Certificate, Enclosure, certify
+from .._workers import run_all
 
 
 class Report(NamedTuple):

@@ -16,11 +16,11 @@ from nodelib import CustomWeight, FileError, InputError
 from nodelib._base import digest, write_atomically
 from nodelib._store import Key, Record, Table, open_table, table_image
 
-from ._custom import check_assumptions, check_values
+from .._custom import check_assumptions, check_values
+from .._solver import build_rule
+from .._workers import workers
 from ._grid import Grid, Ladder
 from ._journal import Journal
-from ._solve import build_rule
-from ._workers import workers
 
 _LIBRARIES = ("numpy", "scipy", "mpmath", "gmpy2", "python-flint", "h5py")
 

@@ -8,7 +8,7 @@ import numpy as np
 from nodelib import Weight
 from nodelib._base import FloatArray
 
-from ._errors import BuildError
+from .._errors import BuildError
 from ._field import field_curvature, field_slope
 
 

@@ -10,7 +10,7 @@ import mpmath as mp
 
 from nodelib._base import FloatArray
 
-from ._errors import BuildError
+from .._errors import BuildError
 from ._potential import Problem, pairwise_gaps
 
 # Nodes are right to this many digits beyond those stored. What is stored is then the correctly

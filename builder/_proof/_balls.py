@@ -11,8 +11,7 @@ from flint import arb, arb_poly
 
 from nodelib._store import Arithmetic, arithmetic
 
-from ._field import field_and_slope
-from ._potential import Problem
+from .._problem import Problem, field_and_slope
 
 
 def balls() -> Arithmetic:

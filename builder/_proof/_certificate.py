@@ -10,9 +10,9 @@ from flint import arb
 
 from nodelib._base import FloatArray
 
+from .._errors import BuildError
+from .._problem import Problem, find_peaks, peak_brackets
 from ._balls import Enclosure
-from ._errors import BuildError
-from ._potential import Problem, find_peaks, peak_brackets
 
 # Bounds are rounded outward to this many bits, so that they do not depend on the last bits of
 # the float64 peaks, which differ between machines.

@@ -3,54 +3,10 @@
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from nodelib import Weight
 from nodelib._base import FloatArray
 
-from ._errors import BuildError
-from ._field import field_curvature, field_slope
-from ._potential import Problem, first_true, pairwise_gaps
-
-
-def energy(problem: Problem, nodes: FloatArray) -> float:
-    """Return half the discrete energy."""
-    n = len(nodes)
-    repulsion = problem.kernel(pairwise_gaps(nodes)).sum() / 2
-    return float(repulsion + (n - 1) / n * problem.weight._float_field(nodes).sum())
-
-
-def energy_derivatives(problem: Problem, nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the gradient and the Hessian of `energy` at increasing `nodes`."""
-    share = (len(nodes) - 1) / len(nodes)
-    slopes = problem.kernel_slope(pairwise_gaps(nodes))
-    coupling = problem.kernel_curvature(slopes)
-    diagonal = coupling.sum(axis=1) + share * field_curvature(problem.weight, nodes)
-    gradient = slopes.sum(axis=1) + share * field_slope(problem.weight, nodes)
-    return gradient, np.diag(diagonal) - coupling
-
-
-def summit(weight: Weight) -> float:
-    """Return the x where w is largest."""
-
-    powers = 2.0 ** np.arange(-60, 100)
-    x: FloatArray = np.concatenate([-powers[::-1], powers])
-    for _ in range(6):
-        best = int(np.nanargmin(weight._float_field(x)))
-        x = np.linspace(x[max(best - 1, 0)], x[min(best + 1, len(x) - 1)], 65)
-    return float(x[32])
-
-
-def level_set(weight: Weight, top: float, rise: float) -> FloatArray:
-    """Return a fine grid over the x where Q is within `rise` of its least value, at `top`."""
-    level = weight._float_field(np.array([top]))[0] + rise
-
-    def first_above(trials: FloatArray) -> float:
-        return float(trials[np.argmin(weight._float_field(trials) < level)])
-
-    def edge(direction: float) -> float:
-        coarse = first_above(top + direction * 2.0 ** np.arange(-60, 100))
-        return first_above(np.linspace(top, coarse, 513))
-
-    return np.linspace(edge(-1), edge(1), 2049)
+from .._errors import BuildError
+from .._problem import Problem, energy, energy_derivatives, first_true, level_set, summit
 
 
 def first_guess(problem: Problem, n: int) -> FloatArray:

@@ -5,17 +5,8 @@ from scipy.linalg import lu_factor, lu_solve
 
 from nodelib._base import FloatArray
 
-from ._errors import BuildError
-from ._potential import Problem, find_peaks
-
-
-def peak_jacobian(problem: Problem, nodes: FloatArray, peaks: FloatArray) -> FloatArray:
-    """Return the derivative of (U + Q at each peak) - level, by the nodes and the level.
-
-    U + Q is stationary at the peaks, so their own movement drops out.
-    """
-    slopes = problem.kernel_slope(peaks[:, None] - nodes)
-    return -np.column_stack([slopes, np.ones(len(peaks))])
+from .._errors import BuildError
+from .._problem import Problem, find_peaks, peak_jacobian
 
 
 def optimal_nodes(problem: Problem, nodes: FloatArray) -> FloatArray:

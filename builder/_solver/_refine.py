@@ -14,13 +14,17 @@ from scipy.linalg import lu_factor, lu_solve
 from nodelib._base import Array, FloatArray
 from nodelib._store import multiprecision
 
+from .._errors import BuildError
+from .._problem import (
+    GUARD_DIGITS,
+    Problem,
+    energy_derivatives,
+    field_and_slope,
+    find_peaks,
+    peak_jacobian,
+    spare_bits,
+)
 from ._blaschke import Blaschke
-from ._energy import energy_derivatives
-from ._errors import BuildError
-from ._field import field_and_slope
-from ._optimal import peak_jacobian
-from ._potential import Problem, find_peaks
-from ._precision import GUARD_DIGITS, spare_bits
 
 
 def lift(values: FloatArray) -> Array:

@@ -9,14 +9,12 @@ from nodelib import Weight
 from nodelib._base import Array, FloatArray
 from nodelib._store import Bounds, Key, Record, dyadics, multiprecision, tail_bits, tail_widths
 
-from ._balls import Enclosure
+from .._errors import BuildError
+from .._problem import Problem, spare_bits, working_precision
+from .._proof import Enclosure, certify
 from ._blaschke import Blaschke
-from ._certificate import certify
 from ._energy import energy_nodes
-from ._errors import BuildError
 from ._optimal import optimal_nodes
-from ._potential import Problem
-from ._precision import spare_bits, working_precision
 from ._refine import lift, refine_energy, refine_optimal
 
 

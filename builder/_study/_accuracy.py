@@ -11,7 +11,7 @@ from nodelib import lookup
 from nodelib._base import Array
 from nodelib._store import KINDS, PAPER_SPACES
 
-from .._blaschke import Blaschke, unwrap
+from .._solver import Blaschke, unwrap
 from . import _cases
 
 _DIGITS = 95  # the tables' 80, and some to spare

@@ -11,7 +11,7 @@ from nodelib import lookup
 from nodelib._base import FloatArray
 from nodelib._store import KINDS
 
-from .._potential import Problem, find_peaks, peak_brackets
+from .._problem import Problem, find_peaks, peak_brackets
 from ._cases import nodes_2017
 
 _ABSCISSAS, _WEIGHTS = np.polynomial.legendre.leggauss(8)

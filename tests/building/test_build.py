@@ -14,8 +14,8 @@ import pytest
 
 import nodelib
 from nodelib._store._table import open_table
-from nodelib_builder import _build
-from nodelib_builder._journal import Journal
+from nodelib_builder._building import _build
+from nodelib_builder._building._journal import Journal
 
 GRID = """kinds = ["optimal", "energy"]
 [[spaces]]

@@ -2,7 +2,7 @@ import pytest
 
 from nodelib import InputError
 from nodelib._store._spaces import Space
-from nodelib_builder._grid import parse_grid, read_grid
+from nodelib_builder._building import parse_grid, read_grid
 
 GRID = """# é
 n = [{ from = 3, to = 7, step = 2 }, 11]

@@ -12,8 +12,8 @@ from nodelib._rules._rule import make_rule
 from nodelib._store._catalogue import SHIPPED, shipped
 from nodelib._store._record import Key
 from nodelib._store._spaces import canonical
-from nodelib_builder import _refine, _solve
-from nodelib_builder._verify import rule_faults
+from nodelib_builder._audit._verify import rule_faults
+from nodelib_builder._solver import _refine, _solve
 
 
 def build(weight, d, n, kind="optimal", digits=32):

@@ -6,7 +6,7 @@ import pytest
 from truth import REFERENCE
 
 from nodelib import Gaussian
-from nodelib_builder._potential import Problem
+from nodelib_builder._problem import Problem
 from nodelib_builder._study._theory import equilibrium
 
 

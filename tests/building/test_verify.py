@@ -10,7 +10,7 @@ import pytest
 from truth import DATA
 
 from nodelib._store._table import open_table, table_image
-from nodelib_builder import _solve
+from nodelib_builder._solver import _solve
 
 TABLE = open_table(str(DATA / "table-v1.h5"))
 RECORDS = [r for r in TABLE.read_many(range(len(TABLE.rules))) if r.key.space.family == "DoubleExp"]

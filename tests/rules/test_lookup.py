@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from nodelib import DoubleExp, Gaussian, InputError, NoRuleError, SingleExp, lookup
 from nodelib._store._catalogue import SHIPPED, shipped
-from nodelib_builder._grid import read_grid
+from nodelib_builder._building import read_grid
 
 TABLES = truth.ROOT / "tables"
 exponents = st.floats(0.25, 3)
