@@ -23,7 +23,7 @@ from ._errors import (
     NoRuleError,
     require,
 )
-from ._files import csv_text, decode, read_text, write_atomically
+from ._files import csv_text, decode, read_text, sync_folder, write_atomically
 from ._hdf5 import digest
 
 __all__ = [
@@ -49,6 +49,7 @@ __all__ = [
     "real",
     "real_array",
     "require",
+    "sync_folder",
     "value_array",
     "write_atomically",
 ]
