@@ -61,8 +61,36 @@ def python(code, folder):
     environment = {k: v for k, v in os.environ.items() if k != "NODELIB_BACKEND"}
     command = [sys.executable, "-c", code]
     return subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
+        command,
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=True,
+        timeout=120,
     )
+
+
+IN_A_CALLBACK = """
+import threading, time, h5py, nodelib
+path = {path!r}
+f, other = nodelib.load(path), threading.Thread(target=lambda: {use})
+def visit(*_):  # h5py holds its lock meanwhile
+    other.start()
+    time.sleep(0.2)
+    {use}
+    return True
+with h5py.File(path) as file:
+    file.visititems(visit)
+other.join()
+print("done")
+"""
+
+
+@pytest.mark.parametrize("use", ["nodelib.load(path)", "f.save('f.h5')"])
+def test_files_can_be_used_in_a_callback_of_h5py_while_another_thread_waits(use, tmp_path):
+    code = IN_A_CALLBACK.format(path=str(DATA / "approximation-v1.h5"), use=use)
+    assert python(code, tmp_path).stdout == "done\n"
 
 
 def test_the_runtime_stays_light(tmp_path):
@@ -77,6 +105,7 @@ def test_a_checkout_without_a_kernel_says_so_and_finds_its_tables(tmp_path):
     hide = (
         "import sys, numpy, h5py; "
         "sys.path[1:] = [p for p in sys.path[1:] if 'site-packages' not in p]; "
+        f"sys.path[1:] = [p for p in sys.path[1:] if p != {str(ROOT)!r}]; "
         "sys.meta_path[:] = [m for m in sys.meta_path if 'ditable' not in repr(m)]; "
     )
     use = "import nodelib; print(nodelib.lookup('w1', n=11).n, nodelib.backend())"

@@ -5,13 +5,13 @@ import io
 import math
 import os
 import stat
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import h5py
 import numpy as np
+from h5py._objects import phil
 
 from ._checks import Array
 from ._errors import FileError, NodelibError
@@ -20,13 +20,12 @@ _CHUNK_ROWS = 4096
 _MAX_CHUNK_BYTES = 2**23
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
 
-# A fork while another thread is inside HDF5 would leave the child a lock that nobody releases.
-_LOCK = threading.RLock()
+# `phil` is h5py's own re-entrant lock, and the only one taken here: h5py holds it while it runs a
+# user's callback, so a second lock would be taken in both orders. A fork waits for it, or the child
+# could inherit it from a thread that is gone. h5py sees to that itself only in its newer releases.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
-        before=_LOCK.acquire,
-        after_in_parent=_LOCK.release,
-        after_in_child=_LOCK._at_fork_reinit,  # type: ignore[attr-defined]
+        before=phil.acquire, after_in_parent=phil.release, after_in_child=phil.release
     )
 
 
@@ -90,6 +89,16 @@ class Reader:
         return np.asarray(self.dataset(name, dtype, max_shape)[...])
 
 
+def format_of(path: str) -> str | None:
+    """Return the format that a regular file declares, or None if it is not HDF5 or has none."""
+    try:
+        with open(path, "rb") as raw, phil, h5py.File(raw, "r") as file:
+            found = Reader(file, path).attribute("format")
+    except Exception:  # h5py maps HDF5's failures onto a dozen built-in types
+        return None
+    return found if isinstance(found, str) else None
+
+
 @contextmanager
 def reading(path: str, format_name: str, newest: int) -> Iterator[Reader]:
     """Open a file of the named format. Whatever goes wrong inside becomes a `FileError`."""
@@ -101,7 +110,7 @@ def reading(path: str, format_name: str, newest: int) -> Iterator[Reader]:
         raise FileError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from error
     try:
         # Given a Python file, HDF5 takes no file lock, so lock-less file systems work.
-        with raw, _LOCK, h5py.File(raw, "r") as file:
+        with raw, phil, h5py.File(raw, "r") as file:
             reader = Reader(file, path)
             found, version = reader.attribute("format"), reader.attribute("format_version")
             if found != format_name:
@@ -134,7 +143,7 @@ def _create(buffer: io.BytesIO) -> Any:
 def image(attributes: Mapping[str, str | int], datasets: Mapping[str, Array]) -> bytes:
     """Return the bytes of a file. Equal content gives equal bytes: no times are recorded."""
     buffer = io.BytesIO()
-    with _LOCK, _create(buffer) as file:
+    with phil, _create(buffer) as file:
         for name, value in attributes.items():
             file.attrs[name] = text_array(value) if isinstance(value, str) else np.int64(value)
         for name, data in datasets.items():
