@@ -1,6 +1,7 @@
 """The ``nodelib`` command, the text files that it reads, and what it shares with the builder's."""
 
 from ._cli import main
-from ._terminal import Commands, check_output, import_object, options
+from ._outputs import check_output, file_kind
+from ._terminal import Commands, import_object, options
 
-__all__ = ["Commands", "check_output", "import_object", "main", "options"]
+__all__ = ["Commands", "check_output", "file_kind", "import_object", "main", "options"]

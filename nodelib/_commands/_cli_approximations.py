@@ -1,6 +1,5 @@
 """The commands that make and use approximations: approximate, points, fit and eval."""
 
-import os
 import sys
 from fractions import Fraction
 from typing import Any
@@ -12,9 +11,10 @@ from .._approximations import Approximation, load
 from .._base import InputError, decode, read_text, write_atomically
 from .._evaluation import as_columns
 from .._fitting import DECAYS, approximate, plan
+from ._outputs import check_output, force_option
 from ._plan_file import plan_text, read_plan
 from ._sheet import MAX_BYTES, read_points
-from ._terminal import check_output, import_object, options
+from ._terminal import import_object, options
 
 _NOT_CONVERGED = 3  # the exit status
 
@@ -52,8 +52,9 @@ _request = options(
     click.option("--scale", type=float, help="Length on which g varies, for an infinite domain."),
     click.option("--center", type=float, help="Where g varies, on the whole line."),
 )
-_saved = click.option(
-    "-o", "--output", required=True, metavar="FILE", help="The HDF5 file to write."
+_saved = options(
+    click.option("-o", "--output", required=True, metavar="FILE", help="The HDF5 file to write."),
+    force_option,
 )
 
 
@@ -78,12 +79,12 @@ def _finish(f: Approximation, output: str) -> None:
 @click.argument("function", metavar="MODULE:FUNCTION")
 @_request
 @_saved
-def approximate_function(function: str, output: str, **request: Any) -> None:
+def approximate_function(function: str, output: str, force: bool, **request: Any) -> None:
     """Approximate a Python function, and save the result.
 
     A result that misses --rtol is saved too, with exit status 3.
     """
-    check_output(output, function.rpartition(":")[0])
+    check_output(output, function.rpartition(":")[0], kind="approximation", force=force)
     _finish(approximate(import_object(function), **request), output)
 
 
@@ -96,24 +97,22 @@ def points(output: str | None, force: bool, **request: Any) -> None:
 
     Fill in the column `value`, keep the others, and run `nodelib fit`.
     """
-    text = plan_text(plan(**request))
     if output is None:
-        click.echo(text, nl=False)
-    elif os.path.lexists(output) and not force:
-        raise InputError(f"{output} exists, and may hold values; pass --force to overwrite it")
+        click.echo(plan_text(plan(**request)), nl=False)
     else:
-        write_atomically(output, text.encode())
+        check_output(output, kind="plan", force=force)
+        write_atomically(output, plan_text(plan(**request)).encode())
 
 
 @click.command()
 @click.argument("file")
 @_saved
-def fit(file: str, output: str) -> None:
+def fit(file: str, output: str, force: bool) -> None:
     """Make an approximation from a filled-in FILE of points (- for standard input).
 
     A result that misses its tolerance is saved too, with exit status 3.
     """
-    check_output(output, file)
+    check_output(output, file, kind="approximation", force=force)
     planned, values = read_plan(*_read(file))
     _finish(planned.fit(values), output)
 

@@ -1,6 +1,10 @@
 """What the two commands share: errors as one line, and options that name code or weights."""
 
+import codecs
+import contextlib
+import errno
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -11,15 +15,64 @@ import click
 
 from .._base import AccuracyWarning, InputError, NodelibError
 from .._version import __version__
+from ._outputs import check_output as check_output
+
+_SPELLINGS = {"λ": "lambda", "π": "pi", "∞": "inf", "−": "-", "≤": "<=", "≥": ">=", "·": "*"}
+# These speak of the disk, and a traceback would add nothing. Any other OSError may be a fault in
+# the user's own function, and keeps its traceback.
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Put into ASCII the characters that an encoding lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = "".join(_SPELLINGS.get(c, c) for c in error.object[error.start : error.end])
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def _prepare_streams() -> None:
+    out = sys.stdout
+    if out is sys.__stdout__ and isinstance(getattr(out, "buffer", None), io.FileIO):
+        # Under PYTHONUNBUFFERED, what a nearly full disk does not take is dropped without an error.
+        sys.stdout = open(out.fileno(), "w", 1, out.encoding, closefd=False)  # noqa: SIM115
+    codecs.register_error("nodelib-spell", _spell)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="nodelib-spell")
+
+
+def _abandon_output() -> None:
+    """Drop what cannot be written, which Python would try again, and report, as it exits."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 class Commands(click.Group):
-    """A group whose commands report the package's errors and warnings without a traceback."""
+    """A group whose commands end without a traceback on the package's errors or a failed output."""
 
     def __init__(self, *args: Any, **settings: Any) -> None:
         super().__init__(*args, **settings)
         self.context_settings["help_option_names"] = ["-h", "--help"]
         click.version_option(__version__)(self)
+
+    def main(self, *args: Any, **settings: Any) -> Any:
+        _prepare_streams()
+        try:
+            return super().main(*args, **settings)
+        except OSError as error:
+            # click ends quietly on most closed pipes. Windows reports them as invalid arguments.
+            closed = error.errno == (errno.EINVAL if os.name == "nt" else errno.EPIPE)
+            if error.errno in _DISK_ERRORS:
+                with contextlib.suppress(OSError):
+                    what = error.filename or "cannot write the output"
+                    click.echo(f"Error: {what}: {error.strerror}", err=True)
+            elif error.filename or not closed:
+                raise
+            _abandon_output()
+            sys.exit(1)
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
@@ -51,16 +104,6 @@ def import_object(reference: str) -> Any:
     except (ImportError, AttributeError, TypeError) as error:
         raise InputError(f"cannot load {reference}: {error}") from error
     return found
-
-
-def check_output(path: str, *inputs: str) -> None:
-    """Refuse, before any work, an output that cannot be written or would destroy an input."""
-    folder = os.path.dirname(os.path.abspath(path))
-    if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write {path}: {folder} is not a writable folder")
-    for name in inputs:
-        if os.path.exists(path) and os.path.exists(name) and os.path.samefile(path, name):
-            raise InputError(f"{path} is also an input; choose another name for the output")
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
