@@ -1,12 +1,22 @@
 """Calling the user's function on a batch of points."""
 
-from collections.abc import Callable
+import contextlib
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._base import Array, InputError, PathLike, value_array
+from .._base import Array, InputError, PathLike
 from .._evaluation import Points
+from ._cache import Cache, Key
+from ._probes import vet
+from ._progress import Progress
+from ._task import Outcome, Sample, Task
+from ._workers import choose_workers
+
+FAILURES = (ArithmeticError, ValueError)  # With these, g says that it has no value at a point.
+MISUSES = (TypeError, IndexError, AttributeError)  # With these, it may be asking for an array.
 
 
 class Caller:
@@ -14,6 +24,10 @@ class Caller:
 
     Unless told otherwise it passes one point at a time. That costs a costly function nothing,
     and cannot be misread by one that takes an array without treating it point by point.
+
+    `calls` counts the points asked for, whether or not the cache had them, so that a search runs
+    alike with any cache and any workers. It leaves out the calls that vet a cache, and those that
+    find out how g takes arrays.
     """
 
     def __init__(
@@ -27,41 +41,190 @@ class Caller:
         cache: PathLike | None = None,
         progress: bool | None = False,
     ) -> None:
-        self._g, self._distances, self._vectorized = g, distances, vectorized
+        self._domain, self._distances = domain, distances
+        self._workers = choose_workers(g, workers)
+        self._cache = None if cache is None else Cache(cache, domain, distances)
+        self._progress = Progress(progress)
+        self._numbers = itertools.count()
+        # g's conventions; each is None until it is known.
+        self._vectorized = vectorized
+        self._points_last: bool | None = None
         self._shape: tuple[int, ...] | None = None
         self.calls = 0
         self.errors: dict[float, Exception] = {}
 
     def __enter__(self) -> "Caller":
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._workers.stop)
+            self._workers.start()  # first, as a process should fork before it has threads
+            stack.enter_context(self._progress.shown())
+            if self._cache:
+                stack.enter_context(self._cache.opened(self._say_waiting))
+                self._progress.note = "checking the cache"
+                vet(self._cache, lambda keys: self._sample(keys, lambda _: None))
+                self._progress.note = ""
+            self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        pass
+        self._stack.close()
 
     def report(self, pieces: int, error: float) -> None:
         """Take note of how the search stands."""
+        self._progress.pieces, self._progress.error = pieces, error
 
     def __call__(self, points: Points) -> Array:
         """Return a row for each point. Infinities stay as they are.
 
         Where g raises an `ArithmeticError` or a `ValueError`, or anything at all exactly at an
-        end, the row is NaN and the exception is in `errors`.
+        end, the row is NaN and the exception is in `errors`. If g raises at every point of the
+        first batch, that is an `InputError`.
         """
-        self.calls += len(points.t)
         arguments = points[: 3 if self._distances else 1]
-        if self._vectorized:
-            return value_array("the value of g", self._g(*arguments))
-        rows = []
-        for i, t in enumerate(points.t.tolist()):
-            try:
-                rows.append(value_array("the value of g", self._g(*(a[i] for a in arguments))))
-                self._shape = rows[-1].shape
-            except Exception as error:
-                at_end = not (points.left[i] and points.right[i])
-                if isinstance(error, InputError) or not (
-                    at_end or isinstance(error, ArithmeticError | ValueError)
-                ):
-                    raise
-                self.errors[t] = error
-                rows.append(np.array(np.nan))
-        return np.array([np.broadcast_to(row, self._shape or ()) for row in rows])
+        keys = list(zip(*(part.tolist() for part in arguments), strict=True))
+        stored = self._cache.samples if self._cache else {}
+        missing = [key for key in keys if key not in stored]
+        first = not self.calls
+        self._progress.calls = self.calls + len(keys) - len(missing)
+        self._progress.cached += len(keys) - len(missing)
+        self.calls += len(keys)
+        fresh = dict(zip(missing, self._sample(missing, self._keep), strict=True))
+        samples = [fresh[key] if key in fresh else stored[key] for key in keys]
+        errors = [sample for sample in samples if isinstance(sample, Exception)]
+        if first and errors and len(errors) == len(keys):
+            raise InputError(
+                f"g raised {errors[0]!r} at t={keys[0][0]!r}, and failed at every other point tried"
+            ) from errors[0]
+        return self._rows(keys, samples)
+
+    def _say_waiting(self) -> None:
+        self._progress.note = "waiting for another run to finish with the cache"
+
+    def _keep(self, samples: dict[Key, Sample]) -> None:
+        self._progress.calls += len(samples)
+        if self._cache:
+            self._cache.add(samples)
+
+    def _at_end(self, key: Key) -> bool:
+        return 0 in key[1:] if self._distances else key[0] in self._domain
+
+    def _sample(
+        self, keys: Sequence[Key], keep: Callable[[dict[Key, Sample]], None]
+    ) -> list[Sample]:
+        """Call g at each point, and hand the samples to `keep` as they arrive."""
+        if self._vectorized is None and keys:
+            samples, stop = self._learn(keys, keep)
+        else:
+            samples, stop = self._gather(keys, bool(self._vectorized), keep)
+        if stop is not None:
+            raise stop
+        return [samples[key] for key in keys]
+
+    def _learn(
+        self, keys: Sequence[Key], keep: Callable[[dict[Key, Sample]], None]
+    ) -> tuple[dict[Key, Sample], Exception | None]:
+        """Do as `_gather`, with single numbers, or with arrays if g takes no number at all."""
+        held: dict[Key, Sample] = {}  # failures, which may yet prove to be refusals of numbers
+
+        def attempt(vectorized: bool) -> tuple[dict[Key, Sample], Exception | None]:
+            def hold(samples: dict[Key, Sample]) -> None:
+                held.update(samples)
+                if any(_is_value(new) and not self._at_end(key) for key, new in samples.items()):
+                    self._vectorized = vectorized
+                if self._vectorized is not None:
+                    keep(held)
+                    held.clear()
+
+            held.clear()
+            return self._gather(keys, vectorized, hold)
+
+        samples, stop = attempt(vectorized=False)
+        refused = any(isinstance(sample, ValueError) for sample in samples.values())
+        if self._vectorized is None and (isinstance(stop, MISUSES) or (refused and stop is None)):
+            as_arrays, second_stop = attempt(vectorized=True)
+            # If neither works, believe the attempt that g did not reject for its type.
+            if self._vectorized or (stop and not isinstance(second_stop, (*MISUSES, Warning))):
+                samples, stop = as_arrays, second_stop
+        if self._vectorized is None and stop is None:
+            keep(samples)
+        return samples, stop
+
+    def _gather(
+        self, keys: Sequence[Key], vectorized: bool, keep: Callable[[dict[Key, Sample]], None]
+    ) -> tuple[dict[Key, Sample], Exception | None]:
+        """Return the samples, or those that came before an error that ends the work, and that."""
+        samples: dict[Key, Sample] = {}
+        count = min(len(keys), self._workers.count) if vectorized else len(keys)
+        # Dealt like cards, since neighbours tend to cost the same.
+        groups = [keys[i::count] for i in range(count)]
+        while groups:
+            numbered = {next(self._numbers): group for group in groups}
+            tasks = [self._task(number, group, vectorized) for number, group in numbered.items()]
+            groups = []
+            with contextlib.closing(self._workers.run(tasks)) as arrivals:
+                for outcomes in arrivals:
+                    stop = None
+                    for outcome in outcomes:
+                        group = numbered[outcome.number]
+                        if self._is_fatal(outcome, group):
+                            stop = stop or outcome.error
+                        elif outcome.error is not None and len(group) > 1:
+                            groups += [[key] for key in group]  # to find which points g refuses
+                        else:
+                            new = self._unpack(outcome, group)
+                            samples.update(new)
+                            keep(new)
+                    if stop is not None:
+                        return samples, stop
+        return samples, None
+
+    def _task(self, number: int, group: Sequence[Key], vectorized: bool) -> Task:
+        return Task(
+            number=number,
+            arguments=np.array(group).T,
+            vectorized=vectorized,
+            points_last=self._points_last,
+        )
+
+    def _is_fatal(self, outcome: Outcome, group: Sequence[Key]) -> bool:
+        if outcome.error is None:
+            return False
+        if outcome.malformed:
+            return len(group) > 1 or not self._at_end(group[0])
+        return not isinstance(outcome.error, FAILURES) and not any(map(self._at_end, group))
+
+    def _unpack(self, outcome: Outcome, group: Sequence[Key]) -> dict[Key, Sample]:
+        if outcome.error is not None:
+            return {group[0]: outcome.error}
+        if self._points_last is None:
+            self._points_last = outcome.points_last
+        return {key: outcome.values[i, ...] for i, key in enumerate(group)}
+
+    def _rows(self, keys: Sequence[Key], samples: Sequence[Sample]) -> Array:
+        """Join samples into one array. g is free to return anything at an end."""
+        pairs = list(zip(keys, samples, strict=True))
+        if self._shape is None:
+            inner_first = sorted(pairs, key=lambda pair: self._at_end(pair[0]))
+            shapes = (np.asarray(new).shape for _, new in inner_first if _is_value(new))
+            self._shape = next(shapes, None)
+        shape, rows = self._shape or (), []
+        for key, sample in pairs:
+            if isinstance(sample, Exception):
+                self.errors[key[0]] = sample
+                rows.append(np.full(shape, np.nan))
+            elif sample.shape == shape:
+                rows.append(sample)
+            elif not _is_value(sample):
+                rows.append(np.full(shape, sample))
+            elif self._at_end(key):
+                rows.append(np.full(shape, np.nan))
+            else:
+                raise InputError(
+                    f"g returned the shape {sample.shape} at t={key[0]!r}, and {shape} before"
+                )
+        return np.array(rows).reshape(len(rows), *shape)
+
+
+def _is_value(sample: Sample) -> bool:
+    """Tell whether a sample shows g's conventions, as a lone NaN or infinity does not."""
+    return not isinstance(sample, Exception) and bool(sample.ndim or np.isfinite(sample))
