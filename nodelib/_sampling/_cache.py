@@ -170,5 +170,5 @@ def _parsed(line: bytes) -> tuple[Key, Sample] | None:
         if "imag" in record:
             value.imag = record["imag"]
         return (t, *distances), value
-    except (ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         return None

@@ -61,7 +61,7 @@ class Caller:
             if self._cache:
                 stack.enter_context(self._cache.opened(self._say_waiting))
                 self._progress.note = "checking the cache"
-                vet(self._cache, lambda keys: self._sample(keys, lambda _: None))
+                vet(self._cache, lambda keys: self._sample(keys, lambda _: None), self._at_end)
                 self._progress.note = ""
             self._stack = stack.pop_all()
         return self

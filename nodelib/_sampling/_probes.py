@@ -16,10 +16,13 @@ REPEATS = 5  # The most further calls at a probe that disagrees, to see how nois
 SPREADS = 10
 
 
-def vet(cache: Cache, sample: Callable[[Sequence[Key]], list[Sample]]) -> None:
+def vet(
+    cache: Cache, sample: Callable[[Sequence[Key]], list[Sample]], at_end: Callable[[Key], bool]
+) -> None:
     """Refuse the cache of another function, and forget failures that g has got over."""
     low, high = cache.domain
-    inside = sorted(key for key in cache.samples if low < key[0] < high)
+    usable = sorted(key for key in cache.samples if low <= key[0] <= high)
+    inside = [key for key in usable if not at_end(key)] or usable
     values = {key: value for key in inside if _is_finite(value := cache.samples[key])}
     sizes = np.array([np.abs(np.asarray(value)).max() for value in values.values()])
     if cache.first_domain != cache.domain and cache.samples and not sizes.any():

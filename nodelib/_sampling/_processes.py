@@ -42,10 +42,13 @@ class Processes(Workers):
         context: Any = multiprocessing.get_context(method)
         g = self.g if method == "fork" else _pickled(self.g)
         for _ in range(self.count):
-            ours, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(theirs, g))
-            with theirs:
-                process.start()
+            try:
+                ours, theirs = context.Pipe()
+                process = context.Process(target=_serve, args=(theirs, g))
+                with theirs:
+                    process.start()
+            except OSError as error:
+                raise NodelibError(f"cannot start {self.count} workers: {error}") from error
             self._processes[ours], self._busy[ours] = process, None
 
     def stop(self) -> None:

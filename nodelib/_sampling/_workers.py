@@ -13,6 +13,7 @@ from ._task import Outcome, Task, perform
 # Each item holds all the outcomes that have arrived since the last. Closing it drops the rest.
 Arrivals: TypeAlias = Generator[list[Outcome], None, None]
 
+MOST_PROCESSES = 1000  # More than a batch has points, so a larger number is a slip.
 CANNOT_SEND = (
     "g cannot be sent to another process ({}). Define it with def at the top level of a module "
     "that can be imported, and bind its parameters with functools.partial; or use threads: "
@@ -72,16 +73,17 @@ class Borrowed(Workers):
 
 def choose_workers(g: Callable[..., Any], workers: Any) -> Workers:
     """Check the argument `workers`, and return what it stands for, not yet started."""
-    if not isinstance(workers, type) and (callable(workers) or hasattr(workers, "map")):
+    is_pool_class = isinstance(workers, type) and hasattr(workers, "map")
+    if (callable(workers) or hasattr(workers, "map")) and not is_pool_class:
         return Borrowed(g, workers)
     try:
-        count = 1 if workers is None else integer("workers", workers, -1)
+        count = 1 if workers is None else integer("workers", workers, -1, MOST_PROCESSES)
     except InputError:
         count = 0
     if not count:
         raise InputError(
-            "workers must be a number of processes, -1 for all cores, a pool or a map-like "
-            f"callable; not {reprlib.repr(workers)}"
+            f"workers must be a number of processes up to {MOST_PROCESSES}, -1 for all cores, a "
+            f"pool or a map-like callable; not {reprlib.repr(workers)}"
         )
     if count == 1:
         return Workers(g)
