@@ -6,7 +6,7 @@
 #include "kernel.h"
 
 #ifdef NODELIB_X86
-const Backend nodelib_avx2, nodelib_avx512; /* program.c names them; they are not run */
+const Backend nodelib_avx2, nodelib_avx512; /* reading.c names them; they are not run */
 #endif
 
 int main(void)

@@ -58,7 +58,7 @@ def test_other_targets_give_the_same_values(compiler, runner, tmp_path, monkeypa
     source, driver = ROOT / "nodelib" / "_evaluation" / "csrc", tmp_path / "driver"
     files = [
         ROOT / "tests" / "evaluation" / "driver.c",
-        source / "program.c",
+        source / "reading.c",
         source / "portable.c",
     ]
     flags = ["-O3", "-Wall", "-Wextra", "-Werror", f"-I{source}", "-o", driver, "-lm"]

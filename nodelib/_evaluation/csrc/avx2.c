@@ -9,5 +9,5 @@
 #define TARGET __attribute__((target("avx2,fma")))
 #define LANES 4
 #define TILE 3
-#include "evaluate.h"
+#include "rule.h"
 #endif

@@ -9,5 +9,5 @@
 #define TARGET __attribute__((target("avx512f,avx512dq,fma")))
 #define LANES 8
 #define TILE 4
-#include "evaluate.h"
+#include "rule.h"
 #endif

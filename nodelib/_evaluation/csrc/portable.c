@@ -14,4 +14,4 @@
 #else
 #define TILE 3
 #endif
-#include "evaluate.h"
+#include "rule.h"
