@@ -1,6 +1,7 @@
 """Build the optional C kernel. Everything else is declared in pyproject.toml."""
 
 import os
+import re
 import sys
 import sysconfig
 from glob import glob
@@ -11,12 +12,31 @@ from setuptools.command.build_ext import build_ext
 # The buffer protocol joined the stable ABI in 3.11, and free-threaded builds have no stable ABI.
 STABLE_ABI = sys.version_info >= (3, 11) and not sysconfig.get_config_var("Py_GIL_DISABLED")
 
+# The kernel needs IEEE arithmetic as it is written. Flags that forbid this come from CFLAGS,
+# LDFLAGS or Python's own build. They are dropped from the link too, where some add code that
+# changes the floating-point mode of the whole process. csrc/kernel.h refuses any that get through.
+UNSAFE = re.compile(
+    r"-Ofast|-mfpmath=.*|-mpc\d+|-mdaz-ftz|-ffp-model=.*|-fdenormal-fp-math=.*|-ffp-eval-method=.*"
+    r"|-f(fast-math|unsafe-math-optimizations|associative-math|reciprocal-math|finite-math-only"
+    r"|approx-func|no-signed-zeros|no-honor-nans|no-honor-infinities|single-precision-constant)"
+)
+# On 32-bit x86, compilers use the x87 unless they are told otherwise.
+X86_32 = sys.maxsize < 2**32 and re.search(r"(i.86|x86_64|win32)$", sysconfig.get_platform())
+SAFE = ["-O3", "-fno-fast-math", *(["-msse2", "-mfpmath=sse"] if X86_32 else [])]
+
 
 class BuildKernel(build_ext):
     def build_extension(self, ext: Extension) -> None:
-        if self.compiler.compiler_type != "msvc":
-            # Never -ffast-math: it breaks the rounding tricks and sets flush-to-zero on load.
-            ext.extra_compile_args = ["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"]
+        if self.compiler.compiler_type == "msvc":
+            ext.extra_compile_args = ["/fp:precise"]
+        else:
+            for name in "compiler_so", "linker_so":
+                command = getattr(self.compiler, name)
+                setattr(
+                    self.compiler, name, [word for word in command if not UNSAFE.fullmatch(word)]
+                )
+            ext.extra_compile_args = [*SAFE, "-g0", "-ffp-contract=fast", "-fno-math-errno"]
+            ext.extra_link_args = SAFE
             ext.libraries = ["m"]
         super().build_extension(ext)
 

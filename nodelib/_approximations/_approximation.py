@@ -15,7 +15,7 @@ from .._base import (
     real_array,
     write_atomically,
 )
-from .._evaluation import Evaluator, pieces_kernel
+from .._evaluation import Evaluator, pieces_kernel, straight_to_c
 from ._file import model_data, model_image, read_model
 from ._model import Model
 
@@ -23,6 +23,7 @@ _OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
 
 
+@straight_to_c
 class Approximation(Evaluator):
     """What `approximate`, `Plan.fit` and `load` return. Call it as you would the function."""
 

@@ -2,10 +2,13 @@
 
 A *chart* maps the user's t to a variable u on the whole line, and a *frame* lays a rule's x over u.
 A *trend* is what does not decay at the ends. A *program* is an interpolant as a kernel runs it.
+A function in *pieces* is a row of rules and Chebyshev *series*. A *kernel* evaluates any of these,
+in C (csrc/) or in NumPy, and has the methods ``one(t)`` and ``many(t, out)``.
 """
 
 from ._backend import backend
 from ._basis import Basis
+from ._caller import straight_to_c
 from ._chart import (
     FAR,
     LARGEST,
@@ -18,6 +21,7 @@ from ._chart import (
     log_ratio,
     scaled_exp,
     softplus,
+    times_exp,
 )
 from ._evaluator import Evaluator, cores, make_kernel, pieces_kernel
 from ._pieces import Piece, Pieces, RulePiece
@@ -57,4 +61,6 @@ __all__ = [
     "pieces_kernel",
     "scaled_exp",
     "softplus",
+    "straight_to_c",
+    "times_exp",
 ]

@@ -8,14 +8,13 @@ import numpy as np
 from .._base import FloatArray
 from ._basis import Basis
 
-SHARED, PAIRED, NESTED = range(3)  # as in csrc/kernel.h
 _MOST_GROWTH = 8  # the most that the terms' sizes may sum to, over the largest value
 
 
-def arranged(basis: Basis, c: FloatArray, may_nest: bool) -> tuple[int, FloatArray, FloatArray]:
+def arranged(basis: Basis, c: FloatArray, may_nest: bool) -> tuple[str, FloatArray, FloatArray]:
     """Return the fastest arrangement that is stable, with its squares and its coefficients."""
     nested = _nested(basis, c) if may_nest and len(basis.groups) == 1 else None
-    return (NESTED, *nested) if nested else (PAIRED, *_paired(basis, c))
+    return ("NESTED", *nested) if nested else ("PAIRED", *_paired(basis, c))
 
 
 def _nested(basis: Basis, c: FloatArray) -> tuple[FloatArray, FloatArray] | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from .._base import InputError
 
-LAYOUT = 1  # NODELIB_LAYOUT in csrc/kernel.h
+LAYOUT = 2  # NODELIB_LAYOUT in csrc/kernel.h
 _HERE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _KERNEL = "nodelib._kernel"
 
@@ -28,21 +28,37 @@ def _installed_kernel() -> Any:
 
 
 @cache
-def compiled() -> Any:
-    """Return the compiled module, or None."""
-    in_checkout = os.path.isdir(os.path.join(_HERE, "_evaluation", "csrc"))
+def _import() -> tuple[Any, str]:
+    """Return the compiled module, or else None and any fault that the user should hear of."""
     try:
         try:
             module = importlib.import_module(_KERNEL)
         except ModuleNotFoundError:
-            if not in_checkout:
-                return None  # installed without a compiler
+            if not os.path.isdir(os.path.join(_HERE, "_evaluation", "csrc")):
+                return None, ""  # not a checkout, so it was installed without a compiler
             module = _installed_kernel()
-        if module is not None and module.LAYOUT == LAYOUT:
-            return module
-        fault = "is not built" if module is None else "was built from other sources"
     except ImportError as error:
-        fault = f"does not load ({error})"
+        return None, f"does not load ({error})"
+    if module is None:
+        return None, "is not built"
+    return (module, "") if module.LAYOUT == LAYOUT else (None, "was built from other sources")
+
+
+def untested() -> Any:
+    """Return the compiled module or None, quietly, for uses that involve no arithmetic."""
+    return _import()[0]
+
+
+@cache
+def compiled() -> Any:
+    """Return the compiled module if there is one that computes rightly, or None."""
+    from ._self_test import passes
+
+    module, fault = _import()
+    if module is not None and not passes(module):
+        fault = "computes wrongly (was it compiled with -ffast-math or the like?)"
+    if not fault:
+        return module
     warnings.warn(
         f"the compiled kernel of {_HERE} {fault}, so the slower NumPy back end is used. Install "
         "again (in a checkout: pip install -e .), or set NODELIB_BACKEND=numpy",
@@ -57,13 +73,18 @@ def available() -> tuple[str, ...]:
     return (*(compiled().backends() if compiled() else ()), "numpy")
 
 
+def requested() -> str:
+    """Return the back end that the environment names, if any."""
+    return os.environ.get("NODELIB_BACKEND", "").strip().lower()
+
+
 def backend() -> str:
     """Return the back end that new interpolants use.
 
     It is ``"avx512"``, ``"avx2"``, ``"portable"`` or ``"numpy"``: the fastest that the machine
     can run, unless the environment variable ``NODELIB_BACKEND`` names another.
     """
-    wanted = os.environ.get("NODELIB_BACKEND", "").strip().lower()
+    wanted = requested()
     if wanted == "numpy":
         return wanted
     names = available()

@@ -40,6 +40,16 @@ def scaled_exp(u: FloatArray, scale: float) -> FloatArray:
     return np.asarray(np.where(np.abs(u) < 700, scale * np.exp(u), np.exp(u + math.log(scale))))
 
 
+def times_exp(x: FloatArray, log: FloatArray) -> FloatArray:
+    """Return x * exp(log), which overflows or underflows only as the product itself does."""
+    far = np.abs(log) > 700
+    if not far.any():
+        return np.asarray(x * np.exp(log))
+    # No float times exp(±1500) is a float, and a quarter of that is well within the range.
+    root = np.exp(np.clip(log, -1500, 1500) / 4)
+    return np.where(far, x * root * root * root * root, x * np.exp(log))
+
+
 @dataclass(frozen=True)
 class Chart:
     """The map t ↔ u of a domain. Callers silence NumPy: the ends go to ±inf by design."""

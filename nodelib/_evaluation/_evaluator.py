@@ -8,8 +8,10 @@ import numpy as np
 
 from .._base import Array, FloatArray, InputError, integer, real_array
 from . import _backend
+from ._caller import Caller
 from ._pieces import Pieces, RulePiece
 from ._program import Program
+from ._python_kernel import PythonKernel
 
 if TYPE_CHECKING:
     from ._native import Native
@@ -19,16 +21,11 @@ _BUFFER = 8192  # points converted at a time
 _SHARE = 32768  # a thread is worth starting for this many points
 
 
-class _PythonWeighted:
+class _PythonWeighted(PythonKernel):
     """A compiled kernel whose weight only Python can compute."""
 
     def __init__(self, kernel: Any, program: Program) -> None:
         self._kernel, self._program = kernel, program
-
-    def one(self, t: float) -> float:
-        out = np.empty(1)
-        self.many(np.array([t]), out)
-        return float(out[0])
 
     def many(self, t: FloatArray, out: Array) -> bool:
         t, units = t.reshape(-1), self._program.units
@@ -54,12 +51,17 @@ def make_kernel(program: Program) -> Any:
 
 def pieces_kernel(pieces: Pieces) -> Any:
     """Return the same for a function in pieces."""
-    from ._numpy_pieces import NumpyPieces
+    first, backend = pieces.parts[0], _backend.backend()
+    if isinstance(first, RulePiece) and len(pieces.parts) == 1:
+        program = first.program()
+        same_ends = np.array_equal(program.end_values, pieces.edge_values, equal_nan=True)
+        if same_ends and [program.low, program.high] == pieces.edges.tolist():
+            return make_kernel(program)  # a rule looks after the ends of its own chart
+    if backend == "numpy":
+        from ._numpy_pieces import NumpyPieces
 
-    (first, *others) = pieces.parts
-    if isinstance(first, RulePiece) and first.signs is None and not others:
-        return make_kernel(first.program())
-    return NumpyPieces(pieces)
+        return NumpyPieces(pieces)
+    return _backend.compiled().Kernel(backend, pieces.packed())
 
 
 def cores() -> int:
@@ -71,13 +73,18 @@ def _thread_count(workers: Any) -> int:
     return cores() if integer("workers", workers, -1) == -1 else integer("workers", workers, 1)
 
 
-class Evaluator:
+def _has_mask(out: Array) -> bool:
+    return type(out) is not np.ndarray and bool(np.ma.is_masked(out))  # type: ignore[no-untyped-call]
+
+
+class Evaluator(Caller):
     """Base of the callables. It holds the kernel, which is rebuilt and never pickled."""
 
     def _start(self, kernel: Any, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
         self._kernel, self._dtype, self._shape = kernel, dtype, shape
         real_scalar = dtype == _FLOAT and not shape
         self._one: Callable[[float], float] | None = self._kernel.one if real_scalar else None
+        self._bind(kernel if real_scalar else None)
 
     def native(self) -> "Native":
         """Return C function pointers that evaluate this with no Python in the loop."""
@@ -114,6 +121,8 @@ class Evaluator:
             outside = self._fill(t, result, False, 0, t.size)
         if outside and check:
             check(t)
+        if out is not None and _has_mask(out):
+            out.mask = False  # type: ignore[attr-defined]
         return result if result.ndim or out is not None else result.item()
 
     def _apart(self, t: Array, out: Any) -> Array:
@@ -126,6 +135,8 @@ class Evaluator:
             raise InputError(f"out must be a {self._dtype} array of shape {shape}, not {found}")
         if not out.flags.writeable:
             raise InputError("out is read-only")
+        if _has_mask(out) and getattr(out, "hardmask", False):
+            raise InputError("out has a hard mask, which would hide results; call its soften_mask")
         if not np.may_share_memory(t, out) or t.__array_interface__ == out.__array_interface__:
             return t
         return t.copy()

@@ -18,10 +18,12 @@ class Native:
     ----------
     function
         ``double function(double t, void *data)``, which gives NaN outside the domain. It is None
-        unless the values are real scalars.
+        unless the values are real scalars. If `data` is NULL it evaluates the interpolant that it
+        came from, unless 256 others had a `Native` when that did; then it gives NaN.
     array_function
         ``int array_function(size_t count, const double *t, double *out, void *data)``. It
-        returns 0, or 1 if some point was outside the domain and got NaN, or 2 if out of memory.
+        returns 0, or 1 if some point was outside the domain and got NaN, 2 if out of memory, or
+        3 if `data` is NULL.
     data
         The ``c_void_p`` to pass as `data`. Its ``value`` is the address as an int.
     """

@@ -7,6 +7,7 @@ import numpy as np
 from .._base import Array, FloatArray
 from ._basis import Basis
 from ._program import Program
+from ._python_kernel import PythonKernel
 
 _POINTS = 4096  # at a time: enough to hide NumPy's cost for each call
 _RUN = 8  # powers that one matrix product sums
@@ -80,19 +81,13 @@ def _sums(basis: Basis, coefficients: FloatArray, z: FloatArray, form: int) -> F
     return np.asarray(total / complement if form == 2 else total)
 
 
-class NumpyKernel:
-    """The twin of the compiled ``Kernel``."""
+class NumpyKernel(PythonKernel):
+    """The twin of csrc/rule.h."""
 
     def __init__(self, program: Program) -> None:
         self._program = program
 
-    def one(self, t: float) -> float:
-        out = np.empty(1)
-        self.many(np.array([t]), out)
-        return float(out[0])
-
     def many(self, t: FloatArray, out: Array) -> bool:
-        """Fill the contiguous `out`, and say whether any point was outside the domain."""
         program, t = self._program, t.reshape(-1)
         rows = out.reshape(-1).view(np.float64).reshape(len(t), len(program.units))
         outside, step = False, max(64, _POINTS // max(1, len(program.units) // 8))
@@ -124,4 +119,4 @@ class NumpyKernel:
         root = np.exp(-0.5 * field)
         weight = root * math.ldexp(1.0, basis.gain) * root
         values = (_sums(basis, program.coefficients, kept, program.form) * weight).T * program.units
-        return domain.trend.restore(u, values) if domain else values
+        return program.finished(domain.trend.restore(u, values) if domain else values)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import FloatArray
+from ._packing import numbers
 from ._program import Domain, Program, chart_basis
 from ._series import Series
 
@@ -26,10 +27,13 @@ class RulePiece:
         return len(self.x)
 
     def program(self) -> Program:
-        """Return the program of the sum."""
+        """Return the program that evaluates it, anywhere on its chart."""
         chart, frame = self.domain.chart, self.domain.frame
         basis = chart_basis(chart, frame, self.x)
-        return Program(basis, frame.weight, self.remainders, 1, self.domain)
+        return Program(basis, frame.weight, self.remainders, 1, self.domain, self.signs)
+
+    def packed(self) -> bytes:
+        return self.program().packed()
 
     def values(self, t: FloatArray) -> FloatArray:
         """Return a row for each t. It builds a kernel, so ask for all the points at once."""
@@ -37,7 +41,7 @@ class RulePiece:
 
         out = np.empty((len(t), self.remainders.shape[1]))
         make_kernel(self.program()).many(np.ascontiguousarray(t), out)
-        return out if self.signs is None else self.signs * np.exp(out)
+        return out
 
     def nodes(self, low: float, high: float) -> FloatArray:
         """Return the t of those nodes that lie from `low` to `high`."""
@@ -63,6 +67,11 @@ class Pieces:
     def width(self) -> int:
         """The number of real components."""
         return int(self.edge_values.shape[1])
+
+    def packed(self) -> bytes:
+        """Return the numbers that ``read_pieces`` in csrc/reading.c expects."""
+        own = numbers("pieces", self.width, len(self.parts), self.edges, self.edge_values)
+        return b"".join([own, *(part.packed() for part in self.parts)])
 
     def index(self, t: FloatArray) -> np.ndarray:
         """Return the number of the piece that holds each t, or else of the nearest."""

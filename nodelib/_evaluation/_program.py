@@ -7,13 +7,13 @@ import numpy as np
 
 from .._base import Array, FloatArray
 from .._store import DoubleExp, Gaussian, SingleExp, Weight
-from ._arrangement import SHARED, arranged
+from ._arrangement import arranged
 from ._basis import Basis, make_basis
-from ._chart import MAPS, Chart, Frame
+from ._chart import Chart, Frame, times_exp
+from ._packing import code, numbers, record
 from ._trend import Trend
 
-_FAMILIES = (SingleExp, DoubleExp, Gaussian)  # numbered from 1 in csrc/kernel.h
-_PLAIN_INTERVAL = 6
+_FAMILIES = {SingleExp: "SINGLE_EXP", DoubleExp: "DOUBLE_EXP", Gaussian: "GAUSSIAN"}
 _VANISHED = 1400  # beyond this Q, w times any coefficient is 0
 
 
@@ -67,7 +67,10 @@ class Domain:
 
 
 class Program:
-    """`weight` times the interpolant of ``values / weight``, for real columns of `values`."""
+    """`weight` times the interpolant of ``values / weight``, for real columns of `values`.
+
+    With `signs`, the result is ``signs * exp(that)``.
+    """
 
     def __init__(
         self,
@@ -76,8 +79,10 @@ class Program:
         values: FloatArray,
         form: int = 1,
         domain: Domain | None = None,
+        signs: FloatArray | None = None,
     ) -> None:
         self.basis, self.weight, self.form, self.domain = basis, weight, form, domain
+        self.signs = signs
         # Each component gets a power of two as its unit, so that its size cannot matter.
         exponents = np.frexp(np.abs(values).max(axis=0))[1] - 1
         scaled = np.ldexp(values, -exponents)
@@ -86,50 +91,91 @@ class Program:
             np.where(np.abs(scaled) > 1e-120, scaled, 0).T * basis.factors
         )
         self.low, self.high = (domain.chart.low, domain.chart.high) if domain else (-np.inf, np.inf)
-        self.end_values = domain.trend.end_values() if domain else np.zeros((2, len(self.units)))
+        ends = domain.trend.end_values() if domain else np.zeros((2, len(self.units)))
+        self.end_values = self.finished(ends)
 
     @property
     def weighted_in_python(self) -> bool:
-        return not isinstance(self.weight, _FAMILIES)
+        return not isinstance(self.weight, tuple(_FAMILIES))
+
+    def finished(self, sums: FloatArray) -> FloatArray:
+        """Return the values that these rows of sums stand for."""
+        return sums if self.signs is None else times_exp(self.signs, sums)
 
     def packed(self) -> bytes:
-        """Return the numbers that ``nodelib_unpack`` in csrc/program.c expects."""
+        """Return the numbers that ``read_rule`` in csrc/reading.c expects."""
         basis, count = self.basis, len(self.units)
         trend = self.domain.trend if self.domain else Trend((0, 0), *np.zeros((2, 2, count)))
-        units = np.ones(count) if self.weighted_in_python else self.units
-        components = np.vstack([units, self.end_values, trend.limits, trend.logs * math.log(2)])
-        arrangement, squares, coefficients = SHARED, basis.squares, self.coefficients
+        arrangement, squares, coefficients = "SHARED", basis.squares, self.coefficients
         if count == 1 and self.form == 1:
             # Only a rule's own interpolant owes relative accuracy to a tiny value at a node.
             arrangement, squares, coefficients = arranged(basis, coefficients[0], bool(self.domain))
-        parts = (
-            [len(squares), len(basis.groups), count],
-            [*self._map_settings(), basis.rate, *basis.z_range, basis.gain, *basis.rank],
-            [*trend.growth, arrangement],
-            basis.groups,
-            components.T,
-            squares,
-            basis.polynomials,
-            coefficients,
+        family = next((v for k, v in _FAMILIES.items() if isinstance(self.weight, k)), "UNWEIGHTED")
+        squeeze = 1 / self.domain.frame.stretch if self.domain else 1.0
+        settings = record(
+            "RULE_SETTINGS",
+            n=len(squares),
+            group_count=len(basis.groups),
+            family=code("FAMILIES", family),
+            form=self.form,
+            low=self.low,
+            high=self.high,
+            squeeze=squeeze,
+            left=getattr(self.weight, "left", 0.0) * squeeze,
+            right=getattr(self.weight, "right", 0.0) * squeeze,
+            rate=basis.rate,
+            z_low=basis.z_range[0],
+            z_high=basis.z_range[1],
+            gain=basis.gain,
+            rank_slope=basis.rank[0],
+            rank_offset=basis.rank[1],
+            growth_left=trend.growth[0],
+            growth_right=trend.growth[1],
+            logarithmic=self.signs is not None,
+            arrangement=code("ARRANGEMENTS", arrangement),
+            **(_chart_settings(self.domain) if self.domain else _line_settings(self.weight)),
         )
-        return b"".join(np.asarray(part, np.float64).tobytes() for part in parts)
+        components = record(
+            "RULE_COMPONENT",
+            unit=np.ones(count) if self.weighted_in_python else self.units,
+            at_low=self.end_values[0],
+            at_high=self.end_values[1],
+            limit_left=trend.limits[0],
+            limit_right=trend.limits[1],
+            log_left=trend.logs[0] * math.log(2),
+            log_right=trend.logs[1] * math.log(2),
+            sign=np.ones(count) if self.signs is None else self.signs,
+        )
+        groups = [record("GROUP", **group._asdict()) for group in basis.groups]
+        parts = settings, groups, components, squares, basis.polynomials, coefficients
+        return numbers("rule", count, *parts)
 
-    def _map_settings(self) -> list[float]:
-        """Return the fields of ``Settings``, up to the weight's exponents."""
-        family = next((i for i, f in enumerate(_FAMILIES, 1) if isinstance(self.weight, f)), 0)
-        exponents = np.array([getattr(self.weight, side, 0.0) for side in ("left", "right")])
-        if not self.domain:
-            scale = getattr(self.weight, "scale", 1.0)
-            return [0, family, self.form, self.low, self.high, 0, 0, 1, scale, 0, 0, 1, *exponents]
-        chart, squeeze = self.domain.chart, 1 / self.domain.frame.stretch
-        inside = np.clip(
-            chart.points(np.zeros(1)).t[0],
-            *np.nextafter([self.low, self.high], [self.high, self.low]),
-        )
-        kind = _PLAIN_INTERVAL if self.domain.is_plain_interval() else MAPS.index(chart.kind) + 1
-        fraction, whole = math.frexp(chart.scale)
-        return [
-            *(kind, family, self.form),
-            *(self.low, self.high, inside, chart.center, chart.direction),
-            *(1 / chart.scale, whole - 1, math.log2(2 * fraction), squeeze, *(exponents * squeeze)),
-        ]
+
+def _line_settings(weight: Weight) -> dict[str, float]:
+    """Return the map's settings for points that are x itself."""
+    return {
+        "map": code("MAPS", "IDENTITY"),
+        "inside": 0.0,
+        "origin": 0.0,
+        "direction": 1.0,
+        "inverse_scale": getattr(weight, "scale", 1.0),  # a weight's scale multiplies x
+        "scale_whole": 0.0,
+        "scale_fraction": 0.0,
+    }
+
+
+def _chart_settings(domain: Domain) -> dict[str, float]:
+    """Return the map's settings for the points of a domain."""
+    chart = domain.chart
+    name = "PLAIN_INTERVAL" if domain.is_plain_interval() else chart.kind.upper().replace("-", "_")
+    last = np.nextafter([chart.low, chart.high], [chart.high, chart.low])
+    fraction, whole = math.frexp(chart.scale)
+    return {
+        "map": code("MAPS", name),
+        "inside": np.clip(chart.points(np.zeros(1)).t[0], *last),
+        "origin": chart.center,
+        "direction": chart.direction,
+        "inverse_scale": 1 / chart.scale,
+        "scale_whole": whole - 1,
+        "scale_fraction": math.log2(2 * fraction),
+    }

@@ -6,15 +6,18 @@ A plain polynomial has neither q nor a power. A function that spans many decades
 in q, and its sign in p. With no more than a power and a constant, the piece is a tail's law.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
-from .._base import FloatArray
-from ._chart import LARGEST, log_ratio, scaled_exp
+from .._base import Array, FloatArray
+from ._chart import LARGEST, scaled_exp, times_exp
+from ._packing import code, numbers, record
 
 VARIABLES = ("linear", "log", "sinh")
+_SAFE_EXPONENT = 500  # coefficients within 2**±this are summed as they are
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,18 @@ class Variable:
     half: float = 1.0  # positive
     bend: float = 0.0
 
+    def split_log(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return log|r| as `whole` times log 2, plus a `rest` below half of that."""
+        top, exponent = np.frexp(np.minimum(np.abs(t - self.origin), LARGEST))
+        bottom, unit_exponent = math.frexp(self.unit)
+        step = (top > bottom * math.sqrt(2)).astype(np.int32) - (top < bottom / math.sqrt(2))
+        rest = np.log1p((np.ldexp(top, -step) - bottom) / bottom)
+        return (exponent - unit_exponent + step).astype(np.float64), rest
+
     def log_distance(self, t: FloatArray) -> FloatArray:
         """Return log|r|, even where r is past the range of float64."""
-        return log_ratio(np.minimum(np.abs(t - self.origin), LARGEST), self.unit)
+        whole, rest = self.split_log(t)
+        return whole * math.log(2) + rest
 
     def y(self, t: FloatArray) -> FloatArray:
         r = np.clip((t - self.origin) / self.unit, -LARGEST, LARGEST)
@@ -83,15 +95,43 @@ class Series:
 
     def values(self, t: FloatArray) -> FloatArray:
         """Return a row for each t. The kernels give the same, to rounding."""
-        if len(self.p) == 1:
-            p = np.repeat(self.p, len(t), axis=0)
-        else:
-            p = np.asarray(chebval(self.variable.x(t), self.p).T, np.float64)
-        if not (len(self.q) or self.power.any()):
-            return np.asarray(p)
-        # In two halves, since the envelope alone may leave the range where the value does not.
-        root = np.exp(self.log_envelope(t) / 2)
-        return np.where(p == 0, 0.0, p * root * root)
+        p, exponents = self.scaled_p()
+        sums = chebval(self.variable.x(t), p).T if len(p) > 1 else np.repeat(p, len(t), axis=0)
+        values = np.asarray(np.ldexp(sums, exponents), np.float64)
+        enveloped = len(self.q) or self.power.any()
+        return times_exp(values, self.log_envelope(t)) if enveloped else values
+
+    def scaled_p(self) -> tuple[FloatArray, Array]:
+        """Return p in units of 2**exponents, in which no partial sum leaves the normal floats."""
+        exponents = np.frexp(np.abs(self.p).max(axis=0))[1]
+        exponents[(np.abs(exponents) < _SAFE_EXPONENT) | np.isinf(self.p[0])] = 0
+        return np.ldexp(self.p, -exponents), exponents
+
+    def split_power(self) -> tuple[FloatArray, FloatArray]:
+        """Return the power's first 26 bits, which multiply an exponent exactly, and the rest."""
+        high = (np.array(self.power, np.float64).view(np.int64) >> 27 << 27).view(np.float64)
+        return high, self.power - high
+
+    def packed(self) -> bytes:
+        """Return the numbers that ``read_series`` in csrc/reading.c expects."""
+        variable, (p, exponents), (high, low) = self.variable, self.scaled_p(), self.split_power()
+        fraction, whole = math.frexp(variable.unit)
+        settings = record(
+            "SERIES_SETTINGS",
+            p_count=len(p),
+            q_count=len(self.q),
+            has_power=self.power.any(),
+            variable=code("VARIABLES", variable.kind.upper()),
+            origin=variable.origin,
+            unit=variable.unit,
+            middle=variable.middle,
+            half=variable.half,
+            bend=variable.bend,
+            unit_mantissa=2 * fraction,
+            unit_exponent=whole - 1,
+        )
+        components = record("SERIES_COMPONENT", exponent=exponents, power_high=high, power_low=low)
+        return numbers("series", len(self.power), settings, components, p.T, self.q.T)
 
     def nodes(self, low: float, high: float) -> FloatArray:
         """Return the t of its Chebyshev points, for the piece from `low` to `high`."""

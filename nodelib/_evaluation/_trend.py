@@ -11,21 +11,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import FloatArray
-from ._chart import softplus
+from ._chart import softplus, times_exp
+
+
+def _log_envelope(growth: tuple[float, float], u: FloatArray) -> FloatArray:
+    return np.asarray((-growth[0] * softplus(-u) - growth[1] * softplus(u))[:, None])
 
 
 def envelope(growth: tuple[float, float], u: FloatArray) -> FloatArray:
     """Return the blow-ups' factor, as a column."""
-    return np.asarray(np.exp(-growth[0] * softplus(-u) - growth[1] * softplus(u))[:, None])
+    return np.asarray(np.exp(_log_envelope(growth, u)))
 
 
 @dataclass(frozen=True, eq=False)
 class Trend:
     """`limits` and `logs` have a row for each end, and a column for each real component."""
 
-    growth: tuple[
-        float, float
-    ]  # negative for a blow-up; positive for a decay that is divided out too
+    growth: tuple[float, float]  # negative for a blow-up; positive for a decay that is divided out
     limits: FloatArray
     logs: FloatArray
 
@@ -43,7 +45,7 @@ class Trend:
         bounded = remainder + self.blend(u)
         if not any(self.growth):
             return bounded
-        return np.where(bounded == 0, 0, bounded * envelope(self.growth, u))
+        return times_exp(bounded, _log_envelope(self.growth, u))
 
     def end_values(self) -> FloatArray:
         """Return the limits of g itself, which may be infinite."""

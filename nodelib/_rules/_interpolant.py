@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import Array, InputError, integer, read_only, value_array
-from .._evaluation import Evaluator, Program, as_columns, make_kernel
+from .._evaluation import Evaluator, Program, as_columns, make_kernel, straight_to_c
 
 if TYPE_CHECKING:
     from ._rule import Rule
 
 
+@straight_to_c
 class Interpolant(Evaluator):
     """What `Rule.interpolate` returns: a function on the whole real line.
 

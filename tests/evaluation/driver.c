@@ -1,4 +1,4 @@
-/* The portable back end without Python. In: two counts, a program and points. Out: the values. */
+/* The portable back end without Python. In: two counts, a kernel and points. Out: the values. */
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,15 +12,15 @@ const Backend nodelib_avx2, nodelib_avx512; /* reading.c names them; they are no
 int main(void)
 {
     uint64_t counts[2];
-    Program program;
+    Kernel kernel;
     if (fread(counts, sizeof counts, 1, stdin) != 1)
         return 1;
     const size_t length = counts[0], points = counts[1];
     double *numbers = malloc((length + points) * sizeof(double));
     if (fread(numbers, sizeof(double), length + points, stdin) != length + points ||
-        !nodelib_unpack(&program, numbers, length))
+        !nodelib_read(&kernel, &nodelib_portable, numbers, length))
         return 1;
-    double *out = malloc(points * program.component_count * sizeof(double));
-    nodelib_portable.evaluate(&program, numbers + length, out, points);
-    return fwrite(out, program.component_count * sizeof(double), points, stdout) != points;
+    double *out = malloc(points * kernel.width * sizeof(double));
+    kernel.run.many(&kernel, numbers + length, out, points);
+    return fwrite(out, kernel.width * sizeof(double), points, stdout) != points;
 }

@@ -9,5 +9,6 @@
 #define TARGET __attribute__((target("avx2,fma")))
 #define LANES 4
 #define TILE 3
-#include "rule.h"
+#define SERIES_TILE 5
+#include "backend.h"
 #endif

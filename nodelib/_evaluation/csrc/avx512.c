@@ -9,5 +9,6 @@
 #define TARGET __attribute__((target("avx512f,avx512dq,fma")))
 #define LANES 8
 #define TILE 4
-#include "rule.h"
+#define SERIES_TILE 8
+#include "backend.h"
 #endif

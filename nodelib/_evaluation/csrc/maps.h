@@ -7,35 +7,38 @@
 #define BLOCK (8 * TILE) /* vectors */
 #define EACH(i) for (int i = 0; i < b->count; i++)
 
+/* Each array holds one quantity throughout. A map fills only those that its program needs. */
 typedef struct {
-    int count;
-    vec t[BLOCK], u[BLOCK];
-    vec s[BLOCK], s_bar[BLOCK], log_s[BLOCK], log_s_bar[BLOCK]; /* s = 1/(1 + exp(-u)), and 1 - s */
-    vec z[BLOCK], log_w[BLOCK], w[BLOCK];
-    vec k[BLOCK], mantissa[BLOCK]; /* E = mantissa * 2**k */
+    int count;                          /* vectors in use */
+    vec t[BLOCK];                       /* the points, all inside the domain */
+    vec u[BLOCK];                       /* the chart's u, over ln 2 */
+    vec s[BLOCK], s_bar[BLOCK];         /* s = 1/(1 + exp(-u)), and 1 - s */
+    vec log_s[BLOCK], log_s_bar[BLOCK]; /* their logarithms, which do not underflow */
+    vec z[BLOCK];                       /* log E, before it is cut to the range that matters */
+    vec k[BLOCK], mantissa[BLOCK];      /* E = mantissa * 2**k, after that */
+    vec log_w[BLOCK], w[BLOCK];         /* the weight; w also has the coefficients' gain */
 } Block;
 
 /* Far enough for any weight to vanish, and near enough to be squared and scaled. */
 #define FAR 1e100
 
-INLINE void logistic_from_u(Block *b)
+/* Fill log_s and log_s_bar from u, and if a trend is to be blended in, s and s_bar too. */
+INLINE void logistic_from_u(Block *b, const int blends)
 {
-    EACH(i) b->s[i] = exp2_shifted(-absolute(b->u[i]), 0);
+    vec odds[BLOCK]; /* the smaller of s and 1 - s, over the larger */
+    EACH(i) odds[i] = exp2_shifted(-absolute(b->u[i]), 0);
     EACH(i) {
-        vec u = b->u[i], tail = log2_of(1.0 + b->s[i]);
+        vec u = b->u[i], tail = log2_of(1.0 + odds[i]);
         b->log_s[i] = minimum(u, all(0)) - tail;
         b->log_s_bar[i] = minimum(-u, all(0)) - tail;
     }
-}
-
-INLINE void blend_from_u(Block *b)
-{
-    EACH(i) {
-        word negative = LESS(b->u[i], all(0));
-        vec larger = 1.0 / (1.0 + b->s[i]), smaller = b->s[i] * larger;
-        b->s[i] = choose(negative, smaller, larger);
-        b->s_bar[i] = choose(negative, larger, smaller);
-    }
+    if (blends)
+        EACH(i) {
+            word negative = LESS(b->u[i], all(0));
+            vec larger = 1.0 / (1.0 + odds[i]), smaller = odds[i] * larger;
+            b->s[i] = choose(negative, smaller, larger);
+            b->s_bar[i] = choose(negative, larger, smaller);
+        }
 }
 
 INLINE vec distance(const Settings *c, vec t)
@@ -67,15 +70,16 @@ INLINE void map_finite(const Settings *c, Block *b)
 /* u = log(exp(r) - 1) = r + log(1 - exp(-r)), which is log r where r is tiny. */
 INLINE void map_half_exponential(const Settings *c, Block *b)
 {
+    vec r[BLOCK], rise[BLOCK]; /* r over ln 2, as u is; and 1 - exp(-r) */
     EACH(i) {
-        vec r = b->u[i] = minimum(relative(c, distance(c, b->t[i])), all(FAR)) * LOG2E;
-        vec v = -clamp(r, 1e-30, 100), k = nearest(v), f = v - k, power = power_of_two(k);
-        b->s[i] = (1.0 - power) - power * (exp2_quotient(f) * f);
+        r[i] = minimum(relative(c, distance(c, b->t[i])), all(FAR)) * LOG2E;
+        vec v = -clamp(r[i], 1e-30, 100), k = nearest(v), f = v - k, power = power_of_two(k);
+        rise[i] = (1.0 - power) - power * (exp2_quotient(f) * f);
     }
     EACH(i) {
-        word tiny = LESS(b->u[i], all(1e-20));
-        vec log = log2_of(choose(tiny, distance(c, b->t[i]), b->s[i]));
-        vec rest = choose(tiny, all(-c->scale_whole - c->scale_fraction), b->u[i]);
+        word tiny = LESS(r[i], all(1e-20));
+        vec log = log2_of(choose(tiny, distance(c, b->t[i]), rise[i]));
+        vec rest = choose(tiny, all(-c->scale_whole - c->scale_fraction), r[i]);
         b->u[i] = (log + rest) * c->direction;
     }
 }
@@ -105,28 +109,29 @@ INLINE void weigh(const Settings *c, Block *b)
 /* The points are x itself. */
 INLINE void map_identity(const Settings *c, Block *b)
 {
-    EACH(i) {
-        b->z[i] = clamp(b->t[i] * c->rate, -FAR, FAR);
-        b->u[i] = clamp(b->t[i] * (c->inverse_scale * LOG2E), -FAR, FAR);
-    }
-    if (c->family == DOUBLE_EXP)
+    const double slope = c->inverse_scale * LOG2E;
+    EACH(i) b->z[i] = clamp(b->t[i] * c->rate, -FAR, FAR);
+    if (c->family == DOUBLE_EXP) /* u = π sinh(x/L) */
         EACH(i) {
-            vec v = clamp(b->u[i], -100, 100), k = nearest(v);
+            vec v = clamp(b->t[i] * slope, -100, 100), k = nearest(v);
             vec e = exp2_mantissa(v - k) * power_of_two(k);
             b->u[i] = (e - 1.0 / e) * (PI / 2 * LOG2E);
         }
+    else
+        EACH(i) b->u[i] = clamp(b->t[i] * slope, -FAR, FAR);
     if (c->family == SINGLE_EXP || c->family == DOUBLE_EXP)
-        logistic_from_u(b);
+        logistic_from_u(b, 0);
 }
 
 /* x = asinh(u/π) */
 INLINE void double_exponential_z(const Settings *c, Block *b)
 {
+    vec exp_x[BLOCK]; /* of |x| */
     EACH(i) {
         vec v = absolute(b->u[i]) * (c->squeeze * LN2 / PI);
-        b->z[i] = v + square_root(v * v + 1.0);
+        exp_x[i] = v + square_root(v * v + 1.0);
     }
-    EACH(i) b->z[i] = with_sign_of(log2_of(b->z[i]) * (c->rate * LN2), b->u[i]);
+    EACH(i) b->z[i] = with_sign_of(log2_of(exp_x[i]) * (c->rate * LN2), b->u[i]);
 }
 
 INLINE void map_domain(const Settings *c, Block *b)
@@ -145,8 +150,7 @@ INLINE void map_domain(const Settings *c, Block *b)
             map_line_algebraic(c, b);
         else
             EACH(i) b->u[i] = clamp((b->t[i] - c->origin) * (c->inverse_scale * LOG2E), -FAR, FAR);
-        logistic_from_u(b);
-        blend_from_u(b);
+        logistic_from_u(b, 1);
     }
     if (c->family == DOUBLE_EXP)
         double_exponential_z(c, b);

@@ -1,21 +1,26 @@
-/* nodelib._kernel: the Python face of the back ends, and the entry points for compiled callers. */
-#define PY_SSIZE_T_CLEAN
+/* nodelib._kernel: the Python face of the back ends.
+ *
+ * A build on any Python from 3.11 on must run on all of them. So no argument format has a `#`,
+ * which the headers of 3.13 leave to a function that 3.11 refuses it in.
+ */
 #include <Python.h>
 
 #include <math.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "kernel.h"
+#include "native.h"
 
 #define RELEASE_GIL_FROM 64 /* points: fewer take less time than handing the GIL over */
 
 typedef struct {
     PyObject_HEAD
-    const Backend *backend;
-    Program program;
+    Kernel kernel;
     double *numbers;
-} Kernel;
+    const Loan *loan;
+} KernelObject;
 
 static const Backend *find_backend(const char *name)
 {
@@ -27,67 +32,59 @@ static const Backend *find_backend(const char *name)
     return NULL;
 }
 
-static void kernel_dealloc(PyObject *self)
+static void kernel_dealloc(PyObject *object)
 {
-    PyObject *type = (PyObject *)Py_TYPE(self);
-    PyMem_Free(((Kernel *)self)->numbers);
+    KernelObject *self = (KernelObject *)object;
+    PyObject *type = (PyObject *)Py_TYPE(object);
+    if (self->loan)
+        *self->loan->borrower = NULL;
+    free(self->kernel.parts);
+    PyMem_Free(self->numbers);
     PyObject_Free(self);
     Py_DECREF(type);
 }
 
 static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
-    const char *name, *content;
-    Py_ssize_t size;
+    const char *name;
+    PyObject *content;
     (void)keywords;
-    if (!PyArg_ParseTuple(args, "sy#", &name, &content, &size))
+    if (!PyArg_ParseTuple(args, "sS", &name, &content))
         return NULL;
+    const size_t size = (size_t)PyBytes_Size(content);
     const Backend *backend = find_backend(name);
-    Kernel *self = backend ? (Kernel *)PyType_GenericAlloc(type, 0) : NULL;
+    KernelObject *self = backend ? (KernelObject *)PyType_GenericAlloc(type, 0) : NULL;
     if (!self)
         return NULL;
-    self->backend = backend;
-    self->numbers = PyMem_Malloc((size_t)size + 1);
+    self->numbers = PyMem_Malloc(size + 1);
     if (!self->numbers) {
         PyErr_NoMemory();
     } else {
-        memcpy(self->numbers, content, (size_t)size);
-        if (nodelib_unpack(&self->program, self->numbers, (size_t)size / sizeof(double)))
+        memcpy(self->numbers, PyBytes_AsString(content), size);
+        if (nodelib_read(&self->kernel, backend, self->numbers, size / sizeof(double)))
             return (PyObject *)self;
-        PyErr_SetString(PyExc_ValueError, "the program's sizes do not fit together");
+        PyErr_SetString(PyExc_ValueError, "the kernel's sizes do not fit together");
     }
     Py_DECREF((PyObject *)self);
     return NULL;
 }
 
-static double evaluate_one(double t, void *data)
-{
-    const Kernel *self = data;
-    double value = NAN;
-    if (self->program.component_count == 1)
-        self->backend->evaluate(&self->program, &t, &value, 1);
-    return value;
-}
-
-static int evaluate_many(size_t count, const double *t, double *out, void *data)
-{
-    const Kernel *self = data;
-    return self->backend->evaluate(&self->program, t, out, count);
-}
-
 static PyObject *kernel_one(PyObject *self, PyObject *argument)
 {
-    double t = PyFloat_AsDouble(argument);
-    return t == -1 && PyErr_Occurred() ? NULL : PyFloat_FromDouble(evaluate_one(t, self));
+    const double t = PyFloat_AsDouble(argument);
+    if (t == -1 && PyErr_Occurred())
+        return NULL;
+    return PyFloat_FromDouble(native_one(t, &((KernelObject *)self)->kernel));
 }
 
 static PyObject *kernel_many(PyObject *self, PyObject *args)
 {
+    const Kernel *kernel = &((KernelObject *)self)->kernel;
     Py_buffer t, out;
     if (!PyArg_ParseTuple(args, "y*w*", &t, &out))
         return NULL;
     const size_t count = (size_t)t.len / sizeof(double);
-    const size_t row = ((Kernel *)self)->program.component_count * sizeof(double);
+    const size_t row = kernel->width * sizeof(double);
     const uintptr_t from = (uintptr_t)t.buf, to = (uintptr_t)out.buf;
     const int overlap = from < to + (size_t)out.len && to < from + (size_t)t.len;
     int status = ALL_INSIDE;
@@ -96,10 +93,10 @@ static PyObject *kernel_many(PyObject *self, PyObject *args)
     } else if (overlap && (from != to || t.len != out.len)) {
         PyErr_SetString(PyExc_ValueError, "the buffers overlap in part");
     } else if (count < RELEASE_GIL_FROM) {
-        status = evaluate_many(count, t.buf, out.buf, self);
+        status = kernel->run.many(kernel, t.buf, out.buf, count);
     } else {
         Py_BEGIN_ALLOW_THREADS
-        status = evaluate_many(count, t.buf, out.buf, self);
+        status = kernel->run.many(kernel, t.buf, out.buf, count);
         Py_END_ALLOW_THREADS
     }
     PyBuffer_Release(&t);
@@ -109,12 +106,16 @@ static PyObject *kernel_many(PyObject *self, PyObject *args)
     return PyErr_Occurred() ? NULL : PyBool_FromLong(status == SOME_OUTSIDE);
 }
 
-static PyObject *kernel_addresses(PyObject *self, PyObject *unused)
+static PyObject *kernel_addresses(PyObject *object, PyObject *unused)
 {
     typedef unsigned long long address;
+    KernelObject *self = (KernelObject *)object;
     (void)unused;
-    return Py_BuildValue("KKK", (address)(uintptr_t)evaluate_one, (address)(uintptr_t)evaluate_many,
-                         (address)(uintptr_t)self);
+    if (!self->loan && self->kernel.width == 1)
+        self->loan = borrow(&self->kernel);
+    NativeOne *one = self->loan ? self->loan->function : native_one;
+    return Py_BuildValue("KKK", (address)(uintptr_t)one, (address)(uintptr_t)native_many,
+                         (address)(uintptr_t)&self->kernel);
 }
 
 static PyMethodDef kernel_methods[] = {
@@ -132,8 +133,10 @@ static PyType_Slot kernel_slots[] = {
 };
 
 static PyType_Spec kernel_spec = {
-    "nodelib._kernel.Kernel", sizeof(Kernel), 0, Py_TPFLAGS_DEFAULT, kernel_slots,
+    "nodelib._kernel.Kernel", sizeof(KernelObject), 0, Py_TPFLAGS_DEFAULT, kernel_slots,
 };
+
+#include "caller.h"
 
 static PyObject *backends(PyObject *module, PyObject *unused)
 {
@@ -158,17 +161,29 @@ static PyObject *mantissa(PyObject *module, PyObject *args)
     return backend ? PyFloat_FromDouble(backend->mantissa(f)) : NULL;
 }
 
+static int add_type(PyObject *module, PyType_Spec *spec)
+{
+    PyObject *type = PyType_FromSpec(spec);
+    const int failed = !type || PyModule_AddType(module, (PyTypeObject *)type) < 0;
+    Py_XDECREF(type);
+    return failed;
+}
+
+/* Each list of kernel.h becomes a string of its names. */
+#define AS_TEXT(name) #name " "
+#define ADD_LIST(list) || PyModule_AddStringConstant(module, #list, list(AS_TEXT)) < 0
+
 static int execute(PyObject *module)
 {
-    PyObject *type = PyType_FromSpec(&kernel_spec);
-    const int failed = !type || PyModule_AddObjectRef(module, "Kernel", type) < 0;
-    Py_XDECREF(type);
-    return failed ? -1 : PyModule_AddIntConstant(module, "LAYOUT", NODELIB_LAYOUT);
+    if (add_type(module, &kernel_spec) || add_type(module, &caller_spec) LISTS(ADD_LIST))
+        return -1;
+    return PyModule_AddIntConstant(module, "LAYOUT", NODELIB_LAYOUT);
 }
 
 static PyMethodDef module_methods[] = {
     {"backends", backends, METH_NOARGS, "The back ends that this processor runs, fastest first."},
     {"mantissa", mantissa, METH_VARARGS, "mantissa(backend, f): 2**f as that back end gets it."},
+    {"declare_call", declare_call, METH_VARARGS, "declare_call(cls, function): see csrc/caller.h."},
     {NULL, NULL, 0, NULL},
 };
 

@@ -11,7 +11,9 @@
 #endif
 #ifdef __aarch64__
 #define TILE 4
+#define SERIES_TILE 8
 #else
 #define TILE 3
+#define SERIES_TILE 5
 #endif
-#include "rule.h"
+#include "backend.h"

@@ -1,43 +1,115 @@
-/* Unpacking a program, and the choice of instruction set. */
-#include <string.h>
+/* Reading a kernel from its numbers, and the choice of instruction set.
+ *
+ * Every count is checked here, so that no evaluation can reach outside the numbers.
+ */
+#include <stdlib.h>
 
 #include "kernel.h"
 
 #define DOUBLES(type) (sizeof(type) / sizeof(double))
 
-static size_t count_or_zero(double value, size_t most)
+typedef struct {
+    const Backend *backend;
+    const double *next;
+    size_t left;
+    int depth;  /* of the kernel that is being read: 1 for the whole, and 2 for its parts */
+    int failed; /* once set, nothing that was taken may be looked at */
+} Reader;
+
+/* Return the next matrix. */
+static const void *take(Reader *r, size_t rows, size_t columns)
 {
-    return value >= 1 && value <= (double)most ? (size_t)value : 0;
+    const double *start = r->next;
+    if (columns && rows > r->left / columns)
+        r->failed = 1;
+    else
+        r->next += rows * columns, r->left -= rows * columns;
+    return start;
 }
 
-int nodelib_unpack(Program *p, const double *numbers, size_t length)
+/* Return `value`, which must be from `least` to `most`, as a count. */
+static size_t counted(Reader *r, double value, size_t least, size_t most)
 {
-    if (length < 3 + DOUBLES(Settings))
-        return 0;
-    p->n = count_or_zero(numbers[0], length);
-    p->group_count = count_or_zero(numbers[1], p->n);
-    if (!p->group_count)
-        return 0;
-    p->component_count = count_or_zero(numbers[2], length / p->n);
-    size_t needed = 3 + DOUBLES(Settings) + p->group_count * DOUBLES(Group) + 2 * p->n +
-                    p->component_count * (DOUBLES(Component) + p->n);
-    if (!p->component_count || length != needed)
-        return 0;
-    memcpy(&p->settings, numbers + 3, sizeof(Settings));
-    p->groups = (const Group *)(numbers + 3 + DOUBLES(Settings));
-    p->components = (const Component *)(p->groups + p->group_count);
-    p->squares = (const double *)(p->components + p->component_count);
-    p->polynomials = p->squares + p->n;
-    p->coefficients = p->polynomials + p->n;
+    r->failed |= !(value >= (double)least && value <= (double)most);
+    return r->failed ? 0 : (size_t)value;
+}
+
+static size_t take_count(Reader *r, size_t least, size_t most)
+{
+    const double *value = take(r, 1, 1);
+    return r->failed ? 0 : counted(r, *value, least, most);
+}
+
+static void read_kernel(Reader *r, Kernel *kernel);
+
+static void read_rule(Reader *r, Kernel *kernel)
+{
+    Program *p = &kernel->as.rule;
+    const Settings *settings = take(r, 1, DOUBLES(Settings));
+    if (r->failed)
+        return;
+    p->settings = *settings;
+    p->n = counted(r, settings->n, 1, r->left);
+    p->group_count = counted(r, settings->group_count, 1, p->n);
+    p->component_count = kernel->width;
+    p->groups = take(r, p->group_count, DOUBLES(Group));
+    p->components = take(r, kernel->width, DOUBLES(Component));
+    p->squares = take(r, 1, p->n);
+    p->polynomials = take(r, 1, p->n);
+    p->coefficients = take(r, kernel->width, p->n);
     size_t total = 0;
-    for (size_t g = 0; g < p->group_count; g++) {
-        size_t size = count_or_zero(p->groups[g].size, MAX_GROUP);
-        if (!size)
-            return 0;
-        total += size;
+    for (size_t g = 0; g < p->group_count && !r->failed; g++)
+        total += counted(r, p->groups[g].size, 1, MAX_GROUP);
+    r->failed |= total != p->n || (settings->arrangement != SHARED && kernel->width != 1);
+}
+
+static void read_series(Reader *r, Kernel *kernel)
+{
+    Series *s = &kernel->as.series;
+    const SeriesSettings *settings = take(r, 1, DOUBLES(SeriesSettings));
+    if (r->failed)
+        return;
+    s->settings = *settings;
+    s->p_count = counted(r, settings->p_count, 1, r->left);
+    s->q_count = counted(r, settings->q_count, 0, r->left);
+    s->components = take(r, kernel->width, DOUBLES(SeriesComponent));
+    s->p = take(r, kernel->width, s->p_count);
+    s->q = take(r, kernel->width, s->q_count);
+}
+
+static void read_pieces(Reader *r, Kernel *kernel)
+{
+    Pieces *p = &kernel->as.pieces;
+    p->count = take_count(r, 1, r->left);
+    p->edges = take(r, p->count + 1, 1);
+    p->edge_values = take(r, p->count + 1, kernel->width);
+    r->failed = r->failed || r->depth > 1 || !(kernel->parts = calloc(p->count, sizeof(Kernel)));
+    for (size_t i = 0; i < p->count && !r->failed; i++) {
+        read_kernel(r, kernel->parts + i);
+        r->failed |= kernel->parts[i].width != kernel->width || !(p->edges[i] < p->edges[i + 1]);
     }
-    const double arrangement = p->settings.arrangement;
-    return total == p->n && (arrangement == SHARED || p->component_count == 1);
+}
+
+/* A kernel's numbers are its kind, its width, and then what its kind reads. */
+static void read_kernel(Reader *r, Kernel *kernel)
+{
+#define AS_READER(name) read_##name,
+    static void (*const readers[])(Reader *, Kernel *) = {KINDS(AS_READER)};
+    const size_t kind = take_count(r, 0, KIND_COUNT - 1);
+    kernel->run = r->backend->kinds[kind];
+    kernel->width = take_count(r, 1, r->left);
+    kernel->parts = NULL;
+    r->depth++;
+    if (!r->failed)
+        readers[kind](r, kernel);
+    r->depth--;
+}
+
+int nodelib_read(Kernel *kernel, const Backend *backend, const double *numbers, size_t length)
+{
+    Reader reader = {.backend = backend, .next = numbers, .left = length};
+    read_kernel(&reader, kernel);
+    return !reader.failed && !reader.left;
 }
 
 int nodelib_backends(const Backend *list[3])

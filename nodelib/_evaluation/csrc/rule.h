@@ -1,4 +1,4 @@
-/* One back end: points in, values out. The file that includes this chooses the vector width. */
+/* A rule's interpolant: points in, values out. */
 #include <stdlib.h>
 
 #include "sums.h"
@@ -10,8 +10,8 @@
 INLINE int load(const Settings *c, Block *b, const char *source, size_t count, vec *original)
 {
     b->count = (int)((count + LANES - 1) / LANES);
-    original[b->count - 1] = all(c->inside);
-    memcpy(original, source, count * sizeof(double));
+    memcpy(original, source, (size_t)(b->count - 1) * sizeof(vec));
+    original[b->count - 1] = last_vector(source, count, c->inside);
     word special = bits(all(0));
     EACH(i) {
         word inside = LESS(all(c->low), original[i]) & LESS(original[i], all(c->high));
@@ -42,15 +42,10 @@ INLINE void sum_block(const Program *p, const Block *b, vec *sums)
 }
 
 /* Multiply by the weight, and put back the end behaviour that was taken out of the samples. */
-INLINE void finish(const Program *p, Block *b, vec *sums)
+INLINE void finish(const Program *p, const Block *b, vec *sums)
 {
     const Settings *c = &p->settings;
     const int grows = c->growth_left != 0 || c->growth_right != 0;
-    if (grows)
-        EACH(i) {
-            vec log = b->log_s[i] * c->growth_left + b->log_s_bar[i] * c->growth_right;
-            b->u[i] = exp2_shifted(log, 0);
-        }
     for (size_t m = 0; m < p->component_count; m++, sums += BLOCK) {
         const Component part = p->components[m];
         if (c->map == IDENTITY) {
@@ -64,7 +59,12 @@ INLINE void finish(const Program *p, Block *b, vec *sums)
         if (part.log_left != 0 || part.log_right != 0)
             EACH(i) sums[i] += b->log_s[i] * part.log_left + b->log_s_bar[i] * part.log_right;
         if (grows)
-            EACH(i) sums[i] *= choose(LESS(all(0), absolute(sums[i])), b->u[i], all(0));
+            EACH(i) {
+                vec log = b->log_s[i] * c->growth_left + b->log_s_bar[i] * c->growth_right;
+                sums[i] = times_exp2(sums[i], (Parts){all(0), log});
+            }
+        if (c->logarithmic != 0)
+            EACH(i) sums[i] = times_exp2(all(part.sign), to_base_two(sums[i]));
     }
 }
 
@@ -85,20 +85,9 @@ INLINE int mend(const Program *p, const Block *b, const vec *original, vec *sums
     return any(outside) ? SOME_OUTSIDE : ALL_INSIDE;
 }
 
-INLINE void store(const vec *sums, size_t components, char *target, size_t count)
+static TARGET int rule_many(const Kernel *kernel, const void *t, void *out, size_t count)
 {
-    const size_t size = sizeof(double);
-    if (components == 1) {
-        memcpy(target, sums, count * size);
-        return;
-    }
-    for (size_t m = 0; m < components; m++)
-        for (size_t i = 0; i < count; i++)
-            memcpy(target + (i * components + m) * size, (const char *)(sums + m * BLOCK) + i * size, size);
-}
-
-static TARGET int evaluate(const Program *p, const void *t, void *out, size_t count)
-{
+    const Program *p = &kernel->as.rule;
     const size_t components = p->component_count;
     vec original[BLOCK], few_sums[FEW * BLOCK], *sums = few_sums;
     Block block;
@@ -121,17 +110,16 @@ static TARGET int evaluate(const Program *p, const void *t, void *out, size_t co
         finish(p, &block, sums);
         if (special)
             status |= mend(p, &block, original, sums);
-        store(sums, components, (char *)out + done * components * sizeof(double), now);
+        for (size_t m = 0; m < components; m++)
+            store_column(sums + m * BLOCK, (char *)out + done * components * sizeof(double), now, m, components);
     }
     free(heap);
     return status;
 }
 
-static TARGET double mantissa(double f)
+static TARGET double rule_one(const Kernel *kernel, double t)
 {
-    vec power = exp2_mantissa(all(f));
-    memcpy(&f, &power, sizeof f);
-    return f;
+    double value;
+    rule_many(kernel, &t, &value, 1);
+    return value;
 }
-
-const Backend BACKEND = {NAME, evaluate, mantissa};

@@ -7,8 +7,6 @@
  */
 #include "maps.h"
 
-#define WIDE(j) for (int j = 0; j < width; j++)
-
 /* E on a group's scale. Where it is cut short, all the group's tanh are ±1 to the last bit, and
  * `damped` makes up for the rest of the fall of its terms. */
 INLINE vec local_e(const Group *g, vec k, vec mantissa, vec *damped)
