@@ -8,6 +8,8 @@ import numpy as np
 
 from nodelib._store import Bounds, Record, Table
 
+from ._naming import rule_name
+
 
 def _largest_change(old: list[tuple[int, int]], new: list[tuple[int, int]]) -> Fraction:
     pairs = ([m * Fraction(2) ** e for m, e in pair] for pair in zip(old, new, strict=True))
@@ -38,9 +40,9 @@ def rule_differences(old: Table, new: Table) -> list[str]:
     lines = [f"digits: {old.digits} -> {new.digits}"] * (old.digits != new.digits)
     for key in sorted(before.keys() | after.keys()):
         if key not in after or key not in before:
-            lines.append(f"{'added' if key in after else 'removed'}: {key}")
+            lines.append(f"{'added' if key in after else 'removed'}: {rule_name(key)}")
         elif changes := _changes(before[key], after[key]):
-            lines.append(f"changed: {key}: {'; '.join(changes)}")
+            lines.append(f"changed: {rule_name(key)}: {'; '.join(changes)}")
     if old.checks.tobytes() != new.checks.tobytes():
         lines.append("changed: the check values of the custom weights")
     return lines

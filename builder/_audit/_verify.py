@@ -10,14 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
-from nodelib import CustomWeight, FileError, InputError, NodelibError, Weight
+from nodelib import CustomWeight, InputError, NodelibError, Weight
 from nodelib._base import FloatArray
-from nodelib._store import Record, Table
+from nodelib._store import Key, Record, Space, Table, canonical
 
 from .._custom import check_assumptions
 from .._problem import Problem, energy_derivatives, peak_jacobian, spare_bits, working_precision
 from .._proof import Certificate, Enclosure, certify
 from .._workers import run_all
+from ._naming import rule_name
 
 
 class Report(NamedTuple):
@@ -36,58 +37,56 @@ def verify_table(
 ) -> Report:
     """Check every checksum, and prove all the rules, or a random `sample` of them."""
     keys, custom = table.keys(), {weight.name: weight for weight in weights}
-    faults = [f"{key}: it is listed twice" for key, count in Counter(keys).items() if count > 1]
+    faults = [(key, "it is listed twice") for key, count in Counter(keys).items() if count > 1]
     for key, proven in zip(keys, table.rules["proven"], strict=True):
         if proven and key.space.family == "custom":
-            faults.append(f"{key}: its bounds are marked as proven, and a custom weight's are not")
+            faults.append((key, "its bounds are marked as proven, and a custom weight's are not"))
     records = list(_intact(table, faults))
     if sample is not None and sample < len(records):
         records = random.Random(seed).sample(records, sample)
-    found: dict[Any, Weight | str] = {}
+    found: dict[Space, Weight | str] = {}
     tasks = []
     for record in records:
         space = record.key.space
         if space not in found:
-            found[space] = _weight(table, record, custom)
-        if isinstance(found[space], str):
-            faults.append(f"{record.key}: {found[space]}")
+            found[space] = _weight(table, space, custom)
+        if isinstance(weight := found[space], str):
+            faults.append((record.key, weight))
         else:
-            tasks.append((record, found[space]))
+            tasks.append((record, weight))
     results = run_all(rule_faults, tasks, jobs, progress)
-    faults += [
-        f"{task[0].key}: {'; '.join(r)}" for task, r in zip(tasks, results, strict=True) if r
-    ]
-    return Report(len(tasks), faults)
+    faults += [(task[0].key, "; ".join(r)) for task, r in zip(tasks, results, strict=True) if r]
+    return Report(len(tasks), [f"{rule_name(key)}: {fault}" for key, fault in faults])
 
 
-def _intact(table: Table, faults: list[str]) -> Iterator[Record]:
+def _intact(table: Table, faults: list[tuple[Key, str]]) -> Iterator[Record]:
     """Yield the rules that pass their checksums, and note the others."""
     for first in range(0, len(table.rules), 256):
         rows = range(first, min(first + 256, len(table.rules)))
         try:
             yield from list(table.read_many(rows))
-        except FileError:
+        except NodelibError:
             for row in rows:
                 try:
                     yield table.read(row)
-                except FileError as error:
-                    faults.append(f"{table.key(row)}: {error}")
+                except NodelibError as error:
+                    faults.append((table.key(row), str(error)))
 
 
-def _weight(table: Table, record: Record, custom: dict[str, CustomWeight]) -> Weight | str:
-    """Return a rule's weight, or why it cannot be had."""
-    space = record.key.space
+def _weight(table: Table, space: Space, custom: dict[str, CustomWeight]) -> Weight | str:
+    """Return a space's weight, or why it cannot be had."""
+    if space.family == "custom" and space.name not in custom:
+        return "it cannot be checked without its weight; give --code MODULE:NAME"
     try:
-        if space.family != "custom":
-            space.weight()._check_strip(space.d)
-            return space.weight() if space.left >= space.right else "it needs left >= right"
-        if space.name not in custom:
-            return "it cannot be checked without its weight; give --code MODULE:NAME"
-        table.check_weight(custom[space.name])
-        check_assumptions(custom[space.name], space.d)
-        return custom[space.name]
+        weight = custom[space.name] if space.family == "custom" else space.weight()
+        if isinstance(weight, CustomWeight):
+            table.check_weight(weight)
+            check_assumptions(weight, space.d)
+        if canonical(weight, space.d)[0] != space:
+            return "its space needs left >= right, and no name or exponent that its family lacks"
     except InputError as error:
         return str(error)
+    return weight
 
 
 def rule_faults(record: Record, weight: Weight) -> list[str]:

@@ -1,5 +1,8 @@
 """verify, on tables whose numbers were altered and whose checksums were then made to match."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -87,11 +90,66 @@ def test_wrong_nodes_are_found_even_if_all_else_was_made_to_fit(builder, monkeyp
     assert builder("verify t.h5 -qj1", status=1).splitlines()[0].endswith("to 32 digits")
 
 
-def test_a_sound_table_passes_without_the_solver(builder, monkeypatch):
-    for name in "energy_nodes", "optimal_nodes", "build_rule":
-        monkeypatch.delattr(_solve, name)
+def test_a_sound_table_passes_without_the_solver(builder):
+    """Calls are watched, since a name that was imported would outlive its removal."""
     write(RECORDS)
-    assert f"{len(RECORDS)} rules checked, 0 bad" in builder("verify t.h5 -qj1")
+    modules, before = set(), sys.getprofile()
+    sys.setprofile(lambda frame, *_: modules.add(str(frame.f_globals.get("__name__"))))
+    try:
+        report = builder("verify t.h5 -qj1")
+    finally:
+        sys.setprofile(before)
+    assert f"{len(RECORDS)} rules checked, 0 bad" in report
+    assert any(name.startswith("nodelib_builder._proof") for name in modules)
+    assert not [name for name in modules if name.startswith(_solve.__package__)]
+
+
+def in_space(record, **fields):
+    return replace(record, key=record.key._replace(space=record.key.space._replace(**fields)))
+
+
+@pytest.mark.parametrize(
+    ("fields", "name"),
+    [
+        ({"left": -1.0}, "DoubleExp(-1.0, "),
+        ({"right": 0.0}, ", 0.0), d="),
+        ({"left": np.nan}, "DoubleExp(nan, "),
+        ({"left": np.inf}, "DoubleExp(inf, "),
+        ({"left": 1e308}, "DoubleExp(1e+308, "),
+        ({"right": 99.0}, ", 99.0), d="),
+        ({"d": 5e-324}, "d=5e-324"),
+        ({"name": "stray"}, "DoubleExp("),
+        ({"family": "Gaussian"}, "Gaussian("),
+        ({"family": "custom", "name": "?"}, "CustomWeight('?')"),
+    ],
+    ids=str,
+)
+def test_a_rule_of_an_invalid_space_is_named_and_the_others_are_proven(builder, fields, name):
+    write(RECORDS[1:3])
+    Path("t.h5").rename("old.h5")
+    write([in_space(RECORDS[0], **fields), *RECORDS[1:3]])
+    bad, total = builder("verify t.h5 -qj1", status=1).splitlines()
+    assert name in bad and f"n={RECORDS[0].key.n}:" in bad and total.endswith("checked, 1 bad")
+    assert name in builder("diff old.h5 t.h5", status=1)
+
+
+def test_a_damaged_rule_of_an_invalid_space_is_named_too(builder):
+    write([in_space(RECORDS[0], left=-1.0)])
+    with h5py.File("t.h5", "r+") as file:
+        file["lambdas"][0] = 1
+    assert "BAD DoubleExp(-1.0, " in builder("verify t.h5 -q", status=1)
+
+
+@pytest.mark.parametrize("line", ["verify t.h5 -qj1", "diff old.h5 t.h5"])
+def test_lambda_is_spelt_out_where_it_cannot_be_printed(builder, line):
+    write(RECORDS[:1])
+    Path("t.h5").rename("old.h5")
+    write([changed("lambdas", 2, lambda x: 2 * x)(RECORDS[0])])
+    command = [sys.executable, "-m", "nodelib_builder", *line.split()]
+    run = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True
+    )
+    assert (run.returncode, run.stderr) == (1, b"") and b" lambda " in run.stdout
 
 
 def test_every_checksum_is_checked_whatever_the_sample(builder):
