@@ -1,7 +1,7 @@
 """The subcommands of ``nodelib-build``."""
 
 import hashlib
-import os
+import re
 import time
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,27 @@ from nodelib._evaluation import cores
 from nodelib._store import FAMILIES, KINDS, MAX_N, PAPER_SPACES, open_table
 
 from ._audit import origin_differences, rule_differences, verify_table
-from ._building import DEFAULT_DIGITS, Grid, build_table, parse_grid, read_grid
+from ._building import (
+    DEFAULT_DIGITS,
+    Grid,
+    build_table,
+    check_reachable,
+    is_vacant,
+    parse_grid,
+    read_grid,
+)
 from ._errors import BuildError
+from ._outputs import check_text_output
 
 commands = Commands("nodelib-build", help="Build, audit and compare nodelib's tables.")
+
+_SUMS = re.compile(rb"([0-9a-f]{64} [ *][^\n]*\.h5\r?(\n|\Z))*\Z")
 
 _output = click.option("-o", "--output", required=True, metavar="FILE", help="The table to write.")
 _code = click.option(
     "--code", multiple=True, metavar="MODULE:NAME", help="A CustomWeight that the table uses."
 )
+_force = click.option("--force", is_flag=True, help="Replace even files of another kind.")
 _local = options(
     click.option(
         "-j",
@@ -64,14 +76,16 @@ def _build(grid: Grid, output: str, quiet: bool, **settings: Any) -> None:
 @click.argument("grid")
 @_output
 @_code
-@click.option("--replace", is_flag=True, help="Go on even if something in the old file is lost.")
+@click.option(
+    "--replace", "--force", is_flag=True, help="Go on even if something in the old file is lost."
+)
 @_running
 def build(grid: str, output: str, code: tuple[str, ...], **settings: Any) -> None:
     """Build the table of a GRID file.
 
     Rules that the output already holds are reused, and an interrupted build resumes.
     """
-    check_output(output, grid)
+    check_output(output, grid, kind="table", force=settings["replace"], flag="--replace")
     _build(read_grid(grid), output, weights=_weights(code), **settings)
 
 
@@ -109,7 +123,7 @@ def add(
     weights, text = _weights(code), f"digits = {DEFAULT_DIGITS if digits is None else digits}\n"
     if weight == "custom" and not weights:
         raise InputError("a custom weight needs --code MODULE:NAME")
-    if os.path.lexists(output):
+    if not is_vacant(output):
         table = open_table(output)
         if digits not in (None, table.digits):
             raise InputError(f"{output} has {table.digits} digits, not {digits}")
@@ -121,12 +135,10 @@ def add(
     block |= {"n": sizes, "energy_n": sizes if kind == "energy" else None, "stop_at": tol}  # type: ignore[dict-item]
     added = "\n[[spaces]]\n" + "".join(f"{k} = {v!r}\n" for k, v in block.items() if v is not None)
     ladder = parse_grid(added, "the options").ladders[0]
-    _build(
-        parse_grid(text if added in text else text + added, output),
-        output,
-        weights=weights,
-        **settings,
-    )
+    grid = parse_grid(text if added in text else text + added, output)
+    if tol:
+        check_reachable(ladder, weights)
+    _build(grid, output, weights=weights, **settings)
     table = open_table(output)
     bounds = [table.bounds(i)[0] for i, key in enumerate(table.keys()) if key[:2] == ladder[:2]]
     if tol and min(bounds) > tol:
@@ -136,8 +148,9 @@ def add(
 @commands.command()
 @click.argument("folder", default="tables", type=click.Path(exists=True, file_okay=False))
 @_code
+@_force
 @_running
-def regenerate(folder: str, code: tuple[str, ...], **settings: Any) -> None:
+def regenerate(folder: str, code: tuple[str, ...], force: bool, **settings: Any) -> None:
     """Compute every table of FOLDER afresh from its grid, and write SHA256SUMS.
 
     FOLDER is `tables` by default. Each NAME.toml in it gives NAME.h5.
@@ -147,13 +160,17 @@ def regenerate(folder: str, code: tuple[str, ...], **settings: Any) -> None:
     }
     if not grids:
         raise InputError(f"{folder} holds no grid files (*.toml)")
+    for path in grids:
+        check_output(str(path), kind="table", force=force)
+    sums_path = Path(folder, "SHA256SUMS")
+    check_text_output(sums_path, _SUMS, "a list of tables' sums", force)
     for path, grid in grids.items():
         _build(grid, str(path), weights=_weights(code), reuse=False, **settings)
         present = (table for table in grids if table.exists())
         sums = (
             f"{hashlib.sha256(table.read_bytes()).hexdigest()}  {table.name}\n" for table in present
         )
-        write_atomically(Path(folder, "SHA256SUMS"), "".join(sums).encode())
+        write_atomically(sums_path, "".join(sums).encode())
 
 
 @commands.command()
@@ -200,10 +217,12 @@ def diff(old: str, new: str) -> None:
 @click.option(
     "--n", "sizes", type=int, multiple=True, help="Only these n.  [default: 11, 21, ..., 201]"
 )
+@_force
 @_local
-def study(output: str, sizes: tuple[int, ...], jobs: int, quiet: bool) -> None:
+def study(output: str, sizes: tuple[int, ...], quiet: bool, **settings: Any) -> None:
     """Redo the paper's experiments from the shipped tables."""
     from ._study import run_study
 
-    run_study(Path(output), sorted(set(sizes)) or list(range(11, 202, 10)), jobs, not quiet)
+    chosen = sorted(set(sizes)) or list(range(11, 202, 10))
+    run_study(Path(output), chosen, progress=not quiet, **settings)
     click.echo(f"wrote the plots and CSV files to {output}")

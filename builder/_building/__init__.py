@@ -4,7 +4,16 @@ A *grid* lists the rules that a table should hold. A *ladder* is the rules of on
 for rising n, each a *rung*. The *journal* keeps finished rules until `build_table` has written all.
 """
 
-from ._build import build_table
+from ._build import build_table, is_vacant
+from ._forecast import check_reachable
 from ._grid import DEFAULT_DIGITS, Grid, parse_grid, read_grid
 
-__all__ = ["DEFAULT_DIGITS", "Grid", "build_table", "parse_grid", "read_grid"]
+__all__ = [
+    "DEFAULT_DIGITS",
+    "Grid",
+    "build_table",
+    "check_reachable",
+    "is_vacant",
+    "parse_grid",
+    "read_grid",
+]

@@ -5,7 +5,7 @@ import os
 import platform
 from collections import deque
 from collections.abc import Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ def build_table(
 
     Without `reuse` the old file is not read at all, and so is replaced whatever it holds.
     """
-    custom = _custom_weights(grid, {weight.name: weight for weight in weights})
+    custom = custom_weights(grid.ladders, weights)
     checks = {name: check_values(weight) for name, weight in custom.items()}
     stamps = {"": ""} | {name: digest(*values) for name, values in checks.items()}
     journal, finished = Journal(path), False
@@ -56,25 +56,27 @@ def build_table(
                 known[record.key] = record
         schedule, computed = _Schedule(grid.ladders, known), 0
         bar = tqdm(total=schedule.remaining(), unit="rule", disable=not progress, smoothing=0.02)
-        with bar, workers(min(jobs, schedule.remaining()), dask) as (executor, slots):
+        with bar, workers(min(jobs, schedule.remaining()), dask) as pool:
             running: set[Future[Record]] = set()
             while schedule.ready or running:
-                while schedule.ready and len(running) < slots:
+                while schedule.ready and len(running) < pool.slots:
                     key = schedule.ready.popleft()
                     weight = custom.get(key.space.name) or key.space.weight()
-                    running.add(executor.submit(build_rule, key, weight, grid.digits))
-                done, running = wait(running, return_when=FIRST_COMPLETED)
-                for future in sorted(done, key=lambda f: f.exception() is not None):
-                    record = future.result()
-                    journal.add(record, stamps[record.key.space.name])
-                    schedule.finish(record)
-                    computed += 1
+                    running.add(pool.executor.submit(build_rule, key, weight, grid.digits))
+                done = pool.wait(running)
+                running -= done
+                # What succeeded is kept before any failure is raised.
+                records = [f.result() for f in done if not (f.cancelled() or f.exception())]
+                journal.add((record, stamps[record.key.space.name]) for record in records)
+                for future in done:
+                    schedule.finish(future.result())
+                computed += len(done)
                 bar.total = computed + schedule.remaining()
                 bar.update(len(done))
         versions = {"nodelib": nodelib.__version__, "python": platform.python_version()}
         versions |= {name: version(name) for name in _LIBRARIES}
         image = table_image(schedule.table.values(), checks, grid.text, json.dumps(versions))
-        write_atomically(path, image)
+        write_atomically(path, image)  # it syncs the folder too, so the journal may go
         finished = True
     finally:
         journal.close(finished)
@@ -119,9 +121,13 @@ class _Schedule:
                 return
 
 
-def _custom_weights(grid: Grid, given: Mapping[str, CustomWeight]) -> dict[str, CustomWeight]:
+def custom_weights(
+    ladders: Iterable[Ladder], weights: Iterable[CustomWeight]
+) -> dict[str, CustomWeight]:
+    """Return by name those of `weights` that the ladders use, checked on their widest strip."""
+    given = {weight.name: weight for weight in weights}
     widest: dict[str, float] = {}
-    for space in (ladder.space for ladder in grid.ladders if ladder.space.name):
+    for space in (ladder.space for ladder in ladders if ladder.space.name):
         widest[space.name] = max(space.d, widest.get(space.name, 0))
     for name, d in widest.items():
         if name not in given:
@@ -132,11 +138,16 @@ def _custom_weights(grid: Grid, given: Mapping[str, CustomWeight]) -> dict[str, 
     return {name: given[name] for name in widest}
 
 
+def is_vacant(path: str) -> bool:
+    """Say whether there is no file at `path`, or an empty one, such as mktemp makes."""
+    return not (os.path.exists(path) and os.path.getsize(path))
+
+
 def _existing(
     grid: Grid, path: str, custom: Mapping[str, CustomWeight], replace: bool
 ) -> dict[Key, Record]:
     """Return the rules at `path` that can be reused. Refuse to lose any without `replace`."""
-    if not os.path.lexists(path):
+    if is_vacant(path):
         return {}
     try:
         table = open_table(path)

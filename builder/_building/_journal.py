@@ -1,10 +1,11 @@
 """Finished rules of an unfinished build, kept so that any interruption loses none of them."""
 
+import hashlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -12,22 +13,40 @@ from nodelib import FileError
 from nodelib._base import digest
 from nodelib._store import Bounds, Key, Record, Space, tail_widths
 
+# File systems allow 255 bytes in a name, and SQLite adds "-journal" to that of its own journal.
+_LONGEST_NAME = 255 - len(".partial-journal")
+
+
+def journal_path(table_path: str) -> str:
+    """Return FILE.partial, with FILE's name abridged if it is too long for that."""
+    folder, name = os.path.split(table_path)
+    if len(os.fsencode(name)) > _LONGEST_NAME:
+        name = f"{name[:30]}-{hashlib.sha256(os.fsencode(name)).hexdigest()[:16]}"
+    return os.path.join(folder, f"{name}.partial")
+
 
 def _checksum(header: str, content: bytes) -> str:
     return digest(np.frombuffer(header.encode() + content, np.uint8))
+
+
+def _row(record: Record, stamp: str) -> tuple[str, str, bytes, str]:
+    header = json.dumps([record.key, record.digits, record.bounds, record.energy])
+    arrays = record.nodes, record.lambdas, record.node_tails, record.lambda_tails
+    content = b"".join(array.tobytes() for array in arrays)
+    return stamp, header, content, _checksum(header, content)
 
 
 class Journal:
     """An SQLite file beside the table. It is scratch: it goes when the table is written."""
 
     def __init__(self, table_path: str) -> None:
-        self.path = f"{table_path}.partial"
+        self.path = journal_path(table_path)
         with self._errors():
             self._db = sqlite3.connect(self.path, isolation_level=None, timeout=0)
             try:
                 # The lock is held until `close`, which keeps a second build off the same table.
                 self._db.executescript(
-                    "PRAGMA locking_mode=EXCLUSIVE; PRAGMA synchronous=OFF; BEGIN EXCLUSIVE;"
+                    "PRAGMA locking_mode=EXCLUSIVE; PRAGMA synchronous=FULL; BEGIN EXCLUSIVE;"
                     "CREATE TABLE IF NOT EXISTS rules_v1 (stamp, header, content, checksum);"
                     "COMMIT"
                 )
@@ -49,14 +68,15 @@ class Journal:
             )
             raise FileError(f"cannot use the journal {self.path}: {error}; {advice}") from None
 
-    def add(self, record: Record, stamp: str) -> None:
-        """Keep `record`. `stamp` identifies the code of a custom weight."""
-        header = json.dumps([record.key, record.digits, record.bounds, record.energy])
-        arrays = record.nodes, record.lambdas, record.node_tails, record.lambda_tails
-        content = b"".join(array.tobytes() for array in arrays)
-        row = stamp, header, content, _checksum(header, content)
-        with self._errors():
-            self._db.execute("INSERT INTO rules_v1 VALUES (?, ?, ?, ?)", row)
+    def add(self, entries: Iterable[tuple[Record, str]]) -> None:
+        """Keep records, each with the stamp that identifies the code of a custom weight.
+
+        They are synced together, so that a slow disk does not hold up many workers.
+        """
+        rows = [_row(record, stamp) for record, stamp in entries]
+        with self._errors(), self._db:
+            self._db.execute("BEGIN")
+            self._db.executemany("INSERT INTO rules_v1 VALUES (?, ?, ?, ?)", rows)
 
     def records(self) -> Iterator[tuple[Record, str]]:
         """Yield the intact records with their stamps."""
@@ -81,4 +101,5 @@ class Journal:
             spent = False
         self._db.close()
         if spent:
-            os.unlink(self.path)
+            with suppress(OSError):  # a journal that stays does no harm
+                os.unlink(self.path)

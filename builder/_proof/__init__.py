@@ -4,6 +4,6 @@ An `Enclosure` holds a rule's quantities as balls. `certify` proves its two boun
 """
 
 from ._balls import Enclosure
-from ._certificate import Certificate, certify
+from ._certificate import LEAST_BOUND, Certificate, certify
 
-__all__ = ["Certificate", "Enclosure", "certify"]
+__all__ = ["LEAST_BOUND", "Certificate", "Enclosure", "certify"]

@@ -17,6 +17,7 @@ from ._balls import Enclosure
 # Bounds are rounded outward to this many bits, so that they do not depend on the last bits of
 # the float64 peaks, which differ between machines.
 _BITS = 28
+LEAST_BOUND = 1e-290  # leaves room above float64's underflow; 1 / LEAST_BOUND is the greatest
 
 
 class Certificate(NamedTuple):
@@ -40,7 +41,7 @@ class Certificate(NamedTuple):
 
 
 def _outward(ball: Any, upward: bool) -> float:
-    if not (ball.is_finite() and ball > 1e-290 and ball < 1e290):
+    if not (ball.is_finite() and ball > LEAST_BOUND and ball < 1 / LEAST_BOUND):
         raise BuildError(f"a bound of {ball.str(5)} is outside the range of float64; lower n")
     mantissa, exponent = map(int, (ball.upper() if upward else ball.lower()).man_exp())
     dropped = max(0, mantissa.bit_length() - _BITS)

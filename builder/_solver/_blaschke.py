@@ -22,8 +22,9 @@ def unwrap(numbers: Any) -> Array:
 
 
 def _wrap(numbers: Array) -> Array:
+    # Plain integers: mpmath refuses gmpy2's when it was told not to use them (MPMATH_NOGMPY).
     pairs = (x.as_mantissa_exp() for x in numbers)
-    return np.array([mp.mpf((mantissa, int(exponent))) for mantissa, exponent in pairs], object)
+    return np.array([mp.mpf((int(m), int(e))) for m, e in pairs], object)
 
 
 def _horner(coefficients: Array, y: Array) -> Array:

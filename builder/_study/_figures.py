@@ -131,10 +131,12 @@ def _appendix(rows: Rows, path: Path) -> None:
             ax.set_ylim(bottom=0)
 
 
-def draw(tables: dict[str, Rows], folder: Path) -> None:
-    _nodes(tables["nodes"], folder / "nodes.png")
-    _potential(tables["potential"], folder / "potential.png")
-    _errors(tables["errors"], folder / "errors.png")
-    _bracket(tables["bracket"], folder / "bracket.png")
-    _separation(tables["bracket"], folder / "separation.png")
-    _appendix(tables["bracket"], folder / "appendix.png")
+# Each figure's name, what draws it, and the table that it shows.
+FIGURES = {
+    "nodes": (_nodes, "nodes"),
+    "potential": (_potential, "potential"),
+    "errors": (_errors, "errors"),
+    "bracket": (_bracket, "bracket"),
+    "separation": (_separation, "bracket"),
+    "appendix": (_appendix, "bracket"),
+}

@@ -8,13 +8,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import psutil
 import pytest
 
 import nodelib
 from nodelib._store._table import open_table
-from nodelib_builder._building import _build
+from nodelib_builder._building import _build, check_reachable, parse_grid
 from nodelib_builder._building._journal import Journal
 
 GRID = """kinds = ["optimal", "energy"]
@@ -104,7 +105,15 @@ def test_a_full_disk_harms_nothing_and_loses_no_work(builder, built, monkeypatch
     assert "0 computed, 24 reused" in builder("build g.toml -o t.h5 -j1")
 
 
-def test_a_damaged_journal_entry_is_computed_again(builder, built, monkeypatch):
+@pytest.fixture
+def interruptible():
+    """Let SIGINT interrupt this process and its children, also if a shell's `&` turned it off."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_damaged_journal_entry_is_computed_again(builder, built, monkeypatch, interruptible):
     with monkeypatch.context() as patch:
         patch.setattr(_build, "write_atomically", lambda *_: signal.raise_signal(signal.SIGINT))
         builder("build g.toml -o new.h5 -j1", status=130)
@@ -115,6 +124,74 @@ def test_a_damaged_journal_entry_is_computed_again(builder, built, monkeypatch):
     assert Path("new.h5").read_bytes() == built
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot sync a folder")
+def test_the_journal_stays_until_the_tables_name_is_on_the_disk(builder, monkeypatch):
+    seen, fsync = [], os.fsync
+
+    def watch(descriptor):
+        if os.path.samestat(os.fstat(descriptor), os.stat(".")):
+            seen.append({"t.h5", "t.h5.partial"} <= set(os.listdir()))
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", watch)
+    builder("add --weight w2 --n 3 -o t.h5")
+    assert seen == [True] and os.listdir() == ["t.h5"]
+
+
+def test_a_journal_is_not_trusted_for_other_digits_or_other_code(builder, monkeypatch):
+    def stopped(line):
+        with monkeypatch.context() as patch:
+            patch.setattr(_build, "write_atomically", Mock(side_effect=KeyboardInterrupt))
+            builder(line, status=130)
+
+    stopped("add --weight w2 --n 3 -o digits.h5")
+    assert "1 computed" in builder("add --weight w2 --n 3 --digits 40 -o digits.h5")
+    line = "add --weight custom --code my_weights:bessel --d 1 --n 3 -o code.h5"
+    stopped(line)
+    other = nodelib.CustomWeight("bessel", lambda x, m: 2 - 2 * m.cosh(x))
+    monkeypatch.setattr("my_weights.bessel", other)
+    assert "1 computed" in builder(line)
+
+
+@pytest.mark.parametrize("name", ["t" * 237 + ".h5", "t" * 252 + ".h5", "λ" * 126 + ".h5"], ids=len)
+def test_a_table_may_have_the_longest_name(builder, name):
+    builder(f"add --weight w2 --n 3 -o {name}")
+    assert os.listdir() == [name]
+
+
+def test_mpmath_without_gmpy2_builds_the_same_file(builder, built):
+    command = [sys.executable, "-m", "nodelib_builder", "build", "g.toml", "-o", "p.h5", "-qj1"]
+    subprocess.run(command, env=os.environ | {"MPMATH_NOGMPY": "1"}, check=True)
+    assert Path("p.h5").read_bytes() == built
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ("SingleExp --left 0.01 --right 0.01 --d 0.1 --tol 1e-14", "only a bound of 0.291"),
+        ("Gaussian --d 100 --tol 1e-289", "past float64"),
+        ("w7 --tol 1e-300", "no bound below"),
+    ],
+)
+def test_a_hopeless_tolerance_is_refused_before_any_rule_is_built(
+    builder, monkeypatch, options, reason
+):
+    monkeypatch.delattr(_build, "build_rule")
+    assert reason in builder(f"add --weight {options} -o t.h5", status=1)
+    assert not os.listdir()
+
+
+@pytest.mark.parametrize("kind", ["optimal", "energy"])
+def test_the_forecast_agrees_with_the_certificate(kind):
+    rule = nodelib.lookup("w7", n=21, kind=kind)
+    ladder = parse_grid(f'[[spaces]]\nweight = "w7"\nn = [2, 9, 21]\nkinds = "{kind}"', "").ladders[
+        0
+    ]
+    check_reachable(ladder._replace(stop_at=rule.error_bound), [])
+    with pytest.raises(nodelib.NodelibError, match="even 21 nodes"):
+        check_reachable(ladder._replace(stop_at=0.9999 * rule.error_bound), [])
+
+
 def test_two_builds_of_one_table_do_not_mix(builder, built):
     first = Journal("t.h5")
     assert "another build" in builder("build g.toml -o t.h5", status=1)
@@ -122,7 +199,7 @@ def test_two_builds_of_one_table_do_not_mix(builder, built):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_killed_build_resumes_and_leaves_no_workers(builder, built, stop):
+def test_a_killed_build_resumes_and_leaves_no_workers(builder, built, stop, interruptible):
     Path("g.toml").write_text(GRID.replace("[5, 12]", "{from = 5, to = 18}"))
     command = [sys.executable, "-m", "nodelib_builder", "build", "g.toml", "-o", "t.h5", "-qj2"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:

@@ -1,11 +1,12 @@
 import csv
 import math
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from truth import REFERENCE
 
-from nodelib import Gaussian
+from nodelib import Gaussian, InputError
 from nodelib_builder._problem import Problem
 from nodelib_builder._study._theory import equilibrium
 
@@ -14,8 +15,11 @@ def rows(name):
     return list(csv.DictReader(Path("out", name).read_text().splitlines()))
 
 
-def test_the_study_matches_the_reference_and_confirms_the_theory(builder):
-    builder("study -o out --n 21 -qj1")
+def test_the_study_matches_the_reference_and_confirms_the_theory(builder, monkeypatch):
+    Path("out").mkdir()
+    for name in "errors.csv", "errors.png":
+        Path("out", name).write_text("mine")
+    builder("study -o out --n 21 -qj1 --force")
     errors = {(row["space"], row["method"]): float(row["error"]) for row in rows("errors.csv")}
     methods = {"form1": "energy, form I", "form2": "energy, form II", "sinc": "sinc, printed"}
     for case in (case for case in REFERENCE if case["n"] == 21):
@@ -32,6 +36,9 @@ def test_the_study_matches_the_reference_and_confirms_the_theory(builder):
         assert bool(row["appendix_bound"]) == (float(row["largest_gap"]) <= 1)
         assert float(row["FC-FD"]) <= float(row["appendix_bound"] or "inf")
     assert len(list(Path("out").glob("*.png"))) == 6
+    # A second run accepts the files of the first, and so gets as far as the work.
+    monkeypatch.setattr("nodelib_builder._study.run_all", Mock(side_effect=InputError("working")))
+    assert "working" in builder("study -o out", status=1)
 
 
 def test_the_equilibrium_measure_on_a_wide_strip_is_the_semicircle():
