@@ -66,6 +66,7 @@ class Progress:
                 print(f"\r{text}" if watched else f"{text}\n", end="", file=stream, flush=True)
                 pause = REDRAW_EVERY if watched else LOG_EVERY
             if width:
+                width = min(width + len("^C"), _columns(stream) - 1)
                 print(f"\r{' ' * width}\r", end="", file=stream, flush=True)
             if self._wanted:
                 print(self.text(time.monotonic() - start), file=stream, flush=True)

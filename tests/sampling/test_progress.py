@@ -47,7 +47,7 @@ def test_the_line_is_drawn_within_a_batch_and_wiped(hurried, monkeypatch, kind):
         caller.report(2, 3e-7)
         caller(points(T))
     *_, last, wipe, rest = stream.getvalue().split("\r")
-    assert wipe == " " * len(last) and not rest and "\n" not in stream.getvalue()
+    assert wipe.startswith(" " * len(last)) and not rest and "\n" not in stream.getvalue()
 
 
 @pytest.mark.parametrize(("kind", "progress"), [(io.StringIO, None), (Terminal, False)])
