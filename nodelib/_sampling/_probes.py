@@ -12,7 +12,7 @@ SAME = 5e-13  # A relative change that rounding may cause, and that the default 
 SETTLED = 1e-3  # A value this near to that at an end, for g's typical size, lies in a tail.
 REPEATS = 5  # The most further calls at a probe that disagrees, to see how noisy g is.
 # How many times the spread of those calls a stored value may lie away. With Gaussian noise, a
-# probe of the right function is then refused about once in 100,000 times.
+# probe of the right function is then refused about once in a million times.
 SPREADS = 10
 
 

@@ -50,8 +50,8 @@ def launch(tmp_path):
     yield start
     (tmp_path / "hold").unlink(missing_ok=True)
     for process in started:
-        with process:
-            process.kill()
+        with process, contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 def until(condition):
