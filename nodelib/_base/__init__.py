@@ -23,10 +23,12 @@ from ._errors import (
     NoRuleError,
     require,
 )
-from ._files import csv_text, decode, read_text, sync_folder, write_atomically
+from ._files import csv_text, sync_folder, write_atomically
 from ._hdf5 import digest
+from ._text import END_OF_FILE, decode, decode_blocks, read_text
 
 __all__ = [
+    "END_OF_FILE",
     "AccuracyWarning",
     "Array",
     "FileError",
@@ -38,6 +40,7 @@ __all__ = [
     "PathLike",
     "csv_text",
     "decode",
+    "decode_blocks",
     "digest",
     "file_name",
     "hdf5",

@@ -1,6 +1,5 @@
-"""Reading text and writing any file, safely."""
+"""Writing any file, safely."""
 
-import codecs
 import contextlib
 import csv
 import errno
@@ -10,7 +9,7 @@ import stat
 from typing import Any
 
 from ._checks import PathLike, file_name
-from ._errors import FileError, InputError
+from ._errors import FileError
 
 # A scratch file's name starts with this much of its target's. At up to four bytes a character,
 # it is then short enough wherever the target's name is, even on eCryptfs (143 bytes).
@@ -65,32 +64,3 @@ def csv_text(rows: list[dict[str, Any]]) -> str:
     writer.writeheader()
     writer.writerows(rows)
     return buffer.getvalue()
-
-
-def read_text(path: PathLike, limit: int) -> str:
-    """Return a typed or exported file of at most `limit` bytes as text."""
-    try:
-        with open(path, "rb") as file:
-            content = file.read(limit + 1)
-    except OSError as error:
-        raise FileError(f"cannot read {path}: {error.strerror}") from error
-    if len(content) > limit:
-        raise InputError(f"{path} is larger than the limit of {limit} bytes")
-    return decode(content, str(path))
-
-
-def decode(content: bytes, source: str) -> str:
-    """Return `content` as text with plain line ends, in the encoding that it shows."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    # Only ASCII has meaning in these files, so a legacy code page can spoil no more than a remark.
-    text = content.decode(encoding, errors="replace")
-    if "\0" in text:
-        raise InputError(f"{source} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,22 +1,21 @@
-"""The commands that make and use approximations: approximate, points, fit and eval."""
+"""The commands that make approximations: approximate, points and fit.
 
-import sys
+They import the fitting when they run, so that the other commands start without it.
+"""
+
 from fractions import Fraction
 from typing import Any
 
 import click
-import numpy as np
 
-from .._approximations import Approximation, load
-from .._base import InputError, decode, read_text, write_atomically
-from .._evaluation import as_columns
-from .._fitting import DECAYS, approximate, plan
+from .._approximations import Approximation
+from .._base import write_atomically
 from ._outputs import check_output, force_option
-from ._plan_file import plan_text, read_plan
-from ._sheet import MAX_BYTES, read_points
+from ._sources import label, read_whole
 from ._terminal import import_object, options
 
 _NOT_CONVERGED = 3  # the exit status
+DECAYS = ("algebraic", "exponential", "gaussian")  # the fitting's, which a test holds them to
 
 
 def _exponent(text: str) -> float | None:
@@ -58,16 +57,6 @@ _saved = options(
 )
 
 
-def _read(name: str) -> tuple[str, str]:
-    """Return the text of a file or of standard input, and what to call it."""
-    if name != "-":
-        return read_text(name, MAX_BYTES), name
-    content = sys.stdin.buffer.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise InputError(f"standard input is larger than the limit of {MAX_BYTES} bytes")
-    return decode(content, "standard input"), "standard input"
-
-
 def _finish(f: Approximation, output: str) -> None:
     f.save(output)
     click.echo(f)
@@ -84,6 +73,8 @@ def approximate_function(function: str, output: str, force: bool, **request: Any
 
     A result that misses --rtol is saved too, with exit status 3.
     """
+    from .._fitting import approximate
+
     check_output(output, function.rpartition(":")[0], kind="approximation", force=force)
     _finish(approximate(import_object(function), **request), output)
 
@@ -97,6 +88,9 @@ def points(output: str | None, force: bool, **request: Any) -> None:
 
     Fill in the column `value`, keep the others, and run `nodelib fit`.
     """
+    from .._fitting import plan
+    from ._plan_file import plan_text
+
     if output is None:
         click.echo(plan_text(plan(**request)), nl=False)
     else:
@@ -106,40 +100,17 @@ def points(output: str | None, force: bool, **request: Any) -> None:
 
 @click.command()
 @click.argument("file")
+@click.option("--rtol", type=float, help="The tolerance to judge by.  [default: the plan's]")
 @_saved
-def fit(file: str, output: str, force: bool) -> None:
+def fit(file: str, rtol: float | None, output: str, force: bool) -> None:
     """Make an approximation from a filled-in FILE of points (- for standard input).
 
     A result that misses its tolerance is saved too, with exit status 3.
     """
+    from ._plan_file import fit_plan
+
     check_output(output, file, kind="approximation", force=force)
-    planned, values = read_plan(*_read(file))
-    _finish(planned.fit(values), output)
+    _finish(fit_plan(read_whole(file), label(file), rtol), output)
 
 
-# Unknown options are let through because they are negative numbers.
-@click.command(
-    "eval", context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]}
-)
-@click.argument("file")
-@click.argument("t", nargs=-1, type=float)
-@click.option("--input", "source", metavar="FILE", help="Read the points from a file.")
-@click.option("--outside", type=click.Choice(["raise", "nan"]), default="raise", show_default=True)
-def evaluate(file: str, t: tuple[float, ...], source: str | None, outside: str) -> None:
-    """Evaluate a saved approximation at T..., or at points from a file or standard input.
-
-    Each point gives a line. Components, and real and imaginary parts, are separated by commas.
-    """
-    if t and source:
-        raise InputError("give the points as arguments or with --input, not both")
-    f = load(file)
-    if not f.converged:
-        click.echo(
-            f"Warning: {file} did not converge; its error is about {f.error_estimate:.1e}", err=True
-        )
-    values = f(np.array(t or read_points(*_read(source or "-"))), outside=outside)
-    if len(values):
-        click.echo("\n".join(",".join(map(repr, row)) for row in as_columns(values).tolist()))
-
-
-COMMANDS = [approximate_function, points, fit, evaluate]
+COMMANDS = [approximate_function, points, fit]

@@ -10,19 +10,25 @@ import io
 import json
 import math
 import re
+import warnings
 import zlib
 
 import numpy as np
 
-from .._base import Array, FileError, InputError
+from .._approximations import Approximation
+from .._base import AccuracyWarning, Array, FileError, InputError
 from .._evaluation import Frame, Points
 from .._fitting import Plan, make_request
 from .._store import Space
-from ._sheet import Cell, numbers, read_sheet
+from ._numbers import Cell, decimal_places, numbers, roundings
+from ._sheet import read_sheet
 
 VERSION = 1
 _PREFIX = "nodelib-plan-"
 _MAX_PLAN_BYTES = 2**16
+_KEPT_DIGITS = 15  # what a spreadsheet keeps of t: as significant digits, or as decimal places
+_MOST_PLACES = 20  # LibreOffice Calc writes no more, and drops the zeros at their end
+_AMPLIFICATION = 10  # about how much the interpolation may enlarge errors in the values
 
 
 def _encode(content: bytes) -> str:
@@ -117,17 +123,21 @@ def _ordered(rows: list[dict[str, Cell]], count: int, source: str) -> list[dict[
     return [by_index[i] for i in range(count)]
 
 
-def _values(header: list[str], rows: list[dict[str, Cell]], source: str) -> Array:
-    """Return the columns whose names start with `value`. One ending in `_im` joins its partner."""
-    names = [name for name in header if name.startswith("value")]
+def _value_columns(rows: list[dict[str, Cell]], source: str) -> dict[str, Array]:
+    """Return the filled columns whose names start with `value`."""
+    names = [name for name in rows[0] if name.startswith("value")]
     names = [name for name in names if any(row[name].text for row in rows)]
     if not names:
         raise InputError(f"{source}: fill in the column 'value' first")
     shown = [row[name] for row in rows for name in ("t", *names)]
     table = np.array(numbers(shown)).reshape(len(rows), -1)
-    columns = dict(zip(names, table[:, 1:].T, strict=True))
+    return dict(zip(names, table[:, 1:].T, strict=True))
+
+
+def _values(columns: dict[str, Array], source: str) -> Array:
+    """Return a row for each point. A column ending in `_im` joins its partner."""
     components = []
-    for name in names:
+    for name in columns:
         stem = name.removesuffix("_re").removesuffix("_im")
         if name.endswith("_im"):
             if stem not in columns and f"{stem}_re" not in columns:
@@ -141,23 +151,55 @@ def _values(header: list[str], rows: list[dict[str, Cell]], source: str) -> Arra
     return components[0] if len(components) == 1 else np.column_stack(components)
 
 
-def read_plan(text: str, source: str) -> tuple[Plan, Array]:
-    """Return the plan of a filled-in file, and its values."""
-    sheet = read_sheet(text, source, {"index", "t", "key", "plan"})
-    if not sheet:
+def _worst_cut(
+    rows: list[dict[str, Cell]], columns: dict[str, Array], blows_up: bool
+) -> tuple[float, Cell]:
+    """Return the largest rounding in a written value, relative to the size of g, and its cell."""
+    sizes = np.abs(np.nan_to_num(np.array(list(columns.values())), posinf=0, neginf=0))
+    largest = sizes.max(axis=0)
+    scales = np.maximum(largest, np.median(largest) if blows_up else largest.max())
+    cuts = [(0.0, rows[0]["t"])]
+    for name, values in columns.items():
+        cells = [row[name] for row in rows]
+        if len(np.unique(values)) > 1:  # a constant is taken to be exact
+            moved = roundings([cell.text for cell in cells], values.tolist())
+            cuts += [(m / s, c) for m, s, c in zip(moved, scales.tolist(), cells, strict=True) if s]
+    return max(cuts)
+
+
+def fit_plan(text: str, source: str, rtol: float | None = None) -> Approximation:
+    """Return the approximation from a filled-in file, judged by `rtol` or by the plan's own."""
+    plan, rows = _read_plan(text, source, rtol)
+    columns, request = _value_columns(rows, source), plan._request
+    f = plan.fit(_values(columns, source))
+    cut, cell = _worst_cut(rows, columns, any((e or 0) < 0 for e in request.exponents))
+    if cut * (1 if f.converged else _AMPLIFICATION) > request.rtol:
+        warnings.warn(
+            f"{source}, line {cell.line}: values such as {cell.text} have too few digits for a "
+            f"tolerance of {request.rtol:g}: they are good to about {cut:.0e} of the size of g. "
+            "Write them with an exponent and 15 digits or more (in a spreadsheet, the format "
+            "0.00000000000000E+00), or pass a larger --rtol.",
+            AccuracyWarning,
+            stacklevel=1,
+        )
+    return f
+
+
+def _read_plan(text: str, source: str, rtol: float | None) -> tuple[Plan, list[dict[str, Cell]]]:
+    """Return the plan of a file, and its rows in order."""
+    rows = read_sheet(text, source, ["index", "t", "key", "plan"])
+    if rows is None:
         raise InputError(
             f"{source} has no header with the columns index, t, key and plan; keep all the columns "
             "that `nodelib points` wrote"
         )
-    header, rows = sheet[0], [dict(zip(sheet[0], row, strict=True)) for row in sheet[1]]
     cell, description = _read_description([row["plan"] for row in rows], source)
     try:
         head, _, tail = description.partition(b"\0")
         facts, nodes = json.loads(head), np.frombuffer(tail, "<f8")
-        request = make_request(
-            *(facts["domain"], facts["exponents"], facts["decay"], None, None),
-            *(facts["rtol"], facts["distances"], facts["scale"], facts["center"]),
-        )
+        names = "domain", "exponents", "decay", "rtol", "distances", "scale", "center"
+        arguments = {name: facts[name] for name in names} | {"d": None, "n": None}
+        request = make_request(**arguments)
         family, left, right, d, stretch = facts["rule"]
         frame = Frame(Space(family, "", left, right, d).weight(), float(d), float(stretch))  # type: ignore[arg-type]
         count = int(facts["points"])
@@ -167,10 +209,20 @@ def read_plan(text: str, source: str) -> tuple[Plan, Array]:
             raise ValueError("no rule")
     except (ValueError, TypeError, KeyError) as error:
         raise cell.refuse(f"the plan is not valid: {error}") from None
+    if rtol is not None:
+        request = make_request(**arguments | {"rtol": rtol})
     rows, chart = _ordered(rows, count, source), request.chart()
     exact = np.array([_point(row, description, i, request.distances) for i, row in enumerate(rows)])
     points = Points(*exact.T) if request.distances else chart.at(exact[:, 0])
-    return Plan(request, chart, frame, nodes, points), _values(header, rows, source)
+    return Plan(request, chart, frame, nodes, points), rows
+
+
+def _leeway(text: str, shown: float, t: float) -> float:
+    """Return how far from `t` a spreadsheet may have moved it, in writing it as `text`."""
+    leeway, places = 20 * 10.0**-_KEPT_DIGITS * abs(t) + 1e-300, decimal_places(text)
+    if places is not None and places >= _KEPT_DIGITS:
+        return leeway + 10.0**-places
+    return leeway + (10.0**-_MOST_PLACES if places and shown else 0)
 
 
 def _point(row: dict[str, Cell], description: bytes, index: int, distances: bool) -> Array:
@@ -179,7 +231,7 @@ def _point(row: dict[str, Cell], description: bytes, index: int, distances: bool
         raise row["key"].refuse(f"the key belongs to another plan, or not to the index {index}")
     point = np.frombuffer(content[4:], "<f8")
     (shown,) = numbers([row["t"]]) if row["t"].text else [math.nan]
-    if not abs(shown - point[0]) <= 2e-14 * abs(point[0]) + 1e-300:
+    if not abs(shown - point[0]) <= _leeway(row["t"].text, shown, point[0]):
         raise row["t"].refuse(
             f"t is {row['t'].text!r}, but the point with index {index} is {float(point[0])!r}; "
             "keep at least 15 significant digits, and move whole rows only"

@@ -1,121 +1,116 @@
-"""Reading numbers from CSV and plain text, however a spreadsheet or a person saved them."""
+"""Rows and headers of CSV, however a spreadsheet or a person saved it."""
 
 import csv
 import io
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._base import InputError
+from ._numbers import Cell, is_number
 
-MAX_BYTES = 2**28
+HEADER_LINES = 200  # the header is looked for in so many lines,
+HEADER_LENGTH = 100_000  # and in so many characters of each
 _DELIMITERS = (";", ",", "\t", "|", " ")  # one column fits them all, and may hold decimal commas
-_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
-_WORD = re.compile(r"[+-]?(?:nan|inf|infinity)")
-_REMARK = re.compile(r"(?<!#)#(?: |$)")  # not #N/A, #DIV/0! or ####, which stand for values
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED_REMARK = re.compile(r"(?<!#)#(?: |$)")
+_OPENING = re.compile(r"(?<!\S)#")
+_FAILED_VALUE = re.compile(r"#(?:[^\s!?]+[!?](?!\w)|\w/\w\b)")  # such as #DIV/0! and #N/A
 
 
-@dataclass(frozen=True)
-class Cell:
-    source: str
+class Header(NamedTuple):
+    names: list[str]  # in lower case
+    delimiter: str
     line: int
-    text: str
-
-    def refuse(self, reason: str) -> InputError:
-        return InputError(f"{self.source}, line {self.line}: {reason}")
 
 
-def _clean(text: str) -> str:
+def clean(text: str) -> str:
     """Drop white space, and the marks with which spreadsheets force a cell to be text."""
     text = text.strip().strip("\ufeff\u200b").strip().removeprefix("'")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def numbers(cells: list[Cell]) -> list[float]:
-    """Return the cells as numbers. All must use the same decimal mark."""
-    marks: dict[str, Cell] = {}
-    values = []
-    for cell in cells:
-        text = cell.text.lower().replace("−", "-")
-        match = _NUMBER.fullmatch(text)
-        if match:
-            for mark in (mark for mark in ".," if mark in text):
-                # Keep the most telling cell: one that cannot be a group of thousands.
-                if mark not in marks or _GROUPED.fullmatch(marks[mark].text):
-                    marks[mark] = cell
-            values.append(float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}"))
-        elif _WORD.fullmatch(text):
-            values.append(float(text))
-        elif not text:
-            raise cell.refuse("a value is missing; write nan if there is none")
-        else:
-            raise cell.refuse(f"{cell.text[:40]!r} is not a plain number")
-    if len(marks) == 2:
-        first, second = sorted(marks.values(), key=lambda cell: cell.line)
-        raise second.refuse(
-            f"{second.text!r} and {first.text!r} (line {first.line}) use different decimal marks, "
-            "so one may group thousands; use one mark, and no grouping"
-        )
-    if "," in marks and _GROUPED.fullmatch(marks[","].text):
-        raise marks[","].refuse(
-            f"the comma in {marks[','].text!r} may be a decimal mark or group thousands; "
-            "use a point"
-        )
-    return values
+def _is_remark(text: str) -> bool:
+    """Whether `text` is a #remark, and not a value that failed, which must never be skipped."""
+    if not text.startswith("#") or _FAILED_VALUE.match(text):
+        return False
+    first, *others = re.split(r"[\s,;|]+", text[1:HEADER_LENGTH])
+    # Unless words follow, these failed too: #NV in German, or #### in a narrow column.
+    if (first[:1].isalpha() and first.isupper()) or set(first) == {"#"}:
+        return any(word[:1].isalpha() and not is_number(word) for word in others)
+    return True
 
 
-def _rows(text: str, source: str, delimiter: str) -> list[list[Cell]]:
+def without_remark(line: str) -> str:
+    """Return a line of plain text up to its remark."""
+    if "#" not in line:
+        return line
+    opening = _OPENING.search(line)
+    if opening and _is_remark(line[opening.start() :]):
+        line = line[: opening.start()]
+    return _SPACED_REMARK.split(line, maxsplit=1)[0]
+
+
+def _cells(text: str, source: str, delimiter: str, line: int) -> list[list[Cell]]:
+    """Return the rows of `text`, which starts on that line, but for empty ones and `# ` remarks."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = []
     try:
-        rows = [[Cell(source, reader.line_num, _clean(cell)) for cell in row] for row in reader]
+        for row in reader:
+            number = line - 1 + reader.line_num
+            rows.append([Cell(source, number, clean(cell)) for cell in row])
     except csv.Error as error:
-        raise InputError(f"{source}, line {reader.line_num}: {error}") from None
-    return [row for row in rows if any(c.text for c in row) and not _REMARK.match(row[0].text)]
+        raise InputError(f"{source}, line {line - 1 + reader.line_num}: {error}") from None
+    return [r for r in rows if any(c.text for c in r) and not _SPACED_REMARK.match(r[0].text)]
 
 
-def read_sheet(
-    text: str, source: str, needed: set[str]
-) -> tuple[list[str], list[list[Cell]]] | None:
-    """Return the header, in lower case, and the rows below it, padded to its length.
-
-    The header is the first line that has the `needed` names, and it shows the delimiter.
-    Return None if there is no such line.
-    """
-    lines = text.split("\n")
-    for number, line in enumerate(lines[:200]):
-        for delimiter in _DELIMITERS:
-            found = _rows(line[:100_000].lstrip("# "), source, delimiter)
-            header = [cell.text.lower() for cell in found[0]] if found else []
-            if not needed <= set(header):
-                continue
-            if repeated := [name for name in header if name and header.count(name) > 1]:
-                raise Cell(source, number + 1, "").refuse(f"the column {repeated[0]!r} comes twice")
-            rows = _rows("\n" * (number + 1) + "\n".join(lines[number + 1 :]), source, delimiter)
-            return header, [_padded(row, len(header)) for row in rows]
+def read_header(text: str, source: str, line: int, needed: set[str]) -> Header | None:
+    """Return a line as a header, if some delimiter gives it the `needed` names."""
+    for delimiter in _DELIMITERS:
+        found = _cells(text[:HEADER_LENGTH].lstrip("# "), source, delimiter, line)
+        names = [cell.text.lower() for cell in found[0]] if found else []
+        if needed <= set(names):
+            return Header(names=names, delimiter=delimiter, line=line)
     return None
 
 
-def _padded(row: list[Cell], width: int) -> list[Cell]:
-    if any(cell.text for cell in row[width:]):
-        raise row[0].refuse(
-            f"the row has more cells than the header's {width}; is a decimal comma splitting one?"
-        )
-    return (row + [Cell(row[0].source, row[0].line, "")] * width)[:width]
+def check_header(header: Header, source: str) -> None:
+    seen = set()
+    for name in filter(None, header.names):
+        if name in seen:
+            raise Cell(source, header.line, "").refuse(f"the column {name!r} comes twice")
+        seen.add(name)
 
 
-def read_points(text: str, source: str) -> list[float]:
-    """Return the points of a file: its column `t`, or numbers that white space separates."""
-    sheet = read_sheet(text, source, {"t"})
-    if sheet:
-        return numbers([row[sheet[0].index("t")] for row in sheet[1]])
-    cells = [
-        Cell(source, number, _clean(word).strip('"'))
-        for number, line in enumerate(text.split("\n"), 1)
-        for word in _REMARK.split(line)[0].split()
+def read_rows(text: str, source: str, header: Header, line: int, key: str) -> list[list[Cell]]:
+    """Return the rows of `text`, which starts on that line. They may be shorter than the header.
+
+    A first cell such as #3 may be a label. It makes a remark only if the row has no other cell in
+    the column `key`.
+    """
+    column, width = header.names.index(key), len(header.names)
+    rows = [
+        row
+        for row in _cells(text, source, header.delimiter, line)
+        if 0 < column < len(row) or not _is_remark(row[0].text)
     ]
-    for cell in (cell for cell in cells if "," in cell.text):
-        raise cell.refuse(
-            f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use decimal "
-            "points and white space, or put the header t above one column"
-        )
-    return numbers([cell for cell in cells if cell.text])
+    for row in rows:
+        if any(cell.text for cell in row[width:]):
+            raise row[0].refuse(
+                f"the row has more cells than the header's {width}; is a decimal comma splitting "
+                "one?"
+            )
+    return rows
+
+
+def cell_at(row: list[Cell], column: int) -> Cell:
+    return row[column] if column < len(row) else row[0]._replace(text="")
+
+
+def read_sheet(text: str, source: str, needed: list[str]) -> list[dict[str, Cell]] | None:
+    """Return the rows below the first line that has the `needed` names, or None if none has."""
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:HEADER_LINES], 1):
+        if header := read_header(line, source, number, set(needed)):
+            check_header(header, source)
+            rows = read_rows("\n".join(lines[number:]), source, header, number + 1, needed[0])
+            return [{name: cell_at(row, i) for i, name in enumerate(header.names)} for row in rows]
+    return None

@@ -31,8 +31,8 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 
 
 def _prepare_streams() -> None:
-    out = sys.stdout
-    if out is sys.__stdout__ and isinstance(getattr(out, "buffer", None), io.FileIO):
+    out: Any = sys.stdout
+    if isinstance(getattr(out, "buffer", None), io.FileIO) and sys.stdout is sys.__stdout__:
         # Under PYTHONUNBUFFERED, what a nearly full disk does not take is dropped without an error.
         sys.stdout = open(out.fileno(), "w", 1, out.encoding, closefd=False)  # noqa: SIM115
     codecs.register_error("nodelib-spell", _spell)

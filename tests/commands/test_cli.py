@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import mpmath as mp
@@ -9,6 +11,8 @@ import pytest
 from truth import DATA
 
 import nodelib
+from nodelib import _fitting
+from nodelib._commands import _cli_approximations
 
 SAVED = DATA / "approximation-v1.h5"
 
@@ -101,3 +105,10 @@ def test_eval_does_not_guess(cli):
             assert "line 2" in cli(f"eval {SAVED}", status=1, stdin=f"{header}\n{cell}\n1\n")
     assert cli(f"eval {SAVED} 2 --outside nan") == "nan\n"
     assert cli(f"eval {SAVED}", stdin="") == ""
+
+
+def test_the_commands_start_without_the_fitting():
+    code = "import sys, nodelib._commands; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"nodelib._fitting", "nodelib._calculus", "matplotlib"}.intersection(loaded)
+    assert _cli_approximations.DECAYS == _fitting.DECAYS

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,7 @@ VARIANTS = {
     "spaces": CLEAN.replace(",", " , "),
     "fortran": with_cell(2, lambda v: f"{float(v):.17E}".replace("E", "D")),
     "15 digits": with_cell(1, lambda t: f"{float(t):.15G}"),
+    "remarks": CLEAN.replace("\n5,", "\n#checked to here\n5,"),
     "index as float": with_cell(0, lambda i: f"{i}.0"),
 }
 
@@ -74,17 +76,73 @@ def test_a_spreadsheets_file_gives_the_clean_files_result(cli, name):
         (with_cell(0, lambda i: "4", [5]), "line 7: the index 4 is also on line 6"),
         (with_cell(0, lambda i: {"4": "5", "5": "4"}[i], [4, 5]), "not to the index 4"),
         (with_cell(1, lambda t: f"{float(t):.6g}"), "15 significant digits"),
+        (with_cell(1, lambda t: "0", [0]), "line 2: t is '0'"),
+        (with_cell(1, lambda t: f"{float(t) + 3e-20:.20f}", [4]), "line 6: t is"),
+        (with_cell(1, lambda t: f"{float(t):.10f}", [20]), "line 22: t is"),
+        (b"PK\x03\x04\x14\0", "save the sheet as CSV"),
         (with_cell(3, lambda key: key[:-3], [5]), "line 7: the cell in the column 'key'"),
         (CLEAN.replace("plan-1-", "plan-2-"), "upgrade"),
         ("\n".join([HEADER, *ROWS[1:]]), "index 0"),
         ("\n".join([HEADER, *ROWS[:-1]]), f"index {len(ROWS) - 1} is missing"),
         ("index,value\n0,1\n", "keep all the columns"),
     ],
-    ids=lambda value: value[:12],
+    ids=lambda value: str(value)[:12],
 )
 def test_an_unclear_file_names_the_line_and_the_cause(cli, content, message):
     assert message in cli("fit - -o f.h5", status=1, stdin=content)
     assert not Path("f.h5").exists()
+
+
+def as_calc(text, factor=1.0):
+    """Write a number as LibreOffice Calc saves it: 15 digits, and no more than 20 places."""
+    rounded = f"{float(text) * factor:.14e}"
+    if float(rounded) < 1e-14:
+        return re.sub(r"\.?0*e-", "E-0", rounded)
+    return f"{Decimal(rounded):.20f}".rstrip("0").rstrip(".")
+
+
+def from_calc(factor):
+    rows = [[i, as_calc(t), as_calc(v, factor), *rest] for i, t, v, *rest in csv.reader(ROWS)]
+    return "\n".join([HEADER, *map(",".join, rows)])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [from_calc(1), *(with_cell(1, lambda t, n=n: f"{float(t):.{n}f}") for n in (15, 20, 30))],
+    ids=["calc", "15 places", "20 places", "30 places"],
+)
+def test_t_is_judged_by_the_digits_that_were_written(cli, content):
+    assert "Warning" not in cli("fit - -o f.h5", stdin=content)
+    t = np.linspace(0, 1, 99)
+    np.testing.assert_allclose(nodelib.load("f.h5")(t), np.sqrt(t * (1 - t)), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("content", "level"),
+    [
+        (from_calc(1e-11), "1e-09"),
+        (with_cell(2, lambda v: f"{float(v):.7e}"), "1e-08"),
+        (with_cell(2, lambda v: f"{float(v):.9f}"), "1e-09"),
+    ],
+    ids=["calc", "digits", "places"],
+)
+def test_cut_values_are_named_where_they_cost_accuracy(cli, content, level):
+    assert f"good to about {level}" in cli("fit - -o f.h5", status=3, stdin=content)
+    assert "Warning" not in cli("fit - -o f.h5 --rtol 1e-5", stdin=content)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda v: "5", lambda v: "0", lambda v: repr(round(float(v), 20) * 1e-30), "{}e25".format],
+    ids=["constant", "zero", "tiny, with 0.0", "huge"],
+)
+def test_values_that_lost_nothing_get_no_warning(cli, change):
+    content = with_cell(2, lambda v: change(f"{float(v):.30f}"))
+    assert "Warning" not in cli("fit - -o f.h5", stdin=content)
+
+
+def test_a_bad_tolerance_is_not_blamed_on_the_file(cli):
+    assert cli("fit - -o f.h5 --rtol 2", status=1, stdin=CLEAN).startswith("Error: rtol must")
 
 
 def test_distances_and_several_columns_make_the_round_trip(cli):

@@ -1,0 +1,89 @@
+"""The commands that use a saved approximation: eval and integral."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import click
+import numpy as np
+
+from .._approximations import Approximation, load
+from .._base import AccuracyWarning, Array, InputError
+from .._evaluation import as_columns
+from ._points import read_points
+from ._sources import label, read_blocks
+
+_BATCH = 2**15  # values that are held as text at a time, which costs about 150 bytes each
+# Unknown options are let through because they are negative numbers.
+_TAKES_NUMBERS = {"ignore_unknown_options": True, "help_option_names": ["--help"]}
+
+
+def _load(file: str) -> Approximation:
+    f = load(file)
+    if not f.converged:
+        click.echo(
+            f"Warning: {file} did not converge; its error is about {f.error_estimate:.1e}", err=True
+        )
+    return f
+
+
+def _echo(values: Array) -> None:
+    """Print a line for each row, with the fewest digits that give the same floats back."""
+    columns = as_columns(values)
+    line = ",".join(["%r"] * columns.shape[1]) + "\n"
+    # With color, click does not search the text for colours to remove.
+    click.echo(line * len(columns) % tuple(columns.ravel().tolist()), nl=False, color=True)
+
+
+def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[float]]) -> None:
+    show = warnings.showwarning
+
+    def show_once(message: Any, category: type[Warning], *rest: Any) -> None:
+        show(message, category, *rest)
+        if category is AccuracyWarning:  # or each batch would repeat it
+            warnings.simplefilter("ignore", AccuracyWarning)
+
+    step = max(1, _BATCH // int(np.prod(function(np.empty(0)).shape[1:])))
+    with warnings.catch_warnings():
+        warnings.showwarning = show_once  # type: ignore[assignment]
+        for batch in batches:
+            for start in range(0, len(batch), step):
+                _echo(function(np.array(batch[start : start + step])))
+
+
+@click.command("eval", context_settings=_TAKES_NUMBERS)
+@click.argument("file")
+@click.argument("t", nargs=-1, type=float)
+@click.option("--input", "source", metavar="FILE", help="Read the points from a file.")
+@click.option("--outside", type=click.Choice(["raise", "nan"]), default="raise", show_default=True)
+@click.option("--derivative", is_flag=True, help="Print the derivative instead of the value.")
+def evaluate(
+    file: str, t: tuple[float, ...], source: str | None, outside: str, derivative: bool
+) -> None:
+    """Evaluate a saved approximation at T..., or at points from a file or standard input.
+
+    Each point gives a line, as soon as it is read. Components, and real and imaginary parts, are
+    separated by commas.
+    """
+    if t and source:
+        raise InputError("give the points as arguments or with --input, not both")
+    f, name = _load(file), source or "-"
+    function = f.derivative if derivative else f
+    batches = [t] if t else read_points(read_blocks(name), label(name))
+    _echo_values(lambda points: function(points, outside=outside), batches)
+
+
+@click.command(context_settings=_TAKES_NUMBERS)
+@click.argument("file")
+@click.argument("limits", nargs=-1, type=float, metavar="[A B]")
+def integral(file: str, limits: tuple[float, ...]) -> None:
+    """Integrate a saved approximation from A to B, or over its whole domain.
+
+    Components, and real and imaginary parts, are separated by commas.
+    """
+    if len(limits) not in (0, 2):
+        raise click.UsageError("give both limits A and B, or neither")
+    _echo(np.array([_load(file).integral(*limits)]))
+
+
+COMMANDS = [evaluate, integral]

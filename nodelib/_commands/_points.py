@@ -1,0 +1,220 @@
+"""The points for ``nodelib eval``, read as they arrive and in bounded memory.
+
+Each block is first tried the quick way, which serves only what is plainly right. Any other block
+is read cell by cell, and that alone decides what is refused.
+"""
+
+import csv
+import itertools
+import operator
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import click
+
+from .._base import END_OF_FILE, InputError, decode_blocks
+from ._numbers import Cell, Numbers, is_number
+from ._sheet import (
+    HEADER_LENGTH,
+    HEADER_LINES,
+    Header,
+    cell_at,
+    check_header,
+    clean,
+    read_header,
+    read_rows,
+    without_remark,
+)
+
+LONGEST = 2**20  # characters in a word, in a row of CSV, and above the header
+MOST_HELD = 2**20  # points that wait for a cell to show whether their commas are decimal marks
+_PROBE = "\x1f"  # a line that makes a row of its own, unless a quoted cell is open
+
+
+class Block(NamedTuple):
+    """Whole lines, or whole words of a line that is too long to keep."""
+
+    line: int  # the number of the first
+    text: str
+
+
+def read_points(content: Iterable[bytes], source: str) -> Iterator[Sequence[float]]:
+    """Yield in batches the column `t` of a CSV, or the numbers that white space separates."""
+    header, blocks = _below_header(_blocks(decode_blocks(content, source), source), source)
+    reader, held = Numbers(), array("d")
+    batches = _column(blocks, source, header, reader) if header else _words(blocks, source, reader)
+    for batch in batches:
+        held.extend(array("d", batch))
+        if not reader.in_doubt:
+            yield held
+            held = array("d")
+        elif len(held) > MOST_HELD:
+            break
+    reader.finish()
+
+
+def _blocks(texts: Iterable[str], source: str) -> Iterator[Block]:
+    line, rest = 1, ""
+    for text in texts:
+        rest += text
+        end = rest.rfind("\n") + 1
+        if not end and len(rest) > LONGEST:
+            end = max(rest.rfind(" "), rest.rfind("\t")) + 1
+            if not end:
+                raise _too_long(source, line)
+        if end:
+            yield Block(line, rest[:end])
+            line, rest = line + rest.count("\n"), rest[end:]
+    if rest := rest.rstrip(END_OF_FILE):
+        yield Block(line, rest + "\n")
+
+
+def _too_long(source: str, line: int) -> InputError:
+    return Cell(source, line, "").refuse(
+        f"a word or a row of CSV is longer than the limit of {LONGEST} characters; put each point "
+        "on a line, or separate them by spaces"
+    )
+
+
+def _split(line: str) -> list[str]:
+    return list(filter(None, (clean(word).strip('"') for word in without_remark(line).split())))
+
+
+def _below_header(blocks: Iterator[Block], source: str) -> tuple[Header | None, Iterator[Block]]:
+    """Return the header, if there is one, and the blocks after it.
+
+    Other text may be a title, and calls for reading on. Numbers alone do not: whoever sent them
+    may be waiting for the answer.
+    """
+    text, header = "", None
+    for block in blocks:
+        text += block.text
+        lines = text.split("\n", HEADER_LINES)
+        header, settled = _find_header(lines[:HEADER_LINES], source)
+        if settled or len(lines) > HEADER_LINES or len(text) > LONGEST:
+            break
+    skipped = header.line if header else 0
+    first = Block(skipped + 1, text.split("\n", skipped)[-1])
+    return header, itertools.chain([first], blocks)
+
+
+def _find_header(lines: list[str], source: str) -> tuple[Header | None, bool]:
+    """Return the header among the first lines, and whether there is no need to see more."""
+    lone_x, numeric, other = None, False, False
+    for number, line in enumerate(lines, 1):
+        words = _split(line[:HEADER_LENGTH])
+        if len(line) > HEADER_LENGTH:
+            words = words[:-1]  # it may be cut
+        if words and all(map(is_number, words)):
+            numeric = True
+        elif words:
+            if header := read_header(line, source, number, {"t"}):
+                return header, True
+            header = read_header(line, source, number, {"x"})
+            if header and not (lone_x or numeric) and list(filter(None, header.names)) == ["x"]:
+                lone_x = header._replace(names=[name and "t" for name in header.names])
+            other = True
+        # np.savetxt writes its header as a remark. But a remark may also just speak of t.
+        elif not numeric and (header := read_header(line, source, number, {"t"})):
+            below = next(filter(_split, lines[number:]), None)
+            if below is None:
+                return header, False
+            if header.delimiter != " " or len(below.split()) > header.names.index("t"):
+                return header, True
+    if lone_x:
+        return lone_x, True
+    return None, numeric and not other
+
+
+def _words(blocks: Iterable[Block], source: str, reader: Numbers) -> Iterator[list[float]]:
+    """Yield the numbers of plain text."""
+    in_remark = False  # whether the last block ended within one
+    crowded: set[int] = set()  # lines with several numbers, until there are two
+    for first, text in blocks:
+        lines = text.split("\n")
+        if in_remark or "#" in text:
+            last = lines[-1]
+            lines = ["" if in_remark else without_remark(lines[0]), *map(without_remark, lines[1:])]
+            in_remark = lines[-1] != last
+            text = "\n".join(lines)
+        values = None if "," in text else reader.read_quickly(text.split())
+        if values is None:
+            values = reader.read(_plain_cells(lines, source, first))
+        if len(crowded) < 2 and (" " in text or "\t" in text):
+            crowded.update(n for n, line in enumerate(lines, first) if line.split(None, 1)[1:])
+            if len(crowded) >= 2:
+                click.echo(
+                    f"Warning: {source} has several numbers on a line, and each is taken as a "
+                    "point; if it is a table, put a header above it that names one column t",
+                    err=True,
+                )
+        yield values
+
+
+def _plain_cells(lines: list[str], source: str, first: int) -> list[Cell]:
+    cells = [Cell(source, n, word) for n, line in enumerate(lines, first) for word in _split(line)]
+    for cell in (cell for cell in cells if "," in cell.text):
+        raise cell.refuse(
+            f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use decimal "
+            "points and white space, or put the header t above one column"
+        )
+    return cells
+
+
+def _column(
+    blocks: Iterable[Block], source: str, header: Header, reader: Numbers
+) -> Iterator[list[float]]:
+    """Yield the numbers in the column t."""
+    check_header(header, source)
+    column = header.names.index("t")
+
+    def carefully(text: str, line: int) -> list[float]:
+        rows = read_rows(text, source, header, line, "t")
+        return reader.read(cell_at(row, column) for row in rows)
+
+    unfinished = Block(0, "")
+    for block in blocks:
+        first, text = unfinished.line or block.line, unfinished.text + block.text
+        rows, lines, rest = _whole_rows(text, header.delimiter)
+        unfinished = Block(first + lines if rest else 0, rest)
+        texts = _texts(rows, column, len(header.names), "#" in text)
+        values = None if texts is None else reader.read_quickly(texts)
+        yield carefully(text[: len(text) - len(rest)], first) if values is None else values
+        if len(rest) > LONGEST:
+            raise _too_long(source, unfinished.line)
+    yield carefully(unfinished.text, unfinished.line)
+
+
+def _whole_rows(text: str, delimiter: str) -> tuple[list[list[str]] | None, int, str]:
+    """Return the complete rows (None if they are faulty), their number of lines, and the rest."""
+    *lines, rest = text.split("\n")
+    try:
+        if '"' not in text:
+            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+            return rows, len(lines), rest
+        # A quoted cell may run over several lines, and past the end of the block.
+        ended = [*(line + "\n" for line in lines), _PROBE]
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+        rows, count = [], 0
+        for row in reader:
+            if reader.line_num <= len(lines):
+                rows.append(row)
+                count = reader.line_num
+        return rows, count, "\n".join([*lines[count:], rest])
+    except csv.Error:
+        return None, len(lines), rest
+
+
+def _texts(rows: list[list[str]] | None, column: int, width: int, hashes: bool) -> list[str] | None:
+    """Return a column of rows that all have it, and have nothing else that needs care."""
+    if rows is None:
+        return None
+    rows = list(filter(None, rows))
+    if hashes:
+        rows = [row for row in rows if not row[0].startswith("# ")]
+        if any(clean(row[0]).partition(" ")[0] == "#" for row in rows):
+            return None
+    if not all(column < length <= width for length in set(map(len, rows))):
+        return None
+    return list(map(operator.itemgetter(column), rows))
