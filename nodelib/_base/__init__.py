@@ -25,6 +25,7 @@ from ._errors import (
 )
 from ._files import csv_text, sync_folder, write_atomically
 from ._hdf5 import digest
+from ._meaning import check_meaning
 from ._text import END_OF_FILE, decode, decode_blocks, read_text
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "NoRuleError",
     "NodelibError",
     "PathLike",
+    "check_meaning",
     "csv_text",
     "decode",
     "decode_blocks",

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._errors import InputError
+from ._meaning import PLAIN, check_meaning
 
 FloatArray: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
@@ -20,11 +21,20 @@ def real(name: str, value: Any) -> float:
     """Return `value` as a float, which may be infinite but is not NaN."""
     if not isinstance(value, str | bytes | bool | complex | np.complexfloating):
         try:
-            if np.ndim(value) == 0 and not math.isnan(value):
-                return float(value)
+            number = float(value) if np.ndim(value) == 0 and not math.isnan(value) else None
         except (TypeError, ValueError, OverflowError):
-            pass
+            number = None
+        if number is not None:
+            if type(value) not in PLAIN and not _converted(value, number):
+                check_meaning(name, [value])
+            return number
     raise InputError(f"{name} must be a real number, not {reprlib.repr(value)}")
+
+
+def _converted(quantity: Any, number: float) -> bool:
+    """Whether `float` took a unit into account, as pint and astropy do with per cent."""
+    bare = getattr(quantity, "magnitude", getattr(quantity, "value", None))
+    return bare is not None and bool(bare != number or number == 0)
 
 
 def positive(name: str, value: Any) -> float:
@@ -37,7 +47,7 @@ def positive(name: str, value: Any) -> float:
 
 def integer(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """Return `value` as an int from `least` to `most`."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, int | np.integer):
         raise InputError(f"{name} must be an integer, not {reprlib.repr(value)}")
     if not least <= value <= most:
         limits = f"at least {least}" if most == math.inf else f"from {least} to {most}"
@@ -61,17 +71,20 @@ def file_name(name: str, value: Any) -> str:
 
 
 def _numeric(name: str, value: Any) -> Array:
-    if type(value) is not np.ndarray and np.any(getattr(value, "_mask", False)):
-        raise InputError(f"{name} has masked entries; fill or drop them first")
+    if type(value) is not np.ndarray and type(value) not in PLAIN:
+        check_meaning(name, value if type(value) is list else [value])
     try:
         array = np.asarray(value)
         if array.dtype == object:  # mpmath numbers, Fractions, huge ints
+            check_meaning(name, array.ravel().tolist())
             if any(item is None or isinstance(item, str | bytes) for item in array.flat):
                 raise TypeError
             array = array.astype(np.complex128)
             return array if array.imag.any() else array.real
         if array.dtype.kind in "biufc":
             return array
+    except InputError:
+        raise
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{name} must be a number or an array of numbers, not {reprlib.repr(value)}")
