@@ -1,10 +1,10 @@
 """From a function g to its approximation."""
 
-from ._approximate import approximate
-from ._fit import InU, Placement, fit
+from ._approximate import approximate, fit_formula
+from ._placement import InU, Placement, fit
 from ._plan import Plan, plan
+from ._rays import OUTWARD
 from ._request import DECAYS, Request, make_request
-from ._samples import OUTWARD
 
 __all__ = [
     "DECAYS",
@@ -15,6 +15,7 @@ __all__ = [
     "Request",
     "approximate",
     "fit",
+    "fit_formula",
     "make_request",
     "plan",
 ]

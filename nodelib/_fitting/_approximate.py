@@ -1,18 +1,18 @@
 """`approximate`: from a function and its domain to a tested stand-in."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._approximations import Approximation
-from .._base import InputError
-from ._choice import rules_for
-from ._locate import take_survey
-from ._request import make_request
-from ._sampler import Sampler
+from .._approximations import Approximation, Model
+from .._base import AccuracyWarning, Array, FloatArray, InputError, PathLike
+from .._sampling import Caller
+from ._choice import Menus
+from ._request import DEFAULT_CALLS, for_search, make_request
 from ._search import Search
-from ._verdict import conclude
+from ._verdict import complaint, judge
 
 
 def approximate(
@@ -28,6 +28,13 @@ def approximate(
     scale: float | None = None,
     center: float | None = None,
     vectorized: bool | None = None,
+    points: Any = None,
+    relative: bool = False,
+    max_calls: int = DEFAULT_CALLS,
+    workers: Any = 1,
+    cache: PathLike | None = None,
+    progress: bool | None = None,
+    table: PathLike | None = None,
 ) -> Approximation:
     """Return a fast stand-in for `g`, accurate up to the ends of `domain`.
 
@@ -72,10 +79,37 @@ def approximate(
     if not callable(g):
         raise InputError(f"g must be a function, not {type(g).__name__}; for values, see plan")
     request = make_request(domain, exponents, decay, d, n, rtol, distances, scale, center)
-    # Refuse a d that no table serves before g has cost anything.
-    rules_for(request, request.chart())
-    sampler = Sampler(g, request.distances, None if vectorized is None else bool(vectorized))
-    with np.errstate(all="ignore"):
-        search = Search(request, sampler, take_survey(sampler, request))
-        best = search.run()
-    return conclude(request, search.survey, sampler.samples, best, sampler.calls, search.history)
+    request, menus = for_search(request, relative, points, max_calls), Menus(table)
+    if request.d:  # refuse one that no table serves before g has cost anything
+        menus.for_request(request, request.chart())
+    caller = Caller(
+        g,
+        request.ends,
+        distances=request.distances,
+        vectorized=None if vectorized is None else bool(vectorized),
+        workers=workers,
+        cache=cache,
+        progress=progress,
+    )
+    with caller, np.errstate(all="ignore"):
+        result = Search(request, caller, menus).run(request.rtol)
+        model, errors = judge(result, caller.calls)
+    if message := complaint(result, model, errors, False):
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return Approximation(model)
+
+
+def fit_formula(
+    formula: Callable[[FloatArray], Array],
+    domain: tuple[float, float],
+    *,
+    points: Any = None,
+    relative: bool,
+    rtol: float,
+    max_calls: int = 100_000,
+) -> Model:
+    """Return the model of a function of arrays that is cheap to call, without any warning."""
+    request = make_request(domain, None, "algebraic", None, None, rtol, False, None, None)
+    request = for_search(request, relative, points, max_calls)
+    with Caller(formula, domain, vectorized=True) as caller, np.errstate(all="ignore"):
+        return judge(Search(request, caller, Menus(), free=True).run(rtol), caller.calls)[0]

@@ -7,14 +7,14 @@ distance to g's nearest singularity, and a rule's resolution is π times its den
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
-from .._base import Array, FloatArray, InputError
+from .._base import Array, FloatArray, InputError, PathLike
 from .._evaluation import Chart, Frame, softplus
 from .._rules import Offer, offers
-from .._store import DoubleExp, Gaussian, SingleExp, shipped
+from .._store import DoubleExp, Gaussian, SingleExp, Table, shipped, signature, user_table
 from ._request import Request
 
 _STRETCHES = (2.0, 4.0)
@@ -32,17 +32,19 @@ class Choice:
 class Menu:
     """All the optimal rules of one family, in both orientations."""
 
-    def __init__(self, family: str) -> None:
-        self.family = family
+    def __init__(self, table: Table, family: str) -> None:
+        self.family, self._nodes = family, cache(lambda row: table.read(row).nodes)
         self._offers: list[Offer] = []
         rows = []
-        for offer in offers([shipped("standard")], "optimal", lambda s: s.family == family):
+        for offer in offers([table], "optimal", lambda s: s.family == family):
             _, _, left, right, d = offer.space
             stretches = (1.0, *_STRETCHES) if family == "DoubleExp" and right == 0.125 else (1.0,)
             for pair in {(left, right), (right, left)}:
                 self._offers += [offer] * len(stretches)
                 rows += [(*pair, d, offer.n, offer.error_bound, c) for c in stretches]
-        self.left, self.right, self.d, self.n, self.bound, self.stretch = np.array(rows).T
+        self.left, self.right, self.d, self.n, self.bound, self.stretch = np.reshape(
+            rows, (-1, 6)
+        ).T
         total = np.maximum(self.left + self.right, 1e-300)
         peak = (self.left / total) ** self.left * (self.right / total) ** self.right
         self.resolution: FloatArray = np.log(peak / self.bound) / (self.d * self.stretch)
@@ -52,12 +54,12 @@ class Menu:
 
     def allowed(self, rates: list[float | None], d: float | None, n: int | None) -> Array:
         """Return which rules respect the user's ceilings."""
-        if d is not None and d < self.d.min():
+        if d is not None and d < self.d.min(initial=math.inf) < math.inf:
             raise InputError(f"d={d:g} is below {self.d.min():g}, the narrowest tabulated strip")
         mask = (self.d <= (d or math.inf)) & (self.n <= (n or math.inf))
         for column, rate in zip((self.left, self.right), rates, strict=True):
             if rate and rate > 0:
-                mask &= column <= max(rate, column.min())
+                mask &= column <= max(rate, column.min(initial=math.inf))
         return np.asarray(mask)
 
     def _fields(self, u: FloatArray) -> FloatArray:
@@ -79,7 +81,7 @@ class Menu:
 
     def choice(self, index: int) -> Choice:
         offer = self._offers[index]
-        nodes = _nodes(offer.row)
+        nodes = self._nodes(offer.row)
         left, right = float(self.left[index]), float(self.right[index])
         make = DoubleExp if self.family == "DoubleExp" else SingleExp
         weight = Gaussian() if self.family == "Gaussian" else make(left, right)
@@ -92,28 +94,34 @@ class Menu:
         return int(np.lexsort((log_errors, self.n, shortfall.round(6)))[0])
 
 
-@cache
-def _nodes(row: int) -> FloatArray:
-    return shipped("standard").read(row).nodes
+@lru_cache(maxsize=12)
+def _menu(table: Table, family: str) -> Menu:
+    return Menu(table, family)
 
 
-@cache
-def menu(family: str) -> Menu:
-    return Menu(family)
+class Menus:
+    """The rules of one table: the user's own, or else the shipped one."""
 
+    def __init__(self, table: PathLike | None = None) -> None:
+        self._own = None if table is None else user_table(signature(table))
 
-def rules_for(
-    request: Request, chart: Chart, level: bool = True
-) -> tuple[Menu, Array, float | None]:
-    """Return the menu for a request, the rules that it allows, and its d in units of x.
+    def for_request(
+        self, request: Request, chart: Chart, level: bool = True, hinted: bool = True
+    ) -> tuple[Menu, Array, float | None]:
+        """Return the menu for a request, the rules that it allows, and its d in units of x.
 
-    Gaussian weights need a `level` function: one with the same limit at both ends.
-    """
-    d = request.d
-    if request.whole_line and request.decay == "gaussian":
-        family, d = ("Gaussian", d and d / chart.scale) if level else ("DoubleExp", None)
-    elif d and d > math.pi + 1e-3:
-        raise InputError(f"d must be at most pi/2 (DoubleExp) or pi (SingleExp), not {d}")
-    else:
-        family = "SingleExp" if d and d > 1.6 else "DoubleExp"
-    return menu(family), menu(family).allowed(request.rates(chart), d, request.n), d
+        Gaussian weights need a `level` function: one with the same limit at both ends. The
+        request's hints apply only if it is `hinted`: they describe the chart that it implies.
+        """
+        d = request.d if hinted else None
+        if hinted and request.whole_line and request.decay == "gaussian":
+            family, d = ("Gaussian", d and d / chart.scale) if level else ("DoubleExp", None)
+        elif d and d > math.pi + 1e-3:
+            raise InputError(f"d must be at most pi/2 (DoubleExp) or pi (SingleExp), not {d}")
+        else:
+            family = "SingleExp" if d and d > 1.6 else "DoubleExp"
+        menu = _menu(self._own or shipped("standard"), family)
+        if not len(menu.n) and family == "DoubleExp":
+            menu = _menu(self._own or shipped("standard"), "SingleExp")
+        rates = request.rates(chart) if hinted else [None, None]
+        return menu, menu.allowed(rates, d, request.n), d

@@ -1,4 +1,4 @@
-"""How a function behaves at an end of its domain, read from the samples nearest to it."""
+"""How g behaves at an end of a chart, read from the fixed samples of a plan."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,16 +7,17 @@ import numpy as np
 
 from .._approximations import View
 from .._base import FloatArray
-from .._evaluation import FAR, Chart, Trend, softplus
-from ._samples import OUTWARD, reachable
+from .._evaluation import FAR, Chart, Points, softplus
+from ._goal import EPSILON
+from ._rays import OUTWARD, TINIEST
 
-EPSILON = 2.0**-52
+_FARTHEST = 1e300
 RUNGS = 7  # of the ladder from which a limit is extrapolated
 _STEP = math.log(16)
 
 
 @dataclass(frozen=True, eq=False)
-class End:
+class Limit:
     """Towards this end, g behaves like ``limit + log * log(s)``, with s the distance to it."""
 
     limit: FloatArray
@@ -24,14 +25,25 @@ class End:
     doubt: float = 0.0  # estimate of the limit's error; infinite if none was found
     growth: float = 0.0  # the negative rate in u of a blow-up that is still in the samples
     settled_from: float = math.inf  # |u| beyond which g is not needed
+    slow: bool = False  # whether the blow-up is that of a power of a logarithm
 
     @property
     def found(self) -> bool:
         return self.doubt < math.inf
 
 
-def trend_of(growth: tuple[float, float], ends: list[End]) -> Trend:
-    return Trend(growth, np.array([e.limit for e in ends]), np.array([e.log for e in ends]))
+def reachable(chart: Chart, u: FloatArray, distances: bool) -> Points:
+    """Return the points nearest to u at which g can be told from its value at an end."""
+    t, left, right = chart.points(u)
+    if distances:
+        t = np.clip(t, max(chart.low, -_FARTHEST), min(chart.high, _FARTHEST))
+        left, right = (
+            np.clip(length, TINIEST, _FARTHEST) if np.isfinite(end) else length
+            for length, end in ((left, chart.low), (right, chart.high))
+        )
+        return Points(t, left, right)
+    first, last = np.nextafter([chart.low, chart.high], [chart.high, chart.low])
+    return chart.at(np.clip(t, max(first, -_FARTHEST), min(last, _FARTHEST)))
 
 
 def last_reach(chart: Chart, side: int, distances: bool) -> float:
@@ -84,7 +96,7 @@ def _inward(v: FloatArray, start: int) -> int:
     return int(np.searchsorted(v, v[start] - min(0.97 * _STEP, v[start] / 4), "right")) - 1
 
 
-def _settled(v: FloatArray, values: FloatArray, slack: float, logs: bool) -> End | None:
+def _settled(v: FloatArray, values: FloatArray, slack: float, logs: bool) -> Limit | None:
     """Return the end if the outermost samples are constant, or linear in log(s)."""
     second = _inward(v, -1)
     if second < 0 or v[second] < 1.5:
@@ -92,7 +104,7 @@ def _settled(v: FloatArray, values: FloatArray, slack: float, logs: bool) -> End
     noise = slack + 8 * EPSILON * np.abs(values[-1])
     moving = np.abs(values[-1] - values[second]) > noise
     if not moving.any():
-        return End(values[-1], np.zeros(len(moving)), settled_from=v[second])
+        return Limit(values[-1], np.zeros(len(moving)), settled_from=v[second])
     third = _inward(v, second)
     if third < 0 or v[third] < 10 or not logs:
         return None
@@ -103,7 +115,7 @@ def _settled(v: FloatArray, values: FloatArray, slack: float, logs: bool) -> End
     if np.any(moving & (miss > np.minimum(4 * noise, 1e-3 * np.abs(values[-1] - values[second])))):
         return None
     log = np.where(moving, slope, 0)
-    return End(values[-1] - log * log_s[-1], log, settled_from=v[third])
+    return Limit(values[-1] - log * log_s[-1], log, settled_from=v[third])
 
 
 def _power_growth(v: FloatArray, values: FloatArray) -> float:
@@ -126,18 +138,19 @@ def _is_power_of_log(v: FloatArray, steps: FloatArray) -> bool:
     return bool(powers.min() > -0.9 and np.ptp(powers) < 0.3 * abs(powers[-1]) * np.ptp(log_v[1:]))
 
 
-def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> End:
+def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> Limit:
     """Return the end from samples on the ladder, where g is still moving at the last float."""
     limit, log = values[-1].copy(), np.zeros(values.shape[1])
     doubt = growth = 0.0
+    slow = False
     steps = np.diff(values, axis=0)
     for i in np.flatnonzero(np.abs(steps[-1]) > slack):
         ratio = steps[-1, i] / steps[-2, i]
         if abs(ratio - 1) < 1e-4:
             log[i] = steps[-1, i] / (softplus(v[-2]) - softplus(v[-1]))
             limit[i] += log[i] * softplus(v[-1])
-        elif _is_power_of_log(v, steps[:, i]):  # unbounded, but tamed by any power
-            doubt, growth = math.inf, min(growth, -0.25)
+        elif _is_power_of_log(v, steps[:, i]):
+            doubt, growth, slow = math.inf, min(growth, -0.25), True
         elif 0 < ratio < 1:
             limit[i], own = _extrapolate(values[:, i])
             doubt = max(doubt, own)
@@ -146,15 +159,15 @@ def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> End:
             doubt, growth = math.inf, min(growth, -math.log(ratio) / (v[-1] - v[-2]))
         else:  # noise, or an oscillation without end
             doubt = max(doubt, float(np.ptp(values[:, i])))
-    return End(limit, log, doubt, growth)
+    return Limit(limit, log, doubt, growth, slow=slow)
 
 
-def read_end(view: View, chart: Chart, side: int, distances: bool, rtol: float) -> End:
+def read_limit(view: View, chart: Chart, side: int, distances: bool, rtol: float) -> Limit:
     """Return what the samples show of one end. It is not `found` if they show no limit."""
     v, values = view.outward(side)
     size, nothing = view.size(), np.zeros(view.values.shape[1])
     if not len(v):
-        return End(nothing, nothing, math.inf)
+        return Limit(nothing, nothing, math.inf)
     slack = max(rtol / 30, 2 * EPSILON) * size
     exponential = chart.is_exponential(side)
     end = _settled(v, values, slack, logs=not exponential)
@@ -166,5 +179,5 @@ def read_end(view: View, chart: Chart, side: int, distances: bool, rtol: float) 
         if count >= 3:
             end = _from_ladder(v[rows[-count:]], values[rows[-count:]], slack)
     if not end:
-        return End(nothing, nothing, math.inf, growth)
+        return Limit(nothing, nothing, math.inf, growth)
     return replace(end, limit=np.where(np.abs(end.limit) <= slack / 10, 0, end.limit))

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._base import Array, FloatArray
 from .._evaluation import Chart, Domain, Frame, Program, Trend, chart_basis, make_kernel
-from ._ends import EPSILON
-from ._samples import reachable
+from ._goal import EPSILON
+from ._limits import reachable
 
 _U = Chart("line-linear", -np.inf, np.inf, 0.0, 1.0)  # the chart whose t is u
 _SHIFT = 0.25  # of a gap: the farthest that a node may move

@@ -1,19 +1,27 @@
 """Approximation in two steps, for a function that is computed somewhere else."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from .._approximations import Approximation
-from .._base import FloatArray, InputError, read_only, value_array
+from .._base import (
+    AccuracyWarning,
+    FloatArray,
+    InputError,
+    NoRuleError,
+    PathLike,
+    read_only,
+    value_array,
+)
 from .._evaluation import Chart, Frame, Points, softplus
-from ._choice import Choice, rules_for
-from ._ends import RUNGS, ladder, reachable_span, read_end
-from ._fit import Placement, fit, untested
+from ._choice import Choice, Menus
+from ._limits import RUNGS, ladder, reachable, reachable_span
+from ._placement import Placement, untested
+from ._plan_fit import fit_plan
+from ._rays import OUTWARD
 from ._request import Request, make_request
-from ._samples import OUTWARD, Samples, reachable
-from ._survey import Survey
-from ._verdict import conclude
 
 _UNKNOWN_RATE = 0.25
 _CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high
@@ -54,24 +62,19 @@ class Plan:
         A value may be NaN far out in a tail. If the test points show that `rtol` is not met, the
         result has ``converged=False``, and there is an `AccuracyWarning`.
         """
-        given, request, chart = value_array("values", values), self._request, self._chart
+        given = value_array("values", values)
         if given.shape[:1] != self.points.shape or not given.size:
             raise InputError(
                 f"values must have one entry for each of the {len(self.points)} points along the "
                 f"first axis, not the shape {given.shape}"
             )
-        samples = Samples()
-        samples.add(self._points, given)
         with np.errstate(all="ignore"):
-            growth = request.growth(chart)
-            view = samples.view(chart, growth)
-            ends = [read_end(view, chart, side, request.distances, request.rtol) for side in (0, 1)]
-            survey = Survey(chart, growth, ends)
-            survey.check(samples, {})
-            placement = Placement(self._frame, self._nodes, view.u)
-            slack = request.slack * survey.size(view)
-            fitted = fit(placement, view.u, survey.remainder(view), slack)
-        return conclude(request, survey, samples, fitted, len(self.points))
+            model, message = fit_plan(
+                self._request, self._chart, self._frame, self._nodes, self._points, given
+            )
+        if message:
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return Approximation(model)
 
     def __reduce__(self) -> tuple[Any, ...]:
         from .._pickles import plain, reduced
@@ -100,6 +103,7 @@ def plan(
     *,
     scale: float | None = None,
     center: float | None = None,
+    table: PathLike | None = None,
 ) -> Plan:
     """Return the points at which g is needed, for `Plan.fit` to take its values later.
 
@@ -122,15 +126,19 @@ def plan(
     # An exponential seldom comes without a power of t before it.
     rates = [0.8 * r if chart.is_exponential(side) else r for side, r in enumerate(rates)]
     with np.errstate(all="ignore"):
-        choice = _choose(request, chart, rates)
+        choice = _choose(request, Menus(table), chart, rates)
         points = reachable(chart, _sites(request, chart, choice, rates), request.distances)
         order = np.unique(chart.u(points), return_index=True)[1]
     return Plan(request, chart, choice.frame, choice.nodes, Points(*(p[order] for p in points)))
 
 
-def _choose(request: Request, chart: Chart, rates: list[float]) -> Choice:
-    rules, allowed, d = rules_for(request, chart)
+def _choose(request: Request, menus: Menus, chart: Chart, rates: list[float]) -> Choice:
+    rules, allowed, d = menus.for_request(request, chart)
     allowed &= rules.allowed([*rates], None, None)
+    if not allowed.any():
+        raise NoRuleError(
+            f"the table has no optimal {rules.family} rule that the exponents, d and n allow"
+        )
     u = np.linspace(-1, 1, 201) * (5 if rules.family == "Gaussian" else 700)
     sizes = np.exp(-u * u) if rules.family == "Gaussian" else _sizes(rates, u)
     in_tails = rules.norm_errors(u, np.where(sizes > request.slack, sizes, 0))

@@ -1,13 +1,18 @@
 """What the user asks of an approximation, checked, and the chart that it implies."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from .._base import InputError, integer, one_of, positive, real
+import numpy as np
+
+from .._approximations import MAX_CALLS
+from .._base import InputError, integer, one_of, positive, real, real_array
 from .._evaluation import LEAST_SCALE, MOST_SCALE, Chart
 
 DECAYS = ("algebraic", "exponential", "gaussian")
+DEFAULT_CALLS = 5000
+_LEAST_CALLS = 30  # the first look at g takes nearly so many
 _LEAST_FLOATS = 2**16  # in a finite domain
 
 
@@ -19,6 +24,12 @@ def _pair(name: str, value: Any, example: str) -> tuple[Any, Any]:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name} must be a pair such as {example}, not {value!r}")
+
+
+def _flag(name: str, value: Any) -> bool:
+    if np.ndim(value) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def _scale(name: str, value: float) -> float:
@@ -39,6 +50,9 @@ class Request:
     distances: bool
     scale: float | None
     center: float | None
+    relative: bool = False
+    points: tuple[float, ...] = ()
+    max_calls: int = DEFAULT_CALLS
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -119,8 +133,6 @@ def make_request(
     left, right = (None if e is None else real("an exponent", e) for e in given)
     if not 1e-15 <= positive("rtol", rtol) < 1:
         raise InputError(f"rtol must be from 1e-15 to below 1, not {rtol}")
-    if distances not in (True, False):
-        raise InputError(f"distances must be True or False, not {distances!r}")
     request = Request(
         low,
         high,
@@ -129,7 +141,7 @@ def make_request(
         None if d is None else positive("d", d),
         None if n is None else integer("n", n, 2),
         float(rtol),
-        bool(distances),
+        _flag("distances", distances),
         None if scale is None else positive("scale", scale),
         None if center is None else real("center", center),
     )
@@ -146,3 +158,16 @@ def make_request(
         if _scale("the domain's length", high - low) < _LEAST_FLOATS * math.ulp(max(-low, high)):
             raise InputError(f"the domain ({low}, {high}) holds too few floats; shift it towards 0")
     return request
+
+
+def for_search(request: Request, relative: Any, points: Any, max_calls: Any) -> Request:
+    """Check and add the arguments that only `approximate` has."""
+    given = np.unique(real_array("points", [] if points is None else points).astype(np.float64))
+    for t in given[~((request.low <= given) & (given <= request.high))].tolist():
+        raise InputError(f"points must lie in the domain {request.ends}, but one is {t!r}")
+    return replace(
+        request,
+        relative=_flag("relative", relative),
+        points=tuple((given[(request.low < given) & (given < request.high)] + 0.0).tolist()),
+        max_calls=integer("max_calls", max_calls, _LEAST_CALLS, MAX_CALLS),
+    )

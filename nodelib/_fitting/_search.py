@@ -1,173 +1,176 @@
-"""The search for a rule that fits a function, with as few calls of it as can be."""
+"""The one loop: take spans, run their steps side by side, and sample what they ask for."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base import FloatArray
-from ._choice import Choice, rules_for
-from ._ends import EPSILON, reachable_span
-from ._fit import Fit, Placement, at_positions, fit, positions, untested
+from .._base import Array
+from .._evaluation import Points
+from .._sampling import Caller
+from ._choice import Menus
+from ._goal import Goal
+from ._job import Job, Noisy, Notes
 from ._request import Request
-from ._sampler import Sampler
-from ._samples import OUTWARD
-from ._survey import Survey, is_level
+from ._samples import OutOfCalls, Samples, Task, together
+from ._spans import Fitted, Outcome, Span, StandIn, Tail, unknown
+from ._steps import best_effort, step
+from ._survey import first_body, first_look, survey
+from ._tails import carry_on
 
-MAX_CALLS = 1500
-_RESERVE = 200  # calls kept back for the hunt after the last try
-_MAX_TRIES = 6
-_HOPED_REACH = {"DoubleExp": 1.3, "SingleExp": 3.0, "Gaussian": 2.0}  # before any try shows it
-_MARGIN = 10  # by which a rule is expected to beat the tolerance
+_WAIT = 0.4  # in rank: spans this near to the lowest are worked on with it
+_ABOVE_NOISE = 3.0  # how far above a level of noise the goal is set
+_MOST_PASSES = 6
+_LOOSEST = 0.5
+
+
+class _TurnedComplex(Exception):
+    """g gave its first complex value, so that all samples have new columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    job: Job
+    pieces: list[Fitted]  # from left to right
+    noise: float  # the level to which the goal was loosened, or 0
+
+
+def _cover(
+    job: Job, spans: list[Span], report: Callable[[list[Fitted]], None]
+) -> Task[list[Fitted]]:
+    """Work on the spans until all are pieces."""
+    waiting, pieces, tails = list(spans), [], []
+    active: list[tuple[Span, Task[Outcome]]] = []
+    while waiting or active:
+        lowest = min(span.rank for span in [*waiting, *(span for span, _ in active)])
+        due = active + [(span, step(job, span)) for span in waiting if span.rank <= lowest + _WAIT]
+        waiting, active = [span for span in waiting if span.rank > lowest + _WAIT], []
+        wishes: list[Points] = []
+        while due:
+            span, task = due.pop()
+            try:
+                wishes += next(task)
+                active.append((span, task))
+            except StopIteration as stop:
+                for item in stop.value:
+                    if isinstance(item, Span) and item.rank <= lowest + _WAIT:
+                        due.append((item, step(job, item)))
+                    elif isinstance(item, Span):
+                        waiting.append(item)
+                    elif isinstance(item, Tail):
+                        tails.append(item)
+                    else:
+                        pieces += _fit_stand_in(job, item) if isinstance(item, StandIn) else [item]
+        report(pieces)
+        if wishes:
+            yield wishes
+    for tail in tails:
+        neighbour = next(piece for piece in pieces if tail.frontier in (piece.low, piece.high))
+        pieces += carry_on(job, tail, neighbour)
+    return sorted(pieces, key=lambda piece: piece.low)
+
+
+def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
+    """Return pieces for a formula that costs nothing. They inherit its errors."""
+    span, tested, samples = stand_in.span, stand_in.tested, Samples(*job.request.ends)
+    samples.complex = job.samples.complex
+    goal = replace(job.goal, rtol=max(job.goal.rtol / 2, 1e-14))
+    request = replace(job.request, d=None, distances=False)
+    own = replace(job, request=request, samples=samples, goal=goal, free=True, notes=Notes())
+
+    def values(points: Points) -> Array:
+        return np.ascontiguousarray(stand_in.formula(points.t)).view(
+            complex if samples.complex else float
+        )
+
+    span = Span(*(replace(end, law=None, cancellation=None, probed=True) for end in span.ends))
+    pieces: list[Fitted] = _run(
+        _cover(own, [span], lambda _: None), samples, values, [20 * job.request.max_calls]
+    )
+    for i, piece in enumerate(pieces):
+        rows = (piece.low <= tested.t) & (tested.t <= piece.high)
+        more = float(tested.errors[rows].max(initial=0))
+        pieces[i] = replace(piece, errors=piece.errors + more, cause=piece.cause or tested.cause)
+    return pieces
+
+
+def _run(
+    task: Task[list[Fitted] | Job | None],
+    samples: Samples,
+    call: Callable[[Points], Array],
+    budget: list[int],
+):
+    """Run a task to its end, granting its wishes in order while `budget` lasts."""
+    while True:
+        try:
+            wishes = next(task)
+        except StopIteration as stop:
+            return stop.value
+        room, granted = budget[0], []
+        for wish in wishes:
+            if len(wish.t) <= room or not len(samples.t):
+                granted.append(Points(*(part[: max(room, 0)] for part in wish)))
+                room -= len(granted[-1].t)
+        if granted:
+            points = samples.missing(Points(*map(np.concatenate, zip(*granted, strict=True))))
+            was_real = len(samples.t) and not samples.complex
+            budget[0] -= len(points.t)
+            samples.add(points, call(points))
+            if was_real and samples.complex:
+                raise _TurnedComplex
 
 
 class Search:
-    """Tries of rising resolution. Each is tested on the samples of all the others."""
+    """Passes over the domain, each with its own goal. They share their samples."""
 
-    def __init__(self, request: Request, sampler: Sampler, survey: Survey) -> None:
-        self.request, self.sampler, self.survey = request, sampler, survey
-        self.menu, self.allowed, d = rules_for(request, survey.chart, is_level(survey))
-        self.reach = d or _HOPED_REACH[self.menu.family]
-        self.history: list[tuple[int, float]] = []
-        self.limits = reachable_span(survey.chart, request.distances)
-        self._look()
+    def __init__(self, request: Request, caller: Caller, menus: Menus, free: bool = False) -> None:
+        self.request, self.caller, self.menus, self.free = request, caller, menus, free
+        self.samples, self._budget = Samples(*request.ends), [request.max_calls]
+        edges = [request.low, *request.points, request.high]
+        self._spans = [Span(unknown(a), unknown(b)) for a, b in zip(edges, edges[1:], strict=False)]
 
-    def _look(self) -> None:
-        self.survey.check(self.sampler.samples, self.sampler.errors)
-        view = self.survey.view(self.sampler.samples)
-        self.u, self.remainder = view.u, self.survey.remainder(view)
-        self.size = self.survey.size(view) or 1e-300
-        self.slack = self.request.slack * self.size
-        noise = self.slack + 16 * EPSILON * np.abs(view.values).max(axis=1)
-        sizes = np.abs(self.remainder).max(axis=1)
-        self.sizes = np.where(sizes > noise, sizes, 0)
-        self.constant = not np.ptp(view.values, axis=0).any()
+    def run(self, rtol: float) -> Result:
+        """Return pieces that meet `rtol`, or else the level of g's noise."""
+        noise, passes = 0.0, 0
+        while True:
+            try:
+                job, pieces = self._pass(
+                    max(rtol, noise), final=passes >= _MOST_PASSES or noise >= _LOOSEST
+                )
+                return Result(job, pieces, noise)
+            except Noisy as found:
+                noise = min(max(_ABOVE_NOISE * found.level, 3 * max(noise, rtol)), _LOOSEST)
+                passes += 1
+            except _TurnedComplex:
+                pass
 
-    def _sample(self, u: FloatArray) -> None:
-        if len(u):
-            self.sampler.at(self.survey.chart, u)
-            self._look()
+    def _pass(self, rtol: float, final: bool) -> tuple[Job, list[Fitted]]:
+        request, samples = self.request, self.samples
+        goal = Goal(rtol=rtol, relative=request.relative, complex=samples.complex)
+        job = Job(
+            request,
+            samples,
+            self.menus,
+            goal,
+            first_body(request),
+            self.caller.errors,
+            self.free or final,
+        )
+        job.notes.breaks.update(request.points)
+        try:
+            looks = [first_look(job, span) for span in self._spans]
+            self._go(together(*looks, samples.ask(request.points)))
+            job = replace(job, goal=replace(goal, complex=samples.complex))
+            job = self._go(survey(job, self._spans))
+        except OutOfCalls:
+            size = float(np.abs(samples.inside(*request.ends)[1]).max(initial=0))
+            job = replace(job, goal=replace(goal, complex=samples.complex, size=size))
+            return job, [best_effort(job, span) for span in self._spans]
+        return job, self._go(_cover(job, self._spans, self._report))
 
-    def _error(self, trial: Fit) -> float:
-        error = float(trial.errors(self.u, self.remainder).max()) / self.size
-        return math.inf if math.isnan(error) else error
+    def _go(self, task):
+        return _run(task, self.samples, self.caller, self._budget)
 
-    def _norm_errors(self) -> FloatArray:
-        """Return the log of the error that each rule would make if d were no limit."""
-        # The few samples so far may all have missed what the middle holds.
-        u, sizes = [0.0, *self.u], [self.size / 10, *self.sizes]
-        for sign, limit in zip(OUTWARD, self.limits, strict=True):
-            # Between the outermost sample that matters and the next, carry on its decay.
-            v, side = (self.u * sign)[:: int(sign)], self.sizes[:: int(sign)]
-            above = np.flatnonzero((side > 0) & (v > 3))
-            if not above.size:
-                continue
-            last = above[-1]
-            before = above[v[above] < 0.8 * v[last]]
-            start, top = (v[before[-1]], side[before[-1]]) if before.size else (0, self.size)
-            rate = max(math.log(top / side[last]) / (v[last] - start), 0.0)
-            stop = v[last + 1] if last + 1 < len(v) else 1.5 * abs(limit)
-            step = min(stop - v[last], math.log(side[last] / self.slack) / max(rate, 1e-9))
-            u.append(sign * (v[last] + step))
-            sizes.append(side[last] * math.exp(-rate * step))
-        return self.menu.norm_errors(np.array(u), np.array(sizes) / self.size)
-
-    def _try(self, choice: Choice) -> Fit:
-        frame, chart = choice.frame, self.survey.chart
-        self._sample(frame.u(choice.nodes))
-        placement = Placement(frame, choice.nodes, self.u)
-        ghost_sizes = placement.ghost_sizes(self.u, self.sizes)
-        helpers = placement.helpers(chart, self.request.distances, ghost_sizes, self.slack)
-        if len(helpers):
-            self._sample(helpers)
-            placement = Placement(frame, choice.nodes, self.u)
-        trial = fit(placement, self.u, self.remainder, self.slack)
-        self._sample(untested(frame, trial.nodes, np.setdiff1d(self.u, trial.used), self.limits))
-        # A faint pole close to the axis shows at the tests only a tenth as large as it is.
-        if 0.03 < self._error(trial) / self.request.rtol <= 1:
-            self._hunt(trial, gaps=2, patience=1)
-        return trial
-
-    def _hunt(self, trial: Fit, gaps: int, patience: int) -> None:
-        """Close in on the worst error: that of a kink or a pole is far above its neighbours'.
-
-        The `gaps` on each side of it are sampled. Then the error's envelope, which has no zeros
-        at the nodes to hide behind, is climbed until `patience` steps in a row gain nothing.
-        """
-
-        def summit() -> tuple[FloatArray, float]:
-            """Return the u of the highest test between its neighbours, and its height."""
-            spare = ~np.isin(self.u, trial.used)
-            u = self.u[spare]
-            heights = trial.errors(u, self.remainder[spare], least_arch=1e-6)
-            top = int(heights.argmax())
-            return u[np.clip([top - 1, top, top + 1], 0, len(u) - 1)], float(heights[top])
-
-        worst = self.u[[trial.errors(self.u, self.remainder).argmax()]]
-        middle = np.floor(positions(trial.frame, trial.nodes, worst)) + 0.5
-        self._sample(at_positions(trial.frame, trial.nodes, middle + np.arange(-gaps, gaps + 1)))
-        (u, height), stale = summit(), 0
-        while stale < patience and self.sampler.calls + 40 <= MAX_CALLS:
-            # Not quite the middle, where a node often is.
-            self._sample(0.47 * u[[0, 2]] + 0.53 * u[1])
-            before, (u, height) = height, summit()
-            stale = 0 if height > 1.05 * before else stale + 1
-
-    def run(self) -> Fit:
-        """Return the first fit that passes its tests, or else the best within the budget."""
-        rules, allowed, rtol = self.menu, self.allowed.copy(), self.request.rtol
-        target, floor = math.log(max(rtol / _MARGIN, 3e-15)), max(rtol, 3e-14)
-        # Samples that are all alike may have missed a narrow feature, so look closely once.
-        unresolved = -(min(self.reach, 0.25) if self.constant else self.reach) * rules.resolution
-        trials: dict[int, Fit] = {}
-        error, size = math.inf, 0
-        while len(trials) < _MAX_TRIES:
-            allowed &= self.sampler.calls + 1.3 * rules.n + _RESERVE <= MAX_CALLS
-            if not allowed.any():
-                break
-            in_tails = self._norm_errors()
-            expected = np.maximum(in_tails, unresolved)
-            # A large error says nothing of how far there is to go. So go by steps, and by rules
-            # that are good enough in the tails to succeed if g turns out to be resolved.
-            steps = allowed & (size < rules.n) & (rules.n <= 2.6 * size) & (in_tails <= target)
-            candidates = steps if error > 1e-3 and steps.any() else allowed
-            index = rules.best(candidates, expected, target)
-            if rules.n[index] <= size and expected[index] > math.log(error / 3):
-                break
-            trial = trials[index] = self._try(rules.choice(index))
-            error, size, allowed[index] = self._error(trial), len(trial.nodes), False
-            self.history.append((size, error))
-            if error <= floor or not all(end.found for end in self.survey.ends):
-                break
-            if self._norm_errors()[index] < math.log(error / 10):  # so the resolution was too low
-                resolution, unresolved = self._learn(trials)
-                highest = resolution[allowed].max(initial=0)
-                allowed &= resolution >= min(1.15 * resolution[index], highest)
-            else:  # the tails hid it, but the resolution was at least as good as they were
-                unresolved = unresolved * max(1, math.log(error / 100) / min(unresolved[index], -1))
-        # Where all fail alike, as at a pole, the latest is the best away from the fault.
-        least = min(map(self._error, trials.values()))
-        leeway = 1 if least <= rtol else 2
-        best = [trial for trial in trials.values() if self._error(trial) <= leeway * least][-1]
-        if self._error(best) > floor:
-            self._hunt(best, gaps=5, patience=12)
-        return best
-
-    def _learn(self, trials: dict[int, Fit]) -> tuple[FloatArray, FloatArray]:
-        """Return each rule's resolution where the last try was worst, and its log error there."""
-        *earlier, (index, trial) = trials.items()
-        errors = trial.errors(self.u, self.remainder) / self.size
-        worst = int(np.argmax(errors))
-        resolution = self.menu.resolution_at(self.u[worst]) + 1
-        # With no resolution at all, the error would be as large as g is thereabouts.
-        near = np.abs(self.u - self.u[worst]) <= 2 + 0.2 * abs(self.u[worst])
-        level = math.log(min(errors[worst], 0.3))
-        local = math.log(self.sizes[near].max() / self.size + 1e-300)
-        reach = max(local - level, 1.2) / resolution[index]
-        for other, before in earlier[-1:]:
-            if resolution[index] > 1.1 * resolution[other]:
-                fall = math.log(min(self._error(before), 0.3)) - level
-                reach = max(fall / (resolution[index] - resolution[other]), reach / 3)
-        expected = level - reach * (resolution - resolution[index])
-        # Elsewhere, nothing speaks for fewer nodes than this try had.
-        coarser = self.menu.resolution < 0.9 * self.menu.resolution[index]
-        return resolution, np.where(coarser, np.maximum(expected, level), expected)
+    def _report(self, pieces: list[Fitted]) -> None:
+        self.caller.report(len(pieces), math.nan)

@@ -1,168 +1,179 @@
-"""The first few samples: a walk towards each end, until it is clear what g does there."""
+"""The first look at g: where it lives, and how large it is."""
 
 import math
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 
 import numpy as np
 
-from .._approximations import View
-from .._base import FloatArray, InputError
-from .._evaluation import Chart, Trend
-from ._ends import RUNGS, End, ladder, last_reach, read_end, trend_of
+from .._base import FloatArray
+from ._ends import find_law, first_rungs, ray_of
+from ._goal import Body
+from ._job import Job
+from ._laws import Law, departures
+from ._rays import Ray, walk_along
 from ._request import Request
-from ._sampler import Sampler
-from ._samples import OUTWARD, Samples
+from ._samples import Task, together
+from ._spans import Span
 
-_OVERFLOW = 600.0  # from this |u| on, any formula may leave the range of float64
-_OUTWARD = (9.0, 19.0, 40.0, 80.0, 160.0, 320.0, 640.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """A chart, and the ends of g in it."""
-
-    chart: Chart
-    growth: tuple[float, float]
-    ends: list[End]
-    undeclared: tuple[float, float] = (0.0, 0.0)  # blow-ups that `exponents` did not announce
-
-    @property
-    def trend(self) -> Trend:
-        return trend_of(self.growth, self.ends)
-
-    def view(self, samples: Samples) -> View:
-        return samples.view(self.chart, self.growth)
-
-    def remainder(self, view: View) -> FloatArray:
-        return view.values - self.trend.blend(view.u)
-
-    def size(self, view: View) -> float:
-        """Return the max|g| to which tolerances refer."""
-        trend = self.trend
-        return max(view.size(), float(np.abs(np.where(trend.logs == 0, trend.limits, 0)).max()))
-
-    def doubts(self) -> list[float]:
-        """Return the error of the value at each end. That of a blow-up is infinite regardless."""
-        pairs = zip(self.ends, self.growth, strict=True)
-        return [0.0 if growth and end.found else end.doubt for end, growth in pairs]
-
-    def check(self, samples: Samples, errors: dict[float, Exception]) -> None:
-        """Refuse values that are not finite, but for those in a tail where g has settled."""
-        for u, t in zip(*(part.tolist() for part in samples.failures(self.chart)), strict=True):
-            side = int(u > 0)
-            tail = 2.0 if math.isinf((self.chart.low, self.chart.high)[side]) else 5.5
-            needed = min(max(self.ends[side].settled_from, tail), _OVERFLOW)
-            if abs(u) < needed and not self.ends[side].growth:
-                raise_failure(t, errors)
+_FIRST_POINTS = 13  # on a finite span: no gap is then wider than an eighth of it
+_FIRST_DISTANCES = np.array([0.6, 1.5, 0.2, 4, 10, 25, 70, 250, 1100])  # in widths
+_SPIKE = 10.0  # a sample this far above the median may be on a peak, or beside a pole
+_CLIMBS = 26  # halvings, after which a peak that still grows is taken for a pole
+_CENTERINGS = 14
+_FADING_FROM = 30.0  # widths: an exponential tail has ended by then
 
 
-def raise_failure(t: float, errors: dict[float, Exception]) -> None:
-    what = f"raised {errors[t]!r}" if t in errors else "is not finite"
-    raise InputError(
-        f"g {what} at t={t!r}, inside the domain; that is allowed only at an end, or so far into "
-        "a tail that g has reached its limit. If a difference cancels there, try expm1 or log1p"
-    ) from errors.get(t)
+def first_body(request: Request) -> Body:
+    """Return where g is expected to vary, before any sample."""
+    chart = request.chart()
+    if request.bounded:
+        return Body(request.low / 2 + request.high / 2, chart.scale / 2)
+    return Body(chart.center, chart.scale)
 
 
-def _approach(
-    sampler: Sampler, chart: Chart, growth: tuple[float, float], side: int, rtol: float
-) -> End:
-    """Sample towards an end until the samples show what g does there."""
-    sign, distances = OUTWARD[side], sampler.distances
-
-    def read() -> End:
-        return read_end(sampler.samples.view(chart, growth), chart, side, distances, rtol)
-
-    def agrees(end: End) -> bool:
-        """Say whether g's own value at the end, if it has one, confirms the limit."""
-        exact = None if growth[side] or end.log.any() else sampler.end_value(chart, side)
-        view = sampler.samples.view(chart, growth)
-        return exact is None or bool(np.abs(exact - end.limit).max() <= rtol * view.size() / 10)
-
-    def first_failure() -> float:
-        v = sampler.samples.failures(chart)[0] * sign
-        return float(v[v > 0].min(initial=math.inf))
-
-    end, reach = read(), last_reach(chart, side, distances)
-    steps = [v for v in _OUTWARD if v < reach - 5]
-    for v in steps:
-        if (end.found and agrees(end) and v > steps[0]) or end.growth or first_failure() < v:
-            break
-        if v > sampler.samples.view(chart, growth).outward(side)[0].max(initial=0):
-            sampler.at(chart, sign * v)
-            end = read()
-    if first_failure() < math.inf:  # g overflows out there: does it settle before?
-        for _ in range(12):
-            if end.found or end.growth:
-                break
-            seen = sampler.samples.view(chart, growth).outward(side)[0]
-            good = seen[seen < first_failure()].max(initial=0)
-            near = first_failure() < 1.1 * good
-            sampler.at(chart, sign * (0.74 * good if near else (good + first_failure()) / 2))
-            end = read()
-    elif not ((end.found and agrees(end)) or end.growth or chart.is_exponential(side)):
-        rungs = ladder(chart, side, distances)
-        for count in (2, 3, RUNGS):
-            sampler.at(chart, rungs[:count])
-            end = read()
-            confirmed = _confirmed(sampler, chart, growth, side, end)
-            if end.growth or end.log.any() or confirmed or end.doubt == 0:
-                return confirmed or end
-    return (end.found and _confirmed(sampler, chart, growth, side, end, rtol)) or end
+def body_points(job: Job, span: Span) -> FloatArray:
+    """Return the first points of a span that is new, the middle ones first."""
+    low, high = span.low.at, span.high.at
+    if math.isfinite(low) and math.isfinite(high):
+        x = np.sin(np.pi * np.arange(1, _FIRST_POINTS // 2) / (_FIRST_POINTS - 1))
+        t = low / 2 + high / 2 + (high / 2 - low / 2) * np.concatenate([x, [0], -x])
+    else:
+        rays = [ray_of(job, span, side) for side in (0, 1) if math.isinf(span.ends[side].at)]
+        t = np.concatenate([ray.t(np.log(_FIRST_DISTANCES)) for ray in rays])
+        t = np.append(t, rays[0].origin if rays[1:] else rays[0].t(np.log([0.03])))
+    t = np.append(t, 0.0)  # more happens here than anywhere else
+    return t[(low < t) & (t < high)]
 
 
-def _confirmed(
-    sampler: Sampler,
-    chart: Chart,
-    growth: tuple[float, float],
-    side: int,
-    end: End,
-    rtol: float = 0,
-) -> End | None:
-    """Return the end with g's own value there as its limit, if the samples are heading for it."""
-    if not end.found or growth[side] or end.log.any():
-        return None
-    exact, view = sampler.end_value(chart, side), sampler.samples.view(chart, growth)
-    if exact is None:
-        return None
-    allowed = np.abs(view.outward(side)[1][-1] - exact) / 5 + max(rtol / 10, 1e-15) * view.size()
-    return (
-        replace(end, limit=exact, doubt=0) if np.all(np.abs(exact - end.limit) <= allowed) else None
+def first_look(job: Job, span: Span) -> Task[None]:
+    """Sample the body of a span, and the way to each of its unknown ends."""
+    rays = [ray_of(job, span, side) for side in (0, 1) if span.ends[side].kind == "unknown"]
+    fresh = len(rays) == 2 or math.isinf(span.high.reach - span.low.reach)
+    yield from together(
+        job.samples.ask(body_points(job, span) if fresh else []),
+        *(job.samples.ask(ray.points(job.samples, first_rungs(ray))) for ray in rays),
     )
 
 
-def _tidy(rate: float, factor: float) -> float:
-    """Return a measured rate, or the one of a simple exponent next to it."""
-    simple = float(Fraction(rate / factor).limit_denominator(24)) * factor
-    return simple if abs(simple - rate) < 1e-5 else rate
+def _scans(request: Request, body: Body) -> list[FloatArray]:
+    """Return ever finer sets of points, at which to look for a g that seems constant."""
+    if request.bounded:
+        fractions = [np.arange(1, n) / n for n in (24, 96, 384)]
+        near = np.geomspace(1e-15, 1e-2, 27)
+        fractions[1] = np.concatenate([fractions[1], near, 1 - near])
+        return [request.low + (request.high - request.low) * part for part in fractions]
+    exponents = [
+        np.concatenate([np.arange(-9, 13), np.arange(-33, 36, 3), np.arange(-300, 301, 50)]),
+        np.arange(-1, 6, 1 / 12),
+        np.concatenate([np.arange(-12, 12, 1 / 4), np.arange(0, 4, 1 / 36)]),
+    ]
+    scans = [np.outer([1, -1], 10.0**part).ravel() for part in exponents]
+    return [
+        np.append(body.center + body.width * part, part[: len(part) * (body.center != 0)])
+        for part in scans
+    ]
 
 
-def survey_ends(sampler: Sampler, request: Request, chart: Chart) -> Survey:
-    """Return both ends in `chart`, with the blow-ups that are really there divided out."""
-    growth, undeclared, ends = list(request.growth(chart)), [0.0, 0.0], []
-
-    def approach(side: int) -> End:
-        return _approach(sampler, chart, (growth[0], growth[1]), side, request.rtol)
-
-    for side in (0, 1):
-        end, declared = approach(side), growth[side]
-        if end.growth:
-            rate = _tidy(declared + end.growth, chart.exponent_factor(side))
-            growth[side] = undeclared[side] = rate
-            end = approach(side)
-        elif declared and end.found and not (end.limit.any() or end.log.any()):
-            # The blow-up is milder than was said. If it is only a logarithm, that is better known.
-            growth[side] = 0.0
-            milder = approach(side)
-            growth[side], end = (0.0, milder) if milder.doubt == 0 else (declared, end)
-        ends.append(end)
-    survey = Survey(chart, (growth[0], growth[1]), ends, (undeclared[0], undeclared[1]))
-    survey.check(sampler.samples, sampler.errors)
-    return survey
+def _is_level(job: Job) -> bool:
+    values = job.samples.inside(*job.request.ends)[1]
+    return bool(len(values) and np.all(np.ptp(values, axis=0) <= 1e-15 * np.abs(values[0])))
 
 
-def is_level(survey: Survey) -> bool:
-    """Say whether the blend is constant, so that it keeps a Gaussian decay Gaussian."""
-    left, right = survey.trend.limits
-    return bool(np.all(np.abs(left - right) <= 4e-16 * np.abs(left)))
+def _between(t: FloatArray, body: Body) -> FloatArray:
+    """Return the middles of the gaps, in a variable that is logarithmic far from the body."""
+    y = np.arcsinh((t - body.center) / body.width)
+    middles = body.center + body.width * np.sinh(y[1:] / 2 + y[:-1] / 2)
+    return np.where(np.diff(y) < 0.5, t[1:] / 2 + t[:-1] / 2, middles)
+
+
+def _climb(job: Job, span: Span, typical: float) -> Task[float]:
+    """Return the height of the span's highest peak; 0 if that may be a pole, or is at an end."""
+    heights: list[float] = []
+    for _ in range(_CLIMBS):
+        t, values = job.samples.inside(span.low.at, span.high.at)
+        sizes = np.abs(values).max(axis=1)
+        if not len(t) or max(sizes[0], sizes[-1]) >= sizes.max() / 2:
+            return 0.0
+        top = int(np.argmax(sizes))
+        heights.append(float(sizes[top]))
+        lower, higher = sorted(sizes[[top - 1, top + 1]] / sizes[top])
+        at_a_jump = higher > 0.9 and len(heights) > 3 and heights[-1] < 1.05 * heights[-4]
+        if sizes[top] < _SPIKE * typical or lower > 0.5 or at_a_jump:
+            return heights[-1]
+        yield from job.samples.ask(_between(t[top - 1 : top + 2], job.body))
+    return 0.0
+
+
+def _locate(job: Job) -> Task[Body]:
+    """Return the body of a bounded g on an infinite domain: the middle half of its variation."""
+    request, body = job.request, job.body
+    for _ in range(_CENTERINGS):
+        t, values = job.samples.inside(*request.ends)
+        steps = np.abs(np.diff(values, axis=0)).max(axis=1, initial=0)
+        total = steps.sum()
+        # Where a ladder's last steps count, g may be unbounded, and its variation says nothing.
+        if len(t) < 9 or not 0 < total < math.inf or max(steps[0], steps[-1]) > total / 50:
+            return body
+        coarse = steps > 0.4 * total
+        if not coarse.any():
+            break
+        yield from job.samples.ask(_between(t, body)[coarse])
+    else:  # a jump has a place, but no width
+        return body
+    lower, middle, upper = np.interp([0.25, 0.5, 0.75], np.append(0, np.cumsum(steps)) / total, t)
+    width, offset = float(upper - lower) / 2, float(middle) - body.center
+    if not request.whole_line:
+        width = abs(offset)
+    elif abs(offset) > width / 2:
+        return Body(float(middle), width) if width > abs(middle) * 1e-12 else body
+    # Formulas tend to have their singularities at a natural scale, which it pays to keep.
+    natural = 1 / 4 < width / body.width < 4 or not width > max(abs(body.center) * 1e-9, 1e-200)
+    return body if natural else replace(body, width=width)
+
+
+def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
+    """Return the size of g in the body, where it is unbounded towards the end of this ray."""
+    walk = walk_along(job.samples, ray, job.goal)
+    if not law:
+        sizes = np.abs(walk.values).max(axis=1)
+        return typical or float(sizes[sizes > 0].min(initial=1.0))
+    unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
+    knee = min(int(unlike.max(initial=-1)) + 1, len(walk) - 1)
+    size = float(np.abs(walk.values[knee]).max())
+    # If g has died out long before the body that we took for it, the knee is all there is.
+    return min(size, typical) if typical > size * 1e-6 or not unlike.size else size * 1e-2
+
+
+def _typical(job: Job, spans: list[Span]) -> float:
+    points = np.concatenate([body_points(job, span) for span in spans])
+    near = points[np.abs(points - job.body.center) <= 5 * job.body.width]
+    sizes = np.array([np.abs(job.samples.value(t)).max() for t in (near if len(near) else points)])
+    return float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 0.0
+
+
+def survey(job: Job, spans: list[Span]) -> Task[Job]:
+    """Return the job with the body and the size of g, as far as a first look shows them."""
+    request, samples = job.request, job.samples
+    yield from together(*(first_look(job, span) for span in spans))
+    for t in _scans(request, job.body):
+        room = request.max_calls - len(samples.t) > 2 * len(t)
+        if _is_level(job) and room:
+            yield from samples.ask(t[(request.low < t) & (t < request.high)])
+    typical = _typical(job, spans)
+    peak = max((yield from together(*(_climb(job, span, typical) for span in spans))))
+    if not request.bounded:
+        body = yield from _locate(job)
+        fading = Body(body.center, _FADING_FROM * body.width)
+        job = replace(job, body=body, goal=replace(job.goal, fading=fading))
+        typical = _typical(job, spans) or typical
+    job = replace(job, goal=replace(job.goal, size=max(peak, typical)))
+    rays = [ray_of(job, span, side) for span in spans for side in (0, 1)]
+    laws = yield from together(*(find_law(job, ray) for ray in rays))
+    bounded, unbounded = [typical], []
+    for ray, law in zip(rays, laws, strict=True):
+        if law and np.isfinite(law.at_end(ray)).all():
+            bounded.append(float(np.abs(law.at_end(ray)).max()))
+        else:
+            unbounded.append(_size_beside(job, ray, law, typical))
+    size = max(peak, min(unbounded) if unbounded else max(bounded))
+    return replace(job, goal=replace(job.goal, size=size))

@@ -1,118 +1,158 @@
-"""A fit judged against the tolerance, and the likely cause where it falls short."""
+"""The pieces as one model, judged against the promise, with the cause where they fall short."""
 
 import math
-import warnings
-from collections.abc import Sequence
 
 import numpy as np
 
-from .._approximations import Approximation, View, single_rule
-from .._base import AccuracyWarning, FloatArray
-from .._evaluation import Domain, RulePiece, Trend
-from .._store import Gaussian
-from ._ends import EPSILON
-from ._fit import Fit, positions
-from ._request import Request
-from ._samples import Samples
-from ._survey import Survey, is_level
+from .._approximations import MAX_CELLS, Model, Promise
+from .._base import FloatArray
+from .._evaluation import Pieces
+from ._goal import EPSILON
+from ._job import Job
+from ._search import Result
+from ._spans import Fitted
 
-ROUNDING = 32 * EPSILON  # of max|g|: no estimate is lower
-_SIDES = ("left", "right")
+ROUNDING = 32 * EPSILON  # of the scale: no estimate is lower
+_NOISE_OF_ROUNDING = 1e-13
+_MOST_STRETCHES = 3  # that a warning lists
 
 
-def conclude(
-    request: Request,
-    survey: Survey,
-    samples: Samples,
-    fit: Fit,
-    calls: int,
-    history: Sequence[tuple[int, float]] = (),
-) -> Approximation:
-    """Return the result, with a warning if it misses. `history` has each try's n and error."""
-    with np.errstate(all="ignore"):
-        view = survey.view(samples)
-        size, errors = survey.size(view), fit.errors(view.u, survey.remainder(view))
-        error = max(float(errors.max()), ROUNDING * size, *survey.doubts())
-        if any(survey.undeclared) or math.isnan(error):
-            error = math.inf
-        converged = error <= request.rtol * size
-        kept = slice(None, None, 1 if samples.complex else 2)
-        trend = Trend(survey.growth, survey.trend.limits[:, kept], survey.trend.logs[:, kept])
-        model = single_rule(
-            RulePiece(Domain(survey.chart, fit.frame, trend), fit.nodes, fit.values[:, kept]),
-            View(view.u, view.t, view.values[:, kept]),
-            shape=samples.shape,
-            is_complex=samples.complex,
-            rtol=request.rtol,
-            error_estimate=error,
-            converged=converged,
-            calls=calls,
+def _edge_values(job: Job, pieces: list[Fitted]) -> FloatArray:
+    """Return the limit at each end, g itself at a break, and else what the pieces give."""
+    rows = []
+    for i, t in enumerate([pieces[0].low, *(piece.high for piece in pieces)]):
+        options = [job.samples.value(t)] if t in job.notes.breaks and 0 < i < len(pieces) else []
+        options += [job.notes.limits[t, side] for side in (0, 1) if (t, side) in job.notes.limits]
+        row = np.full(job.samples.width, np.nan)
+        for option in options:
+            row = np.where(np.isnan(row), option, row)
+        if np.isnan(row).any():
+            piece = pieces[min(i, len(pieces) - 1)]
+            inner = math.nextafter(t, piece.low if t == piece.high else piece.high)
+            row = np.where(np.isnan(row), piece.piece.values(np.array([inner]))[0], row)
+        rows.append(row)
+    return np.array(rows)
+
+
+def _believed(job: Job, pieces: list[Fitted]) -> tuple[FloatArray, FloatArray]:
+    """Return the samples that the pieces were tested on."""
+    t, values = job.samples.inside(*job.request.ends)
+    kept = np.ones(len(t), bool)
+    for (end, side), _ in job.notes.limits.items():
+        reach = job.notes.cancelling.get(end)
+        if reach is not None:
+            kept &= ~((min(end, reach) <= t) & (t <= max(end, reach)))
+    for piece in pieces:
+        if piece.cause == "early":
+            kept &= ~((piece.low < t) & (t < piece.high))
+    step = 1 + values.size // MAX_CELLS
+    return t[kept][::step], values[kept][::step]
+
+
+def _error(piece: Fitted, promise: Promise) -> float:
+    """Return a piece's largest error over the promise's scale, which may be above the goal's."""
+    share = (
+        1.0
+        if promise.relative
+        else np.nan_to_num(piece.scales / np.maximum(piece.scales, promise.size), nan=1.0)
+    )
+    return float(np.max(piece.errors * share, initial=0))
+
+
+def judge(result: Result, calls: int) -> tuple[Model, list[float]]:
+    """Return the model, and the error of each piece."""
+    job, pieces = result.job, result.pieces
+    request, edge_values = job.request, _edge_values(job, pieces)
+    t, values = _believed(job, pieces)
+    limits = np.vstack([edge_values, *job.notes.limits.values()])
+    # Samples may have come near a pole that no piece got to.
+    bounded = not np.isinf(limits).any() and all(piece.cause != "budget" for piece in pieces)
+    size = job.goal.size
+    if bounded:
+        size = float(
+            np.nanmax(job.goal.sizes(np.vstack([values, edge_values[[0, -1]]])), initial=size)
         )
-        cause = "" if converged else _cause(request, survey, view, fit, errors / size, history)
-    if not converged:
-        warnings.warn(
-            f"rtol={request.rtol:g} was not met: the error is about {error:.1e} where max|g| is "
-            f"{size:.3g}, after {calls} calls. {cause}",
-            AccuracyWarning,
-            stacklevel=3,
-        )
-    return Approximation(model)
+    promise = Promise(rtol=request.rtol, relative=request.relative, size=size)
+    errors = [_error(piece, promise) for piece in pieces]
+    error = max(*errors, ROUNDING * bool(size or request.relative))
+    edges = np.array([pieces[0].low, *(piece.high for piece in pieces)])
+    model = Model(
+        pieces=Pieces(edges, edge_values, tuple(piece.piece for piece in pieces)),
+        shape=job.samples.shape,
+        complex=job.samples.complex,
+        promise=promise,
+        error_estimate=error if request.relative else error * size,
+        converged=error <= request.rtol and all(piece.cause != "budget" for piece in pieces),
+        calls=calls,
+        sample_t=t,
+        sample_values=values,
+    )
+    return model, errors
 
 
-def _end_cause(request: Request, survey: Survey, error: float) -> str:
-    exponents, blown = list(request.exponents), []
-    for side, end in enumerate(survey.ends):
-        if rate := survey.undeclared[side] or (end.growth and end.growth + survey.growth[side]):
-            exponents[side] = float(f"{rate / survey.chart.exponent_factor(side):.15g}")
-            blown.append(_SIDES[side])
-    if blown:
+def stretches(edges: FloatArray, chosen: list[bool]) -> list[tuple[float, float]]:
+    """Return the runs of chosen pieces, as pairs of edges."""
+    changes = np.flatnonzero(np.diff([False, *chosen, False]))
+    return [(float(edges[a]), float(edges[b])) for a, b in changes.reshape(-1, 2)]
+
+
+def _listed(found: list[tuple[float, float]]) -> str:
+    words = [f"({a:.6g}, {b:.6g})" for a, b in found[:_MOST_STRETCHES]]
+    more = len(found) - len(words)
+    return " and ".join(words) + f" and {more} more stretches" * bool(more)
+
+
+def rtol_for(error: float) -> float:
+    """Return the round tolerance that a function with this much noise will meet."""
+    return float(f"1e{math.ceil(math.log10(max(2 * error, 1e-14)))}") if error < 0.05 else 0.5
+
+
+def complaint(result: Result, model: Model, errors: list[float], limited: bool) -> str | None:
+    """Return the warning that the result calls for. `limited` says that `n` kept it from more."""
+    job, promise = result.job, model.promise
+    cancelled = " ".join(
+        f"g loses its digits to cancellation towards t={end:g}, so past t={reach:.3g} the result is "
+        "carried on from better samples. Rewriting g with expm1, log1p or a series would avoid that."
+        for end, reach in job.notes.cancelling.items()
+    )
+    if model.converged:
+        return cancelled or None
+    measure = "of each value" if promise.relative else f"where the size of g is {promise.size:.3g}"
+    text = (
+        f"rtol={promise.rtol:g} was not met: the error is about {model.error_estimate:.1e} "
+        f"{measure}, after {model.calls} calls. "
+    )
+    error = max(*errors, ROUNDING)
+    good = [
+        e <= max(promise.rtol, result.noise) and piece.cause != "budget"
+        for e, piece in zip(errors, result.pieces, strict=True)
+    ]
+    causes = {piece.cause for piece, ok in zip(result.pieces, good, strict=True) if not ok}
+    fine = stretches(model.pieces.edges, good)
+    where = (
+        f"The result is good on {_listed(fine)}. " if fine else "No part of the result is good. "
+    )
+    if limited:
+        return text + "Allow more nodes (n)."
+    if "budget" in causes:
         return (
-            f"g seems to blow up on the {' and '.join(blown)}; pass exponents={tuple(exponents)}."
+            text
+            + where
+            + (
+                f"Elsewhere max_calls={job.request.max_calls} ran out: g may oscillate too fast or without "
+                "end, or be rough. Raise max_calls, or narrow the domain."
+            )
         )
-    for side, doubt in enumerate(survey.doubts()):
-        if doubt > error:
-            advice = "Check decay and exponents."
-            if math.isfinite(request.ends[side]) and request.ends[side] and not request.distances:
-                advice = "Floats are too sparse there to show it; try distances=True."
-            return f"The limit of g at its {_SIDES[side]} end is in doubt. {advice}"
-    return ""
-
-
-def _cause(
-    request: Request,
-    survey: Survey,
-    view: View,
-    fit: Fit,
-    errors: FloatArray,
-    history: Sequence[tuple[int, float]],
-) -> str:
-    worst, n = int(np.argmax(errors)), len(fit.nodes)
-    error, where = float(errors[worst]), f"t={view.t[worst]:.6g}"
-    if cause := _end_cause(request, survey, error * survey.size(view)):
-        return cause
-    if error < 5e-14:
-        return "That is the level of rounding in float64; raise rtol."
-    place = positions(fit.frame, fit.nodes, view.u)
-    # A local fault leaves errors that fall off with the distance from it; noise is everywhere.
-    inner = (errors > 0) & (np.abs(view.u) < 5) & (np.abs(place - place[worst]) > 8)
-    widespread = len(history) > 1 and inner.any() and np.percentile(errors[inner], 75) > error / 12
-    if widespread and error > 0.1 and n > 200:
-        return "g may oscillate too fast, or be very noisy; split the domain."
-    if widespread and n > 200 and error > min(e for _, e in history[:-1]) / 30:
-        return "g seems to carry noise of that size; raise rtol."
-    if history and request.n and request.n < 300:
-        return f"The error is largest near {where}. Allow more nodes (n)."
-    if isinstance(fit.frame.weight, Gaussian) and not is_level(survey):
-        return "g has two different limits; plan it with decay='exponential'."
-    if n > 15 and (not 1 < place[worst] < n - 2 or abs(view.u[worst]) > 12):
+    if "early" in causes:
         return (
-            f"The error is largest near the {_SIDES[int(view.u[worst] > 0)]} end, at {where}. The "
-            "exponents may be too large, decay or scale may be wrong, or g may lose digits there "
-            "(distances=True can help)."
+            text
+            + where
+            + "Beyond, g overflows or underflows on the way to its value, and follows no simple law."
         )
-    if not history:
-        return f"The error is largest near {where}. Check the values, or plan with a smaller d."
-    return (
-        f"There may be a kink, a jump, a nearby pole or fast oscillation near {where}; split the "
-        "domain there."
-    ) + ("" if request.bounded else " Or decay, scale or center may be wrong.")
+    if cancelled and not result.noise and "noise" not in causes:
+        return text + cancelled
+    advice = f"pass rtol={rtol_for(max(error, result.noise / 2)):g}."
+    if error < _NOISE_OF_ROUNDING:
+        return f"{text}That is the level of rounding in float64; {advice}"
+    part = where if causes and fine else ""
+    return f"{text}{part}g carries noise of about that size; {advice} If g has many small kinks instead, name them in points=. {cancelled}".strip()

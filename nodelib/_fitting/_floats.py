@@ -1,0 +1,60 @@
+"""Floats as a finite, ordered set, and numbers as people write them."""
+
+import math
+import struct
+from fractions import Fraction
+
+_MOST_DIGITS = 17
+
+
+def _rank(t: float) -> int:
+    bits: int = struct.unpack("<q", struct.pack("<d", abs(t)))[0]
+    return -bits if t < 0 else bits
+
+
+def _at_rank(rank: int) -> float:
+    return math.copysign(struct.unpack("<d", struct.pack("<q", abs(rank)))[0], rank)
+
+
+def floats_between(a: float, b: float) -> int:
+    """Return how many floats lie strictly between a and b."""
+    return max(abs(_rank(b) - _rank(a)) - 1, 0)
+
+
+def halfway(a: float, b: float) -> float:
+    """Return the mean of a and b, or the middle float if they are far apart in size."""
+    if (min(a, b) > 0 and max(a, b) > 4 * min(a, b)) or (
+        max(a, b) < 0 and min(a, b) < 4 * max(a, b)
+    ):
+        return _at_rank((_rank(a) + _rank(b)) // 2)
+    return a / 2 + b / 2
+
+
+def simplest(low: float, high: float) -> tuple[float, float]:
+    """Return the shortest decimal from `low` to `high`, and the chance of one that short there.
+
+    People put their breakpoints at such numbers, so one of small chance is worth a try.
+    """
+    if low <= 0 <= high:
+        return 0.0, 0.0
+    middle = low / 2 + high / 2
+    for digits in range(_MOST_DIGITS):
+        guess = float(f"{middle:.{digits}e}")
+        if low <= guess <= high:
+            spacing = abs(guess) / abs(float(f"{guess:.{digits}e}".split("e")[0])) / 10**digits
+            return guess, (high - low) / spacing if spacing else 1.0
+    return middle, 1.0
+
+
+def tidy(value: float, doubt: float) -> float:
+    """Return the fraction or short decimal that a measured exponent is likely to be.
+
+    Among denominators up to q, a chance match has a probability near q² times the doubt.
+    """
+    chance = 0.02
+    doubt = max(doubt, math.ulp(value))
+    fraction = float(
+        Fraction(value).limit_denominator(max(1, min(1000, int((chance / doubt) ** 0.5))))
+    )
+    decimal = round(value, max(0, int(math.log10(chance / doubt))))
+    return next((guess for guess in (fraction, decimal) if abs(guess - value) <= doubt), value)

@@ -1,0 +1,40 @@
+"""What the steps of one pass of the search share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .._base import FloatArray
+from ._choice import Menus
+from ._goal import Body, Goal
+from ._request import Request
+from ._samples import Samples
+
+
+class Noisy(Exception):
+    """g proved too noisy for the goal, so the search is to begin again with a looser one."""
+
+    def __init__(self, level: float) -> None:
+        self.level = level  # relative to the goal's scale
+
+
+@dataclass(eq=False)
+class Notes:
+    """What the steps found out, for the result and its verdict."""
+
+    limits: dict[tuple[float, int], FloatArray] = field(default_factory=dict)  # by end and side
+    breaks: set[float] = field(default_factory=set)  # edges at which g has a value of its own
+    cancelling: dict[float, float] = field(default_factory=dict)  # an end, and the last t used
+    faint_breaks: list[float] = field(default_factory=list)  # their sizes, over the scale
+    probed: bool = False  # whether the body has been probed for noise
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    request: Request
+    samples: Samples
+    menus: Menus
+    goal: Goal
+    body: Body
+    errors: Mapping[float, Exception]  # what g raised, by t
+    free: bool = False  # whether g is a formula of our own: smooth to rounding, and free to call
+    notes: Notes = field(default_factory=Notes)

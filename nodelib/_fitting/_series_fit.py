@@ -1,0 +1,104 @@
+"""Fitting a span by a Chebyshev series: sample, test, and then accept, refine or cut."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base import FloatArray
+from .._evaluation import Series, Variable
+from ._chebyshev import gaps_to_fill, needed_size, supported_size
+from ._failures import sort_out
+from ._forms import Data, Trial, fit_series, with_dead
+from ._goal import without_dead
+from ._job import Job
+from ._samples import Task
+from ._spans import Fitted, Focus, Span, points_at
+
+FEWEST, MOST = 9, 193  # Chebyshev points of one series; its time to fit goes like their cube
+BLIND_GROWTH = 1.55  # of the points, where the error says nothing of how many are needed
+_GUIDED_GROWTH = (1.2, 2.3)  # the least and the most, where it does
+_DOUBT = 0.1  # of the tolerance: a faint pole may show at the samples at a tenth of its size
+_MOST_CHECKS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """A span, as a series is to take it."""
+
+    span: Span
+    variable: Variable
+    focus: Focus | None
+    power: FloatArray | None
+
+    def t(self, x: FloatArray) -> FloatArray:
+        return points_at(self.variable, x, *self.span.reach)
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A series fitted to a span's samples."""
+
+    data: Data
+    trial: Trial
+    dead: FloatArray
+    holes: FloatArray  # the t of single samples that are NaN
+
+    def fitted(self, job: Job, span: Span, cause: str = "") -> Fitted:
+        data, goal = self.data, job.goal
+        scales = goal.scale(data.t, data.values).max(axis=1)
+        piece: Series = with_dead(self.trial.piece, self.dead)
+        errors = self.trial.errors * goal.tolerance
+        if data.noise.any():  # the fit averages the noise, and is about as good as its best samples
+            errors = errors + np.sort(data.noise / scales)[len(scales) * 2 // 3]
+        return Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
+
+
+def next_size(n: int, trial: Trial) -> int | None:
+    """Return how many points to try next, if the series is converging fast enough to tell."""
+    needed = needed_size(trial.fit.decay, trial.error)
+    if not needed <= min(_GUIDED_GROWTH[1] * n, MOST) or n >= MOST:
+        return None
+    return min(MOST, max(math.ceil(needed), math.ceil(_GUIDED_GROWTH[0] * n) + 1))
+
+
+def doubtful_points(x: FloatArray, errors: FloatArray) -> FloatArray:
+    """Return points in the gaps about the worst sample, where a fault would show more."""
+    x, worst = np.unique(x), x[np.argmax(errors)]
+    i = int(np.searchsorted(x, worst))
+    near = x[max(i - 2, 0) : i + 3]
+    return np.asarray(0.53 * near[1:] + 0.47 * near[:-1])
+
+
+def data_of(job: Job, setting: Setting, t: FloatArray, values: FloatArray, n: int) -> Data:
+    noise = np.zeros(len(t))
+    for end in setting.span.ends:
+        if end.cancellation and end.ray:
+            noise += end.cancellation.noise(end.ray.depth(np.abs(t - end.ray.origin)))
+    power = np.zeros(values.shape[1]) if setting.power is None else setting.power
+    return Data(setting.variable, t, values, n, power, noise)
+
+
+def attempt(job: Job, setting: Setting, least: int, most: int = MOST) -> Task[Attempt | float]:
+    """Fit with at least `least` Chebyshev points. A float is a lost sample at which to cut."""
+    samples, variable, reach = job.samples, setting.variable, setting.span.reach
+    worst = 0.0
+    for check in range(_MOST_CHECKS + 1):
+        t, values = samples.within(*reach)
+        x = variable.x(t[~np.isnan(values).any(axis=1)])
+        n = max(least, supported_size(x, most))
+        yield from samples.ask(np.append(reach, setting.t(gaps_to_fill(x, n))))
+        t, values = samples.within(*reach)
+        dead = job.goal.dead(values)
+        values = without_dead(values, dead)
+        kept, lost = yield from sort_out(job, t, values)
+        if lost is not None:
+            return lost
+        data = data_of(job, setting, t[kept], values[kept], n)
+        data = replace(data, power=data.power * np.isnan(dead))
+        trial = fit_series(data, job.goal)
+        if not max(_DOUBT, 1.3 * worst) < trial.error <= 1 or check == _MOST_CHECKS or job.free:
+            break
+        worst = trial.error
+        yield from samples.ask(setting.t(doubtful_points(data.x, trial.errors)))
+    return Attempt(data, trial, dead, t[~kept])

@@ -1,0 +1,189 @@
+"""Stretches of the domain that are still to be fitted, and those that have been."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base import FloatArray
+from .._evaluation import LARGEST, Piece, Variable, constant
+from ._goal import Goal
+from ._laws import Law
+from ._rays import Ray
+
+_WIDE = 5.0  # the ratio of distances from a focus at which a map begins to pay
+_BEND = 3.0  # in log distance: a law's corrections die out over a few such units
+_BENT_FROM = 18.0  # the range of log distances from which the bend pays
+
+
+@dataclass(frozen=True)
+class Focus:
+    """A point about which g varies on many scales, chiefly at the distance `unit`.
+
+    The kind is "regular" if g is smooth at the origin, so that nothing is finer than the unit;
+    "singular" if g nears a law far from the unit; and "wide" if no distance is special.
+    """
+
+    origin: float
+    unit: float
+    kind: str
+
+    @property
+    def regular(self) -> bool:
+        return self.kind == "regular"
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    """Noise that grows towards an end, as ``exp(log_level + rate * v)``."""
+
+    log_level: float
+    rate: float
+
+    def noise(self, v: FloatArray) -> FloatArray:
+        return np.exp(self.log_level + self.rate * v)
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """One end of a span.
+
+    Its `kind` says what g needs there: "plain" a series, perhaps times `power`; "singular" a rule,
+    or else a series in the logarithm of the distance; "flat" a constant from `reach` on. It is
+    "unknown" until it has been examined.
+    """
+
+    at: float
+    reach: float  # the outermost t whose sample counts; beyond it, a law holds or no float lies
+    kind: str = "plain"
+    ray: Ray | None = None  # None at a cut, where nothing happens
+    law: Law | None = None
+    rate: float = 1.0  # g approaches its law like exp(-rate * v) ...
+    knee: float | None = None  # ... and at this distance is no longer like it
+    settled: float = math.inf  # the depth from which the law is as good as g
+    power: FloatArray | None = None
+    focus: Focus | None = None
+    cancellation: Cancellation | None = None
+    probed: bool = False  # whether it has been searched for cancellation
+    rate_doubted: bool = False  # whether it has proved less smooth than its rate suggests
+
+
+def cut_at(t: float, focus: Focus | None = None) -> End:
+    """Return an end at which g is smooth."""
+    return End(at=t, reach=t, focus=focus)
+
+
+def unknown(t: float) -> End:
+    return End(at=t, reach=t, kind="unknown")
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    low: End
+    high: End
+    rank: float = 0.0  # spans of high rank wait, so that a budget is spent from the body outward
+    smooth: bool = False  # whether what looked like noise here has proved to be fine detail
+
+    @property
+    def ends(self) -> tuple[End, End]:
+        return self.low, self.high
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        return self.low.reach, self.high.reach
+
+    def with_end(self, side: int, end: End) -> "Span":
+        return replace(self, high=end) if side else replace(self, low=end)
+
+    def split(self, left: End, right: End | None = None) -> list["Span"]:
+        """Return the two parts: `left` ends the first, and `right` begins the second."""
+        return [replace(self, high=left), replace(self, low=right or left)]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A piece, with the estimate of its error near each of some points."""
+
+    low: float
+    high: float
+    piece: Piece
+    t: FloatArray
+    errors: FloatArray  # over the goal's scale
+    scales: FloatArray  # that scale, for the largest component
+    cause: str = ""  # why the errors may be too large: a key of the verdict's messages
+
+
+@dataclass(frozen=True, eq=False)
+class Tail:
+    """The rest of a ray, from the last t at which g stays within the range of floats."""
+
+    ray: Ray
+    frontier: float
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """A span whose pieces are to be fitted to a formula that g's samples have confirmed."""
+
+    span: Span
+    formula: Callable[[FloatArray], FloatArray]
+    tested: Fitted  # the formula's errors; its piece is not used
+
+
+Outcome = list[Span | Fitted | Tail | StandIn]
+
+
+def level_piece(
+    low: float, high: float, limit: FloatArray, t: FloatArray, values: FloatArray, goal: Goal
+) -> Fitted:
+    """Return the constant piece, tested on those of these samples that are finite."""
+    kept = np.isfinite(values).all(axis=1) & np.isfinite(limit).all()
+    t, values = t[kept], values[kept]
+    scale = goal.scale(t, values)
+    errors = (np.abs(values - limit) / scale).max(axis=1, initial=0)
+    # Past underflow, there is nothing for a relative error to refer to.
+    errors = np.where(goal.relative and not limit.any(), 0.0, errors)
+    return Fitted(low, high, constant(limit), t, errors, scale.max(axis=1, initial=0))
+
+
+def is_wide(focus: Focus | None, low: float, high: float) -> bool:
+    """Say whether, from `low` to `high`, the distance from the focus takes many sizes."""
+    if not focus:
+        return False
+    near, far = sorted(abs(t - focus.origin) for t in (low, high))
+    near = 0.0 if low <= focus.origin <= high else near
+    return far > _WIDE * (max(near, focus.unit / 2) if focus.regular else near)
+
+
+def variable_for(
+    low: float, high: float, focus: Focus | None, origin: float | None = None
+) -> Variable:
+    """Return the variable of a series from `low` to `high`. A power needs its own `origin`."""
+    if focus and is_wide(focus, low, high):
+        near, far = sorted(min(abs(t - focus.origin), LARGEST) for t in (low, high))
+        if focus.regular and (near < focus.unit or low <= focus.origin <= high):
+            unit = max(focus.unit, far / 1e300)
+            plain = Variable("sinh", origin=focus.origin, unit=unit)
+        else:
+            long = math.log(far) - math.log(near) > _BENT_FROM
+            bend = _BEND if long and focus.kind != "wide" else 0.0
+            unit = min(max(focus.unit, near), far)
+            plain = Variable("log", origin=focus.origin, unit=unit, bend=bend)
+    else:
+        origin = low if origin is None else origin
+        plain = Variable("linear", origin=origin, unit=max(abs(low - origin), abs(high - origin)))
+    return stretched(plain, low, high)
+
+
+def stretched(variable: Variable, low: float, high: float) -> Variable:
+    """Return the variable with x running over [-1, 1] between `low` and `high`."""
+    first, second = variable.y(np.array([low, high])).tolist()
+    return replace(variable, middle=first / 2 + second / 2, half=abs(second / 2 - first / 2))
+
+
+def points_at(variable: Variable, x: FloatArray, low: float, high: float) -> FloatArray:
+    """Return the t of each x, for a span from `low` to `high`."""
+    mirrored = variable.kind in ("log", "reciprocal") and high <= variable.origin
+    offset = variable.offset(x)
+    return np.clip(variable.origin + (-offset if mirrored else offset), low, high)
