@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from unittest.mock import Mock
 
+import my_weights
 import psutil
 import pytest
 
@@ -138,7 +139,7 @@ def test_the_journal_stays_until_the_tables_name_is_on_the_disk(builder, monkeyp
     assert seen == [True] and os.listdir() == ["t.h5"]
 
 
-def test_a_journal_is_not_trusted_for_other_digits_or_other_code(builder, monkeypatch):
+def test_rules_are_not_reused_for_other_digits_or_other_code(builder, monkeypatch):
     def stopped(line):
         with monkeypatch.context() as patch:
             patch.setattr(_build, "write_atomically", Mock(side_effect=KeyboardInterrupt))
@@ -151,6 +152,8 @@ def test_a_journal_is_not_trusted_for_other_digits_or_other_code(builder, monkey
     other = nodelib.CustomWeight("bessel", lambda x, m: 2 - 2 * m.cosh(x))
     monkeypatch.setattr("my_weights.bessel", other)
     assert "1 computed" in builder(line)
+    monkeypatch.setattr("my_weights.bessel", nodelib.CustomWeight("bessel", my_weights.log_bessel))
+    assert "not the weight" in builder(line, status=1)
 
 
 @pytest.mark.parametrize("name", ["t" * 237 + ".h5", "t" * 252 + ".h5", "λ" * 126 + ".h5"], ids=len)

@@ -93,3 +93,10 @@ def test_a_rule_that_cannot_be_had_is_an_error(monkeypatch):
     monkeypatch.setattr(_refine, "lu_solve", lambda *a: 0.5 * solve(*a))
     with pytest.raises(NodelibError, match="did not converge"):
         build(Gaussian(), 1, 9)
+
+
+def test_nodes_whose_peaks_are_not_equal_are_not_stored_as_optimal(monkeypatch):
+    refine = _solve.refine_optimal
+    monkeypatch.setattr(_solve, "refine_optimal", lambda *a: refine(*a) * 1.0001)
+    with pytest.raises(NodelibError, match="does not show equal peaks"):
+        build(Gaussian(), 1, 9)

@@ -10,9 +10,12 @@ import h5py
 import mpmath as mp
 import numpy as np
 import pytest
+from flint import arb
 from truth import DATA
 
 from nodelib._store._table import open_table, table_image
+from nodelib_builder._audit import verify_table
+from nodelib_builder._proof import Enclosure
 from nodelib_builder._solver import _solve
 
 TABLE = open_table(str(DATA / "table-v1.h5"))
@@ -57,6 +60,8 @@ def write(records):
         ("optimal", bound("error_bound", np.nan), "error_bound"),
         ("optimal", bound("error_bound", 2), "needlessly high"),
         ("energy", bound("lower_bound", 1 + 1e-8), "above the lowest peak"),
+        ("energy", bound("lower_bound", 0.5), "needlessly low"),
+        ("optimal", lambda r: replace(r, bounds=r.bounds._replace(energy_bound=1)), "no energy"),
         ("energy", bound("energy_bound", 1 + 1e-14), "energy_bound"),
         ("energy", lambda r: replace(r, energy=r.energy[:25]), "its F"),
         ("energy", lambda r: replace(r, energy="import os"), "could not be proven"),
@@ -88,6 +93,27 @@ def test_wrong_nodes_are_found_even_if_all_else_was_made_to_fit(builder, monkeyp
     key = RECORDS[0].key._replace(kind=kind)
     write([_solve.build_rule(key, key.space.weight(), 32)])
     assert builder("verify t.h5 -qj1", status=1).splitlines()[0].endswith("to 32 digits")
+
+
+def test_a_residual_that_is_only_known_roughly_proves_nothing(builder, monkeypatch):
+    gradient = Enclosure.energy_gradient
+    monkeypatch.setattr(
+        Enclosure, "energy_gradient", lambda rule: [g + arb(0, 1e-30) for g in gradient(rule)]
+    )
+    write([next(record for record in RECORDS if record.key.kind == "energy")])
+    assert "not stationary" in builder("verify t.h5 -qj1", status=1)
+
+
+def test_a_rule_that_is_listed_twice_is_named(builder):
+    write([*RECORDS[:2], RECORDS[0]])
+    assert f"{RECORDS[0].key}: it is listed twice" in builder("verify t.h5 -qj1", status=1)
+
+
+def test_a_custom_rule_may_not_claim_to_be_proven():
+    rules = TABLE.rules.copy()
+    rules["proven"] = 1
+    faults = verify_table(replace(TABLE, rules=rules), sample=0).faults
+    assert faults and all("CustomWeight" in f and "marked as proven" in f for f in faults)
 
 
 def test_a_sound_table_passes_without_the_solver(builder):

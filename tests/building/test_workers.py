@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import Future
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import pytest
@@ -38,6 +38,23 @@ def test_windows_is_asked_for_no_more_processes_than_it_allows(monkeypatch, jobs
 def test_a_dead_process_is_a_clear_error():
     with pytest.raises(NodelibError, match="worker process died"):
         _workers.run_all(os._exit, [(1,), (1,)], jobs=2, progress=False)
+
+
+def test_rules_that_finish_together_with_a_failure_are_kept(builder, monkeypatch):
+    class Failing(_workers._InProcess):
+        def submit(self, function, key, *rest):
+            if key.n > 3:
+                return super().submit(function, key, *rest)
+            future = Future()
+            future.set_exception(NodelibError("no luck"))
+            return future
+
+    Path("g.toml").write_text(GRID.replace("200", "9"))
+    with monkeypatch.context() as patch:
+        pool = _workers.Workers(executor=Failing(), slots=8)
+        patch.setattr("nodelib_builder._building._build.workers", lambda *_: nullcontext(pool))
+        assert "no luck" in builder("build g.toml -o t.h5", status=1)
+    assert "2 computed, 6 reused" in builder("build g.toml -o t.h5 -j1")
 
 
 @pytest.fixture
