@@ -1,13 +1,17 @@
 """The kernel against plain NumPy, the processor's peak, and itself."""
 
 import compileall
+import math
 import os
 import subprocess
 import sys
 import tempfile
+import timeit
 import tracemalloc
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +19,7 @@ from scipy.special import betainc
 from timing import race, short, table
 
 import nodelib
-from nodelib._evaluation import _backend
+from nodelib._evaluation import Pieces, Series, Variable, _backend, constant, pieces_kernel
 
 RNG = np.random.default_rng(0)
 Row = tuple[str, str]
@@ -76,6 +80,61 @@ def peak() -> Iterator[Row]:
             f"{slope:.3f} ns a node, {products / slope / rate:.0%} of the peak; "
             f"the rest takes {long_time - many * slope:.1f} ns a point",
         )
+
+
+def _row_of_series(count: int, terms: int) -> Pieces:
+    """Return equal pieces on (0, 1). The time does not depend on their coefficients."""
+    edges, zeros = np.linspace(0, 1, count + 1), np.zeros(1)
+    parts = tuple(
+        Series(
+            Variable("linear", origin=(low + high) / 2, unit=(high - low) / 2),
+            p=RNG.normal(size=(terms, 1)),
+            q=np.empty((0, 1)),
+            power=zeros,
+            floor=zeros,
+        )
+        for low, high in pairwise(edges)
+    )
+    return Pieces(edges, np.zeros((count + 1, 1)), parts)
+
+
+def _square_root() -> nodelib.Approximation:
+    """Return one rule, of the cheapest kind."""
+    planned = nodelib.plan((0, 1), (0.5, 0.5), d=1.4, n=41, rtol=1e-6)
+    return planned.fit(np.sqrt(planned.points))
+
+
+def pieces() -> Iterator[Row]:
+    t, out, rule = RNG.random(10**5), np.empty(10**5), _square_root()
+    alone, tail = rule._model.pieces, constant(np.ones(1))
+    cases = {
+        "rule": alone,
+        "that rule, with a tenth of the points in two constant tails": Pieces(
+            np.array([0, 0.05, 0.95, 1]), np.zeros((4, 1)), (tail, *alone.parts, tail)
+        ),
+        **{f"a series of {n} terms": _row_of_series(1, n) for n in (15, 40, 130)},
+        **{f"{count} series of 25 terms": _row_of_series(count, 25) for count in (3, 10, 300)},
+    }
+    jobs = {name: partial(pieces_kernel(case).many, t, out) for name, case in cases.items()}
+    times = race(jobs, rounds=100)
+    base = times.pop("rule")
+    yield f"one rule of {rule.n} nodes, at random points", f"{short(base * 1e4)} ns a point"
+    for name, seconds in times.items():
+        yield name, f"{seconds / base:.2f} times that"
+
+
+def one_float() -> Iterator[Row]:
+    rule, calls = _square_root(), 2000
+    functions = {"math.exp": math.exp, f"a rule of {rule.n} nodes": rule}
+    for name, terms in ("a constant", 1), ("a series of 15 terms", 15), ("one of 130", 130):
+        model = replace(rule._model, pieces=_row_of_series(1, terms))
+        functions[name] = nodelib.Approximation(model)
+    timers = {name: timeit.Timer("f(0.3)", globals={"f": f}) for name, f in functions.items()}
+    times = race({name: partial(timer.timeit, calls) for name, timer in timers.items()}, 100)
+    base = times.pop("math.exp")
+    for name, seconds in times.items():
+        ratio = f"{seconds / base:.1f} times `math.exp`"
+        yield f"one Python float, {name}", f"{short(seconds / calls * 1e9)} ns, {ratio}"
 
 
 def scaling() -> Iterator[Row]:
@@ -161,5 +220,6 @@ def lookups() -> Iterator[Row]:
 
 
 def main() -> None:
-    rows = [row for part in (back_ends, peak, scaling, tails, lookups) for row in part()]
+    parts = back_ends, peak, pieces, one_float, scaling, tails, lookups
+    rows = [row for part in parts for row in part()]
     table("The kernel", ["measure", "result"], rows)

@@ -17,7 +17,11 @@ from . import _backend
 MAX_GROUP = 96  # as in csrc/kernel.h
 _SATURATED = 57  # at this distance in z, a tanh is ±1 to the last bit
 _FEW = 70  # nodes, up to which the rounding of E² needs no correction
-_ROOM_ABOVE, _ROOM_BELOW = 980, 700  # bits; below, room is left for small coefficients
+
+# The budget of a group's products, in bits. Normal floats reach from 2**-1022 to 2**1024.
+_ROOM_ABOVE = 980  # what is left over is for the coefficients, and for a sum of many terms
+_ROOM_BELOW = 700  # more is left over here, since coefficients can be tiny
+_LEAST_E = -400  # in the group's unit, so that E² is a normal float
 
 
 class Group(NamedTuple):
@@ -91,17 +95,33 @@ def _rank_line(z: FloatArray) -> tuple[float, float]:
     return slope, float(ranks.mean() - slope * middle.mean())
 
 
+def _factor_bits(z: FloatArray, k_high: int) -> tuple[FloatArray, FloatArray]:
+    """Return, for each node, the least and the most bits of its factor in the kernel's products.
+
+    The factors are E² - e² and (E + e)², in a unit of 1, for E up to 2**(k_high + 1/2).
+    """
+    most = 2 * np.logaddexp2(k_high + 0.5, z)
+    # E² - e² is about e² or more, times the gap in z where nodes are crowded. Only the node that is
+    # nearest to E can give less, and the sum does not need that one's digits.
+    gaps = np.minimum(np.gradient(z), 1) if len(z) > 1 else np.ones(1)
+    return 2 * z + np.log2(gaps), most
+
+
 def _fit_group(z: FloatArray, z_range: tuple[float, float]) -> Group | None:
-    """Return a unit in which the products over nodes z are safe, if there is one."""
-    low = max(math.floor(z_range[0]), math.floor(z[0]) - _SATURATED)
-    high = min(math.ceil(z_range[1]), math.ceil(z[-1]) + _SATURATED)
-    # Bits of each factor: at most those of (E + e)**2, and, but for the nearest, at least these.
-    most = 2 * np.logaddexp2(high + 0.5, z)
-    least = 2 * z + (np.log2(np.minimum(np.gradient(z), 1)) if len(z) > 1 else 0)
-    shift = round((most.mean() * _ROOM_BELOW + least.mean() * _ROOM_ABOVE) / 2 / 1680)
+    """Return a unit in which no partial product over the nodes z leaves the budget, if any."""
+    # 1. The range of E's exponent. Further out, the kernel cuts E short.
+    k_low = max(math.floor(z_range[0]), math.floor(z[0]) - _SATURATED)
+    k_high = min(math.ceil(z_range[1]), math.ceil(z[-1]) + _SATURATED)
+    least, most = _factor_bits(z, k_high)
+    # 2. A unit of 2**shift takes 2 * shift bits from each factor. Choose it so that the average
+    #    factor uses the same share of the room on either side.
+    balance = (most.mean() * _ROOM_BELOW + least.mean() * _ROOM_ABOVE) / (_ROOM_ABOVE + _ROOM_BELOW)
+    shift = round(balance / 2)
+    # 3. At worst, a partial product has all the factors above 1 and none below, or the reverse.
     above, below = np.maximum(most - 2 * shift, 0).sum(), np.maximum(2 * shift - least, 0).sum()
-    fits = above <= _ROOM_ABOVE and below <= _ROOM_BELOW and shift - low < 400
-    return Group(len(z), shift, low - shift, high - shift) if fits else None
+    if above > _ROOM_ABOVE or below > _ROOM_BELOW or k_low - shift <= _LEAST_E:
+        return None
+    return Group(size=len(z), shift=shift, k_low=k_low - shift, k_high=k_high - shift)
 
 
 def _groups(z: FloatArray, z_range: tuple[float, float]) -> list[Group]:
@@ -142,13 +162,13 @@ def make_basis(nodes: FloatArray, d: float, field: FloatArray, span: FloatArray)
     gain = math.frexp(np.abs(factors).max())[1]
     factors = 4 * e * np.ldexp(factors, -gain)
     return Basis(
-        backend,
-        rate,
-        z_range,
-        tuple(groups),
-        e * e,
-        np.concatenate(polynomials),
-        factors,
-        gain,
-        rank,
+        backend=backend,
+        rate=rate,
+        z_range=z_range,
+        groups=tuple(groups),
+        squares=e * e,
+        polynomials=np.concatenate(polynomials),
+        factors=factors,
+        gain=gain,
+        rank=rank,
     )

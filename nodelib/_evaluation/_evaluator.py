@@ -74,7 +74,7 @@ def _thread_count(workers: Any) -> int:
 
 
 def _has_mask(out: Array) -> bool:
-    return type(out) is not np.ndarray and bool(np.ma.is_masked(out))  # type: ignore[no-untyped-call]
+    return type(out) is not np.ndarray and bool(np.any(getattr(out, "_mask", False)))
 
 
 class Evaluator(Caller):

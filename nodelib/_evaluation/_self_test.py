@@ -14,7 +14,7 @@ _TOLERANCE = 1e-14  # a few dozen ulps; a reordered sum loses far more
 
 def _known(t: float) -> float:
     x = math.log(t) / 512
-    return (2 + x) * math.exp(x) * t**1.3
+    return (2 + x) * math.exp(x) * math.pow(t, 1.3)
 
 
 def passes(module: Any) -> bool:

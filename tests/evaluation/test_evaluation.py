@@ -128,6 +128,15 @@ def test_out_may_be_strided_or_unaligned(p):
     close(p(strided, out=strided), f(x))
 
 
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_masked_out_shows_all_the_values_or_is_refused(p, step):
+    out = np.ma.masked_less(np.repeat(GRID, step), 0)[::step]
+    with pytest.raises(InputError, match="hard mask"):
+        p(GRID, out=out.harden_mask())
+    assert p(GRID, out=out.soften_mask()) is out
+    close(out.filled(99), f(GRID))
+
+
 @pytest.mark.parametrize(
     "out", [np.empty(23), np.empty(24, "f4"), [0] * 24, np.broadcast_to(0.0, 24)]
 )

@@ -128,6 +128,7 @@ typedef struct {
 struct Kernel {
     Methods run;
     size_t width;  /* real components */
+    int constant;  /* whether its values are the same at all points */
     Kernel *parts; /* NULL unless it is made of other kernels, which have no parts themselves */
     union {
         Program rule;

@@ -72,11 +72,18 @@ INLINE unsigned lanes_between(vec x, double low, double high)
 #endif
 }
 
-/* `compress` moves the chosen lanes to the front. `expand` moves them back, into `others`. */
+/* `blend` takes the chosen lanes from x, and the rest from `others`. `compress` moves the chosen
+ * lanes to the front, and `expand` moves them back and blends. */
 #if LANES == 8
+INLINE vec blend(vec x, unsigned lanes, vec others) { return _mm512_mask_blend_pd((__mmask8)lanes, others, x); }
 INLINE vec compress(vec x, unsigned lanes) { return _mm512_mask_compress_pd(x, (__mmask8)lanes, x); }
 INLINE vec expand(vec x, unsigned lanes, vec others) { return _mm512_mask_expand_pd(others, (__mmask8)lanes, x); }
 #else
+INLINE vec blend(vec x, unsigned lanes, vec others)
+{
+    return _mm256_blendv_pd(others, x, from_bits(((word){0} + lanes) << (word){63, 62, 61, 60}));
+}
+
 /* Lane i of the result is the lane that hexadecimal digit i of `order` names. */
 INLINE vec permuted(vec x, unsigned order)
 {
@@ -98,52 +105,62 @@ INLINE vec expand(vec x, unsigned lanes, vec others)
     static const unsigned ranks[16] = {
         0, 0, 0, 0x10, 0, 0x100, 0x100, 0x210, 0, 0x1000, 0x1000, 0x2010, 0x1000, 0x2100, 0x2100, 0x3210,
     };
-    const word signs = ((word){0} + lanes) << (word){63, 62, 61, 60};
-    return _mm256_blendv_pd(others, permuted(x, ranks[lanes]), from_bits(signs));
+    return blend(permuted(x, ranks[lanes]), lanes, others);
 }
 #endif
+
+/* Write the values of the points that one piece holds into their lanes. Return how many it holds. */
+INLINE size_t sift_piece(const Kernel *kernel, size_t piece, const vec *t, vec *values, size_t vectors, int *status)
+{
+    const Kernel *part = kernel->parts + piece;
+    const double low = kernel->as.pieces.edges[piece], high = kernel->as.pieces.edges[piece + 1];
+    size_t count = 0;
+    if (part->constant) { /* as many a tail is */
+        const vec value = all(part->run.one(part, 0));
+        for (size_t i = 0; i < vectors; i++) {
+            const unsigned chosen = lanes_between(t[i], low, high);
+            values[i] = blend(value, chosen, values[i]);
+            count += (size_t)__builtin_popcount(chosen);
+        }
+        return count;
+    }
+    unsigned short lanes[CHUNK / LANES];
+    double row[CHUNK + LANES];
+    for (size_t i = 0; i < vectors; i++) {
+        const unsigned chosen = lanes_between(t[i], low, high);
+        const vec packed = compress(t[i], chosen);
+        memcpy(row + count, &packed, sizeof packed);
+        lanes[i] = (unsigned short)chosen;
+        count += (size_t)__builtin_popcount(chosen);
+    }
+    if (count) {
+        *status |= part->run.many(part, row, row, count);
+        for (size_t i = 0, next = 0; i < vectors; next += (size_t)__builtin_popcount(lanes[i++]))
+            values[i] = expand(vector_at((const char *)(row + next), 0), lanes[i], values[i]);
+    }
+    return count;
+}
 
 /* One chunk, of a width of 1. */
 static TARGET int sift(const Kernel *kernel, Span span, const char *t, char *out, size_t count)
 {
     const Pieces *p = &kernel->as.pieces;
     const size_t vectors = (count + LANES - 1) / LANES;
-    vec work[CHUNK / LANES]; /* a piece's points are replaced by their values only at the end */
-    unsigned char lanes[MOST_SIFTED][CHUNK / LANES];
-    double row[CHUNK + LANES];
-    size_t starts[MOST_SIFTED], filled = 0;
+    vec points[CHUNK / LANES], values[CHUNK / LANES];
+    for (size_t i = 0; i + 1 < vectors; i++)
+        points[i] = vector_at(t, i), values[i] = all(NAN);
+    points[vectors - 1] = last_vector(t, count, NAN), values[vectors - 1] = all(NAN);
     int status = ALL_INSIDE;
-    memcpy(work, t, (vectors - 1) * sizeof(vec));
-    work[vectors - 1] = last_vector(t, count, NAN);
-    for (size_t j = 0; j <= span.last - span.first; j++) {
-        const double low = p->edges[span.first + j], high = p->edges[span.first + j + 1];
-        starts[j] = filled;
-        for (size_t i = 0; i < vectors; i++) {
-            const unsigned chosen = lanes_between(work[i], low, high);
-            const vec packed = compress(work[i], chosen);
-            lanes[j][i] = (unsigned char)chosen;
-            memcpy(row + filled, &packed, sizeof packed);
-            filled += (size_t)__builtin_popcount(chosen);
-        }
-        const Kernel *part = kernel->parts + span.first + j;
-        status |= part->run.many(part, row + starts[j], row + starts[j], filled - starts[j]);
-    }
-    for (size_t i = 0; filled < count && i < vectors; i++) {
-        unsigned held = 0;
-        for (size_t j = 0; j <= span.last - span.first; j++)
-            held |= lanes[j][i];
-        for (size_t k = i * LANES; held != (1u << LANES) - 1 && k < (i + 1) * LANES && k < count; k++)
-            if (!(held >> k % LANES & 1))
-                status |= stray(kernel, double_at(t, k), (char *)work + k * sizeof(double));
-    }
-    for (size_t j = 0; j <= span.last - span.first; j++) {
-        const double *next = row + starts[j];
-        for (size_t i = 0; i < vectors; i++) {
-            work[i] = expand(vector_at((const char *)next, 0), lanes[j][i], work[i]);
-            next += __builtin_popcount(lanes[j][i]);
-        }
-    }
-    memcpy(out, work, count * sizeof(double));
+    size_t held = 0;
+    for (size_t piece = span.first; piece <= span.last; piece++)
+        held += sift_piece(kernel, piece, points, values, vectors, &status);
+    /* A stray still has NaN for its value. */
+    for (size_t i = 0; held < count && i < vectors; i++)
+        if (lanes_between(values[i], -INFINITY, INFINITY) != (1u << LANES) - 1)
+            for (size_t k = i * LANES; k < (i + 1) * LANES && k < count; k++)
+                if (!holds(p, locate(p, double_at(t, k)), double_at(t, k)))
+                    status |= stray(kernel, double_at(t, k), (char *)values + k * sizeof(double));
+    memcpy(out, values, count * sizeof(double));
     return status;
 }
 #endif

@@ -61,6 +61,8 @@ static void read_rule(Reader *r, Kernel *kernel)
     for (size_t g = 0; g < p->group_count && !r->failed; g++)
         total += counted(r, p->groups[g].size, 1, MAX_GROUP);
     r->failed |= total != p->n || (settings->arrangement != SHARED && kernel->width != 1);
+    /* `dyadic_weight` takes a root for each halving, and would never get to 0. */
+    r->failed |= settings->map == PLAIN_INTERVAL && !(settings->left >= 0.25 && settings->right >= 0.25);
 }
 
 static void read_series(Reader *r, Kernel *kernel)
@@ -75,6 +77,7 @@ static void read_series(Reader *r, Kernel *kernel)
     s->components = take(r, kernel->width, DOUBLES(SeriesComponent));
     s->p = take(r, kernel->width, s->p_count);
     s->q = take(r, kernel->width, s->q_count);
+    kernel->constant = s->p_count == 1 && s->q_count <= 1 && settings->has_power == 0;
 }
 
 static void read_pieces(Reader *r, Kernel *kernel)
@@ -98,6 +101,7 @@ static void read_kernel(Reader *r, Kernel *kernel)
     const size_t kind = take_count(r, 0, KIND_COUNT - 1);
     kernel->run = r->backend->kinds[kind];
     kernel->width = take_count(r, 1, r->left);
+    kernel->constant = 0;
     kernel->parts = NULL;
     r->depth++;
     if (!r->failed)
