@@ -30,6 +30,11 @@ FORMS = {  # the header, what is written for a point, and the arguments of np.lo
         "delimiter=',', skiprows=1, usecols=1",
     ),
 }
+FORMS["CSV of twenty columns"] = (
+    ",".join("tabcdefghijklmnopqrs") + "\n",
+    "{1!r}" + ",0.12345678" * 19 + "\n",
+    "delimiter=',', skiprows=1, usecols=0",
+)
 CHUNK = 10_000  # A child's peak starts from this process's size, so that is kept small.
 
 

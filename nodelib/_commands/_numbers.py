@@ -86,7 +86,8 @@ class Numbers:
             return float(text)
         if not text:
             raise cell.refuse("a value is missing; write nan if there is none")
-        hint = "; if it is a comment, put a space after the #" if text[0] == "#" else ""
+        word = text[0] == "#" and text[1:].isalpha()
+        hint = "; if it is a comment, put a space after the #" if word else ""
         raise cell.refuse(f"{cell.text[:40]!r} is not a plain number{hint}")
 
 

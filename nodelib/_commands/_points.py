@@ -6,7 +6,6 @@ is read cell by cell, and that alone decides what is refused.
 
 import csv
 import itertools
-import operator
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from ._numbers import Cell, Numbers, is_number
 from ._sheet import (
     HEADER_LENGTH,
     HEADER_LINES,
+    SPACED_REMARK,
     Header,
     cell_at,
     check_header,
@@ -173,48 +173,52 @@ def _column(
         rows = read_rows(text, source, header, line, "t")
         return reader.read(cell_at(row, column) for row in rows)
 
-    unfinished = Block(0, "")
+    line, rest = header.line + 1, ""  # an unfinished row, and where it starts
     for block in blocks:
-        first, text = unfinished.line or block.line, unfinished.text + block.text
-        rows, lines, rest = _whole_rows(text, header.delimiter)
-        unfinished = Block(first + lines if rest else 0, rest)
-        texts = _texts(rows, column, len(header.names), "#" in text)
+        text = rest + block.text
+        if rest and len(rest) + len(block.text.partition("\n")[0]) > LONGEST:
+            raise _too_long(source, line)
+        *lines, rest = text.split("\n")
+        if '"' in text or "#" in text or header.delimiter == " ":
+            texts, whole = _parsed_column(lines, header)
+            rest = "\n".join([*lines[whole:], rest])
+        else:
+            texts, whole = _split_column(lines, header), len(lines)
         values = None if texts is None else reader.read_quickly(texts)
-        yield carefully(text[: len(text) - len(rest)], first) if values is None else values
-        if len(rest) > LONGEST:
-            raise _too_long(source, unfinished.line)
-    yield carefully(unfinished.text, unfinished.line)
+        yield carefully(text[: len(text) - len(rest)], line) if values is None else values
+        line += whole
+    yield carefully(rest, line)
 
 
-def _whole_rows(text: str, delimiter: str) -> tuple[list[list[str]] | None, int, str]:
-    """Return the complete rows (None if they are faulty), their number of lines, and the rest."""
-    *lines, rest = text.split("\n")
+def _fit_header(lengths: Iterable[int], header: Header) -> bool:
+    return all(header.names.index("t") < length <= len(header.names) for length in lengths)
+
+
+def _split_column(lines: list[str], header: Header) -> list[str] | None:
+    """Return the column t of lines without quotes or remarks, or None if they need care."""
+    lines, column, delimiter = list(filter(None, lines)), header.names.index("t"), header.delimiter
+    if not _fit_header({line.count(delimiter) + 1 for line in lines}, header):
+        return None
+    return [line.split(delimiter, column + 1)[column] for line in lines]
+
+
+def _parsed_column(lines: list[str], header: Header) -> tuple[list[str] | None, int]:
+    """Return the same for any lines, and how many of them make whole rows.
+
+    A quoted cell may run over several lines, and past the last one.
+    """
+    ended = [*(line + "\n" for line in lines), _PROBE]
+    reader = csv.reader(ended, delimiter=header.delimiter, skipinitialspace=True)
+    rows, whole = [], 0
     try:
-        if '"' not in text:
-            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-            return rows, len(lines), rest
-        # A quoted cell may run over several lines, and past the end of the block.
-        ended = [*(line + "\n" for line in lines), _PROBE]
-        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
-        rows, count = [], 0
         for row in reader:
             if reader.line_num <= len(lines):
-                rows.append(row)
-                count = reader.line_num
-        return rows, count, "\n".join([*lines[count:], rest])
+                whole = reader.line_num
+                if row and not ("#" in row[0] and SPACED_REMARK.match(clean(row[0]))):
+                    rows.append(row)
     except csv.Error:
-        return None, len(lines), rest
-
-
-def _texts(rows: list[list[str]] | None, column: int, width: int, hashes: bool) -> list[str] | None:
-    """Return a column of rows that all have it, and have nothing else that needs care."""
-    if rows is None:
-        return None
-    rows = list(filter(None, rows))
-    if hashes:
-        rows = [row for row in rows if not row[0].startswith("# ")]
-        if any(clean(row[0]).partition(" ")[0] == "#" for row in rows):
-            return None
-    if not all(column < length <= width for length in set(map(len, rows))):
-        return None
-    return list(map(operator.itemgetter(column), rows))
+        return None, len(lines)
+    if not _fit_header(set(map(len, rows)), header):
+        return None, whole
+    column = header.names.index("t")
+    return [row[column] for row in rows], whole

@@ -11,7 +11,7 @@ from ._numbers import Cell, is_number
 HEADER_LINES = 200  # the header is looked for in so many lines,
 HEADER_LENGTH = 100_000  # and in so many characters of each
 _DELIMITERS = (";", ",", "\t", "|", " ")  # one column fits them all, and may hold decimal commas
-_SPACED_REMARK = re.compile(r"(?<!#)#(?: |$)")
+SPACED_REMARK = re.compile(r"(?<!#)#(?: |$)")
 _OPENING = re.compile(r"(?<!\S)#")
 _FAILED_VALUE = re.compile(r"#(?:[^\s!?]+[!?](?!\w)|\w/\w\b)")  # such as #DIV/0! and #N/A
 
@@ -46,7 +46,7 @@ def without_remark(line: str) -> str:
     opening = _OPENING.search(line)
     if opening and _is_remark(line[opening.start() :]):
         line = line[: opening.start()]
-    return _SPACED_REMARK.split(line, maxsplit=1)[0]
+    return SPACED_REMARK.split(line, maxsplit=1)[0]
 
 
 def _cells(text: str, source: str, delimiter: str, line: int) -> list[list[Cell]]:
@@ -59,7 +59,7 @@ def _cells(text: str, source: str, delimiter: str, line: int) -> list[list[Cell]
             rows.append([Cell(source, number, clean(cell)) for cell in row])
     except csv.Error as error:
         raise InputError(f"{source}, line {line - 1 + reader.line_num}: {error}") from None
-    return [r for r in rows if any(c.text for c in r) and not _SPACED_REMARK.match(r[0].text)]
+    return [r for r in rows if any(c.text for c in r) and not SPACED_REMARK.match(r[0].text)]
 
 
 def read_header(text: str, source: str, line: int, needed: set[str]) -> Header | None:
