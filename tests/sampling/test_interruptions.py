@@ -22,8 +22,12 @@ from sampled import ask
 
 def g(t):
     if t > 0.5 and os.path.exists("hold"):
-        open("held", "w").close()
-        subprocess.run(["sh", "-c", "while [ -e hold ]; do sleep 0.05; done"])
+        program = subprocess.Popen(["sh", "-c", "while [ -e hold ]; do sleep 0.05; done"])
+        try:
+            open("held" + str(os.getpid()), "w").close()
+            program.wait()
+        finally:
+            program.kill()
     return {factor} * t
 
 if __name__ == "__main__":
@@ -61,10 +65,11 @@ def until(condition):
         time.sleep(0.01)
 
 
-def held_run(folder, launch, **settings):
+def held_run(folder, launch, workers=1):
     (folder / "hold").touch()
-    process = launch(**settings)
-    until((folder / "held").exists)
+    process = launch(workers=workers)
+    # Until each worker is in its `try`, g itself would leave its program behind.
+    until(lambda: len(list(folder.glob("held*"))) == workers)
     until(lambda: (folder / "samples").read_bytes().count(b"\n") == 1 + QUICK)
     return process
 
@@ -93,8 +98,6 @@ def calls_to_finish(folder):
 )
 def test_a_stopped_run_goes_on_where_it_was(tmp_path, launch, workers, send, number):
     process = held_run(tmp_path, launch, workers=workers)
-    # Each worker hangs, so that none is caught just as it starts its program.
-    until(lambda: len(psutil.Process(process.pid).children(recursive=True)) >= 3 * workers - 1)
     family = psutil.Process(process.pid).children(recursive=True)
     getattr(os, send)(process.pid, getattr(signal, number))
     _, errors = process.communicate(timeout=30)
