@@ -125,12 +125,14 @@ def zoom(
     With a `depth`, stop when the bracket is that many times narrower, and call it "singular".
     """
     history: list[tuple[float, float]] = []
-    start, next_pinch = high - low, (high - low) / 2
+    start, next_pinch, height = high - low, (high - low) / 2, 0.0
     while True:
         t, values = samples.within(*bounds)
         part = slice(
             max(np.searchsorted(t, low) - _ORDER, 0), np.searchsorted(t, high) + _ORDER + 1
         )
+        if len(t[part]) <= _ORDER:
+            return Finding("smooth", halfway(low, high), high - low)
         t, (data, rounding) = t[part], read(t[part], values[part])
         if not np.isfinite(data).all():
             return Finding("lost", float(t[np.argmin(np.isfinite(data).all(axis=1))]))
@@ -143,10 +145,11 @@ def zoom(
         window = int(np.argmax(np.where(seen, derivatives, -np.inf)))
         low, high = float(t[window]), float(t[window + _ORDER])
         history.append((math.log(high - low), float(derivatives[window])))
-        growth = growth_of(history)
+        growth, height = growth_of(history), max(height, float(signals.max()))
         if growth is not None and growth < _STAYS_PUT:
-            width = next(w for w, d in history if d > derivatives[window] - 1)
-            return Finding("smooth", float(t[window + _ORDER // 2]), math.exp(width) / 2)
+            # A feature's height over its fourth derivative is about the fourth power of its width.
+            width = math.exp((math.log(2 * height) - derivatives[window]) / _ORDER)
+            return Finding("smooth", float(t[window + _ORDER // 2]), width)
         order = _ORDER - (history[-1][1] - history[0][1]) / max(history[0][0] - history[-1][0], 1)
         if start > depth * (high - low):
             return Finding("singular", halfway(low, high), high - low, order)

@@ -6,6 +6,7 @@ decades, the polynomial goes under an envelope, or the series is fitted to log|g
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
@@ -32,7 +33,7 @@ class Data:
     power: FloatArray  # known from an end
     noise: FloatArray  # known from an end: the error of each sample
 
-    @property
+    @cached_property
     def x(self) -> FloatArray:
         return self.variable.x(self.t)
 
@@ -46,7 +47,8 @@ class Trial:
 
     piece: Series
     fit: Polynomial  # of the component that fared worst
-    fitted: FloatArray  # what that was fitted to, over the scale of its errors at the worst sample
+    target: FloatArray  # what that was fitted to, over the scale of its errors
+    misses: FloatArray  # the part of the target that the lower two thirds of the terms leave
     errors: FloatArray  # near each sample, over the tolerance
 
     @property
@@ -100,8 +102,17 @@ def _fit(
     return lenient if hopeless else strict
 
 
-def _trial(piece: Series, fit: Polynomial, target: FloatArray, scale: FloatArray) -> Trial:
-    return Trial(piece, fit, target / scale[np.argmax(fit.errors)], fit.errors)
+def _trial(
+    piece: Series, fit: Polynomial, x: FloatArray, target: FloatArray, scale: FloatArray
+) -> Trial:
+    smooth = (
+        chebvander(x, min(len(fit.coefficients), len(fit.decay) * 2 // 3) - 1)
+        if fit.errors.max() > 1
+        else x[:, None][:, :0]
+    )
+    unit = scale[np.argmax(fit.errors)]
+    misses = target - smooth @ fit.coefficients[: smooth.shape[1]]
+    return Trial(piece, fit, target / unit, misses / unit, fit.errors)
 
 
 def _logarithmic(data: Data, goal: Goal) -> Trial:
@@ -123,7 +134,7 @@ def _logarithmic(data: Data, goal: Goal) -> Trial:
     fit = _fit(data, target, allowed, power, np.ones(len(allowed)))
     p = (np.sign(data.values[0]) * unit)[None]
     piece = Series(data.variable, p=p, q=fit.coefficients, power=power, floor=0 * unit)
-    return _trial(piece, fit, target, scale)
+    return _trial(piece, fit, data.x, target, scale)
 
 
 def sign_changes(values: FloatArray) -> Array:
@@ -191,7 +202,7 @@ def _polynomial(data: Data, goal: Goal) -> Trial:
     fit = _fit(data, target, np.maximum(allowed, 1e-320), piece.power, sizes)
     if goal.relative and not changes.any() and _dips(fit.coefficients, sizes):
         return _failed(data)
-    return _trial(replace(piece, p=fit.coefficients), fit, target, scale)
+    return _trial(replace(piece, p=fit.coefficients), fit, data.x, target, scale)
 
 
 def _dips(coefficients: FloatArray, sizes: FloatArray) -> bool:
@@ -204,7 +215,7 @@ def _failed(data: Data) -> Trial:
     width, errors = data.values.shape[1], np.full(len(data.t), np.inf)
     zeros = np.zeros(width)
     piece = Series(data.variable, data.values[:1], np.empty((0, width)), zeros, zeros)
-    return Trial(piece, Polynomial(piece.p, errors, np.ones(2)), np.zeros((len(data.t), 1)), errors)
+    return Trial(piece, Polynomial(piece.p, errors, np.ones(2)), data.values, data.values, errors)
 
 
 def _keeps_sign(values: FloatArray) -> Array:

@@ -23,8 +23,9 @@ class Notes:
 
     limits: dict[tuple[float, int], FloatArray] = field(default_factory=dict)  # by end and side
     breaks: set[float] = field(default_factory=set)  # edges at which g has a value of its own
-    cancelling: dict[float, float] = field(default_factory=dict)  # an end, and the last t used
-    faint_breaks: list[float] = field(default_factory=list)  # their sizes, over the scale
+    cancelling: dict[tuple[float, int], float] = field(default_factory=dict)  # the last t used
+    faint_levels: list[float] = field(default_factory=list)  # of the faint singular points so far
+    faint_weight: float = 0.0  # how much they speak for noise
     probed: bool = False  # whether the body has been probed for noise
 
 

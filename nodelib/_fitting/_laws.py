@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._approximations import ROUGHNESS
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from ._floats import tidy
 from ._goal import EPSILON, Goal
 from ._rays import Ray, Walk
@@ -14,7 +14,12 @@ from ._rays import Ray, Walk
 _APART = 0.3  # in v: two equal samples nearer than this do not show that g has settled
 _STRIDE = 2.0  # in v: the least over which a slope is measured
 _STEADY = 1e-4  # slopes must agree to this; t**-0.5 * log(t) does so to no better than 1e-3
-_SLOWEST = 0.05  # a slower approach than exp(-0.05 v) may as well be a power of v
+_RATES = np.geomspace(0.05, 20, 200)  # a slower approach may as well be a power of v
+_DEEP = 600.0  # a depth from which the floats that are left can add little
+_ROUGH = (
+    1e-10,
+    1e-3,
+)  # what rounding t may do to g before that is allowed for, and before g is void
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,15 @@ class Law:
     limit: FloatArray
     log: FloatArray
     exact: bool = True  # False if the limit had to be extrapolated past the last float
+
+    @property
+    def constant(self) -> bool:
+        return not (self.power.any() or self.log.any())
+
+    @property
+    def vanishes(self) -> bool:
+        """Whether it is the constant 0."""
+        return not (self.limit.any() or self.log.any())
 
     def at_end(self, ray: Ray) -> FloatArray:
         """Return the limit of g itself."""
@@ -57,49 +71,53 @@ def spaced(v: FloatArray, apart: float, count: int) -> list[int]:
     return rows
 
 
-def limit_of(
-    v: FloatArray, z: FloatArray, slack: FloatArray
-) -> tuple[FloatArray, FloatArray] | None:
-    """Return the limit of z, and what lies beyond the last sample; None if it shows no limit.
+def stride(v: FloatArray) -> float:
+    """Return the least step in v over which a slope tells a power from one with a logarithm."""
+    return _STRIDE if v[-1] < 45 else v[-1] / 8
 
-    That rest is 0 if z has settled to within `slack`, which has a row for each sample.
-    Otherwise the last two steps are taken for parts of an exponential decay in v.
-    """
-    pair = spaced(v, _APART, 2)
-    if len(pair) == 2 and np.all(np.abs(z[pair[0] :] - z[-1]) <= slack[pair[0] :] + slack[-1]):
-        surest = -1 if slack[-1].max() <= 2 * slack[pair[0]].max() else pair[0]
-        return z[surest], np.zeros(z.shape[1])
-    rows = spaced(v, _STRIDE, 3)
+
+def settled_value(
+    v: FloatArray, z: FloatArray, slack: FloatArray, apart: float
+) -> FloatArray | None:
+    """Return the value that z keeps over its last samples, to within `slack`, if it keeps one."""
+    pair = spaced(v, apart, 2)
+    if len(pair) < 2 or not np.all(np.abs(z[pair[0] :] - z[-1]) <= slack[pair[0] :] + slack[-1]):
+        return None
+    surer_inside = slack[-1].max() > 2 * slack[pair[0]].max()
+    return np.asarray(z[pair[0] if surer_inside else -1])
+
+
+def rest_of(v: FloatArray, z: FloatArray) -> FloatArray | None:
+    """Return how much further z will move, if its last two steps are those of a decay in v."""
+    rows = spaced(v, stride(v), 3)
     if len(rows) < 3:
         return None
-    steps, gaps = np.diff(z[rows], axis=0), np.diff(v[rows])
-    first, second = (np.abs(steps) / slack[rows[1]]).max(axis=1)
-    # steps[0]/steps[1] = (exp(rate gaps[0]) - 1)/(1 - exp(-rate gaps[1])): solve for the rate.
-    rates = np.geomspace(_SLOWEST, 20, 200)
-    ratios = np.log(np.expm1(np.minimum(rates * gaps[0], 700)) / -np.expm1(-rates * gaps[1]))
-    if not np.log(first / second) > ratios[0]:
+    steps, (first, second) = np.diff(z[rows], axis=0), np.diff(v[rows])
+    # The steps are as exp(rate * first) - 1 to 1 - exp(-rate * second). Solve that for the rate.
+    ratio = np.log(np.abs(steps[0]).max() / np.abs(steps[1]).max())
+    ratios = np.log(np.expm1(np.minimum(_RATES * first, 700)) / -np.expm1(-_RATES * second))
+    if not ratio > ratios[0]:
         return None
-    rate = float(np.interp(np.log(first / second), ratios, rates))
-    rest = steps[1] / math.expm1(min(rate * gaps[1], 700))
-    return z[-1] + rest, rest
+    return np.asarray(steps[1] / math.expm1(min(np.interp(ratio, ratios, _RATES) * second, 700)))
 
 
-def steady_slope(v: FloatArray, w: FloatArray) -> tuple[FloatArray, float] | None:
+def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> tuple[FloatArray, float] | None:
     """Return the slope that w settles on, with its doubt; None if it settles on none.
 
-    The last samples before an end that is not 0 may be spoilt by the rounding of t, so the slope
-    is taken wherever it changes least.
+    `rough` samples may be spoilt by the rounding of t. Among those the slope is taken wherever it
+    changes least, and otherwise at the last.
     """
-    rows = spaced(v, _STRIDE, 7)
-    slopes = np.diff(w[rows], axis=0) / np.diff(v[rows])[:, None]
-    if len(slopes) < 2:
+    rows = [row for row in spaced(v, stride(v), 7) if v[row] > 0] if len(v) else []
+    if len(rows) < 3:
         return None
-    changes = np.abs(np.diff(slopes, axis=0)).max(axis=1)
-    rounding = 4 * EPSILON * (1 + np.abs(w[rows[2:]]).max(axis=1)) / np.diff(v[rows])[1:]
-    changes = np.maximum(changes, rounding)
-    best = (
-        int(np.flatnonzero(changes <= 10 * changes.min())[-1]) if np.isfinite(changes).all() else 0
-    )
+    gaps = np.diff(v[rows])
+    slopes = np.diff(w[rows], axis=0) / gaps[:, None]
+    rounding = 4 * EPSILON * (1 + np.abs(w[rows[2:]]).max(axis=1)) / gaps[1:]
+    changes = np.maximum(np.abs(np.diff(slopes, axis=0)).max(axis=1), rounding)
+    open_ = np.append(rough[rows[3:]], True)  # a slope may be passed over only for a rough sample
+    if not np.isfinite(changes).all():
+        return None
+    best = int(np.flatnonzero(open_ & (changes <= 10 * changes[open_].min()))[-1])
     slope, doubt = slopes[best + 1], float(changes[best])
     if not doubt < _STEADY * np.abs(slope).max():
         return None
@@ -132,26 +150,25 @@ def departures(walk: Walk, ray: Ray, law: Law, goal: Goal) -> tuple[FloatArray, 
 def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray) -> Law | None:
     """Return the law with this power and logarithm, if what they leave has a limit."""
     z = divided(walk, ray, power) - log * walk.v[:, None]
-    sound = np.flatnonzero(walk.ulps < 1e-3)  # where the rounding of t cannot have spoilt g
-    rough_guess = z[sound[-1] if sound.size else -1]
-    scale, floor = unit_errors(walk, Law(power, rough_guess, log), goal)
-    found = limit_of(walk.v, z, scale * goal.slack) if np.isfinite(z).all() else None
-    if not found or np.any(np.abs(found[1]) > (scale * goal.slack)[-1]):
-        lenient = limit_of(walk.v, z, scale * floor)
-        found = (
-            lenient
-            if lenient and not lenient[1].any() and np.any(floor[-1] < 1e-10)
-            else found or lenient
-        )
-    if not found:
+    sound = np.flatnonzero(walk.ulps < _ROUGH[1])
+    guess = Law(power, z[sound[-1] if sound.size else -1], log)
+    scale, floor = unit_errors(walk, guess, goal)
+    slack, apart = scale * goal.slack, _APART if guess.constant else stride(walk.v)
+    rough = bool(floor[-1].max() > max(_ROUGH[0], 10 * goal.slack))
+    limit = settled_value(walk.v, z, slack if rough else scale * floor, apart)
+    rest = np.zeros(len(power))
+    if limit is None:  # only at the last float is there any need to guess
+        further = rest_of(walk.v, z) if walk.v[-1] > min(ray.last - _STRIDE, _DEEP) else None
+        if further is not None:
+            limit, rest = z[-1] + further, further
+        elif rough and (limit := settled_value(walk.v, z, scale * floor, apart)) is not None:
+            limit, rest = guess.limit, guess.limit * _ROUGH[1]
+    if limit is None or not np.isfinite(limit).all():
         return None
-    limit, rest = found
-    # Short of the last float, there is no need to guess.
-    if rest.any() and walk.v[-1] < min(ray.last - _STRIDE, 600):
-        return None
-    unsure = np.abs(rest) > (scale * goal.slack)[-1]
-    vanishes = np.abs(limit) <= np.where(unsure, 0.3 * np.abs(rest), (scale * goal.slack)[-1])
-    if (vanishes.any() and goal.relative) or (vanishes.all() and power.any()):
+    unsure = np.abs(rest) > slack[-1]
+    vanishes = np.abs(limit) <= np.where(unsure, 0.3 * np.abs(rest), slack[-1])
+    gone = (vanishes & (log == 0)).reshape(-1, 1 + goal.complex).all(axis=1)
+    if (goal.relative and gone.any()) or (power.any() and gone.all()):
         return None
     return Law(power, np.where(vanishes, 0.0, limit), log, exact=not np.any(unsure & ~vanishes))
 
@@ -159,7 +176,7 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
 def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
     """Return g's law if it is a power of the distance. `hint` is what the user said it is."""
     walk = walk.normal(goal)
-    found = steady_slope(walk.v, np.log(goal.sizes(walk.values)))
+    found = steady_slope(walk.v, np.log(goal.sizes(walk.values)), walk.ulps > 1e-14)
     if not found:
         return None
     slopes, doubt = found[0] * ray.sign, found[1]
@@ -177,7 +194,7 @@ def read_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law
     if level and level.exact:
         return level
     laws = [level, power_law(walk, ray, goal, hint)]
-    if found := steady_slope(walk.v, walk.values):
+    if found := steady_slope(walk.v, walk.values, walk.ulps > 1e-14):
         log = np.where(np.abs(found[0]) > 10 * found[1], found[0], 0.0)
         laws.append(_settle(walk, ray, goal, zeros, log))
     return min(filter(None, laws), key=lambda law: not law.exact, default=None)

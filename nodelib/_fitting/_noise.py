@@ -11,7 +11,7 @@ import numpy as np
 from .._approximations import ROUGHNESS
 from .._base import FloatArray
 from ._differences import differences
-from ._goal import EPSILON, Goal
+from ._goal import EPSILON, Goal, without_dead
 from ._rays import Ray
 from ._samples import Samples, Task
 from ._spans import Cancellation
@@ -21,6 +21,8 @@ _ORDER = 4
 _SPACING = 2e-4  # of the length on which g varies: a smooth g then leaves under 1e-15
 _GARBAGE = 1e-3  # noise above this part of the scale may no longer be random, nor measured right
 _DEPTHS = (9.0, 14.0, 19.0, 24.0)  # where cancellation is looked for
+_STEP = 3.0  # in v, between the two depths from which its growth is found
+_LEAST_RATE = 0.35  # noise that grows more slowly is the same as everywhere, give or take chance
 _SAFETY = 8.0  # three differences may understate the noise by so much
 
 
@@ -34,47 +36,44 @@ def noise_level(t: FloatArray, values: FloatArray) -> float:
     return level if level > explained else 0.0
 
 
-def probe(samples: Samples, goal: Goal, at: float, length: float) -> Task[tuple[float, float]]:
-    """Return the noise beside `at`, and the goal's scale there. `length` may be negative."""
+def probe(samples: Samples, goal: Goal, at: float, length: float) -> Task[float]:
+    """Return the noise beside `at`, over the goal's scale. `length` may be negative."""
     t = np.unique(at + _SPACING * length * _OFFSETS)
     yield from samples.ask(t)
     values = np.array([samples.value(point) for point in t])
-    scales = np.nan_to_num(goal.scale(t, values), nan=np.inf).max(axis=0)
-    return noise_level(t, values / scales) * float(scales.max()), float(scales.max())
+    values = without_dead(values, goal.dead(values))
+    return noise_level(t, values / goal.scale(t, values).max(axis=0))
 
 
-def find_cancellation(
-    samples: Samples, ray: Ray, goal: Goal
-) -> Task[tuple[Cancellation, float] | None]:
-    """Return the noise that grows towards an end, if some does, with the last depth worth using."""
-    levels: dict[float, tuple[float, float]] = {}
+def growing_noise(levels: dict[float, float]) -> Cancellation | None:
+    """Return the law of noise that was measured at two depths, if it grows towards the end."""
+    (inner, near), (outer, far) = sorted(levels.items())
+    if not (near > 0 and 0 < far < math.inf):
+        return None
+    rate = math.log(far / near) / (outer - inner)
+    if rate < _LEAST_RATE:
+        return None
+    rate = round(2 * rate) / 2  # formulas cancel to a whole or a half power of the distance
+    level = max(noise * math.exp(-rate * v) for v, noise in levels.items())
+    return Cancellation(_SAFETY * level, rate)
+
+
+def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellation | None]:
+    """Return the noise that grows towards an end, if some does."""
 
     def measure(v: float) -> Task[float]:
         at = float(ray.t(np.array([v]))[0])
-        noise, scale = levels[v] = yield from probe(samples, goal, at, 4 * (at - ray.origin))
-        return noise / scale if noise < math.inf else math.inf
+        return probe(samples, goal, at, 4 * (at - ray.origin))
 
     for v in (v for v in _DEPTHS if v < ray.last - 12):
-        level = yield from measure(v)
-        if level > goal.tolerance / _SAFETY:
+        if (level := (yield from measure(v))) > goal.tolerance / _SAFETY:
             break
     else:
         return None
-    while level > _GARBAGE and v > 3:
-        v -= 3
+    while level > _GARBAGE and v > _STEP:
+        v -= _STEP
         level = yield from measure(v)
-    other = v + 3 if level < 1e-10 else v - 3
-    if level > _GARBAGE or not 0 < (yield from measure(other)) < math.inf or not level:
+    if not 0 < level <= _GARBAGE:
         return None
-    (inner, (inner_noise, inner_scale)), (outer, (noise, scale)) = sorted(
-        (k, levels[k]) for k in (v, other)
-    )
-    rate = math.log(noise / inner_noise) / (outer - inner)
-    relative_rate = rate - math.log(scale / inner_scale) / (outer - inner)
-    if relative_rate < 0.3:  # the same noise as everywhere
-        return None
-    # Formulas cancel to a whole or a half power of the distance.
-    rate = round(2 * rate) / 2
-    log_level = max(math.log(noise) - rate * outer, math.log(inner_noise) - rate * inner)
-    usable = outer + math.log(1e-6 * scale / noise) / max(relative_rate, 1)
-    return Cancellation(log_level + math.log(_SAFETY), rate), usable
+    other = v + _STEP if level < _GARBAGE**3 else v - _STEP
+    return growing_noise({v: level, other: (yield from measure(other))})

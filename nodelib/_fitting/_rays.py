@@ -1,21 +1,22 @@
 """The way towards an end, and the samples along it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import LARGEST, Points, log_ratio, scaled_exp
-from ._goal import UNDERFLOWED, Goal, without_dead
+from ._goal import Goal, without_dead
 from ._samples import Samples
 
 OUTWARD = (-1.0, 1.0)  # the sign of t's motion towards the left end, and towards the right
 TINIEST = 5e-324
-# From this depth on, or with values outside e**±EXTREME_LOG, a formula may overflow or underflow
-# on the way to an ordinary result: t**4 does at a depth of 177, and exp(t)**4 at a value of e**177.
-EXTREME_DEPTH, EXTREME_LOG = 60.0, 130.0
+# From this depth on, or with log|g| past this share of its range, a formula may overflow or underflow
+# on the way to an ordinary result: t**4 does at a depth of 177, and exp(t)**4 at a share of 1/4.
+EXTREME_DEPTH, EXTREME_SHARE = 60.0, 0.18
+_LAST_FEW = 4.0  # in v: the last fifty floats before an end
 _SPARSE = 64  # ulps from an end: nearer than this, the floats are too few to put a node on
 
 
@@ -48,10 +49,16 @@ class Ray:
     def last(self) -> float:
         """The greatest depth at which g can be sampled."""
         nearest = TINIEST if self.exact else abs(self.last_float - self.origin)
-        return float(self.depth(np.array([nearest]))[0])
+        return self.depth_of(nearest)
 
     def depth(self, distance: FloatArray) -> FloatArray:
         return self.sign * log_ratio(np.minimum(distance, LARGEST), self.unit)
+
+    def depth_of(self, distance: float) -> float:
+        return self.sign * (math.log(min(max(distance, TINIEST), LARGEST)) - math.log(self.unit))
+
+    def distance_of(self, v: float) -> float:
+        return float(scaled_exp(np.array(self.sign * v), self.unit))
 
     def t(self, v: FloatArray) -> FloatArray:
         offset = self.sign * OUTWARD[self.side] * scaled_exp(self.sign * v, self.unit)
@@ -80,18 +87,53 @@ class Walk:
     ulps: FloatArray  # an ulp of t over the distance: what rounding t does to a power of it
     dead: FloatArray  # as from `Goal.dead`
     lost: float | None  # the t from which on all samples are lost, if they are
+    log_range: float  # as the goal has it
 
     def __len__(self) -> int:
         return len(self.v)
 
-    def only(self, rows: np.ndarray) -> "Walk":
+    def only(self, rows: np.ndarray | slice) -> "Walk":
         arrays = (self.t, self.distance, self.v, self.values, self.ulps)
         t, distance, v, values, ulps = (array[rows] for array in arrays)
-        return Walk(t, distance, v, values, ulps, self.dead, self.lost)
+        return replace(self, t=t, distance=distance, v=v, values=values, ulps=ulps)
 
     def normal(self, goal: Goal) -> "Walk":
         """Return the samples that have all their digits."""
-        return self.only((goal.sizes(self.values) >= UNDERFLOWED).all(axis=1))
+        return self.only((goal.sizes(self.values) >= goal.underflow).all(axis=1))
+
+    def last_inside(self, ray: Ray) -> float:
+        """Return the outermost t that is not the end itself."""
+        return float(self.t[self.t != ray.end][-1])
+
+    def is_complete(self, ray: Ray) -> bool:
+        """Say whether it gets to within a few floats of the end. Those may fail by rounding."""
+        return bool(len(self) and self.v[-1] > ray.last - (0 if ray.infinite else _LAST_FEW) - 1e-9)
+
+    def has_room(self, ray: Ray) -> bool:
+        """Say whether g is lost only so far out that more rungs before it may show a law."""
+        return (
+            self.lost is not None
+            and ray.depth_of(abs(self.lost - ray.origin)) > min(EXTREME_DEPTH, ray.last - _LAST_FEW)
+            and not ray.infinite
+        )
+
+    def is_extreme(self, ray: Ray) -> bool:
+        """Say whether the range of floats can be what makes g fail after the last sample."""
+        assert self.lost is not None
+        depth, sizes = ray.depth_of(abs(self.lost - ray.origin)), np.abs(self.values[-1])
+        far_out = self.v[-1] > min(EXTREME_DEPTH / 2, ray.last - 11) and depth > min(
+            EXTREME_DEPTH, ray.last - _LAST_FEW
+        )
+        return bool(
+            far_out or np.any(np.abs(np.log(sizes[sizes > 0])) > EXTREME_SHARE * self.log_range)
+        )
+
+    def is_at_range_end(self, samples: Samples, goal: Goal) -> bool:
+        """Say whether each component that is lost next has come to the end of the range of floats."""
+        assert self.lost is not None
+        dying = goal.lost(samples.value(self.lost)[None])[0] & np.isnan(self.dead)
+        sizes = np.broadcast_to(goal.sizes(self.values[-1:])[0], dying.shape)[dying]
+        return bool(dying.any() and np.all(np.abs(np.log(sizes)) > goal.log_range - 5))
 
 
 def walk_along(samples: Samples, ray: Ray, goal: Goal) -> Walk:
@@ -108,11 +150,13 @@ def walk_along(samples: Samples, ray: Ray, goal: Goal) -> Walk:
     order = order[np.argsort(ray.sign * distance[order], kind="stable")]
     dead = goal.dead(values[order])
     ulps = 0 * ulps if ray.exact else ulps / distance
-    whole = Walk(t, distance, v, without_dead(values, dead), ulps, dead, None).only(order)
+    whole = Walk(t, distance, v, without_dead(values, dead), ulps, dead, None, goal.log_range).only(
+        order
+    )
     lost = goal.lost(whole.values).any(axis=1) | _false_zeros(whole, goal)
     after = int(np.flatnonzero(~lost).max(initial=-1)) + 1
     first_lost = float(whole.t[after]) if after < len(whole) else None
-    return Walk(**vars(whole.only(~lost)) | {"lost": first_lost})
+    return replace(whole.only(~lost), lost=first_lost)
 
 
 def _false_zeros(walk: Walk, goal: Goal) -> np.ndarray:

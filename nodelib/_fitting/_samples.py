@@ -51,6 +51,9 @@ class Samples:
         self.values: FloatArray = np.empty((0, 1))
         self.between_floats: dict[tuple[float, float], FloatArray] = {}
 
+    def __len__(self) -> int:
+        return len(self.t) + len(self.between_floats)
+
     @property
     def width(self) -> int:
         return int(self.values.shape[1])
@@ -90,10 +93,7 @@ class Samples:
                 f"a value of g may have {MAX_COMPONENTS} entries, not {values[0].size}"
             )
         if values.dtype.kind == "c" and not self.complex:
-            self.complex, self.values = (
-                True,
-                as_columns(self.values.astype(complex)) if len(self.t) else self.values,
-            )
+            self.complex, self.values = True, self.values.astype(complex).view(np.float64)
             for key, row in self.between_floats.items():
                 self.between_floats[key] = row.astype(complex).view(np.float64)
         rows = as_columns(values.astype(complex if self.complex else float))

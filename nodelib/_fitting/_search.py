@@ -9,13 +9,14 @@ import numpy as np
 from .._base import Array
 from .._evaluation import Points
 from .._sampling import Caller
+from ._best_effort import best_effort
 from ._choice import Menus
 from ._goal import Goal
 from ._job import Job, Noisy, Notes
 from ._request import Request
 from ._samples import OutOfCalls, Samples, Task, together
 from ._spans import Fitted, Outcome, Span, StandIn, Tail, unknown
-from ._steps import best_effort, step
+from ._steps import step
 from ._survey import first_body, first_look, survey
 from ._tails import carry_on
 

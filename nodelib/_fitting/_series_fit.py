@@ -6,33 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import Series, Variable
-from ._chebyshev import gaps_to_fill, needed_size, supported_size
+from .._evaluation import Series
+from ._chebyshev import gaps_to_fill, supported_size
 from ._failures import sort_out
 from ._forms import Data, Trial, fit_series, with_dead
 from ._goal import without_dead
 from ._job import Job
 from ._samples import Task
-from ._spans import Fitted, Focus, Span, points_at
+from ._settings import Setting
+from ._spans import Fitted, Span
 
 FEWEST, MOST = 9, 193  # Chebyshev points of one series; its time to fit goes like their cube
-BLIND_GROWTH = 1.55  # of the points, where the error says nothing of how many are needed
+_BLIND_GROWTH = 1.55  # of the points, where the error says nothing of how many are needed
 _GUIDED_GROWTH = (1.2, 2.3)  # the least and the most, where it does
 _DOUBT = 0.1  # of the tolerance: a faint pole may show at the samples at a tenth of its size
 _MOST_CHECKS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """A span, as a series is to take it."""
-
-    span: Span
-    variable: Variable
-    focus: Focus | None
-    power: FloatArray | None
-
-    def t(self, x: FloatArray) -> FloatArray:
-        return points_at(self.variable, x, *self.span.reach)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +42,11 @@ class Attempt:
         return Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
 
 
-def next_size(n: int, trial: Trial) -> int | None:
-    """Return how many points to try next, if the series is converging fast enough to tell."""
-    needed = needed_size(trial.fit.decay, trial.error)
-    if not needed <= min(_GUIDED_GROWTH[1] * n, MOST) or n >= MOST:
-        return None
-    return min(MOST, max(math.ceil(needed), math.ceil(_GUIDED_GROWTH[0] * n) + 1))
+def next_size(n: int, needed: float) -> int:
+    """Return how many points to try next, if `needed` are expected to suffice."""
+    least, most = _GUIDED_GROWTH
+    wanted = max(needed, least * n + 1) if needed <= most * n else _BLIND_GROWTH * n
+    return min(MOST, math.ceil(wanted))
 
 
 def doubtful_points(x: FloatArray, errors: FloatArray) -> FloatArray:
@@ -75,6 +62,7 @@ def data_of(job: Job, setting: Setting, t: FloatArray, values: FloatArray, n: in
     for end in setting.span.ends:
         if end.cancellation and end.ray:
             noise += end.cancellation.noise(end.ray.depth(np.abs(t - end.ray.origin)))
+    noise *= job.goal.scale(t, values).min(axis=1)
     power = np.zeros(values.shape[1]) if setting.power is None else setting.power
     return Data(setting.variable, t, values, n, power, noise)
 

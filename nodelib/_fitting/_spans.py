@@ -7,14 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import LARGEST, Piece, Variable, constant
+from .._evaluation import Piece, constant
 from ._goal import Goal
 from ._laws import Law
 from ._rays import Ray
-
-_WIDE = 5.0  # the ratio of distances from a focus at which a map begins to pay
-_BEND = 3.0  # in log distance: a law's corrections die out over a few such units
-_BENT_FROM = 18.0  # the range of log distances from which the bend pays
 
 
 @dataclass(frozen=True)
@@ -36,13 +32,17 @@ class Focus:
 
 @dataclass(frozen=True)
 class Cancellation:
-    """Noise that grows towards an end, as ``exp(log_level + rate * v)``."""
+    """Noise that grows towards an end. Over the goal's scale, it is ``level * exp(rate * v)``."""
 
-    log_level: float
+    level: float
     rate: float
+    raised: float = 1.0  # the factor by which it has proved louder than measured
 
     def noise(self, v: FloatArray) -> FloatArray:
-        return np.exp(self.log_level + self.rate * v)
+        return np.asarray(self.raised * self.level * np.exp(self.rate * v))
+
+    def louder(self, factor: float) -> "Cancellation":
+        return replace(self, raised=self.raised * factor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,7 @@ class End:
     law: Law | None = None
     rate: float = 1.0  # g approaches its law like exp(-rate * v) ...
     knee: float | None = None  # ... and at this distance is no longer like it
+    order: float = math.nan  # a flat end is reached like exp(-distance**order)
     settled: float = math.inf  # the depth from which the law is as good as g
     power: FloatArray | None = None
     focus: Focus | None = None
@@ -145,45 +146,3 @@ def level_piece(
     # Past underflow, there is nothing for a relative error to refer to.
     errors = np.where(goal.relative and not limit.any(), 0.0, errors)
     return Fitted(low, high, constant(limit), t, errors, scale.max(axis=1, initial=0))
-
-
-def is_wide(focus: Focus | None, low: float, high: float) -> bool:
-    """Say whether, from `low` to `high`, the distance from the focus takes many sizes."""
-    if not focus:
-        return False
-    near, far = sorted(abs(t - focus.origin) for t in (low, high))
-    near = 0.0 if low <= focus.origin <= high else near
-    return far > _WIDE * (max(near, focus.unit / 2) if focus.regular else near)
-
-
-def variable_for(
-    low: float, high: float, focus: Focus | None, origin: float | None = None
-) -> Variable:
-    """Return the variable of a series from `low` to `high`. A power needs its own `origin`."""
-    if focus and is_wide(focus, low, high):
-        near, far = sorted(min(abs(t - focus.origin), LARGEST) for t in (low, high))
-        if focus.regular and (near < focus.unit or low <= focus.origin <= high):
-            unit = max(focus.unit, far / 1e300)
-            plain = Variable("sinh", origin=focus.origin, unit=unit)
-        else:
-            long = math.log(far) - math.log(near) > _BENT_FROM
-            bend = _BEND if long and focus.kind != "wide" else 0.0
-            unit = min(max(focus.unit, near), far)
-            plain = Variable("log", origin=focus.origin, unit=unit, bend=bend)
-    else:
-        origin = low if origin is None else origin
-        plain = Variable("linear", origin=origin, unit=max(abs(low - origin), abs(high - origin)))
-    return stretched(plain, low, high)
-
-
-def stretched(variable: Variable, low: float, high: float) -> Variable:
-    """Return the variable with x running over [-1, 1] between `low` and `high`."""
-    first, second = variable.y(np.array([low, high])).tolist()
-    return replace(variable, middle=first / 2 + second / 2, half=abs(second / 2 - first / 2))
-
-
-def points_at(variable: Variable, x: FloatArray, low: float, high: float) -> FloatArray:
-    """Return the t of each x, for a span from `low` to `high`."""
-    mirrored = variable.kind in ("log", "reciprocal") and high <= variable.origin
-    offset = variable.offset(x)
-    return np.clip(variable.origin + (-offset if mirrored else offset), low, high)

@@ -15,7 +15,8 @@ from .._evaluation import Series, constant
 from ._goal import EPSILON
 from ._job import Job
 from ._rays import walk_along
-from ._spans import Fitted, Focus, Tail, points_at, variable_for
+from ._settings import points_at, variable_for
+from ._spans import Fitted, Focus, Tail
 
 _OVERFLOW, _UNDERFLOW = 710.0, -746.0  # of log|g|
 _AT_THE_END = 650.0  # from this |log|g|| on, so little is left that any smooth guess serves

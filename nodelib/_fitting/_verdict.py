@@ -38,10 +38,8 @@ def _believed(job: Job, pieces: list[Fitted]) -> tuple[FloatArray, FloatArray]:
     """Return the samples that the pieces were tested on."""
     t, values = job.samples.inside(*job.request.ends)
     kept = np.ones(len(t), bool)
-    for (end, side), _ in job.notes.limits.items():
-        reach = job.notes.cancelling.get(end)
-        if reach is not None:
-            kept &= ~((min(end, reach) <= t) & (t <= max(end, reach)))
+    for (end, _), reach in job.notes.cancelling.items():
+        kept &= ~((min(end, reach) < t) & (t < max(end, reach)))
     for piece in pieces:
         if piece.cause == "early":
             kept &= ~((piece.low < t) & (t < piece.high))
@@ -66,7 +64,8 @@ def judge(result: Result, calls: int) -> tuple[Model, list[float]]:
     t, values = _believed(job, pieces)
     limits = np.vstack([edge_values, *job.notes.limits.values()])
     # Samples may have come near a pole that no piece got to.
-    bounded = not np.isinf(limits).any() and all(piece.cause != "budget" for piece in pieces)
+    finished = all(piece.cause != "budget" for piece in pieces)
+    bounded = finished and not np.isinf(limits).any()
     size = job.goal.size
     if bounded:
         size = float(
@@ -82,7 +81,7 @@ def judge(result: Result, calls: int) -> tuple[Model, list[float]]:
         complex=job.samples.complex,
         promise=promise,
         error_estimate=error if request.relative else error * size,
-        converged=error <= request.rtol and all(piece.cause != "budget" for piece in pieces),
+        converged=error <= request.rtol and finished and not job.notes.cancelling,
         calls=calls,
         sample_t=t,
         sample_values=values,
@@ -113,7 +112,7 @@ def complaint(result: Result, model: Model, errors: list[float], limited: bool) 
     cancelled = " ".join(
         f"g loses its digits to cancellation towards t={end:g}, so past t={reach:.3g} the result is "
         "carried on from better samples. Rewriting g with expm1, log1p or a series would avoid that."
-        for end, reach in job.notes.cancelling.items()
+        for (end, _), reach in job.notes.cancelling.items()
     )
     if model.converged:
         return cancelled or None

@@ -1,0 +1,116 @@
+"""Telling whether noise in g is what keeps a series from converging."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ._cancelling import cancelling_end
+from ._chebyshev import is_stalled
+from ._goal import EPSILON
+from ._job import Job, Noisy
+from ._noise import probe
+from ._samples import Task
+from ._series_fit import Attempt
+from ._settings import Setting
+from ._spans import Outcome, Span
+from ._trouble import close_in, find_trouble
+
+_ROUNDING = 1000 * EPSILON  # a fit that stalls below this has met the rounding of float64
+_LOUDEST = 0.1  # of the scale: louder noise cannot be told from a function
+_FAINT = 3e-4  # of the scale: many breaks that are smaller than this are taken for noise
+_DEPTH = 300.0  # what is still rough under this magnification is no fine detail
+_AT_AN_END = 4.0  # the depth from which a fault is an end's
+_CALLS_A_BREAK = 1600  # of the budget, for each faint kink that is followed up
+_MOST_UNDERSTATED = 1e3  # how far the noise of a cancellation may be above what was measured
+
+
+def break_weight(order: float) -> float:
+    """Return how much a faint singular point of this order speaks for noise; a kink counts 1.
+
+    Solvers and quadratures leave small jumps and kinks. Splines, which are meant, are smoother.
+    """
+    return 1.6 if order < 0.6 else 1.0 if order < 1.6 else 0.2
+
+
+def _in_body(job: Job, t: float) -> bool:
+    body, ends = job.body, (*job.request.ends, *job.notes.breaks)
+    return abs(t - body.center) < 100 * body.width and all(
+        abs(t - end) > 1e-3 * body.width for end in ends
+    )
+
+
+def check_body(job: Job) -> Task[None]:
+    """Probe the body of the domain for noise, once, and begin again if it is noisy."""
+    t, values = job.samples.inside(*job.request.ends)
+    usable = [i for i in range(len(t) - 1) if _in_body(job, t[i])]
+    if job.notes.probed or job.free or len(usable) < 3:
+        return
+    job.notes.probed = True
+    large = sorted(usable, key=lambda i: -np.abs(values[i]).max())[: max(3, len(usable) // 2)]
+    levels = []
+    for i in (large[len(large) // 3], large[-1]):
+        # Off the samples, since those may be special points.
+        gap = min(t[i + 1] - t[i], job.body.width)
+        levels.append((yield from probe(job.samples, job.goal, t[i] + 0.137 * gap, 3 * gap)))
+        if not job.goal.tolerance / 10 < levels[-1] < _LOUDEST:
+            return
+    raise Noisy(4 * max(levels))
+
+
+def _accept(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
+    """Loosen the goal, if the noise is in the body and breaks the promise; else bear with it here."""
+    fitted, goal = attempt.fitted(job, span, "noise"), job.goal
+    counts = goal.relative or np.max(fitted.errors * fitted.scales) > goal.rtol * goal.size
+    if counts and _in_body(job, place) and not job.free:
+        raise Noisy(max([float(fitted.errors.max()), *job.notes.faint_levels]))
+    return [fitted]
+
+
+def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Task[Outcome | None]:
+    for side, end in enumerate(span.ends):
+        if not end.ray or end.ray.depth_of(abs(worst - end.ray.origin)) < _AT_AN_END:
+            continue
+        if end.cancellation and end.cancellation.raised < _MOST_UNDERSTATED:
+            louder = end.cancellation.louder(2 * min(attempt.trial.error, 30))
+            return [span.with_end(side, replace(end, cancellation=louder))]
+        if not (end.cancellation or end.probed) and end.at == end.ray.end:
+            found = yield from cancelling_end(job, end.ray)
+            if found and span.ends[1 - side].reach * (2 * side - 1) < found.reach * (2 * side - 1):
+                return [span.with_end(side, found)]
+            return [span.with_end(side, replace(end, probed=True))]
+    return None
+
+
+def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
+    """Accept the fit at the level of the noise, if that is what it has stalled at."""
+    span, trial, t = setting.span, attempt.trial, attempt.data.t
+    level = trial.error * job.goal.tolerance
+    if not is_stalled(trial.fit.decay) or level > _LOUDEST:
+        return None
+    if max(level, job.goal.rtol) < _ROUNDING:
+        return [attempt.fitted(job, span, "noise")]
+    worst = float(t[np.argmax(trial.errors)])
+    if outcome := (yield from _by_cancellation(job, span, attempt, worst)):
+        return outcome
+    trouble = find_trouble(attempt)
+    if not trouble.local or trouble.places > 4:  # noise that is random from one sample to the next
+        gap = (trouble.high - trouble.low) / 6
+        beside = min(worst + 0.3 * gap, span.high.reach - 0.3 * gap)
+        if (yield from probe(job.samples, job.goal, beside, 20 * gap)) > level / 100:
+            return _accept(job, span, attempt, worst)
+    # An adaptive solver's error is smooth, but for the points where its steps change.
+    if level > _FAINT or span.smooth or job.free or not math.isfinite(trouble.high - trouble.low):
+        return None
+    if trouble.at_end is not None and trouble.local and span.ends[trouble.at_end].ray:
+        return None
+    found = yield from close_in(job, span, attempt, trouble, _DEPTH)
+    if found.kind != "singular":
+        return None if trouble.local else [replace(span, smooth=True)]
+    notes, places = job.notes, trouble.places if trouble.local else max(trouble.places, 4)
+    notes.faint_levels.append(level)
+    notes.faint_weight += break_weight(found.order)
+    patience = max(3, job.request.max_calls // _CALLS_A_BREAK)
+    if notes.faint_weight + (places - 1) * break_weight(found.order) > patience:
+        return _accept(job, span, attempt, found.place)
+    return None
