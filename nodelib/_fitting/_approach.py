@@ -72,7 +72,13 @@ class Approach:
 
     @property
     def knee(self) -> float:
-        """The depth from which g is like its law; -inf if it never is otherwise."""
+        """The depth of the scale on which g leaves its law; -inf if it never does."""
+        # t**0.2 is still at 0.3 when t is 0.002, yet its scale is 1.
+        slow = 1 / self.rate - 1 if 0.05 < self.rate < 1 else 0.0
+        return self._crossing + slow * math.log(_KNEE)
+
+    @property
+    def _crossing(self) -> float:
         i, v, away = self._last_large, self.v, self.away
         if i < 0:
             top = int(np.argmax(away))

@@ -38,7 +38,10 @@ def is_erratic(walk: Walk, ray: Ray, goal: Goal) -> bool:
     if walk.lost is not None and not walk.is_extreme(ray) and not walk.is_complete(ray):
         return bool(abs(np.log(np.abs(walk.values[-1]).max())) < 50)
     sizes = np.abs(deep.values).max(axis=1)
-    if not strays(deep.v, deep.values, goal.slack * sizes.max()) and not goal.relative:
+    if (
+        not strays(deep.v, deep.values, goal.slack * max(sizes.max(), goal.size))
+        and not goal.relative
+    ):
         return False
     return strays(deep.v, np.log(sizes)[:, None], 1e3 * goal.slack) or not sizes.all()
 

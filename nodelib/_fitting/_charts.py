@@ -11,7 +11,6 @@ from ._spans import End, Span
 _SLOWEST = 0.1  # the tabulated exponents end at 1/8; a series in the logarithm serves the rest
 _EXPONENTIAL = (0.7, 1.6)  # the orders of the fast tails that an exponential chart suits
 _APART = 60.0  # knees this many times apart leave one map two scales to resolve
-_TELLING = 0.45  # the knee of a slower rate says little of the scale: that of t**0.2 is at 0.002
 _NATURAL = 2.5  # a measured scale this near to the usual one is taken for it
 # The mean rate of decay in u that took the fewest nodes on special functions: for a half-line, and
 # for the whole line.
@@ -48,11 +47,11 @@ def chart_for(job: Job, span: Span) -> Chart | None:
     wanted = "singular" in (low.kind, high.kind) or len(flat) == 2
     if not (wanted and _suits(low) and _suits(high)) or 0 < len(flat) < len(infinite):
         return None
-    knees = [end.knee for end in span.ends if end.knee and (end.rate > _TELLING or end in infinite)]
+    knees = [end.knee for end in span.ends if end.knee]
     if not infinite:
         length = high.at - low.at
-        usable = (
-            LEAST_SCALE <= length <= MOST_SCALE and min(knees, default=length) > length / _APART
+        usable = LEAST_SCALE <= length <= MOST_SCALE and min(knees, default=length) > length / (
+            3 * _APART
         )
         return Chart("finite", low.at, high.at, low.at, length) if usable else None
     # A given d belongs to the chart that the arguments imply.

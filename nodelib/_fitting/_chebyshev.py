@@ -95,8 +95,8 @@ def least_squares(x: FloatArray, data: FloatArray, allowed: FloatArray, terms: i
 
 
 def is_stalled(decay: FloatArray) -> bool:
-    """Say whether the upper half of the terms bought next to nothing."""
-    return bool(decay[len(decay) // 2] < 5 * decay[-1])
+    """Say whether the last two fifths of the terms bought next to nothing."""
+    return bool(decay[len(decay) * 3 // 5] < 4 * decay[-1])
 
 
 def needed_size(decay: FloatArray, error: float) -> float:

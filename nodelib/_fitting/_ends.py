@@ -10,7 +10,7 @@ from ._approach import FAST, Approach, follow
 from ._cancelling import cancelling_end, is_erratic
 from ._failures import border, refuse
 from ._job import Job
-from ._ladders import climb, find_law, hinted_power, ray_of, rungs
+from ._ladders import climb, find_law, hinted_power, ray_of, rungs, unseen
 from ._laws import Law, power_law
 from ._rays import OUTWARD, Ray, Walk, walk_along
 from ._samples import Task
@@ -54,7 +54,7 @@ def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
         law=law,
         rate=approach.rate if departs else 1.0,
         knee=ray.distance_of(approach.knee) if abs(approach.knee) < 700 else None,
-        settled=float(walk.v[first]) if approach.arrives else math.inf,
+        settled=float(walk.v[first]) if approach.arrives and law.exact else math.inf,
         power=law.power if law.power.any() else None,
     )
     if law.constant and departs and approach.arrives and not end.rate < FAST:
@@ -99,7 +99,7 @@ def _as_power(job: Job, ray: Ray, end: End) -> Task[End]:
     At a finite end it helps if the rest is smooth. At infinity it gives the tail its integral.
     """
     for depths in rungs(ray)[: 3 if ray.infinite else 2]:
-        walk = yield from climb(job, ray, depths)
+        walk = yield from climb(job, ray, unseen(job, ray, depths))
         law = power_law(walk, ray, job.goal, hinted_power(job, ray))
         if law and (law.exact or not ray.infinite):
             other = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
@@ -169,7 +169,8 @@ def demoted(job: Job, end: End) -> Task[End]:
         knee = end.knee or ray.unit
         focus = Focus(ray.origin, 1.5 * max(knee, min(ray.unit, 30 * knee)), "regular")
     else:
-        focus = Focus(ray.origin, min(end.knee or math.inf, ray.unit), "singular")
+        steep = end.knee and end.knee < ray.unit / _STEEP
+        focus = Focus(ray.origin, 3 * end.knee if end.knee and steep else ray.unit, "singular")
     # Beyond its reach a series is a power. Any other law has to be followed to the last float.
     lasts = law.log.any() or end.settled == math.inf
     walk = yield from climb(job, ray, [ray.last + 1] if lasts else [])

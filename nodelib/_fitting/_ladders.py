@@ -55,6 +55,17 @@ def climb(job: Job, ray: Ray, depths: Sequence[float]) -> Task[Walk]:
     return walk_along(job.samples, ray, job.goal)
 
 
+def unseen(job: Job, ray: Ray, depths: list[float]) -> list[float]:
+    """Return the rungs that no sample is near. The last floats are each a rung of their own."""
+    t = job.samples.within(*sorted((ray.start, ray.last_float)))[0]
+    seen = ray.depth(np.abs(t - ray.origin))
+    return [v for v in depths if v > ray.last - 11 or not np.any(np.abs(seen - v) < v / 6)]
+
+
+def first_rungs(job: Job, ray: Ray) -> Task[Walk]:
+    return climb(job, ray, unseen(job, ray, rungs(ray)[0]))
+
+
 def hinted_power(job: Job, ray: Ray) -> float | None:
     """Return the power of the distance that the user's `exponents` give for this end."""
     given = job.request.exponents[ray.side] if ray.end in job.request.ends else None
@@ -83,8 +94,9 @@ def heads_for(value: FloatArray, last: FloatArray, limit: FloatArray) -> bool:
 def _law_of(job: Job, ray: Ray, walk: Walk) -> Law | None:
     """Return the walk's law. If g is lost while still moving, the floats must be to blame."""
     law = read_law(walk, ray, job.goal, hinted_power(job, ray))
-    believable = law and (law.constant or walk.lost is None or walk.is_extreme(ray))
-    return law if believable else None
+    if not law or law.constant or walk.lost is None or walk.is_complete(ray):
+        return law
+    return law if law.exact and walk.is_extreme(ray) else None
 
 
 def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:
@@ -119,7 +131,7 @@ def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
 def find_law(job: Job, ray: Ray) -> Task[Law | None]:
     """Return the law that g follows at the end of a ray, if samples can show one."""
     for depths in rungs(ray):
-        walk = yield from climb(job, ray, depths)
+        walk = yield from climb(job, ray, unseen(job, ray, depths))
         law = _law_of(job, ray, walk)
         if law and law.constant and not (law.exact or ray.infinite):
             law = yield from _confirmed(job, ray, walk, law)

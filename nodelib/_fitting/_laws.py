@@ -1,7 +1,8 @@
 """The simple law that g follows towards an end, read from the samples along its ray."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -101,8 +102,14 @@ def rest_of(v: FloatArray, z: FloatArray) -> FloatArray | None:
     return np.asarray(steps[1] / math.expm1(min(np.interp(ratio, ratios, _RATES) * second, 700)))
 
 
-def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> tuple[FloatArray, float] | None:
-    """Return the slope that w settles on, with its doubt; None if it settles on none.
+class Slope(NamedTuple):
+    value: FloatArray
+    doubt: float
+    drift: float  # what the doubt, less that of rounding, comes to over the last step
+
+
+def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> Slope | None:
+    """Return the slope that w settles on; None if it settles on none.
 
     `rough` samples may be spoilt by the rounding of t. Among those the slope is taken wherever it
     changes least, and otherwise at the last.
@@ -123,7 +130,7 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> tuple[FloatArray
         return None
     if best == len(changes) - 1 > 0:  # still improving, so the next change would be smaller again
         doubt = max(doubt * min(1.0, 30 * doubt / changes[best - 1]), float(rounding[best]))
-    return slope, doubt
+    return Slope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
 
 
 def unit_errors(walk: Walk, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
@@ -144,7 +151,10 @@ def departures(walk: Walk, ray: Ray, law: Law, goal: Goal) -> tuple[FloatArray, 
     """Return how far each sample is from the law, relatively, and how far it may be unnoticed."""
     scale, floor = unit_errors(walk, law, goal)
     away = np.abs(divided(walk, ray, law.power) - law.limit - law.log * walk.v[:, None]) / scale
-    return away.max(axis=1), floor.max(axis=1)
+    strict = unit_errors(replace(walk, ulps=0 * walk.ulps), law, goal)[1]
+    # The allowance for the rounding of t is not spent on a g that has no need of it.
+    exact = np.all(away[-2:] <= strict[-2:])
+    return away.max(axis=1), (strict if exact else floor).max(axis=1)
 
 
 def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray) -> Law | None:
@@ -179,10 +189,24 @@ def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> La
     found = steady_slope(walk.v, np.log(goal.sizes(walk.values)), walk.ulps > 1e-14)
     if not found:
         return None
-    slopes, doubt = found[0] * ray.sign, found[1]
-    powers = [hint if hint and abs(hint - s) <= doubt else tidy(s, doubt) for s in slopes.tolist()]
+    slopes, doubt = (found.value * ray.sign).tolist(), found.doubt
+    powers = [hint if hint and abs(hint - s) <= doubt else tidy(s, doubt) for s in slopes]
     width = walk.values.shape[1]
-    return _settle(walk, ray, goal, np.broadcast_to(powers, width), np.zeros(width))
+    law = _settle(walk, ray, goal, np.broadcast_to(powers, width), np.zeros(width))
+    # A power that was merely measured fits the last two samples by itself, which confirms nothing.
+    simple = all(power == hint or power == tidy(power, 1e-6) for power in powers)
+    return law if simple or found.drift <= goal.slack else law and replace(law, exact=False)
+
+
+def log_law(walk: Walk, ray: Ray, goal: Goal) -> Law | None:
+    """Return g's law if it is linear in the logarithm of the distance."""
+    found = steady_slope(walk.v, walk.values, walk.ulps > 1e-14)
+    if not found:
+        return None
+    log = np.where(np.abs(found.value) > 10 * found.doubt, found.value, 0.0)
+    law = _settle(walk, ray, goal, 0 * log, log)
+    sure = found.drift <= goal.slack * goal.scale(walk.t[-1:], walk.values[-1:]).min()
+    return law if sure else law and replace(law, exact=False)
 
 
 def read_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
@@ -193,8 +217,5 @@ def read_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law
     level = _settle(walk, ray, goal, zeros, zeros)
     if level and level.exact:
         return level
-    laws = [level, power_law(walk, ray, goal, hint)]
-    if found := steady_slope(walk.v, walk.values, walk.ulps > 1e-14):
-        log = np.where(np.abs(found[0]) > 10 * found[1], found[0], 0.0)
-        laws.append(_settle(walk, ray, goal, zeros, log))
+    laws = [level, power_law(walk, ray, goal, hint), log_law(walk, ray, goal)]
     return min(filter(None, laws), key=lambda law: not law.exact, default=None)

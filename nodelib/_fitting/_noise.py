@@ -21,7 +21,7 @@ _ORDER = 4
 _SPACING = 2e-4  # of the length on which g varies: a smooth g then leaves under 1e-15
 _GARBAGE = 1e-3  # noise above this part of the scale may no longer be random, nor measured right
 _DEPTHS = (9.0, 14.0, 19.0, 24.0)  # where cancellation is looked for
-_STEP = 3.0  # in v, between the two depths from which its growth is found
+_STEP = 4.0  # in v, between the two depths from which its growth is found
 _LEAST_RATE = 0.35  # noise that grows more slowly is the same as everywhere, give or take chance
 _SAFETY = 8.0  # three differences may understate the noise by so much
 
@@ -53,7 +53,7 @@ def growing_noise(levels: dict[float, float]) -> Cancellation | None:
     rate = math.log(far / near) / (outer - inner)
     if rate < _LEAST_RATE:
         return None
-    rate = round(2 * rate) / 2  # formulas cancel to a whole or a half power of the distance
+    rate = max(1, round(rate))  # formulas mostly cancel to a whole power of the distance
     level = max(noise * math.exp(-rate * v) for v, noise in levels.items())
     return Cancellation(_SAFETY * level, rate)
 

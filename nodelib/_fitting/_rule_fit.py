@@ -87,7 +87,7 @@ def _try(job: Job, remainder: Remainder, choice: Choice) -> Task[Fitted | None]:
         errors = np.nan_to_num(trial.errors(rest.u, rest.values) / rest.scale, nan=np.inf)
         error, excuse = float(errors.max()), goal.tolerance
         wishes = untested(frame, trial.nodes, np.setdiff1d(rest.u, trial.used), limits)
-        if not round_:  # ghosts that are not yet pinned spoil the fit by about their own size
+        if round_ < 2:  # ghosts that are not yet pinned spoil the fit by about their own size
             ghosts = placement.ghost_sizes(rest.u, np.abs(rest.values).max(axis=1))
             wishes = np.append(wishes, placement.helpers(chart, remainder.exact, ghosts, slack))
             excuse += 30 * ghosts.max(initial=0) / rest.least_scale

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import LARGEST, Variable
+from ._floats import halfway
 from ._spans import End, Focus, Outcome, Span, cut_at
 
 _WIDE = 5.0  # the ratio of distances from a focus at which a map begins to pay
@@ -94,7 +95,12 @@ def _disagree(span: Span) -> bool:
     origins = [_origin(span, end) for end in span.ends]
     foci = [_wide_focus(span, end) for end in span.ends]
     powered = [end for end in span.ends if end.power is not None]
-    if None in origins or (foci[0] and foci[0] == foci[1] and not powered):
+    if None in origins or (
+        foci[0]
+        and foci[0] == foci[1]
+        and all(math.isinf(end.at) for end in powered)
+        and len(powered) < 2
+    ):
         return False
     own_tails = any(focus and focus.kind == "singular" for focus in foci) or any(
         math.isinf(end.at) for end in powered
@@ -108,7 +114,7 @@ def _meeting(span: Span) -> float:
     units = [focus.unit for end in span.ends if (focus := _wide_focus(span, end))]
     unit = math.exp(sum(map(math.log, units)) / len(units)) if units else 0.0
     guesses = [left / 2 + right / 2, left + unit, right - unit]
-    return next((t for t in guesses if low < t < high), 0.507 * low + 0.493 * high)
+    return next((t for t in guesses if low < t < high), halfway(low, high))
 
 
 def _apart_from_focus(span: Span, focus: Focus) -> Outcome | None:

@@ -124,10 +124,10 @@ def _remedy(
     span, n = setting.span, tried.data.n
     if needed < 2 * n and needed < _EASY:
         return None
-    if outcome := by_level(job, setting, tried):
+    if judged and needed >= _EASY and (outcome := (yield from by_noise(job, setting, tried))):
         return outcome
-    if not judged:
-        return None
+    if (outcome := by_level(job, setting, tried)) or not judged:
+        return outcome
     if outcome := (yield from by_poles(job, setting, tried)):
         return outcome
     if needed < _EASY:
@@ -135,7 +135,7 @@ def _remedy(
     if isinstance(setting.variable, Reciprocal) and not tried.data.noise.any():
         side = int(math.isinf(span.high.at))
         return [span.with_end(side, replace(span.ends[side], rate_doubted=True))]
-    return (yield from by_noise(job, setting, tried)) or (yield from by_place(job, setting, tried))
+    return (yield from by_place(job, setting, tried))
 
 
 def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:

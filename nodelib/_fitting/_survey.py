@@ -8,7 +8,7 @@ import numpy as np
 from .._base import FloatArray
 from ._goal import Body
 from ._job import Job
-from ._ladders import climb, find_law, ray_of, rungs
+from ._ladders import find_law, first_rungs, ray_of
 from ._laws import Law, departures
 from ._rays import Ray, walk_along
 from ._request import Request
@@ -51,7 +51,7 @@ def first_look(job: Job, span: Span) -> Task[None]:
     fresh = len(rays) == 2 or math.isinf(span.high.reach - span.low.reach)
     yield from together(
         job.samples.ask(body_points(job, span) if fresh else []),
-        *(climb(job, ray, rungs(ray)[0]) for ray in rays),
+        *(first_rungs(job, ray) for ray in rays),
     )
 
 

@@ -43,7 +43,7 @@ def asymptote(v: FloatArray, logs: FloatArray) -> tuple[Curve, float]:
 
     The miss is within rounding if the samples confirm the law, and else the least of any law.
     """
-    w, rounding = v - v[-1], 8 * EPSILON * np.abs(logs).max()
+    w, rounding = v - v[-1], 8 * EPSILON * max(abs(logs[-1]), 1)
     best: tuple[Curve, float] = (lambda w: np.full(len(w), logs[-1]), math.inf)
     for family in _families(float(v[-1])):
         terms: Sequence[Term] = [np.ones_like, np.array, *family]
