@@ -74,7 +74,8 @@ def test_approximate_then_eval_and_plot(cli):
 
 
 def test_a_miss_is_saved_with_a_warning_and_its_own_status(cli):
-    assert "kink" in cli("approximate math:fabs --domain -1 2 -o f.h5", status=3)
+    Path("noisy.py").write_text("import math\ndef g(t): return t + 1e-6 * math.sin(1e15 * t)")
+    assert "Warning" in cli("approximate noisy:g --domain 0 2 -o f.h5", status=3)
     assert "did not converge" in cli("eval f.h5 1")
 
 
