@@ -57,6 +57,13 @@ def _rule(data: Data) -> Any:
     return make_rule(record, Symmetry(**data["symmetry"]), data["weight"], data["d"])
 
 
+def _interpolated_rule(data: Data) -> Any:
+    from ._rules import interpolated_rule
+
+    fields: Data = data | {"nodes": _array(data["nodes"])}
+    return interpolated_rule(**fields)
+
+
 def _interpolant(data: Data) -> Any:
     return data["rule"].interpolate(_array(data["values"]), data["form"])
 
@@ -94,6 +101,7 @@ def _plan(data: Data) -> Any:
 _MAKERS = {
     "weight": _weight,
     "rule": _rule,
+    "interpolated rule": _interpolated_rule,
     "interpolant": _interpolant,
     "precise rule": lambda data: data["rule"].precise(),
     "precise interpolant": _precise_interpolant,

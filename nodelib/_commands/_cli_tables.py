@@ -43,6 +43,7 @@ _rule_options: Callable[[Any], Any] = options(
     click.option("--n", type=int, help="Exact number of nodes."),
     click.option("--tol", type=float, help="In place of --n: the bound to meet."),
     click.option("--kind", type=click.Choice(KINDS), default="optimal", show_default=True),
+    click.option("--exact", is_flag=True, help="Serve this very space and any n: do not round."),
     click.option("--table", metavar="FILE", help="A table of your own."),
 )
 _PARAMETERS = {
@@ -55,7 +56,7 @@ _WEIGHTS = click.Choice([*FAMILIES, *PAPER_SPACES], case_sensitive=False)
 
 
 def _rule(family: str, given: dict[str, Any]) -> Rule:
-    search = {name: given.pop(name) for name in ("d", "n", "tol", "kind", "table")}
+    search = {name: given.pop(name) for name in ("d", "n", "tol", "kind", "table", "exact")}
     given = {name: value for name, value in given.items() if value is not None}
     for name in given.keys() - set(_PARAMETERS.get(family, ())):
         raise InputError(f"--{name} does not apply to {family}")

@@ -1,20 +1,26 @@
-"""Looking a rule up, and interpolating samples at its nodes."""
+"""Looking a rule up, and interpolating samples at its nodes.
+
+A plain lookup rounds to a tabulated space. An *exact* one serves the very space, with nodes that
+are interpolated between tabulated rules; `interpolated_nodes` gives those without their bounds.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ._lookup import Offer, lookup, offers
-from ._rule import Rule, float_lambdas, make_rule
+from ._rule import Rule, float_lambdas, interpolated_rule, make_rule
 
 if TYPE_CHECKING:
+    from ._exact import interpolated_nodes
     from ._interpolant import Interpolant
     from ._precise import PreciseInterpolant, PreciseRule
 else:
-    # These bring in the kernel or mpmath, for which a program that wants nodes should not wait.
+    # A program that wants tabulated nodes should not wait for these, the kernel or mpmath.
     _LAZY = {
         "Interpolant": "_interpolant",
         "PreciseInterpolant": "_precise",
         "PreciseRule": "_precise",
+        "interpolated_nodes": "_exact",
     }
 
     def __getattr__(name):
@@ -30,6 +36,8 @@ __all__ = [
     "PreciseRule",
     "Rule",
     "float_lambdas",
+    "interpolated_nodes",
+    "interpolated_rule",
     "lookup",
     "make_rule",
     "offers",

@@ -1,11 +1,20 @@
-"""Choosing the tabulated rule that serves a request."""
+"""Choosing the rule that serves a request."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, InputError, NoRuleError, PathLike, integer, one_of, positive
+from .._base import (
+    Array,
+    InputError,
+    NodelibError,
+    NoRuleError,
+    PathLike,
+    integer,
+    one_of,
+    positive,
+)
 from .._store import (
     KINDS,
     MAX_N,
@@ -68,11 +77,12 @@ def lookup(
     tol: float | None = None,
     kind: str = "optimal",
     table: PathLike | None = None,
+    exact: bool = False,
 ) -> Rule:
-    """Return a tabulated rule for the functions bounded by a multiple of `weight` on a strip.
+    """Return a rule for the functions bounded by a multiple of `weight` on a strip.
 
-    Scale, amplitude and mirror image are served exactly. Exponents and d are rounded down to
-    the table's, which gives a space that contains the one asked for.
+    Scale, amplitude and mirror image are served exactly. Unless `exact` is set, exponents and d
+    are rounded down to the table's, which gives a space that contains the one asked for.
 
     Parameters
     ----------
@@ -88,6 +98,9 @@ def lookup(
         ``"optimal"``, or ``"energy"`` for the paper's nodes.
     table
         A table of your own, in place of the shipped ones.
+    exact
+        Serve this very weight and d, with any n, which takes far fewer nodes than rounding. Where
+        the table has no such rule, nearly optimal nodes are interpolated between those it has.
 
     Raises
     ------
@@ -99,21 +112,37 @@ def lookup(
     >>> import nodelib
     >>> nodelib.lookup(nodelib.DoubleExp(0.5, 0.6), 1.45, tol=1e-12)
     Rule(DoubleExp(0.5, 0.5), d=1.4, n=38, kind='optimal', error_bound=3.9e-13)
+    >>> nodelib.lookup(nodelib.SingleExp(0.9, 0.56), 3.09, tol=1e-9, exact=True).n
+    69
     """
     # The types are in the key because True == 1 and 51.0 == 51, yet neither is acceptable.
     file = None if table is None else signature(table)
-    key = (weight, d, n, tol, kind, file, type(n), d is True or tol is True)
+    key = (weight, d, n, tol, kind, file, exact, type(n), type(exact), d is True or tol is True)
     try:
         return _rules[key]
     except KeyError:
         if len(_rules) >= _REMEMBERED:
             _rules.clear()
-        return _rules.setdefault(key, _search(weight, d, n, tol, kind, file))
     except TypeError:  # an unhashable argument
-        return _search(weight, d, n, tol, kind, file)
+        return _search(_checked(weight, d, n, tol, kind, file), exact)
+    return _rules.setdefault(key, _search(_checked(weight, d, n, tol, kind, file), exact))
 
 
-def _search(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | None) -> Rule:
+class _Wish(NamedTuple):
+    """A checked request. `name` is that of one of the paper's spaces, or ""."""
+
+    name: str
+    weight: Weight
+    d: float
+    space: Space
+    symmetry: Symmetry
+    n: int | None
+    tol: float | None
+    kind: str
+    file: Signature | None
+
+
+def _checked(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | None) -> _Wish:
     name = weight if isinstance(weight, str) else ""
     if isinstance(weight, str):
         if d is not None:
@@ -126,34 +155,99 @@ def _search(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | 
         raise InputError("give either n, the number of nodes, or tol, the bound to meet")
     n = None if n is None else integer("n", n, 2, MAX_N)
     tol = None if tol is None else positive("tol", tol)
-    wanted, symmetry = canonical(weight, d)
-    if file:
-        tables = [user_table(file)]
+    space, symmetry = canonical(weight, d)
+    return _Wish(
+        name=name,
+        weight=weight,
+        d=d,
+        space=space,
+        symmetry=symmetry,
+        n=n,
+        tol=tol,
+        kind=kind,
+        file=file,
+    )
+
+
+def _search(wish: _Wish, exact: Any) -> Rule:
+    if not isinstance(exact, bool | np.bool_):
+        raise InputError(f"exact must be True or False, not {exact!r}")
+    if exact:
+        return _exact_rule(wish)
+    space = wish.space
+    if wish.file:
+        tables = [user_table(wish.file)]
     else:
-        in_reference = any(canonical(*space)[0].contains(wanted) for space in PAPER_SPACES.values())
-        tables = [*map(shipped, ["standard"] * (not name) + ["reference"] * in_reference)]
-    accept = wanted.__eq__ if name and not file else lambda space: space.contains(wanted)
-    if n:
-        near = offers(tables, kind, accept, lambda rules: rules["n"] == n)
+        in_reference = any(paper.contains(space) for paper in _paper_spaces())
+        tables = [*map(shipped, ["standard"] * (not wish.name) + ["reference"] * in_reference)]
+    accept = space.__eq__ if wish.name and not wish.file else lambda other: other.contains(space)
+    best = _best_offer(wish, tables, accept)
+    if best:
+        return _tabulated_rule(wish, best)
+    try:
+        hint = f"\nOr pass exact=True (--exact), which serves it with n={_exact_rule(wish).n}."
+    except NodelibError:
+        hint = ""
+    reason = _alternatives(offers(tables, wish.kind, accept), wish.symmetry, wish.n)
+    raise NoRuleError(_refusal(wish, reason) + hint)
+
+
+def _exact_rule(wish: _Wish) -> Rule:
+    from ._exact import Refusal, rule_of_size, rule_to_meet
+
+    own = user_table(wish.file) if wish.file else None
+    names = ["standard"] + ["reference"] * (wish.space in _paper_spaces())
+    tables = [own] if own else [*map(shipped, names)]
+    best = _best_offer(wish, tables, wish.space.__eq__)
+    if best and (wish.n or best.n == 2):
+        return _tabulated_rule(wish, best)
+    try:
+        if wish.kind != "optimal":
+            raise Refusal("only optimal rules are interpolated")
+        if wish.n:
+            return rule_of_size(own, wish.weight, wish.d, wish.n)
+        assert wish.tol
+        return rule_to_meet(own, wish.weight, wish.d, wish.tol, best.n - 1 if best else MAX_N)
+    except Refusal as refusal:
+        if best:
+            return _tabulated_rule(wish, best)
+        raise NoRuleError(_refusal(wish, f"{refusal}; ")) from None
+
+
+def _paper_spaces() -> list[Space]:
+    return [canonical(*space)[0] for space in PAPER_SPACES.values()]
+
+
+def _best_offer(wish: _Wish, tables: list[Table], accept: Callable[[Space], bool]) -> Offer | None:
+    tol = wish.tol
+    if tol is None:
+        near = offers(tables, wish.kind, accept, lambda rules: rules["n"] == wish.n)
     else:  # a rough sieve; `_meets` rounds properly
-        loose = 1.001 * tol / symmetry.amplitude
-        near = offers(tables, kind, accept, lambda rules: rules["error_bound"] <= loose)
+        loose = 1.001 * tol / wish.symmetry.amplitude
+        near = offers(tables, wish.kind, accept, lambda rules: rules["error_bound"] <= loose)
     near.sort(key=lambda offer: (offer.n, offer.error_bound))
-    best = next((offer for offer in near if n or _meets(offer, symmetry, tol)), None)
-    if best is None:
-        raise NoRuleError(
-            f"no {kind} rule with {f'n={n}' if n else f'a bound of {tol:g}'} for "
-            f"{name or f'{weight}, d={d!r}'} in {file[0] if file else 'the shipped tables'}; "
-            f"{_alternatives(offers(tables, kind, accept), symmetry, n)}build one with\n"
-            f"    {_command(wanted, kind, n, tol and tol / symmetry.amplitude)}\n"
-            "and pass table='mine.h5'"
-        )
+    return next((offer for offer in near if not tol or _meets(offer, wish.symmetry, tol)), None)
+
+
+def _tabulated_rule(wish: _Wish, offer: Offer) -> Rule:
+    weight, d, symmetry = wish.weight, wish.d, wish.symmetry
     if isinstance(weight, CustomWeight):
-        best.table.check_weight(weight)
+        offer.table.check_weight(weight)
     else:
-        weight = transformed(best.space, symmetry)
-    served = d if best.space.d == wanted.d else min(d, best.space.d / symmetry.scale)
-    return make_rule(best.table.read(best.row), symmetry, weight, served)
+        weight = transformed(offer.space, symmetry)
+    served = d if offer.space.d == wish.space.d else min(d, offer.space.d / symmetry.scale)
+    return make_rule(offer.table.read(offer.row), symmetry, weight, served)
+
+
+def _refusal(wish: _Wish, reason: str) -> str:
+    n, tol = wish.n, wish.tol
+    return (
+        f"no {wish.kind} rule with {f'n={n}' if n else f'a bound of {tol:g}'} for "
+        f"{wish.name or f'{wish.weight}, d={wish.d!r}'} in "
+        f"{wish.file[0] if wish.file else 'the shipped tables'}; {reason}build one with\n"
+        f"    {_command(wish.space, wish.kind, n, tol and tol / wish.symmetry.amplitude)}\n"
+        "and pass table='mine.h5'"
+    )
 
 
 def _meets(offer: Offer, symmetry: Symmetry, tol: float) -> bool:

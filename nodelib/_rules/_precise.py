@@ -1,16 +1,21 @@
 """Rules and interpolants in mpmath."""
 
+import math
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import mpmath as mp
 import numpy as np
 
 from .._base import InputError, integer
+from .._store import Record
 
 if TYPE_CHECKING:
     from ._rule import Rule
 
 _GUARD = 12  # digits
+_LEAST_DIGITS = 32  # as in the standard table
+_Numbers = tuple[Any, tuple[Any, ...], tuple[Any, ...]]
 
 
 def _number(name: str, value: Any) -> Any:
@@ -18,6 +23,34 @@ def _number(name: str, value: Any) -> Any:
         return mp.mpmathify(value.item() if isinstance(value, np.generic) else value)
     except (TypeError, ValueError, AttributeError):
         raise InputError(f"{name} must hold numbers, not {value!r}") from None
+
+
+def _stored(rule: "Rule", record: Record) -> _Numbers:
+    """Return the d, nodes and λ of a tabulated rule."""
+    scale = rule._symmetry.scale
+    nodes = [mp.mpf(pair) / scale for pair in record.precise_nodes()]
+    lambdas = [mp.mpf(pair) for pair in record.precise_lambdas()]
+    if rule._symmetry.mirrored:
+        nodes = [-node for node in reversed(nodes)]
+        lambdas = [(-1) ** (rule.n - 1) * value for value in reversed(lambdas)]
+    return mp.mpf(record.key.space.d) / scale, tuple(nodes), tuple(lambdas)
+
+
+def _as_exact(rule: "Rule") -> _Numbers:
+    """Return the float64 d and nodes as they are, and their λ."""
+    d, nodes = mp.mpf(rule.d), tuple(map(mp.mpf, rule.nodes.tolist()))
+    e = [mp.exp(mp.pi / (2 * d) * node) for node in nodes]
+    lambdas = [mp.mpf(1)] * rule.n
+    for j, k in combinations(range(rule.n), 2):
+        coth = (e[k] + e[j]) / (e[k] - e[j])
+        lambdas[k] *= coth
+        lambdas[j] *= -coth
+    return d, nodes, tuple(lambdas)
+
+
+def _digits_to_show_bound(rule: "Rule") -> int:
+    """Return enough digits that rounding stays far below the bound. log10|λ| grows as it falls."""
+    return max(_LEAST_DIGITS, math.ceil(math.log10(np.abs(rule.lambdas).max())) + _GUARD)
 
 
 class PreciseRule:
@@ -28,21 +61,15 @@ class PreciseRule:
     """
 
     def __init__(self, rule: "Rule") -> None:
-        record, (scale, amplitude, mirrored) = rule._record, rule._symmetry
-        self._rule, self.digits = rule, record.digits
+        self._rule, record = rule, rule._record
         self.weight, self.n, self.kind, self.proven = rule.weight, rule.n, rule.kind, rule.proven
+        self.digits = record.digits if record else _digits_to_show_bound(rule)
         with self._precision():
-            self.d = mp.mpf(record.key.space.d) / scale
-            nodes = [mp.mpf(pair) / scale for pair in record.precise_nodes()]
-            lambdas = [mp.mpf(pair) for pair in record.precise_lambdas()]
-            if mirrored:
-                nodes = [-node for node in reversed(nodes)]
-                lambdas = [(-1) ** (self.n - 1) * value for value in reversed(lambdas)]
-            self.nodes, self.lambdas = tuple(nodes), tuple(lambdas)
+            self.d, self.nodes, self.lambdas = _stored(rule, record) if record else _as_exact(rule)
             self.error_bound, self.lower_bound = mp.mpf(rule.error_bound), mp.mpf(rule.lower_bound)
             self.energy_bound = None
-            if record.energy:
-                energy = mp.mpf(record.energy) - (self.n - 1) * mp.log(amplitude)
+            if record and record.energy:
+                energy = mp.mpf(record.energy) - (self.n - 1) * mp.log(rule._symmetry.amplitude)
                 self.energy_bound = mp.exp(-energy / self.n)
 
     def _precision(self) -> Any:

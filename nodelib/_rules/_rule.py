@@ -1,4 +1,4 @@
-"""A tabulated rule, carried over to the weight that was asked for."""
+"""A rule for the weight that was asked for: a tabulated one carried over, or interpolated."""
 
 import dataclasses
 import math
@@ -40,7 +40,9 @@ class Rule:
     energy_bound
         The paper's exp(-F/n) for an energy rule, and None for an optimal one.
     proven
-        False for a custom weight, whose bounds rest on assumptions that were only tested.
+        Whether ball arithmetic proved the bounds. False for interpolated nodes, whose bounds come
+        from float64 with a margin for rounding, and for a custom weight, whose bounds rest on
+        assumptions that were only tested.
     """
 
     weight: Weight
@@ -53,7 +55,7 @@ class Rule:
     lower_bound: float
     energy_bound: float | None
     proven: bool
-    _record: Record
+    _record: Record | None  # None for interpolated nodes
     _symmetry: Symmetry
     _bases: dict[str, "Basis"] = field(default_factory=dict)
 
@@ -83,7 +85,10 @@ class Rule:
         return Interpolant(self, self._sample(values) if callable(values) else values, form)
 
     def precise(self) -> "PreciseRule":
-        """Return this rule in mpmath, to all the digits that its table holds."""
+        """Return this rule in mpmath, to all the digits that its table holds.
+
+        Interpolated nodes are taken as exact, and λ is computed for them.
+        """
         require("mpmath", "precise")
         from ._precise import PreciseRule
 
@@ -119,6 +124,15 @@ class Rule:
         from .._pickles import plain, reduced
 
         record, arrays = self._record, ("nodes", "lambdas", "node_tails", "lambda_tails")
+        if record is None:
+            return reduced(
+                "interpolated rule",
+                weight=self.weight,
+                d=self.d,
+                nodes=plain(self.nodes),
+                error_bound=self.error_bound,
+                lower_bound=self.lower_bound,
+            )
         return reduced(
             "rule",
             space=record.key.space._asdict(),
@@ -156,11 +170,35 @@ def float_lambdas(nodes: FloatArray, d: float) -> FloatArray:
     return np.asarray(1 / factors.prod(axis=1))
 
 
+def check_scale(scale: float) -> None:
+    if not 1e-280 < scale < 1e280:
+        raise InputError(f"scale={scale} puts the nodes outside the range of float64")
+
+
+def interpolated_rule(
+    weight: Weight, d: float, nodes: FloatArray, error_bound: float, lower_bound: float
+) -> Rule:
+    """Return the rule of nodes that no table holds."""
+    return Rule(
+        weight=weight,
+        d=d,
+        n=len(nodes),
+        kind="optimal",
+        nodes=read_only(nodes),
+        lambdas=read_only(float_lambdas(nodes, d)),
+        error_bound=error_bound,
+        lower_bound=lower_bound,
+        energy_bound=None,
+        proven=False,
+        _record=None,
+        _symmetry=Symmetry(),
+    )
+
+
 def make_rule(record: Record, symmetry: Symmetry, weight: Weight, d: float) -> Rule:
     """Return the rule for (`weight`, `d`), which is the record's space under `symmetry`."""
     space, kind, n = record.key
-    if not 1e-280 < symmetry.scale < 1e280:
-        raise InputError(f"scale={symmetry.scale} puts the nodes outside the range of float64")
+    check_scale(symmetry.scale)
     nodes = record.nodes / symmetry.scale
     # Any scale but a power of two rounds the nodes anew, and λ must follow them.
     exact = math.frexp(symmetry.scale)[0] == 0.5

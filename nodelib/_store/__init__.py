@@ -4,7 +4,7 @@ A *record* is one rule as it is stored, for the member of its class of spaces th
 """
 
 from ._arithmetic import FLOATS, Arithmetic, Function, arithmetic, multiprecision
-from ._catalogue import SHIPPED, Signature, shipped, signature, user_table
+from ._catalogue import OUTER, SHIPPED, Signature, shipped, signature, user_table
 from ._record import (
     MAX_DIGITS,
     MAX_N,
@@ -31,6 +31,7 @@ __all__ = [
     "MAX_NODES",
     "MAX_RULES",
     "MIN_DIGITS",
+    "OUTER",
     "PAPER_SPACES",
     "SHIPPED",
     "Arithmetic",

@@ -6,7 +6,8 @@ from functools import cache, lru_cache
 from .._base import FileError, PathLike, file_name
 from ._table import Table, open_table
 
-SHIPPED = ("standard", "reference")
+SHIPPED = ("standard", "reference")  # the tables whose rules are served
+OUTER = "outer"  # its rules are only interpolated between
 Signature = tuple[str, int, int, int, int]
 
 

@@ -75,6 +75,22 @@ class Table:
                 batch = [self._record(r, columns, energies) for r in rows[first : first + _BATCH]]
             yield from batch
 
+    def read_nodes(self, rows: list[int]) -> list[FloatArray]:
+        """Return just the float64 nodes of some rules: several times quicker, but unchecked.
+
+        A checksum covers all of a rule, so whoever uses these must bound their error afresh.
+        """
+        if not rows:
+            return []
+        with hdf5.reading(self.path, FORMAT, VERSION) as file:
+            column = file.dataset("nodes", "<f8", (MAX_NODES,))
+            spans = self.rules[["start", "n"]][rows].tolist()
+            found = [column[start : start + n] for start, n in spans]
+            for row, nodes in zip(rows, found, strict=True):
+                if len(nodes) != self.rules["n"][row] or not np.all(nodes[1:] > nodes[:-1]):
+                    raise file.damaged(f"the nodes of the rule {self.key(row)} are not in order")
+        return found
+
     def _record(self, row: int, columns: list[Any], energies: Any) -> Record:
         key, start = self.key(row), int(self.rules["start"][row])
         nodes, lambdas, node_tails, lambda_tails = (c[start : start + key.n] for c in columns)

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodelib import DoubleExp, Gaussian, InputError, NoRuleError, SingleExp, lookup
-from nodelib._store._catalogue import SHIPPED, shipped
+from nodelib._store._catalogue import OUTER, SHIPPED, shipped
 from nodelib_builder._building import read_grid
 
 TABLES = truth.ROOT / "tables"
@@ -134,10 +134,10 @@ def test_rules_are_remembered_read_only_and_picklable():
 
 def test_shipped_tables_match_their_sums_their_grids_and_the_size_limit():
     sums = dict(line.split()[::-1] for line in (TABLES / "SHA256SUMS").read_text().splitlines())
-    contents = {f"{name}.h5": (TABLES / f"{name}.h5").read_bytes() for name in SHIPPED}
+    contents = {f"{name}.h5": (TABLES / f"{name}.h5").read_bytes() for name in (*SHIPPED, OUTER)}
     assert sums == {name: hashlib.sha256(data).hexdigest() for name, data in contents.items()}
-    assert sum(map(len, contents.values())) <= 12_000_000
-    for name in SHIPPED:
+    assert sum(map(len, contents.values())) <= 16_000_000
+    for name in (*SHIPPED, OUTER):
         assert shipped(name).grid == read_grid(TABLES / f"{name}.toml").text
 
 
