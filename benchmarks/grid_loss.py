@@ -1,99 +1,170 @@
-"""How many nodes do users lose because lookup rounds exponents, d and n to a grid?
+"""How many more nodes than the true optimum does a lookup take, and how long?
 
-    python benchmarks/grid_loss.py [GRID.toml ...]
+    python benchmarks/grid_loss.py [REQUESTS]
 
-Requests are drawn log-uniformly from the range that the standard grid covers. The nodes that a
-space needs come from the float64 solver on a lattice, interpolated, so that a candidate grid can
-be judged in seconds without being built.
+Exponents, d and the tolerance are drawn log-uniformly, REQUESTS times for each row. The optimum is
+the fewest nodes with which the builder's float64 solver meets the tolerance in that very space.
 """
 
-import itertools
+import math
+import subprocess
 import sys
-from pathlib import Path
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, RegularGridInterpolator
 from threadpoolctl import threadpool_limits
+from timing import race, short, table
 
-from nodelib._base import FloatArray
-from nodelib._store import Space
-from nodelib_builder._building import Grid, read_grid
+from nodelib import DoubleExp, Gaussian, NoRuleError, SingleExp, Weight, lookup
+from nodelib._rules import _blend, _lookup
+from nodelib._store import MAX_N
 from nodelib_builder._problem import Problem, find_peaks
 from nodelib_builder._solver import energy_nodes, optimal_nodes
 
-# family: (exponents, d)
-LATTICES = {
-    "DoubleExp": (2.0 ** np.arange(-3, 2), np.geomspace(0.1, 1.5707, 7)),
-    "SingleExp": (2.0 ** np.arange(-2, 2), np.geomspace(0.785, 3.1415, 4)),
-    "Gaussian": (np.array([1.0, 2.0]), np.geomspace(0.125, 8, 7)),
+# range: family: (exponents, d)
+RANGES = {
+    "grid": {
+        DoubleExp: ((1 / 8, 2), (0.1, 1.5707)),
+        SingleExp: ((1 / 4, 2), (0.785, 3.1415)),
+        Gaussian: (None, (1 / 8, 8)),
+    },
+    "whole": {
+        DoubleExp: ((1 / 32, 8), (0.025, 1.5707)),
+        SingleExp: ((1 / 16, 8), (0.1963, 3.1415)),
+        Gaussian: (None, (1 / 32, 32)),
+    },
 }
-TOLERANCES = 10.0 ** -np.arange(4, 17, 2)
-SIZES = np.array([2, 6, 16, 40, 100, 220])
+TOLERANCES = 1e-15, 1e-4
+MEDIAN, HIGH = 3, 10  # the targets for extra nodes, in percent
+FIRST, SMALL = 20, 100  # the target for a first lookup, in ms, and the n up to which it holds
 
 
-def sizes_needed(space: Space) -> FloatArray:
-    """Return log n for each of TOLERANCES."""
-    problem, levels = Problem(space.weight(), space.d), []
-    for n in SIZES:
+class Request(NamedTuple):
+    weight: Weight
+    d: float
+    tol: float
+
+    def size(self, exact: bool) -> float:
+        try:
+            return lookup(self.weight, self.d, tol=self.tol, exact=exact).n
+        except NoRuleError:
+            return math.inf
+
+
+def requests(family: type, name: str, count: int) -> Iterator[Request]:
+    rng, (exponents, strips) = np.random.default_rng(0), RANGES[name][family]
+
+    def draw(limits: tuple[float, float]) -> float:
+        return math.exp(rng.uniform(*np.log(limits)))
+
+    for _ in range(count):
+        weight = family(draw(exponents), draw(exponents)) if exponents else family()
+        yield Request(weight, draw(strips), draw(TOLERANCES))
+
+
+def optimum(request: Request, enough: float) -> float:
+    """Return the fewest nodes that meet the request, given a number that does, or inf."""
+    if enough > MAX_N:  # a cheap way to see that nothing does
+        with_most = lookup(request.weight, request.d, MAX_N, exact=True)
+        if with_most.lower_bound > request.tol:
+            return math.inf
+    problem = Problem(request.weight, request.d)
+
+    def meets(n: int) -> bool:
         nodes = optimal_nodes(problem, energy_nodes(problem, n))
-        levels.append(problem.potential(nodes, find_peaks(problem, nodes))[0])
-    spline, wanted = CubicSpline(np.log(levels), np.log(SIZES)), np.log(-np.log(TOLERANCES))
-    inside = np.clip(wanted, *np.log(levels)[[0, -1]])
-    return spline(inside) + spline(inside, 1) * (wanted - inside)
+        return problem.potential(nodes, find_peaks(problem, nodes)).min() >= -math.log(request.tol)
+
+    met, step = min(enough, MAX_N + 1), 1
+    while met - step > 1 and meets(met - step):
+        met, step = met - step, 2 * step
+    failed = max(met - step, 1)
+    while met - failed > 1:
+        middle = (met + failed) // 2
+        failed, met = (failed, middle) if meets(middle) else (middle, met)
+    return met if met <= MAX_N else math.inf
 
 
-class Model:
-    """The nodes that any space of one family needs, for each of TOLERANCES."""
-
-    def __init__(self, family: str) -> None:
-        self.family = family
-        exponents, strips = LATTICES[family]
-        self.axes = [np.log(exponents), np.log(exponents), np.log(strips)]
-        table = np.empty((len(exponents), len(exponents), len(strips), len(TOLERANCES)))
-        for i, j in itertools.combinations_with_replacement(range(len(exponents)), 2):
-            spaces = (Space(family, "", exponents[j], exponents[i], d) for d in strips)
-            table[i, j] = table[j, i] = [sizes_needed(space) for space in spaces]
-        self.table = RegularGridInterpolator(self.axes, table, bounds_error=False, fill_value=None)
-
-    def __call__(self, space: Space) -> FloatArray:
-        return np.exp(self.table(np.log([space.left or 1, space.right or 1, space.d]))[0])
-
-
-def report(grid: Grid, model: Model) -> None:
-    ladders = [ladder for ladder in grid.ladders if ladder.space.family == model.family]
-    needs = {ladder.space: model(ladder.space) for ladder in ladders}
-    stored = 0
-    for ladder in ladders:
-        stored += sum(ladder.sizes[: np.searchsorted(ladder.sizes, needs[ladder.space][-1]) + 1])
-    rng, losses, refused = np.random.default_rng(0), [], 0
-    for _ in range(3000):
-        left, right, d = (np.exp(rng.uniform(axis[0], axis[-1])) for axis in model.axes)
-        wish = Space(model.family, "", max(left, right), min(left, right), d)
-        level = rng.integers(1, len(TOLERANCES) - 1)
-        ideal = np.ceil(model(wish)[level])
-        served = [
-            next((n for n in ladder.sizes if n >= needs[ladder.space][level]), np.inf)
-            for ladder in ladders
-            if ladder.kind == "optimal" and ladder.space.contains(wish)
+def loss_row(family: type, name: str, count: int) -> list[str]:
+    """Requests that no 1000 nodes meet are left out. An exact lookup that fails loses 100%."""
+    sizes = np.array(
+        [
+            (optimum(request, request.size(True)), request.size(True), request.size(False))
+            for request in requests(family, name, count)
         ]
-        if min(served, default=np.inf) < np.inf:
-            losses.append(min(served) / ideal - 1)
-        else:
-            refused += ideal <= 400
-    median, high, worst = 100 * np.percentile(losses, [50, 90, 100])
-    print(
-        f"  {model.family:9} stores {stored:6} nodes; extra nodes: median {median:.0f}%, 90th "
-        f"percentile {high:.0f}%, worst {worst:.0f}%; past the ladder's end {refused / 30:.0f}%"
     )
+    best, exact, plain = sizes[np.isfinite(sizes[:, 0])].T
+    losses = 100 * np.where(np.isinf(exact), 1, exact / best - 1)
+    median, high = np.percentile(losses, [50, 99])
+    served = np.isfinite(plain)
+    return [
+        f"`{family.__name__}`",
+        name,
+        str(len(best)),
+        f"{median:.1f}%",
+        f"{high:.1f}%",
+        "met" if median <= MEDIAN and high <= HIGH else "MISSED",
+        f"{100 * np.median(plain[served] / best[served] - 1):.0f}%",
+        f"{100 * np.mean(~served):.0f}%",
+    ]
+
+
+def first_lookup(request: Request, exact: bool) -> float:
+    """Return the ms that a request takes when no rule near it has been read."""
+    _lookup._rules.clear()
+    _blend._known_angles.cache_clear()
+    _blend._cubics.cache_clear()
+    start = time.perf_counter()
+    request.size(exact)
+    return 1e3 * (time.perf_counter() - start)
+
+
+def first_in_process(request: Request, exact: bool) -> float:
+    """Return the ms that it takes in a new process, which also reads the table's index."""
+    code = (
+        "import time; from nodelib import lookup, DoubleExp, Gaussian, SingleExp\n"
+        "start = time.perf_counter()\n"
+        f"lookup({request.weight!r}, {request.d}, tol={request.tol}, exact={exact})\n"
+        "print(1e3 * (time.perf_counter() - start))"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", code]))
+
+
+def time_row(family: type) -> list[str]:
+    small = [r for r in requests(family, "grid", 60) if max(r.size(True), r.size(False)) < math.inf]
+    small = [request for request in small if request.size(True) <= SMALL]
+    ways = (True, False)
+    first = np.min(
+        [[[first_lookup(r, exact) for exact in ways] for r in small] for _ in range(7)], axis=0
+    )
+    cold = np.min([[first_in_process(small[0], exact) for exact in ways] for _ in range(7)], axis=0)
+    weight, d, tol = small[0]
+    again = race({exact: partial(lookup, weight, d, tol=tol, exact=exact) for exact in ways})
+    worst = first[:, 0].max()
+    return [
+        f"`{family.__name__}`",
+        " / ".join(map(short, np.median(first, axis=0))),
+        f"{short(worst)}: {'met' if worst < FIRST else 'MISSED'}",
+        " / ".join(map(short, cold)),
+        " / ".join(f"{1e6 * again[exact]:.2f}" for exact in ways),
+    ]
 
 
 def main() -> None:
+    count = int(sys.argv[1]) if sys.argv[1:] else 300
     with threadpool_limits(1), np.errstate(all="ignore"):
-        models = [Model(family) for family in LATTICES]
-    for path in sys.argv[1:] or [Path(__file__).parents[1] / "tables" / "standard.toml"]:
-        print(Path(path).name)
-        for model in models:
-            report(read_grid(path), model)
+        table(
+            f"Extra nodes (targets: {MEDIAN}% and {HIGH}%)",
+            ["family", "range", "requests", "exact: median", "99%", "targets", "plain", "refused"],
+            (loss_row(family, name, count) for name in RANGES for family in RANGES[name]),
+        )
+        table(
+            f"Time for n up to {SMALL}, exact / plain (target: {FIRST} ms)",
+            ["family", "first, median ms", "exact, worst", "in a new process, ms", "repeated, µs"],
+            map(time_row, RANGES["grid"]),
+        )
 
 
 if __name__ == "__main__":
