@@ -1,0 +1,36 @@
+"""What a model's promise says of its error, in the terms that calculus needs."""
+
+import math
+
+import numpy as np
+
+from .._approximations import Model, magnitudes
+from .._base import FloatArray
+
+EPSILON = 2.0**-52
+
+
+def relative_error(model: Model) -> float:
+    """Return the estimate of the error over the promise's scale."""
+    unit = 1.0 if model.promise.relative else model.promise.size
+    return max(model.error_estimate / unit if unit else 0.0, EPSILON)
+
+
+def middle_half(t: FloatArray, heights: FloatArray) -> tuple[float, float]:
+    """Return the stretch that holds the middle half of the ups and downs of `heights`."""
+    travel = np.append(0, np.cumsum(np.abs(np.diff(heights))))
+    first = int(np.searchsorted(travel, travel[-1] / 4, "right")) - 1
+    last = int(np.searchsorted(travel, travel[-1] * 3 / 4))
+    return (float(t[first]), float(t[last])) if first < last else (-1.0, 1.0)
+
+
+def body(model: Model) -> tuple[float, float]:
+    """Return the middle and the length of the stretch in which g does most of its varying."""
+    low, high = model.domain
+    if math.isinf(high - low):
+        low, high = -1.0, 1.0
+        if len(model.sample_t) > 1:
+            sizes = magnitudes(model.sample_values, model.complex).max(axis=1)
+            # The arctangent keeps a blow-up from being all that counts.
+            low, high = middle_half(model.sample_t, np.arctan2(sizes, model.promise.size))
+    return low / 2 + high / 2, high - low

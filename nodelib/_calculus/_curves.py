@@ -1,0 +1,270 @@
+"""A piece as calculus sees it: between the floats, past their range, and with its slope.
+
+A point is a float `base` plus a small `step`, so that its distance from a singular end keeps all
+its digits. Callers silence NumPy.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebval
+
+from .._approximations import SMALLEST
+from .._base import FloatArray
+from .._evaluation import LARGEST, Piece, Points, RulePiece, Series, softplus
+from .._fitting import OUTWARD, InU
+from .._rules import float_lambdas
+from .._store import SingleExp
+
+# Logarithms of distance past the outermost nodes. What is left of g's bends dies out
+# exponentially there, so the gaps may grow.
+_LADDER = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
+_CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
+_LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
+
+
+class Split(NamedTuple):
+    """Rows of ``factor * exp(log)``, which may lie past the range of floats."""
+
+    factor: FloatArray
+    log: FloatArray
+    spread: FloatArray  # the size of the terms that were summed to give the factor
+
+    def times(self, length: FloatArray) -> FloatArray:
+        """Return the values times a column, leaving the range only if that product does."""
+        twos = np.rint(np.clip(self.log, -3000, 3000) / math.log(2))
+        (first, ones), (second, others) = np.frexp(self.factor), np.frexp(length)
+        rest = np.exp(np.clip(self.log - twos * math.log(2), -1, 1))
+        return np.asarray(np.ldexp(first * second * rest, twos.astype(np.int32) + ones + others))
+
+
+class Slope(NamedTuple):
+    values: FloatArray
+    sharpness: FloatArray  # what turns an error of the values into one of the slope, for each t
+
+
+def extreme(edge: float) -> float:
+    """Return the distance, from a finite edge or towards an infinite one, where only a law is left."""
+    return LARGEST if math.isinf(edge) else SMALLEST
+
+
+def _power_integral(
+    at: Split, distance: float, rate: FloatArray, drift: FloatArray | float = 0.0
+) -> FloatArray:
+    """Return the integral over v > 0 of ``distance * (at + drift v) * exp(-rate v)``.
+
+    It is ±inf if it diverges.
+    """
+    leading = np.where(drift != 0, drift, at.factor[0])
+    total = at._replace(factor=(at.factor + drift / rate) / rate).times(np.array([[distance]]))[0]
+    return np.where(leading == 0, 0.0, np.where(rate > _LEAST_RATE, total, leading * np.inf))
+
+
+def _logistic_slope(exponents: tuple[float, float], u: FloatArray) -> FloatArray:
+    """Return the derivative of log(s**left * (1 - s)**right), as a column."""
+    slope = exponents[0] * np.exp(-softplus(u)) - exponents[1] * np.exp(-softplus(-u))
+    return np.asarray(slope[:, None])
+
+
+class SeriesCurve:
+    """A series, from `low` to `high`."""
+
+    def __init__(self, piece: Series, low: float, high: float) -> None:
+        self.piece, self.low, self.high = piece, low, high
+        self.width, self._origin = len(piece.power), piece.variable.origin
+        self._centered = replace(piece, variable=replace(piece.variable, origin=0.0))
+        self._pointed = piece.variable.kind == "log" or bool(piece.power.any())
+
+    def origins(self, t: FloatArray) -> FloatArray:
+        """Return the point from which each t is best measured."""
+        return np.full(len(t), self._origin)
+
+    def is_open(self, side: int) -> bool:
+        """Say whether a part of the integral lies past the last float, at edge 0 or 1."""
+        edge = (self.low, self.high)[side]
+        return math.isinf(edge) or (self._pointed and edge == self._origin)
+
+    def reach(self, side: int) -> float:
+        """Return the distance from the origin at which the series hands over to its power."""
+        ends = np.abs(self.piece.variable.offset(np.array([-1.0, 1.0])))
+        if math.isinf((self.low, self.high)[side]):
+            return min(float(ends.max()), LARGEST)
+        return float(ends.min()) if self.piece.variable.kind == "log" else 0.0
+
+    def knots(self, density: float) -> FloatArray:
+        """Return points, `density` to a node, between which the curve is simple."""
+        variable, count = self.piece.variable, math.ceil(density * self.piece.n) + 2
+        offsets = variable.offset(np.cos(np.linspace(0, np.pi, count)))
+        sizes = np.abs(offsets[1:-1])
+        ladders = [min(sizes.max(), LARGEST) * np.exp(_LADDER / 2) * np.exp(_LADDER / 2)]
+        if self._pointed:
+            ladders.append(sizes.min() * np.exp(-_LADDER / 2) * np.exp(-_LADDER / 2))
+        if variable.kind == "sinh":
+            ladders.append(variable.unit * np.exp(np.append([-1, 0], _LADDER)))
+        both = np.concatenate([offsets, *ladders] if variable.kind == "log" else ladders)
+        return self._origin + np.concatenate([offsets, both, -both])
+
+    def split(self, base: FloatArray, step: FloatArray) -> Split:
+        offset = np.clip((base - self._origin) + step, -LARGEST, LARGEST)
+        p, exponents = self.piece.scaled_p()
+        sums = chebval(self._centered.variable.x(offset), p).T if len(p) > 1 else p
+        factor = np.broadcast_to(np.ldexp(sums, exponents), (len(offset), self.width))
+        spread = np.broadcast_to(np.abs(self.piece.p).sum(axis=0), factor.shape)
+        return Split(factor, self._centered.log_envelope(offset), spread)
+
+    def rest(self, side: int) -> FloatArray:
+        """Return the integral from the `extreme` distance to an open edge."""
+        edge = (self.low, self.high)[side]
+        outward = 1 if math.isinf(edge) else -1
+        step = np.array([outward * OUTWARD[side] * extreme(edge)])
+        at = self.split(np.array([self._origin]), step)
+        return _power_integral(at, extreme(edge), -outward * (self.piece.power + 1))
+
+    def slope(self, t: FloatArray) -> Slope:
+        piece, variable = self.piece, self.piece.variable
+        offset = np.clip(t - self._origin, -LARGEST, LARGEST)
+        if self._pointed:  # at the origin itself, take the limit
+            offset[offset == 0] = SMALLEST if self.low == self._origin else -SMALLEST
+        y = self._centered.variable.y(offset)
+        free = (y - variable.middle) / variable.half
+        x, inside = np.clip(free, -1, 1), np.abs(free) <= _CLAMPED
+        # All is differentiated by t/length, which keeps it within the range of floats.
+        lengths = {"linear": np.full(len(t), variable.unit), "sinh": np.hypot(offset, variable.unit)}
+        natural = lengths.get(variable.kind, offset)
+        length = offset if self._pointed else natural
+        pace = length / natural / variable.half
+        if variable.bend:
+            pace = pace / (variable.bend * np.cosh(y))
+        at = self.split(np.full(len(t), self._origin), offset)
+        moving, (p, exponents) = np.where(inside, pace, 0)[:, None], piece.scaled_p()
+        growth = piece.power + (chebval(x, chebder(piece.q)).T * moving if len(piece.q) else 0)
+        own = chebval(x, chebder(p)).T * moving + np.ldexp(at.factor, -exponents) * growth
+        fraction, twos = np.frexp(length[:, None])
+        log = at.log + (exponents - twos) * math.log(2)
+        plain = np.ldexp(own * np.exp(at.log) / fraction, exponents - twos)
+        safe = (np.abs(at.log) < 300) & np.isfinite(plain)
+        values = np.where(safe, plain, Split(own, log, own).times(1 / fraction))
+        # Bernstein's inequality, which turns into Markov's at the ends.
+        waves = piece.n / np.sqrt(1 - x * x + piece.n**-2.0) * np.abs(pace / length)
+        distance = np.minimum(np.abs(offset), self.high - self.low)
+        return Slope(values, np.where(inside, waves, 1 / distance) * (piece.n > 1 or self._pointed))
+
+
+class RuleCurve:
+    """A rule, from `low` to `high`."""
+
+    def __init__(self, piece: RulePiece, low: float, high: float) -> None:
+        self.piece, self.low, self.high = piece, low, high
+        self.chart, self.frame = piece.domain.chart, piece.domain.frame
+        self.trend, self.width = piece.domain.trend, piece.remainders.shape[1]
+        self.nodes, self._in_u = self.frame.u(piece.x), InU(self.frame, piece.x)
+
+    def origins(self, t: FloatArray) -> FloatArray:
+        chart = self.chart
+        if chart.kind == "finite":
+            return np.where(t - chart.low < chart.high - t, chart.low, chart.high)
+        return np.full(len(t), chart.center)
+
+    def is_open(self, side: int) -> bool:
+        return (self.low, self.high)[side] == (self.chart.low, self.chart.high)[side]
+
+    def knots(self, density: float) -> FloatArray:
+        places = np.arange(0, len(self.nodes), 1 / max(density, 1))
+        u = np.interp(places, np.arange(len(self.nodes)), self.nodes)
+        ladder = np.append(0, np.append(_LADDER, _LADDER[-1] * 1.5 ** np.arange(1, 30)))
+        t = self.chart.points(np.concatenate([u, ladder, -ladder])).t
+        far = self.chart.scale * np.exp(_LADDER / 2) * np.exp(_LADDER / 2)
+        return np.concatenate([t, self.chart.center + far, self.chart.center - far])
+
+    def u(self, base: FloatArray, step: FloatArray) -> FloatArray:
+        chart = self.chart
+        left, right = (base - chart.low) + step, (chart.high - base) - step
+        return replace(chart, center=0.0).u(Points((base - chart.center) + step, left, right))
+
+    def log_envelope(self, u: FloatArray) -> FloatArray:
+        left, right = self.trend.growth
+        return np.asarray((-left * softplus(-u) - right * softplus(u))[:, None])
+
+    def remainder(self, u: FloatArray) -> FloatArray:
+        return np.asarray(self._in_u(self.piece.remainders, u))
+
+    def _finished(self, u: FloatArray, remainder: FloatArray) -> Split:
+        blend = self.trend.blend(u)
+        if self.piece.signs is not None:
+            signs = np.broadcast_to(self.piece.signs, blend.shape)
+            return Split(signs, blend + remainder, np.abs(signs) * (4 + np.abs(remainder)))
+        log = np.broadcast_to(self.log_envelope(u), blend.shape)
+        terms = np.abs(self.piece.remainders).max(axis=0) * self.frame.decay(u)[:, None]
+        return Split(blend + remainder, log, np.abs(blend) + 4 * (np.abs(remainder) + terms))
+
+    def split(self, base: FloatArray, step: FloatArray) -> Split:
+        u = self.u(base, step)
+        return self._finished(u, self.remainder(u))
+
+    def extreme_u(self, side: int) -> FloatArray:
+        edge = (self.low, self.high)[side]
+        base, sign = (self.chart.center, 1) if math.isinf(edge) else (edge, -1)
+        return self.u(np.array([base]), np.array([sign * OUTWARD[side] * extreme(edge)]))
+
+    def rest(self, side: int) -> FloatArray:
+        edge, trend, u = (self.low, self.high)[side], self.trend, self.extreme_u(side)
+        # The remainder has died out, and so has the share of the other end in the blend.
+        own = trend.limits[side] - trend.logs[side] * np.abs(u[:, None])
+        at = self._finished(u, own - trend.blend(u))
+        logarithmic, pace = self.piece.signs is not None, 1 / self.chart.exponent_factor(side)
+        decay = trend.logs[side] if logarithmic else np.full(self.width, trend.growth[side])
+        if self.chart.is_exponential(side):
+            return np.where((decay > 0) | (at.factor[0] == 0), 0.0, at.factor[0] * np.inf)
+        rate = pace * decay + (-1 if math.isinf(edge) else 1)
+        drift = 0.0 if logarithmic else -pace * trend.logs[side]
+        return _power_integral(at, extreme(edge), rate, drift)
+
+    def _remainder_slope(self, u: FloatArray) -> FloatArray:
+        """Return the derivative of the remainder by u.
+
+        With T_k = tanh(π(x - a_k)/4d), form I is w times the sum of c_k (1 - T_k²) Π_{j≠k} T_j.
+        Built up one node at a time, that has no division, and so no trouble at the nodes.
+        """
+        frame, nodes, decay = self.frame, self.piece.x, self.frame.decay
+        size = np.abs(self.piece.remainders).max() or 1.0
+        c = self.piece.remainders / size * (float_lambdas(nodes, frame.d) / decay(self.nodes))[:, None]
+        x, rate = frame.x(u)[:, None], np.pi / (4 * frame.d)
+        total, total_slope = np.zeros((2, len(u), self.width))
+        product, product_slope = np.ones(x.shape), np.zeros(x.shape)
+        for node, row in zip(nodes, c, strict=True):
+            factor, bump = np.tanh(rate * (x - node)), np.cosh(rate * (x - node)) ** -2.0
+            term_slope = bump * (product_slope - 2 * rate * factor * product)
+            total_slope = total_slope * factor + total * (rate * bump) + row * term_slope
+            total = total * factor + row * (bump * product)
+            product_slope = product_slope * factor + product * rate * bump
+            product = product * factor
+        if isinstance(decay, SingleExp):
+            log_slope = _logistic_slope((decay.left, decay.right), u)
+        else:
+            log_slope = -2 * u[:, None]
+        slope = total * log_slope + total_slope / frame.slope(u)[:, None]
+        return np.asarray(decay(u)[:, None] * slope * size)
+
+    def slope(self, t: FloatArray) -> Slope:
+        u = self.u(t, np.zeros(len(t)))
+        at = self._finished(u, self.remainder(u))
+        by_u = self._remainder_slope(u) + self.trend.blend_slope(u)
+        if self.piece.signs is None:
+            by_u = by_u + at.factor * _logistic_slope(self.trend.growth, u)
+        else:
+            by_u = by_u * at.factor
+        log_slope, scale = self.chart.log_slope(u), self.chart.scale
+        values = Split(by_u, at.log - log_slope[:, None], by_u).times(np.array([[1 / scale]]))
+        # The error makes half a wave in each gap.
+        waves = np.pi / np.interp(u, self.nodes, np.gradient(self.nodes))
+        return Slope(values, waves * np.exp(-log_slope) / scale)
+
+
+Curve = SeriesCurve | RuleCurve
+
+
+def curve_of(piece: Piece, low: float, high: float) -> Curve:
+    low, high = float(low), float(high)
+    return SeriesCurve(piece, low, high) if isinstance(piece, Series) else RuleCurve(piece, low, high)

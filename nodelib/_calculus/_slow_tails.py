@@ -1,0 +1,88 @@
+"""The algebraic tails of a model that is one rule with an absolute error, as plans make.
+
+That error is of no use over a tail 1e12 long. The samples themselves are accurate relative to
+their size, so g dt/du is interpolated from them anew, less the power law that carries it on.
+"""
+
+import math
+
+import numpy as np
+
+from .._approximations import Model, View
+from .._base import FloatArray
+from .._evaluation import RulePiece, softplus, times_exp
+from .._fitting import OUTWARD, Placement, fit
+from ._curves import Curve, RuleCurve, Split, curve_of
+
+_TAIL = 2.0  # the |u| from which the new interpolant serves
+_SLOWEST, _FASTEST = 1e-7, 2.5  # rates in u; a fast decay needs no law, and likely follows none
+_GAPS = 5  # the error of the integral is that of about so many units of u
+
+
+class SlowTails(RuleCurve):
+    """The rule, but for its tails on the given sides."""
+
+    def __init__(self, piece: RulePiece, view: View, sides: list[int], slack: float) -> None:
+        super().__init__(piece, piece.domain.chart.low, piece.domain.chart.high)
+        self._sides, self._laws, self._growing = sides, {}, {}
+        values = times_exp(view.values, self._log_factor(view.u))
+        for side in sides:
+            v, tail = (view.u * OUTWARD[side])[:: 2 * side - 1], values[:: 2 * side - 1]
+            inner = int(np.searchsorted(v, 0.75 * v[-1])) - 1
+            rate = np.log(tail[inner] / tail[-1]) / (v[-1] - v[inner])
+            grows = (np.abs(tail[-1]) > slack) & ~(rate > _SLOWEST)
+            self._growing[side] = np.where(grows, tail[-1] * np.inf, 0)
+            size = tail[-1] * np.exp(rate * v[-1])
+            useful = (rate > _SLOWEST) & (rate < _FASTEST) & np.isfinite(size)
+            self._laws[side] = np.where(useful, size, 0), np.where(useful, rate, 1)
+        if any(growing.any() for growing in self._growing.values()):
+            # Nothing interpolates what grows, so the rule's own error counts, all along the tail.
+            self._sides, self.doubt = [], 30 * slack * float(np.abs(view.t).max())
+            return
+        remainder = values - self._law(view.u)
+        self._fit = fit(Placement(self.frame, piece.x, view.u), view.u, remainder, slack)
+        self.doubt = _GAPS * float(self._fit.errors(view.u, remainder).max()) * self.chart.scale
+
+    def _log_factor(self, u: FloatArray) -> FloatArray:
+        """Return the log of what turns the rule's bounded part into the new integrand.
+
+        A blow-up at a finite end stays divided out, so that the integrand decays there too.
+        """
+        blow_ups = [-self.trend.growth[s] * softplus(OUTWARD[s] * u) for s in self._sides]
+        return np.asarray((self.chart.log_slope(u) + sum(blow_ups))[:, None])
+
+    def _law(self, u: FloatArray) -> FloatArray:
+        total = np.zeros((len(u), self.width))
+        for side, (size, rate) in self._laws.items():
+            v = OUTWARD[side] * u[:, None]
+            total += size * np.exp(-rate * softplus(v) - 2 * softplus(-v))
+        return total
+
+    def split(self, base: FloatArray, step: FloatArray) -> Split:
+        at, u = super().split(base, step), self.u(base, step)
+        if not self._sides:
+            return at
+        far = np.any([OUTWARD[side] * u > _TAIL for side in self._sides], axis=0)[:, None]
+        law, remainder = self._law(u), self._fit.interpolate(self._fit.values, u)
+        spread = np.abs(law) + np.abs(self._fit.values).max(axis=0) * self.frame.decay(u)[:, None]
+        tail = Split(law + remainder, at.log - self._log_factor(u), 4 * spread)
+        return Split(*(np.where(far, new, old) for new, old in zip(tail, at, strict=True)))
+
+    def rest(self, side: int) -> FloatArray:
+        if side not in self._laws:
+            return super().rest(side)
+        law = self._law(self.extreme_u(side))[0] / self._laws[side][1] * self.chart.scale
+        by_trend = super().rest(side)
+        return np.where(np.isinf(by_trend), by_trend, law + self._growing[side])
+
+
+def integrand(model: Model, index: int, low: float, high: float) -> Curve:
+    """Return the curve by which to integrate a piece from `low` to `high`."""
+    piece, edges = model.pieces.parts[index], model.pieces.edges
+    if model.view and isinstance(piece, RulePiece):
+        chart = piece.domain.chart
+        sides = [s for s in (0, 1) if math.isinf(edges[s]) and not chart.is_exponential(s)]
+        limits = chart.u(chart.at(np.array([low, high])))
+        if any(limits[side] * OUTWARD[side] > _TAIL for side in sides):
+            return SlowTails(piece, model.view, sides, model.error_estimate / 30)
+    return curve_of(piece, edges[index], edges[index + 1])
