@@ -16,6 +16,7 @@ from ._panels import Panels, integrals, over
 
 _PANEL = 3.0  # in log distance, between an edge's last float and the least distance of all
 _STEADY = 1e3  # a slope within this many errors of the piece's power confirms it
+_DENOMINATORS = 360360  # a multiple of all those up to 15
 _SLOW = 0.25  # a plan's tail that falls faster than this, in log distance, is left to its law
 _LEAST_DEPTH = 20.0  # of the last sample; any less, and 1 is not the unit of distance
 
@@ -58,8 +59,9 @@ def _series_drifts(model: Model, curve: SeriesCurve, side: int) -> np.ndarray:
     steps = outward * OUTWARD[side] * reach * np.exp([0, -outward])
     at = curve.split(curve.origins(steps), steps)
     bend = np.log(at.factor[0] / at.factor[1]) + at.log[0] - at.log[1] - outward * power
-    # A slope that was merely measured is never as round a number as a power that was recognised.
-    recognised = (power != 0) & (np.round(power * 360360, 6) == power * 360360)
+    # A slope that was merely measured is not as round a number as a power that was recognised.
+    scaled = power * _DENOMINATORS
+    recognised = (power != 0) & (np.abs(scaled - np.round(scaled, 5)) <= np.abs(np.spacing(scaled)))
     return np.asarray((np.abs(bend) > _STEADY * relative_error(model)) & ~recognised)
 
 
@@ -88,7 +90,9 @@ def _unsampled(curve: RuleCurve, side: int, last: float) -> FloatArray:
     """Return what the remainder adds past the u of the last sample, where it is a guess."""
     u = last + OUTWARD[side] * np.arange(0.5, 700)
     log = curve.log_envelope(u) + curve.chart.log_slope(u)[:, None]
-    return np.asarray(np.nansum(np.abs(curve.remainder(u)) * np.exp(log), axis=0) * curve.chart.scale)
+    return np.asarray(
+        np.nansum(np.abs(curve.remainder(u)) * np.exp(log), axis=0) * curve.chart.scale
+    )
 
 
 def beyond(model: Model, curve: Curve, side: int) -> Beyond:
@@ -111,7 +115,9 @@ def beyond(model: Model, curve: Curve, side: int) -> Beyond:
     v = np.log(distance) * (1 if math.isinf(edge) else -1)
     v += max(_LEAST_DEPTH - v[-1], 0)
     # What is below the error of f all along a tail says nothing of g.
-    faint = relative_error(model) * model.promise.size * body(model)[1] * (not model.promise.relative)
+    faint = (
+        relative_error(model) * model.promise.size * body(model)[1] * (not model.promise.relative)
+    )
     for column in np.flatnonzero(drifts):
         values = g[:, column]
         kept = np.flatnonzero(np.abs(values) >= SMALLEST)

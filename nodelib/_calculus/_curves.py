@@ -131,7 +131,10 @@ class SeriesCurve:
         free = (y - variable.middle) / variable.half
         x, inside = np.clip(free, -1, 1), np.abs(free) <= _CLAMPED
         # All is differentiated by t/length, which keeps it within the range of floats.
-        lengths = {"linear": np.full(len(t), variable.unit), "sinh": np.hypot(offset, variable.unit)}
+        lengths = {
+            "linear": np.full(len(t), variable.unit),
+            "sinh": np.hypot(offset, variable.unit),
+        }
         natural = lengths.get(variable.kind, offset)
         length = offset if self._pointed else natural
         pace = length / natural / variable.half
@@ -229,7 +232,11 @@ class RuleCurve:
         """
         frame, nodes, decay = self.frame, self.piece.x, self.frame.decay
         size = np.abs(self.piece.remainders).max() or 1.0
-        c = self.piece.remainders / size * (float_lambdas(nodes, frame.d) / decay(self.nodes))[:, None]
+        c = (
+            self.piece.remainders
+            / size
+            * (float_lambdas(nodes, frame.d) / decay(self.nodes))[:, None]
+        )
         x, rate = frame.x(u)[:, None], np.pi / (4 * frame.d)
         total, total_slope = np.zeros((2, len(u), self.width))
         product, product_slope = np.ones(x.shape), np.zeros(x.shape)
@@ -267,4 +274,6 @@ Curve = SeriesCurve | RuleCurve
 
 def curve_of(piece: Piece, low: float, high: float) -> Curve:
     low, high = float(low), float(high)
-    return SeriesCurve(piece, low, high) if isinstance(piece, Series) else RuleCurve(piece, low, high)
+    return (
+        SeriesCurve(piece, low, high) if isinstance(piece, Series) else RuleCurve(piece, low, high)
+    )

@@ -79,7 +79,9 @@ def mesh(curve: Curve, low: float, high: float) -> FloatArray:
     t = curve.knots(0.5)
     t = np.unique(np.append(t[(low < t) & (t < high)], [low, high]))
     for _ in range(_MOST_ROUNDS if low < high else 0):
-        more = np.setdiff1d(np.clip(np.add(*_cuts(curve, between(curve, t[:-1], t[1:]))), low, high), t)
+        more = np.setdiff1d(
+            np.clip(np.add(*_cuts(curve, between(curve, t[:-1], t[1:]))), low, high), t
+        )
         if not len(more):
             break
         t = np.union1d(t, more)
