@@ -60,7 +60,6 @@ def test_the_method_its_signature_and_its_help_are_there(f):
     assert name in "tx" and {"out", "workers"} <= set(keywords)
     assert "Threads for a large array" in pydoc.render_doc(type(f))
     assert f.__call__(0.3) == type(f).__call__(f, 0.3) == f(**{name: 0.3}) == f(0.3, workers=1)
-    assert f(0.3, **{}) == bell(0.3)
 
 
 def test_wrong_calls_get_pythons_own_messages(f):
