@@ -30,7 +30,7 @@ class Split(NamedTuple):
 
     factor: FloatArray
     log: FloatArray
-    spread: FloatArray  # the size of the terms that were summed to give the factor
+    spread: FloatArray  # what rounding may do to the factor, the log's included, over an ulp of 1
 
     def times(self, length: FloatArray) -> FloatArray:
         """Return the values times a column, leaving the range only if that product does."""
@@ -62,6 +62,15 @@ def _power_integral(
     return np.where(leading == 0, 0.0, np.where(rate > _LEAST_RATE, total, leading * np.inf))
 
 
+def _spread(coefficients: FloatArray) -> FloatArray:
+    """Return the rounding of a series, from its sum and from that of x, in ulps of 1."""
+    return np.asarray((1 + np.arange(len(coefficients)) / 4) @ np.abs(coefficients))
+
+
+def _size(log: FloatArray) -> FloatArray:
+    return np.minimum(np.abs(log), 2000)  # past that, the value is 0 or inf
+
+
 def _logistic_slope(exponents: tuple[float, float], u: FloatArray) -> FloatArray:
     """Return the derivative of log(s**left * (1 - s)**right), as a column."""
     slope = exponents[0] * np.exp(-softplus(u)) - exponents[1] * np.exp(-softplus(-u))
@@ -76,6 +85,9 @@ class SeriesCurve:
         self.width, self._origin = len(piece.power), piece.variable.origin
         self._centered = replace(piece, variable=replace(piece.variable, origin=0.0))
         self._pointed = piece.variable.kind == "log" or bool(piece.power.any())
+        # The distance from the origin within which t is a better variable than its logarithm.
+        plain = piece.variable.unit if piece.variable.kind == "sinh" else math.inf
+        self.core = 0.0 if self._pointed else plain
 
     def origins(self, t: FloatArray) -> FloatArray:
         """Return the point from which each t is best measured."""
@@ -111,8 +123,9 @@ class SeriesCurve:
         p, exponents = self.piece.scaled_p()
         sums = chebval(self._centered.variable.x(offset), p).T if len(p) > 1 else p
         factor = np.broadcast_to(np.ldexp(sums, exponents), (len(offset), self.width))
-        spread = np.broadcast_to(np.abs(self.piece.p).sum(axis=0), factor.shape)
-        return Split(factor, self._centered.log_envelope(offset), spread)
+        log = self._centered.log_envelope(offset)
+        spread = _spread(self.piece.p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
+        return Split(factor, log, spread)
 
     def rest(self, side: int) -> FloatArray:
         """Return the integral from the `extreme` distance to an open edge."""
@@ -163,6 +176,7 @@ class RuleCurve:
         self.chart, self.frame = piece.domain.chart, piece.domain.frame
         self.trend, self.width = piece.domain.trend, piece.remainders.shape[1]
         self.nodes, self._in_u = self.frame.u(piece.x), InU(self.frame, piece.x)
+        self.core = self.chart.scale if self.chart.kind.startswith("line") else 0.0
 
     def origins(self, t: FloatArray) -> FloatArray:
         chart = self.chart
@@ -194,13 +208,13 @@ class RuleCurve:
         return np.asarray(self._in_u(self.piece.remainders, u))
 
     def _finished(self, u: FloatArray, remainder: FloatArray) -> Split:
-        blend = self.trend.blend(u)
+        blend, largest = self.trend.blend(u), np.abs(self.piece.remainders).max(axis=0)
+        terms = 4 * (np.abs(remainder) + largest * self.frame.decay(u)[:, None])
         if self.piece.signs is not None:
             signs = np.broadcast_to(self.piece.signs, blend.shape)
-            return Split(signs, blend + remainder, np.abs(signs) * (4 + np.abs(remainder)))
+            return Split(signs, blend + remainder, 4 + _size(blend) + terms)
         log = np.broadcast_to(self.log_envelope(u), blend.shape)
-        terms = np.abs(self.piece.remainders).max(axis=0) * self.frame.decay(u)[:, None]
-        return Split(blend + remainder, log, np.abs(blend) + 4 * (np.abs(remainder) + terms))
+        return Split(blend + remainder, log, np.abs(blend) * (2 + _size(log)) + terms)
 
     def split(self, base: FloatArray, step: FloatArray) -> Split:
         u = self.u(base, step)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._approximations import Model
 from .._base import AccuracyWarning, FloatArray, InputError
+from .._evaluation import Series
 from ._accuracy import body, relative_error
 from ._beyond import beyond, last_float
 from ._curves import Curve
@@ -42,7 +43,7 @@ def _of_piece(model: Model, curve: Curve, limits: list[float]) -> FloatArray:
     for side, edge in enumerate((curve.low, curve.high)):
         if limits[side] == edge:
             rest = beyond(model, curve, side)
-            if np.isinf(rest.total).any() and (np.isinf(edge) or not _overflows(curve)):
+            if np.isinf(rest.total).any() and not overflows(curve, side):
                 raise diverges(model, edge, "give limits that stop short of it")
             result += [rest.total, np.abs(rest.total), rest.doubt]
             limits[side] = last_float(curve, side)
@@ -51,8 +52,10 @@ def _of_piece(model: Model, curve: Curve, limits: list[float]) -> FloatArray:
     return result
 
 
-def _overflows(curve: Curve) -> bool:
-    return bool(np.isinf(getattr(curve.piece, "p", 0)).any())
+def overflows(curve: Curve, side: int) -> bool:
+    """Say whether f is infinite up to a finite edge, so that nothing is known of convergence."""
+    finite = bool(np.isfinite((curve.low, curve.high)[side]))
+    return finite and isinstance(curve.piece, Series) and bool(np.isinf(curve.piece.p).any())
 
 
 def integrate(model: Model, low: float, high: float) -> FloatArray:

@@ -39,6 +39,7 @@ def between(curve: Curve, a: FloatArray, b: FloatArray) -> Panels:
     first, last = a - origins, np.clip(b - origins, -LARGEST, LARGEST)
     ratio = last / first
     wide = ((ratio > _WIDE) | (ratio < 1 / _WIDE)) & (ratio > 0) & np.isfinite(ratio)
+    wide &= np.minimum(np.abs(first), np.abs(last)) >= curve.core
     return Panels(np.where(wide, origins, a), np.where(wide, first, 0), np.where(wide, last, b - a))
 
 
@@ -53,8 +54,7 @@ def integrals(curve: Curve, panels: Panels) -> tuple[FloatArray, FloatArray]:
         at = curve.split(np.repeat(part.base, len(_SHARES)), steps.reshape(-1))
         lengths = np.where(part.first[:, None] != 0, steps, part.last[:, None]).reshape(-1, 1)
         weights = (spans * _WEIGHTS / 2).reshape(-1, 1)
-        spread = at.spread + np.abs(at.factor) * np.minimum(np.abs(at.log), 2000)
-        for result, factor in (totals, at.factor), (roundings, EPSILON * spread):
+        for result, factor in (totals, at.factor), (roundings, EPSILON * at.spread):
             values = at._replace(factor=factor).times(lengths) * weights
             result[rows] = values.reshape(len(steps), len(_SHARES), -1).sum(axis=1)
     return np.where(panels.first[:, None] == panels.last[:, None], 0, totals), np.abs(roundings)

@@ -1,0 +1,169 @@
+"""The antiderivative: running sums of panels, outward from the start, fitted anew."""
+
+import math
+import warnings
+
+import numpy as np
+
+from .._approximations import SMALLEST, Model, magnitudes
+from .._base import AccuracyWarning, FloatArray, InputError
+from .._fitting import OUTWARD
+from ._accuracy import EPSILON, body
+from ._beyond import beyond, last_float
+from ._curves import Curve
+from ._derived import derived, edges_of, fit_error
+from ._integral import diverges, expected_error, is_doubtful, overflows
+from ._panels import between, integrals, mesh
+from ._slow_tails import SlowTails, integrand
+from ._tabulation import Span, spans_between, tabulate
+
+_NODES_A_SPAN = 40  # of f; so no feature of f can fall between the points of a span
+_TOTAL, _ROUNDING, _MASS, _DOUBT = range(4)  # the running sums; mass is the integral of |f|
+
+
+def _running(terms: FloatArray) -> FloatArray:
+    """Return cumulative sums, with the rounding of each addition carried along (Neumaier's way)."""
+    sums = np.cumsum(terms, axis=0)
+    share = sums[1:] - sums[:-1]
+    lost = (sums[:-1] - (sums[1:] - share)) + (terms[1:] - share)
+    sums[1:] += np.cumsum(np.where(np.isfinite(lost), lost, 0), axis=0)
+    return sums
+
+
+class _Leg:
+    """A piece, or the part of it on one side of the start. `side` is 1 to the right of that."""
+
+    def __init__(self, model: Model, curve: Curve, ends: list[float], side: int) -> None:
+        self.curve, self.ends, self.side = curve, ends, side
+        past, inner = np.zeros((2, 4, curve.width)), list(ends)
+        self.diverges = [False, False]
+        for end in (0, 1):
+            if ends[end] == (curve.low, curve.high)[end]:
+                total, doubt = beyond(model, curve, end)
+                past[end] = total, 8 * EPSILON * np.abs(total), np.abs(total), doubt
+                inner[end] = last_float(curve, end)
+                self.diverges[end] = bool(np.isinf(total).any()) and not overflows(curve, end)
+        self.knots = mesh(curve, min(inner), max(inner))
+        totals, roundings = integrals(curve, between(curve, self.knots[:-1], self.knots[1:]))
+        panels = np.stack([totals, roundings, np.abs(totals), np.zeros(totals.shape)], axis=1)
+        past[1 - side, _DOUBT] += curve.doubt if isinstance(curve, SlowTails) else 0
+        self._terms = np.concatenate([past[:1], panels, past[1:]])[:: 2 * side - 1]
+        self._terms[:, _TOTAL] *= OUTWARD[side]
+
+    def carry(self, before: FloatArray) -> FloatArray:
+        """Take the sums at the edge nearer to the start, and return those at the other."""
+        sums = _running(np.concatenate([before[None], self._terms]))
+        self.sums = sums[1:-1][:: 2 * self.side - 1]  # at the knots
+        return np.asarray(sums[-1])
+
+    def at(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the antiderivative and its rounding, from the last knot on the way to t."""
+        place = np.searchsorted(self.knots, t, "right" if self.side else "left") - self.side
+        rows = np.clip(place, 0, len(self.knots) - 1)
+        more, rounding = integrals(self.curve, between(self.curve, self.knots[rows], t))
+        return self.sums[rows, _TOTAL] + more, self.sums[rows, _ROUNDING] + rounding
+
+
+class _Primitive:
+    """The integral of a model from `start` to any t."""
+
+    def __init__(self, model: Model, start: float) -> None:
+        self.edges = np.union1d(model.pieces.edges, [start])
+        self.legs = [
+            _Leg(model, integrand(model, index, low, high), [low, high], int(low >= start))
+            for index, low, high in zip(
+                model.pieces.index(self.edges[:-1]),
+                self.edges[:-1].tolist(),
+                self.edges[1:].tolist(),
+                strict=True,
+            )
+        ]
+        for t in [leg.ends[end] for leg in self.legs for end in (0, 1) if leg.diverges[end]]:
+            if t not in model.domain:
+                raise diverges(model, t, "approximate each side of that point by itself")
+            if t == start:
+                raise diverges(model, t, "choose another start for the antiderivative")
+        self.at_edges = np.zeros((len(self.edges), 4, model.pieces.width))
+        first = int(np.searchsorted(self.edges, start))
+        for i in range(first, len(self.legs)):
+            self.at_edges[i + 1] = self.legs[i].carry(self.at_edges[i])
+        for i in reversed(range(first)):
+            self.at_edges[i] = self.legs[i].carry(self.at_edges[i + 1])
+        if not np.isfinite(self.legs[min(first, len(self.legs) - 1)].sums[:, _TOTAL]).any(axis=0).all():
+            raise InputError(f"f overflows at t={start!r}; choose another start for the antiderivative")
+
+    def __call__(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        values, rounding = np.empty((2, len(t), self.at_edges.shape[2]))
+        place = np.searchsorted(self.edges, t)
+        on_edge = self.edges[place] == t
+        values[on_edge], rounding[on_edge] = self.at_edges[place[on_edge], :2].swapaxes(0, 1)
+        for i in np.unique(place[~on_edge]):
+            rows = (place == i) & ~on_edge
+            values[rows], rounding[rows] = self.legs[i - 1].at(t[rows])
+        return values, 2 * rounding
+
+
+def _spans(model: Model, primitive: _Primitive, start: float) -> list[Span]:
+    spans = []
+    for leg in primitive.legs:
+        curve, (low, high) = leg.curve, leg.ends
+        nodes = curve.piece.nodes(low, high) if curve.piece.n > 1 else np.empty(0)
+        nodes = nodes[(low < nodes) & (nodes < high)]
+        groups = np.array_split(nodes, 1 + len(nodes) // _NODES_A_SPAN + math.isinf(high - low))
+        cuts = [float(group[0]) for group in groups[1:] if len(group)]
+        if math.isinf(high - low) and not cuts:
+            middle, length = body(model)
+            inner = np.clip(middle, low, high)
+            step = max(length, abs(inner))
+            cuts = [t for t in (inner - step, inner + step) if low < t < high]
+        points = np.append(curve.origins(np.array([low, high])), start)
+        points = points[np.isfinite(points) & ~((low < points) & (points < high))]
+        if math.isinf(high - low) and not len(points):
+            points = np.array([np.clip(curve.origins(np.zeros(1))[0], low, high)])
+        spans += spans_between(np.unique([low, high, *cuts, *points[(low < points) & (points < high)]]), points)
+    return spans
+
+
+def _keeps_sign(model: Model, primitive: _Primitive) -> bool:
+    """Say whether nothing cancels in the integral, so that it has the relative accuracy of f."""
+    sums = np.concatenate([leg.sums for leg in primitive.legs])
+    totals = magnitudes(sums[:, _TOTAL], model.complex)
+    return not np.any(sums[:, _MASS] > (1 + 1e-9) * totals + SMALLEST)
+
+
+def antiderivative(model: Model, start: float | None) -> Model:
+    """Return the model of the integral from `start`, which defaults to the left end."""
+    start = model.domain[0] if start is None else start
+    with np.errstate(all="ignore"):
+        primitive = _Primitive(model, start)
+        parts = tabulate(primitive, _spans(model, primitive, start), model.complex)
+        edge_values = primitive(edges_of(parts))[0] + 0.0
+        relative = model.promise.relative and _keeps_sign(model, primitive)
+        t = np.concatenate([primitive.edges, *(leg.knots for leg in primitive.legs)])
+        sums = np.concatenate([primitive.at_edges, *(leg.sums for leg in primitive.legs)])
+        sizes = magnitudes(sums[:, _TOTAL], model.complex)
+        size = float(sizes.max())
+        if not math.isfinite(size):
+            middle, length = body(model)
+            inner = np.clip(middle + length * np.array([-0.4, 0, 0.4]), *model.domain)
+            around = magnitudes(primitive(inner)[0], model.complex)
+            size = float(around[np.isfinite(around)].max(initial=0))
+        scale = sizes if relative else np.maximum(sizes.max(axis=1, keepdims=True), size)
+        scale = np.maximum(scale, SMALLEST)
+        lengths = np.nan_to_num(np.abs(t - start), nan=0.0)[:, None]
+        expected, doubt = (
+            float(np.nanmax(np.where(np.isfinite(scale), errors / scale, 0), initial=0))
+            for errors in (expected_error(model, sums[:, _MASS], lengths), sums[:, _DOUBT])
+        )
+        error = expected + doubt + fit_error(parts, size * (not relative), model.complex)
+    doubtful = is_doubtful(doubt, expected, 1.0)
+    if doubtful:
+        warnings.warn(
+            f"the antiderivative's error may be {error:.1e} of its size: some of the integral lies "
+            "where the samples of g are too few, or have too few digits",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return derived(
+        model, parts, edge_values, relative=relative, size=size, error=error, sound=not doubtful
+    )

@@ -1,0 +1,56 @@
+"""The model of a function that was derived from another."""
+
+import numpy as np
+
+from .._approximations import MAX_CELLS, SMALLEST, Model, Promise, magnitudes
+from .._base import FloatArray
+from .._evaluation import Pieces
+from ._tabulation import Part
+
+_LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
+
+
+def edges_of(parts: list[Part]) -> FloatArray:
+    return np.array([parts[0].span.low, *(part.span.high for part in parts)])
+
+
+def fit_error(parts: list[Part], size: float, is_complex: bool) -> float:
+    """Return the worst miss of any piece, over the larger of `size` and the value."""
+    errors = [
+        part.misses / np.maximum(magnitudes(part.values, is_complex), max(size, SMALLEST))
+        for part in parts
+    ]
+    return float(np.nanmax(np.vstack(errors), initial=0))
+
+
+def derived(
+    source: Model,
+    parts: list[Part],
+    edge_values: FloatArray,
+    *,
+    relative: bool,
+    size: float,
+    error: float,
+    sound: bool,
+) -> Model:
+    """Return the model of these pieces. `error` is over the promise's scale.
+
+    The tolerance becomes what the error of f allows, so the result has converged if f has, unless
+    something else went wrong and it is not `sound`.
+    """
+    t, values = np.concatenate([p.t for p in parts]), np.vstack([p.values for p in parts])
+    rows = np.unique(t, return_index=True)[1]
+    rows = rows[np.isfinite(values[rows]).all(axis=1)][:: 1 + values.size // MAX_CELLS]
+    converged = source.converged and sound and error < min(max(_LOOSEST, 100 * source.promise.rtol), 1)
+    rtol = max(source.promise.rtol, error) if converged else source.promise.rtol
+    return Model(
+        pieces=Pieces(edges_of(parts), edge_values, tuple(part.piece for part in parts)),
+        shape=source.shape,
+        complex=source.complex,
+        promise=Promise(rtol=rtol, relative=relative, size=size),
+        error_estimate=error if relative else error * size,
+        converged=converged,
+        calls=source.calls,
+        sample_t=t[rows],
+        sample_values=values[rows],
+    )

@@ -1,0 +1,175 @@
+"""The inverse of a monotone approximation: solved by bisection, and fitted anew."""
+
+import math
+
+import numpy as np
+
+from .._approximations import SMALLEST, Model
+from .._base import FloatArray, InputError
+from .._evaluation import constant
+from ._accuracy import EPSILON, body, relative_error
+from ._bisection import bisect
+from ._derivative import one_sided
+from ._derived import derived, edges_of
+from ._profile import Profile, Real
+from ._tabulation import Part, Span, spans_between, tabulate
+
+_POINTS_A_SPAN = 400  # of the profile; so no feature of f can fall between the points of a span
+_ROUND = 6  # digits: an end of the range that is this short a decimal, within f's error, is served
+# Where f levels off, the rounding of y alone leaves an inverse no digits, and the worst error would
+# say nothing of the rest. If f's error is amplified by more than the first of these, the estimate
+# covers only the places where that is within the second of the typical ...
+_FLAT, _ORDINARY = 1e6, 10.0
+# ... and all those where y is this small beside the scale of f's error: relative=True cures them.
+_SMALL = 0.01
+
+
+def _direction(f: Real, profile: Profile) -> float:
+    """Return 1 if f rises and -1 if it falls, as far as its error lets one see."""
+    t, values, noise = profile.t, profile.values, f.noise(profile.t, profile.values)
+    setbacks = {}
+    for sign in (1.0, -1.0):
+        behind = sign * values + noise < np.maximum.accumulate(sign * values - noise)
+        if behind.any():
+            setbacks[sign] = int(np.argmax(behind))
+    if not setbacks:
+        raise InputError("f is constant, to within its error, and so has no inverse")
+    if len(setbacks) == 1:
+        return -next(iter(setbacks))
+    sign = max(setbacks, key=lambda sign: setbacks[sign])  # the way in which f sets out
+    turn = float(t[np.argmax(sign * values[: setbacks[sign]])])
+    turn = next((edge for edge in f.model.pieces.edges if np.nextafter(turn, np.inf) == edge), turn)
+    raise InputError(
+        f"f is not monotone, and so has no inverse: it turns at t={turn:.12g}. Approximate g on a "
+        "domain that ends there"
+    )
+
+
+class _Solver:
+    """The first t at which f reaches y. It works on z = ±y, which rises."""
+
+    def __init__(self, f: Real, profile: Profile) -> None:
+        self.f, self.sign = f, _direction(f, profile)
+        inside = ~np.isin(profile.t, f.model.domain)
+        self.t, z = profile.t[inside], self.sign * profile.values[inside]
+        self.z = np.maximum.accumulate(z)
+        # Where f wavers within its error, the inverse jumps about, and is no better than that.
+        errors = f.errors(self.t, z)
+        wavering = np.nanmax((self.z - z) / errors, initial=0)
+        self.blur = 2 * profile.rounding[inside] + 2 * wavering * errors
+
+    def _rows(self, z: FloatArray) -> np.ndarray:
+        return np.clip(np.searchsorted(self.z, z), 1, len(self.z) - 1)
+
+    def solve(self, z: FloatArray) -> FloatArray:
+        z = np.clip(z, np.nextafter(self.z[0], np.inf), self.z[-1])
+        rows = self._rows(z)
+        before, past = bisect(lambda t: self.sign * self.f(t) >= z, self.t[rows - 1], self.t[rows])
+        under, over = z - self.sign * self.f(before), self.sign * self.f(past) - z
+        # Inside a jump of f, the answer is where that is, on whichever side y lies.
+        jump = np.isin(past, self.f.model.pieces.edges)
+        nearer = (under < over) | np.isin(before, self.f.model.pieces.edges)
+        return np.where(nearer & ~jump, before, past)
+
+    def shifts(self, z: FloatArray, change: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return t, and how far a change of z moves it: the lesser way, so as to ignore a plateau."""
+        below, t, above = self.solve(np.concatenate([z - change, z, z + change])).reshape(3, -1)
+        down = np.where(z - change > self.z[0], np.abs(t - below), np.inf)
+        up = np.where(z + change < self.z[-1], np.abs(above - t), np.inf)
+        least = np.minimum(down, up)
+        near_an_end = (z - change <= self.z[0]) | (z + change >= self.z[-1])
+        return t, np.where(near_an_end, np.abs(above - below), least)
+
+    def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+        z = self.sign * y
+        rows = self._rows(z)
+        # The neighbours in the profile may be decades apart, so their rounding is scaled to z.
+        shares = [np.minimum(np.abs(z / self.z[r]), 1) * self.blur[r] for r in (rows - 1, rows)]
+        blur = np.fmax(np.minimum(self.blur[rows - 1], self.blur[rows]), np.fmax(*shares))
+        t, shift = self.shifts(z, blur + 4 * EPSILON * np.abs(z) + 1e-322)
+        return t[:, None], 2 * shift[:, None]
+
+
+def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
+    """Return spans from `low` to `high`, cut at the values of f on both sides of each edge."""
+    edges = solver.f.model.pieces.edges[1:-1]
+    sides = np.array([solver.f(np.nextafter(edges, way)) for way in (-np.inf, np.inf)])
+    same = np.abs(sides[0] - sides[1]) <= 2 * solver.f.noise(edges, sides[0])
+    breaks = np.append(sides[0], sides[1, ~same])
+    singular = np.append(breaks[~_is_smooth(solver.f.model, breaks, same)], [low, high, 0.0])
+    values = solver.sign * solver.z
+    cuts = np.concatenate([singular, breaks, values[_POINTS_A_SPAN // 2 :: _POINTS_A_SPAN]])
+    inside = (low < cuts) & (cuts < high) & ((np.abs(cuts) > 4 * SMALLEST) | (cuts == 0))
+    knots = np.unique(np.append(cuts[inside], [low, high]))
+    finite = knots[np.isfinite(knots)]
+    step = max(np.abs(finite).max(), float(np.median(np.abs(values[np.isfinite(values)]))))
+    for end, last in ((low, finite[0]), (high, finite[-1])):
+        if math.isinf(end) and last in singular:  # a span has one singular end at most
+            knots = np.union1d(knots, [last + math.copysign(abs(last) or step or 1.0, end)])
+    return spans_between(knots, singular[np.isfinite(singular)])
+
+
+def _is_smooth(model: Model, breaks: FloatArray, same: np.ndarray) -> np.ndarray:
+    edges = model.pieces.edges[1:-1]
+    slopes = [one_sided(model, edges, np.arange(len(edges)) + side)[1, :, 0] for side in (0, 1)]
+    smooth = same & (np.abs(slopes[0] - slopes[1]) < 0.01 * np.abs(slopes[0]))
+    return np.append(smooth, np.zeros(len(breaks) - len(smooth), bool))
+
+
+def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) -> float:
+    """Return how far the range must reach, so that f's own values and the true limit lie in it."""
+    if math.isinf(end):
+        return end
+    rounded = float(f"{end:.{_ROUND - 1}e}")
+    noise = f.noise(np.array([t]), np.array([end]))[0]
+    candidates = [end, *profile.values, rounded if abs(rounded - end) <= noise else end]
+    return float(outward * np.max(outward * np.array(candidates)))
+
+
+def _size(model: Model) -> float:
+    """Return the size of t, in the body of the domain."""
+    middle, length = body(model)
+    return abs(middle) + length / 2
+
+
+def _error(solver: _Solver, parts: list[Part], size: float) -> float:
+    """Return what f's error does to t, and the misses of the fit, over the larger of |t| and size."""
+    f = solver.f
+    y, t = (np.concatenate([getattr(part, name).ravel() for part in parts]) for name in ("t", "values"))
+    misses = np.concatenate([part.misses[:, 0] for part in parts])
+    kept = np.isfinite(t) & (np.abs(y) >= SMALLEST)
+    y, t, misses = y[kept], t[kept], misses[kept]
+    shifts = solver.shifts(solver.sign * y, f.errors(t, y) + 4 * EPSILON * np.abs(y))[1]
+    errors = (shifts + misses) / np.maximum(np.abs(t), max(size, SMALLEST))
+    own = relative_error(f.model)
+    if errors.max() > min(_FLAT * own, 0.01):
+        typical = max(float(np.percentile(errors, 10)), own)
+        inherent = np.abs(y) > _SMALL * f.errors(t, y) / own
+        errors = np.where(inherent, np.minimum(errors, _ORDINARY * typical), errors)
+    return max(float(errors.max()), own)
+
+
+def _level(low: float, high: float, value: float) -> Part:
+    nothing = np.empty((0, 1))
+    return Part(Span(low, high, low), constant(np.array([value])), nothing[:, 0], nothing, nothing, 0)
+
+
+def inverse(model: Model) -> Model:
+    """Return the model of the inverse, on the range of f."""
+    with np.errstate(all="ignore"):
+        f = Real(model, "inverse")
+        profile = f.profile()
+        solver = _Solver(f, profile)
+        order = slice(None, None, int(solver.sign))
+        (low, high), ends = profile.values[[0, -1]][order].tolist(), model.domain[order]
+        parts = tabulate(solver, _spans(solver, low, high), False)
+        values = np.concatenate([[ends[0]], solver(edges_of(parts)[1:-1])[0][:, 0], [ends[1]]])
+        relative, size = model.promise.relative, _size(model)
+        error = _error(solver, parts, size * (not relative))
+        if (least := _widened(f, profile, low, ends[0], -1)) < low:
+            parts, values = [_level(least, low, ends[0]), *parts], np.append(ends[0], values)
+        if (most := _widened(f, profile, high, ends[1], 1)) > high:
+            parts, values = [*parts, _level(high, most, ends[1])], np.append(values, ends[1])
+    return derived(
+        model, parts, values[:, None] + 0.0, relative=relative, size=size, error=error, sound=True
+    )

@@ -1,0 +1,81 @@
+"""A real function at points between which it only rises or only falls."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._approximations import SMALLEST, Model
+from .._base import FloatArray, InputError
+from .._evaluation import pieces_kernel
+from ._accuracy import EPSILON, relative_error
+from ._bisection import bisect
+from ._curves import Curve, curve_of
+
+_DENSITY = 5  # points to a node; only turns nearer together than that can be missed
+_MARGIN = 3.0  # f's error is an estimate, so a value must be this many times larger to count
+
+
+class Profile(NamedTuple):
+    """The points rise, and include each edge with the floats on either side."""
+
+    t: FloatArray
+    values: FloatArray
+    rounding: FloatArray  # of the values, as f computes them
+    turns: FloatArray  # the t of the maxima and minima inside pieces
+
+
+class Real:
+    """A model with one real value, as a function of arrays."""
+
+    def __init__(self, model: Model, method: str) -> None:
+        if model.complex or model.shape:
+            kind = "complex values" if model.complex else f"values of shape {model.shape}"
+            raise InputError(
+                f"{method} needs a function with one real value, but this has {kind}; "
+                "approximate the part that you want by itself"
+            )
+        self.model, self._kernel = model, pieces_kernel(model.pieces)
+
+    def __call__(self, t: FloatArray) -> FloatArray:
+        out = np.empty((len(t), 1))
+        self._kernel.many(np.ascontiguousarray(t), out)
+        return out[:, 0]
+
+    def errors(self, t: FloatArray, values: FloatArray) -> FloatArray:
+        """Return the estimate of the error of each value."""
+        finite = np.where(np.isfinite(values), values, 0)[:, None]
+        return np.asarray(relative_error(self.model) * self.model.scale(t, finite)[:, 0])
+
+    def noise(self, t: FloatArray, values: FloatArray) -> FloatArray:
+        """Return the least that a value, or a change of it, must be to say anything of g."""
+        return np.asarray(np.maximum(_MARGIN * self.errors(t, values), SMALLEST))
+
+    def profile(self) -> Profile:
+        pieces = self.model.pieces
+        found = [
+            _of_piece(curve_of(piece, low, high))
+            for piece, low, high in zip(pieces.parts, pieces.edges, pieces.edges[1:], strict=False)
+        ]
+        t, rounding, turns = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
+        t, rounding = np.append(t, pieces.edges), np.append(rounding, np.zeros(len(pieces.edges)))
+        t, rows = np.unique(t, return_index=True)
+        values = self(t)
+        known = ~np.isnan(values)
+        return Profile(t[known], values[known], rounding[rows][known], turns)
+
+
+def _of_piece(curve: Curve) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the points, the rounding at each, and those that are turns."""
+    t, ends = curve.knots(_DENSITY), np.array([curve.low, curve.high])
+    t = np.unique(np.append(t, np.nextafter(ends, ends[::-1])))
+    t = t[(curve.low < t) & (t < curve.high)]
+    signs = np.sign(curve.slope(t).values[:, 0])
+    moving, signs = t[np.abs(signs) == 1], signs[np.abs(signs) == 1]
+    gaps = np.flatnonzero(signs[1:] != signs[:-1])
+    turns = bisect(
+        lambda s: curve.slope(s).values[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
+    )[1]
+    t = np.append(t, turns)
+    at = curve.split(t, np.zeros(len(t)))
+    rounding = at._replace(factor=at.spread).times(np.array([[EPSILON]]))[:, 0]
+    return t, np.where(np.isfinite(rounding), rounding, 0), turns

@@ -1,0 +1,123 @@
+"""The real zeros of an approximation.
+
+Where f is within its error of 0, its sign says nothing. Each such stretch counts once at most: as a
+zero if f comes out of it with the other sign, or like a power; not if it is a tail or a valley.
+"""
+
+import warnings
+
+import numpy as np
+
+from .._approximations import ROUGHNESS, SMALLEST, Model
+from .._base import AccuracyWarning, FloatArray
+from .._evaluation import Series
+from ._bisection import bisect
+from ._derivative import one_sided
+from ._profile import Profile, Real
+
+_HIGHEST_ORDER = 12.5  # of a zero; a higher one cannot be told from a valley between two tails
+_STEEPENING = 1.3  # of the order, when the distance doubles: 1 for a power, 2 for an exponential
+_FEW_FLOATS = 64
+_NEAR_ZERO = 1e-6  # of the size of g: a larger value is no zero, however steep f is
+
+
+def rises_like_a_power(sizes: FloatArray) -> bool:
+    """Say whether |f|, at 1, 2 and 4 times some distance from a point, may have a zero there."""
+    first, second = np.diff(np.log2(sizes)).tolist()
+    return bool(0 < first <= _HIGHEST_ORDER and not second > _STEEPENING * first)
+
+
+def _faint(f: Real, t: FloatArray, values: FloatArray) -> np.ndarray:
+    return np.asarray(np.abs(values) <= f.noise(t, values))
+
+
+def _faint_edges(f: Real, profile: Profile) -> np.ndarray:
+    """Say which points are edges that a few ulps of t would turn into zeros, as π is for sin."""
+    model, (t, values, *_) = f.model, profile
+    near = np.isin(t, model.pieces.edges) & (np.abs(values) < _NEAR_ZERO * model.promise.size)
+    rows = np.flatnonzero(near & np.isfinite(t))
+    slopes = one_sided(model, t[rows], model.pieces.index(t[rows]))[1, :, 0]
+    near[:] = False
+    near[rows] = np.abs(values[rows]) <= ROUGHNESS * np.abs(np.spacing(t[rows]) * slopes)
+    return np.asarray(near)
+
+
+def _crossings(f: Real, a: FloatArray, b: FloatArray) -> FloatArray:
+    """Return the float at which f is nearest to 0, where it changes sign from each a to its b."""
+    signs = np.sign(f(a))
+    before, past = bisect(lambda t: f(t) * signs <= 0, a, b)
+    return np.where(np.abs(f(before)) < np.abs(f(past)), before, past)
+
+
+def _has_power(model: Model, edge: float) -> bool:
+    """Say whether a piece is known to vanish like a power at this edge."""
+    parts = [model.pieces.parts[i] for i in model.pieces.index(np.nextafter(edge, [-np.inf, np.inf]))]
+    return any(
+        isinstance(part, Series) and part.variable.origin == edge and part.power[0] > 0
+        for part in parts
+        if isinstance(part, Series) and len(part.q) + len(part.p) and part.variable.kind == "linear"
+    )
+
+
+def _place(f: Real, profile: Profile, rows: slice, low: float, high: float) -> float:
+    """Return the likeliest place for a zero in a faint stretch, from `low` to `high`."""
+    t, values = profile.t[rows], profile.values[rows]
+    for end in f.model.domain:
+        if end in (low, high):
+            return end
+    edges = t[np.isin(t, f.model.pieces.edges)]
+    turns = profile.turns[(low <= profile.turns) & (profile.turns <= high)]
+    central = edges[np.abs(edges - (low / 2 + high / 2)) <= (high - low) * 0.45]
+    if len(central) and np.abs(f(central)).min() <= 4 * np.abs(values).min() + profile.rounding[rows].max():
+        return float(central[np.argmin(np.abs(f(central)))])
+    if len(turns) == 1:  # a double zero is a simple one of the slope, and so far better known
+        return float(turns[0])
+    if not len(turns) and np.prod(np.sign(f(np.array([low, high])))) < 0:
+        return float(_crossings(f, np.array([low]), np.array([high]))[0])
+    if len(edges) and not len(turns):
+        return float(edges[np.argmin(np.abs(f(edges)))])
+    return low / 2 + high / 2
+
+
+def _in_stretch(f: Real, profile: Profile, first: int, last: int) -> tuple[float, bool] | None:
+    """Return the zero among the faint points from `first` to `last`, and whether it is sharp."""
+    t, values = profile.t, profile.values
+    if np.isinf(t[[first, last]]).any():
+        return None
+    outer = np.array([max(first - 1, 0), min(last + 1, len(t) - 1)])
+    low, high = bisect(lambda s: ~_faint(f, s, f(s)), t[[first, last]], t[outer])[0].tolist()
+    root = _place(f, profile, slice(first, last + 1), low, high)
+    sharp = high - low <= max(_FEW_FLOATS * np.spacing(abs(root)), SMALLEST)
+    flanks = [edge for edge in (low, high) if abs(edge - root) > _FEW_FLOATS * np.spacing(abs(root))]
+    probes = [np.clip(root + (edge - root) * np.array([1, 2, 4]), *f.model.domain) for edge in flanks]
+    sharp = sharp or _has_power(f.model, root) or all(rises_like_a_power(np.abs(f(s))) for s in probes)
+    crosses = 0 < first and last < len(t) - 1 and np.prod(np.sign(values[outer])) < 0
+    return (root, sharp) if sharp or crosses else None
+
+
+def roots(model: Model) -> FloatArray:
+    """Return the zeros in the domain, sorted. A multiple one appears once."""
+    with np.errstate(all="ignore"):
+        f = Real(model, "roots")
+        profile = f.profile()
+        t, signs = profile.t, np.sign(profile.values)
+        faint = _faint(f, t, profile.values) | _faint_edges(f, profile)
+        # Beside an edge there is no float in between: a change of sign is a jump, or a pole.
+        on_edge = np.isin(t, model.pieces.edges)
+        clear = ~faint & ~on_edge
+        gaps = np.flatnonzero(clear[:-1] & clear[1:] & (signs[:-1] != signs[1:]))
+        gaps = gaps[model.pieces.index(t[gaps]) == model.pieces.index(t[gaps + 1])]
+        simple = _crossings(f, t[gaps], t[gaps + 1])
+        stretches = np.flatnonzero(np.diff(faint, prepend=False, append=False)).reshape(-1, 2)
+        found = [_in_stretch(f, profile, a, b - 1) for a, b in stretches if not faint.all()]
+    vague = [root for root, sharp in filter(None, found) if not sharp]
+    if faint.all():
+        warnings.warn("f is 0 everywhere, to within its error", AccuracyWarning, stacklevel=3)
+    elif vague:
+        warnings.warn(
+            f"the root near t={vague[0]:.6g} is vague: f changes sign across a stretch on which it "
+            "is within its error of 0" + "; relative=True may place it" * (not model.promise.relative),
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return np.unique(np.append(simple, [root for root, _ in filter(None, found)])) + 0.0
