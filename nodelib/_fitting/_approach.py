@@ -16,7 +16,7 @@ from ._laws import Law, departures, spaced
 from ._rays import Ray, Walk, walk_along
 from ._samples import Task
 
-FAST = 6.0  # a rate from which a tail is short enough to be cut off
+_FAST = 6.0  # a rate from which a tail is short enough to be cut off
 _KNEE = 0.3  # the departure at which g is no longer like its law
 _SMALL = (1e-6, 1e-8)  # a departure that shows the final rate: at a finite end, and at infinity
 _TIGHT = 0.25  # in v: a tail whose end is known to this needs no more samples
@@ -92,6 +92,15 @@ class Approach:
         return float(np.interp(-math.log(_KNEE), -np.log(away[i : i + 2]), v[i : i + 2]))
 
     @property
+    def is_short(self) -> bool:
+        """Whether g comes to its law so fast, or so abruptly, that what follows can be cut off."""
+        if not self.arrives or self.moving < 0:
+            return False
+        return not self.rate < _FAST or self.away[self.moving] > 1e4 * max(
+            _SMALL[0], self.floor[self.moving]
+        )
+
+    @property
     def is_smooth(self) -> bool:
         """Whether g nears its law like a whole power of the distance, for all that is seen."""
         rate = self.rate
@@ -112,7 +121,7 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
     just_arrived = away[i + 1] > floor / 300
     # A gap is tight if a tail cannot fall far within it, or if it keeps hiding a jump.
     tight = just_arrived or (gap < _TIGHT and (gap * rate < 7 or attempt > 4))
-    if not tight and (away[i] > small or rate >= FAST):
+    if not tight and (away[i] > small or rate >= _FAST):
         wanted = floor / 8 if rate > 2 or infinite else small / 30
         known = slice(max(i - (attempt % 3 < 2), 0), i + 1)
         return [aim(v[known], -np.log(away[known]), -math.log(wanted), v[i + 1])]
@@ -148,7 +157,7 @@ def follow(job: Job, ray: Ray, law: Law) -> Task[tuple[Walk, Approach]]:
         wishes = closer_look(approach, ray.infinite, attempt) if attempt < _MOST_ROUNDS else []
         attempt += bool(wishes)
         after = approach.moving + 1
-        if not wishes and law.constant and after and approach.arrives and not approach.rate < FAST:
+        if not wishes and law.constant and approach.is_short:
             wishes = scan_gaps(walk.v[after:]) if ray.infinite else []
             sizes = np.abs(walk.values - law.limit).max(axis=1) + 1e-15 * np.abs(law.limit).max()
             rise = hidden_rise(sizes, after + 1)

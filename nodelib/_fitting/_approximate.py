@@ -11,7 +11,7 @@ from .._base import AccuracyWarning, Array, FloatArray, InputError, PathLike
 from .._sampling import Caller
 from ._choice import Menus
 from ._request import DEFAULT_CALLS, for_search, make_request
-from ._search import Search
+from ._search import Search, nodes
 from ._verdict import complaint, judge
 
 
@@ -92,9 +92,12 @@ def approximate(
         progress=progress,
     )
     with caller, np.errstate(all="ignore"):
-        result = Search(request, caller, menus).run(request.rtol)
+        search = Search(request, caller, menus)
+        result = search.run(request.rtol)
+        limited = request.n is not None and nodes(result.pieces) > request.n
+        result = search.within(result, request.n) if request.n and limited else result
         model, errors = judge(result, caller.calls)
-    if message := complaint(result, model, errors, False):
+    if message := complaint(result, model, errors, limited):
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return Approximation(model)
 

@@ -53,8 +53,17 @@ def leading_power(v: FloatArray, sizes: FloatArray) -> FloatArray:
     return np.asarray(np.nan_to_num(np.round(slopes * _FRACTIONS) / _FRACTIONS, posinf=0, neginf=0))
 
 
-def cancelling_end(job: Job, ray: Ray) -> Task[End | None]:
-    """Return the end if g cancels there."""
+def cancelling_end(job: Job, ray: Ray, suspected: bool = False) -> Task[End | None]:
+    """Return the end if g cancels there. Unless that is `suspected`, the samples must suggest it."""
+    key, known = (ray.end, ray.side), job.notes.cancelling
+    if key not in known and (
+        suspected or is_erratic(walk_along(job.samples, ray, job.goal), ray, job.goal)
+    ):
+        known[key] = yield from _search(job, ray)
+    return known.get(key)
+
+
+def _search(job: Job, ray: Ray) -> Task[End | None]:
     goal = job.goal
     found = None if job.free else (yield from find_cancellation(job.samples, ray, goal))
     if not found:
@@ -69,7 +78,8 @@ def cancelling_end(job: Job, ray: Ray) -> Task[End | None]:
     plain = not power.any() or not (goal.relative or ray.infinite or power[0] < 0 or power[0] % 1)
     limit = np.where(growth > 0, np.copysign(math.inf, walk.values[-1]), 0.0)
     job.notes.limits[ray.end, ray.side] = np.where(growth == 0, math.nan, limit)
-    job.notes.cancelling[ray.end, ray.side] = float(walk.t[-1])
+    low, high = sorted((ray.end, float(walk.t[-1])))
+    job.samples.void.append((low, high))
     return End(
         at=ray.end,
         reach=float(walk.t[-1]),

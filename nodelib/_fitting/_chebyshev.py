@@ -16,8 +16,8 @@ from .._base import Array, FloatArray
 from ._goal import EPSILON
 
 _AMPLE = 3e-3  # of the tolerance: terms that add less than this in all are dropped
-_LEAST_SPARE = 0.01  # of a sample's weight that is not spent on fitting itself; it bounds the boost
-_UNRESOLVED = 1e-3  # an error above this part of the data says nothing of the rate of convergence
+_LEAST_SPARE = 1e-5  # of a sample's weight, that must not be spent on fitting itself
+_UNRESOLVED = 0.03  # a miss above this part of the data says nothing of the rate of convergence
 _AIM = 0.04  # of the tolerance: what the next size is chosen to reach
 
 
@@ -81,17 +81,23 @@ def least_squares(x: FloatArray, data: FloatArray, allowed: FloatArray, terms: i
     decay = np.sqrt(squares / np.maximum(len(x) - np.arange(terms + 1), 1))
     # Stop where the rest is ample, or is no more than the noise that no term can take up.
     count = max(1, int(np.argmax((squares <= _AMPLE**2) | (decay <= 1.3 * decay[-1]))))
-    sound = np.abs(np.diag(r)) > EPSILON * abs(r[0, 0])
-    count = min(count, int(np.argmin(np.append(sound, False))))
+    # A sample that the series is bound to pass through tests nothing.
+    spares = 1 - np.cumsum(q * q, axis=1)
+    count = max(1, min(count, int(np.sum(spares.min(axis=0) >= _LEAST_SPARE))))
     q, r, matrix = q[:, :count], r[:count, :count], matrix[:, :count]
     coefficients = np.linalg.solve(r, parts[:count])
     coefficients += np.linalg.solve(r, q.T @ (wanted - matrix @ coefficients))
     misses = np.abs(wanted - matrix @ coefficients).max(axis=1)
     # Leaving a sample out would boost its miss, but not the rounding in the sum of the series.
     rounding = EPSILON * np.abs(coefficients).sum(axis=0).max() * weights[:, 0]
-    spare = np.maximum(1 - (q * q).sum(axis=1), _LEAST_SPARE)
+    spare = np.maximum(spares[:, count - 1], _LEAST_SPARE)
     errors = np.maximum(misses - rounding, 0) / spare + rounding
     return Polynomial(coefficients * unit, np.where(np.isnan(errors), np.inf, errors), decay)
+
+
+def is_resolved(decay: FloatArray) -> bool:
+    """Say whether the series has begun to follow what varies in the data."""
+    return bool(decay[-1] < _UNRESOLVED * decay[1])
 
 
 def is_stalled(decay: FloatArray) -> bool:
@@ -103,7 +109,7 @@ def needed_size(decay: FloatArray, error: float) -> float:
     """Return how many samples would meet the tolerance, if the last third's decay goes on."""
     terms = len(decay) - 1
     back = max(2, terms // 3)
-    if terms < 4 or not 0 < decay[-1] < min(decay[-1 - back], 30 * _UNRESOLVED * decay[0]):
+    if terms < 4 or not 0 < decay[-1] < min(decay[-1 - back], _UNRESOLVED * decay[0]):
         return math.inf
     rate = math.log(decay[-1 - back] / decay[-1]) / back
     return (terms + math.log(error / _AIM) / rate) * 8 / 7

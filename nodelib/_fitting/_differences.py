@@ -25,3 +25,10 @@ def differences(x: FloatArray, data: FloatArray, order: int) -> tuple[FloatArray
     return np.nan_to_num(sums / np.linalg.norm(weights, axis=1)), np.nan_to_num(
         divided, nan=-np.inf
     )
+
+
+def turns(values: FloatArray, least: float) -> int:
+    """Return how often samples change their direction, by steps above `least` times the largest."""
+    steps = np.diff(values[:, np.argmax(np.ptp(values, axis=0))])
+    steps = steps[np.abs(steps) > max(least, 1e-10) * np.abs(steps).max(initial=0)]
+    return int(np.sum(steps[1:] * np.sign(steps[:-1]) < 0))

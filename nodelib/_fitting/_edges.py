@@ -150,7 +150,8 @@ def zoom(
             # A feature's height over its fourth derivative is about the fourth power of its width.
             width = math.exp((math.log(2 * height) - derivatives[window]) / _ORDER)
             return Finding("smooth", float(t[window + _ORDER // 2]), width)
-        order = _ORDER - (history[-1][1] - history[0][1]) / max(history[0][0] - history[-1][0], 1)
+        wider, before = history[min(3, len(history) // 3)]  # the first few are the least like it
+        order = _ORDER - (history[-1][1] - before) / max(wider - history[-1][0], 1)
         if start > depth * (high - low):
             return Finding("singular", halfway(low, high), high - low, order)
         if high - low <= next_pinch and math.isinf(depth):

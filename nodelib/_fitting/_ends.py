@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import FloatArray
-from ._approach import FAST, Approach, follow
-from ._cancelling import cancelling_end, is_erratic
+from ._approach import Approach, follow
+from ._cancelling import cancelling_end
+from ._differences import turns
 from ._failures import border, refuse
-from ._job import Job
+from ._job import Job, Unbounded
 from ._ladders import climb, find_law, hinted_power, ray_of, rungs, unseen
 from ._laws import Law, power_law
 from ._rays import OUTWARD, Ray, Walk, walk_along
@@ -25,8 +26,7 @@ _LEAST_DEPTH = 3.0  # of a stretch that is left to a series in the logarithm
 def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     """Return an unknown end as what it is, and any work that lies beyond it."""
     ray = ray_of(job, span, side)
-    erratic = is_erratic(walk_along(job.samples, ray, job.goal), ray, job.goal)
-    if erratic and (cancelling := (yield from cancelling_end(job, ray))):
+    if cancelling := (yield from cancelling_end(job, ray)):
         return cancelling, []
     law = yield from find_law(job, ray)
     walk = walk_along(job.samples, ray, job.goal)
@@ -36,12 +36,14 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
         return (yield from _lost_end(job, ray, walk))
     limit = law.at_end(ray) if law else (yield from _lawless_limit(job, ray, walk))
     job.notes.limits[ray.end, side] = np.where(np.isnan(walk.dead), limit, walk.dead)
+    if np.isinf(limit).any() and ray.end not in job.request.ends and job.notes.size_is_a_peak:
+        raise Unbounded
     if not law:
         return _lawless_end(ray, ray.end, walk.last_inside(ray)), []
     end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
     if end.kind == "singular" and law.vanishes:
         end = yield from _as_power(job, ray, end)
-    return replace(end, probed=erratic), []
+    return end, []
 
 
 def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
@@ -57,20 +59,22 @@ def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
         settled=float(walk.v[first]) if approach.arrives and law.exact else math.inf,
         power=law.power if law.power.any() else None,
     )
-    if law.constant and departs and approach.arrives and not end.rate < FAST:
-        return _flat_end(replace(end, order=approach.order), ray, float(walk.t[first]))
+    if law.constant and approach.is_short:
+        end = _flat_end(replace(end, order=approach.order), ray, float(walk.t[first]))
+        return (
+            replace(end, focus=None)
+            if turns(walk.values[:first], 0) >= _TURNS and ray.infinite
+            else end
+        )
+    if law.constant and ray.infinite and not departs:
+        return _flat_end(end, ray, float(walk.t[np.argmin(np.abs(walk.v))]))
     if ray.infinite or law.log.any() or not approach.is_smooth:
         return end
     return replace(
-        end, kind="plain", focus=None if turns(walk.values) >= _TURNS else _steep_focus(end, ray)
+        end,
+        kind="plain",
+        focus=None if turns(walk.values, 0.05) >= _TURNS else _steep_focus(end, ray),
     )
-
-
-def turns(values: FloatArray) -> int:
-    """Return how often samples change their direction by a fair part of their range."""
-    steps = np.diff(values[:, np.argmax(np.ptp(values, axis=0))])
-    steps = steps[np.abs(steps) > np.abs(steps).max(initial=0) / 20]
-    return int(np.sum(steps[1:] * np.sign(steps[:-1]) < 0))
 
 
 def _steep_focus(end: End, ray: Ray) -> Focus | None:

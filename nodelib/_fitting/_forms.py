@@ -14,11 +14,14 @@ from numpy.polynomial.chebyshev import chebval, chebvander
 from .._approximations import ROUGHNESS, SMALLEST
 from .._base import Array, FloatArray
 from .._evaluation import Series, Variable
-from ._chebyshev import Polynomial, is_stalled, least_squares, most_terms, nearest_to_slots, slots
+from ._chebyshev import Polynomial, needed_size, least_squares, most_terms, nearest_to_slots, slots
 from ._goal import EPSILON, Goal
 
 _UNEVEN = math.log(100)  # a scale that varies by more leaves a plain polynomial too few digits
 _LINEAR = 1e-5  # an error of log|g| up to this is a relative error of g, for all purposes
+_MOST_SPREAD = 1e3  # of the errors allowed: with more, a few samples would fix a series untested
+_SHARES = (1e-9, 1e-6, 1e-3)  # of the allowance for the rounding of t
+_WORTH_WAITING = 150  # Chebyshev points
 _DIP = 4.0  # how much smaller than its samples a polynomial may get between them
 
 
@@ -48,7 +51,7 @@ class Trial:
     piece: Series
     fit: Polynomial  # of the component that fared worst
     target: FloatArray  # what that was fitted to, over the scale of its errors
-    misses: FloatArray  # the part of the target that the lower two thirds of the terms leave
+    misses: FloatArray  # the part of the target that is not its smooth part
     errors: FloatArray  # near each sample, over the tolerance
 
     @property
@@ -97,21 +100,22 @@ def _fit(
     if not np.any(rough > allowed / 8):
         return strict
     lenient = least_squares(x, target, allowed + rough, terms)
-    # While more samples would still help, the allowance is not spent.
-    hopeless = is_stalled(strict.decay[len(strict.decay) // 2 :])
-    return lenient if hopeless else strict
+    if lenient.errors.max() > 1:
+        return lenient
+    # The allowance is not spent while a few more samples would do without it; and then sparingly.
+    if needed_size(strict.decay, float(strict.errors.max())) < min(2 * data.n, _WORTH_WAITING):
+        return strict
+    fits = (least_squares(x, target, allowed + share * rough, terms) for share in _SHARES)
+    return next((fit for fit in fits if fit.errors.max() <= 1), lenient)
 
 
 def _trial(
     piece: Series, fit: Polynomial, x: FloatArray, target: FloatArray, scale: FloatArray
 ) -> Trial:
-    smooth = (
-        chebvander(x, min(len(fit.coefficients), len(fit.decay) * 2 // 3) - 1)
-        if fit.errors.max() > 1
-        else x[:, None][:, :0]
-    )
+    # The smooth part ends where the terms stop buying much.
+    terms = min(int(np.argmax(fit.decay <= 10 * fit.decay[-1])) + 1, len(fit.coefficients))
+    misses = target - chebvander(x, terms - 1) @ fit.coefficients[:terms]
     unit = scale[np.argmax(fit.errors)]
-    misses = target - smooth @ fit.coefficients[: smooth.shape[1]]
     return Trial(piece, fit, target / unit, misses / unit, fit.errors)
 
 
@@ -128,7 +132,8 @@ def _logarithmic(data: Data, goal: Goal) -> Trial:
         power = (logs[far] - logs[near]) / (log_r[far] - log_r[near])
     target = logs - power * log_r if power.any() else logs
     scale = np.minimum(
-        (goal.scale(data.t, data.values) / sizes).min(axis=1), max(_LINEAR / goal.tolerance, 1)
+        (goal.scale(data.t, data.values) / sizes).min(axis=1),
+        float(np.clip(_LINEAR / goal.tolerance, 1, _MOST_SPREAD)),
     )
     allowed = goal.tolerance * scale + data.noise / sizes.min(axis=1)
     fit = _fit(data, target, allowed, power, np.ones(len(allowed)))
@@ -197,6 +202,7 @@ def _polynomial(data: Data, goal: Goal) -> Trial:
         scale = sizes_around(slots(data.x, data.n), scale, changes)
         piece = replace(piece, floor=np.full(width, scale[:-1][changes].min()))
     sizes = np.abs(target).max(axis=1)
+    scale = np.minimum(scale, scale.min() * (math.inf if goal.relative else _MOST_SPREAD))
     allowed = goal.tolerance * scale + data.noise * root[:, 0] * root[:, 0]
     allowed = np.maximum(allowed, 4 * EPSILON * np.abs(exponent[:, 0]) * sizes)
     fit = _fit(data, target, np.maximum(allowed, 1e-320), piece.power, sizes)
@@ -233,7 +239,7 @@ def _best(data: Data, goal: Goal) -> Trial:
         return trial
     other = _polynomial(data, goal)
     # Far from the goal, the logarithm is the better guide to what is wrong.
-    close = other.error * goal.tolerance < 1e-4 or other.error <= 1
+    close = not goal.relative or other.error * goal.tolerance < 1e-4 or other.error <= 1
     return other if other.error < trial.error and close else trial
 
 

@@ -1,5 +1,6 @@
 """What the steps of one pass of the search share."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ from ._choice import Menus
 from ._goal import Body, Goal
 from ._request import Request
 from ._samples import Samples
+from ._spans import End
 
 
 class Noisy(Exception):
@@ -17,15 +19,22 @@ class Noisy(Exception):
         self.level = level  # relative to the goal's scale
 
 
+class Unbounded(Exception):
+    """g has a pole, so a peak that was taken for its size may be none."""
+
+
 @dataclass(eq=False)
 class Notes:
     """What the steps found out, for the result and its verdict."""
 
     limits: dict[tuple[float, int], FloatArray] = field(default_factory=dict)  # by end and side
     breaks: set[float] = field(default_factory=set)  # edges at which g has a value of its own
-    cancelling: dict[tuple[float, int], float] = field(default_factory=dict)  # the last t used
+    # Each end that was searched for cancellation, as what was found there.
+    cancelling: dict[tuple[float, int], End | None] = field(default_factory=dict)
     faint_levels: list[float] = field(default_factory=list)  # of the faint singular points so far
     faint_weight: float = 0.0  # how much they speak for noise
+    latest_error: float = math.nan  # of any fit, over the scale; it shows how the search stands
+    size_is_a_peak: bool = False  # whether the size of g is that of a narrow peak
     probed: bool = False  # whether the body has been probed for noise
 
 

@@ -118,9 +118,17 @@ def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
         close = _RANGE_BORDER if logs[-1] > 0.8 * edge else _BORDER
         if bound - walk.v[-1] < close or walk.is_complete(ray):
             break
+        overflows = bool(np.abs(walk.values[-1]).max() > 1)
         # Every third step is a plain halving, in case the aim keeps missing.
         known = walk.v[-1:] if probe % 3 == 2 else walk.v[-2:]
-        before, walk = walk, (yield from climb(job, ray, [aim(known, logs, edge - 2, bound)]))
+        before, walk = (
+            walk,
+            (
+                yield from climb(
+                    job, ray, [aim(known, logs, edge + (2.5 if overflows else -2), bound)]
+                )
+            ),
+        )
         if law := _law_of(job, ray, walk):
             return law
         if (len(walk), walk.lost) == (len(before), before.lost):

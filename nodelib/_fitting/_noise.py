@@ -61,9 +61,9 @@ def growing_noise(levels: dict[float, float]) -> Cancellation | None:
 def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellation | None]:
     """Return the noise that grows towards an end, if some does."""
 
-    def measure(v: float) -> Task[float]:
+    def measure(v: float, length: float = 4.0) -> Task[float]:
         at = float(ray.t(np.array([v]))[0])
-        return probe(samples, goal, at, 4 * (at - ray.origin))
+        return probe(samples, goal, at, length * (at - ray.origin))
 
     for v in (v for v in _DEPTHS if v < ray.last - 12):
         if (level := (yield from measure(v))) > goal.tolerance / _SAFETY:
@@ -76,4 +76,8 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
     if not 0 < level <= _GARBAGE:
         return None
     other = v + _STEP if level < _GARBAGE**3 else v - _STEP
-    return growing_noise({v: level, other: (yield from measure(other))})
+    levels = {v: level, other: (yield from measure(other))}
+    found, inner = growing_noise(levels), min(levels)
+    # What a fast oscillation leaves in the differences is gone at a finer spacing. Noise is not.
+    stays = found and (yield from measure(inner, 0.3)) > levels[inner] / 100
+    return found if stays else None

@@ -74,11 +74,10 @@ def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Ta
         if end.cancellation and end.cancellation.raised < _MOST_UNDERSTATED:
             louder = end.cancellation.louder(2 * min(attempt.trial.error, 30))
             return [span.with_end(side, replace(end, cancellation=louder))]
-        if not (end.cancellation or end.probed) and end.at == end.ray.end:
-            found = yield from cancelling_end(job, end.ray)
-            if found and span.ends[1 - side].reach * (2 * side - 1) < found.reach * (2 * side - 1):
+        if not end.cancellation and end.at == end.ray.end:
+            found = yield from cancelling_end(job, end.ray, suspected=True)
+            if found and span.low.reach < found.reach < span.high.reach:
                 return [span.with_end(side, found)]
-            return [span.with_end(side, replace(end, probed=True))]
     return None
 
 
@@ -94,23 +93,34 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     if outcome := (yield from _by_cancellation(job, span, attempt, worst)):
         return outcome
     trouble = find_trouble(attempt)
-    if not trouble.local or trouble.places > 4:  # noise that is random from one sample to the next
+    # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
+    plain = _in_body(job, worst) or (
+        trial.fit.decay[-1] < 0.03 * trial.fit.decay[1] and not setting.focus
+    )
+    if plain and (not trouble.local or trouble.places > 4):  # noise that is random, point by point
         gap = (trouble.high - trouble.low) / 6
         beside = min(worst + 0.3 * gap, span.high.reach - 0.3 * gap)
-        if (yield from probe(job.samples, job.goal, beside, 20 * gap)) > level / 100:
+        if (
+            yield from probe(
+                job.samples,
+                job.goal,
+                beside,
+                min(20 * gap, max(abs(worst - job.body.center), job.body.width)),
+            )
+        ) > level / 100:
             return _accept(job, span, attempt, worst)
     # An adaptive solver's error is smooth, but for the points where its steps change.
     if level > _FAINT or span.smooth or job.free or not math.isfinite(trouble.high - trouble.low):
         return None
     if trouble.at_end is not None and trouble.local and span.ends[trouble.at_end].ray:
         return None
-    found = yield from close_in(job, span, attempt, trouble, _DEPTH)
+    found = yield from close_in(job, span, attempt, trouble, _DEPTH if plain else _DEPTH**3)
     if found.kind != "singular":
         return None if trouble.local else [replace(span, smooth=True)]
-    notes, places = job.notes, trouble.places if trouble.local else max(trouble.places, 4)
+    notes, others = job.notes, max(trouble.places - 2, 0)  # one may be an echo of the first
     notes.faint_levels.append(level)
     notes.faint_weight += break_weight(found.order)
     patience = max(3, job.request.max_calls // _CALLS_A_BREAK)
-    if notes.faint_weight + (places - 1) * break_weight(found.order) > patience:
+    if notes.faint_weight + others * break_weight(found.order) > patience:
         return _accept(job, span, attempt, found.place)
     return None

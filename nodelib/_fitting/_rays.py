@@ -121,8 +121,8 @@ class Walk:
         """Say whether the range of floats can be what makes g fail after the last sample."""
         assert self.lost is not None
         depth, sizes = ray.depth_of(abs(self.lost - ray.origin)), np.abs(self.values[-1])
-        far_out = self.v[-1] > min(EXTREME_DEPTH / 2, ray.last - 11) and depth > min(
-            EXTREME_DEPTH, ray.last - _LAST_FEW
+        far_out = self.v[-1] > min(EXTREME_DEPTH / 2, ray.last - 18) and depth > min(
+            EXTREME_DEPTH, ray.last - 12
         )
         return bool(
             far_out or np.any(np.abs(np.log(sizes[sizes > 0])) > EXTREME_SHARE * self.log_range)
@@ -133,7 +133,7 @@ class Walk:
         assert self.lost is not None
         dying = goal.lost(samples.value(self.lost)[None])[0] & np.isnan(self.dead)
         sizes = np.broadcast_to(goal.sizes(self.values[-1:])[0], dying.shape)[dying]
-        return bool(dying.any() and np.all(np.abs(np.log(sizes)) > goal.log_range - 5))
+        return bool(dying.any() and np.all((sizes < 150 * goal.underflow) | (sizes > LARGEST / 2)))
 
 
 def walk_along(samples: Samples, ray: Ray, goal: Goal) -> Walk:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import FloatArray
-from ._chebyshev import nearest_to_slots
+from ._chebyshev import is_resolved, nearest_to_slots
 from ._edges import Finding
 from ._floats import floats_between
 from ._goal import EPSILON
@@ -21,7 +21,6 @@ from ._settings import Setting, is_wide
 from ._spans import End, Focus, Outcome, Span, StandIn, cut_at, unknown
 from ._trouble import close_in, find_trouble
 
-UNRESOLVED = 0.03  # of the scale: a fit that errs by more has not begun to follow g
 _OFF_CENTER = 0.02  # in x: the very middle of a span is often special
 _LEVEL_SHARE = 0.6  # of x's range of 2: a constant stretch this long is worth its own piece
 _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a map
@@ -61,11 +60,14 @@ def halve(job: Job, setting: Setting, attempt: Attempt) -> Outcome:
     off = np.abs(data.x - _OFF_CENTER)
     t = data.t[np.argmin(off)] if off.min() < 0.2 else setting.t(np.array([_OFF_CENTER]))[0]
     parts = span.split(cut_at(float(t), setting.focus))
-    if attempt.trial.error * job.goal.tolerance < UNRESOLVED:
+    if is_resolved(attempt.trial.fit.decay):
         return list(parts)
     foci = [setting.focus, span.low.focus, span.high.focus]
     focus = next(filter(None, foci), Focus(job.body.center, job.body.width, "regular"))
-    return [replace(part, rank=max(span.rank, remoteness(part, focus))) for part in parts]
+    return [
+        replace(part, rank=max(span.rank, remoteness(part, focus)), least=data.n * 3 // 5)
+        for part in parts
+    ]
 
 
 def level_runs(x: FloatArray, data: FloatArray, slack: FloatArray) -> list[int]:
@@ -84,7 +86,17 @@ def by_level(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
     data = attempt.data
     slack = job.goal.slack * job.goal.scale(data.t, data.values).min(axis=1)
     rows = level_runs(data.x, data.values, slack)
+    # With next to nothing between the levels, there may be a jump, which cuts would never reach.
+    if len(rows) == 2 and rows[1] - rows[0] < 4:
+        return None
     return _cut_at_all(setting.span, data.t[rows].tolist(), setting.focus)
+
+
+def by_hole(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
+    """Cut the span at a single NaN, if the fit is at its worst beside that."""
+    t, worst = attempt.data.t, int(np.argmax(attempt.trial.errors))
+    near = attempt.holes[np.abs(np.searchsorted(t, attempt.holes) - 0.5 - worst) < 1]
+    return open_at(job, setting.span, float(near[0])) if len(near) else None
 
 
 def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
@@ -124,11 +136,8 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
 def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
     """Cut the span where the trouble is, if it is in one place."""
     span, trouble = setting.span, find_trouble(attempt)
-    if not trouble.local:
+    if not trouble.local or (trouble.oscillating and not trouble.faint):
         return None
-    holes = attempt.holes[(trouble.low < attempt.holes) & (attempt.holes < trouble.high)]
-    if len(holes):
-        return open_at(job, span, float(holes[0]))
     if trouble.at_end is not None and _seemed_smooth(end := span.ends[trouble.at_end]):
         singular = replace(end, kind="singular", focus=None, rate_doubted=True)
         return [span.with_end(trouble.at_end, singular)]
@@ -136,7 +145,7 @@ def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         return _cut_at_all(span, [trouble.low, trouble.high], setting.focus)
     found = yield from close_in(job, span, attempt, trouble)
     if found.kind == "smooth":
-        return _about_feature(setting, found)
+        return _about_feature(setting, found) if trouble.places == 1 else None
     for end in span.ends:  # a point within a few floats of a cut is that cut
         if floats_between(end.reach, found.place) < 4:
             return open_at(job, span, end.at) if end.at == end.reach else None

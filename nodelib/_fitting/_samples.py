@@ -50,6 +50,7 @@ class Samples:
         self.t: FloatArray = np.empty(0)
         self.values: FloatArray = np.empty((0, 1))
         self.between_floats: dict[tuple[float, float], FloatArray] = {}
+        self.void: list[tuple[float, float]] = []  # open intervals whose samples are not believed
 
     def __len__(self) -> int:
         return len(self.t) + len(self.between_floats)
@@ -110,7 +111,12 @@ class Samples:
     def within(self, low: float, high: float) -> tuple[FloatArray, FloatArray]:
         """Return t and the values from `low` to `high`, both included."""
         part = slice(np.searchsorted(self.t, low), np.searchsorted(self.t, high, "right"))
-        return self.t[part], self.values[part]
+        t, values = self.t[part], self.values[part]
+        for start, stop in self.void:
+            if low < stop and start < high:
+                kept = (t <= start) | (stop <= t)
+                t, values = t[kept], values[kept]
+        return t, values
 
     def inside(self, low: float, high: float) -> tuple[FloatArray, FloatArray]:
         """Return the same, strictly between them and only where g is finite."""
@@ -120,5 +126,6 @@ class Samples:
 
     def value(self, t: float) -> FloatArray:
         """Return the sample at t, or NaN if there is none."""
-        values = self.within(t, t)[1]
-        return np.asarray(values[0]) if len(values) else np.full(self.width, np.nan)
+        i = int(np.searchsorted(self.t, t))
+        found = i < len(self.t) and self.t[i] == t
+        return np.asarray(self.values[i]) if found else np.full(self.width, np.nan)

@@ -1,18 +1,19 @@
 """The one loop: take spans, run their steps side by side, and sample what they ask for."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, FloatArray
 from .._evaluation import Points
 from .._sampling import Caller
 from ._best_effort import best_effort
 from ._choice import Menus
 from ._goal import Goal
-from ._job import Job, Noisy, Notes
+from ._job import Job, Noisy, Notes, Unbounded
 from ._request import Request
 from ._samples import OutOfCalls, Samples, Task, together
 from ._spans import Fitted, Outcome, Span, StandIn, Tail, unknown
@@ -20,10 +21,12 @@ from ._steps import step
 from ._survey import first_body, first_look, survey
 from ._tails import carry_on
 
+_Result = TypeVar("_Result")
+
 _WAIT = 0.4  # in rank: spans this near to the lowest are worked on with it
 _ABOVE_NOISE = 3.0  # how far above a level of noise the goal is set
-_MOST_PASSES = 6
-_LOOSEST = 0.5
+_LOOSEST = 0.3  # no goal is set higher
+_FREE_CALLS = 20  # of a formula that stands in for g, for each call of g that is allowed
 
 
 class _TurnedComplex(Exception):
@@ -37,25 +40,56 @@ class Result:
     noise: float  # the level to which the goal was loosened, or 0
 
 
-def _cover(
-    job: Job, spans: list[Span], report: Callable[[list[Fitted]], None]
-) -> Task[list[Fitted]]:
+@dataclass(eq=False)
+class _Source:
+    """Takes samples for tasks, while the calls last."""
+
+    samples: Samples
+    call: Callable[[Points], Array]
+    calls_left: int
+
+    def run(self, task: Task[_Result]) -> _Result:
+        while True:
+            try:
+                wishes = next(task)
+            except StopIteration as stop:
+                result: _Result = stop.value
+                return result
+            self._grant(wishes)
+
+    def _grant(self, wishes: list[Points]) -> None:
+        """Sample the wishes that fit, in their order. Of the very first, a part is better than none."""
+        samples, room, granted = self.samples, self.calls_left, []
+        for wish in wishes:
+            if len(wish.t) <= room or not len(samples):
+                granted.append(Points(*(part[:room] for part in wish)))
+                room -= len(granted[-1].t)
+        if not granted:
+            return
+        points = samples.missing(Points(*map(np.concatenate, zip(*granted, strict=True))))
+        was_real = len(samples) and not samples.complex
+        self.calls_left -= len(points.t)
+        samples.add(points, self.call(points))
+        if was_real and samples.complex:
+            raise _TurnedComplex
+
+
+def _cover(job: Job, spans: list[Span], report: Callable[[int, float], None]) -> Task[list[Fitted]]:
     """Work on the spans until all are pieces."""
     waiting, pieces, tails = list(spans), [], []
     active: list[tuple[Span, Task[Outcome]]] = []
     while waiting or active:
-        lowest = min(span.rank for span in [*waiting, *(span for span, _ in active)])
-        due = active + [(span, step(job, span)) for span in waiting if span.rank <= lowest + _WAIT]
-        waiting, active = [span for span in waiting if span.rank > lowest + _WAIT], []
+        limit = _WAIT + min(span.rank for span in [*waiting, *(span for span, _ in active)])
+        due = active + [(span, step(job, span)) for span in waiting if span.rank <= limit]
+        waiting, active = [span for span in waiting if span.rank > limit], []
         wishes: list[Points] = []
-        while due:
-            span, task = due.pop()
+        for span, task in due:  # the list grows, so that new spans join this very batch
             try:
                 wishes += next(task)
                 active.append((span, task))
             except StopIteration as stop:
                 for item in stop.value:
-                    if isinstance(item, Span) and item.rank <= lowest + _WAIT:
+                    if isinstance(item, Span) and item.rank <= limit:
                         due.append((item, step(job, item)))
                     elif isinstance(item, Span):
                         waiting.append(item)
@@ -63,7 +97,7 @@ def _cover(
                         tails.append(item)
                     else:
                         pieces += _fit_stand_in(job, item) if isinstance(item, StandIn) else [item]
-        report(pieces)
+        report(len(pieces) + len(active) + len(waiting), job.notes.latest_error)
         if wishes:
             yield wishes
     for tail in tails:
@@ -74,104 +108,93 @@ def _cover(
 
 def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
     """Return pieces for a formula that costs nothing. They inherit its errors."""
-    span, tested, samples = stand_in.span, stand_in.tested, Samples(*job.request.ends)
-    samples.complex = job.samples.complex
+    tested, samples = stand_in.tested, Samples(*job.request.ends)
     goal = replace(job.goal, rtol=max(job.goal.rtol / 2, 1e-14))
-    request = replace(job.request, d=None, distances=False)
-    own = replace(job, request=request, samples=samples, goal=goal, free=True, notes=Notes())
+    own = replace(job, samples=samples, goal=goal, free=True, notes=Notes())
 
-    def values(points: Points) -> Array:
+    def call(points: Points) -> Array:
         return np.ascontiguousarray(stand_in.formula(points.t)).view(
-            complex if samples.complex else float
+            complex if goal.complex else float
         )
 
-    span = Span(*(replace(end, law=None, cancellation=None, probed=True) for end in span.ends))
-    pieces: list[Fitted] = _run(
-        _cover(own, [span], lambda _: None), samples, values, [20 * job.request.max_calls]
+    span = Span(
+        *(replace(end, law=None, cancellation=None) for end in stand_in.span.ends),
+        least=stand_in.span.least,
     )
+    source = _Source(samples, call, _FREE_CALLS * job.request.max_calls)
+    pieces = source.run(_cover(own, [span], lambda *_: None))
     for i, piece in enumerate(pieces):
-        rows = (piece.low <= tested.t) & (tested.t <= piece.high)
-        more = float(tested.errors[rows].max(initial=0))
-        pieces[i] = replace(piece, errors=piece.errors + more, cause=piece.cause or tested.cause)
+        inherited = tested.errors[(piece.low <= tested.t) & (tested.t <= piece.high)].max(initial=0)
+        pieces[i] = replace(piece, errors=piece.errors + inherited)
     return pieces
 
 
-def _run(
-    task: Task[list[Fitted] | Job | None],
-    samples: Samples,
-    call: Callable[[Points], Array],
-    budget: list[int],
-):
-    """Run a task to its end, granting its wishes in order while `budget` lasts."""
-    while True:
-        try:
-            wishes = next(task)
-        except StopIteration as stop:
-            return stop.value
-        room, granted = budget[0], []
-        for wish in wishes:
-            if len(wish.t) <= room or not len(samples.t):
-                granted.append(Points(*(part[: max(room, 0)] for part in wish)))
-                room -= len(granted[-1].t)
-        if granted:
-            points = samples.missing(Points(*map(np.concatenate, zip(*granted, strict=True))))
-            was_real = len(samples.t) and not samples.complex
-            budget[0] -= len(points.t)
-            samples.add(points, call(points))
-            if was_real and samples.complex:
-                raise _TurnedComplex
+def is_single(values: FloatArray) -> bool:
+    """Say whether values come from float32 arithmetic, and not from a few round numbers."""
+    values = values[np.isfinite(values)]
+    long = np.unique(values[np.frexp(values)[0] * 2**16 % 1 != 0])
+    return bool(len(long) > 4 and np.all(values.astype(np.float32) == values))
 
 
 class Search:
     """Passes over the domain, each with its own goal. They share their samples."""
 
     def __init__(self, request: Request, caller: Caller, menus: Menus, free: bool = False) -> None:
-        self.request, self.caller, self.menus, self.free = request, caller, menus, free
-        self.samples, self._budget = Samples(*request.ends), [request.max_calls]
+        self._request, self._caller, self._menus, self._free = request, caller, menus, free
+        self._source = _Source(Samples(*request.ends), caller, request.max_calls)
         edges = [request.low, *request.points, request.high]
-        self._spans = [Span(unknown(a), unknown(b)) for a, b in zip(edges, edges[1:], strict=False)]
+        self._spans = [Span(unknown(low), unknown(high)) for low, high in pairwise(edges)]
 
     def run(self, rtol: float) -> Result:
         """Return pieces that meet `rtol`, or else the level of g's noise."""
-        noise, passes = 0.0, 0
+        noise, peaks = 0.0, True
         while True:
             try:
-                job, pieces = self._pass(
-                    max(rtol, noise), final=passes >= _MOST_PASSES or noise >= _LOOSEST
-                )
-                return Result(job, pieces, noise)
+                return Result(*self._pass(max(rtol, noise), peaks), noise)
             except Noisy as found:
-                noise = min(max(_ABOVE_NOISE * found.level, 3 * max(noise, rtol)), _LOOSEST)
-                passes += 1
+                noise = min(_ABOVE_NOISE * max(found.level, noise, rtol), _LOOSEST)
+            except Unbounded:
+                peaks = False
             except _TurnedComplex:
                 pass
 
-    def _pass(self, rtol: float, final: bool) -> tuple[Job, list[Fitted]]:
-        request, samples = self.request, self.samples
-        goal = Goal(rtol=rtol, relative=request.relative, complex=samples.complex)
+    def _pass(self, rtol: float, peaks: bool) -> tuple[Job, list[Fitted]]:
+        request, source, samples = self._request, self._source, self._source.samples
         job = Job(
-            request,
-            samples,
-            self.menus,
-            goal,
-            first_body(request),
-            self.caller.errors,
-            self.free or final,
+            request=request,
+            samples=samples,
+            menus=self._menus,
+            goal=Goal(rtol=rtol, relative=request.relative, complex=samples.complex),
+            body=first_body(request),
+            errors=self._caller.errors,
+            free=self._free or rtol >= _LOOSEST,
         )
         job.notes.breaks.update(request.points)
+        samples.void.clear()
         try:
             looks = [first_look(job, span) for span in self._spans]
-            self._go(together(*looks, samples.ask(request.points)))
-            job = replace(job, goal=replace(goal, complex=samples.complex))
-            job = self._go(survey(job, self._spans))
+            source.run(together(samples.ask(request.points), *looks))
+            goal = replace(job.goal, complex=samples.complex)
+            if is_single(samples.values):
+                goal = replace(goal, underflow=4 * float(np.finfo(np.float32).tiny))
+            job = source.run(survey(replace(job, goal=goal), self._spans, peaks))
         except OutOfCalls:
             size = float(np.abs(samples.inside(*request.ends)[1]).max(initial=0))
-            job = replace(job, goal=replace(goal, complex=samples.complex, size=size))
+            job = replace(job, goal=replace(job.goal, complex=samples.complex, size=size))
             return job, [best_effort(job, span) for span in self._spans]
-        return job, self._go(_cover(job, self._spans, self._report))
+        return job, source.run(_cover(job, self._spans, self._caller.report))
 
-    def _go(self, task):
-        return _run(task, self.samples, self.caller, self._budget)
+    def within(self, result: Result, most: int) -> Result:
+        """Return the best that the samples allow with at most `most` nodes."""
+        rtol = max(result.job.goal.rtol, 1e-15)
+        while nodes(result.pieces) > most and rtol < _LOOSEST / 10:
+            rtol *= 10
+            result = self.run(rtol)
+        if nodes(result.pieces) <= most:
+            return result
+        whole = Span(unknown(self._request.low), unknown(self._request.high))
+        return replace(result, pieces=[best_effort(result.job, whole, most)])
 
-    def _report(self, pieces: list[Fitted]) -> None:
-        self.caller.report(len(pieces), math.nan)
+
+def nodes(pieces: list[Fitted]) -> int:
+    return sum(piece.piece.n for piece in pieces)

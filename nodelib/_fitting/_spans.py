@@ -66,7 +66,6 @@ class End:
     power: FloatArray | None = None
     focus: Focus | None = None
     cancellation: Cancellation | None = None
-    probed: bool = False  # whether it has been searched for cancellation
     rate_doubted: bool = False  # whether it has proved less smooth than its rate suggests
 
 
@@ -84,6 +83,7 @@ class Span:
     low: End
     high: End
     rank: float = 0.0  # spans of high rank wait, so that a budget is spent from the body outward
+    least: int = 0  # Chebyshev points, if fewer are known not to do
     smooth: bool = False  # whether what looked like noise here has proved to be fine detail
 
     @property
@@ -99,7 +99,7 @@ class Span:
 
     def split(self, left: End, right: End | None = None) -> list["Span"]:
         """Return the two parts: `left` ends the first, and `right` begins the second."""
-        return [replace(self, high=left), replace(self, low=right or left)]
+        return [replace(self, high=left, least=0), replace(self, low=right or left, least=0)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._evaluation import constant
 from ._best_effort import best_effort
-from ._chebyshev import needed_size
+from ._chebyshev import is_resolved, needed_size
 from ._ends import cut_off, demoted, examine
 from ._failures import refuse
 from ._floats import floats_between
 from ._job import Job
 from ._noisy import by_noise, check_body
-from ._remedies import UNRESOLVED, by_level, by_place, by_poles, halve, open_at
+from ._remedies import by_hole, by_level, by_place, by_poles, halve, open_at
 from ._rule_fit import fit_rule
 from ._samples import OutOfCalls, Task, together
 from ._series_fit import FEWEST, MOST, Attempt, attempt, next_size
@@ -95,13 +95,14 @@ def _for_series(job: Job, span: Span) -> Task[Outcome]:
 def _refine(job: Job, setting: Setting) -> Task[Outcome]:
     """Add samples until the series passes, or until they show what else to do."""
     span, variable = setting.span, setting.variable
-    n = 2 * FEWEST if variable.bend else FEWEST
+    n = max(2 * FEWEST if variable.bend else FEWEST, span.least)
     while True:
         tried = yield from attempt(job, setting, n)
         if isinstance(tried, float):
             if any(tried == end.reach != end.at for end in span.ends):
                 yield from refuse(job, tried)
             return open_at(job, span, tried)
+        job.notes.latest_error = tried.trial.error * job.goal.tolerance
         if tried.trial.error <= 1:
             return _accept(job, setting, tried)
         n, needed = tried.data.n, needed_size(tried.trial.fit.decay, tried.trial.error)
@@ -111,7 +112,7 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         ):
             return outcome
         most = MOST if variable.kind == "linear" else _MOST_MAPPED
-        if variable.kind != "linear" and tried.trial.error * job.goal.tolerance > UNRESOLVED:
+        if variable.kind != "linear" and not is_resolved(tried.trial.fit.decay):
             most //= 2
         if no_room or n >= MOST or (n >= 0.85 * most and needed > MOST):
             return halve(job, setting, tried)
@@ -124,6 +125,8 @@ def _remedy(
     span, n = setting.span, tried.data.n
     if needed < 2 * n and needed < _EASY:
         return None
+    if outcome := by_hole(job, setting, tried):
+        return outcome
     if judged and needed >= _EASY and (outcome := (yield from by_noise(job, setting, tried))):
         return outcome
     if (outcome := by_level(job, setting, tried)) or not judged:

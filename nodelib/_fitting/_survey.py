@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base import FloatArray
+from ._cancelling import cancelling_end
 from ._goal import Body
 from ._job import Job
 from ._ladders import find_law, first_rungs, ray_of
@@ -139,7 +140,8 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
         return typical or float(sizes[sizes > 0].min(initial=1.0))
     unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
     knee = min(int(unlike.max(initial=-1)) + 1, len(walk) - 1)
-    size = float(np.abs(walk.values[knee]).max())
+    near = np.abs(walk.values[np.abs(walk.v - walk.v[knee]) < 1]).max(axis=1)
+    size = float(np.median(near[near > 0])) if near.any() else typical
     # If g has died out long before the body that we took for it, the knee is all there is.
     return min(size, typical) if typical > size * 1e-6 or not unlike.size else size * 1e-2
 
@@ -151,23 +153,34 @@ def _typical(job: Job, spans: list[Span]) -> float:
     return float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 0.0
 
 
-def survey(job: Job, spans: list[Span]) -> Task[Job]:
-    """Return the job with the body and the size of g, as far as a first look shows them."""
+def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
+    """Return the job with the body and the size of g, as far as a first look shows them.
+
+    With `peaks`, the size may be the height of a narrow one.
+    """
     request, samples = job.request, job.samples
     yield from together(*(first_look(job, span) for span in spans))
-    for t in _scans(request, job.body):
+    scans = _scans(request, job.body)
+    # A g that is all zero so far is the likeliest to hide a narrow peak.
+    for t in scans[: 2 if np.nan_to_num(samples.values).any() else None]:
         room = request.max_calls - len(samples.t) > 2 * len(t)
         if _is_level(job) and room:
             yield from samples.ask(t[(request.low < t) & (t < request.high)])
     typical = _typical(job, spans)
+    # Where a formula cancels, its values may be anything, and must not count towards its size.
+    job = replace(job, goal=replace(job.goal, size=typical))
+    ends = [(span, side) for span in spans for side in (0, 1)]
+    cancelling = yield from together(*(cancelling_end(job, ray_of(job, *end)) for end in ends))
     peak = max((yield from together(*(_climb(job, span, typical) for span in spans))))
+    job.notes.size_is_a_peak = peaks and peak > _SPIKE * typical > 0
+    peak = peak if peaks else min(peak, _SPIKE * typical)
     if not request.bounded:
         body = yield from _locate(job)
         fading = Body(body.center, _FADING_FROM * body.width)
         job = replace(job, body=body, goal=replace(job.goal, fading=fading))
         typical = _typical(job, spans) or typical
     job = replace(job, goal=replace(job.goal, size=max(peak, typical)))
-    rays = [ray_of(job, span, side) for span in spans for side in (0, 1)]
+    rays = [ray_of(job, *end) for end, found in zip(ends, cancelling, strict=True) if not found]
     laws = yield from together(*(find_law(job, ray) for ray in rays))
     bounded, unbounded = [typical], []
     for ray, law in zip(rays, laws, strict=True):

@@ -11,18 +11,22 @@ import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 
 from .._base import FloatArray
-from .._evaluation import Series, constant
+from .._evaluation import Series, constant, log_ratio
 from ._goal import EPSILON
 from ._job import Job
-from ._rays import walk_along
+from ._rays import Walk, walk_along
 from ._settings import points_at, variable_for
 from ._spans import Fitted, Focus, Tail
 
 _OVERFLOW, _UNDERFLOW = 710.0, -746.0  # of log|g|
-_AT_THE_END = 650.0  # from this |log|g|| on, so little is left that any smooth guess serves
+_AT_THE_END = 0.92  # from this share of the range of log|g| on, so little is left that any smooth guess serves
 _WINDOWS = (0.12, 0.3, 0.6, 0.8)  # of the last log|g|: where the samples for a law begin
 _SPARE = 3  # samples beyond a law's unknowns
-_TERMS = 28
+_TERMS = 28  # of the series that holds a law
+_GUESS_DEGREES, _GUESS_WINDOW = (
+    (10, 8),
+    250.0,
+)  # a smooth guess and its rival, over so much of log|g|
 
 Term = Callable[[FloatArray], FloatArray]
 Curve = Callable[[FloatArray], FloatArray]
@@ -66,75 +70,81 @@ def _curve(terms: Sequence[Term], parts: FloatArray, offset: float) -> Curve:
     return lambda w: offset + np.column_stack([term(w) for term in terms]) @ parts
 
 
-def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, last: float) -> Curve:
+def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, degree: int) -> Curve:
     """Return a polynomial in v through the last stretch of the piece before the tail."""
-    ray = tail.ray
-    inner = neighbour.low if ray.side else neighbour.high
-    room = depth - float(ray.depth(np.array([abs(inner - ray.origin)]))[0])
-    w = -min(room, depth if depth > 1 else 1) * 0.5 ** np.arange(40.0)
-    logs = np.log(np.abs(neighbour.piece.values(ray.t(depth + w))[:, 0]))
-    length = -w[np.argmax(np.abs(logs - last) < 80)]
-    w = length * (np.cos(np.linspace(0, np.pi, 24)) - 1) / 2
-    logs = np.log(np.abs(neighbour.piece.values(ray.t(depth + w))[:, 0]))
-    return Chebyshev.fit(w, logs, 6)  # type: ignore[return-value]
+    ray, inner = tail.ray, neighbour.low if tail.ray.side else neighbour.high
+
+    def logs(w: FloatArray) -> FloatArray:
+        return np.asarray(np.log(np.abs(neighbour.piece.values(ray.t(depth + w))[:, 0])))
+
+    room = min(depth - ray.depth_of(abs(inner - ray.origin)), max(depth / 2, 1))
+    lengths = room * 0.8 ** np.arange(80.0)
+    length = lengths[np.argmax(np.abs(logs(-lengths) - logs(np.zeros(1))) < _GUESS_WINDOW)]
+    w = length * (np.cos(np.linspace(0, np.pi, 6 * degree)) - 1) / 2
+    guess: Curve = Chebyshev.fit(w, logs(w), degree)
+    return guess
+
+
+def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curve, float]:
+    """Return log|g| beyond the walk, as a function of the further depth, and its error."""
+    logs, depth = np.log(np.abs(walk.values[:, 0])), float(walk.v[-1])
+    law, miss = asymptote(walk.v, logs)
+    little_left = abs(logs[-1]) > _AT_THE_END * job.goal.log_range
+    if not little_left and not (miss and depth > tail.ray.last - 20):
+        return law, float(bool(miss))
+    guess, rival = (_smooth_guess(tail, neighbour, depth, degree) for degree in _GUESS_DEGREES)
+    # Among the last floats before an end, the promise itself allows for the rounding of t.
+    w = np.array([max(tail.ray.last - depth - 28, 0)])
+    return guess, 0.0 if little_left else float(np.abs(guess(w) - rival(w))[0] * w.any())
+
+
+def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:
+    """Return the curve from the frontier to `reach`. If `endless`, its slope goes on as a power."""
+    ray, distance, (low, high) = tail.ray, float(walk.distance[-1]), sorted((tail.frontier, reach))
+    variable = variable_for(low, high, Focus(ray.origin, distance, "wide"), ray.origin)
+    t = points_at(variable, np.cos(np.pi * (np.arange(2 * _TERMS) + 0.5) / (2 * _TERMS)), low, high)
+    log_r = variable.log_distance(t)
+    logs = curve(ray.sign * log_ratio(np.abs(t - ray.origin), distance)) - curve(np.zeros(1))
+    power = float((logs[0] - logs[-1]) / (log_r[0] - log_r[-1])) if endless else 0.0
+    x, rows = np.unique(variable.x(t), return_index=True)
+    q = chebyshev.chebfit(x, (logs - power * log_r)[rows], min(_TERMS, len(x) // 2 + 1) - 1)
+    q = chebyshev.chebtrim(q, 500 * EPSILON)[:, None]
+    return Series(variable, p=walk.values[-1:], q=q, power=np.array([power]), floor=np.zeros(1))
 
 
 def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
     """Return the pieces from the frontier to the end of the ray."""
-    ray, goal = tail.ray, job.goal
-    walk = walk_along(job.samples, ray, goal)
+    ray, walk = tail.ray, walk_along(job.samples, tail.ray, job.goal)
     walk = walk.only((walk.t <= tail.frontier) if ray.side else (walk.t >= tail.frontier))
     last, depth = walk.values[-1], float(walk.v[-1])
     logs = np.log(np.abs(walk.values).max(axis=1))
-    at_the_end = abs(logs[-1]) > _AT_THE_END or depth > ray.last - 40
-    scale = goal.scale(walk.t[-1:], walk.values[-1:]).max(axis=1)
+    scale = job.goal.scale(walk.t[-1:], walk.values[-1:]).max(axis=1)
 
     def fitted(a: float, b: float, piece: Series, error: float) -> Fitted:
         return Fitted(min(a, b), max(a, b), piece, walk.t[-1:], np.array([error]), scale, "early")
 
-    oscillates = np.any(walk.values[logs / logs[-1] > _WINDOWS[-1], 0] * np.sign(last[0]) < 0)
-    if len(last) > 1 or oscillates:
-        limit = np.where(logs[-1] > 0, np.copysign(np.inf, last), 0.0)
-        job.notes.limits[ray.end, ray.side] = limit
-        return [fitted(tail.frontier, ray.end, constant(limit), float(not at_the_end))]
-    law, miss = asymptote(walk.v, logs)
-    if miss and at_the_end:
-        law, miss = _smooth_guess(tail, neighbour, depth, float(logs[-1])), 0.0
-    w = np.geomspace(1e-6, 1, 600) * (ray.last - depth)
-    ahead = law(w)
-    # A guess that turns back has been carried too far.
-    turns = np.append(False, np.diff(ahead) * (logs[-1] - logs[-2]) < 0) & (
-        abs(logs[-1]) > _AT_THE_END
-    )
+    def beyond(start: float, growing: bool, error: float) -> Fitted:
+        limit = job.notes.limits[ray.end, ray.side] = (
+            np.copysign(np.inf, last) if growing else 0 * last
+        )
+        return fitted(start, ray.end, constant(limit), error)
+
+    if len(last) > 1 or np.any(
+        walk.values[logs / logs[-1] > _WINDOWS[-1], 0] * np.sign(last[0]) < 0
+    ):
+        early = abs(logs[-1]) < _AT_THE_END * job.goal.log_range
+        return [beyond(tail.frontier, logs[-1] > 0, float(early))]
+    curve, error = _curve_of(job, tail, walk, neighbour)
+    w = np.geomspace(1e-9, 1, 900) * (ray.last - depth)
+    ahead, growing = curve(w), bool(logs[-1] > logs[-2])
+    # A guess that turns back on its way out of the range has been carried too far.
+    turns = np.append(False, (np.diff(ahead) > 0) != growing) & (np.abs(ahead - logs[-1]) > 1)
     past = np.flatnonzero((ahead > _OVERFLOW) | (ahead < _UNDERFLOW) | turns)
     reach = float(ray.t(depth + w[past[:1]])[0]) if past.size else ray.last_float
-    low, high = sorted((tail.frontier, reach))
-    growing = ahead[past[0] if past.size else -1] > logs[-1]
-    limit = np.copysign(np.inf, last) if growing else 0 * last
-    job.notes.limits[ray.end, ray.side] = limit
-    error = 1.0 if miss else 0.0
-    if low == high:
-        return [fitted(low, ray.end, constant(limit), error)]
-    variable = variable_for(
-        low, high, Focus(ray.origin, float(walk.distance[-1]), "wide"), ray.origin
-    )
-
-    def logs_at(x: FloatArray) -> FloatArray:
-        t = points_at(variable, x, low, high)
-        return law(
-            ray.depth(np.abs(t - ray.origin) / walk.distance[-1] * ray.unit)
-            if False
-            else ray.sign * np.log(np.abs(t - ray.origin) / walk.distance[-1])
-        )
-
-    # The slope at the far end goes into the power, which then holds beyond the last float too.
-    x = np.cos(np.pi * (np.arange(2 * _TERMS) + 0.5) / (2 * _TERMS))
-    t = points_at(variable, x, low, high)
-    log_r, wanted = variable.log_distance(t), logs_at(x)
-    power = 0.0 if past.size else float((wanted[0] - wanted[-1]) / (log_r[0] - log_r[-1]))
-    q = chebyshev.chebfit(variable.x(t), wanted - logs[-1] - power * log_r, _TERMS - 1)
-    q = chebyshev.chebtrim(q, 32 * EPSILON)[:, None]
-    piece = Series(variable, p=last[None], q=q, power=np.array([power]), floor=np.zeros(1))
-    if not past.size or reach == ray.last_float:
+    rest = beyond(reach, growing, error)
+    if reach == tail.frontier:
+        return [rest]
+    piece = _as_series(curve, tail, walk, reach, endless=not past.size)
+    if reach == ray.last_float:
         return [fitted(tail.frontier, ray.end, piece, error)]
-    return [fitted(low, high, piece, error), fitted(reach, ray.end, constant(limit), error)]
+    return [fitted(tail.frontier, reach, piece, error), rest]

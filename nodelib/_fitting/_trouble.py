@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import FloatArray
 from ._chebyshev import nearest_to_slots
-from ._differences import differences
+from ._differences import differences, turns
 from ._edges import Finding, rounding_of, zoom
 from ._goal import EPSILON
 from ._job import Job
@@ -28,6 +28,7 @@ class Trouble:
     local: bool  # whether much of the span is far smoother
     places: int  # how many separate places are about as rough
     at_end: int | None  # the side of the span that it touches
+    oscillating: bool  # whether g turns too often for the samples to follow it
     faint: bool  # whether it shows better in what the fit left over than in g
 
 
@@ -47,10 +48,12 @@ def find_trouble(attempt: Attempt) -> Trouble:
     of_misses = differences(x, trial.misses[rows], order)[0]
     rough = np.minimum(of_values, of_misses)
     worst = int(np.argmax(rough))
+    stands_out = rough[worst] > _STANDS_OUT * np.quantile(rough, 1 / 3)
     return Trouble(
         low=float(t[worst]),
         high=float(t[worst + order]),
-        local=bool(rough[worst] > _STANDS_OUT * np.quantile(rough, 1 / 3)),
+        local=bool(stands_out and np.mean(rough > rough[worst] / _ALIKE) < 0.5),
+        oscillating=turns(trial.target[rows], 0) > len(rows) / 4,
         places=count_places(rough, order),
         at_end={0: 0, len(rough) - 1: 1}.get(worst),
         faint=bool(np.abs(trial.misses).max() < 1e-3 * np.ptp(trial.target, axis=0).max()),

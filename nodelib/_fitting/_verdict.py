@@ -38,8 +38,6 @@ def _believed(job: Job, pieces: list[Fitted]) -> tuple[FloatArray, FloatArray]:
     """Return the samples that the pieces were tested on."""
     t, values = job.samples.inside(*job.request.ends)
     kept = np.ones(len(t), bool)
-    for (end, _), reach in job.notes.cancelling.items():
-        kept &= ~((min(end, reach) < t) & (t < max(end, reach)))
     for piece in pieces:
         if piece.cause == "early":
             kept &= ~((piece.low < t) & (t < piece.high))
@@ -81,7 +79,7 @@ def judge(result: Result, calls: int) -> tuple[Model, list[float]]:
         complex=job.samples.complex,
         promise=promise,
         error_estimate=error if request.relative else error * size,
-        converged=error <= request.rtol and finished and not job.notes.cancelling,
+        converged=error <= request.rtol and finished and not any(job.notes.cancelling.values()),
         calls=calls,
         sample_t=t,
         sample_values=values,
@@ -110,9 +108,11 @@ def complaint(result: Result, model: Model, errors: list[float], limited: bool) 
     """Return the warning that the result calls for. `limited` says that `n` kept it from more."""
     job, promise = result.job, model.promise
     cancelled = " ".join(
-        f"g loses its digits to cancellation towards t={end:g}, so past t={reach:.3g} the result is "
-        "carried on from better samples. Rewriting g with expm1, log1p or a series would avoid that."
-        for (end, _), reach in job.notes.cancelling.items()
+        f"g loses its digits to cancellation towards t={end.at:g}, so from {abs(end.reach - end.ray.origin):.2g} "
+        f"{'out' if end.ray.infinite else 'before it'} the result is carried on from better samples. "
+        "Rewriting g with expm1, log1p or a series would avoid that."
+        for end in job.notes.cancelling.values()
+        if end and end.ray
     )
     if model.converged:
         return cancelled or None
