@@ -1,6 +1,7 @@
 """The stand-in for a user's function."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from .._base import (
 from .._evaluation import Evaluator, pieces_kernel, straight_to_c
 from ._file import model_data, model_image, read_model
 from ._model import Model
+
+if TYPE_CHECKING:
+    from .._vetting import Check
 
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
@@ -59,7 +63,10 @@ class Approximation(Evaluator):
 
     @property
     def error_estimate(self) -> float:
-        """An estimate of the largest absolute error, with declared blow-ups divided out."""
+        """An estimate of the largest error: absolute, or relative for ``relative=True``.
+
+        Where an unbounded g is larger than in the body of its domain, the error grows with it.
+        """
         return self._model.error_estimate
 
     def __call__(
@@ -122,6 +129,57 @@ class Approximation(Evaluator):
             self._refuse_outside(points)
         return self._model.shaped(differentiate(self._model, points.reshape(-1)), points.shape)
 
+    def antiderivative(self, start: float | None = None) -> "Approximation":
+        """Return the integral from `start`, by default the left end, as a function of its limit.
+
+        That of a relative approximation of one sign is relative too. g is not called.
+        """
+        from .._calculus import antiderivative
+
+        if start is not None:
+            start = real("start", start)
+            self._refuse_outside(np.array([start]))
+        return Approximation(antiderivative(self._model, start))
+
+    def inverse(self) -> "Approximation":
+        """Return the inverse of a monotone, real function, on its range. g is not called."""
+        from .._calculus import inverse
+
+        return Approximation(inverse(self._model))
+
+    def roots(self) -> Array:
+        """Return the real zeros, sorted. A tail that is merely below the tolerance has none."""
+        from .._calculus import roots
+
+        return roots(self._model)
+
+    def check(
+        self,
+        g: Callable[..., Any],
+        calls: int = 1000,
+        *,
+        workers: Any = 1,
+        distances: bool = False,
+        vectorized: bool | None = None,
+        progress: bool | None = None,
+    ) -> "Check":
+        """Compare with g at `calls` new points, in the body of the domain and of every size.
+
+        The result has the worst `error`, `where` it is, and whether the promise held: `passed`.
+        The other arguments are those of `approximate`.
+        """
+        from .._vetting import check
+
+        return check(
+            self,
+            g,
+            calls,
+            workers=workers,
+            distances=distances,
+            vectorized=vectorized,
+            progress=progress,
+        )
+
     def plot(self, ax: Any = None) -> Any:
         """Draw the function and its nodes with Matplotlib, and return the axes."""
         from .._plots import plot_approximation
@@ -139,6 +197,7 @@ class Approximation(Evaluator):
 
     def __repr__(self) -> str:
         facts = [f"shape={self._shape}"] * bool(self._shape) + ["complex"] * self._model.complex
+        facts += ["relative"] * self._model.promise.relative
         facts += [f"n={self.n}", f"calls={self.calls}", f"error_estimate={self.error_estimate:.1e}"]
         return f"<Approximation on {self.domain}: {', '.join(facts)}, converged={self.converged}>"
 

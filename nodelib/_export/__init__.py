@@ -1,0 +1,1 @@
+"""An approximation as C or Fortran source that needs no nodelib."""

@@ -1,0 +1,1 @@
+"""Auditing an approximation against its function, on points that it has not seen."""
