@@ -9,12 +9,11 @@ from .._approximations import SMALLEST, Model, magnitudes
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._fitting import OUTWARD
 from ._accuracy import EPSILON, body
-from ._beyond import beyond, last_float
 from ._curves import Curve
 from ._derived import derived, edges_of, fit_error
-from ._integral import diverges, expected_error, is_doubtful, overflows
+from ._integral import diverges, expected_error, is_divergent, is_doubtful
+from ._integrands import beyond, integrands, last_float
 from ._panels import between, integrals, mesh
-from ._slow_tails import SlowTails, integrand
 from ._tabulation import Span, spans_between, tabulate
 
 _NODES_A_SPAN = 40  # of f; so no feature of f can fall between the points of a span
@@ -33,20 +32,19 @@ def _running(terms: FloatArray) -> FloatArray:
 class _Leg:
     """A piece, or the part of it on one side of the start. `side` is 1 to the right of that."""
 
-    def __init__(self, model: Model, curve: Curve, ends: list[float], side: int) -> None:
+    def __init__(self, curve: Curve, ends: list[float], side: int) -> None:
         self.curve, self.ends, self.side = curve, ends, side
         past, inner = np.zeros((2, 4, curve.width)), list(ends)
         self.diverges = [False, False]
         for end in (0, 1):
             if ends[end] == (curve.low, curve.high)[end]:
-                total, doubt = beyond(model, curve, end)
+                total, doubt = beyond(curve, end), curve.doubt(end)
                 past[end] = total, 8 * EPSILON * np.abs(total), np.abs(total), doubt
                 inner[end] = last_float(curve, end)
-                self.diverges[end] = bool(np.isinf(total).any()) and not overflows(curve, end)
+                self.diverges[end] = is_divergent(curve, end, total)
         self.knots = mesh(curve, min(inner), max(inner))
         totals, roundings = integrals(curve, between(curve, self.knots[:-1], self.knots[1:]))
         panels = np.stack([totals, roundings, np.abs(totals), np.zeros(totals.shape)], axis=1)
-        past[1 - side, _DOUBT] += curve.doubt if isinstance(curve, SlowTails) else 0
         self._terms = np.concatenate([past[:1], panels, past[1:]])[:: 2 * side - 1]
         self._terms[:, _TOTAL] *= OUTWARD[side]
 
@@ -70,13 +68,10 @@ class _Primitive:
     def __init__(self, model: Model, start: float) -> None:
         self.edges = np.union1d(model.pieces.edges, [start])
         self.legs = [
-            _Leg(model, integrand(model, index, low, high), [low, high], int(low >= start))
-            for index, low, high in zip(
-                model.pieces.index(self.edges[:-1]),
-                self.edges[:-1].tolist(),
-                self.edges[1:].tolist(),
-                strict=True,
-            )
+            _Leg(curve, [low, high], int(low >= start))
+            for curve in integrands(model, *model.domain)
+            for low, high in ((curve.low, min(start, curve.high)), (max(start, curve.low), curve.high))
+            if low < high
         ]
         for t in [leg.ends[end] for leg in self.legs for end in (0, 1) if leg.diverges[end]]:
             if t not in model.domain:

@@ -6,7 +6,7 @@ its digits. Callers silence NumPy.
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
@@ -20,7 +20,7 @@ from .._store import SingleExp
 
 # Logarithms of distance past the outermost nodes. What is left of g's bends dies out
 # exponentially there, so the gaps may grow.
-_LADDER = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
+LADDER = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
 _CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
 _LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
 
@@ -43,6 +43,36 @@ class Split(NamedTuple):
 class Slope(NamedTuple):
     values: FloatArray
     sharpness: FloatArray  # what turns an error of the values into one of the slope, for each t
+
+
+class Curve(Protocol):
+    """What integrals need of a piece. Side 0 is its left edge, and side 1 its right."""
+
+    low: float
+    high: float
+    width: int
+    core: float  # the distance from the origin within which t serves better than its logarithm
+
+    @property
+    def piece(self) -> Piece: ...
+
+    def origins(self, t: FloatArray) -> FloatArray:
+        """Return the point from which each t is best measured."""
+
+    def is_open(self, side: int) -> bool:
+        """Say whether a part of the integral lies past the last float before an edge."""
+
+    def knots(self, density: float) -> FloatArray:
+        """Return points, `density` to a node, between which the curve is simple."""
+
+    def split(self, base: FloatArray, step: FloatArray) -> Split:
+        """Return the values at ``base + step``."""
+
+    def rest(self, side: int) -> FloatArray:
+        """Return the integral from the `extreme` distance to an open edge."""
+
+    def doubt(self, side: int) -> FloatArray:
+        """Return the error of the integral up to an edge, beyond what that of f implies."""
 
 
 def extreme(edge: float) -> float:
@@ -85,16 +115,13 @@ class SeriesCurve:
         self.width, self._origin = len(piece.power), piece.variable.origin
         self._centered = replace(piece, variable=replace(piece.variable, origin=0.0))
         self._pointed = piece.variable.kind == "log" or bool(piece.power.any())
-        # The distance from the origin within which t is a better variable than its logarithm.
         plain = piece.variable.unit if piece.variable.kind == "sinh" else math.inf
         self.core = 0.0 if self._pointed else plain
 
     def origins(self, t: FloatArray) -> FloatArray:
-        """Return the point from which each t is best measured."""
         return np.full(len(t), self._origin)
 
     def is_open(self, side: int) -> bool:
-        """Say whether a part of the integral lies past the last float, at edge 0 or 1."""
         edge = (self.low, self.high)[side]
         return math.isinf(edge) or (self._pointed and edge == self._origin)
 
@@ -106,15 +133,14 @@ class SeriesCurve:
         return float(ends.min()) if self.piece.variable.kind == "log" else 0.0
 
     def knots(self, density: float) -> FloatArray:
-        """Return points, `density` to a node, between which the curve is simple."""
         variable, count = self.piece.variable, math.ceil(density * self.piece.n) + 2
         offsets = variable.offset(np.cos(np.linspace(0, np.pi, count)))
         sizes = np.abs(offsets[1:-1])
-        ladders = [min(sizes.max(), LARGEST) * np.exp(_LADDER / 2) * np.exp(_LADDER / 2)]
+        ladders = [min(sizes.max(), LARGEST) * np.exp(LADDER / 2) * np.exp(LADDER / 2)]
         if self._pointed:
-            ladders.append(sizes.min() * np.exp(-_LADDER / 2) * np.exp(-_LADDER / 2))
+            ladders.append(sizes.min() * np.exp(-LADDER / 2) * np.exp(-LADDER / 2))
         if variable.kind == "sinh":
-            ladders.append(variable.unit * np.exp(np.append([-1, 0], _LADDER)))
+            ladders.append(variable.unit * np.exp(np.append([-1, 0], LADDER)))
         both = np.concatenate([offsets, *ladders] if variable.kind == "log" else ladders)
         return self._origin + np.concatenate([offsets, both, -both])
 
@@ -127,8 +153,10 @@ class SeriesCurve:
         spread = _spread(self.piece.p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
         return Split(factor, log, spread)
 
+    def doubt(self, side: int) -> FloatArray:
+        return np.zeros(self.width)
+
     def rest(self, side: int) -> FloatArray:
-        """Return the integral from the `extreme` distance to an open edge."""
         edge = (self.low, self.high)[side]
         outward = 1 if math.isinf(edge) else -1
         step = np.array([outward * OUTWARD[side] * extreme(edge)])
@@ -190,9 +218,9 @@ class RuleCurve:
     def knots(self, density: float) -> FloatArray:
         places = np.arange(0, len(self.nodes), 1 / max(density, 1))
         u = np.interp(places, np.arange(len(self.nodes)), self.nodes)
-        ladder = np.append(0, np.append(_LADDER, _LADDER[-1] * 1.5 ** np.arange(1, 30)))
+        ladder = np.append(0, np.append(LADDER, LADDER[-1] * 1.5 ** np.arange(1, 30)))
         t = self.chart.points(np.concatenate([u, ladder, -ladder])).t
-        far = self.chart.scale * np.exp(_LADDER / 2) * np.exp(_LADDER / 2)
+        far = self.chart.scale * np.exp(LADDER / 2) * np.exp(LADDER / 2)
         return np.concatenate([t, self.chart.center + far, self.chart.center - far])
 
     def u(self, base: FloatArray, step: FloatArray) -> FloatArray:
@@ -219,6 +247,9 @@ class RuleCurve:
     def split(self, base: FloatArray, step: FloatArray) -> Split:
         u = self.u(base, step)
         return self._finished(u, self.remainder(u))
+
+    def doubt(self, side: int) -> FloatArray:
+        return np.zeros(self.width)
 
     def extreme_u(self, side: int) -> FloatArray:
         edge = (self.low, self.high)[side]
@@ -283,10 +314,7 @@ class RuleCurve:
         return Slope(values, waves * np.exp(-log_slope) / scale)
 
 
-Curve = SeriesCurve | RuleCurve
-
-
-def curve_of(piece: Piece, low: float, high: float) -> Curve:
+def curve_of(piece: Piece, low: float, high: float) -> SeriesCurve | RuleCurve:
     low, high = float(low), float(high)
     return (
         SeriesCurve(piece, low, high) if isinstance(piece, Series) else RuleCurve(piece, low, high)

@@ -7,14 +7,14 @@ import numpy as np
 from .._approximations import ROUGHNESS, Model, magnitudes
 from .._base import AccuracyWarning, FloatArray
 from ._accuracy import body, relative_error
-from ._curves import Curve, RuleCurve, SeriesCurve, curve_of
+from ._curves import RuleCurve, SeriesCurve, curve_of
 
 _BLOCK = 4096
 _TRUSTED = 1e-4  # the largest relative error that passes without a warning
 _AGREE = 30.0  # errors by which the two sides of a breakpoint may differ, if g is smooth there
 
 
-def _has_slope_at_edge(curve: Curve, side: int) -> bool:
+def _has_slope_at_edge(curve: SeriesCurve | RuleCurve, side: int) -> bool:
     """Say whether the piece is a polynomial, or one times a power from 1 up, at a finite edge."""
     if not curve.is_open(side):
         return True
@@ -23,7 +23,7 @@ def _has_slope_at_edge(curve: Curve, side: int) -> bool:
     return bool(np.all((curve.piece.power == 0) | (curve.piece.power >= 1)))
 
 
-def _of_piece(model: Model, curve: Curve, t: FloatArray) -> FloatArray:
+def _of_piece(model: Model, curve: SeriesCurve | RuleCurve, t: FloatArray) -> FloatArray:
     """Return the values, the slopes, the scale of the values' errors, and that of the slopes'."""
     values = curve.split(t, np.zeros(len(t))).times(np.ones((1, 1)))
     slopes, sharpness = curve.slope(t)

@@ -1,12 +1,16 @@
-"""The integral past the last sample, at an end where g follows no simple power.
+"""The integrand past the last sample, at an end where g follows no simple power.
 
-With v the logarithm of the distance, counted towards the end, the integrand h = |g dt/dv| is taken
-to go like ``exp(-a v) * v**-c * exp(b1/v + b2/v**2 + ...)``. It is fitted with more and more of
-the b, and the differences between those fits say how far any can be trusted.
+With v the logarithm of the distance, counted towards the end, h = |g dt/dv| is taken to go like
+
+    exp(-a v) * v**-c * log(v)**-e * exp(b1/v + b2/v**2 + ...),
+
+where a or e is 0. It is fitted with more and more of the b, and the differences between those fits
+say how far any can be trusted. The integral converges as the first of a, c - 1 and e - 1 that is
+not 0 is positive.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,72 +18,101 @@ from .._base import FloatArray
 
 _WINDOW = 0.3  # of the last v: where the samples for the fits begin
 _MOST_TERMS = 6  # of the b
-_LEAST_SAMPLES = 5
+_LEAST_SAMPLES = 6
 # Where g is not of this form, as for a sum of two close powers, the fits agree with each other
-# better than with the truth. The factor covers all such cases in the tests.
-_SAFETY = 10.0
-_ROUNDING = 1e-9  # a change of log h by less than this, over all of v, is none
+# better than with the truth. The factor covers such cases, by experiment.
+_SAFETY = 30.0
+_NOISE = 1e-12  # of log h, which is the difference of two numbers near 700
+_NONE = 1e-9  # an a, c - 1 or e this small is 0
 _STEP = 1 / 16  # of the exp-sinh rule
 _S = _STEP * np.arange(-64, 105)
 
 
-class Rest(NamedTuple):
-    """In units of h at the last sample. The total is infinite if the integral diverges."""
+@dataclass(frozen=True)
+class Asymptote:
+    """The law, in terms of w = log(v/last), and in units of h at the last sample."""
 
-    total: float
-    doubt: float
+    last: float
+    a: float  # times `last`
+    c: float
+    e: float
+    b: tuple[float, ...]  # of the powers of last/v - 1, from 0 up
+    miss: float  # the largest, of log h
+    doubt: float = 0.0  # of the whole integral past the last sample
+
+    def _slow_part(self, w: FloatArray) -> FloatArray:
+        logs = np.polyval(self.b[::-1], np.expm1(-w)) - self.e * np.log1p(w / math.log(self.last))
+        return np.asarray(logs - self.a * np.expm1(np.minimum(w, 600)))
+
+    def log(self, v: FloatArray) -> FloatArray:
+        w = np.log(v / self.last)
+        return self._slow_part(w) - self.c * w
+
+    def converges(self) -> bool:
+        return (self.a, self.c, self.e) > (0, 1, 1)
+
+    def integral(self, v: float) -> float:
+        """Return the integral from v on, in units of h there."""
+        if not self.converges():
+            return math.inf
+        start = math.log(v / self.last)
+        w = np.exp(np.pi / 2 * np.sinh(_S)) / max(self.a * v / self.last + max(self.c - 1, 0), 0.1)
+        logs = self._slow_part(start + w) - self._slow_part(np.array(start)) + (1 - self.c) * w
+        return float(np.sum(np.exp(logs) * w * np.cosh(_S)) * np.pi / 2 * _STEP * v)
 
 
-def _fits(x: FloatArray, logs: FloatArray, exponential: bool) -> list[FloatArray]:
-    """Return a, c and the b of fits of rising order, where x is v over the last v."""
-    terms = [np.ones(len(x)), (1 - x) * exponential, -np.log(x)]
-    terms += [(1 / x - 1) ** k for k in range(1, _MOST_TERMS + 1)]
-    counts = range(3, min(len(terms), len(x) - exponential) + 1)
-    return [np.linalg.lstsq(np.column_stack(terms[:n]), logs, rcond=None)[0][1:] for n in counts]
+def _fits(v: FloatArray, logs: FloatArray, extra: str) -> list[Asymptote]:
+    """Return fits with 3, 4, ... unknowns, of which `extra` may name one: "a" or "e"."""
+    last = float(v[-1])
+    named = {"c": -np.log(v / last), "a": 1 - v / last, "e": -np.log(np.log(v) / math.log(last))}
+    names, fits = "c" + extra, []
+    terms = [named[name] for name in names] + [(last / v - 1) ** k for k in range(_MOST_TERMS + 2)]
+    for count in range(3, min(_MOST_TERMS + 3, len(v) - 1) + 1):
+        matrix = np.column_stack(terms[:count])
+        parts = np.linalg.lstsq(matrix, logs, rcond=None)[0]
+        found = {"a": 0.0, "e": 0.0} | dict(zip(names, parts.tolist(), strict=False))
+        miss = float(np.abs(matrix @ parts - logs).max())
+        fits.append(Asymptote(last=last, b=tuple(parts[len(names) :]), miss=miss, **found))
+    return fits
 
 
-def _steadiest(values: list[float]) -> tuple[float, float]:
-    """Return the value that differs least from its neighbours, and by how much."""
+def steadiest(values: list[float]) -> tuple[int, float]:
+    """Return the index of the value that differs least from its neighbours, and that difference."""
     steps = np.nan_to_num(np.abs(np.diff(values)), nan=math.inf, posinf=math.inf)
     doubts = np.maximum(steps, np.append(steps[1:], steps[-1]))
     best = int(np.argmin(doubts))
-    return values[best + 1], float(doubts[best])
+    return best + 1, float(doubts[best])
 
 
-def _integral(fit: FloatArray) -> float:
-    """Return the integral of a fit over x > 1."""
-    a, c, *b = fit.tolist()
-    if a < 0 or (not a and c <= 1):
-        return math.inf
-    w = np.exp(np.pi / 2 * np.sinh(_S)) / max(a + c - 1, a, 1e-3)  # log x
-    logs = (1 - c) * w + np.polyval([*b[::-1], 0], np.expm1(-w))
-    logs = logs - a * np.expm1(np.minimum(w, 600))
-    return float(np.sum(np.exp(logs) * w * np.cosh(_S)) * np.pi / 2 * _STEP)
+def _may_be(fits: list[Asymptote], name: str, value: float) -> bool:
+    """Say whether the fits cannot tell one of their numbers from `value`."""
+    found = [getattr(fit, name) for fit in fits]
+    best, doubt = steadiest(found)
+    return bool(abs(found[best] - value) <= min(_SAFETY * doubt, 0.3) + _NONE)
 
 
-def extrapolate(v: FloatArray, logs: FloatArray) -> Rest | None:
-    """Return the integral of h beyond the last of the rising v; None if the samples are too few.
-
-    >>> v = np.linspace(200, 700, 12)
-    >>> round(extrapolate(v, -2 * np.log(v)).total, 6)
-    700.0
-    """
-    last = float(v[-1])
-    first = min(int(np.searchsorted(v, _WINDOW * last)), len(v) - _LEAST_SAMPLES)
-    if first < 0 or v[first] <= 0:
+def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote | None:
+    """Return the law that log h follows at the rising v; None if the samples are too few."""
+    first = min(int(np.searchsorted(v, _WINDOW * v[-1])), len(v) - _LEAST_SAMPLES)
+    if first < 0 or v[first] <= 1:
         return None
-    x, logs = v[first:] / last, logs[first:] - logs[-1]
-    # 1. Does h fall exponentially, rise so, or neither?
-    fits = _fits(x, logs, exponential=True)
-    a, doubt = _steadiest([fit[0] for fit in fits])
-    if abs(a) <= _SAFETY * doubt + _ROUNDING:
-        # 2. If neither, the power of v decides. That of 1/(v log v) creeps towards 1 as terms are
-        # added, and so stays within its doubt of it.
-        fits = [np.append(0, fit[1:]) for fit in _fits(x, logs, exponential=False)]
-        c, doubt = _steadiest([fit[1] for fit in fits])
-        if c <= 1 + min(2 * _SAFETY * doubt, 0.5) + _ROUNDING:
-            return Rest(math.inf, 0.0)
-    elif a < 0:
-        return Rest(math.inf, 0.0)
-    total, doubt = _steadiest([_integral(fit) for fit in fits])
-    return Rest(total * last, _SAFETY * doubt * last) if math.isfinite(doubt) else None
+    v, logs = v[first:], logs[first:] - logs[-1]
+    # 1. Keep a or e only if it is clearly there, and take the family that fits with fewest unknowns.
+    families = {extra: _fits(v, logs, extra) for extra in ("", "a", "e")}
+    rivals = [fits for extra, fits in families.items() if not (extra and _may_be(fits, extra, 0))]
+    fits = min(rivals, key=lambda fits: sum(math.log(fit.miss + _NOISE) for fit in fits))
+    # 2. A case on the border of convergence is taken to lie on it.
+    for name in "ce":
+        if not fits[0].a and (name == "c" or fits[0].c == 1) and _may_be(fits, name, 1):
+            fits = [replace(fit, **{name: 1.0}) for fit in fits]  # type: ignore[arg-type]
+    if sum(fit.converges() for fit in fits[1:]) <= len(fits[1:]) / 2:
+        return min((fit for fit in fits if not fit.converges()), key=lambda fit: fit.miss)
+    # 3. Unless the fewest terms all but fit, the other families may be as near to the truth.
+    last = float(v[-1])
+    totals = [fit.integral(last) for fit in fits]
+    best, step = steadiest(totals)
+    doubt = _SAFETY * step
+    if fits[1].miss > _NOISE and fits is families[""]:
+        others = [fit.integral(last) for fit in families["a"][-2:] if fit.converges()]
+        doubt += 2 * max((abs(other - totals[best]) for other in others), default=0)
+    return replace(fits[best], doubt=doubt) if math.isfinite(doubt) else None

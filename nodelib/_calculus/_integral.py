@@ -6,14 +6,13 @@ import numpy as np
 
 from .._approximations import Model
 from .._base import AccuracyWarning, FloatArray, InputError
-from .._evaluation import Series
 from ._accuracy import body, relative_error
-from ._beyond import beyond, last_float
-from ._curves import Curve
+from ._curves import Curve, SeriesCurve
+from ._integrands import beyond, integrands, last_float
 from ._panels import over
-from ._slow_tails import SlowTails, integrand
 
 _FAR_WORSE = 1e3  # than the error that f's own leads one to expect
+_UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places
 _HARMLESS = 1e-10  # of the integral
 
 
@@ -36,41 +35,42 @@ def is_doubtful(doubt: float, expected: float, size: float) -> bool:
     return doubt > max(_FAR_WORSE * expected, _HARMLESS * size)
 
 
-def _of_piece(model: Model, curve: Curve, limits: list[float]) -> FloatArray:
+def is_divergent(curve: Curve, side: int, rest: FloatArray) -> bool:
+    """Say whether the integral past the last float diverges, and does not merely overflow."""
+    edge = (curve.low, curve.high)[side]
+    plain_overflow = isinstance(curve, SeriesCurve) and np.isinf(curve.piece.p).any()
+    return bool(np.isinf(rest).any() and (np.isinf(edge) or not plain_overflow))
+
+
+def _of_piece(model: Model, curve: Curve, low: float, high: float) -> FloatArray:
     """Return three rows: the integral, that of |f|, and the doubt about what was not sampled."""
-    result = np.zeros((3, curve.width))
-    result[2] = curve.doubt if isinstance(curve, SlowTails) else 0
+    result, limits = np.zeros((3, curve.width)), [max(low, curve.low), min(high, curve.high)]
     for side, edge in enumerate((curve.low, curve.high)):
         if limits[side] == edge:
-            rest = beyond(model, curve, side)
-            if np.isinf(rest.total).any() and not overflows(curve, side):
+            rest = beyond(curve, side)
+            if is_divergent(curve, side, rest):
                 raise diverges(model, edge, "give limits that stop short of it")
-            result += [rest.total, np.abs(rest.total), rest.doubt]
+            result += [rest, np.abs(rest), curve.doubt(side)]
             limits[side] = last_float(curve, side)
     total, mass = over(curve, *sorted(limits))
     result[:2] += [total if limits[0] < limits[1] else -total, mass]
     return result
 
 
-def overflows(curve: Curve, side: int) -> bool:
-    """Say whether f is infinite up to a finite edge, so that nothing is known of convergence."""
-    finite = bool(np.isfinite((curve.low, curve.high)[side]))
-    return finite and isinstance(curve.piece, Series) and bool(np.isinf(curve.piece.p).any())
-
-
 def integrate(model: Model, low: float, high: float) -> FloatArray:
     """Return the integral of each column from `low` to `high`."""
     sign, (low, high) = (-1 if low > high else 1), sorted((low, high))
-    edges, sums = model.pieces.edges.tolist(), np.zeros((3, model.pieces.width))
+    if low == high:
+        return np.zeros(model.pieces.width)
     with np.errstate(all="ignore"):
-        for index in range(len(edges) - 1):
-            limits = [max(low, edges[index]), min(high, edges[index + 1])]
-            if limits[0] < limits[1]:
-                sums += _of_piece(model, integrand(model, index, *limits), limits)
-        total, mass, doubt = sums
+        curves = integrands(model, low, high)
+        total, mass, doubt = np.sum([_of_piece(model, c, low, high) for c in curves], axis=0)
         expected = float(expected_error(model, mass, np.inf).max())
     if not np.isfinite(total).all():
         message = "the integral overflows: it is too large for float64, or diverges"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    elif not model.converged and relative_error(model) > _UNRESOLVED:
+        message = "f did not converge, so the integral may be far off, unless it keeps to a good part"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     elif is_doubtful(doubt.max(), expected, np.abs(total).max()):
         warnings.warn(

@@ -9,7 +9,7 @@ from .._base import FloatArray, InputError
 from .._evaluation import pieces_kernel
 from ._accuracy import EPSILON, relative_error
 from ._bisection import bisect
-from ._curves import Curve, curve_of
+from ._curves import RuleCurve, SeriesCurve, curve_of
 
 _DENSITY = 5  # points to a node; only turns nearer together than that can be missed
 _MARGIN = 3.0  # f's error is an estimate, so a value must be this many times larger to count
@@ -64,7 +64,7 @@ class Real:
         return Profile(t[known], values[known], rounding[rows][known], turns)
 
 
-def _of_piece(curve: Curve) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the points, the rounding at each, and those that are turns."""
     t, ends = curve.knots(_DENSITY), np.array([curve.low, curve.high])
     t = np.unique(np.append(t, np.nextafter(ends, ends[::-1])))

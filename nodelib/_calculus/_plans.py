@@ -12,19 +12,23 @@ from .._approximations import Model, View
 from .._base import FloatArray
 from .._evaluation import RulePiece, softplus, times_exp
 from .._fitting import OUTWARD, Placement, fit
-from ._curves import Curve, RuleCurve, Split, curve_of
+from ._curves import RuleCurve, Split
 
 _TAIL = 2.0  # the |u| from which the new interpolant serves
 _SLOWEST, _FASTEST = 1e-7, 2.5  # rates in u; a fast decay needs no law, and likely follows none
 _GAPS = 5  # the error of the integral is that of about so many units of u
 
 
-class SlowTails(RuleCurve):
+class PlanCurve(RuleCurve):
     """The rule, but for its tails on the given sides."""
 
     def __init__(self, piece: RulePiece, view: View, sides: list[int], slack: float) -> None:
         super().__init__(piece, piece.domain.chart.low, piece.domain.chart.high)
-        self._sides, self._laws, self._growing = sides, {}, {}
+        self._sides, self._view, self._tail_error = sides, view, 0.0
+        self._laws: dict[int, tuple[FloatArray, FloatArray]] = {}
+        self._growing: dict[int, FloatArray] = {}
+        if not sides:
+            return
         values = times_exp(view.values, self._log_factor(view.u))
         for side in sides:
             v, tail = (view.u * OUTWARD[side])[:: 2 * side - 1], values[:: 2 * side - 1]
@@ -37,11 +41,11 @@ class SlowTails(RuleCurve):
             self._laws[side] = np.where(useful, size, 0), np.where(useful, rate, 1)
         if any(growing.any() for growing in self._growing.values()):
             # Nothing interpolates what grows, so the rule's own error counts, all along the tail.
-            self._sides, self.doubt = [], 30 * slack * float(np.abs(view.t).max())
+            self._sides, self._tail_error = [], 30 * slack * float(np.abs(view.t).max())
             return
         remainder = values - self._law(view.u)
         self._fit = fit(Placement(self.frame, piece.x, view.u), view.u, remainder, slack)
-        self.doubt = _GAPS * float(self._fit.errors(view.u, remainder).max()) * self.chart.scale
+        self._tail_error = _GAPS * float(self._fit.errors(view.u, remainder).max()) * self.chart.scale
 
     def _log_factor(self, u: FloatArray) -> FloatArray:
         """Return the log of what turns the rule's bounded part into the new integrand.
@@ -68,6 +72,15 @@ class SlowTails(RuleCurve):
         tail = Split(law + remainder, at.log - self._log_factor(u), 4 * spread)
         return Split(*(np.where(far, new, old) for new, old in zip(tail, at, strict=True)))
 
+    def doubt(self, side: int) -> FloatArray:
+        doubt = np.full(self.width, self._tail_error * (side in self._laws))
+        if self.trend.growth[side] < 0 and side not in self._laws:
+            # Past the last sample, the remainder is a guess. Only a blow-up gives that any weight.
+            u = self._view.u[-side] + OUTWARD[side] * np.arange(0.5, 700)
+            log = self.log_envelope(u) + self.chart.log_slope(u)[:, None]
+            doubt += np.abs(times_exp(self.remainder(u), log)).sum(axis=0) * self.chart.scale
+        return doubt
+
     def rest(self, side: int) -> FloatArray:
         if side not in self._laws:
             return super().rest(side)
@@ -76,13 +89,12 @@ class SlowTails(RuleCurve):
         return np.where(np.isinf(by_trend), by_trend, law + self._growing[side])
 
 
-def integrand(model: Model, index: int, low: float, high: float) -> Curve:
-    """Return the curve by which to integrate a piece from `low` to `high`."""
-    piece, edges = model.pieces.parts[index], model.pieces.edges
-    if model.view and isinstance(piece, RulePiece):
-        chart = piece.domain.chart
-        sides = [s for s in (0, 1) if math.isinf(edges[s]) and not chart.is_exponential(s)]
-        limits = chart.u(chart.at(np.array([low, high])))
-        if any(limits[side] * OUTWARD[side] > _TAIL for side in sides):
-            return SlowTails(piece, model.view, sides, model.error_estimate / 30)
-    return curve_of(piece, edges[index], edges[index + 1])
+def plan_curve(model: Model, low: float, high: float) -> RuleCurve:
+    """Return the curve by which to integrate a model with a view from `low` to `high`."""
+    (piece,), view = model.pieces.parts, model.view
+    assert view and isinstance(piece, RulePiece)
+    chart = piece.domain.chart
+    sides = [s for s in (0, 1) if math.isinf(model.domain[s]) and not chart.is_exponential(s)]
+    limits = chart.u(chart.at(np.array([low, high])))
+    reached = any(limits[side] * OUTWARD[side] > _TAIL for side in sides)
+    return PlanCurve(piece, view, sides if reached else [], model.error_estimate / 30)

@@ -1,0 +1,189 @@
+"""Ends at which g follows no simple power, such as that of 1/(t log² t).
+
+A piece's own formula is a poor guide past the last sample there, and much of the integral may lie
+beyond. So from that sample on, an extrapolation takes the place of the pieces.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._approximations import SMALLEST, Model
+from .._base import Array, FloatArray
+from .._fitting import OUTWARD
+from ._accuracy import body, relative_error
+from ._curves import LADDER, Curve, RuleCurve, SeriesCurve, Split, extreme
+from ._extrapolation import Asymptote, extrapolate
+
+_STEADY = 1e3  # a slope within this many errors of the piece's power confirms it
+_DENOMINATORS = 360360  # a multiple of all those up to 15
+_SLOW = 0.25  # a plan's tail that falls faster than this, in log distance, is left to its law
+_DEEP = 1e20  # times the body's length: g that leaves the floats so far out is still like a power
+_LEAST_DEPTH = 20.0  # of the last sample; any less, and 1 is not the unit of distance
+
+
+@dataclass(frozen=True)
+class Column:
+    """One real component, from its last sample on."""
+
+    index: int
+    distance: float
+    value: float
+    law: Asymptote | None  # None if the samples were too few
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The extrapolation towards one side of an edge."""
+
+    edge: float
+    side: int
+    origin: float
+    columns: list[Column]
+
+    @property
+    def outward(self) -> int:
+        """1 if the distance from the origin grows towards the edge, and else -1."""
+        return 1 if math.isinf(self.edge) else -1
+
+    def t(self, distance: FloatArray) -> FloatArray:
+        return self.origin + self.outward * OUTWARD[self.side] * distance
+
+    def touches(self, curve: Curve) -> bool:
+        t = self.t(np.array([column.distance for column in self.columns]))
+        return bool(curve.low < max(t.max(), self.edge) and min(t.min(), self.edge) < curve.high)
+
+    def log(self, column: Column, distance: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return how far past the last sample each distance is, and log|g| less that there."""
+        assert column.law
+        change = np.log(distance) - math.log(column.distance)
+        return self.outward * change, column.law.log(column.law.last + self.outward * change) - change
+
+
+class Extrapolated:
+    """A curve, of which an ending has taken over a part or all."""
+
+    def __init__(self, curve: Curve, ending: Ending) -> None:
+        self._curve, self._ending = curve, ending
+        self._lawful = [column for column in ending.columns if column.law]
+        self.piece, self.low, self.high, self.width = curve.piece, curve.low, curve.high, curve.width
+        self.core = curve.core if math.isfinite(curve.core) else 0.0
+
+    def _ends_at(self, side: int) -> bool:
+        return side == self._ending.side and (self.low, self.high)[side] == self._ending.edge
+
+    def origins(self, t: FloatArray) -> FloatArray:
+        own = self._curve.origins(t)
+        return own if self._curve.piece.n > 1 else np.full(len(t), self._ending.origin)
+
+    def is_open(self, side: int) -> bool:
+        return self._ends_at(side) or self._curve.is_open(side)
+
+    def knots(self, density: float) -> FloatArray:
+        starts = np.unique([column.distance for column in self._ending.columns])
+        root = np.exp(self._ending.outward * LADDER / 2)
+        distances = np.append(starts, starts[0] * root * root)
+        return np.append(self._curve.knots(density), self._ending.t(distances))
+
+    def split(self, base: FloatArray, step: FloatArray) -> Split:
+        at, ending = Split(*map(np.array, self._curve.split(base, step))), self._ending
+        offset = ((base - ending.origin) + step) * ending.outward * OUTWARD[ending.side]
+        for column in self._lawful:
+            past, log = ending.log(column, np.minimum(offset, extreme(math.inf)))
+            rows, fraction, twos = past > 0, *math.frexp(column.value)
+            at.factor[rows, column.index] = fraction
+            at.log[rows, column.index] = log[rows] + twos * math.log(2)
+            at.spread[rows, column.index] = 2000  # the logarithms of distances are near 700
+        return at
+
+    def rest(self, side: int) -> FloatArray:
+        total = self._curve.rest(side) if self._curve.is_open(side) else np.zeros(self.width)
+        for column in self._lawful if self._ends_at(side) else []:
+            assert column.law
+            distance = extreme(self._ending.edge)
+            past, log = (part.item() for part in self._ending.log(column, np.array([distance])))
+            height = np.exp(log + math.log(abs(column.value)) + math.log(distance))
+            length = column.law.integral(column.law.last + past)
+            size = length if math.isinf(length) else height * length
+            total[column.index] = math.copysign(size, column.value)
+        return total
+
+    def doubt(self, side: int) -> FloatArray:
+        doubt = np.array(self._curve.doubt(side))
+        for column in self._ending.columns if self._ends_at(side) else []:
+            # With no law, h may stay as it is for as long again as the floats last.
+            share = column.law.doubt if column.law else 1e3
+            doubt[column.index] = abs(column.value) * column.distance * share
+        return doubt
+
+
+def _series_drifts(model: Model, curve: SeriesCurve, side: int) -> Array:
+    """Say for each column whether the series still bends away from its power where it ends."""
+    reach, power = curve.reach(side), curve.piece.power
+    # A slope that was merely measured is not as round a number as a power that was recognised.
+    scaled = power * _DENOMINATORS
+    recognised = (power != 0) & (np.abs(scaled - np.round(scaled, 5)) <= np.abs(np.spacing(scaled)))
+    if not model.converged:
+        return np.asarray(~recognised)
+    if not (reach and curve.is_open(side)):
+        return np.zeros(curve.width, bool)
+    outward = 1 if math.isinf((curve.low, curve.high)[side]) else -1
+    steps = outward * OUTWARD[side] * reach * np.exp([0, -outward])
+    at = curve.split(curve.origins(steps), steps)
+    bend = np.log(at.factor[0] / at.factor[1]) + at.log[0] - at.log[1] - outward * power
+    return np.asarray((np.abs(bend) > _STEADY * relative_error(model)) & ~recognised)
+
+
+def _plan_drifts(curve: RuleCurve, side: int, distance: FloatArray, g: FloatArray) -> Array:
+    """Say for each column whether a plan's samples tell more of the end than its trend does."""
+    trend = curve.trend
+    if math.isfinite((curve.low, curve.high)[side]):
+        lawful = (trend.limits[side] != 0) | (trend.logs[side] != 0)
+        return np.asarray((trend.growth[side] < 0) & ~lawful)
+    slope = np.log(g[-1] / g[-2]) / np.log(distance[-1] / distance[-2])
+    return np.asarray((np.abs(slope + 1) < _SLOW) & (not curve.chart.is_exponential(side)))
+
+
+def _column(index: int, distance: FloatArray, g: FloatArray, outward: int) -> Column | None:
+    """Return the extrapolation from the last run of samples of one sign, if g is not 0 throughout."""
+    rows = np.flatnonzero(np.abs(g) >= SMALLEST)
+    if not len(rows):
+        return None
+    rows = rows[rows > np.flatnonzero(g * np.sign(g[rows[-1]]) < -SMALLEST).max(initial=-1)]
+    v = outward * np.log(distance[rows])
+    law = extrapolate(v + max(_LEAST_DEPTH - v[-1], 0), np.log(np.abs(g[rows])) + outward * v)
+    return Column(index=index, distance=float(distance[rows[-1]]), value=float(g[rows[-1]]), law=law)
+
+
+def ending_of(model: Model, curve: SeriesCurve | RuleCurve, side: int) -> Ending | None:
+    """Return the extrapolation towards edge 0 or 1 of a curve, if it needs one."""
+    edge, length = (curve.low, curve.high)[side], body(model)[1]
+    outward = 1 if math.isinf(edge) else -1
+    limit = model.pieces.edge_values[np.searchsorted(model.pieces.edges, edge)]
+    if not (curve.is_open(side) or np.isinf(limit).any()):
+        return None
+    origin = float(curve.origins(np.zeros(1))[0]) if math.isinf(edge) else edge
+    distance = (model.sample_t - origin) * OUTWARD[side] * outward
+    rows = np.flatnonzero(distance >= SMALLEST)[:: 2 * side - 1]
+    distance, g = distance[rows], model.sample_values[rows]
+    if len(rows) < 2 or (isinstance(curve, RuleCurve) and not model.view):
+        return None
+    if isinstance(curve, RuleCurve):
+        drifts = _plan_drifts(curve, side, distance, g)
+    else:
+        deep = (distance / length) ** outward > _DEEP
+        level = ~curve.piece.p.any(axis=0) | np.isinf(curve.piece.p[0])
+        drifts = np.where(
+            level, (np.abs(g[deep]) >= SMALLEST).any(axis=0), _series_drifts(model, curve, side)
+        )
+    # What is below the error of f all along a tail says nothing of g.
+    faint = relative_error(model) * model.promise.size * length * (not model.promise.relative)
+    found = [_column(i, distance, g[:, i], outward) for i in np.flatnonzero(drifts).tolist()]
+    columns = [
+        column
+        for column in found
+        if column
+        and (abs(column.value) * column.distance > faint or (column.law and column.law.converges()))
+    ]
+    return Ending(edge=edge, side=side, origin=origin, columns=columns) if columns else None
