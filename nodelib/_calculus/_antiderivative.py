@@ -45,6 +45,7 @@ class _Leg:
         self.knots = mesh(curve, min(inner), max(inner))
         totals, roundings = integrals(curve, between(curve, self.knots[:-1], self.knots[1:]))
         panels = np.stack([totals, roundings, np.abs(totals), np.zeros(totals.shape)], axis=1)
+        panels[:, _DOUBT] = curve.blur * np.abs(totals) / np.abs(totals).sum(axis=0).clip(SMALLEST)
         self._terms = np.concatenate([past[:1], panels, past[1:]])[:: 2 * side - 1]
         self._terms[:, _TOTAL] *= OUTWARD[side]
 

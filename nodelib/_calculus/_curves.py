@@ -52,6 +52,7 @@ class Curve(Protocol):
     high: float
     width: int
     core: float  # the distance from the origin within which t serves better than its logarithm
+    blur: float  # the error of any integral, beyond what that of f implies
 
     @property
     def piece(self) -> Piece: ...
@@ -72,7 +73,7 @@ class Curve(Protocol):
         """Return the integral from the `extreme` distance to an open edge."""
 
     def doubt(self, side: int) -> FloatArray:
-        """Return the error of the integral up to an edge, beyond what that of f implies."""
+        """Return the error of the part of the integral that lies past the last sample."""
 
 
 def extreme(edge: float) -> float:
@@ -109,6 +110,8 @@ def _logistic_slope(exponents: tuple[float, float], u: FloatArray) -> FloatArray
 
 class SeriesCurve:
     """A series, from `low` to `high`."""
+
+    blur = 0.0
 
     def __init__(self, piece: Series, low: float, high: float) -> None:
         self.piece, self.low, self.high = piece, low, high
@@ -198,6 +201,8 @@ class SeriesCurve:
 
 class RuleCurve:
     """A rule, from `low` to `high`."""
+
+    blur = 0.0
 
     def __init__(self, piece: RulePiece, low: float, high: float) -> None:
         self.piece, self.low, self.high = piece, low, high

@@ -107,12 +107,9 @@ def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote | None:
             fits = [replace(fit, **{name: 1.0}) for fit in fits]  # type: ignore[arg-type]
     if sum(fit.converges() for fit in fits[1:]) <= len(fits[1:]) / 2:
         return min((fit for fit in fits if not fit.converges()), key=lambda fit: fit.miss)
-    # 3. Unless the fewest terms all but fit, the other families may be as near to the truth.
+    # 3. If few terms fit to rounding, g is of this very form, and no safety is needed.
     last = float(v[-1])
     totals = [fit.integral(last) for fit in fits]
     best, step = steadiest(totals)
-    doubt = _SAFETY * step
-    if fits[1].miss > _NOISE and fits is families[""]:
-        others = [fit.integral(last) for fit in families["a"][-2:] if fit.converges()]
-        doubt += 2 * max((abs(other - totals[best]) for other in others), default=0)
+    doubt = step * (_SAFETY if fits[1].miss > _NOISE else 1) * 3
     return replace(fits[best], doubt=doubt) if math.isfinite(doubt) else None

@@ -45,6 +45,7 @@ def is_divergent(curve: Curve, side: int, rest: FloatArray) -> bool:
 def _of_piece(model: Model, curve: Curve, low: float, high: float) -> FloatArray:
     """Return three rows: the integral, that of |f|, and the doubt about what was not sampled."""
     result, limits = np.zeros((3, curve.width)), [max(low, curve.low), min(high, curve.high)]
+    result[2] = curve.blur
     for side, edge in enumerate((curve.low, curve.high)):
         if limits[side] == edge:
             rest = beyond(curve, side)
@@ -69,7 +70,7 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
     if not np.isfinite(total).all():
         message = "the integral overflows: it is too large for float64, or diverges"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    elif not model.converged and relative_error(model) > _UNRESOLVED:
+    elif not (model.converged or model.view) and relative_error(model) > _UNRESOLVED:
         message = "f did not converge, so the integral may be far off, unless it keeps to a good part"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     elif is_doubtful(doubt.max(), expected, np.abs(total).max()):

@@ -68,6 +68,7 @@ class Extrapolated:
         self._curve, self._ending = curve, ending
         self._lawful = [column for column in ending.columns if column.law]
         self.piece, self.low, self.high, self.width = curve.piece, curve.low, curve.high, curve.width
+        self.blur = curve.blur
         self.core = curve.core if math.isfinite(curve.core) else 0.0
 
     def _ends_at(self, side: int) -> bool:

@@ -16,7 +16,7 @@ from ._curves import RuleCurve, Split
 
 _TAIL = 2.0  # the |u| from which the new interpolant serves
 _SLOWEST, _FASTEST = 1e-7, 2.5  # rates in u; a fast decay needs no law, and likely follows none
-_GAPS = 5  # the error of the integral is that of about so many units of u
+_GAPS = 5  # the error of the integral is that of about so many gaps between samples
 
 
 class PlanCurve(RuleCurve):
@@ -24,7 +24,7 @@ class PlanCurve(RuleCurve):
 
     def __init__(self, piece: RulePiece, view: View, sides: list[int], slack: float) -> None:
         super().__init__(piece, piece.domain.chart.low, piece.domain.chart.high)
-        self._sides, self._view, self._tail_error = sides, view, 0.0
+        self._sides, self._view = sides, view
         self._laws: dict[int, tuple[FloatArray, FloatArray]] = {}
         self._growing: dict[int, FloatArray] = {}
         if not sides:
@@ -41,11 +41,12 @@ class PlanCurve(RuleCurve):
             self._laws[side] = np.where(useful, size, 0), np.where(useful, rate, 1)
         if any(growing.any() for growing in self._growing.values()):
             # Nothing interpolates what grows, so the rule's own error counts, all along the tail.
-            self._sides, self._tail_error = [], 30 * slack * float(np.abs(view.t).max())
+            self._sides, self.blur = [], 30 * slack * float(np.abs(view.t).max())
             return
         remainder = values - self._law(view.u)
         self._fit = fit(Placement(self.frame, piece.x, view.u), view.u, remainder, slack)
-        self._tail_error = _GAPS * float(self._fit.errors(view.u, remainder).max()) * self.chart.scale
+        lengths = np.maximum(np.gradient(view.u), 1) * _GAPS * self.chart.scale
+        self.blur = float(np.max(self._fit.errors(view.u, remainder) * lengths))
 
     def _log_factor(self, u: FloatArray) -> FloatArray:
         """Return the log of what turns the rule's bounded part into the new integrand.
@@ -73,7 +74,7 @@ class PlanCurve(RuleCurve):
         return Split(*(np.where(far, new, old) for new, old in zip(tail, at, strict=True)))
 
     def doubt(self, side: int) -> FloatArray:
-        doubt = np.full(self.width, self._tail_error * (side in self._laws))
+        doubt = np.zeros(self.width)
         if self.trend.growth[side] < 0 and side not in self._laws:
             # Past the last sample, the remainder is a guess. Only a blow-up gives that any weight.
             u = self._view.u[-side] + OUTWARD[side] * np.arange(0.5, 700)
