@@ -132,9 +132,10 @@ def first_in_process(request: Request, exact: bool) -> float:
     return float(subprocess.check_output([sys.executable, "-c", code]))
 
 
-def time_row(family: type) -> list[str]:
-    small = [r for r in requests(family, "grid", 60) if max(r.size(True), r.size(False)) < math.inf]
-    small = [request for request in small if request.size(True) <= SMALL]
+def time_row(family: type, name: str) -> list[str]:
+    """Only requests that a plain lookup serves too, so that both are timed on the same."""
+    drawn = requests(family, name, 60)
+    small = [r for r in drawn if r.size(True) <= SMALL and r.size(False) < math.inf]
     ways = (True, False)
     first = np.min(
         [[[first_lookup(r, exact) for exact in ways] for r in small] for _ in range(7)], axis=0
@@ -145,6 +146,7 @@ def time_row(family: type) -> list[str]:
     worst = first[:, 0].max()
     return [
         f"`{family.__name__}`",
+        name,
         " / ".join(map(short, np.median(first, axis=0))),
         f"{short(worst)}: {'met' if worst < FIRST else 'MISSED'}",
         " / ".join(map(short, cold)),
@@ -162,8 +164,8 @@ def main() -> None:
         )
         table(
             f"Time for n up to {SMALL}, exact / plain (target: {FIRST} ms)",
-            ["family", "first, median ms", "exact, worst", "in a new process, ms", "repeated, µs"],
-            map(time_row, RANGES["grid"]),
+            ["family", "range", "first, ms", "exact, worst", "new process, ms", "repeated, µs"],
+            (time_row(family, name) for name in RANGES for family in RANGES[name]),
         )
 
 

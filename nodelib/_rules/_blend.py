@@ -135,7 +135,7 @@ def stock(table: Table, family: str) -> Stock | None:
 
 def nearest(near: list[Neighbour]) -> list[Neighbour]:
     """Return the best of the neighbours that two tables offer."""
-    return sorted(near, key=lambda rule: round(rule.offset @ rule.offset, 9))[:_FROM_TWO_TABLES]
+    return sorted(near, key=lambda rule: (rule.offset @ rule.offset).round(9))[:_FROM_TWO_TABLES]
 
 
 def rough_level(near: list[Neighbour], space: Space) -> float:

@@ -117,7 +117,7 @@ def lookup(
     """
     # The types are in the key because True == 1 and 51.0 == 51, yet neither is acceptable.
     file = None if table is None else signature(table)
-    key = (weight, d, n, tol, kind, file, exact, type(n), type(exact), d is True or tol is True)
+    key = (weight, d, n, tol, kind, file, exact, type(n), d is True or tol is True)
     try:
         return _rules[key]
     except KeyError:
@@ -170,7 +170,7 @@ def _checked(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature |
 
 
 def _search(wish: _Wish, exact: Any) -> Rule:
-    if not isinstance(exact, bool | np.bool_):
+    if np.ndim(exact) or exact not in (True, False):
         raise InputError(f"exact must be True or False, not {exact!r}")
     if exact:
         return _exact_rule(wish)

@@ -193,8 +193,7 @@ def test_other_requests_that_cannot_be_served_say_why():
             lookup(Gaussian(), 30, **wish, exact=True)
     with pytest.raises(InputError, match="range of float64"):
         lookup(Gaussian(1e-300), 1e300, 14, exact=True)
-    lookup("w1", n=11, exact=True)
-    for exact in 1, "no", None, [True]:
+    for exact in 2, "no", None, [True], np.ones(2, bool):
         with pytest.raises(InputError, match="exact must be True or False"):
             lookup("w1", n=11, exact=exact)
 
@@ -219,7 +218,8 @@ def test_a_table_of_ones_own_is_the_only_source(builder):
     assert rule.error_bound < optimal_bound(Gaussian(), 5, 21)
     for weight, d, n, reason in [
         (Gaussian(), 1, 20, "from 1.5 to 24"),
-        (Gaussian(), 6, 400, "too far"),  # it would magnify rounding
+        (Gaussian(), 6, 60, "too far"),  # it would magnify rounding 20,000 times
+        (Gaussian(), 24, 8, "too far"),  # its peaks would differ by e**12
         (SingleExp(1, 1), 1, 20, "no optimal SingleExp rule"),
     ]:
         with pytest.raises(NoRuleError, match=reason):
@@ -305,3 +305,9 @@ def test_the_rough_law_spreads_optimal_nodes_about_evenly(family):
     assert math.exp(-_density.summit(space)) == pytest.approx(
         weight(np.linspace(-2, 2, 4001)).max(), rel=1e-5
     )
+
+
+def test_the_rough_law_follows_the_crowding_where_a_single_exp_bends():
+    rule = lookup(SingleExp(1, 1), 3.14, 61)
+    angles = np.interp(rule.nodes, *_density.angles(canonical(rule.weight, rule.d)[0], 61))
+    np.testing.assert_allclose(-np.diff(np.cos(angles))[15:-15] / 2, 1 / 61, rtol=0.02)
