@@ -96,6 +96,7 @@ class Stock:
         offsets = (self.places - np.log([*_parameters(space), n])) * _STRETCH
         # Rounded, so that ties fall alike on every machine.
         distances = np.einsum("ij,ij->i", offsets, offsets).round(9)
+        # A table lists its rules by space and n, so each group is one run of them.
         groups = 2 * self.ladders + (offsets[:, 3] > 0) * each_side
         starts = np.flatnonzero(np.diff(groups, prepend=groups[0] - 1))
         least = np.minimum.reduceat(distances, starts)

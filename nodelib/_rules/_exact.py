@@ -15,7 +15,7 @@ from ._peaks import Levels, levels, rounding_gain
 from ._rule import Rule, check_scale, interpolated_rule, scaled_bounds
 
 _REACH = 4  # exponents and d may lie this many times beyond those of the table
-# λ is about exp(level), and must stay within float64. The builder stops at the same bound.
+# λ is about exp(level), and must stay within float64, with room for the sums over it.
 _HIGHEST_LEVEL = -math.log(1e-286)
 # The optimal level lies between the floor and the ceiling. They may differ by 1, and this share of
 # the ceiling's height above the summit. That is ample for a table with rules on all sides.
@@ -58,11 +58,11 @@ def _stock(table: Table | None, space: Space) -> Stock:
         raise Refusal(f"there is no optimal {space.family} rule to interpolate from")
     if not rules.reaches(space, _REACH):
         low, high = rules.limits(_REACH)
-        exponents = f"exponents from {low[0]:.4g} to {high[0]:.4g} and " * bool(space.left)
+        exponents = f"exponents from {low[0]:.6g} to {high[0]:.6g} and " * bool(space.left)
         limit = {"SingleExp": math.pi, "DoubleExp": math.pi / 2}.get(space.family, math.inf)
         raise Refusal(
-            f"interpolation serves {exponents}d*scale from {low[2]:.4g} to "
-            f"{min(high[2], limit):.4g}"
+            f"interpolation serves {exponents}d*scale from {low[2]:.6g} to "
+            f"{min(high[2], limit):.6g}"
         )
     return rules
 
@@ -72,7 +72,7 @@ def _neighbours(table: Table | None, space: Space, n: int) -> list[Neighbour]:
     near = rules.neighbours(space, n)
     if table or (rules.reaches(space, 1) and not falls_short(near)):
         return near
-    # Its ladders are coarse, so a rule on each side of n is needed to show the trend.
+    # The outer ladders are coarse, so a rule on each side of n is needed to show the trend.
     return nearest(near + _stock(shipped(OUTER), space).neighbours(space, n, each_side=True))
 
 
@@ -146,8 +146,7 @@ def _accepted(weight: Weight, d: float, trial: _Trial) -> Rule:
         rule = interpolated_rule(weight, d, nodes, bounds.error_bound, bounds.lower_bound)
         top = summit(canonical(weight, d)[0])
         gain = rounding_gain(d, nodes, rule.lambdas, found) * np.exp(top)
-    if not (
-        found.ceiling - found.floor <= 1 + _UNEVEN * (found.ceiling - top) and gain <= _MOST_GAIN
-    ):
+    even = found.ceiling - found.floor <= 1 + _UNEVEN * (found.ceiling - top)
+    if not (even and gain <= _MOST_GAIN):
         raise Refusal(_TOO_FAR)
     return rule

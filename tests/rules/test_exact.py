@@ -171,7 +171,7 @@ def test_pickles_hold_the_nodes_themselves():
     ("weight", "d", "wish", "reason"),
     [
         (DoubleExp(0.01, 0.3, 3), 0.1, {"n": 14}, "exponents from 0.03125 to 8 and"),
-        (SingleExp(9, 9, 1, 5), 0.3, {"tol": 1e-7}, "from 0.1962 to 3.142"),
+        (SingleExp(9, 9, 1, 5), 0.3, {"tol": 1e-7}, "from 0.19625 to 3.14159"),
         (Gaussian(0.1), 0.3, {"n": 7}, r"serves d\*scale from 0.03125 to 32"),
         (Gaussian(), 1.1, {"n": 11, "kind": "energy"}, "only optimal rules"),
     ],
