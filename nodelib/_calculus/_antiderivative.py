@@ -99,25 +99,20 @@ class _Primitive:
         return values, 2 * rounding
 
 
-def _spans(model: Model, primitive: _Primitive, start: float) -> list[Span]:
-    spans = []
-    for leg in primitive.legs:
-        curve, (low, high) = leg.curve, leg.ends
-        nodes = curve.piece.nodes(low, high) if curve.piece.n > 1 else np.empty(0)
-        nodes = nodes[(low < nodes) & (nodes < high)]
-        groups = np.array_split(nodes, 1 + len(nodes) // _NODES_A_SPAN + math.isinf(high - low))
-        cuts = [float(group[0]) for group in groups[1:] if len(group)]
-        if math.isinf(high - low) and not cuts:
-            middle, length = body(model)
-            inner = np.clip(middle, low, high)
-            step = max(length, abs(inner))
-            cuts = [t for t in (inner - step, inner + step) if low < t < high]
-        points = np.append(curve.origins(np.array([low, high])), start)
-        points = points[np.isfinite(points) & ~((low < points) & (points < high))]
-        if math.isinf(high - low) and not len(points):
-            points = np.array([np.clip(curve.origins(np.zeros(1))[0], low, high)])
-        spans += spans_between(np.unique([low, high, *cuts, *points[(low < points) & (points < high)]]), points)
-    return spans
+def _spans(leg: _Leg, start: float, length: float) -> list[Span]:
+    """Return a leg's spans. `length` is that of the body."""
+    piece, (low, high) = leg.curve.piece, leg.ends
+    origins = leg.curve.origins(leg.knots[[0, -1]])
+    singular = np.append(origins, [start] * (math.isfinite(start) and start in leg.ends))
+    nodes = piece.nodes(low, high)
+    cuts = nodes[_NODES_A_SPAN // 2 : -_NODES_A_SPAN // 2 : _NODES_A_SPAN]
+    finite = np.concatenate([[t for t in leg.ends if math.isfinite(t)], singular, cuts])
+    for side, end in enumerate(leg.ends):
+        last = float(OUTWARD[side] * np.max(OUTWARD[side] * finite))
+        if math.isinf(end) and np.abs(singular - last).min() < length / 4:
+            # A span that reaches infinity is laid out in log distance, so it keeps clear of 0 there.
+            cuts = np.append(cuts, last + OUTWARD[side] * max(length, abs(last) / 1024))
+    return spans_between(np.unique([low, high, *cuts[(low < cuts) & (cuts < high)]]), singular)
 
 
 def _keeps_sign(model: Model, primitive: _Primitive) -> bool:
@@ -132,7 +127,9 @@ def antiderivative(model: Model, start: float | None) -> Model:
     start = model.domain[0] if start is None else start
     with np.errstate(all="ignore"):
         primitive = _Primitive(model, start)
-        parts = tabulate(primitive, _spans(model, primitive, start), model.complex)
+        middle, length = body(model)
+        spans = [span for leg in primitive.legs for span in _spans(leg, start, length)]
+        parts = tabulate(primitive, spans, model.complex)
         edge_values = primitive(edges_of(parts))[0] + 0.0
         relative = model.promise.relative and _keeps_sign(model, primitive)
         t = np.concatenate([primitive.edges, *(leg.knots for leg in primitive.legs)])
@@ -140,7 +137,6 @@ def antiderivative(model: Model, start: float | None) -> Model:
         sizes = magnitudes(sums[:, _TOTAL], model.complex)
         size = float(sizes.max())
         if not math.isfinite(size):
-            middle, length = body(model)
             inner = np.clip(middle + length * np.array([-0.4, 0, 0.4]), *model.domain)
             around = magnitudes(primitive(inner)[0], model.complex)
             size = float(around[np.isfinite(around)].max(initial=0))

@@ -242,7 +242,8 @@ class RuleCurve:
 
     def _finished(self, u: FloatArray, remainder: FloatArray) -> Split:
         blend, largest = self.trend.blend(u), np.abs(self.piece.remainders).max(axis=0)
-        terms = 4 * (np.abs(remainder) + largest * self.frame.decay(u)[:, None])
+        weight = self.frame.decay(u)[:, None]
+        terms = (np.abs(remainder) + largest * weight) * (4 + 2 * _size(np.log(weight)))
         if self.piece.signs is not None:
             signs = np.broadcast_to(self.piece.signs, blend.shape)
             return Split(signs, blend + remainder, 4 + _size(blend) + terms)

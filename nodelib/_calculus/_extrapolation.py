@@ -91,11 +91,19 @@ def _may_be(fits: list[Asymptote], name: str, value: float) -> bool:
     return bool(abs(found[best] - value) <= min(_SAFETY * doubt, 0.3) + _NONE)
 
 
-def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote | None:
-    """Return the law that log h follows at the rising v; None if the samples are too few."""
+def straight_on(last: float, rate: float) -> Asymptote:
+    """Return the law of a plain power of the distance, all of whose integral is in doubt."""
+    doubt = 1 / rate if rate > 0 else 0.0
+    return Asymptote(last=last, a=rate * last, c=0.0, e=0.0, b=(0.0,), miss=math.inf, doubt=doubt)
+
+
+def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote:
+    """Return the law that log h follows at two or more rising v."""
+    inner = max(int(np.searchsorted(v, v[-1] - 1)) - 1, 0)
+    guess = straight_on(float(v[-1]), float((logs[inner] - logs[-1]) / (v[-1] - v[inner])))
     first = min(int(np.searchsorted(v, _WINDOW * v[-1])), len(v) - _LEAST_SAMPLES)
     if first < 0 or v[first] <= 1:
-        return None
+        return guess
     v, logs = v[first:], logs[first:] - logs[-1]
     # 1. Keep a or e only if it is clearly there, and take the family that fits with fewest unknowns.
     families = {extra: _fits(v, logs, extra) for extra in ("", "a", "e")}
@@ -112,4 +120,4 @@ def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote | None:
     totals = [fit.integral(last) for fit in fits]
     best, step = steadiest(totals)
     doubt = step * (_SAFETY if fits[1].miss > _NOISE else 1) * 3
-    return replace(fits[best], doubt=doubt) if math.isfinite(doubt) else None
+    return replace(fits[best], doubt=doubt) if math.isfinite(doubt) else guess

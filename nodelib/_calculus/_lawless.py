@@ -14,7 +14,7 @@ from .._base import Array, FloatArray
 from .._fitting import OUTWARD
 from ._accuracy import body, relative_error
 from ._curves import LADDER, Curve, RuleCurve, SeriesCurve, Split, extreme
-from ._extrapolation import Asymptote, extrapolate
+from ._extrapolation import Asymptote, extrapolate, straight_on
 
 _STEADY = 1e3  # a slope within this many errors of the piece's power confirms it
 _DENOMINATORS = 360360  # a multiple of all those up to 15
@@ -30,7 +30,7 @@ class Column:
     index: int
     distance: float
     value: float
-    law: Asymptote | None  # None if the samples were too few
+    law: Asymptote
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,6 @@ class Ending:
 
     def log(self, column: Column, distance: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return how far past the last sample each distance is, and log|g| less that there."""
-        assert column.law
         change = np.log(distance) - math.log(column.distance)
         return self.outward * change, column.law.log(column.law.last + self.outward * change) - change
 
@@ -66,7 +65,6 @@ class Extrapolated:
 
     def __init__(self, curve: Curve, ending: Ending) -> None:
         self._curve, self._ending = curve, ending
-        self._lawful = [column for column in ending.columns if column.law]
         self.piece, self.low, self.high, self.width = curve.piece, curve.low, curve.high, curve.width
         self.blur = curve.blur
         self.core = curve.core if math.isfinite(curve.core) else 0.0
@@ -90,7 +88,7 @@ class Extrapolated:
     def split(self, base: FloatArray, step: FloatArray) -> Split:
         at, ending = Split(*map(np.array, self._curve.split(base, step))), self._ending
         offset = ((base - ending.origin) + step) * ending.outward * OUTWARD[ending.side]
-        for column in self._lawful:
+        for column in self._ending.columns:
             past, log = ending.log(column, np.minimum(offset, extreme(math.inf)))
             rows, fraction, twos = past > 0, *math.frexp(column.value)
             at.factor[rows, column.index] = fraction
@@ -100,8 +98,7 @@ class Extrapolated:
 
     def rest(self, side: int) -> FloatArray:
         total = self._curve.rest(side) if self._curve.is_open(side) else np.zeros(self.width)
-        for column in self._lawful if self._ends_at(side) else []:
-            assert column.law
+        for column in self._ending.columns if self._ends_at(side) else []:
             distance = extreme(self._ending.edge)
             past, log = (part.item() for part in self._ending.log(column, np.array([distance])))
             height = np.exp(log + math.log(abs(column.value)) + math.log(distance))
@@ -113,9 +110,7 @@ class Extrapolated:
     def doubt(self, side: int) -> FloatArray:
         doubt = np.array(self._curve.doubt(side))
         for column in self._ending.columns if self._ends_at(side) else []:
-            # With no law, h may stay as it is for as long again as the floats last.
-            share = column.law.doubt if column.law else 1e3
-            doubt[column.index] = abs(column.value) * column.distance * share
+            doubt[column.index] = abs(column.value) * column.distance * column.law.doubt
         return doubt
 
 
@@ -146,15 +141,25 @@ def _plan_drifts(curve: RuleCurve, side: int, distance: FloatArray, g: FloatArra
     return np.asarray((np.abs(slope + 1) < _SLOW) & (not curve.chart.is_exponential(side)))
 
 
-def _column(index: int, distance: FloatArray, g: FloatArray, outward: int) -> Column | None:
-    """Return the extrapolation from the last run of samples of one sign, if g is not 0 throughout."""
+def _column(
+    index: int, distance: FloatArray, g: FloatArray, outward: int, faint: float
+) -> Column | None:
+    """Return the extrapolation from the last run of samples of one sign, if g is not 0 throughout.
+
+    An integrand below `faint` is within the error of f, and so cannot make the integral diverge.
+    """
     rows = np.flatnonzero(np.abs(g) >= SMALLEST)
     if not len(rows):
         return None
     rows = rows[rows > np.flatnonzero(g * np.sign(g[rows[-1]]) < -SMALLEST).max(initial=-1)]
-    v = outward * np.log(distance[rows])
-    law = extrapolate(v + max(_LEAST_DEPTH - v[-1], 0), np.log(np.abs(g[rows])) + outward * v)
-    return Column(index=index, distance=float(distance[rows[-1]]), value=float(g[rows[-1]]), law=law)
+    last, value = float(distance[rows[-1]]), float(g[rows[-1]])
+    v, unique = np.unique(outward * np.log(distance[rows]), return_index=True)
+    logs = np.log(np.abs(g[rows[unique]])) + outward * v
+    v += max(_LEAST_DEPTH - v[-1], 0)
+    law = extrapolate(v, logs) if len(v) > 1 else None
+    if abs(value) * last <= faint and not (law and law.converges()):
+        law = straight_on(float(v[-1]), 1.0)
+    return Column(index=index, distance=last, value=value, law=law) if law else None
 
 
 def ending_of(model: Model, curve: SeriesCurve | RuleCurve, side: int) -> Ending | None:
@@ -178,13 +183,10 @@ def ending_of(model: Model, curve: SeriesCurve | RuleCurve, side: int) -> Ending
         drifts = np.where(
             level, (np.abs(g[deep]) >= SMALLEST).any(axis=0), _series_drifts(model, curve, side)
         )
-    # What is below the error of f all along a tail says nothing of g.
+        if math.isinf(edge):  # far below its error, f may have a tail that is not g's
+            last = curve.piece.values(model.sample_t[rows[-1:]])[0]
+            drifts |= ~level & (np.abs(last - g[-1]) > np.abs(g[-1]) / 2)
     faint = relative_error(model) * model.promise.size * length * (not model.promise.relative)
-    found = [_column(i, distance, g[:, i], outward) for i in np.flatnonzero(drifts).tolist()]
-    columns = [
-        column
-        for column in found
-        if column
-        and (abs(column.value) * column.distance > faint or (column.law and column.law.converges()))
-    ]
+    found = [_column(i, distance, g[:, i], outward, faint) for i in np.flatnonzero(drifts).tolist()]
+    columns = [column for column in found if column]
     return Ending(edge=edge, side=side, origin=origin, columns=columns) if columns else None

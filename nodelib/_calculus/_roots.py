@@ -12,10 +12,12 @@ from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import AccuracyWarning, FloatArray
 from .._evaluation import Series
 from ._bisection import bisect
+from ._curves import curve_of
 from ._derivative import one_sided
 from ._profile import Profile, Real
 
-_HIGHEST_ORDER = 12.5  # of a zero; a higher one cannot be told from a valley between two tails
+_HIGHEST_ORDER = 12.5  # of a zero; a higher one may be a valley between two tails ...
+_SAME_ORDER = 0.05  # ... unless it is the same at both distances, to this share
 _STEEPENING = 1.3  # of the order, when the distance doubles: 1 for a power, 2 for an exponential
 _FEW_FLOATS = 64
 _NEAR_ZERO = 1e-6  # of the size of g: a larger value is no zero, however steep f is
@@ -24,7 +26,8 @@ _NEAR_ZERO = 1e-6  # of the size of g: a larger value is no zero, however steep 
 def rises_like_a_power(sizes: FloatArray) -> bool:
     """Say whether |f|, at 1, 2 and 4 times some distance from a point, may have a zero there."""
     first, second = np.diff(np.log2(sizes)).tolist()
-    return bool(0 < first <= _HIGHEST_ORDER and not second > _STEEPENING * first)
+    low_order = 0 < first <= _HIGHEST_ORDER and not second > _STEEPENING * first
+    return bool(low_order or abs(second - first) < _SAME_ORDER * first)
 
 
 def _faint(f: Real, t: FloatArray, values: FloatArray) -> np.ndarray:
@@ -102,6 +105,10 @@ def roots(model: Model) -> FloatArray:
         profile = f.profile()
         t, signs = profile.t, np.sign(profile.values)
         faint = _faint(f, t, profile.values) | _faint_edges(f, profile)
+        for side, (end, beside) in enumerate(((0, 1), (-1, -2))):
+            # A limit is rounded to 0 if it is small. Only a singular end gets there within a float.
+            last = curve_of(model.pieces.parts[end], *model.pieces.edges[-2:] if side else model.pieces.edges[:2])
+            faint[end] &= bool(profile.values[end]) or last.is_open(side) or faint[beside]
         # Beside an edge there is no float in between: a change of sign is a jump, or a pole.
         on_edge = np.isin(t, model.pieces.edges)
         clear = ~faint & ~on_edge

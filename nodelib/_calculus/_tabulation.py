@@ -122,8 +122,8 @@ def spans_between(knots: FloatArray, singular: FloatArray) -> list[Span]:
 
 def _least_squares(x: FloatArray, target: FloatArray, allowed: FloatArray) -> FloatArray:
     """Return coefficients for each column, without the last ones if they are too small to matter."""
-    shares = (allowed / allowed.min(axis=0)).min(axis=1)
-    weights = 1 / np.minimum(shares, _UNEVEN * shares.min())[:, None]
+    shares = np.fmin((allowed / allowed.min(axis=0)).min(axis=1), LARGEST)
+    weights = 1 / np.minimum(shares / shares.min(), _UNEVEN)[:, None]
     twos = np.frexp(np.abs(target).max(axis=0))[1]
     matrix, wanted = chebvander(x, min(_TERMS, len(x)) - 1) * weights, np.ldexp(target, -twos)
     # What the columns have in common is kept out of the solver's rounding.
