@@ -11,7 +11,7 @@ from .._fitting import OUTWARD
 from ._accuracy import EPSILON, body
 from ._curves import Curve
 from ._derived import derived, edges_of, fit_error
-from ._integral import diverges, expected_error, is_divergent, is_doubtful
+from ._integral import diverges, expected_error, is_divergent, is_doubtful, overflows
 from ._integrands import beyond, integrands, last_float
 from ._panels import between, integrals, mesh
 from ._tabulation import Span, spans_between, tabulate
@@ -41,7 +41,7 @@ class _Leg:
                 total, doubt = beyond(curve, end), curve.doubt(end)
                 past[end] = total, 8 * EPSILON * np.abs(total), np.abs(total), doubt
                 inner[end] = last_float(curve, end)
-                self.diverges[end] = is_divergent(curve, end, total)
+                self.diverges[end] = is_divergent(curve, end)
         self.knots = mesh(curve, min(inner), max(inner))
         totals, roundings = integrals(curve, between(curve, self.knots[:-1], self.knots[1:]))
         panels = np.stack([totals, roundings, np.abs(totals), np.zeros(totals.shape)], axis=1)
@@ -79,14 +79,15 @@ class _Primitive:
                 raise diverges(model, t, "approximate each side of that point by itself")
             if t == start:
                 raise diverges(model, t, "choose another start for the antiderivative")
+        for leg in self.legs:
+            if start in leg.ends and overflows(leg.curve.piece) and not any(leg.curve.is_open(side) for side in (0, 1) if leg.ends[side] == start):
+                raise InputError(f"f overflows at t={start!r}; choose another start for the antiderivative")
         self.at_edges = np.zeros((len(self.edges), 4, model.pieces.width))
         first = int(np.searchsorted(self.edges, start))
         for i in range(first, len(self.legs)):
             self.at_edges[i + 1] = self.legs[i].carry(self.at_edges[i])
         for i in reversed(range(first)):
             self.at_edges[i] = self.legs[i].carry(self.at_edges[i + 1])
-        if not np.isfinite(self.legs[min(first, len(self.legs) - 1)].sums[:, _TOTAL]).any(axis=0).all():
-            raise InputError(f"f overflows at t={start!r}; choose another start for the antiderivative")
 
     def __call__(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, rounding = np.empty((2, len(t), self.at_edges.shape[2]))

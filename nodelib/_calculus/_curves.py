@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
 from .._approximations import SMALLEST
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from .._evaluation import LARGEST, Piece, Points, RulePiece, Series, softplus
 from .._fitting import OUTWARD, InU
 from .._rules import float_lambdas
@@ -26,18 +26,20 @@ _LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
 
 
 class Split(NamedTuple):
-    """Rows of ``factor * exp(log)``, which may lie past the range of floats."""
+    """Rows of ``factor * exp(log) * 2**twos``, which may lie past the range of floats."""
 
     factor: FloatArray
     log: FloatArray
     spread: FloatArray  # what rounding may do to the factor, the log's included, over an ulp of 1
+    twos: Array
 
     def times(self, length: FloatArray) -> FloatArray:
         """Return the values times a column, leaving the range only if that product does."""
-        twos = np.rint(np.clip(self.log, -3000, 3000) / math.log(2))
+        whole = np.rint(np.clip(self.log, -3000, 3000) / math.log(2))
         (first, ones), (second, others) = np.frexp(self.factor), np.frexp(length)
-        rest = np.exp(np.clip(self.log - twos * math.log(2), -1, 1))
-        return np.asarray(np.ldexp(first * second * rest, twos.astype(np.int32) + ones + others))
+        rest = np.exp(np.clip(self.log - whole * math.log(2), -1, 1))
+        twos = (whole + self.twos).astype(np.int32) + ones + others
+        return np.asarray(np.ldexp(first * second * rest, twos))
 
 
 class Slope(NamedTuple):
@@ -151,10 +153,10 @@ class SeriesCurve:
         offset = np.clip((base - self._origin) + step, -LARGEST, LARGEST)
         p, exponents = self.piece.scaled_p()
         sums = chebval(self._centered.variable.x(offset), p).T if len(p) > 1 else p
-        factor = np.broadcast_to(np.ldexp(sums, exponents), (len(offset), self.width))
+        factor = np.broadcast_to(sums, (len(offset), self.width))
         log = self._centered.log_envelope(offset)
-        spread = _spread(self.piece.p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
-        return Split(factor, log, spread)
+        spread = _spread(p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
+        return Split(factor, log, spread, np.broadcast_to(exponents, factor.shape))
 
     def doubt(self, side: int) -> FloatArray:
         return np.zeros(self.width)
@@ -185,14 +187,11 @@ class SeriesCurve:
         if variable.bend:
             pace = pace / (variable.bend * np.cosh(y))
         at = self.split(np.full(len(t), self._origin), offset)
-        moving, (p, exponents) = np.where(inside, pace, 0)[:, None], piece.scaled_p()
+        moving, p = np.where(inside, pace, 0)[:, None], piece.scaled_p()[0]
         growth = piece.power + (chebval(x, chebder(piece.q)).T * moving if len(piece.q) else 0)
-        own = chebval(x, chebder(p)).T * moving + np.ldexp(at.factor, -exponents) * growth
+        own = chebval(x, chebder(p)).T * moving + at.factor * growth
         fraction, twos = np.frexp(length[:, None])
-        log = at.log + (exponents - twos) * math.log(2)
-        plain = np.ldexp(own * np.exp(at.log) / fraction, exponents - twos)
-        safe = (np.abs(at.log) < 300) & np.isfinite(plain)
-        values = np.where(safe, plain, Split(own, log, own).times(1 / fraction))
+        values = at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
         # Bernstein's inequality, which turns into Markov's at the ends.
         waves = piece.n / np.sqrt(1 - x * x + piece.n**-2.0) * np.abs(pace / length)
         distance = np.minimum(np.abs(offset), self.high - self.low)
@@ -242,13 +241,13 @@ class RuleCurve:
 
     def _finished(self, u: FloatArray, remainder: FloatArray) -> Split:
         blend, largest = self.trend.blend(u), np.abs(self.piece.remainders).max(axis=0)
-        weight = self.frame.decay(u)[:, None]
+        weight, twos = self.frame.decay(u)[:, None], np.zeros(blend.shape, np.int32)
         terms = (np.abs(remainder) + largest * weight) * (4 + 2 * _size(np.log(weight)))
         if self.piece.signs is not None:
             signs = np.broadcast_to(self.piece.signs, blend.shape)
-            return Split(signs, blend + remainder, 4 + _size(blend) + terms)
+            return Split(signs, blend + remainder, 4 + _size(blend) + terms, twos)
         log = np.broadcast_to(self.log_envelope(u), blend.shape)
-        return Split(blend + remainder, log, np.abs(blend) * (2 + _size(log)) + terms)
+        return Split(blend + remainder, log, np.abs(blend) * (2 + _size(log)) + terms, twos)
 
     def split(self, base: FloatArray, step: FloatArray) -> Split:
         u = self.u(base, step)
@@ -314,7 +313,7 @@ class RuleCurve:
         else:
             by_u = by_u * at.factor
         log_slope, scale = self.chart.log_slope(u), self.chart.scale
-        values = Split(by_u, at.log - log_slope[:, None], by_u).times(np.array([[1 / scale]]))
+        values = at._replace(factor=by_u, log=at.log - log_slope[:, None]).times(np.array([[1 / scale]]))
         # The error makes half a wave in each gap.
         waves = np.pi / np.interp(u, self.nodes, np.gradient(self.nodes))
         return Slope(values, waves * np.exp(-log_slope) / scale)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._approximations import Model
 from .._base import AccuracyWarning, FloatArray, InputError
+from .._evaluation import Piece, Series
 from ._accuracy import body, relative_error
 from ._curves import Curve, SeriesCurve
 from ._integrands import beyond, integrands, last_float
@@ -35,11 +36,17 @@ def is_doubtful(doubt: float, expected: float, size: float) -> bool:
     return doubt > max(_FAR_WORSE * expected, _HARMLESS * size)
 
 
-def is_divergent(curve: Curve, side: int, rest: FloatArray) -> bool:
+def overflows(piece: Piece) -> bool:
+    return isinstance(piece, Series) and bool(np.isinf(piece.p).any())
+
+
+def is_divergent(curve: Curve, side: int) -> bool:
     """Say whether the integral past the last float diverges, and does not merely overflow."""
     edge = (curve.low, curve.high)[side]
-    plain_overflow = isinstance(curve, SeriesCurve) and np.isinf(curve.piece.p).any()
-    return bool(np.isinf(rest).any() and (np.isinf(edge) or not plain_overflow))
+    plain_overflow = isinstance(curve, SeriesCurve) and overflows(curve.piece)
+    if not curve.is_open(side) or (plain_overflow and np.isfinite(edge)):
+        return False
+    return bool(np.isinf(curve.rest(side)).any())
 
 
 def _of_piece(model: Model, curve: Curve, low: float, high: float) -> FloatArray:
@@ -49,7 +56,7 @@ def _of_piece(model: Model, curve: Curve, low: float, high: float) -> FloatArray
     for side, edge in enumerate((curve.low, curve.high)):
         if limits[side] == edge:
             rest = beyond(curve, side)
-            if is_divergent(curve, side, rest):
+            if is_divergent(curve, side):
                 raise diverges(model, edge, "give limits that stop short of it")
             result += [rest, np.abs(rest), curve.doubt(side)]
             limits[side] = last_float(curve, side)

@@ -87,6 +87,9 @@ class _Solver:
         shares = [np.minimum(np.abs(z / self.z[r]), 1) * self.blur[r] for r in (rows - 1, rows)]
         blur = np.fmax(np.minimum(self.blur[rows - 1], self.blur[rows]), np.fmax(*shares))
         t, shift = self.shifts(z, blur + 4 * EPSILON * np.abs(z) + 1e-322)
+        # What f reaches only past the last float, the inverse reaches by overflow.
+        for end, past in zip(self.f.model.domain, (self.z[0] - z, z - self.z[-1]), strict=True):
+            t = np.where((past > 4 * blur + 16 * EPSILON * np.abs(z) + SMALLEST) & math.isinf(end), end, t)
         return t[:, None], 2 * shift[:, None]
 
 
@@ -149,9 +152,9 @@ def _error(solver: _Solver, parts: list[Part], size: float) -> float:
     return max(float(errors.max()), own)
 
 
-def _level(low: float, high: float, value: float) -> Part:
+def _level(low: float, high: float, value: FloatArray) -> Part:
     nothing = np.empty((0, 1))
-    return Part(Span(low, high, low), constant(np.array([value])), nothing[:, 0], nothing, nothing, 0)
+    return Part(Span(low, high, low), constant(value), nothing[:, 0], nothing, nothing, 0)
 
 
 def inverse(model: Model) -> Model:
@@ -167,9 +170,9 @@ def inverse(model: Model) -> Model:
         relative, size = model.promise.relative, _size(model)
         error = _error(solver, parts, size * (not relative))
         if (least := _widened(f, profile, low, ends[0], -1)) < low:
-            parts, values = [_level(least, low, ends[0]), *parts], np.append(ends[0], values)
+            parts, values = [_level(least, low, parts[0].values[0]), *parts], np.append(ends[0], values)
         if (most := _widened(f, profile, high, ends[1], 1)) > high:
-            parts, values = [*parts, _level(high, most, ends[1])], np.append(values, ends[1])
+            parts, values = [*parts, _level(high, most, parts[-1].values[-1])], np.append(values, ends[1])
     return derived(
         model, parts, values[:, None] + 0.0, relative=relative, size=size, error=error, sound=True
     )

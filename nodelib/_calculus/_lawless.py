@@ -92,7 +92,8 @@ class Extrapolated:
             past, log = ending.log(column, np.minimum(offset, extreme(math.inf)))
             rows, fraction, twos = past > 0, *math.frexp(column.value)
             at.factor[rows, column.index] = fraction
-            at.log[rows, column.index] = log[rows] + twos * math.log(2)
+            at.log[rows, column.index] = log[rows]
+            at.twos[rows, column.index] = twos
             at.spread[rows, column.index] = 2000  # the logarithms of distances are near 700
         return at
 
@@ -186,7 +187,9 @@ def ending_of(model: Model, curve: SeriesCurve | RuleCurve, side: int) -> Ending
         if math.isinf(edge):  # far below its error, f may have a tail that is not g's
             last = curve.piece.values(model.sample_t[rows[-1:]])[0]
             drifts |= ~level & (np.abs(last - g[-1]) > np.abs(g[-1]) / 2)
-    faint = relative_error(model) * model.promise.size * length * (not model.promise.relative)
+    # Floats are sparse at an edge other than 0, which leaves even a relative f few digits there.
+    absolute = not model.promise.relative or 0 < abs(edge) < math.inf
+    faint = relative_error(model) * model.promise.size * length * absolute
     found = [_column(i, distance, g[:, i], outward, faint) for i in np.flatnonzero(drifts).tolist()]
     columns = [column for column in found if column]
     return Ending(edge=edge, side=side, origin=origin, columns=columns) if columns else None

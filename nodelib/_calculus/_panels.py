@@ -65,7 +65,7 @@ def _cuts(curve: Curve, panels: Panels) -> tuple[FloatArray, FloatArray]:
     steps = panels.steps(np.array([0, 0.5, 1]))[0]
     at = curve.split(np.repeat(panels.base, 3), steps.reshape(-1))
     lengths = np.abs(np.where(panels.first[:, None] != 0, steps, panels.last[:, None]))
-    logs = at.log + np.log(at.spread) + np.log(lengths).reshape(-1, 1)
+    logs = at.log + at.twos * np.log(2) + np.log(at.spread) + np.log(lengths).reshape(-1, 1)
     changes = np.abs(np.diff(np.clip(logs, *_IN_RANGE).reshape(len(steps), 3, -1), axis=1))
     counts = np.ceil(2 * np.nan_to_num(changes).max(axis=(1, 2)) / _STEEPEST).astype(int)
     rows = np.repeat(np.arange(len(counts)), np.maximum(counts - 1, 0))

@@ -14,12 +14,13 @@ from numpy.polynomial.chebyshev import chebvander
 
 from .._approximations import SMALLEST, magnitudes
 from .._base import Array, FloatArray
-from .._evaluation import LARGEST, Series, Variable, constant
+from .._evaluation import LARGEST, Series, Variable, constant, times_exp
 from ._accuracy import EPSILON
 from ._bisection import bisect
 
 _TERMS = 26
 _X = -np.cos(np.linspace(0, np.pi, 44))  # the points beyond the terms are the test
+_DECADES = 24  # points more, evenly spread in the logarithm of the distance from the origin
 _ROUNDING = 12 * EPSILON  # of each value: what fitting and summing a series may cost
 _NOTHING = 1e-321  # a subnormal sum of many terms is good to about this
 _WIDE = 4.0  # the ratio of distances from which their logarithm is tried as the variable
@@ -75,6 +76,9 @@ class Span:
     def points(self, variable: Variable) -> FloatArray:
         offsets = variable.offset(_X)
         t = self.t(offsets) if variable.kind == "log" else variable.origin + offsets
+        near, far = self.distances
+        if near and variable.kind == "linear":  # its own points would leave many decades untested
+            t = np.append(t, self.t(far * np.geomspace(max(near / far, SMALLEST), 1, _DECADES)))
         return np.unique(np.clip(np.append(t, self.reach), *self.reach))
 
     def cut(self, at: float | None = None) -> list["Span"]:
@@ -140,34 +144,59 @@ def _least_squares(x: FloatArray, target: FloatArray, allowed: FloatArray) -> Fl
 
 def _forms(
     variable: Variable, t: FloatArray, values: FloatArray, allowed: FloatArray, open_end: int | None
-) -> Iterator[tuple[Series, FloatArray | float]]:
-    """Yield series that may fit, each with the rounding that its form adds to a value.
+) -> Iterator[tuple[Series, FloatArray]]:
+    """Yield series that may fit, each with the share of a value by which its form rounds it.
 
     `open_end` is the row from which a power is to carry the series on.
     """
     x, zeros, sizes = variable.x(t), np.zeros(values.shape[1]), np.abs(values)
-    plain = Series(variable, p=values[:1], q=np.empty((0, len(zeros))), power=zeros, floor=zeros)
     signed = (values > 0).all(axis=0) | (values < 0).all(axis=0)
-    polynomial = _least_squares(x, values, allowed)
-    yield replace(plain, p=polynomial, floor=np.where(signed, 0, sizes.max(axis=0))), 0.0
-    log_r = variable.log_distance(t)[:, None]
-    if open_end is not None and variable.kind == "linear":  # a simple zero
-        r = np.abs(t - variable.origin)[:, None] / variable.unit
-        if np.isfinite(values / r).all() and np.isfinite(allowed / r).all():
-            p = _least_squares(x, values / r, allowed / r)
-            yield replace(plain, p=p, power=zeros + 1), 2 * EPSILON * np.abs(log_r) * sizes
-    if not (signed | ~values.any(axis=0)).all() or len(t) < 3:
-        return
-    middle = values[len(t) // 2]
-    (top, twos), (bottom, unit) = np.frexp(sizes), np.frexp(np.abs(middle))
-    logs = np.where(signed, np.log(top / bottom) + (twos - unit) * math.log(2), 0)
-    power = zeros
-    if variable.kind == "log":
+    log_r, no_rows = variable.log_distance(t)[:, None], np.empty((0, len(zeros)))
+
+    def slope(logs: FloatArray) -> FloatArray:
         a, b = (0, -1) if open_end is None else (open_end, len(t) // 2)
-        power = (logs[a] - logs[b]) / (log_r[a] - log_r[b])
-    rounding = 3 * EPSILON * np.abs(logs).max(axis=0)
-    q = _least_squares(x, logs - power * log_r, allowed / np.where(signed, sizes, allowed) + rounding)
-    yield replace(plain, p=middle[None], q=q, power=power), rounding * sizes
+        return np.nan_to_num((logs[a] - logs[b]) / (log_r[a] - log_r[b]), posinf=0, neginf=0)
+
+    def under(power: FloatArray) -> tuple[Series, FloatArray]:
+        logs = power * log_r if power.any() else 0 * values
+        target = np.nan_to_num(times_exp(values, -logs))
+        p = _least_squares(x, target, times_exp(allowed, -logs).clip(_NOTHING, LARGEST))
+        floor = np.where(signed, 0, np.abs(target).max(axis=0))
+        return Series(variable, p=p, q=no_rows, power=power, floor=floor), 2 * EPSILON * np.abs(logs)
+
+    yield under(zeros)
+    if open_end is not None and variable.kind == "linear":  # a simple zero
+        yield under(zeros + 1)
+    if signed.any() and len(t) > 2:
+        middle = values[len(t) // 2]
+        (top, twos), (bottom, unit) = np.frexp(sizes), np.frexp(np.abs(middle))
+        logs = np.where(signed, np.log(top / bottom) + (twos - unit) * math.log(2), 0)
+        power = slope(logs) if variable.kind == "log" else zeros
+        rounding = 3 * EPSILON * np.abs(logs).max(axis=0)
+        target = logs - power * log_r if power.any() else logs
+        q = _least_squares(x, target, allowed / np.where(signed, sizes, allowed) + rounding)
+        yield Series(variable, p=middle[None], q=q, power=power, floor=zeros), rounding
+    if variable.kind == "log" and not signed.all():
+        yield under(slope(np.log(allowed)))
+
+
+def _mixed(first: Series, second: Series, columns: Array) -> Series:
+    """Return the first series, with these columns of the second."""
+    if columns.all():
+        return second
+
+    def chosen(a: FloatArray, b: FloatArray) -> FloatArray:
+        rows = max(len(a), len(b))
+        a, b = (np.pad(c, ((0, rows - len(c)), (0, 0))) for c in (a, b))
+        return np.where(columns, b, a)
+
+    return replace(
+        first,
+        p=chosen(first.p, second.p),
+        q=chosen(first.q, second.q),
+        power=np.where(columns, second.power, first.power),
+        floor=np.where(columns, second.floor, first.floor),
+    )
 
 
 def _state(values: FloatArray) -> Array:
@@ -184,19 +213,22 @@ def _best_part(
     limits = np.where(np.isinf(values[0]), values[0], 0)
     if dead.all():
         return Part(span, constant(limits), t, 0 * np.sign(values) + limits, np.zeros(values.shape), 0)
-    alive, allowed, best = np.where(dead, 0, values), np.where(dead, 1, allowed), None
+    alive, allowed = np.where(dead, 0, values), np.where(dead, 1, allowed)
+    # Each column takes the first form that fits it, or else the best.
+    best, misses, excess = None, np.abs(alive), np.full(len(dead), np.inf)
     for piece, rounding in _forms(variable, t, alive, allowed, open_end):
-        misses = np.abs(piece.values(t) - alive)
-        if len(piece.p) > 1:  # a sum that cancels may hit these points by luck, and miss others
-            floor = EPSILON * np.abs(piece.p).sum(axis=0) * np.exp(piece.log_envelope(t))
-            misses = np.maximum(misses, floor)
-        excess = float(np.nan_to_num(misses / (allowed + rounding), nan=np.inf).max())
-        if not best or excess < best.excess:
-            best = Part(span, _with_overflows(piece, limits * dead), t, values, misses, excess)
-        if excess <= 1:
+        # A sum that cancels may hit these points by luck, and miss others.
+        luck = times_exp(EPSILON * np.abs(piece.p[1:]).sum(axis=0), piece.log_envelope(t))
+        own = np.maximum(np.abs(piece.values(t) - alive), luck)
+        shares = np.nan_to_num(own / (allowed + rounding * np.abs(alive)), nan=LARGEST).max(axis=0)
+        better = (excess > 1) & (shares < excess)
+        if better.any():
+            best = _mixed(best, piece, better) if best else piece
+        misses, excess = np.where(better, own, misses), np.where(better, shares, excess)
+        if excess.max() <= 1:
             break
     assert best
-    return best
+    return Part(span, _with_overflows(best, limits * dead), t, values, misses, float(excess.max()))
 
 
 def _with_overflows(piece: Series, limits: FloatArray) -> Series:
@@ -214,7 +246,6 @@ def _border(formula: Formula, t: FloatArray, values: FloatArray) -> float | None
     states = _state(values)
     for outer, order in ((0, slice(None)), (-1, slice(None, None, -1))):
         leaves = (states[outer] != 1) & (states != states[outer]).any(axis=0)
-        # A zero at the very edge is no underflow, unless the values fade towards it.
         if leaves.any():
             column = int(np.argmax(leaves))
             state, inward = states[outer, column], t[order]
