@@ -208,6 +208,7 @@ class RuleCurve:
         self.chart, self.frame = piece.domain.chart, piece.domain.frame
         self.trend, self.width = piece.domain.trend, piece.remainders.shape[1]
         self.nodes, self._in_u = self.frame.u(piece.x), InU(self.frame, piece.x)
+        self._factors = float_lambdas(piece.x, self.frame.d) / self.frame.decay(self.nodes)
         self.core = self.chart.scale if self.chart.kind.startswith("line") else 0.0
 
     def origins(self, t: FloatArray) -> FloatArray:
@@ -239,10 +240,15 @@ class RuleCurve:
     def remainder(self, u: FloatArray) -> FloatArray:
         return np.asarray(self._in_u(self.piece.remainders, u))
 
+    def rounding(self, at_nodes: FloatArray, u: FloatArray, values: FloatArray) -> FloatArray:
+        """Return the spread of an interpolant's values. Its terms are the nodes' over the weight."""
+        weight, sizes = self.frame.decay(u)[:, None], np.abs(at_nodes)
+        ulps, terms = 4 + 2 * _size(np.log(weight)), np.abs(self._factors) @ sizes
+        return np.asarray(np.fmin(4 * sizes.max(axis=0), weight * terms * ulps) + np.abs(values) * ulps)
+
     def _finished(self, u: FloatArray, remainder: FloatArray) -> Split:
-        blend, largest = self.trend.blend(u), np.abs(self.piece.remainders).max(axis=0)
-        weight, twos = self.frame.decay(u)[:, None], np.zeros(blend.shape, np.int32)
-        terms = (np.abs(remainder) + largest * weight) * (4 + 2 * _size(np.log(weight)))
+        blend, terms = self.trend.blend(u), self.rounding(self.piece.remainders, u, remainder)
+        twos = np.zeros(blend.shape, np.int32)
         if self.piece.signs is not None:
             signs = np.broadcast_to(self.piece.signs, blend.shape)
             return Split(signs, blend + remainder, 4 + _size(blend) + terms, twos)
@@ -282,11 +288,7 @@ class RuleCurve:
         """
         frame, nodes, decay = self.frame, self.piece.x, self.frame.decay
         size = np.abs(self.piece.remainders).max() or 1.0
-        c = (
-            self.piece.remainders
-            / size
-            * (float_lambdas(nodes, frame.d) / decay(self.nodes))[:, None]
-        )
+        c = self.piece.remainders / size * self._factors[:, None]
         x, rate = frame.x(u)[:, None], np.pi / (4 * frame.d)
         total, total_slope = np.zeros((2, len(u), self.width))
         product, product_slope = np.ones(x.shape), np.zeros(x.shape)

@@ -69,8 +69,8 @@ class PlanCurve(RuleCurve):
             return at
         far = np.any([OUTWARD[side] * u > _TAIL for side in self._sides], axis=0)[:, None]
         law, remainder = self._law(u), self._fit.interpolate(self._fit.values, u)
-        terms = np.abs(law) + np.abs(self._fit.values).max(axis=0) * self.frame.decay(u)[:, None]
-        spread = (terms + np.abs(remainder)) * (4 + 4 * np.abs(u))[:, None]
+        spread = np.abs(law) * (4 + 4 * np.abs(u))[:, None]
+        spread += self.rounding(self._fit.values, u, remainder)
         tail = Split(law + remainder, at.log - self._log_factor(u), spread, at.twos)
         return Split(*(np.where(far, new, old) for new, old in zip(tail, at, strict=True)))
 
