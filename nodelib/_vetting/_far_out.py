@@ -1,0 +1,89 @@
+"""Which disagreements are g's own failures, far out in a tail. Callers silence NumPy.
+
+exp(t)/(1 + exp(t))**2 is 0 from t = 355 and NaN from 710, and t/sqrt(1 + t*t) is 0 from 1e154.
+An approximation that carries on correctly there must not be blamed.
+"""
+
+import numpy as np
+
+from .._approximations import SMALLEST, Model, magnitudes
+from .._base import Array, FloatArray
+
+_REMOTE = 1e12  # times the width of the body, or that much nearer to an edge: no feature is here
+_EXTREME = 1e50  # a factor that a sixth power takes out of the range of floats
+
+
+def _run_to_end(chosen: Array) -> Array:
+    """Return the unbroken run of chosen entries with which each column ends."""
+    return np.asarray(np.logical_and.accumulate(chosen[::-1])[::-1])
+
+
+def _remote(model: Model, body: tuple[float, float], t: FloatArray) -> Array:
+    """Return which points are vastly beyond the body, or vastly near to an edge or to 0."""
+    anchors = np.union1d(model.pieces.edges, 0.0)
+    after = np.searchsorted(anchors, t).clip(1, len(anchors) - 1)
+    nearest = np.minimum(np.abs(t - anchors[after - 1]), np.abs(anchors[after] - t))
+    # A body may span many decades, and each of them belongs to it.
+    inner = min(abs(end) for end in body) if body[0] * body[1] > 0 else np.inf
+    width = body[1] - body[0]
+    return np.asarray(
+        (np.maximum(body[0] - t, t - body[1]) > _REMOTE * width)
+        | (
+            nearest
+            < np.minimum(min(width, inner), np.where(nearest < abs(t), abs(t), np.inf)) / _REMOTE
+        )
+    )
+
+
+def _in_tail(model: Model, side: int, t: FloatArray, own: FloatArray) -> Array:
+    """Return where f has reached its limit at one end, or follows a law past the last sample.
+
+    The points run towards that end.
+    """
+    end, limit = model.domain[side], model.pieces.edge_values[-side]
+    size, sizes = max(model.promise.size, SMALLEST), magnitudes(own, model.complex)
+    settled = np.abs(own - limit) <= model.promise.rtol * size
+    if model.promise.relative:  # a small value still has digits to lose
+        settled &= (limit != 0) | (sizes < size / _EXTREME)
+    tail = _run_to_end((settled | (sizes > _EXTREME * min(size, _EXTREME))).all(axis=1))
+    if len(model.sample_t) and (np.isinf(end) or np.isinf(limit).any()):
+        tail |= t > model.sample_t[-1] if side else t < model.sample_t[0]
+    return tail
+
+
+def _losing_digits(values: FloatArray, own: FloatArray, size: float) -> Array:
+    """Return where g is on its way to an early 0, through numbers too small to hold all digits.
+
+    It then moves in steps that are no larger than the last value that it has.
+    """
+    vanished = _run_to_end(~(np.abs(values) > 0))
+    early = (vanished & (np.abs(own) > SMALLEST)).any(axis=0)
+    last = np.abs(values[(~vanished).sum(axis=0) - 1, np.arange(values.shape[1])])
+    return np.asarray(early & (np.abs(values - own) <= last) & (np.abs(own) < size / _EXTREME))
+
+
+def _stuck(t: FloatArray, values: FloatArray, wrong: Array) -> Array:
+    """Return where a term of g has overflowed and left a constant, as in 1 + t/sqrt(1 + t*t)."""
+    run = _run_to_end(values == values[-1])
+    extreme = (np.abs(t) > _EXTREME) | (np.abs(t) < 1 / _EXTREME)
+    return np.asarray(run & (~run | (wrong & extreme[:, None])).all(axis=0) & (run.sum(axis=0) > 1))
+
+
+def excused(
+    model: Model,
+    body: tuple[float, float],
+    t: FloatArray,
+    values: FloatArray,
+    own: FloatArray,
+    wrong: Array,
+) -> Array:
+    """Return which of the `wrong` entries of g's `values` are g's own failures. `own` is f."""
+    sizes = magnitudes(values, model.complex)
+    failed = ~np.isfinite(sizes) | (sizes == 0)
+    found = failed & _remote(model, body, t)[:, None]
+    for side, outward in enumerate([slice(None, None, -1), slice(None)]):
+        x, g, f = t[outward], values[outward], own[outward]
+        beyond = x > body[1] if side else x < body[0]
+        found[outward] |= failed[outward] & (beyond & _in_tail(model, side, x, f))[:, None]
+        found[outward] |= _losing_digits(g, f, model.promise.size) | _stuck(x, g, wrong[outward])
+    return np.asarray(found & wrong & ~(np.isnan(own) & ~np.isnan(values)))
