@@ -144,7 +144,7 @@ def hidden_rise(sizes: FloatArray, start: int) -> int | None:
 
 def _read(job: Job, ray: Ray, law: Law) -> tuple[Walk, Approach]:
     walk = walk_along(job.samples, ray, job.goal)
-    walk = walk.normal(job.goal) if law.power.any() else walk
+    walk = walk.normal() if law.power.any() else walk
     away, floor = departures(walk, ray, law, job.goal)
     return walk, Approach(walk.v, away, floor, sound=walk.ulps < 1e-4)
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._evaluation import constant
 from ._chebyshev import supported_size
 from ._forms import Data, fit_series
 from ._job import Job
 from ._series_fit import FEWEST, MOST
 from ._settings import variable_for
-from ._spans import Fitted, Focus, Span, level_piece
+from ._spans import Fitted, Focus, Span, tested
 
 _WORTHLESS = 0.3  # of the scale: a series that errs by more may swing wildly between samples
 _SAFETY = 3.0  # by which the estimate of a series that has not converged is raised
@@ -26,7 +27,7 @@ def _level(job: Job, low: float, high: float) -> Fitted:
         t, values = np.clip(t[near], low, high), values[near]
     middle = values.max(axis=0) / 2 + values.min(axis=0) / 2
     middle = 0 * middle if math.isinf(high - low) else middle
-    level = level_piece(low, high, middle, t, values, replace(job.goal, relative=False))
+    level = tested(low, high, constant(middle), t, values, replace(job.goal, relative=False))
     error = 2 * float(level.errors.max()) if known and not job.goal.relative else 2.0
     return replace(level, errors=np.full(len(t), error), cause="budget")
 

@@ -18,16 +18,9 @@ from ._spans import End, Focus
 
 _DEEP = 6.5  # the depth from which g should be nearing its law
 _USABLE = 3e-7  # noisier samples would add nothing, and their noise may no longer be random
+_MOST_GAIN = 1.5  # of the local power from one rung to the next, as in t**-0.3 / log(t)
+_CLEAN = 1e-3  # of |g|: with more noise, a sample cannot show the power
 _FRACTIONS = 12  # a power is taken to be a multiple of one over this
-
-
-def strays(v: FloatArray, data: FloatArray, floor: float) -> bool:
-    """Say whether the slope in v changes more and more. On the way to any law, it settles."""
-    slopes = np.diff(data, axis=0) / np.diff(v)[:, None]
-    sizes = np.abs(slopes).max(axis=1, initial=0)
-    changes = np.abs(np.diff(slopes, axis=0)).max(axis=1, initial=0)
-    speeds_up = np.any(~(sizes[1:] <= sizes[:-1] + floor))
-    return bool(speeds_up and (len(changes) < 2 or np.any(~(changes[1:] <= changes[:-1] + floor))))
 
 
 def is_erratic(walk: Walk, ray: Ray, goal: Goal) -> bool:
@@ -35,15 +28,16 @@ def is_erratic(walk: Walk, ray: Ray, goal: Goal) -> bool:
     deep = walk.only(walk.v > _DEEP)
     if not len(deep):
         return False
+    deep = deep if ray.infinite else walk.only(walk.v > _DEEP / 2)  # garbage may set in at once
+    sizes, gaps = np.abs(deep.values).max(axis=1), np.diff(deep.v)
     if walk.lost is not None and not walk.is_extreme(ray) and not walk.is_complete(ray):
-        return bool(abs(np.log(np.abs(walk.values[-1]).max())) < 50)
-    sizes = np.abs(deep.values).max(axis=1)
-    if (
-        not strays(deep.v, deep.values, goal.slack * max(sizes.max(), goal.size))
-        and not goal.relative
-    ):
-        return False
-    return strays(deep.v, np.log(sizes)[:, None], 1e3 * goal.slack) or not sizes.all()
+        return True
+    speeds = np.abs(np.diff(deep.values, axis=0)).max(axis=1, initial=0) / gaps
+    speeds_up = np.any(speeds[1:] > speeds[:-1] + goal.slack * max(sizes[0], goal.size))
+    # On the way to any law, the local power of the distance settles or falls.
+    powers = np.abs(np.diff(np.log(sizes)) / gaps)
+    orderly = np.all(powers[1:] <= _MOST_GAIN * powers[:-1] + 10 * goal.slack) and sizes.all()
+    return bool((speeds_up or goal.relative) and not orderly)
 
 
 def leading_power(v: FloatArray, sizes: FloatArray) -> FloatArray:
@@ -56,6 +50,7 @@ def leading_power(v: FloatArray, sizes: FloatArray) -> FloatArray:
 def cancelling_end(job: Job, ray: Ray, suspected: bool = False) -> Task[End | None]:
     """Return the end if g cancels there. Unless that is `suspected`, the samples must suggest it."""
     key, known = (ray.end, ray.side), job.notes.cancelling
+    job.notes.rays[key], suspected = ray, suspected or key in job.suspects
     if key not in known and (
         suspected or is_erratic(walk_along(job.samples, ray, job.goal), ray, job.goal)
     ):
@@ -72,7 +67,10 @@ def _search(job: Job, ray: Ray) -> Task[End | None]:
     walk = walk.only(found.noise(walk.v) <= max(_USABLE, 1e3 * goal.tolerance))
     if len(walk) < 2:
         return None
-    growth = np.broadcast_to(leading_power(walk.v, goal.sizes(walk.values)), walk.values.shape[1:])
+    sizes = goal.sizes(walk.values)
+    noise = found.noise(walk.v)[:, None] * goal.scale(walk.t, walk.values)
+    clean = np.flatnonzero((noise < _CLEAN * sizes).all(axis=1))[-1:].sum() + 1
+    growth = np.broadcast_to(leading_power(walk.v[:clean], sizes[:clean]), walk.values.shape[1:])
     power = growth * ray.sign + 0.0
     # A smooth zero needs no power, unless it is to keep its relative accuracy.
     plain = not power.any() or not (goal.relative or ray.infinite or power[0] < 0 or power[0] % 1)

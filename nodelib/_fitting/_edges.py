@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._approximations import ROUGHNESS
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from ._differences import differences
 from ._floats import floats_between, halfway, simplest
 from ._goal import EPSILON
@@ -19,10 +19,11 @@ from ._samples import Samples, Task
 
 _ORDER = 4
 _STAYS_PUT = 0.35  # growth of the derivative, as a power of 1/width; a cubic spline's knot has 1
-_SHRINK = 4.0  # of the width, over which that growth is measured
+_SHRINK = 4.0  # of the mean gap, over which that growth is measured
 _UNLIKELY = 0.004  # a short decimal in so narrow a bracket is there by design
 _CLEAR = 0.03  # of the difference across a gap: how smooth both sides must be for a pinch
 _PINCH = 1 / 48  # of the bracket: how closely the crossing of the two sides is trusted
+_CROWDED = 1 / 50  # of the bracket: samples nearer to each other than this count as one
 _SIDE = 3  # samples from which each side is extrapolated
 
 # Turns samples into the data that are searched, and the rounding error of those.
@@ -112,6 +113,22 @@ def growth_of(history: list[tuple[float, float]]) -> float | None:
     return None
 
 
+def around(t: FloatArray, data: FloatArray, low: float, high: float) -> Array:
+    """Return the rows from `low` to `high` and a few more on each side, without crowds.
+
+    A difference over samples of which two nearly coincide sees nothing but those two. That is
+    as it should be only if g jumps between them.
+    """
+    steps = np.abs(np.diff(data, axis=0)).max(axis=1)
+    crowded = (np.diff(t) < _CROWDED * (high - low)) & (steps <= 5 * _CROWDED * steps.max(initial=0))
+    rows = [0]
+    for i in range(1, len(t)):
+        if not crowded[i - 1] or t[i] - t[rows[-1]] >= _CROWDED * (high - low):
+            rows.append(i)
+    first, last = np.searchsorted(t[rows], [low, high])
+    return np.array(rows[max(first - _ORDER, 0) : last + _ORDER + 1])
+
+
 def zoom(
     samples: Samples,
     read: Reading,
@@ -128,14 +145,15 @@ def zoom(
     start, next_pinch, height = high - low, (high - low) / 2, 0.0
     while True:
         t, values = samples.within(*bounds)
-        part = slice(
-            max(np.searchsorted(t, low) - _ORDER, 0), np.searchsorted(t, high) + _ORDER + 1
-        )
-        if len(t[part]) <= _ORDER:
-            return Finding("smooth", halfway(low, high), high - low)
+        first, last = np.searchsorted(t, [low, high])
+        part = slice(max(first - 2 * _ORDER, 0), last + 2 * _ORDER + 1)
         t, (data, rounding) = t[part], read(t[part], values[part])
         if not np.isfinite(data).all():
             return Finding("lost", float(t[np.argmin(np.isfinite(data).all(axis=1))]))
+        rows = around(t, data, low, high)
+        if len(rows) <= _ORDER:
+            return Finding("smooth", halfway(low, high), high - low)
+        t, data, rounding = t[rows], data[rows], rounding[rows]
         signals, derivatives = differences(t, data, _ORDER)
         # Among samples so close that only rounding is left, the derivative means nothing.
         seen = signals > 8 * np.maximum(rounding[:-_ORDER], rounding[_ORDER:])
@@ -144,7 +162,8 @@ def zoom(
             return Finding(kind, simplest(low, high)[0], high - low, order=2)
         window = int(np.argmax(np.where(seen, derivatives, -np.inf)))
         low, high = float(t[window]), float(t[window + _ORDER])
-        history.append((math.log(high - low), float(derivatives[window])))
+        gaps = np.diff(t[window : window + _ORDER + 1])
+        history.append((float(np.log(gaps).mean()), float(derivatives[window])))
         growth, height = growth_of(history), max(height, float(signals.max()))
         if growth is not None and growth < _STAYS_PUT:
             # A feature's height over its fourth derivative is about the fourth power of its width.
@@ -164,7 +183,6 @@ def zoom(
         guess, chance = simplest(low, high)
         if chance < _UNLIKELY and start > 100 * (high - low) and math.isinf(depth):
             return Finding("singular", guess, high - low, order)
-        gaps = np.diff(t[window : window + _ORDER + 1])
         widest = [window + i for i in np.argsort(-gaps)[:2] if gaps[i] > gaps.max() / 3]
         wishes = [t[i] / 2 + t[i + 1] / 2 for i in widest if floats_between(t[i], t[i + 1])]
         if not wishes:

@@ -4,22 +4,27 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebfit
 
 from .._base import FloatArray
+from .._evaluation import constant
 from ._approach import Approach, follow
 from ._cancelling import cancelling_end
 from ._differences import turns
 from ._failures import border, refuse
+from ._forms import with_dead
 from ._job import Job, Unbounded
 from ._ladders import climb, find_law, hinted_power, ray_of, rungs, unseen
 from ._laws import Law, power_law
 from ._rays import OUTWARD, Ray, Walk, walk_along
 from ._samples import Task
-from ._spans import End, Focus, Outcome, Span, Tail, level_piece, unknown
+from ._settings import variable_for
+from ._spans import End, Focus, Outcome, Span, Tail, tested, unknown
 
 _STEEP = 30.0  # a knee this many times nearer than the span is long asks for a map
 _TURNS = 3  # changes of direction in the first samples, from which g is steep everywhere
 _GAUSSIAN = 1.6  # the order from which a tail is too short for a map to pay
+_DEEP = 12.0  # cancellation does not reach 100% before this depth
 _LEAST_DEPTH = 3.0  # of a stretch that is left to a series in the logarithm
 
 
@@ -33,6 +38,9 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     if not len(walk):
         yield from refuse(job, ray.start if walk.lost is None else walk.lost)
     if not law and walk.lost is not None and not walk.is_complete(ray):
+        early = walk.v[-1] > _DEEP and not walk.is_extreme(ray)
+        if early and (cancelling := (yield from cancelling_end(job, ray, suspected=True))):
+            return cancelling, []
         return (yield from _lost_end(job, ray, walk))
     limit = law.at_end(ray) if law else (yield from _lawless_limit(job, ray, walk))
     job.notes.limits[ray.end, side] = np.where(np.isnan(walk.dead), limit, walk.dead)
@@ -41,6 +49,10 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     if not law:
         return _lawless_end(ray, ray.end, walk.last_inside(ray)), []
     end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
+    # A slow approach that ends abruptly, far out, is what cancellation looks like.
+    abrupt = end.kind == "flat" and end.settled > _DEEP and not end.order > 0.3
+    if abrupt and (cancelling := (yield from cancelling_end(job, ray, suspected=True))):
+        return cancelling, []
     if end.kind == "singular" and law.vanishes:
         end = yield from _as_power(job, ray, end)
     return end, []
@@ -155,7 +167,7 @@ def _lost_end(job: Job, ray: Ray, walk: Walk) -> Task[tuple[End, Outcome]]:
     ):
         return _lawless_end(ray, good, good), [Tail(ray, good)]
     # Either g is 0 from here on, or some of its components are lost while the others go on.
-    if walk.is_at_range_end(job.samples, job.goal) and np.isfinite(lost).all():
+    if walk.is_at_range_end(job.samples) and np.isfinite(lost).all():
         inner, edge = _lawless_end(ray, good, good), good
     else:
         good, edge = yield from border(job, good, walk.lost, walk.dead)
@@ -175,19 +187,35 @@ def demoted(job: Job, end: End) -> Task[End]:
     else:
         steep = end.knee and end.knee < ray.unit / _STEEP
         focus = Focus(ray.origin, 3 * end.knee if end.knee and steep else ray.unit, "singular")
-    # Beyond its reach a series is a power. Any other law has to be followed to the last float.
-    lasts = law.log.any() or end.settled == math.inf
-    walk = yield from climb(job, ray, [ray.last + 1] if lasts else [])
-    walk = walk.normal(job.goal) if law.power.any() else walk
-    if not lasts:
+    unsettled = end.settled == math.inf  # then g has to be followed to the last float
+    walk = yield from climb(job, ray, [ray.last + 1] if unsettled else [])
+    walk = walk.normal() if law.power.any() else walk
+    if not unsettled:
         walk = walk.only(slice(np.searchsorted(walk.v, max(end.settled, _LEAST_DEPTH)) + 1))
-    kind = "flat" if ray.infinite and law.vanishes else "plain"
-    return replace(end, kind=kind, focus=focus, reach=walk.last_inside(ray))
+    reach = walk.last_inside(ray)
+    # Beyond its reach a series is a power. That will not do for a logarithm, nor for an integral.
+    own_piece = (law.log.any() and reach != ray.last_float) or (ray.infinite and law.vanishes)
+    return replace(
+        end, kind="flat" if own_piece and not unsettled else "plain", focus=focus, reach=reach
+    )
 
 
 def cut_off(job: Job, end: End, side: int) -> tuple[End, Outcome]:
-    """Return a flat end as a cut, and the constant piece beyond it."""
-    low, high = sorted((end.reach, end.at))
-    limit = job.notes.limits[end.at, side]
-    tail = level_piece(low, high, limit, *job.samples.inside(low, high), job.goal)
-    return End(at=end.reach, reach=end.reach, focus=end.focus), [tail]
+    """Return a flat end as a cut, and its law as the piece beyond that."""
+    assert end.ray and end.law
+    ray, law, (low, high) = end.ray, end.law, sorted((end.reach, end.at))
+    walk = walk_along(job.samples, ray, job.goal)
+    walk = walk.only((low < walk.t) & (walk.t < high))
+    piece = constant(job.notes.limits[end.at, side])
+    if law.log.any():
+        variable = variable_for(
+            *sorted((end.reach, ray.last_float)), Focus(ray.origin, ray.unit, "wide"), ray.origin
+        )
+        x = np.cos(np.linspace(0, np.pi, 4 if variable.kind == "log" else 40))
+        v = ray.depth(np.abs(variable.offset(x)))[:, None]
+        p = chebfit(x, law.limit + law.log * v, 1 if variable.kind == "log" else len(x) - 1)
+        piece = with_dead(replace(piece, variable=variable, p=p), walk.dead)
+    values = np.where(np.isnan(walk.dead), walk.values, walk.dead)
+    return End(at=end.reach, reach=end.reach, focus=end.focus), [
+        tested(low, high, piece, walk.t, values, job.goal, walk.ulps)
+    ]

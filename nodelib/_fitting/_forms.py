@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebval, chebvander
 from .._approximations import ROUGHNESS, SMALLEST
 from .._base import Array, FloatArray
 from .._evaluation import Series, Variable
-from ._chebyshev import Polynomial, needed_size, least_squares, most_terms, nearest_to_slots, slots
+from ._chebyshev import Polynomial, least_squares, most_terms, nearest_to_slots, needed_size, slots
 from ._goal import EPSILON, Goal
 
 _UNEVEN = math.log(100)  # a scale that varies by more leaves a plain polynomial too few digits
@@ -35,6 +35,7 @@ class Data:
     n: int  # the Chebyshev points that the samples stand for
     power: FloatArray  # known from an end
     noise: FloatArray  # known from an end: the error of each sample
+    whole: bool = True  # whether the samples reach both ends; if not, the power goes on as a law
 
     @cached_property
     def x(self) -> FloatArray:
@@ -126,7 +127,7 @@ def _logarithmic(data: Data, goal: Goal) -> Trial:
     unit = np.ldexp(1.0, np.frexp(sizes[len(sizes) // 2])[1] - 1)
     fractions, exponents = np.frexp(sizes)
     logs = np.log(2 * fractions) + (exponents - np.frexp(unit)[1]) * math.log(2)
-    if data.variable.bend and not power.any():  # take out the slope at the far end
+    if data.variable.bend and data.whole and not power.any():  # take out the slope at the far end
         far = int(np.argmax(np.abs(log_r)))
         near = int(np.argmin(np.abs(log_r - 0.8 * log_r[far]) + 1e3 * (log_r == log_r[far])))
         power = (logs[far] - logs[near]) / (log_r[far] - log_r[near])
@@ -166,7 +167,7 @@ def sizes_around(place: FloatArray, sizes: FloatArray, changes: Array) -> FloatA
 
 def _envelope(data: Data, logs: FloatArray, terms: int) -> tuple[FloatArray, float]:
     """Return q, and a power more, that follow these logarithms roughly."""
-    x, with_power = data.x, bool(data.variable.bend)
+    x, with_power = data.x, bool(data.variable.bend and data.whole)
     # The largest of each few samples, so that the dips of an oscillation do not count.
     groups = np.rint(slots(x, data.n) / 2)
     order = np.lexsort((-logs, groups))

@@ -9,7 +9,7 @@ from .._approximations import SMALLEST, magnitudes
 from .._base import Array, FloatArray
 
 EPSILON = 2.0**-52
-_LAST_DECADES = 1e11  # a relative fit ends within this factor of underflow, and 0 follows
+_LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows
 _LEAST_RTOL = 16 * EPSILON  # no fit can be told from a better one below this
 _NEGLIGIBLE = 1 / 30  # of the tolerance
 
@@ -33,16 +33,8 @@ class Goal:
     # On an infinite domain, the scale falls like 1/t outside this. An error of rtol * size all
     # along a tail that is 1e12 long would leave its integral no digit.
     fading: Body | None = None
-    underflow: float = 4 * SMALLEST  # below this, g may have lost digits; a float32 does so early
-
-    @property
-    def log_range(self) -> float:
-        """The |log|g|| at which g leaves the range of its floats."""
-        return -math.log(self.underflow)
-
-    @property
-    def underflowing(self) -> float:
-        return self.underflow * _LAST_DECADES ** (self.log_range / 700)
+    log_range: float = 707.0  # the |log|g|| at which g leaves the range of its floats
+    underflow: float = 4 * SMALLEST  # below this, g may have lost digits
 
     @property
     def tolerance(self) -> float:
@@ -86,7 +78,7 @@ class Goal:
             overflowed = np.isinf(values[0]) & (values == values[0]).all(axis=0)
             dead[overflowed] = values[0, overflowed]
             if self.relative:
-                dead[(self.sizes(values) <= self.underflowing).all(axis=0)] = 0
+                dead[(self.sizes(values) <= self.underflow * _LAST_DECADES).all(axis=0)] = 0
         return dead
 
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from .._base import FloatArray
 from ._choice import Menus
 from ._goal import Body, Goal
+from ._rays import Ray
 from ._request import Request
 from ._samples import Samples
-from ._spans import End
+from ._spans import End, Fitted
 
 
 class Noisy(Exception):
@@ -17,6 +18,20 @@ class Noisy(Exception):
 
     def __init__(self, level: float) -> None:
         self.level = level  # relative to the goal's scale
+
+
+class Cancels(Exception):
+    """g cancels at an end that had looked sound."""
+
+    def __init__(self, end: float, side: int) -> None:
+        self.key = end, side
+
+
+class Underflows(Exception):
+    """g loses its digits to underflow early, as 1e20 * exp(-t) does."""
+
+    def __init__(self, level: float) -> None:
+        self.level = level  # the |g| from which it has all of them
 
 
 class Unbounded(Exception):
@@ -31,6 +46,7 @@ class Notes:
     breaks: set[float] = field(default_factory=set)  # edges at which g has a value of its own
     # Each end that was searched for cancellation, as what was found there.
     cancelling: dict[tuple[float, int], End | None] = field(default_factory=dict)
+    rays: dict[tuple[float, int], Ray] = field(default_factory=dict)  # of the ends examined
     faint_levels: list[float] = field(default_factory=list)  # of the faint singular points so far
     faint_weight: float = 0.0  # how much they speak for noise
     latest_error: float = math.nan  # of any fit, over the scale; it shows how the search stands
@@ -47,4 +63,14 @@ class Job:
     body: Body
     errors: Mapping[float, Exception]  # what g raised, by t
     free: bool = False  # whether g is a formula of our own: smooth to rounding, and free to call
+    suspects: frozenset[tuple[float, int]] = (
+        frozenset()
+    )  # ends that an earlier pass found to cancel
     notes: Notes = field(default_factory=Notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    job: Job
+    pieces: list[Fitted]  # from left to right
+    noise: float  # the level to which the goal was loosened, or 0

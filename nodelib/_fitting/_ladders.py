@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base import FloatArray
+from .._evaluation import LARGEST
 from ._job import Job
 from ._laws import Law, constant_law, read_law
+from ._limits import RUNGS, extrapolate
 from ._rays import Ray, Walk, walk_along
 from ._samples import Task
 from ._spans import Span
@@ -18,9 +20,8 @@ _NEAR_RUNGS_BETWEEN = (28.0, 65.0, 250.0)
 _FAR_RUNGS = ((16.0,), (36.0, 70.0), (120.0, 250.0), (500.0,))
 _LAST_NORMAL = 1e-300  # subnormal distances are left until nothing else shows a law
 _FINEST = 2.0**-24  # of a point's size: the least unit of a ray, so that floats can resolve it
-_BORDER = 0.1  # in v: how closely the place where g is lost gets located ...
-_RANGE_BORDER = 1e-4  # ... and how closely if it may be at the end of the range of floats
-_MOST_PROBES = 40
+_BORDER = 0.3  # in v, and in log|g|: how closely the place where g is lost gets located
+_MOST_PROBES = 60
 
 
 def ray_of(job: Job, span: Span, side: int) -> Ray:
@@ -94,41 +95,51 @@ def heads_for(value: FloatArray, last: FloatArray, limit: FloatArray) -> bool:
 def _law_of(job: Job, ray: Ray, walk: Walk) -> Law | None:
     """Return the walk's law. If g is lost while still moving, the floats must be to blame."""
     law = read_law(walk, ray, job.goal, hinted_power(job, ray))
-    if not law or law.constant or walk.lost is None or walk.is_complete(ray):
+    if not law or walk.lost is None or walk.is_complete(ray):
         return law
-    return law if law.exact and walk.is_extreme(ray) else None
+    return law if law.exact and (law.constant or walk.is_extreme(ray)) else None
 
 
 def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:
-    """Return an extrapolated limit, made exact if g has that value at the end itself."""
+    """Return a limit that lies beyond the last float: g's own value at the end, or extrapolated."""
     yield from job.samples.ask(ray.end)
     value = job.samples.value(ray.end)
-    if not heads_for(value, walk.values[-1], law.limit):
+    if heads_for(value, walk.values[-1], law.limit):
+        return None if job.goal.lost(value[None]).any() else constant_law(value)
+    # Whole multiples of the last distance are floats, so that the ratio is exact.
+    ratio = 16.0 if ray.last > 28 else 4.0
+    t = ray.end + (ray.last_float - ray.end) * ratio ** np.arange(RUNGS)[::-1]
+    if ray.last > _NEAR_RUNGS[-1] or abs(t[0] - ray.end) > ray.unit / 4:
         return law
-    return None if job.goal.lost(value[None]).any() else constant_law(value)
+    yield from job.samples.ask(t)
+    values = np.array([job.samples.value(point) for point in t])
+    limit, doubt = np.array([extrapolate(column) for column in values.T]).T
+    scale = job.goal.scale(t[-1:], values[-1:])[0]
+    if not np.all(doubt <= np.abs(law.limit - values[-1]) / 100 + job.goal.slack * scale):
+        return law
+    return constant_law(limit, exact=bool(np.all(doubt <= job.goal.slack * scale)))
 
 
 def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
     """Close in on where g is lost. It may yet settle before."""
+    goal, size = job.goal, math.log(job.goal.size or 1.0)
     for probe in range(_MOST_PROBES):
-        if walk.lost is None or not len(walk) or walk.is_at_range_end(job.samples, job.goal):
+        if walk.lost is None or not len(walk) or walk.is_at_range_end(job.samples):
             break
-        bound, edge = ray.depth_of(abs(walk.lost - ray.origin)), job.goal.log_range
-        logs = np.abs(np.log(job.goal.sizes(walk.values[-2:]))).max(axis=1)
-        close = _RANGE_BORDER if logs[-1] > 0.8 * edge else _BORDER
-        if bound - walk.v[-1] < close or walk.is_complete(ray):
+        bound, sizes = ray.depth_of(abs(walk.lost - ray.origin)), goal.sizes(walk.values[-2:])
+        # Count from the size of g, in the direction in which it is leaving the range.
+        overflows = bool(sizes[-1].max() > goal.size) or not goal.relative
+        logs = np.log(sizes).max(axis=1) - size if overflows else size - np.log(sizes).min(axis=1)
+        wanted = (
+            math.log(LARGEST / 1.3) - size if overflows else size - math.log(8 * goal.underflow)
+        )
+        gap = bound - walk.v[-1]
+        further = gap * np.ptp(logs) / np.ptp(walk.v[-2:]) if len(walk) > 1 else math.inf
+        if (gap < _BORDER and not further > _BORDER) or walk.is_complete(ray):
             break
-        overflows = bool(np.abs(walk.values[-1]).max() > 1)
         # Every third step is a plain halving, in case the aim keeps missing.
         known = walk.v[-1:] if probe % 3 == 2 else walk.v[-2:]
-        before, walk = (
-            walk,
-            (
-                yield from climb(
-                    job, ray, [aim(known, logs, edge + (2.5 if overflows else -2), bound)]
-                )
-            ),
-        )
+        before, walk = walk, (yield from climb(job, ray, [aim(known, logs, wanted, bound)]))
         if law := _law_of(job, ray, walk):
             return law
         if (len(walk), walk.lost) == (len(before), before.lost):

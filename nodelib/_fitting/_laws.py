@@ -169,7 +169,9 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
     rest = np.zeros(len(power))
     if limit is None:  # only at the last float is there any need to guess
         further = rest_of(walk.v, z) if walk.v[-1] > min(ray.last - _STRIDE, _DEEP) else None
-        if further is not None:
+        # Steps that are still as large as what is left may be those of a decay to 0.
+        step = np.abs(z[spaced(walk.v, stride(walk.v), 2)[0]] - z[-1])
+        if further is not None and np.all(step < scale[-1]):
             limit, rest = z[-1] + further, further
         elif rough and (limit := settled_value(walk.v, z, scale * floor, apart)) is not None:
             limit, rest = guess.limit, guess.limit * _ROUGH[1]
@@ -185,7 +187,7 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
 
 def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
     """Return g's law if it is a power of the distance. `hint` is what the user said it is."""
-    walk = walk.normal(goal)
+    walk = walk.normal()
     found = steady_slope(walk.v, np.log(goal.sizes(walk.values)), walk.ulps > 1e-14)
     if not found:
         return None

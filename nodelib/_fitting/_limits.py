@@ -74,7 +74,7 @@ def ladder(chart: Chart, side: int, distances: bool) -> FloatArray:
     return chart.u(points._replace(**{("left", "right")[side]: lengths}))
 
 
-def _extrapolate(sequence: FloatArray) -> tuple[float, float]:
+def extrapolate(sequence: FloatArray) -> tuple[float, float]:
     """Return the limit of a sum of geometric sequences, and its doubt: Wynn's epsilon algorithm.
 
     On a geometric ladder, powers of the distance and their products with its logarithm are such.
@@ -152,7 +152,7 @@ def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> Limit:
         elif _is_power_of_log(v, steps[:, i]):
             doubt, growth, slow = math.inf, min(growth, -0.25), True
         elif 0 < ratio < 1:
-            limit[i], own = _extrapolate(values[:, i])
+            limit[i], own = extrapolate(values[:, i])
             doubt = max(doubt, own)
             limit[i] = 0 if abs(limit[i]) <= own + 1e4 * EPSILON * abs(values[-1, i]) else limit[i]
         elif len(steps) > 2 and ratio > 1 and abs(steps[-2, i] / steps[-3, i] / ratio - 1) < 1e-2:

@@ -75,9 +75,11 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         level = yield from measure(v)
     if not 0 < level <= _GARBAGE:
         return None
-    other = v + _STEP if level < _GARBAGE**3 else v - _STEP
-    levels = {v: level, other: (yield from measure(other))}
-    found, inner = growing_noise(levels), min(levels)
-    # What a fast oscillation leaves in the differences is gone at a finer spacing. Noise is not.
-    stays = found and (yield from measure(inner, 0.3)) > levels[inner] / 100
-    return found if stays else None
+    # Deeper, the noise is clearer, until a formula starts to come out exact.
+    for other in (v + _STEP, v - _STEP)[level > _GARBAGE**3 :]:
+        levels = {v: level, other: (yield from measure(other))}
+        if found := growing_noise(levels):
+            # What a fast oscillation leaves in the differences is gone at a finer spacing.
+            inner = min(levels)
+            return found if (yield from measure(inner, 0.3)) > levels[inner] / 100 else None
+    return None

@@ -8,8 +8,9 @@ import numpy as np
 from ._cancelling import cancelling_end
 from ._chebyshev import is_stalled
 from ._goal import EPSILON
-from ._job import Job, Noisy
+from ._job import Cancels, Job, Noisy, Underflows
 from ._noise import probe
+from ._rays import EXTREME_SHARE, OUTWARD
 from ._samples import Task
 from ._series_fit import Attempt
 from ._settings import Setting
@@ -68,30 +69,53 @@ def _accept(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
 
 
 def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Task[Outcome | None]:
-    for side, end in enumerate(span.ends):
-        if not end.ray or end.ray.depth_of(abs(worst - end.ray.origin)) < _AT_AN_END:
+    """Begin again if the fit is worst near an end at which g proves to cancel."""
+    for (at, side), ray in list(job.notes.rays.items()):
+        near = (worst - ray.origin) * ray.sign * OUTWARD[side] > 0
+        if not near or ray.depth_of(abs(worst - ray.origin)) < _AT_AN_END:
             continue
-        if end.cancellation and end.cancellation.raised < _MOST_UNDERSTATED:
+        end = span.ends[side]
+        if end.cancellation and end.at == at and end.cancellation.raised < _MOST_UNDERSTATED:
             louder = end.cancellation.louder(2 * min(attempt.trial.error, 30))
             return [span.with_end(side, replace(end, cancellation=louder))]
-        if not end.cancellation and end.at == end.ray.end:
-            found = yield from cancelling_end(job, end.ray, suspected=True)
-            if found and span.low.reach < found.reach < span.high.reach:
-                return [span.with_end(side, found)]
+        new = (at, side) not in job.notes.cancelling and (at, side) not in job.suspects
+        if new and (yield from cancelling_end(job, ray, suspected=True)):
+            raise Cancels(at, side)
     return None
+
+
+def _check_underflow(job: Job, attempt: Attempt) -> None:
+    """Begin again if a relative fit stalls at its smallest values, and those are extreme."""
+    goal, worst = job.goal, int(np.argmax(attempt.trial.errors))
+    sizes = goal.sizes(attempt.data.values).min(axis=1)
+    extreme = (
+        math.log(sizes[worst] or 1.0) < math.log(goal.size or 1.0) - EXTREME_SHARE * goal.log_range
+    )
+    if goal.relative and extreme and sizes[worst] < 1e3 * sizes.min() and job.samples.width == 1:
+        # The noise is a fixed amount, as subnormal numbers leave it.
+        noise = min(attempt.trial.error * goal.tolerance, 1.0) * sizes[worst]
+        level = 8 * noise / EPSILON
+        underflowed = np.any(job.samples.values == 0) and np.all(
+            np.diff(np.sign(attempt.data.values[:, 0])) == 0
+        )
+        if level > 10 * goal.underflow and underflowed and not job.free:
+            raise Underflows(level)
 
 
 def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
     """Accept the fit at the level of the noise, if that is what it has stalled at."""
     span, trial, t = setting.span, attempt.trial, attempt.data.t
     level = trial.error * job.goal.tolerance
-    if not is_stalled(trial.fit.decay) or level > _LOUDEST:
+    if not is_stalled(trial.fit.decay):
         return None
     if max(level, job.goal.rtol) < _ROUNDING:
         return [attempt.fitted(job, span, "noise")]
     worst = float(t[np.argmax(trial.errors)])
+    _check_underflow(job, attempt)
     if outcome := (yield from _by_cancellation(job, span, attempt, worst)):
         return outcome
+    if level > _LOUDEST:
+        return None
     trouble = find_trouble(attempt)
     # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
     plain = _in_body(job, worst) or (

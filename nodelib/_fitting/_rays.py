@@ -87,7 +87,7 @@ class Walk:
     ulps: FloatArray  # an ulp of t over the distance: what rounding t does to a power of it
     dead: FloatArray  # as from `Goal.dead`
     lost: float | None  # the t from which on all samples are lost, if they are
-    log_range: float  # as the goal has it
+    goal: Goal
 
     def __len__(self) -> int:
         return len(self.v)
@@ -97,9 +97,9 @@ class Walk:
         t, distance, v, values, ulps = (array[rows] for array in arrays)
         return replace(self, t=t, distance=distance, v=v, values=values, ulps=ulps)
 
-    def normal(self, goal: Goal) -> "Walk":
+    def normal(self) -> "Walk":
         """Return the samples that have all their digits."""
-        return self.only((goal.sizes(self.values) >= goal.underflow).all(axis=1))
+        return self.only((self.goal.sizes(self.values) >= self.goal.underflow).all(axis=1))
 
     def last_inside(self, ray: Ray) -> float:
         """Return the outermost t that is not the end itself."""
@@ -120,17 +120,18 @@ class Walk:
     def is_extreme(self, ray: Ray) -> bool:
         """Say whether the range of floats can be what makes g fail after the last sample."""
         assert self.lost is not None
-        depth, sizes = ray.depth_of(abs(self.lost - ray.origin)), np.abs(self.values[-1])
-        far_out = self.v[-1] > min(EXTREME_DEPTH / 2, ray.last - 18) and depth > min(
-            EXTREME_DEPTH, ray.last - 12
-        )
-        return bool(
-            far_out or np.any(np.abs(np.log(sizes[sizes > 0])) > EXTREME_SHARE * self.log_range)
-        )
+        depth, goal = ray.depth_of(abs(self.lost - ray.origin)), self.goal
+        reached = self.v[-1] > min(EXTREME_DEPTH / 2, ray.last - 18)
+        if reached and depth > min(EXTREME_DEPTH, ray.last - 12):
+            return True
+        sizes = np.abs(self.values[-1])
+        logs = np.log(sizes[sizes > 0])[:, None] - np.log([1.0, goal.size or 1.0])
+        return bool(np.any(np.abs(logs) > EXTREME_SHARE * goal.log_range))
 
-    def is_at_range_end(self, samples: Samples, goal: Goal) -> bool:
+    def is_at_range_end(self, samples: Samples) -> bool:
         """Say whether each component that is lost next has come to the end of the range of floats."""
         assert self.lost is not None
+        goal = self.goal
         dying = goal.lost(samples.value(self.lost)[None])[0] & np.isnan(self.dead)
         sizes = np.broadcast_to(goal.sizes(self.values[-1:])[0], dying.shape)[dying]
         return bool(dying.any() and np.all((sizes < 150 * goal.underflow) | (sizes > LARGEST / 2)))
@@ -150,9 +151,7 @@ def walk_along(samples: Samples, ray: Ray, goal: Goal) -> Walk:
     order = order[np.argsort(ray.sign * distance[order], kind="stable")]
     dead = goal.dead(values[order])
     ulps = 0 * ulps if ray.exact else ulps / distance
-    whole = Walk(t, distance, v, without_dead(values, dead), ulps, dead, None, goal.log_range).only(
-        order
-    )
+    whole = Walk(t, distance, v, without_dead(values, dead), ulps, dead, None, goal).only(order)
     lost = goal.lost(whole.values).any(axis=1) | _false_zeros(whole, goal)
     after = int(np.flatnonzero(~lost).max(initial=-1)) + 1
     first_lost = float(whole.t[after]) if after < len(whole) else None

@@ -11,6 +11,7 @@ import numpy as np
 from .._base import FloatArray
 from ._chebyshev import is_resolved, nearest_to_slots
 from ._edges import Finding
+from ._failures import middle_of_zeros
 from ._floats import floats_between
 from ._goal import EPSILON
 from ._job import Job
@@ -150,7 +151,7 @@ def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         if floats_between(end.reach, found.place) < 4:
             return open_at(job, span, end.at) if end.at == end.reach else None
     if found.kind != "break":
-        return open_at(job, span, found.place)
+        return open_at(job, span, (yield from middle_of_zeros(job, found.place, *span.reach)))
     return (yield from _at_break(job, setting, found))
 
 

@@ -1,5 +1,6 @@
 """The one loop: take spans, run their steps side by side, and sample what they ask for."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,10 +14,10 @@ from .._sampling import Caller
 from ._best_effort import best_effort
 from ._choice import Menus
 from ._goal import Goal
-from ._job import Job, Noisy, Notes, Unbounded
+from ._job import Cancels, Job, Noisy, Notes, Result, Unbounded, Underflows
 from ._request import Request
 from ._samples import OutOfCalls, Samples, Task, together
-from ._spans import Fitted, Outcome, Span, StandIn, Tail, unknown
+from ._spans import Fitted, Outcome, Span, StandIn, Tail, merged, unknown
 from ._steps import step
 from ._survey import first_body, first_look, survey
 from ._tails import carry_on
@@ -31,13 +32,6 @@ _FREE_CALLS = 20  # of a formula that stands in for g, for each call of g that i
 
 class _TurnedComplex(Exception):
     """g gave its first complex value, so that all samples have new columns."""
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    job: Job
-    pieces: list[Fitted]  # from left to right
-    noise: float  # the level to which the goal was loosened, or 0
 
 
 @dataclass(eq=False)
@@ -103,7 +97,7 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int, float], None]) ->
     for tail in tails:
         neighbour = next(piece for piece in pieces if tail.frontier in (piece.low, piece.high))
         pieces += carry_on(job, tail, neighbour)
-    return sorted(pieces, key=lambda piece: piece.low)
+    return merged(sorted(pieces, key=lambda piece: piece.low), job.notes.breaks)
 
 
 def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
@@ -142,6 +136,8 @@ class Search:
     def __init__(self, request: Request, caller: Caller, menus: Menus, free: bool = False) -> None:
         self._request, self._caller, self._menus, self._free = request, caller, menus, free
         self._source = _Source(Samples(*request.ends), caller, request.max_calls)
+        self._underflow = 0.0
+        self._suspects: frozenset[tuple[float, int]] = frozenset()
         edges = [request.low, *request.points, request.high]
         self._spans = [Span(unknown(low), unknown(high)) for low, high in pairwise(edges)]
 
@@ -153,6 +149,10 @@ class Search:
                 return Result(*self._pass(max(rtol, noise), peaks), noise)
             except Noisy as found:
                 noise = min(_ABOVE_NOISE * max(found.level, noise, rtol), _LOOSEST)
+            except Cancels as found:
+                self._suspects |= {found.key}
+            except Underflows as found:
+                self._underflow = found.level
             except Unbounded:
                 peaks = False
             except _TurnedComplex:
@@ -168,15 +168,18 @@ class Search:
             body=first_body(request),
             errors=self._caller.errors,
             free=self._free or rtol >= _LOOSEST,
+            suspects=self._suspects,
         )
         job.notes.breaks.update(request.points)
         samples.void.clear()
         try:
             looks = [first_look(job, span) for span in self._spans]
-            source.run(together(samples.ask(request.points), *looks))
+            source.run(together(*looks))
             goal = replace(job.goal, complex=samples.complex)
             if is_single(samples.values):
-                goal = replace(goal, underflow=4 * float(np.finfo(np.float32).tiny))
+                least = 4 * float(np.finfo(np.float32).tiny)
+                goal = replace(goal, underflow=least, log_range=-math.log(least))
+            goal = replace(goal, underflow=max(goal.underflow, self._underflow))
             job = source.run(survey(replace(job, goal=goal), self._spans, peaks))
         except OutOfCalls:
             size = float(np.abs(samples.inside(*request.ends)[1]).max(initial=0))

@@ -9,17 +9,20 @@ from .._base import FloatArray
 from .._evaluation import Series
 from ._chebyshev import gaps_to_fill, supported_size
 from ._failures import sort_out
+from ._floats import floats_between
 from ._forms import Data, Trial, fit_series, with_dead
-from ._goal import without_dead
+from ._goal import EPSILON, without_dead
 from ._job import Job
+from ._rays import walk_along
 from ._samples import Task
 from ._settings import Setting
-from ._spans import Fitted, Span
+from ._spans import Fitted, Span, tested
 
 FEWEST, MOST = 9, 193  # Chebyshev points of one series; its time to fit goes like their cube
 _BLIND_GROWTH = 1.55  # of the points, where the error says nothing of how many are needed
 _GUIDED_GROWTH = (1.2, 2.3)  # the least and the most, where it does
 _DOUBT = 0.1  # of the tolerance: a faint pole may show at the samples at a tenth of its size
+_LAST_FLOATS = 64  # a series that stops this near to an end has no tail to serve
 _MOST_CHECKS = 3
 
 
@@ -39,7 +42,23 @@ class Attempt:
         errors = self.trial.errors * goal.tolerance
         if data.noise.any():  # the fit averages the noise, and is about as good as its best samples
             errors = errors + np.sort(data.noise / scales)[len(scales) * 2 // 3]
-        return Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
+        fitted = Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
+        # Past its reach the series stands for an end's law, which the samples there must bear out.
+        for end in span.ends:
+            if not (end.ray and end.law):
+                continue
+            walk = walk_along(job.samples, end.ray, goal)
+            walk = walk.only(
+                (np.minimum(end.reach, end.at) < walk.t) & (walk.t < np.maximum(end.reach, end.at))
+            )
+            values = np.where(np.isnan(self.dead), walk.values, self.dead)
+            slack = walk.ulps * (1 + np.abs(piece.power).max()) + EPSILON * np.abs(
+                piece.power
+            ).max() * np.abs(walk.v)
+            fitted = fitted.joined(
+                tested(fitted.low, fitted.high, piece, walk.t, values, goal, slack)
+            )
+        return fitted
 
 
 def next_size(n: int, needed: float) -> int:
@@ -64,7 +83,8 @@ def data_of(job: Job, setting: Setting, t: FloatArray, values: FloatArray, n: in
             noise += end.cancellation.noise(end.ray.depth(np.abs(t - end.ray.origin)))
     noise *= job.goal.scale(t, values).min(axis=1)
     power = np.zeros(values.shape[1]) if setting.power is None else setting.power
-    return Data(setting.variable, t, values, n, power, noise)
+    whole = all(floats_between(end.reach, end.at) < _LAST_FLOATS for end in setting.span.ends)
+    return Data(setting.variable, t, values, n, power=power, noise=noise, whole=whole)
 
 
 def attempt(job: Job, setting: Setting, least: int, most: int = MOST) -> Task[Attempt | float]:

@@ -157,10 +157,9 @@ def setting_for(span: Span) -> Setting | Outcome:
     power, origin = (powered.power, powered.ray.origin) if powered and powered.ray else (None, None)
     for end in span.ends:
         if end.ray and _is_reciprocal(span, end):
-            near = min(abs(t - end.ray.origin) for t in span.reach)
-            variable = Reciprocal(
-                "reciprocal", origin=end.ray.origin, unit=near, middle=0.5, half=0.5
-            )
+            near, far = sorted(abs(t - end.ray.origin) for t in span.reach)
+            least = 0.0 if end.cancellation else near / far
+            variable = Reciprocal("reciprocal", end.ray.origin, near, middle=(1 + least) / 2, half=(1 - least) / 2)
             return Setting(span, variable, end.focus, power)
     # Where g cancels, the series goes on to the end itself, past the last sample that counts.
     low, high = (

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from .._approximations import ROUGHNESS
 from .._base import FloatArray
-from .._evaluation import Piece, constant
-from ._goal import Goal
+from .._evaluation import Piece, Series
+from ._goal import EPSILON, Goal
 from ._laws import Law
 from ._rays import Ray
 
@@ -50,7 +52,7 @@ class End:
     """One end of a span.
 
     Its `kind` says what g needs there: "plain" a series, perhaps times `power`; "singular" a rule,
-    or else a series in the logarithm of the distance; "flat" a constant from `reach` on. It is
+    or else a series in the logarithm of the distance; "flat" its law from `reach` on. It is
     "unknown" until it has been examined.
     """
 
@@ -114,6 +116,16 @@ class Fitted:
     scales: FloatArray  # that scale, for the largest component
     cause: str = ""  # why the errors may be too large: a key of the verdict's messages
 
+    def joined(self, other: "Fitted") -> "Fitted":
+        """Return this piece, reaching as far as the other, and with its tests too."""
+        return replace(
+            self,
+            high=other.high,
+            t=np.append(self.t, other.t),
+            errors=np.append(self.errors, other.errors),
+            scales=np.append(self.scales, other.scales),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Tail:
@@ -135,14 +147,44 @@ class StandIn:
 Outcome = list[Span | Fitted | Tail | StandIn]
 
 
-def level_piece(
-    low: float, high: float, limit: FloatArray, t: FloatArray, values: FloatArray, goal: Goal
+def merged(pieces: list[Fitted], breaks: set[float]) -> list[Fitted]:
+    """Return the pieces, with neighbours joined that are the same constant."""
+    joined = pieces[:1]
+    for piece in pieces[1:]:
+        last = joined[-1]
+        levels = [_level_of(fitted) for fitted in (last, piece)]
+        same = np.allclose(*levels, rtol=8 * EPSILON, atol=0) and last.cause == piece.cause
+        if same and piece.low not in breaks:
+            joined[-1] = last.joined(piece)
+        else:
+            joined.append(piece)
+    return joined
+
+
+def _level_of(fitted: Fitted) -> FloatArray:
+    piece = fitted.piece
+    if isinstance(piece, Series) and piece.n == 1 and not piece.power.any():
+        return np.asarray(piece.p[0] * np.exp(piece.q.sum(axis=0)))
+    return np.full(1, np.nan)
+
+
+def tested(
+    low: float,
+    high: float,
+    piece: Piece,
+    t: FloatArray,
+    values: FloatArray,
+    goal: Goal,
+    ulps: Any = 0.0,
 ) -> Fitted:
-    """Return the constant piece, tested on those of these samples that are finite."""
-    kept = np.isfinite(values).all(axis=1) & np.isfinite(limit).all()
-    t, values = t[kept], values[kept]
+    """Return a piece that was not fitted, with its misses at those of these samples that count.
+
+    `ulps` is the part of each value that the rounding of t may have changed.
+    """
+    misses = np.abs(values - piece.values(t))
     scale = goal.scale(t, values)
-    errors = (np.abs(values - limit) / scale).max(axis=1, initial=0)
-    # Past underflow, there is nothing for a relative error to refer to.
-    errors = np.where(goal.relative and not limit.any(), 0.0, errors)
-    return Fitted(low, high, constant(limit), t, errors, scale.max(axis=1, initial=0))
+    errors = np.where(
+        goal.lost(values) | (goal.sizes(values) < 1e4 * goal.underflow), 0, misses / scale
+    )
+    errors = np.maximum(np.nan_to_num(errors).max(axis=1, initial=0) - ROUGHNESS * ulps, 0)
+    return Fitted(low, high, piece, t, errors, np.nan_to_num(scale).max(axis=1, initial=0))

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._evaluation import constant
 from ._best_effort import best_effort
-from ._chebyshev import is_resolved, needed_size
+from ._chebyshev import is_resolved, is_stalled, needed_size
 from ._ends import cut_off, demoted, examine
-from ._failures import refuse
+from ._failures import middle_of_zeros, refuse
 from ._floats import floats_between
+from ._goal import EPSILON
 from ._job import Job
 from ._noisy import by_noise, check_body
 from ._remedies import by_hole, by_level, by_place, by_poles, halve, open_at
@@ -19,13 +20,14 @@ from ._rule_fit import fit_rule
 from ._samples import OutOfCalls, Task, together
 from ._series_fit import FEWEST, MOST, Attempt, attempt, next_size
 from ._settings import Reciprocal, Setting, setting_for
-from ._spans import End, Fitted, Focus, Outcome, Span, StandIn, cut_at, level_piece
+from ._spans import End, Fitted, Focus, Outcome, Span, StandIn, cut_at, tested
 from ._survey import first_look
 
 _FEW_FLOATS = 16  # a span of no more is sampled at every one
 _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong
 _MOST_MAPPED = 120  # Chebyshev points in a mapped variable, whose halves are far easier
 _EASY = 110  # a series that is expected to need no more points has no singular point in it
+_LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
 _SETTLED = 38.0  # in the logarithm of the distance: by then, 1/distance is below rounding
 
 
@@ -68,7 +70,7 @@ def _examine(job: Job, span: Span) -> Task[Outcome]:
         if np.isinf(dead).any() and (low, high) == job.request.ends:
             yield from refuse(job, float(t[len(t) // 2]))
         job.notes.limits.update({(low, 0): dead, (high, 1): dead})
-        return [level_piece(low, high, dead, t, values, job.goal)]
+        return [tested(low, high, constant(dead), t, values, job.goal)]
     sides = [side for side in (0, 1) if span.ends[side].kind == "unknown"]
     found = yield from together(*(examine(job, span, side) for side in sides))
     outcome: Outcome = []
@@ -101,7 +103,7 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         if isinstance(tried, float):
             if any(tried == end.reach != end.at for end in span.ends):
                 yield from refuse(job, tried)
-            return open_at(job, span, tried)
+            return open_at(job, span, (yield from middle_of_zeros(job, tried, *span.reach)))
         job.notes.latest_error = tried.trial.error * job.goal.tolerance
         if tried.trial.error <= 1:
             return _accept(job, setting, tried)
@@ -119,10 +121,18 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         n = next_size(n, needed)
 
 
+def _is_own_rounding(job: Job, tried: Attempt) -> bool:
+    size = float(np.abs(tried.trial.piece.q).sum(axis=0).max(initial=0))
+    return size > _LARGE_LOG and tried.trial.error * job.goal.tolerance < 40 * EPSILON * size
+
+
 def _remedy(
     job: Job, setting: Setting, tried: Attempt, needed: float, judged: bool
 ) -> Task[Outcome | None]:
     span, n = setting.span, tried.data.n
+    # A series that stalls just short of the goal has met its own rounding, which halving lessens.
+    if is_stalled(tried.trial.fit.decay) and _is_own_rounding(job, tried):
+        return halve(job, setting, tried)
     if needed < 2 * n and needed < _EASY:
         return None
     if outcome := by_hole(job, setting, tried):

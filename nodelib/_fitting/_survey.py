@@ -51,6 +51,7 @@ def first_look(job: Job, span: Span) -> Task[None]:
     rays = [ray_of(job, span, side) for side in (0, 1) if span.ends[side].kind == "unknown"]
     fresh = len(rays) == 2 or math.isinf(span.high.reach - span.low.reach)
     yield from together(
+        job.samples.ask([ray.end for ray in rays if ray.end in job.notes.breaks]),
         job.samples.ask(body_points(job, span) if fresh else []),
         *(first_rungs(job, ray) for ray in rays),
     )
@@ -139,11 +140,13 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
         sizes = np.abs(walk.values).max(axis=1)
         return typical or float(sizes[sizes > 0].min(initial=1.0))
     unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
-    knee = min(int(unlike.max(initial=-1)) + 1, len(walk) - 1)
+    if not unlike.size:
+        return typical
+    knee = min(int(unlike[-1]) + 1, len(walk) - 1)
     near = np.abs(walk.values[np.abs(walk.v - walk.v[knee]) < 1]).max(axis=1)
     size = float(np.median(near[near > 0])) if near.any() else typical
     # If g has died out long before the body that we took for it, the knee is all there is.
-    return min(size, typical) if typical > size * 1e-6 or not unlike.size else size * 1e-2
+    return min(size, typical) if typical > size * 1e-6 else size * 1e-2
 
 
 def _typical(job: Job, spans: list[Span]) -> float:

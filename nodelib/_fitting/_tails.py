@@ -21,6 +21,7 @@ from ._spans import Fitted, Focus, Tail
 _OVERFLOW, _UNDERFLOW = 710.0, -746.0  # of log|g|
 _AT_THE_END = 0.92  # from this share of the range of log|g| on, so little is left that any smooth guess serves
 _WINDOWS = (0.12, 0.3, 0.6, 0.8)  # of the last log|g|: where the samples for a law begin
+_LEAST_ROUNDING = 700.0  # formulas round their exponents, which may be this large
 _SPARE = 3  # samples beyond a law's unknowns
 _TERMS = 28  # of the series that holds a law
 _GUESS_DEGREES, _GUESS_WINDOW = (
@@ -47,7 +48,7 @@ def asymptote(v: FloatArray, logs: FloatArray) -> tuple[Curve, float]:
 
     The miss is within rounding if the samples confirm the law, and else the least of any law.
     """
-    w, rounding = v - v[-1], 8 * EPSILON * max(abs(logs[-1]), 1)
+    w, rounding = v - v[-1], 8 * EPSILON * max(abs(logs[-1]), _LEAST_ROUNDING)
     best: tuple[Curve, float] = (lambda w: np.full(len(w), logs[-1]), math.inf)
     for family in _families(float(v[-1])):
         terms: Sequence[Term] = [np.ones_like, np.array, *family]
@@ -77,21 +78,27 @@ def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, degree: int) -> C
     def logs(w: FloatArray) -> FloatArray:
         return np.asarray(np.log(np.abs(neighbour.piece.values(ray.t(depth + w))[:, 0])))
 
-    room = min(depth - ray.depth_of(abs(inner - ray.origin)), max(depth / 2, 1))
+    own_side = (inner - ray.origin) * (tail.frontier - ray.origin) > 0
+    start = ray.depth_of(abs(inner - ray.origin)) if own_side else -math.inf
+    room = min(depth - start, max(depth / 2, 1))
     lengths = room * 0.8 ** np.arange(80.0)
     length = lengths[np.argmax(np.abs(logs(-lengths) - logs(np.zeros(1))) < _GUESS_WINDOW)]
-    w = length * (np.cos(np.linspace(0, np.pi, 6 * degree)) - 1) / 2
-    guess: Curve = Chebyshev.fit(w, logs(w), degree)
+    for _ in range(4):
+        w = length * (np.cos(np.linspace(0, np.pi, 6 * degree)) - 1) / 2
+        guess: Curve = Chebyshev.fit(w, wanted := logs(w), degree)
+        if np.abs(guess(w) - wanted).max() < 8 * EPSILON * np.abs(wanted).max():
+            break
+        length /= 2
     return guess
 
 
 def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curve, float]:
     """Return log|g| beyond the walk, as a function of the further depth, and its error."""
     logs, depth = np.log(np.abs(walk.values[:, 0])), float(walk.v[-1])
-    law, miss = asymptote(walk.v, logs)
+    law, miss = asymptote(walk.v, logs - math.log(job.goal.size or 1.0))
     little_left = abs(logs[-1]) > _AT_THE_END * job.goal.log_range
     if not little_left and not (miss and depth > tail.ray.last - 20):
-        return law, float(bool(miss))
+        return (lambda w: law(w) + math.log(job.goal.size or 1.0)), float(bool(miss))
     guess, rival = (_smooth_guess(tail, neighbour, depth, degree) for degree in _GUESS_DEGREES)
     # Among the last floats before an end, the promise itself allows for the rounding of t.
     w = np.array([max(tail.ray.last - depth - 28, 0)])

@@ -8,8 +8,7 @@ from .._approximations import MAX_CELLS, Model, Promise
 from .._base import FloatArray
 from .._evaluation import Pieces
 from ._goal import EPSILON
-from ._job import Job
-from ._search import Result
+from ._job import Job, Result
 from ._spans import Fitted
 
 ROUNDING = 32 * EPSILON  # of the scale: no estimate is lower
