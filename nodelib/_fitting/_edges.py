@@ -120,7 +120,9 @@ def around(t: FloatArray, data: FloatArray, low: float, high: float) -> Array:
     as it should be only if g jumps between them.
     """
     steps = np.abs(np.diff(data, axis=0)).max(axis=1)
-    crowded = (np.diff(t) < _CROWDED * (high - low)) & (steps <= 5 * _CROWDED * steps.max(initial=0))
+    crowded = (np.diff(t) < _CROWDED * (high - low)) & (
+        steps <= 5 * _CROWDED * steps.max(initial=0)
+    )
     rows = [0]
     for i in range(1, len(t)):
         if not crowded[i - 1] or t[i] - t[rows[-1]] >= _CROWDED * (high - low):

@@ -13,17 +13,32 @@ from ._cancelling import cancelling_end
 from ._differences import turns
 from ._failures import border, refuse
 from ._forms import with_dead
+from ._goal import EPSILON
 from ._job import Job, Unbounded
 from ._ladders import climb, find_law, hinted_power, ray_of, rungs, unseen
 from ._laws import Law, power_law
 from ._rays import OUTWARD, Ray, Walk, walk_along
 from ._samples import Task
 from ._settings import variable_for
-from ._spans import End, Focus, Outcome, Span, Tail, tested, unknown
+from ._spans import (
+    End,
+    Fitted,
+    Focus,
+    Outcome,
+    Span,
+    StandIn,
+    Tail,
+    cut_at,
+    far_end,
+    tested,
+    unknown,
+)
 
 _STEEP = 30.0  # a knee this many times nearer than the span is long asks for a map
 _TURNS = 3  # changes of direction in the first samples, from which g is steep everywhere
 _GAUSSIAN = 1.6  # the order from which a tail is too short for a map to pay
+_STRAIGHT = (0.6, 0.75, 0.9)  # of the last distance: where a straight line is tested
+_MODEST = 1e30  # a g that overflows from below this has not grown by itself
 _DEEP = 12.0  # cancellation does not reach 100% before this depth
 _LEAST_DEPTH = 3.0  # of a stretch that is left to a series in the logarithm
 
@@ -155,11 +170,40 @@ def _lawless_end(ray: Ray, at: float, reach: float) -> End:
     return End(at=at, reach=reach, ray=ray, focus=Focus(ray.origin, ray.unit, kind))
 
 
+def straight_line(s: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
+    """Return the slope and the offset of the line that these samples lie on, if they do.
+
+    log(1 + exp(t)) and log(cosh(t)) have become one long before their exponentials overflow.
+    """
+    slope = (values[-1] - values[0]) / (s[-1] - s[0])
+    offset = values[-1] - slope * s[-1]
+    misses = np.abs(slope * s[:, None] + offset - values)
+    straight = len(s) > 3 and np.all(misses <= 8 * EPSILON * (np.abs(values[-1]) + np.abs(offset)))
+    return (slope, offset) if straight and slope.all() else None
+
+
+def _straight_end(
+    job: Job, ray: Ray, walk: Walk, slope: FloatArray, offset: FloatArray
+) -> tuple[End, Outcome]:
+    good, distance = float(walk.t[-1]), float(walk.distance[-1])
+    job.notes.limits[ray.end, ray.side] = np.copysign(math.inf, slope)
+    far = far_end(ray, distance, np.ones(len(slope)))
+    span = Span(*(cut_at(good), far)[:: 1 if ray.side else -1])
+    exact = Fitted(*span.reach, constant(slope), walk.t[-1:], np.zeros(1), np.ones(1))
+    line = StandIn(span, lambda t: slope * np.abs(t - ray.origin)[:, None] + offset, exact)
+    return _lawless_end(ray, good, good), [line]
+
+
 def _lost_end(job: Job, ray: Ray, walk: Walk) -> Task[tuple[End, Outcome]]:
     """Return the place where g is lost as an end, and what is to be done past it."""
     assert walk.lost is not None
     good, lost = float(walk.t[-1]), job.samples.value(walk.lost)
     extreme = walk.is_extreme(ray)
+    if ray.infinite and not np.isfinite(lost).all() and np.abs(walk.values[-1]).max() < _MODEST:
+        more = yield from climb(job, ray, walk.v[-1] + np.log(_STRAIGHT))
+        rows = more.distance >= 0.99 * _STRAIGHT[0] * walk.distance[-1]
+        if line := straight_line(more.distance[rows], more.values[rows]):
+            return _straight_end(job, ray, walk, *line)
     if not extreme and not np.isfinite(lost[np.isnan(walk.dead)]).all():
         yield from refuse(job, walk.lost)
     if extreme and (

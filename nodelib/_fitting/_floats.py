@@ -58,3 +58,8 @@ def tidy(value: float, doubt: float) -> float:
     )
     decimal = round(value, max(0, int(math.log10(chance / doubt))))
     return next((guess for guess in (fraction, decimal) if abs(guess - value) <= doubt), value)
+
+
+def is_simple(value: float) -> bool:
+    """Say whether a number is a small fraction or a short decimal, as no measured one is."""
+    return value in (float(Fraction(value).limit_denominator(100)), round(value, 4))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .._base import FloatArray
 from ._choice import Menus
@@ -38,6 +39,13 @@ class Unbounded(Exception):
     """g has a pole, so a peak that was taken for its size may be none."""
 
 
+class Fault(NamedTuple):
+    place: float
+    width: float  # of the bracket about it
+    level: float  # of the error that it causes, over the scale
+    weight: float  # how much it speaks for noise
+
+
 @dataclass(eq=False)
 class Notes:
     """What the steps found out, for the result and its verdict."""
@@ -47,8 +55,7 @@ class Notes:
     # Each end that was searched for cancellation, as what was found there.
     cancelling: dict[tuple[float, int], End | None] = field(default_factory=dict)
     rays: dict[tuple[float, int], Ray] = field(default_factory=dict)  # of the ends examined
-    faint_levels: list[float] = field(default_factory=list)  # of the faint singular points so far
-    faint_weight: float = 0.0  # how much they speak for noise
+    faint: list[Fault] = field(default_factory=list)  # the faint singular points so far
     latest_error: float = math.nan  # of any fit, over the scale; it shows how the search stands
     size_is_a_peak: bool = False  # whether the size of g is that of a narrow peak
     probed: bool = False  # whether the body has been probed for noise

@@ -50,7 +50,7 @@ def rungs(ray: Ray) -> list[list[float]]:
     return [[*first, max(last - 10, last / 2), last], [last - math.log(16), last - math.log(256)]]
 
 
-def climb(job: Job, ray: Ray, depths: Sequence[float]) -> Task[Walk]:
+def climb(job: Job, ray: Ray, depths: Sequence[float] | FloatArray) -> Task[Walk]:
     """Sample at these depths, and return the walk."""
     yield from job.samples.ask(ray.points(job.samples, np.array(depths, float)))
     return walk_along(job.samples, ray, job.goal)
@@ -123,6 +123,8 @@ def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:
 def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
     """Close in on where g is lost. It may yet settle before."""
     goal, size = job.goal, math.log(job.goal.size or 1.0)
+    if ray.infinite and walk.lost is not None and not len(walk):  # g lives on a smaller scale
+        walk = yield from climb(job, ray, ray.depth_of(abs(walk.lost - ray.origin)) - 2.0 ** np.arange(6))
     for probe in range(_MOST_PROBES):
         if walk.lost is None or not len(walk) or walk.is_at_range_end(job.samples):
             break

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._approximations import ROUGHNESS
 from .._base import Array, FloatArray
-from ._floats import tidy
+from ._floats import is_simple, tidy
 from ._goal import EPSILON, Goal
 from ._rays import Ray, Walk
 
@@ -196,7 +196,7 @@ def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> La
     width = walk.values.shape[1]
     law = _settle(walk, ray, goal, np.broadcast_to(powers, width), np.zeros(width))
     # A power that was merely measured fits the last two samples by itself, which confirms nothing.
-    simple = all(power == hint or power == tidy(power, 1e-6) for power in powers)
+    simple = all(power == hint or is_simple(power) for power in powers)
     return law if simple or found.drift <= goal.slack else law and replace(law, exact=False)
 
 

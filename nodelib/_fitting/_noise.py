@@ -32,7 +32,7 @@ def noise_level(t: FloatArray, values: FloatArray) -> float:
         return math.inf if len(t) > _ORDER else 0.0
     level = float(np.sqrt(np.mean(differences(t, values, _ORDER)[0] ** 2)))
     slope = float(np.abs(values[-1] - values[0]).max() / (t[-1] - t[0]))
-    explained = ROUGHNESS / 2 * slope * math.ulp(t[0]) + 2 * EPSILON * np.abs(values).max()
+    explained = 2 * ROUGHNESS * slope * math.ulp(t[0]) + 2 * EPSILON * np.abs(values).max()
     return level if level > explained else 0.0
 
 
@@ -80,6 +80,6 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         levels = {v: level, other: (yield from measure(other))}
         if found := growing_noise(levels):
             # What a fast oscillation leaves in the differences is gone at a finer spacing.
-            inner = min(levels)
-            return found if (yield from measure(inner, 0.3)) > levels[inner] / 100 else None
+            v = max(levels) if levels[max(levels)] < _GARBAGE**1.5 else min(levels)
+            return found if (yield from measure(v, 0.3)) > levels[v] / 100 else None
     return None

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ._cancelling import cancelling_end
-from ._chebyshev import is_stalled
+from ._chebyshev import is_resolved, is_stalled, nearest_to_slots
 from ._goal import EPSILON
-from ._job import Cancels, Job, Noisy, Underflows
+from ._job import Cancels, Fault, Job, Noisy, Underflows
 from ._noise import probe
 from ._rays import EXTREME_SHARE, OUTWARD
 from ._samples import Task
@@ -21,6 +21,7 @@ _ROUNDING = 1000 * EPSILON  # a fit that stalls below this has met the rounding 
 _LOUDEST = 0.1  # of the scale: louder noise cannot be told from a function
 _FAINT = 3e-4  # of the scale: many breaks that are smaller than this are taken for noise
 _DEPTH = 300.0  # what is still rough under this magnification is no fine detail
+_MANY = 4  # places of trouble in one span
 _AT_AN_END = 4.0  # the depth from which a fault is an end's
 _CALLS_A_BREAK = 1600  # of the budget, for each faint kink that is followed up
 _MOST_UNDERSTATED = 1e3  # how far the noise of a cancellation may be above what was measured
@@ -64,7 +65,7 @@ def _accept(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
     fitted, goal = attempt.fitted(job, span, "noise"), job.goal
     counts = goal.relative or np.max(fitted.errors * fitted.scales) > goal.rtol * goal.size
     if counts and _in_body(job, place) and not job.free:
-        raise Noisy(max([float(fitted.errors.max()), *job.notes.faint_levels]))
+        raise Noisy(max([float(fitted.errors.max()), *(fault.level for fault in job.notes.faint)]))
     return [fitted]
 
 
@@ -116,35 +117,52 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         return outcome
     if level > _LOUDEST:
         return None
-    trouble = find_trouble(attempt)
     # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
-    plain = _in_body(job, worst) or (
-        trial.fit.decay[-1] < 0.03 * trial.fit.decay[1] and not setting.focus
+    plain = _in_body(job, worst) or (is_resolved(trial.fit.decay) and not setting.focus)
+    if plain and (yield from _is_white(job, attempt, worst, level)):
+        return _accept(job, span, attempt, worst)
+    if level > _FAINT or span.smooth or job.free:
+        return None
+    return (yield from _by_faults(job, span, attempt, _DEPTH if plain else _DEPTH**3))
+
+
+def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bool]:
+    """Say whether g is noisy from one point to the next, both at its worst and well away from it."""
+    trouble, t = (
+        find_trouble(attempt),
+        attempt.data.t[nearest_to_slots(attempt.data.x, attempt.data.n)],
     )
-    if plain and (not trouble.local or trouble.places > 4):  # noise that is random, point by point
-        gap = (trouble.high - trouble.low) / 6
-        beside = min(worst + 0.3 * gap, span.high.reach - 0.3 * gap)
-        if (
-            yield from probe(
-                job.samples,
-                job.goal,
-                beside,
-                min(20 * gap, max(abs(worst - job.body.center), job.body.width)),
-            )
-        ) > level / 100:
-            return _accept(job, span, attempt, worst)
-    # An adaptive solver's error is smooth, but for the points where its steps change.
-    if level > _FAINT or span.smooth or job.free or not math.isfinite(trouble.high - trouble.low):
-        return None
-    if trouble.at_end is not None and trouble.local and span.ends[trouble.at_end].ray:
-        return None
-    found = yield from close_in(job, span, attempt, trouble, _DEPTH if plain else _DEPTH**3)
-    if found.kind != "singular":
-        return None if trouble.local else [replace(span, smooth=True)]
-    notes, others = job.notes, max(trouble.places - 2, 0)  # one may be an echo of the first
-    notes.faint_levels.append(level)
-    notes.faint_weight += break_weight(found.order)
-    patience = max(3, job.request.max_calls // _CALLS_A_BREAK)
-    if notes.faint_weight + others * break_weight(found.order) > patience:
-        return _accept(job, span, attempt, found.place)
+    if (trouble.local and trouble.places < _MANY) or len(t) < _MANY:
+        return False
+    t = np.sort(t)
+    near = min(int(np.searchsorted(t, worst)), len(t) - 2)
+    away = len(t) // 3 if near > len(t) / 2 else 2 * len(t) // 3
+    for i, least in ((away, level / 1000), (near, level / 100)):
+        gap = t[i + 1] - t[i]
+        length = min(20 * gap, max(abs(t[i] - job.body.center), job.body.width))
+        if not (yield from probe(job.samples, job.goal, t[i] + 0.3 * gap, length)) > least:
+            return False
+    return True
+
+
+def _by_faults(job: Job, span: Span, attempt: Attempt, depth: float) -> Task[Outcome | None]:
+    """Look for faint singular points. An adaptive solver's error has one wherever its steps change."""
+    faults, level = job.notes.faint, attempt.trial.error * job.goal.tolerance
+    patience, seen = max(3, job.request.max_calls // _CALLS_A_BREAK), []
+    for _ in range(_MANY):
+        trouble = find_trouble(attempt, seen)
+        at_end = trouble.at_end is not None and span.ends[trouble.at_end].ray
+        if math.isinf(trouble.high - trouble.low) or (at_end and trouble.local and not seen):
+            return None
+        found = yield from close_in(job, span, attempt, trouble, depth)
+        if found.kind != "singular":
+            return None if trouble.local or seen else [replace(span, smooth=True)]
+        seen.append(found.place)
+        # A steep step is found again and again, each time from nearer.
+        if all(abs(found.place - fault.place) > 30 * fault.width for fault in faults):
+            faults.append(Fault(found.place, found.width, level, break_weight(found.order)))
+        if sum(fault.weight for fault in faults) > patience:
+            return _accept(job, span, attempt, found.place)
+        if trouble.local and trouble.places <= len(seen):
+            break
     return None

@@ -12,6 +12,7 @@ import numpy as np
 from .._base import Array, FloatArray
 
 _MOST_SUPPORT = 34  # the time goes like its cube
+_BESIDE = np.array([-1.9, -0.6, 0.3, 1.2])  # where a pole is tested, in units of its height
 _SPARE = 5  # samples beyond the unknowns, short of which anything can be fitted
 
 
@@ -71,7 +72,7 @@ def fit_rational(
     return None
 
 
-def tests_for(poles: Array, x: FloatArray) -> FloatArray | None:
+def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     """Return where a rational function is least sure between samples x; None if it has a real pole.
 
     That is beside each pole that is near the line, and in some of the widest gaps.
@@ -83,8 +84,8 @@ def tests_for(poles: Array, x: FloatArray) -> FloatArray | None:
         return None
     x = np.sort(x)
     after = np.clip(np.searchsorted(x, foot), 1, len(x) - 1)
-    near = (height < x[after] - x[after - 1]) & (poles.imag > -1e-7)
-    beside = (foot[near, None] + height[near, None] * np.array([-0.7, 0.4])).ravel()
+    near = (height < 2 * (x[after] - x[after - 1])) & (poles.imag > -1e-7)
+    beside = (foot[near, None] + height[near, None] * _BESIDE * (1 + round_ / 3)).ravel()
     gaps = np.diff(np.arccos(-x))
     widest = [
         part[np.argmax(gaps[part])]

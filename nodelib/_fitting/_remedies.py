@@ -26,6 +26,7 @@ _OFF_CENTER = 0.02  # in x: the very middle of a span is often special
 _LEVEL_SHARE = 0.6  # of x's range of 2: a constant stretch this long is worth its own piece
 _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a map
 _RATIONAL_ROUNDS = 3
+_STRONG = 1e-6  # poles could mimic a fainter trouble on the few samples that show it
 _NEARLY = 1e-4  # a rational function that misses new samples by more has got g wrong
 
 
@@ -109,13 +110,14 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     )
     # Beside a zero, a rational function has no relative accuracy to hand on.
     signed = np.all(values > 0) or np.all(values < 0) or not goal.relative
-    if job.free or values.shape[1] > 1 or not (plain and signed):
+    strong = attempt.trial.error * goal.tolerance > _STRONG
+    if job.free or values.shape[1] > 1 or not (plain and signed and strong):
         return None
-    for _ in range(_RATIONAL_ROUNDS):
+    for round_ in range(_RATIONAL_ROUNDS):
         x = variable.x(t)
         allowed = goal.scale(t, values)[:, 0] * max(goal.tolerance / 16, 16 * EPSILON)
         rational = fit_rational(x, values[:, 0], allowed, len(nearest_to_slots(x, 4 * data.n)))
-        tests = rational and tests_for(rational.poles(), x)
+        tests = rational and tests_for(rational.poles(), x, round_)
         if rational is None or tests is None:
             return None
         fresh = np.setdiff1d(setting.t(tests), t)

@@ -23,7 +23,7 @@ _BLIND_GROWTH = 1.55  # of the points, where the error says nothing of how many 
 _GUIDED_GROWTH = (1.2, 2.3)  # the least and the most, where it does
 _DOUBT = 0.1  # of the tolerance: a faint pole may show at the samples at a tenth of its size
 _LAST_FLOATS = 64  # a series that stops this near to an end has no tail to serve
-_MOST_CHECKS = 3
+_MOST_CHECKS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def attempt(job: Job, setting: Setting, least: int, most: int = MOST) -> Task[At
         data = data_of(job, setting, t[kept], values[kept], n)
         data = replace(data, power=data.power * np.isnan(dead))
         trial = fit_series(data, job.goal)
-        if not max(_DOUBT, 1.3 * worst) < trial.error <= 1 or check == _MOST_CHECKS or job.free:
+        if not max(_DOUBT, 1.1 * worst) < trial.error <= 1 or check == _MOST_CHECKS or job.free:
             break
         worst = trial.error
         yield from samples.ask(setting.t(doubtful_points(data.x, trial.errors)))

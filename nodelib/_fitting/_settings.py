@@ -113,6 +113,9 @@ def _meeting(span: Span) -> float:
     (low, high), (left, right) = span.reach, (_origin(span, end) or 0.0 for end in span.ends)
     units = [focus.unit for end in span.ends if (focus := _wide_focus(span, end))]
     unit = math.exp(sum(map(math.log, units)) / len(units)) if units else 0.0
+    if left == right and not low < left < high:
+        near, far = sorted(abs(t - left) for t in span.reach)
+        unit = min(max(unit, 3 * near), far / 3)
     guesses = [left / 2 + right / 2, left + unit, right - unit]
     return next((t for t in guesses if low < t < high), halfway(low, high))
 
@@ -159,7 +162,9 @@ def setting_for(span: Span) -> Setting | Outcome:
         if end.ray and _is_reciprocal(span, end):
             near, far = sorted(abs(t - end.ray.origin) for t in span.reach)
             least = 0.0 if end.cancellation else near / far
-            variable = Reciprocal("reciprocal", end.ray.origin, near, middle=(1 + least) / 2, half=(1 - least) / 2)
+            variable = Reciprocal(
+                "reciprocal", end.ray.origin, near, middle=(1 + least) / 2, half=(1 - least) / 2
+            )
             return Setting(span, variable, end.focus, power)
     # Where g cancels, the series goes on to the end itself, past the last sample that counts.
     low, high = (

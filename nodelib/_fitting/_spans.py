@@ -14,6 +14,8 @@ from ._goal import EPSILON, Goal
 from ._laws import Law
 from ._rays import Ray
 
+_SETTLED = 38.0  # in the logarithm of the distance: by then, 1/distance is below rounding
+
 
 @dataclass(frozen=True)
 class Focus:
@@ -74,6 +76,14 @@ class End:
 def cut_at(t: float, focus: Focus | None = None) -> End:
     """Return an end at which g is smooth."""
     return End(at=t, reach=t, focus=focus)
+
+
+def far_end(ray: Ray, near: float, power: FloatArray | None) -> End:
+    """Return the infinite end of a formula that is a power times a series in near/distance."""
+    reach = float(ray.t(np.array(ray.depth_of(near) + _SETTLED)))
+    return End(
+        at=ray.end, reach=reach, ray=ray, power=power, focus=Focus(ray.origin, near, "singular")
+    )
 
 
 def unknown(t: float) -> End:

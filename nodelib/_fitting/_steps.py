@@ -20,7 +20,7 @@ from ._rule_fit import fit_rule
 from ._samples import OutOfCalls, Task, together
 from ._series_fit import FEWEST, MOST, Attempt, attempt, next_size
 from ._settings import Reciprocal, Setting, setting_for
-from ._spans import End, Fitted, Focus, Outcome, Span, StandIn, cut_at, tested
+from ._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested
 from ._survey import first_look
 
 _FEW_FLOATS = 16  # a span of no more is sampled at every one
@@ -28,7 +28,6 @@ _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong
 _MOST_MAPPED = 120  # Chebyshev points in a mapped variable, whose halves are far easier
 _EASY = 110  # a series that is expected to need no more points has no singular point in it
 _LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
-_SETTLED = 38.0  # in the logarithm of the distance: by then, 1/distance is below rounding
 
 
 def step(job: Job, span: Span) -> Task[Outcome]:
@@ -157,12 +156,8 @@ def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:
         return [fitted]
     # The kernels have no such variable, so the series is fitted again in the logarithm.
     side = int(math.isinf(span.high.at))
-    far = End(
-        at=span.ends[side].at,
-        reach=variable.origin + (2 * side - 1) * min(variable.unit * math.exp(_SETTLED), 1e308),
-        ray=span.ends[side].ray,
-        power=setting.power,
-        focus=Focus(variable.origin, variable.unit, "singular"),
-    )
+    ray = span.ends[side].ray
+    assert ray
+    far = far_end(ray, variable.unit, setting.power)
     near = cut_at(span.ends[1 - side].at)
     return [StandIn(span.with_end(side, far).with_end(1 - side, near), fitted.piece.values, fitted)]

@@ -136,10 +136,11 @@ def _locate(job: Job) -> Task[Body]:
 def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
     """Return the size of g in the body, where it is unbounded towards the end of this ray."""
     walk = walk_along(job.samples, ray, job.goal)
-    if not law:
-        sizes = np.abs(walk.values).max(axis=1)
-        return typical or float(sizes[sizes > 0].min(initial=1.0))
-    unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
+    if law:
+        unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
+    else:  # g is like its blow-up as long as its local power is
+        powers = np.abs(np.diff(np.log(np.abs(walk.values).max(axis=1))) / np.diff(walk.v))
+        unlike = np.flatnonzero(~(powers < 3 + 2 * powers[-1:].sum()))
     if not unlike.size:
         return typical
     knee = min(int(unlike[-1]) + 1, len(walk) - 1)

@@ -22,6 +22,8 @@ _OVERFLOW, _UNDERFLOW = 710.0, -746.0  # of log|g|
 _AT_THE_END = 0.92  # from this share of the range of log|g| on, so little is left that any smooth guess serves
 _WINDOWS = (0.12, 0.3, 0.6, 0.8)  # of the last log|g|: where the samples for a law begin
 _LEAST_ROUNDING = 700.0  # formulas round their exponents, which may be this large
+_LAST_DEPTHS = 60.0  # the same in v: it takes in the subnormal distances
+_ROUGH_DEPTHS = 36.0  # before the last float, over which t itself has lost digits
 _SPARE = 3  # samples beyond a law's unknowns
 _TERMS = 28  # of the series that holds a law
 _GUESS_DEGREES, _GUESS_WINDOW = (
@@ -97,12 +99,12 @@ def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curv
     logs, depth = np.log(np.abs(walk.values[:, 0])), float(walk.v[-1])
     law, miss = asymptote(walk.v, logs - math.log(job.goal.size or 1.0))
     little_left = abs(logs[-1]) > _AT_THE_END * job.goal.log_range
-    if not little_left and not (miss and depth > tail.ray.last - 20):
+    if not little_left and not (miss and depth > tail.ray.last - _LAST_DEPTHS):
         return (lambda w: law(w) + math.log(job.goal.size or 1.0)), float(bool(miss))
     guess, rival = (_smooth_guess(tail, neighbour, depth, degree) for degree in _GUESS_DEGREES)
     # Among the last floats before an end, the promise itself allows for the rounding of t.
-    w = np.array([max(tail.ray.last - depth - 28, 0)])
-    return guess, 0.0 if little_left else float(np.abs(guess(w) - rival(w))[0] * w.any())
+    w = np.array([max(tail.ray.last - depth - _ROUGH_DEPTHS, 0)])
+    return guess, 0.0 if little_left else float(np.abs(guess(w) - rival(w))[0] * w.any() / 4)
 
 
 def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:

@@ -1,6 +1,7 @@
 """Where a series fails, and a view of the samples in which that stands out."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,8 +39,11 @@ def count_places(rough: FloatArray, order: int) -> int:
     return max(1 + int(np.sum(np.diff(high) > 2)), len(high) // (order + 2))
 
 
-def find_trouble(attempt: Attempt) -> Trouble:
-    """Read high differences of the samples, and of the fit's misses. A singular point shows in both."""
+def find_trouble(attempt: Attempt, known: Sequence[float] = ()) -> Trouble:
+    """Read high differences of the samples, and of the fit's misses. A singular point shows in both.
+
+    Windows about the `known` places are passed over.
+    """
     data, trial = attempt.data, attempt.trial
     rows = np.sort(nearest_to_slots(data.x, data.n))
     x, t = data.x[rows], data.t[rows]
@@ -47,7 +51,10 @@ def find_trouble(attempt: Attempt) -> Trouble:
     of_values = differences(x, trial.target[rows], order)[0]
     of_misses = differences(x, trial.misses[rows], order)[0]
     rough = np.minimum(of_values, of_misses)
-    worst = int(np.argmax(rough))
+    elsewhere = np.ones(len(rough), bool)
+    for gap in np.searchsorted(t, [place for place in known if t[0] <= place <= t[-1]]):
+        elsewhere[max(gap - order - 1, 0) : gap + 1] = False
+    worst = int(np.argmax(rough * elsewhere))
     stands_out = rough[worst] > _STANDS_OUT * np.quantile(rough, 1 / 3)
     return Trouble(
         low=float(t[worst]),
