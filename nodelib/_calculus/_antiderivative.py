@@ -144,7 +144,8 @@ def antiderivative(model: Model, start: float | None) -> Model:
         scale = sizes if relative else np.maximum(sizes.max(axis=1, keepdims=True), size)
         scale = np.maximum(scale, SMALLEST)
         # Between the last sample and the start, the integral is smaller than the doubt at that sample.
-        first, last = model.sample_t.min(initial=np.inf), model.sample_t.max(initial=-np.inf)
+        normal = np.minimum(np.abs(model.sample_t), np.abs(model.sample_values).max(axis=1)) >= SMALLEST
+        first, last = model.sample_t[normal].min(initial=np.inf), model.sample_t[normal].max(initial=-np.inf)
         sampled = np.isin(t, primitive.edges) | ((first <= t) & (t <= last))
         sums[~sampled, _DOUBT] = 0
         lengths = np.nan_to_num(np.abs(t - start), nan=0.0)[:, None]

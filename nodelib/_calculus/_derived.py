@@ -17,7 +17,9 @@ def edges_of(parts: list[Part]) -> FloatArray:
 def fit_error(parts: list[Part], size: float, is_complex: bool) -> float:
     """Return the worst miss of any piece, over the larger of `size` and the value."""
     errors = [
-        part.misses / np.maximum(magnitudes(part.values, is_complex), max(size, SMALLEST))
+        (part.misses / np.maximum(magnitudes(part.values, is_complex), max(size, SMALLEST)))[
+            np.abs(part.t) >= SMALLEST  # an ulp of a subnormal t may change any digit
+        ]
         for part in parts
     ]
     return float(np.nanmax(np.vstack(errors), initial=0))

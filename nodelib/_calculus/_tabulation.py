@@ -281,7 +281,7 @@ def tabulate(formula: Formula, spans: list[Span], is_complex: bool) -> list[Part
                     best = part if not best or part.excess < best.excess else best
                 if not best or (best.excess > 1 and variable is own[-1][0]):
                     border = _border(formula, t, values[rows])
-            few = len(own[0][1]) <= 2 or cuts_left <= 0
+            few = len(own[0][1]) <= 2 or max(-span.low, span.high) <= 4 * SMALLEST or cuts_left <= 0
             if best and (best.excess <= 1 or few or span.before / 2 < best.excess < _STALLED):
                 parts.append(best)
             else:
