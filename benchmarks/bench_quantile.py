@@ -58,8 +58,6 @@ def rows(name: str) -> list[list[str]]:
     makers = {"nodelib": ours, "NumericalInversePolynomial": scipys}
     counters = {who: Counted(density) for who in makers}
     made = {who: make(counters[who]) for who, make in makers.items()}
-    made["nodelib, compiled"], counters["nodelib, compiled"] = made["nodelib"].compile(), counters["nodelib"]
-    makers["nodelib, compiled"] = lambda counted: ours(counted).compile()
     uniform = np.random.default_rng(0).random(DRAWS)
     setup = race({who: lambda m=make: m(Counted(density)) for who, make in makers.items()}, 5)
     draw = race({who: lambda q=q: q(uniform) for who, q in made.items()}, 5)

@@ -1,9 +1,10 @@
 """Integrals, derivatives, inverses and roots of an approximation. None of them calls g.
 
-A *curve* is one piece, which can be read between the floats and past their range. *Panels* integrate
-it up to the last float before an edge, and what lies *beyond* comes from the end's law, or is
-extrapolated. A *profile* is f at points between which it is monotone. An antiderivative and an
-inverse are formulas built on those, which are *tabulated* as new pieces.
+A *curve* is one piece, which can be read between the floats and past their range. *Panels*
+integrate it up to the last float before an edge. What lies *beyond* comes from the end's law, or
+from an *ending*, which is extrapolated from the samples. A *profile* is f at points between which
+it is monotone. An antiderivative and an inverse are formulas built on those, and are *tabulated*
+as new pieces.
 """
 
 from ._antiderivative import antiderivative

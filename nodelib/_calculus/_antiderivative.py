@@ -14,7 +14,8 @@ from ._derived import derived, edges_of, fit_error
 from ._integral import diverges, expected_error, is_divergent, is_doubtful, overflows
 from ._integrands import beyond, integrands, last_float
 from ._panels import between, integrals, mesh
-from ._tabulation import Span, spans_between, tabulate
+from ._spans import Span, spans_between
+from ._tabulation import tabulate
 
 _NODES_A_SPAN = 40  # of f; so no feature of f can fall between the points of a span
 _TOTAL, _ROUNDING, _MASS, _DOUBT = range(4)  # the running sums; mass is the integral of |f|
@@ -35,13 +36,11 @@ class _Leg:
     def __init__(self, curve: Curve, ends: list[float], side: int) -> None:
         self.curve, self.ends, self.side = curve, ends, side
         past, inner = np.zeros((2, 4, curve.width)), list(ends)
-        self.diverges = [False, False]
         for end in (0, 1):
             if ends[end] == (curve.low, curve.high)[end]:
                 total, doubt = beyond(curve, end), curve.doubt(end)
                 past[end] = total, 8 * EPSILON * np.abs(total), np.abs(total), doubt
                 inner[end] = last_float(curve, end)
-                self.diverges[end] = is_divergent(curve, end)
         self.knots = mesh(curve, min(inner), max(inner))
         totals, roundings = integrals(curve, between(curve, self.knots[:-1], self.knots[1:]))
         panels = np.stack([totals, roundings, np.abs(totals), np.zeros(totals.shape)], axis=1)
@@ -63,6 +62,19 @@ class _Leg:
         return self.sums[rows, _TOTAL] + more, self.sums[rows, _ROUNDING] + rounding
 
 
+def _check(model: Model, leg: _Leg, start: float) -> None:
+    """Refuse a leg that the integral cannot get into or across."""
+    curve, advice = leg.curve, "choose another start for the antiderivative"
+    for side, t in enumerate(leg.ends):
+        if t == (curve.low, curve.high)[side] and is_divergent(curve, side):
+            if t not in model.domain:
+                raise diverges(model, t, "approximate each side of that point by itself")
+            if t == start:
+                raise diverges(model, t, advice)
+        elif t == start and overflows(curve.piece) and not curve.is_open(side):
+            raise InputError(f"f overflows at t={start!r}; {advice}")
+
+
 class _Primitive:
     """The integral of a model from `start` to any t."""
 
@@ -71,17 +83,14 @@ class _Primitive:
         self.legs = [
             _Leg(curve, [low, high], int(low >= start))
             for curve in integrands(model, *model.domain)
-            for low, high in ((curve.low, min(start, curve.high)), (max(start, curve.low), curve.high))
+            for low, high in (
+                (curve.low, min(start, curve.high)),
+                (max(start, curve.low), curve.high),
+            )
             if low < high
         ]
-        for t in [leg.ends[end] for leg in self.legs for end in (0, 1) if leg.diverges[end]]:
-            if t not in model.domain:
-                raise diverges(model, t, "approximate each side of that point by itself")
-            if t == start:
-                raise diverges(model, t, "choose another start for the antiderivative")
         for leg in self.legs:
-            if start in leg.ends and overflows(leg.curve.piece) and not any(leg.curve.is_open(side) for side in (0, 1) if leg.ends[side] == start):
-                raise InputError(f"f overflows at t={start!r}; choose another start for the antiderivative")
+            _check(model, leg, start)
         self.at_edges = np.zeros((len(self.edges), 4, model.pieces.width))
         first = int(np.searchsorted(self.edges, start))
         for i in range(first, len(self.legs)):
@@ -111,49 +120,63 @@ def _spans(leg: _Leg, start: float, length: float) -> list[Span]:
     for side, end in enumerate(leg.ends):
         last = float(OUTWARD[side] * np.max(OUTWARD[side] * finite))
         if math.isinf(end) and np.abs(singular - last).min() < length / 4:
-            # A span that reaches infinity is laid out in log distance, so it keeps clear of 0 there.
+            # A span that reaches infinity is laid out in log distance, which must not start at 0.
             cuts = np.append(cuts, last + OUTWARD[side] * max(length, abs(last) / 1024))
     return spans_between(np.unique([low, high, *cuts[(low < cuts) & (cuts < high)]]), singular)
 
 
-def _keeps_sign(model: Model, primitive: _Primitive) -> bool:
+def _keeps_sign(model: Model, sums: FloatArray, start: float) -> bool:
     """Say whether nothing cancels in the integral, so that it has the relative accuracy of f."""
-    sums = np.concatenate([leg.sums for leg in primitive.legs])
+    for rows in model.sample_t < start, model.sample_t > start:
+        g = model.sample_values[rows]
+        if not model.complex and np.any((g > 0).any(axis=0) & (g < 0).any(axis=0)):
+            return False
     totals = magnitudes(sums[:, _TOTAL], model.complex)
     return not np.any(sums[:, _MASS] > (1 + 1e-9) * totals + SMALLEST)
+
+
+def _size(model: Model, primitive: _Primitive, sums: FloatArray) -> float:
+    """Return the largest value of the antiderivative; if it has none, the largest in the body."""
+    sizes = magnitudes(sums[:, _TOTAL], model.complex)
+    if not np.isfinite(sizes).all():
+        middle, length = body(model)
+        t = np.clip(middle + length * np.array([-0.4, 0, 0.4]), *model.domain)
+        sizes = magnitudes(primitive(t)[0], model.complex)
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def _errors(
+    model: Model, t: FloatArray, sums: FloatArray, start: float, size: float
+) -> tuple[float, float]:
+    """Return what f's error adds up to, and the doubt, over the larger of `size` and the value."""
+    sizes = magnitudes(sums[:, _TOTAL], model.complex)
+    scale = np.maximum(sizes.max(axis=1, keepdims=True) if size else sizes, max(size, SMALLEST))
+    expected = expected_error(model, sums[:, _MASS], np.nan_to_num(np.abs(t - start))[:, None])
+    # The doubt is that of the whole extrapolation, and so says nothing of the values inside it.
+    least = np.minimum(np.abs(model.sample_t), np.abs(model.sample_values).max(axis=1))
+    used = model.sample_t[least >= SMALLEST]
+    sampled = (used.min(initial=np.inf) <= t) & (t <= used.max(initial=-np.inf))
+    doubt = np.where((sampled | np.isin(t, model.domain))[:, None], sums[:, _DOUBT], 0)
+    shares = np.where(np.isfinite(scale), [expected, doubt] / scale, 0)
+    first, second = np.nanmax(shares, axis=(1, 2), initial=0).tolist()
+    return first, second
 
 
 def antiderivative(model: Model, start: float | None) -> Model:
     """Return the model of the integral from `start`, which defaults to the left end."""
     start = model.domain[0] if start is None else start
     with np.errstate(all="ignore"):
-        primitive = _Primitive(model, start)
-        middle, length = body(model)
+        primitive, length = _Primitive(model, start), body(model)[1]
         spans = [span for leg in primitive.legs for span in _spans(leg, start, length)]
         parts = tabulate(primitive, spans, model.complex)
         edge_values = primitive(edges_of(parts))[0] + 0.0
-        relative = model.promise.relative and _keeps_sign(model, primitive)
         t = np.concatenate([primitive.edges, *(leg.knots for leg in primitive.legs)])
         sums = np.concatenate([primitive.at_edges, *(leg.sums for leg in primitive.legs)])
-        sizes = magnitudes(sums[:, _TOTAL], model.complex)
-        size = float(sizes.max())
-        if not math.isfinite(size):
-            inner = np.clip(middle + length * np.array([-0.4, 0, 0.4]), *model.domain)
-            around = magnitudes(primitive(inner)[0], model.complex)
-            size = float(around[np.isfinite(around)].max(initial=0))
-        scale = sizes if relative else np.maximum(sizes.max(axis=1, keepdims=True), size)
-        scale = np.maximum(scale, SMALLEST)
-        # Between the last sample and the start, the integral is smaller than the doubt at that sample.
-        normal = np.minimum(np.abs(model.sample_t), np.abs(model.sample_values).max(axis=1)) >= SMALLEST
-        first, last = model.sample_t[normal].min(initial=np.inf), model.sample_t[normal].max(initial=-np.inf)
-        sampled = np.isin(t, primitive.edges) | ((first <= t) & (t <= last))
-        sums[~sampled, _DOUBT] = 0
-        lengths = np.nan_to_num(np.abs(t - start), nan=0.0)[:, None]
-        expected, doubt = (
-            float(np.nanmax(np.where(np.isfinite(scale), errors / scale, 0), initial=0))
-            for errors in (expected_error(model, sums[:, _MASS], lengths), sums[:, _DOUBT])
-        )
-        error = expected + doubt + fit_error(parts, size * (not relative), model.complex)
+        relative = model.promise.relative and _keeps_sign(model, sums, start)
+        size = _size(model, primitive, sums)
+        floor = 0.0 if relative else size
+        expected, doubt = _errors(model, t, sums, start, floor)
+        error = expected + doubt + fit_error(parts, floor, model.complex)
     doubtful = is_doubtful(doubt, expected, 1.0)
     if doubtful:
         warnings.warn(

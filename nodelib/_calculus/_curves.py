@@ -13,7 +13,7 @@ from numpy.polynomial.chebyshev import chebder, chebval
 
 from .._approximations import SMALLEST
 from .._base import Array, FloatArray
-from .._evaluation import LARGEST, Piece, Points, RulePiece, Series, softplus
+from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, softplus
 from .._fitting import OUTWARD, InU
 from .._rules import float_lambdas
 from .._store import SingleExp
@@ -79,7 +79,7 @@ class Curve(Protocol):
 
 
 def extreme(edge: float) -> float:
-    """Return the distance, from a finite edge or towards an infinite one, where only a law is left."""
+    """Return the distance, from a finite edge or to an infinite one, where a law takes over."""
     return LARGEST if math.isinf(edge) else SMALLEST
 
 
@@ -153,7 +153,7 @@ class SeriesCurve:
         offset = np.clip((base - self._origin) + step, -LARGEST, LARGEST)
         p, exponents = self.piece.scaled_p()
         sums = chebval(self._centered.variable.x(offset), p).T if len(p) > 1 else p
-        factor = np.broadcast_to(sums, (len(offset), self.width))
+        factor = np.broadcast_to(np.asarray(sums, np.float64), (len(offset), self.width))
         log = self._centered.log_envelope(offset)
         spread = _spread(p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
         return Split(factor, log, spread, np.broadcast_to(exponents, factor.shape))
@@ -241,10 +241,12 @@ class RuleCurve:
         return np.asarray(self._in_u(self.piece.remainders, u))
 
     def rounding(self, at_nodes: FloatArray, u: FloatArray, values: FloatArray) -> FloatArray:
-        """Return the spread of an interpolant's values. Its terms are the nodes' over the weight."""
+        """Return the spread of an interpolant's values, from the size of its terms."""
         weight, sizes = self.frame.decay(u)[:, None], np.abs(at_nodes)
         ulps, terms = 4 + 2 * _size(np.log(weight)), np.abs(self._factors) @ sizes
-        return np.asarray(np.fmin(4 * sizes.max(axis=0), weight * terms * ulps) + np.abs(values) * ulps)
+        return np.asarray(
+            np.fmin(4 * sizes.max(axis=0), weight * terms * ulps) + np.abs(values) * ulps
+        )
 
     def _finished(self, u: FloatArray, remainder: FloatArray) -> Split:
         blend, terms = self.trend.blend(u), self.rounding(self.piece.remainders, u, remainder)
@@ -315,7 +317,9 @@ class RuleCurve:
         else:
             by_u = by_u * at.factor
         log_slope, scale = self.chart.log_slope(u), self.chart.scale
-        values = at._replace(factor=by_u, log=at.log - log_slope[:, None]).times(np.array([[1 / scale]]))
+        values = at._replace(factor=by_u, log=at.log - log_slope[:, None]).times(
+            np.array([[1 / scale]])
+        )
         # The error makes half a wave in each gap.
         waves = np.pi / np.interp(u, self.nodes, np.gradient(self.nodes))
         return Slope(values, waves * np.exp(-log_slope) / scale)
@@ -326,3 +330,8 @@ def curve_of(piece: Piece, low: float, high: float) -> SeriesCurve | RuleCurve:
     return (
         SeriesCurve(piece, low, high) if isinstance(piece, Series) else RuleCurve(piece, low, high)
     )
+
+
+def curves_of(pieces: Pieces) -> list[SeriesCurve | RuleCurve]:
+    edges = pieces.edges
+    return [curve_of(*own) for own in zip(pieces.parts, edges, edges[1:], strict=False)]

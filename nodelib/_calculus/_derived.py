@@ -43,7 +43,9 @@ def derived(
     t, values = np.concatenate([p.t for p in parts]), np.vstack([p.values for p in parts])
     rows = np.unique(t, return_index=True)[1]
     rows = rows[np.isfinite(values[rows]).all(axis=1)][:: 1 + values.size // MAX_CELLS]
-    converged = source.converged and sound and error < min(max(_LOOSEST, 100 * source.promise.rtol), 1)
+    converged = (
+        source.converged and sound and error < min(max(_LOOSEST, 100 * source.promise.rtol), 1)
+    )
     rtol = max(source.promise.rtol, error) if converged else source.promise.rtol
     return Model(
         pieces=Pieces(edges_of(parts), edge_values, tuple(part.piece for part in parts)),

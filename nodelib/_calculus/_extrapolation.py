@@ -105,7 +105,7 @@ def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote:
     if first < 0 or v[first] <= 1:
         return guess
     v, logs = v[first:], logs[first:] - logs[-1]
-    # 1. Keep a or e only if it is clearly there, and take the family that fits with fewest unknowns.
+    # 1. Keep a or e only if it is clearly there, and take the family that fits the soonest.
     families = {extra: _fits(v, logs, extra) for extra in ("", "a", "e")}
     rivals = [fits for extra, fits in families.items() if not (extra and _may_be(fits, extra, 0))]
     fits = min(rivals, key=lambda fits: sum(math.log(fit.miss + _NOISE) for fit in fits))

@@ -78,7 +78,9 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
         message = "the integral overflows: it is too large for float64, or diverges"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     elif not (model.converged or model.view) and relative_error(model) > _UNRESOLVED:
-        message = "f did not converge, so the integral may be far off, unless it keeps to a good part"
+        message = (
+            "f did not converge, so the integral may be far off, unless it keeps to a good part"
+        )
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     elif is_doubtful(doubt.max(), expected, np.abs(total).max()):
         warnings.warn(

@@ -1,4 +1,4 @@
-"""The curves by which a model is integrated, and what they add past the last float before an edge."""
+"""The curves by which a model is integrated, and what they add past an edge's last float."""
 
 import math
 
@@ -8,7 +8,7 @@ from .._approximations import SMALLEST, Model
 from .._base import FloatArray
 from .._evaluation import LARGEST
 from .._fitting import OUTWARD
-from ._curves import Curve, curve_of
+from ._curves import Curve, curves_of
 from ._lawless import Extrapolated, ending_of
 from ._panels import Panels, integrals
 from ._plans import plan_curve
@@ -18,10 +18,7 @@ _PANEL = 3.0  # in log distance, between an edge's last float and the least dist
 
 def integrands(model: Model, low: float, high: float) -> list[Curve]:
     """Return the curves of the pieces that lie, wholly or partly, between `low` and `high`."""
-    edges, parts = model.pieces.edges.tolist(), model.pieces.parts
-    plain = [curve_of(*piece) for piece in zip(parts, edges, edges[1:], strict=False)]
-    if model.view:
-        plain = [plan_curve(model, low, high)]
+    plain = [plan_curve(model, low, high)] if model.view else curves_of(model.pieces)
     curves: list[Curve] = [curve for curve in plain if curve.low < high and low < curve.high]
     # An ending may reach back over several pieces.
     for i, curve in enumerate(plain):

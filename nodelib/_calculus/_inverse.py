@@ -12,7 +12,8 @@ from ._bisection import bisect
 from ._derivative import one_sided
 from ._derived import derived, edges_of
 from ._profile import Profile, Real
-from ._tabulation import Part, Span, spans_between, tabulate
+from ._spans import Span, spans_between
+from ._tabulation import Part, tabulate
 
 _POINTS_A_SPAN = 400  # of the profile; so no feature of f can fall between the points of a span
 _ROUND = 6  # digits: an end of the range that is this short a decimal, within f's error, is served
@@ -72,7 +73,7 @@ class _Solver:
         return np.where(nearer & ~jump, before, past)
 
     def shifts(self, z: FloatArray, change: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return t, and how far a change of z moves it: the lesser way, so as to ignore a plateau."""
+        """Return t, and how far a change of z moves it: the lesser way, to ignore a plateau."""
         below, t, above = self.solve(np.concatenate([z - change, z, z + change])).reshape(3, -1)
         down = np.where(z - change > self.z[0], np.abs(t - below), np.inf)
         up = np.where(z + change < self.z[-1], np.abs(above - t), np.inf)
@@ -89,7 +90,9 @@ class _Solver:
         t, shift = self.shifts(z, blur + 4 * EPSILON * np.abs(z) + 1e-322)
         # What f reaches only past the last float, the inverse reaches by overflow.
         for end, past in zip(self.f.model.domain, (self.z[0] - z, z - self.z[-1]), strict=True):
-            t = np.where((past > 4 * blur + 16 * EPSILON * np.abs(z) + SMALLEST) & math.isinf(end), end, t)
+            t = np.where(
+                (past > 4 * blur + 16 * EPSILON * np.abs(z) + SMALLEST) & math.isinf(end), end, t
+            )
         return t[:, None], 2 * shift[:, None]
 
 
@@ -136,9 +139,11 @@ def _size(model: Model) -> float:
 
 
 def _error(solver: _Solver, parts: list[Part], size: float) -> float:
-    """Return what f's error does to t, and the misses of the fit, over the larger of |t| and size."""
+    """Return what f's error does to t, plus the fit's own, over the larger of |t| and `size`."""
     f = solver.f
-    y, t = (np.concatenate([getattr(part, name).ravel() for part in parts]) for name in ("t", "values"))
+    y, t = (
+        np.concatenate([getattr(part, name).ravel() for part in parts]) for name in ("t", "values")
+    )
     misses = np.concatenate([part.misses[:, 0] for part in parts])
     kept = np.isfinite(t) & (np.abs(y) >= SMALLEST)
     y, t, misses = y[kept], t[kept], misses[kept]
@@ -163,16 +168,22 @@ def inverse(model: Model) -> Model:
         f = Real(model, "inverse")
         profile = f.profile()
         solver = _Solver(f, profile)
-        order = slice(None, None, int(solver.sign))
-        (low, high), ends = profile.values[[0, -1]][order].tolist(), model.domain[order]
+        low, high = sorted(profile.values[[0, -1]].tolist())
+        ends = sorted(model.domain, reverse=solver.sign < 0)
         parts = tabulate(solver, _spans(solver, low, high), False)
         values = np.concatenate([[ends[0]], solver(edges_of(parts)[1:-1])[0][:, 0], [ends[1]]])
         relative, size = model.promise.relative, _size(model)
         error = _error(solver, parts, size * (not relative))
         if (least := _widened(f, profile, low, ends[0], -1)) < low:
-            parts, values = [_level(least, low, parts[0].values[0]), *parts], np.append(ends[0], values)
+            parts, values = (
+                [_level(least, low, parts[0].values[0]), *parts],
+                np.append(ends[0], values),
+            )
         if (most := _widened(f, profile, high, ends[1], 1)) > high:
-            parts, values = [*parts, _level(high, most, parts[-1].values[-1])], np.append(values, ends[1])
+            parts, values = (
+                [*parts, _level(high, most, parts[-1].values[-1])],
+                np.append(values, ends[1]),
+            )
     return derived(
         model, parts, values[:, None] + 0.0, relative=relative, size=size, error=error, sound=True
     )

@@ -57,7 +57,9 @@ class Ending:
     def log(self, column: Column, distance: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return how far past the last sample each distance is, and log|g| less that there."""
         change = np.log(distance) - math.log(column.distance)
-        return self.outward * change, column.law.log(column.law.last + self.outward * change) - change
+        return self.outward * change, column.law.log(
+            column.law.last + self.outward * change
+        ) - change
 
 
 class Extrapolated:
@@ -65,7 +67,12 @@ class Extrapolated:
 
     def __init__(self, curve: Curve, ending: Ending) -> None:
         self._curve, self._ending = curve, ending
-        self.piece, self.low, self.high, self.width = curve.piece, curve.low, curve.high, curve.width
+        self.piece, self.low, self.high, self.width = (
+            curve.piece,
+            curve.low,
+            curve.high,
+            curve.width,
+        )
         self.blur = curve.blur
         self.core = curve.core if math.isfinite(curve.core) else 0.0
 

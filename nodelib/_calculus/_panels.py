@@ -1,4 +1,4 @@
-"""Gauss-Legendre panels: in t, or in the logarithm of the distance where that spans a wide range."""
+"""Gauss-Legendre panels: in t, or in the logarithm of a distance that spans a wide range."""
 
 from typing import NamedTuple
 

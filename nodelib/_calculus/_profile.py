@@ -9,7 +9,7 @@ from .._base import FloatArray, InputError
 from .._evaluation import pieces_kernel
 from ._accuracy import EPSILON, relative_error
 from ._bisection import bisect
-from ._curves import RuleCurve, SeriesCurve, curve_of
+from ._curves import RuleCurve, SeriesCurve, curves_of
 
 _DENSITY = 5  # points to a node; only turns nearer together than that can be missed
 _MARGIN = 3.0  # f's error is an estimate, so a value must be this many times larger to count
@@ -52,10 +52,7 @@ class Real:
 
     def profile(self) -> Profile:
         pieces = self.model.pieces
-        found = [
-            _of_piece(curve_of(piece, low, high))
-            for piece, low, high in zip(pieces.parts, pieces.edges, pieces.edges[1:], strict=False)
-        ]
+        found = [_of_piece(curve) for curve in curves_of(pieces)]
         t, rounding, turns = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
         t, rounding = np.append(t, pieces.edges), np.append(rounding, np.zeros(len(pieces.edges)))
         t, rows = np.unique(t, return_index=True)

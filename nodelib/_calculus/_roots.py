@@ -12,7 +12,7 @@ from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import AccuracyWarning, FloatArray
 from .._evaluation import Series
 from ._bisection import bisect
-from ._curves import curve_of
+from ._curves import curves_of
 from ._derivative import one_sided
 from ._profile import Profile, Real
 
@@ -54,11 +54,12 @@ def _crossings(f: Real, a: FloatArray, b: FloatArray) -> FloatArray:
 
 def _has_power(model: Model, edge: float) -> bool:
     """Say whether a piece is known to vanish like a power at this edge."""
-    parts = [model.pieces.parts[i] for i in model.pieces.index(np.nextafter(edge, [-np.inf, np.inf]))]
+    index = model.pieces.index(np.nextafter(edge, [-np.inf, np.inf]))
     return any(
-        isinstance(part, Series) and part.variable.origin == edge and part.power[0] > 0
-        for part in parts
-        if isinstance(part, Series) and len(part.q) + len(part.p) and part.variable.kind == "linear"
+        isinstance(part := model.pieces.parts[i], Series)
+        and (part.variable.origin, part.variable.kind) == (edge, "linear")
+        and part.power[0] > 0
+        for i in index
     )
 
 
@@ -71,7 +72,10 @@ def _place(f: Real, profile: Profile, rows: slice, low: float, high: float) -> f
     edges = t[np.isin(t, f.model.pieces.edges)]
     turns = profile.turns[(low <= profile.turns) & (profile.turns <= high)]
     central = edges[np.abs(edges - (low / 2 + high / 2)) <= (high - low) * 0.45]
-    if len(central) and np.abs(f(central)).min() <= 4 * np.abs(values).min() + profile.rounding[rows].max():
+    if (
+        len(central)
+        and np.abs(f(central)).min() <= 4 * np.abs(values).min() + profile.rounding[rows].max()
+    ):
         return float(central[np.argmin(np.abs(f(central)))])
     if len(turns) == 1:  # a double zero is a simple one of the slope, and so far better known
         return float(turns[0])
@@ -91,10 +95,16 @@ def _in_stretch(f: Real, profile: Profile, first: int, last: int) -> tuple[float
     low, high = bisect(lambda s: ~_faint(f, s, f(s)), t[[first, last]], t[outer])[0].tolist()
     root = _place(f, profile, slice(first, last + 1), low, high)
     sharp = high - low <= max(_FEW_FLOATS * np.spacing(abs(root)), SMALLEST)
-    flanks = [edge for edge in (low, high) if abs(edge - root) > _FEW_FLOATS * np.spacing(abs(root))]
-    probes = [np.clip(root + (edge - root) * np.array([1, 2, 4]), *f.model.domain) for edge in flanks]
-    sharp = sharp or _has_power(f.model, root) or all(rises_like_a_power(np.abs(f(s))) for s in probes)
-    crosses = 0 < first and last < len(t) - 1 and np.prod(np.sign(values[outer])) < 0
+    flanks = [
+        edge for edge in (low, high) if abs(edge - root) > _FEW_FLOATS * np.spacing(abs(root))
+    ]
+    probes = [
+        np.clip(root + (edge - root) * np.array([1, 2, 4]), *f.model.domain) for edge in flanks
+    ]
+    sharp = (
+        sharp or _has_power(f.model, root) or all(rises_like_a_power(np.abs(f(s))) for s in probes)
+    )
+    crosses = first > 0 and last < len(t) - 1 and np.prod(np.sign(values[outer])) < 0
     return (root, sharp) if sharp or crosses else None
 
 
@@ -105,10 +115,10 @@ def roots(model: Model) -> FloatArray:
         profile = f.profile()
         t, signs = profile.t, np.sign(profile.values)
         faint = _faint(f, t, profile.values) | _faint_edges(f, profile)
-        for side, (end, beside) in enumerate(((0, 1), (-1, -2))):
+        for side, end, beside in (0, 0, 1), (1, -1, -2):
             # A limit is rounded to 0 if it is small. Only a singular end gets there within a float.
-            last = curve_of(model.pieces.parts[end], *model.pieces.edges[-2:] if side else model.pieces.edges[:2])
-            faint[end] &= bool(profile.values[end]) or last.is_open(side) or faint[beside]
+            singular = curves_of(model.pieces)[end].is_open(side)
+            faint[end] &= bool(profile.values[end]) or singular or faint[beside]
         # Beside an edge there is no float in between: a change of sign is a jump, or a pole.
         on_edge = np.isin(t, model.pieces.edges)
         clear = ~faint & ~on_edge
@@ -121,9 +131,10 @@ def roots(model: Model) -> FloatArray:
     if faint.all():
         warnings.warn("f is 0 everywhere, to within its error", AccuracyWarning, stacklevel=3)
     elif vague:
+        advice = "" if model.promise.relative else "; relative=True may place it"
         warnings.warn(
             f"the root near t={vague[0]:.6g} is vague: f changes sign across a stretch on which it "
-            "is within its error of 0" + "; relative=True may place it" * (not model.promise.relative),
+            f"is within its error of 0{advice}",
             AccuracyWarning,
             stacklevel=3,
         )

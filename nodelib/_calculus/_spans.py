@@ -1,0 +1,97 @@
+"""Stretches that are still to be tabulated: their variables, their points, and where to cut."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._approximations import SMALLEST
+from .._base import FloatArray
+from .._evaluation import LARGEST, Variable
+from ._accuracy import EPSILON
+
+_X = -np.cos(np.linspace(0, np.pi, 44))  # those beyond the terms of a series are its test
+_DECADES = 24  # points more, evenly spread in the logarithm of the distance from the origin
+_WIDE = 4.0  # the ratio of distances from which their logarithm is tried as the variable
+_LONGEST_STRIDE = 400.0  # its exponential must be a float
+
+
+@dataclass(frozen=True)
+class Span:
+    """A formula is smooth inside it, and may be singular at `origin` or at infinity."""
+
+    low: float
+    high: float
+    origin: float  # finite, and not inside
+    stride: float = math.log(4)  # in log distance: what the next cut takes off a wide span
+    before: float = math.inf  # the excess of the span that it was cut from
+
+    @property
+    def reach(self) -> FloatArray:
+        """The outermost floats inside. Subnormal ones are left to the series' power."""
+        inner = np.nextafter([self.low, self.high], [self.high, self.low])
+        if self.low == 0 == self.origin and self.high > 4 * SMALLEST:
+            inner[0] = SMALLEST
+        if self.high == 0 == self.origin and self.low < -4 * SMALLEST:
+            inner[1] = -SMALLEST
+        return np.sort(inner)
+
+    @property
+    def distances(self) -> tuple[float, float]:
+        near, far = np.sort(np.minimum(np.abs(self.reach - self.origin), LARGEST)).tolist()
+        return near, far
+
+    def t(self, distance: FloatArray | float) -> FloatArray:
+        sign = 1 if self.origin <= self.low else -1
+        return np.asarray(np.clip(self.origin + sign * distance, *self.reach))
+
+    def variables(self) -> list[Variable]:
+        """Return the variables to try, the cheapest first."""
+        (near, far), sign = self.distances, 1 if self.origin <= self.low else -1
+        found = []
+        if math.isfinite(self.high - self.low):
+            origin = self.high if sign < 0 else self.low
+            found.append(Variable("linear", origin, self.high - self.low, sign / 2, 0.5))
+        if near and (far > _WIDE * near or not found):
+            half = max((math.log(far) - math.log(near)) / 2, EPSILON)
+            found.append(Variable("log", self.origin, math.sqrt(near) * math.sqrt(far), 0.0, half))
+        return found
+
+    def points(self, variable: Variable) -> FloatArray:
+        offsets = variable.offset(_X)
+        t = self.t(offsets) if variable.kind == "log" else variable.origin + offsets
+        near, far = self.distances
+        if near and variable.kind == "linear":  # its own points would leave many decades untested
+            t = np.append(t, self.t(far * np.geomspace(max(near / far, SMALLEST), 1, _DECADES)))
+        return np.unique(np.clip(np.append(t, self.reach), *self.reach))
+
+    def cut(self, at: float | None = None) -> list["Span"]:
+        """Return two parts. Towards the origin or infinity, ever longer stretches are taken off."""
+        (near, far), stride = self.distances, self.stride
+        if at is None and near and far > _WIDE * near:
+            step = min(stride, (math.log(far) - math.log(near)) / 2)
+            outward = math.isinf(self.high - self.low)
+            ends = outward or self.origin in (self.low, self.high)
+            middle = near * math.exp(step) if outward else far * math.exp(-step)
+            at = float(self.t(middle if ends else math.sqrt(near) * math.sqrt(far)))
+            stride = min(2 * stride, _LONGEST_STRIDE)
+        at = float(np.sum(self.reach / 2)) if at is None else at
+        return [replace(self, high=at, stride=stride), replace(self, low=at, stride=stride)]
+
+
+def spans_between(knots: FloatArray, singular: FloatArray) -> list[Span]:
+    """Return spans from knot to knot, each with the nearest of the finite singular points."""
+    spans = []
+    for low, high in zip(knots[:-1].tolist(), knots[1:].tolist(), strict=True):
+        left = float(singular[singular <= low].max(initial=-math.inf))
+        right = float(singular[singular >= high].min(initial=math.inf))
+        middle = left / 2 + right / 2
+        if low - left < (high - low) / 4 > right - high and low < middle < high < math.inf:
+            spans += [Span(low, middle, left), Span(middle, high, right)]
+        elif math.isinf(left) and math.isinf(right):
+            finite = high if math.isinf(low) else low
+            spans.append(Span(low, high, finite))
+        else:
+            nearer_left = math.isinf(right) or (math.isfinite(left) and low - left <= right - high)
+            spans.append(Span(low, high, left if nearer_left else right))
+    return spans

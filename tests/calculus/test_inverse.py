@@ -1,0 +1,97 @@
+"""Inverses, against closed forms."""
+
+import numpy as np
+import pytest
+from functions import HALF, LINE, UNIT, inf
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import special
+
+from nodelib import InputError, approximate
+
+TINY, HUGE = np.logspace(-290, -1, 600), np.logspace(1, 290, 600)
+
+
+def test_the_normal_quantile_comes_from_the_density_alone():
+    f = approximate(lambda t: np.exp(-t * t / 2) / np.sqrt(2 * np.pi), LINE, relative=True)
+    quantile, p = f.antiderivative().inverse(), np.geomspace(1e-250, 0.4, 5000)
+    assert quantile.converged and quantile.calls < 300
+    np.testing.assert_allclose(quantile(p), special.ndtri(p), rtol=0, atol=1e-11)
+    np.testing.assert_allclose(quantile(p), special.ndtri(p), rtol=1e-11)
+    assert quantile(0) == -inf and quantile(1) > 7
+    upper = f.antiderivative(inf).inverse()
+    np.testing.assert_allclose(upper(-p), -special.ndtri(p), rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "exact", "y"),
+    [
+        (np.exp, LINE, np.log, [*TINY, *HUGE]),
+        (lambda t: t * t, (0, 2), np.sqrt, [*TINY, 4]),
+        (lambda t: t**3, LINE, np.cbrt, [*-HUGE, *-TINY, *TINY, *HUGE]),
+        (np.sinh, LINE, np.arcsinh, [*-HUGE, *TINY]),
+        (special.erfc, HALF, special.erfcinv, TINY),
+        (lambda t: 1 / t, HALF, lambda y: 1 / y, [*TINY, *HUGE]),
+        (lambda t: t * np.exp(t), HALF, lambda y: special.lambertw(y).real, [*TINY, *HUGE]),
+        (lambda t: np.arcsin(np.sqrt(t)), UNIT, lambda y: np.sin(y) ** 2, TINY[TINY > 1e-140]),
+    ],
+)
+def test_that_of_a_relative_function_is_relative(g, domain, exact, y):
+    inverse, y = approximate(g, domain, relative=True).inverse(), np.array(y)
+    assert inverse.converged
+    np.testing.assert_allclose(inverse(y), exact(y), rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "exact"),
+    [
+        (lambda t: t + (t > 0.5), UNIT, lambda y: np.where(y < 0.5, y, np.maximum(y - 1, 0.5))),
+        (lambda t: min(t, 1) + max(t - 2, 0), (0, 3), lambda y: np.where(y <= 1, y, y + 1)),
+        (lambda t: min(max(-t, 0), 1), (-2, 1), lambda y: -y),
+        (np.floor, (0, 3.5), np.ceil),
+    ],
+)
+def test_a_jump_becomes_a_plateau_and_a_plateau_a_jump(g, domain, exact):
+    inverse = approximate(g, domain).inverse()
+    y = np.linspace(*inverse.domain, 200)[1:-1]
+    np.testing.assert_allclose(inverse(y), exact(y), atol=1e-12)
+
+
+def test_the_ends_of_the_range_give_the_ends_of_the_domain():
+    assert approximate(np.arctan, LINE).inverse()([-np.pi / 2, np.pi / 2]).tolist() == [-inf, inf]
+    assert approximate(np.cos, (0, np.pi)).inverse()([1, -1]) == pytest.approx([0, np.pi], abs=1e-6)
+    exp = approximate(np.log, HALF).inverse()
+    assert exp([-inf, 800, inf]).tolist() == [0, inf, inf]
+
+
+def test_the_estimate_shows_what_an_absolute_error_does_at_a_flat_end():
+    root, y = approximate(lambda t: np.sin(t) ** 2, UNIT, rtol=1e-8).inverse(), np.append(TINY, 0.7)
+    assert np.abs(root(y) - np.arcsin(np.sqrt(y))).max() <= 3 * root.error_estimate < 1e-2
+    assert not approximate(special.ndtr, LINE).inverse().converged  # it has no digits at 1e-20
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "message"),
+    [
+        (np.cos, (0, 4), "turns at t=3.14159265"),
+        (lambda t: abs(t - 0.3), UNIT, "turns at t=0.3"),
+        (lambda t: 1 / t, (-1, 1), r"turns at t=0\."),
+        (lambda t: t - 1e-3 * np.tanh(2e3 * (t - 0.5)), UNIT, "turns at t=0.499"),
+        (lambda t: 2.0, UNIT, "constant"),
+        (lambda t: 1j * t, UNIT, "complex"),
+        (lambda t: [t, t], UNIT, r"shape \(2,\)"),
+    ],
+)
+def test_what_has_no_inverse_says_why(g, domain, message):
+    with pytest.raises(InputError, match=message):
+        approximate(g, domain).inverse()
+
+
+@settings(max_examples=8)
+@given(st.floats(0.2, 30))
+def test_gamma_quantiles_are_never_negative_and_have_their_digits(shape):
+    f = approximate(lambda t: np.exp((shape - 1) * np.log(t) - t), HALF, relative=True)
+    quantile, p = f.antiderivative().inverse(), np.geomspace(1e-50, 0.9, 200)
+    y = p * special.gamma(shape)
+    np.testing.assert_allclose(quantile(y), special.gammaincinv(shape, p), rtol=1e-10)
+    assert quantile(TINY).min() >= 0
