@@ -24,6 +24,7 @@ _UNLIKELY = 0.004  # a short decimal in so narrow a bracket is there by design
 _CLEAR = 0.03  # of the difference across a gap: how smooth both sides must be for a pinch
 _PINCH = 1 / 48  # of the bracket: how closely the crossing of the two sides is trusted
 _CROWDED = 1 / 50  # of the bracket: samples nearer to each other than this count as one
+_KINK_ULPS = 4  # rounding may put a float this near to a kink on the wrong side of it
 _SIDE = 3  # samples from which each side is extrapolated
 
 # Turns samples into the data that are searched, and the rounding error of those.
@@ -81,14 +82,18 @@ def _pinch(samples: Samples, read: Reading, t: FloatArray, gap: int) -> Task[Fin
     def data_at(points: list[float]) -> tuple[FloatArray, FloatArray]:
         return read(np.array(points), np.array([samples.value(point) for point in points]))
 
-    while floats_between(low := sides[0][0], high := sides[1][0]) > 1:
+    while True:
+        low, high = sides[0][0], sides[1][0]
         known = [(np.array(side[:_SIDE]), *data_at(side[:_SIDE])) for side in sides]
         noise = 16 * max(rounding.max() for *_, rounding in known)
         apart = [
             _extrapolate(*known[0][:2], at) - _extrapolate(*known[1][:2], at) for at in (low, high)
         ]
         if np.abs(apart).max() <= noise:  # a kink, as closely as rounding shows it
-            return Finding("break", simplest(low, high)[0], width=high - low, order=1)
+            margin = _KINK_ULPS * math.ulp(high)
+            return Finding("break", simplest(low - margin, high + margin)[0], high - low, order=1)
+        if floats_between(low, high) <= 1:
+            break
         guesses = _guesses(low, high, *apart)
         yield from samples.ask(guesses)
         for point, row in zip(guesses, data_at(guesses)[0], strict=True):

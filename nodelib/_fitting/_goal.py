@@ -11,6 +11,7 @@ from .._base import Array, FloatArray
 EPSILON = 2.0**-52
 _LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows
 _LEAST_RTOL = 16 * EPSILON  # no fit can be told from a better one below this
+_LOOSE = 1e-6
 _NEGLIGIBLE = 1 / 30  # of the tolerance
 
 
@@ -39,6 +40,11 @@ class Goal:
     @property
     def tolerance(self) -> float:
         return max(self.rtol, _LEAST_RTOL)
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether so few digits are wanted that a shorter first look will do."""
+        return self.rtol >= _LOOSE
 
     @property
     def slack(self) -> float:
@@ -78,7 +84,8 @@ class Goal:
             overflowed = np.isinf(values[0]) & (values == values[0]).all(axis=0)
             dead[overflowed] = values[0, overflowed]
             if self.relative:
-                dead[(self.sizes(values) <= self.underflow * _LAST_DECADES).all(axis=0)] = 0
+                last = max(min(self.underflow, self.size * EPSILON) * _LAST_DECADES, self.underflow)
+                dead[(self.sizes(values) <= last).all(axis=0)] = 0
         return dead
 
 

@@ -63,8 +63,14 @@ def unseen(job: Job, ray: Ray, depths: list[float]) -> list[float]:
     return [v for v in depths if v > ray.last - 11 or not np.any(np.abs(seen - v) < v / 6)]
 
 
+def _batches(job: Job, ray: Ray) -> list[list[float]]:
+    """Return the rungs. For a loose goal, every other one of the first is put off."""
+    first, *later = rungs(ray)
+    return [first[::-2], first, *later] if job.goal.is_loose else [first, *later]
+
+
 def first_rungs(job: Job, ray: Ray) -> Task[Walk]:
-    return climb(job, ray, unseen(job, ray, rungs(ray)[0]))
+    return climb(job, ray, unseen(job, ray, _batches(job, ray)[0]))
 
 
 def hinted_power(job: Job, ray: Ray) -> float | None:
@@ -124,7 +130,11 @@ def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
     """Close in on where g is lost. It may yet settle before."""
     goal, size = job.goal, math.log(job.goal.size or 1.0)
     if ray.infinite and walk.lost is not None and not len(walk):  # g lives on a smaller scale
-        walk = yield from climb(job, ray, ray.depth_of(abs(walk.lost - ray.origin)) - 2.0 ** np.arange(6))
+        walk = yield from climb(
+            job, ray, ray.depth_of(abs(walk.lost - ray.origin)) - 2.0 ** np.arange(6)
+        )
+        if law := _law_of(job, ray, walk):
+            return law
     for probe in range(_MOST_PROBES):
         if walk.lost is None or not len(walk) or walk.is_at_range_end(job.samples):
             break
@@ -151,7 +161,7 @@ def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
 
 def find_law(job: Job, ray: Ray) -> Task[Law | None]:
     """Return the law that g follows at the end of a ray, if samples can show one."""
-    for depths in rungs(ray):
+    for depths in _batches(job, ray):
         walk = yield from climb(job, ray, unseen(job, ray, depths))
         law = _law_of(job, ray, walk)
         if law and law.constant and not (law.exact or ray.infinite):

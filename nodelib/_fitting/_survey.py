@@ -16,10 +16,11 @@ from ._request import Request
 from ._samples import Task, together
 from ._spans import Span
 
-_FIRST_POINTS = 13  # on a finite span: no gap is then wider than an eighth of it
+_FIRST_POINTS = (13, 9)  # Chebyshev points of a finite span: for a tight goal, and for a loose one
 _FIRST_DISTANCES = np.array([0.6, 1.5, 0.2, 4, 10, 25, 70, 250, 1100])  # in widths
 _SPIKE = 10.0  # a sample this far above the median may be on a peak, or beside a pole
 _CLIMBS = 26  # halvings, after which a peak that still grows is taken for a pole
+_VAST = 1e8  # a g that overflows, and is typically this large, is measured from the middle float
 _CENTERINGS = 14
 _FADING_FROM = 30.0  # widths: an exponential tail has ended by then
 
@@ -36,7 +37,8 @@ def body_points(job: Job, span: Span) -> FloatArray:
     """Return the first points of a span that is new, the middle ones first."""
     low, high = span.low.at, span.high.at
     if math.isfinite(low) and math.isfinite(high):
-        x = np.sin(np.pi * np.arange(1, _FIRST_POINTS // 2) / (_FIRST_POINTS - 1))
+        count = _FIRST_POINTS[job.goal.is_loose]
+        x = np.sin(np.pi * np.arange(1, count // 2) / (count - 1))
         t = low / 2 + high / 2 + (high / 2 - low / 2) * np.concatenate([x, [0], -x])
     else:
         rays = [ray_of(job, span, side) for side in (0, 1) if math.isinf(span.ends[side].at)]
@@ -136,6 +138,9 @@ def _locate(job: Job) -> Task[Body]:
 def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
     """Return the size of g in the body, where it is unbounded towards the end of this ray."""
     walk = walk_along(job.samples, ray, job.goal)
+    overflows = walk.lost is not None and np.abs(walk.values[-1:]).max(initial=0) > typical
+    if not law and overflows and typical > _VAST:  # it has no body but its growth
+        return 1.0
     if law:
         unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
     else:  # g is like its blow-up as long as its local power is
