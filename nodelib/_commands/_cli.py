@@ -1,10 +1,17 @@
 """The ``nodelib`` command."""
 
-from . import _cli_approximations, _cli_tables, _cli_values
+from . import _cli_approximations, _cli_tables, _cli_values, _cli_vetting
+from ._hints import naming_flags
 from ._terminal import Commands
 
+_COMMANDS = [
+    *_cli_approximations.COMMANDS,
+    *_cli_values.COMMANDS,
+    *_cli_vetting.COMMANDS,
+    *_cli_tables.COMMANDS,
+]
 main = Commands(
     "nodelib",
-    commands=[*_cli_approximations.COMMANDS, *_cli_values.COMMANDS, *_cli_tables.COMMANDS],
+    commands=[naming_flags(command) for command in _COMMANDS],
     help="Fast, accurate stand-ins for functions with singular ends or infinite domains.",
 )

@@ -3,6 +3,7 @@
 They import the fitting when they run, so that the other commands start without it.
 """
 
+import re
 from fractions import Fraction
 from typing import Any
 
@@ -12,19 +13,53 @@ from .._approximations import Approximation
 from .._base import write_atomically
 from ._outputs import check_output, force_option
 from ._sources import label, read_whole
-from ._terminal import import_object, options
+from ._terminal import import_object, options, source_file
 
-_NOT_CONVERGED = 3  # the exit status
-DECAYS = ("algebraic", "exponential", "gaussian")  # the fitting's, which a test holds them to
+MISSED = 3  # the exit status for an approximation that misses its tolerance
+# These are the fitting's, which a test holds them to.
+DECAYS, DEFAULT_CALLS = ("algebraic", "exponential", "gaussian"), 5000
 
 
-def _exponent(text: str) -> float | None:
+def _number(text: str) -> float:
     try:
-        return None if text.lower() in ("none", "auto") else float(Fraction(text))
-    except (ZeroDivisionError, OverflowError):
+        return float(Fraction(text))
+    except (ValueError, ZeroDivisionError, OverflowError):
         raise ValueError(f"{text} is not a number") from None
 
 
+def _exponent(text: str) -> float | None:
+    return None if text.lower() in ("none", "auto") else _number(text)
+
+
+def _workers(text: str) -> int:
+    # The library's own message offers pools, which a shell cannot give.
+    if not re.fullmatch(r"-1|[1-9]\d*", text):
+        raise ValueError(f"give a number of processes, or -1 for all cores, not {text}")
+    return int(text)
+
+
+distances_option = click.option(
+    "--distances", is_flag=True, help="g also takes exact distances from the ends."
+)
+calling_options = options(
+    click.option(
+        "--workers",
+        type=_workers,
+        default="1",
+        metavar="N",
+        help="Processes that call g; -1 for all cores.",
+    ),
+    click.option(
+        "--vectorized/--no-vectorized",
+        default=None,
+        help="Pass g arrays of points, or single ones.  [default: single, if it takes them]",
+    ),
+    click.option(
+        "--progress/--no-progress",
+        default=None,
+        help="Show progress.  [default: on a terminal, once the work proves slow]",
+    ),
+)
 _request = options(
     click.option(
         "--domain",
@@ -47,9 +82,28 @@ _request = options(
     click.option(
         "--rtol", type=float, default=1e-12, show_default=True, help="Relative to max|g|."
     ),
-    click.option("--distances", is_flag=True, help="g also takes exact distances from the ends."),
+    distances_option,
     click.option("--scale", type=float, help="Length on which g varies, for an infinite domain."),
     click.option("--center", type=float, help="Where g varies, on the whole line."),
+    click.option("--table", metavar="FILE", help="Take the rules from a table of your own."),
+)
+_search = options(
+    click.option("--relative", is_flag=True, help="Give each value to --rtol of itself."),
+    click.option(
+        "--points",
+        type=_number,
+        multiple=True,
+        metavar="T",
+        help="A place where something happens, such as a kink. May be repeated.",
+    ),
+    click.option(
+        "--max-calls",
+        type=int,
+        default=DEFAULT_CALLS,
+        show_default=True,
+        help="The most calls of g.",
+    ),
+    click.option("--cache", metavar="FILE", help="Keep every sample, and go on from those kept."),
 )
 _saved = options(
     click.option("-o", "--output", required=True, metavar="FILE", help="The HDF5 file to write."),
@@ -61,12 +115,14 @@ def _finish(f: Approximation, output: str) -> None:
     f.save(output)
     click.echo(f)
     if not f.converged:
-        raise click.exceptions.Exit(_NOT_CONVERGED)
+        raise click.exceptions.Exit(MISSED)
 
 
 @click.command("approximate")
 @click.argument("function", metavar="MODULE:FUNCTION")
 @_request
+@_search
+@calling_options
 @_saved
 def approximate_function(function: str, output: str, force: bool, **request: Any) -> None:
     """Approximate a Python function, and save the result.
@@ -75,7 +131,8 @@ def approximate_function(function: str, output: str, force: bool, **request: Any
     """
     from .._fitting import approximate
 
-    check_output(output, function.rpartition(":")[0], kind="approximation", force=force)
+    inputs = source_file(function), request["cache"], request["table"]
+    check_output(output, *inputs, kind="approximation", force=force)
     _finish(approximate(import_object(function), **request), output)
 
 
@@ -94,7 +151,7 @@ def points(output: str | None, force: bool, **request: Any) -> None:
     if output is None:
         click.echo(plan_text(plan(**request)), nl=False)
     else:
-        check_output(output, kind="plan", force=force)
+        check_output(output, request["table"], kind="plan", force=force)
         write_atomically(output, plan_text(plan(**request)).encode())
 
 

@@ -1,4 +1,4 @@
-"""The commands that show tables and rules: list, show and plot."""
+"""The commands that show tables and rules: list and show."""
 
 import json
 import math
@@ -7,9 +7,7 @@ from typing import Any
 
 import click
 
-from .._approximations import load
 from .._base import InputError, csv_text
-from .._plots import new_figure, plot_rule, save_figure
 from .._rules import Rule, lookup
 from .._store import (
     FAMILIES,
@@ -22,7 +20,7 @@ from .._store import (
     open_table,
     shipped,
 )
-from ._terminal import check_output, import_object, options
+from ._terminal import import_object, options
 
 _format = click.option(
     "--format",
@@ -31,7 +29,7 @@ _format = click.option(
     default="text",
     show_default=True,
 )
-_rule_options: Callable[[Any], Any] = options(
+rule_options: Callable[[Any], Any] = options(
     click.option("--left", type=float, help="Left exponent of SingleExp or DoubleExp."),
     click.option("--right", type=float, help="Right exponent."),
     click.option("--scale", type=float, help="Scale of the weight.  [default: 1]"),
@@ -55,7 +53,7 @@ _PARAMETERS = {
 _WEIGHTS = click.Choice([*FAMILIES, *PAPER_SPACES], case_sensitive=False)
 
 
-def _rule(family: str, given: dict[str, Any]) -> Rule:
+def named_rule(family: str, given: dict[str, Any]) -> Rule:
     search = {name: given.pop(name) for name in ("d", "n", "tol", "kind", "table", "exact")}
     given = {name: value for name, value in given.items() if value is not None}
     for name in given.keys() - set(_PARAMETERS.get(family, ())):
@@ -126,7 +124,7 @@ def list_rules(table: str | None, weight: str | None, kind: str | None, style: s
 
 @click.command()
 @click.argument("weight", type=_WEIGHTS, metavar="WEIGHT")
-@_rule_options
+@rule_options
 @click.option("--precise", is_flag=True, help="Print all stored digits (needs mpmath).")
 @_format
 def show(weight: str, precise: bool, style: str, **given: Any) -> None:
@@ -134,7 +132,7 @@ def show(weight: str, precise: bool, style: str, **given: Any) -> None:
 
     WEIGHT is SingleExp, DoubleExp, Gaussian, custom, or w1 to w7.
     """
-    rule = _rule(weight, given)
+    rule = named_rule(weight, given)
     nodes, lambdas = rule.nodes.tolist(), rule.lambdas.tolist()
     if precise:
         exact = rule.precise()
@@ -152,20 +150,4 @@ def show(weight: str, precise: bool, style: str, **given: Any) -> None:
     _echo_rows([{"index": i, "node": nodes[i], "lambda": lambdas[i]} for i in range(rule.n)], style)
 
 
-@click.command()
-@click.argument("subject", metavar="FILE_OR_WEIGHT")
-@_rule_options
-@click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf or .svg file.")
-def plot(subject: str, output: str, **given: Any) -> None:
-    """Draw a saved approximation, or a rule named as for `show`."""
-    check_output(output, subject)
-    figure = new_figure(figsize=(7, 4))
-    families = {name.lower(): name for name in (*FAMILIES, *PAPER_SPACES)}
-    if subject.lower() in families:
-        plot_rule(_rule(families[subject.lower()], given), figure.subplots())
-    else:
-        load(subject).plot(figure.subplots())
-    save_figure(figure, output)
-
-
-COMMANDS = [list_rules, show, plot]
+COMMANDS = [list_rules, show]

@@ -18,6 +18,7 @@ _NOUNS = {
     "table": "a table of rules",
     "plan": "a plan",
     "picture": "a picture",
+    "cache": "a cache of samples",
 }
 
 force_option = click.option(
@@ -34,6 +35,8 @@ def file_kind(path: str) -> str:
             return "empty"
         if _PICTURE.match(head):
             return "picture"
+        if head.startswith(b"nodelib samples "):
+            return "cache"
         if kind := _HDF5_KINDS.get(hdf5.format_of(path) or ""):
             return kind
         return "plan" if re.search(r"nodelib-plan-\d+-", decode(head, path), re.I) else "unknown"
@@ -41,18 +44,33 @@ def file_kind(path: str) -> str:
         return "unknown"
 
 
+def _same_file(path: str, other: str) -> bool:
+    if os.path.exists(path) and os.path.exists(other):
+        return os.path.samefile(path, other)
+    # Until a file exists there is no telling whether its file system heeds the case of letters.
+    names = [os.path.realpath(name) for name in (path, other)]
+    unborn = not any(map(os.path.exists, names))
+    return unborn and names[0].casefold() == names[1].casefold()
+
+
 def check_output(
-    path: str, *inputs: str, kind: str | None = None, force: bool = False, flag: str = "--force"
+    path: str,
+    *inputs: str | None,
+    kind: str | None = None,
+    force: bool = False,
+    flag: str = "--force",
 ) -> None:
     """Refuse, before any work, an output that cannot be written or would destroy something.
 
     `kind` is what will be written, as `file_kind` names it. Unless `force` is set, which the user
     does with `flag`, it may replace only an empty file or one of the same kind, and never a plan.
-    Without a `kind` that is left to the caller, but `plot` is known to write a picture.
+    Without a `kind` that is left to the caller. The `inputs` need not exist yet, as a new cache.
     """
     folder = os.path.dirname(os.path.realpath(path))
     if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {path}: {folder} is not a writable folder")
+    if any(name and _same_file(path, name) for name in inputs):
+        raise InputError(f"{path} is also an input; choose another name for the output")
     try:
         status = os.stat(path)
     except FileNotFoundError:
@@ -61,11 +79,6 @@ def check_output(
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"cannot write {path}: it is not a regular file")
-    if any(os.path.exists(name) and os.path.samefile(path, name) for name in inputs):
-        raise InputError(f"{path} is also an input; choose another name for the output")
-    context = click.get_current_context(silent=True)
-    if kind is None and context and context.command.name == "plot":
-        kind = "picture"
     if kind is None or force:
         return
     found, advice = file_kind(path), f"choose another name, or pass {flag} to overwrite it"

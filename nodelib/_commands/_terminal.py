@@ -15,7 +15,6 @@ import click
 
 from .._base import AccuracyWarning, InputError, NodelibError
 from .._version import __version__
-from ._outputs import check_output as check_output
 
 _SPELLINGS = {"λ": "lambda", "π": "pi", "∞": "inf", "−": "-", "≤": "<=", "≥": ">=", "·": "*"}
 # These speak of the disk, and a traceback would add nothing. Any other OSError may be a fault in
@@ -104,6 +103,14 @@ def import_object(reference: str) -> Any:
     except (ImportError, AttributeError, TypeError) as error:
         raise InputError(f"cannot load {reference}: {error}") from error
     return found
+
+
+def source_file(reference: str | None) -> str | None:
+    """Return the file that MODULE:NAME or FILE.py:NAME means, if it is one of the user's own."""
+    location = (reference or "").rpartition(":")[0]
+    if not location or location.endswith(".py"):
+        return location or None
+    return os.path.join(*location.split(".")) + ".py"
 
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -71,7 +71,7 @@ class Axis:
 
 
 def logarithmic(low: float, high: float, least: float) -> Axis:
-    """Return the axis from `low` to `high` that gives the same room to each decade above `least`."""
+    """Return the axis from `low` to `high` on which all decades above `least` are alike."""
     least = min(max(least, 1 / REACH, max(-low, high) * 1e-300 * (low < 0)), max(-low, high) / 10)
     if low >= 0:
         return Axis(max(low, least), high, "log")

@@ -73,7 +73,7 @@ def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatAr
         low, high = np.clip([low, high], -busiest * _SPAN, busiest * _SPAN)
     if len(trouble):
         nearest = trouble[np.argmin(np.maximum(trouble[:, 0] - high, low - trouble[:, 1]))]
-        if 1 / _SPAN**2 < max(abs(low), abs(high)) / np.abs(nearest).min():
+        if np.abs(nearest).min() < _SPAN * max(abs(low), abs(high)):
             low, high = min(low, nearest[1]), max(high, nearest[0])
         least = min(least, nearest[1] / 3) if nearest[1] > least / _SPAN else least
 

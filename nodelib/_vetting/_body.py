@@ -22,7 +22,7 @@ def columns_at(f: Approximation, t: FloatArray) -> FloatArray:
 
 
 def knots(model: Model) -> FloatArray:
-    """Return the finite edges, the nodes and the samples, sorted. They are dense where f is busy."""
+    """Return the finite edges, the nodes and the samples, which are dense where f is busy."""
     edges, parts = model.pieces.edges, model.pieces.parts
     nodes = [part.nodes(edges[i], edges[i + 1]) for i, part in enumerate(parts) if part.n > 1]
     t = np.unique(np.concatenate([edges, model.sample_t, *nodes]))
@@ -62,7 +62,8 @@ def body(model: Model, t: FloatArray, values: FloatArray) -> tuple[float, float]
     (low, high), total = model.domain, np.cumsum(variation(heights(model, values)))
     middle = min(max(0.0, low), high)
     if total.any():
-        first, last = t[np.searchsorted(total, [_LEFT_OUT, 1 - _LEFT_OUT]) + [0, 1]].tolist()
+        start, stop = np.searchsorted(total, [_LEFT_OUT, 1 - _LEFT_OUT])
+        first, last = float(t[start]), float(t[stop + 1])
         if last - first > max(_JUMP * abs(first), _TINY):
             return first, last
         middle = first

@@ -9,7 +9,8 @@ import numpy as np
 from .._approximations import SMALLEST, Model, magnitudes
 from .._base import Array, FloatArray
 
-_REMOTE = 1e12  # times the width of the body, or that much nearer to an edge: no feature is here
+_FAR = 20  # widths of the body: exp(t) overflows some ninety away from that of log(1 + exp(t))
+_REMOTE = 1e12  # times nearer to an end than the body is wide: no feature is looked for here
 _EXTREME = 1e50  # a factor that a sixth power takes out of the range of floats
 
 
@@ -18,20 +19,14 @@ def _run_to_end(chosen: Array) -> Array:
     return np.asarray(np.logical_and.accumulate(chosen[::-1])[::-1])
 
 
-def _remote(model: Model, body: tuple[float, float], t: FloatArray) -> Array:
-    """Return which points are vastly beyond the body, or vastly near to an edge or to 0."""
-    anchors = np.union1d(model.pieces.edges, 0.0)
-    after = np.searchsorted(anchors, t).clip(1, len(anchors) - 1)
-    nearest = np.minimum(np.abs(t - anchors[after - 1]), np.abs(anchors[after] - t))
-    # A body may span many decades, and each of them belongs to it.
-    inner = min(abs(end) for end in body) if body[0] * body[1] > 0 else np.inf
+def _remoteness(model: Model, body: tuple[float, float], t: FloatArray) -> FloatArray:
+    """Return how many times t is farther out than the body is wide, or nearer to an end or to 0."""
     width = body[1] - body[0]
+    # A body may span many decades, and each of them belongs to it.
+    inner = min(width, abs(body[0]), abs(body[1])) if body[0] * body[1] > 0 else width
+    ends = [min(width, abs(end)) / np.abs(t - end) for end in model.domain]
     return np.asarray(
-        (np.maximum(body[0] - t, t - body[1]) > _REMOTE * width)
-        | (
-            nearest
-            < np.minimum(min(width, inner), np.where(nearest < abs(t), abs(t), np.inf)) / _REMOTE
-        )
+        np.max([np.maximum(body[0] - t, t - body[1]) / width, inner / np.abs(t), *ends], axis=0)
     )
 
 
@@ -78,12 +73,22 @@ def excused(
     wrong: Array,
 ) -> Array:
     """Return which of the `wrong` entries of g's `values` are g's own failures. `own` is f."""
-    sizes = magnitudes(values, model.complex)
-    failed = ~np.isfinite(sizes) | (sizes == 0)
-    found = failed & _remote(model, body, t)[:, None]
-    for side, outward in enumerate([slice(None, None, -1), slice(None)]):
-        x, g, f = t[outward], values[outward], own[outward]
-        beyond = x > body[1] if side else x < body[0]
-        found[outward] |= failed[outward] & (beyond & _in_tail(model, side, x, f))[:, None]
-        found[outward] |= _losing_digits(g, f, model.promise.size) | _stuck(x, g, wrong[outward])
+    size, sizes = model.promise.size, magnitudes(values, model.complex)
+    valueless, zero = ~np.isfinite(sizes), sizes == 0
+    # A 0 may be g's true value, so it takes more to doubt it.
+    remoteness = _remoteness(model, body, t)[:, None]
+    found = (remoteness > _REMOTE) & (valueless | zero & (np.abs(own) < size / _EXTREME))
+    found |= zero & (remoteness > _EXTREME)
+    rows = np.arange(len(t))
+    ways = [rows[::-1], rows]  # each runs towards a place where formulas give out
+    for side, way in enumerate(ways):
+        beyond = (t[way] - body[1] if side else body[0] - t[way]) / (body[1] - body[0])
+        tail = (beyond > 0) & _in_tail(model, side, t[way], own[way])
+        far = (beyond > _FAR) & np.isinf(model.domain[side])
+        found[way] |= (valueless | zero)[way] & tail[:, None] | valueless[way] & far[:, None]
+    if t[0] < 0 < t[-1]:
+        ways += [rows[t < 0], rows[t > 0][::-1]]
+    for way in ways:
+        found[way] |= _losing_digits(values[way], own[way], size)
+        found[way] |= _stuck(t[way], values[way], wrong[way])
     return np.asarray(found & wrong & ~(np.isnan(own) & ~np.isnan(values)))

@@ -1,4 +1,5 @@
 import csv
+import inspect
 import io
 import json
 import subprocess
@@ -12,7 +13,7 @@ from truth import DATA
 
 import nodelib
 from nodelib import _fitting
-from nodelib._commands import _cli_approximations
+from nodelib._commands import _cli, _cli_approximations
 
 SAVED = DATA / "approximation-v1.h5"
 
@@ -111,5 +112,34 @@ def test_eval_does_not_guess(cli):
 def test_the_commands_start_without_the_fitting():
     code = "import sys, nodelib._commands; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"nodelib._fitting", "nodelib._calculus", "matplotlib"}.intersection(loaded)
+    rooms = {f"nodelib._{room}" for room in ("fitting", "calculus", "plots", "vetting", "sampling")}
+    assert not {*rooms, "matplotlib"}.intersection(loaded)
     assert _cli_approximations.DECAYS == _fitting.DECAYS
+
+
+def test_every_argument_of_the_library_has_its_flag_and_its_default():
+    commands = _cli.main.commands
+    pairs = {"approximate": nodelib.approximate, "points": nodelib.plan}
+    for name, function in (pairs | {"check": nodelib.Approximation.check}).items():
+        context = commands[name].make_context(name, [], resilient_parsing=True)
+        for argument, parameter in inspect.signature(function).parameters.items():
+            if parameter.default is not inspect.Parameter.empty:
+                assert (context.params[argument] or None) == (parameter.default or None), argument
+
+
+def test_the_flags_reach_the_search(cli):
+    Path("counted.py").write_text(
+        "import numpy as np\n"
+        "def g(t):\n"
+        "    with open('sizes', 'a') as file: print(len(t), file=file)\n"
+        "    return np.exp(-40 * t) * (1 + abs(t - 1 / 3))\n"
+    )
+    line = "approximate counted:g --domain 0 2 --relative --points 1/3 --points 1.5 --vectorized"
+    line += " --cache samples --workers 2 --no-progress -o f.h5"
+    cli(line)
+    f, first = nodelib.load("f.h5"), np.loadtxt("sizes")
+    assert 1 / 3 in f.breakpoints and first.max() > 1
+    assert f(2.0) == pytest.approx(np.exp(-80) * 8 / 3, rel=1e-11, abs=0)
+    cli(line)
+    assert np.loadtxt("sizes").sum() - first.sum() < 5
+    assert "calls" in cli("approximate math:sqrt --domain 0 1 --progress -o f.h5").split("<")[0]

@@ -17,6 +17,7 @@ FILES = {
     "table": (DATA / "table-v1.h5").read_bytes(),
     "approximation": SAVED.read_bytes(),
     "picture": b"\x89PNG\r\n\x1a\n",
+    "cache": (DATA / "samples-v1.txt").read_bytes(),
     "unknown": b"my notes\n",
     "empty": b"",
 }
@@ -41,7 +42,7 @@ def test_only_an_empty_file_or_one_of_the_same_kind_is_replaced(cli, command, ol
         assert Path("out").read_bytes() == FILES[old]
 
 
-@pytest.mark.parametrize("command", list(WRITERS)[:3], ids=lambda line: line.split()[0])
+@pytest.mark.parametrize("command", WRITERS, ids=lambda line: line.split()[0])
 def test_force_replaces_any_file(cli, command):
     Path("out").write_bytes(FILES["table"])
     cli(f"{command} -o out --force")
@@ -63,6 +64,26 @@ def test_force_spares_inputs_and_folders_and_a_link_hides_nothing(cli):
     assert "too long" in cli(f"fit p.csv -o {'a' * 256}", status=1)
     cli(f"fit p.csv -o {'a' * 255}")
     assert nodelib.load("a" * 255).converged
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "approximate math:sqrt --domain 0 1 --cache new -o ./new",
+        "approximate math:sqrt --domain 0 1 --cache dangling -o NEW",
+        "approximate math:sqrt --domain 0 1 --cache kept -o kept",
+        "approximate math:sqrt --domain 0 1 --table kept -o kept",
+        "approximate mine:g --domain 0 1 -o mine.py",
+        "points --domain 0 1 --table kept -o kept",
+        "plot w1 --n 11 --table kept -o kept",
+    ],
+)
+def test_an_output_never_replaces_a_cache_a_table_or_the_code(cli, line):
+    for name in "kept", "mine.py":
+        Path(name).write_bytes(FILES["table"])
+    Path("dangling").symlink_to("new")
+    assert "also an input" in cli(f"{line} --force", status=1)
+    assert Path("kept").read_bytes() == FILES["table"] and not Path("new").exists()
 
 
 SPEAKER = """

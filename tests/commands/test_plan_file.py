@@ -142,7 +142,7 @@ def test_values_that_lost_nothing_get_no_warning(cli, change):
 
 
 def test_a_bad_tolerance_is_not_blamed_on_the_file(cli):
-    assert cli("fit - -o f.h5 --rtol 2", status=1, stdin=CLEAN).startswith("Error: rtol must")
+    assert cli("fit - -o f.h5 --rtol 2", status=1, stdin=CLEAN).startswith("Error: --rtol must")
 
 
 def test_distances_and_several_columns_make_the_round_trip(cli):
