@@ -79,7 +79,8 @@ def _mark_pieces(ax: Any, f: Approximation, scene: _Scene) -> None:
     edges = _shown(axis, f.breakpoints[1:-1])
     if len(edges):
         top = 1 if len(edges) <= 40 else 0.04  # a rug, where full lines would be a grey wall
-        ax.vlines(edges, 0, top, "0.6", ":", transform=across, linewidth=0.8, zorder=1)
+        style = {"colors": "0.6", "linestyles": ":", "linewidth": 0.8}
+        ax.vlines(edges, 0, top, transform=across, zorder=1, **style)
     for low, high in np.clip(scene.doubtful, *axis.at(np.array([-0.05, 1.05]))):
         ax.axvspan(low, high, color=_BAD, alpha=0.12, linewidth=0, zorder=0)
 

@@ -77,8 +77,9 @@ def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatAr
             low, high = min(low, nearest[1]), max(high, nearest[0])
         least = min(least, nearest[1] / 3) if nearest[1] > least / _SPAN else least
 
-    def limits(low: float, high: float) -> list[float]:
-        return list(np.where(np.isinf(model.domain), [low, high], model.domain).clip(-REACH, REACH))
+    def limits(low: float, high: float) -> tuple[float, float]:
+        low, high = np.where(np.isinf(model.domain), [low, high], model.domain).clip(-REACH, REACH)
+        return low, high
 
     linear = Axis(*limits(low - 0.15 * (high - low), high + 0.15 * (high - low)))
     low, high = limits(low - abs(low) / 2, high + abs(high) / 2)

@@ -26,7 +26,7 @@ def knots(model: Model) -> FloatArray:
     edges, parts = model.pieces.edges, model.pieces.parts
     nodes = [part.nodes(edges[i], edges[i + 1]) for i, part in enumerate(parts) if part.n > 1]
     t = np.unique(np.concatenate([edges, model.sample_t, *nodes]))
-    return t[np.isfinite(t)]
+    return np.asarray(t[np.isfinite(t)])
 
 
 def probes(model: Model) -> FloatArray:

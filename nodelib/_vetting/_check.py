@@ -148,7 +148,7 @@ def check(
     if np.isnan(values[i]).any() and math.isinf(worst[i]):
         deed = _deed(t[i], values[i][np.isnan(values[i])], caller.errors)
         notes.append(f"g {deed}, where it should have a value")
-    if far := nearest[skipped.any(axis=1)[nearest]].tolist():
+    if far := nearest[skipped[nearest].any(axis=1)].tolist():
         deed = _deed(t[far[0]], values[far[0]][skipped[far[0]]], caller.errors)
         notes.append(f"Far out, g itself fails at {len(far)} points, which are left out: it {deed}")
     # An f that is 0 everywhere has no size, and is wrong by just as much as g is.
