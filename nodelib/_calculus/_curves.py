@@ -17,11 +17,13 @@ from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, sof
 from .._fitting import OUTWARD, InU
 from .._rules import float_lambdas
 from .._store import SingleExp
+from ._accuracy import EPSILON
 
 # Logarithms of distance past the outermost nodes. What is left of g's bends dies out
 # exponentially there, so the gaps may grow.
 LADDER = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
 _CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
+_CUT_OFF = 1e-200  # somewhere below this weight, the kernels jump to 0
 _LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
 
 
@@ -244,6 +246,7 @@ class RuleCurve:
         """Return the spread of an interpolant's values, from the size of its terms."""
         weight, sizes = self.frame.decay(u)[:, None], np.abs(at_nodes)
         ulps, terms = 4 + 2 * _size(np.log(weight)), np.abs(self._factors) @ sizes
+        ulps[weight < _CUT_OFF] = 1 / EPSILON
         return np.asarray(
             np.fmin(4 * sizes.max(axis=0), weight * terms * ulps) + np.abs(values) * ulps
         )

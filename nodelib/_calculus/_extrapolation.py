@@ -69,10 +69,13 @@ def _fits(v: FloatArray, logs: FloatArray, extra: str) -> list[Asymptote]:
     terms = [named[name] for name in names] + [(last / v - 1) ** k for k in range(_MOST_TERMS + 2)]
     for count in range(3, min(_MOST_TERMS + 3, len(v) - 1) + 1):
         matrix = np.column_stack(terms[:count])
-        parts = np.linalg.lstsq(matrix, logs, rcond=None)[0]
+        norms = np.abs(matrix).max(axis=0)
+        inverse = np.linalg.pinv(matrix / norms) / norms[:, None]
+        parts = inverse @ logs
+        parts += inverse @ (logs - matrix @ parts)
         found = {"a": 0.0, "e": 0.0} | dict(zip(names, parts.tolist(), strict=False))
         miss = float(np.abs(matrix @ parts - logs).max())
-        fits.append(Asymptote(last=last, b=tuple(parts[len(names) :]), miss=miss, **found))
+        fits.append(Asymptote(last=last, b=tuple(parts[len(names) :].tolist()), miss=miss, **found))
     return fits
 
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from .._approximations import SMALLEST, Model
+from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import FloatArray, InputError
 from .._evaluation import constant
 from ._accuracy import EPSILON, body, relative_error
 from ._bisection import bisect
 from ._derivative import one_sided
 from ._derived import derived, edges_of
-from ._profile import Profile, Real
+from ._profile import MARGIN, Profile, Real
 from ._spans import Span, spans_between
 from ._tabulation import Part, tabulate
 
@@ -28,9 +28,12 @@ _SMALL = 0.01
 def _direction(f: Real, profile: Profile) -> float:
     """Return 1 if f rises and -1 if it falls, as far as its error lets one see."""
     t, values, noise = profile.t, profile.values, f.noise(profile.t, profile.values)
+    # The promise lets each value be that of a t a few ulps away.
+    earlier = np.searchsorted(t, t - 4 * ROUGHNESS * np.nan_to_num(np.abs(np.spacing(t))))
     setbacks = {}
     for sign in (1.0, -1.0):
-        behind = sign * values + noise < np.maximum.accumulate(sign * values - noise)
+        reached = np.append(-np.inf, np.maximum.accumulate(sign * values - noise))
+        behind = sign * values + noise < reached[earlier]
         if behind.any():
             setbacks[sign] = int(np.argmax(behind))
     if not setbacks:
@@ -56,7 +59,7 @@ class _Solver:
         self.z = np.maximum.accumulate(z)
         # Where f wavers within its error, the inverse jumps about, and is no better than that.
         errors = f.errors(self.t, z)
-        wavering = np.nanmax((self.z - z) / errors, initial=0)
+        wavering = min(np.nanmax((self.z - z) / errors, initial=0), 2 * MARGIN)
         self.blur = 2 * profile.rounding[inside] + 2 * wavering * errors
 
     def _rows(self, z: FloatArray) -> np.ndarray:

@@ -91,14 +91,14 @@ def _with_overflows(piece: Series, limits: FloatArray) -> Series:
 
 def _border(formula: Formula, t: FloatArray, values: FloatArray) -> float | None:
     """Return the float from which a column is out of the range of floats up to an end, if any."""
-    for inward, states in (t, _state(values)), (t[::-1], _state(values[::-1])):
-        if (leaving := np.flatnonzero((states[0] != 1) & (states != states[0]).any(axis=0))).size:
-            column, state = leaving[0], states[0, leaving[0]]
-            row = int(np.argmax(states[:, column] != state))
-            break
-    else:
+    states = _state(values)
+    leaving = (states[[0, -1]] != 1) & (states != states[0]).any(axis=0)
+    if not leaving.any():
         return None
-    found = bisect(lambda s: _state(formula(s)[0][:, column]) != state, *inward[[[row - 1], [row]]])
+    end, column = np.argwhere(leaving)[0]
+    t, own = (t[::-1], states[::-1, column]) if end else (t, states[:, column])
+    row = int(np.argmax(own != own[0]))
+    found = bisect(lambda s: _state(formula(s)[0][:, column]) != own[0], t[[row - 1]], t[[row]])
     return float(found[0][0])
 
 

@@ -57,7 +57,7 @@ def test_that_of_a_relative_function_of_one_sign_is_relative(g, domain, start, e
         (lambda t: abs(t) ** -0.5, (-1, 1), lambda t: 2 + 2 * np.sign(t) * np.sqrt(abs(t))),
         (lambda t: 1 / (t + 1j) ** 2, LINE, lambda t: -1 / (t + 1j)),
         (lambda t: np.cos(t - 1e6), (1e6, 1e6 + 1), lambda t: np.sin(t - 1e6)),
-        (lambda t: 0.5 / np.cosh(t / 2) ** 2 / 2, LINE, special.expit),
+        (lambda t: 0.25 / np.cosh(t / 2) ** 2, LINE, special.expit),
         (
             lambda t: [t**0.5, 0, np.cos(t), t**-0.5],
             (0, 4),
@@ -79,7 +79,7 @@ def test_where_the_integral_cancels_it_is_not_called_relative():
 def test_a_divergence_is_refused_at_the_start_and_inside_and_is_the_limit_elsewhere():
     f = approximate(lambda t: 1 / t, HALF)
     for start in None, inf:
-        with pytest.raises(InputError, match="diverges.*choose another start"):
+        with pytest.raises(InputError, match=r"diverges.*choose another start"):
             f.antiderivative(start)
     assert f.antiderivative(1)([0, inf]).tolist() == [-inf, inf]
     with pytest.raises(InputError, match=r"diverges at t=0\.0.*each side"):

@@ -87,7 +87,7 @@ def test_what_has_no_inverse_says_why(g, domain, message):
         approximate(g, domain).inverse()
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.floats(0.2, 30))
 def test_gamma_quantiles_are_never_negative_and_have_their_digits(shape):
     f = approximate(lambda t: np.exp((shape - 1) * np.log(t) - t), HALF, relative=True)

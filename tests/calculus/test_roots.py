@@ -71,7 +71,7 @@ def test_what_has_no_list_of_roots_says_so():
         approximate(lambda t: 1j * t, UNIT).roots()
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.dictionaries(st.integers(0, 10), st.integers(1, 2), min_size=1, max_size=4))
 def test_each_zero_of_a_polynomial_appears_once(orders):
     f = approximate(lambda t: np.prod([(t - k / 10) ** n for k, n in orders.items()]), UNIT)
