@@ -52,7 +52,10 @@ def rows(name: str) -> list[list[str]]:
         return nodelib.approximate(counted.pdf, domain, relative=True).antiderivative().inverse()
 
     def scipys(counted: Counted) -> Any:
-        sampler = NumericalInversePolynomial(counted, mode=mode, domain=domain, u_resolution=1e-15)
+        with np.errstate(invalid="ignore"):  # it calls the density at infinity
+            sampler = NumericalInversePolynomial(
+                counted, mode=mode, domain=domain, u_resolution=1e-15
+            )
         return sampler.ppf
 
     makers = {"nodelib": ours, "NumericalInversePolynomial": scipys}

@@ -11,7 +11,7 @@ from ._accuracy import EPSILON, body, relative_error
 from ._bisection import bisect
 from ._derivative import one_sided
 from ._derived import derived, edges_of
-from ._profile import MARGIN, Profile, Real
+from ._profile import Profile, Real
 from ._spans import Span, spans_between
 from ._tabulation import Part, tabulate
 
@@ -25,15 +25,18 @@ _FLAT, _ORDINARY = 1e6, 10.0
 _SMALL = 0.01
 
 
+def _reached(t: FloatArray, values: FloatArray) -> FloatArray:
+    """Return the largest value before each t, but for the few ulps that the promise lets t move."""
+    earlier = np.searchsorted(t, t - 4 * ROUGHNESS * np.nan_to_num(np.abs(np.spacing(t))))
+    return np.asarray(np.append(-np.inf, np.maximum.accumulate(values))[earlier])
+
+
 def _direction(f: Real, profile: Profile) -> float:
     """Return 1 if f rises and -1 if it falls, as far as its error lets one see."""
     t, values, noise = profile.t, profile.values, f.noise(profile.t, profile.values)
-    # The promise lets each value be that of a t a few ulps away.
-    earlier = np.searchsorted(t, t - 4 * ROUGHNESS * np.nan_to_num(np.abs(np.spacing(t))))
     setbacks = {}
     for sign in (1.0, -1.0):
-        reached = np.append(-np.inf, np.maximum.accumulate(sign * values - noise))
-        behind = sign * values + noise < reached[earlier]
+        behind = sign * values + noise < _reached(t, sign * values - noise)
         if behind.any():
             setbacks[sign] = int(np.argmax(behind))
     if not setbacks:
@@ -59,7 +62,7 @@ class _Solver:
         self.z = np.maximum.accumulate(z)
         # Where f wavers within its error, the inverse jumps about, and is no better than that.
         errors = f.errors(self.t, z)
-        wavering = min(np.nanmax((self.z - z) / errors, initial=0), 2 * MARGIN)
+        wavering = np.nanmax((_reached(self.t, z) - z) / errors, initial=0)
         self.blur = 2 * profile.rounding[inside] + 2 * wavering * errors
 
     def _rows(self, z: FloatArray) -> np.ndarray:

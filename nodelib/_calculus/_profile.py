@@ -12,7 +12,7 @@ from ._bisection import bisect
 from ._curves import RuleCurve, SeriesCurve, curves_of
 
 _DENSITY = 5  # points to a node; only turns nearer together than that can be missed
-MARGIN = 3.0  # f's error is an estimate, so a value must be this many times larger to count
+_MARGIN = 3.0  # f's error is an estimate, so a value must be this many times larger to count
 
 
 class Profile(NamedTuple):
@@ -48,7 +48,7 @@ class Real:
 
     def noise(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return the least that a value, or a change of it, must be to say anything of g."""
-        return np.asarray(np.maximum(MARGIN * self.errors(t, values), SMALLEST))
+        return np.asarray(np.maximum(_MARGIN * self.errors(t, values), SMALLEST))
 
     def profile(self) -> Profile:
         pieces = self.model.pieces
