@@ -9,8 +9,9 @@ import numpy as np
 from .._approximations import SMALLEST
 from .._base import Array, FloatArray
 
-REACH = 1e250  # Matplotlib's ticks overflow on an axis that goes much further than this
+REACH = 1e250  # an axis that goes much further overflows, with its margins
 _MOST_TICKS = 7
+_LONG = 100  # decades
 _LINEAR = 1 / math.log(10)  # decades for the linear part of "symlog"; any other width shows a kink
 
 
@@ -57,17 +58,22 @@ class Axis:
         getattr(ax, f"set_{name}lim")(*self.at(np.array([-margin, 1 + margin])))
         if self.scale == "linear":  # or labels such as -0.000075 run into each other
             ax.ticklabel_format(axis=name, scilimits=(-3, 5))
-        if self.scale == "symlog":
+        elif self.scale == "symlog" or self._decades > _LONG:
             getattr(ax, f"set_{name}ticks")(self._ticks())
+            getattr(ax, f"set_{name}ticks")([], minor=True)
+
+    @property
+    def _decades(self) -> float:
+        return float(np.ptp(self._forward(np.array([self.low, self.high]))))
 
     def _ticks(self) -> FloatArray:
-        """Return 0 and powers of ten. Matplotlib's own crowd each other around 0."""
-        length = float(np.ptp(self._forward(np.array([self.low, self.high]))))
-        stride = math.ceil(length / _MOST_TICKS)
-        first = round(math.log10(self.threshold)) + math.ceil(0.7 * stride - _LINEAR)
+        """Return 0 and powers of ten. Matplotlib's own crowd around 0, and overflow when many."""
+        stride = math.ceil(self._decades / _MOST_TICKS)
+        first: float = round(math.log10(self.threshold)) + math.ceil(0.7 * stride - _LINEAR)
+        first = first if self.scale == "symlog" else -(math.log10(REACH) // stride) * stride
         powers = 10.0 ** np.arange(first, math.log10(REACH), stride)
         ticks = np.concatenate([-powers[::-1], [0], powers])
-        return ticks[(self.low <= ticks) & (ticks <= self.high)]
+        return ticks[self.holds(ticks)]
 
 
 def logarithmic(low: float, high: float, least: float) -> Axis:

@@ -104,7 +104,8 @@ def _columns(model: Model, values: Array) -> tuple[FloatArray, FloatArray | floa
 
 
 def _deed(t: float, row: FloatArray, errors: dict[float, Exception]) -> str:
-    return f"{f'raised {errors[t]!r}' if t in errors else f'gave {row[0]:.6g}'} at t={t:.6g}"
+    deed = f"raised {errors[t]!r}" if t in errors else f"gave {row[0]:.6g}"
+    return f"{deed} at t={float(t)!r}"
 
 
 def check(
