@@ -41,7 +41,11 @@ def _of_interest(
     shares, (low, high) = variation(heights(model, values)), body(model, t, values)
     if model.promise.relative and not sign_changes(values):
         sizes = np.nan_to_num(np.abs(values) / max(model.promise.size, SMALLEST))
-        decades = np.log10(sizes.clip(1 / _DEPTH, _DEPTH))
+        # A finite domain is shown whole, so all that f does away from its very ends counts.
+        a, b = model.domain
+        shown = sizes[(a + (b - a) / _STRIPS < t) & (t < b - (b - a) / _STRIPS)]
+        limits = shown.min(initial=1 / _DEPTH), shown.max(initial=_DEPTH)
+        decades = np.log10(sizes.clip(*limits).clip(SMALLEST))
         deep = variation(decades) * (np.abs(decades[1:]) > np.log10(_MANY)).any(axis=1)
         if deep.any():
             low, high = min(low, t[:-1][deep > 0][0]), max(high, t[1:][deep > 0][-1])

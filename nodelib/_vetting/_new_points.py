@@ -5,6 +5,7 @@ fixed proportions, so that a few calls are shared out as fairly as many.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,41 +67,50 @@ def _away(origins: FloatArray, limits: FloatArray, count: int, depth: float = 0.
     return np.asarray(origin + np.sign(way) * _log_between(least, np.abs(way), share))
 
 
-def new_points(model: Model, body: tuple[float, float], count: int) -> FloatArray:
-    """Return `count` rising points inside the domain that are neither samples nor edges."""
+class _Stream(NamedTuple):
+    weight: int  # its share of the calls, beside the others'
+    points: FloatArray
+    urgent: int = 0  # how many go before all others, so that few calls still visit every piece
+
+
+def _streams(
+    model: Model, body: tuple[float, float], marks: FloatArray, many: int
+) -> list[_Stream]:
     edges = np.clip(model.pieces.edges, -LARGEST, LARGEST)
-    (low, high), inner, many = edges[[0, -1]], edges[1:-1], _SPARE * count + 10
-    marks = np.union1d(knots(model), edges)
+    low, high = edges[[0, -1]]
     middle, width = body[0] / 2 + body[1] / 2, body[1] - body[0]
     near = np.clip([body[0] - width, body[1] + width], low, high)
-    around = np.clip(middle + _SURROUNDINGS * np.array([-width, width]), low, high)
     whole = (low, high) if np.isfinite(model.domain).all() else near
     # The sizes are counted from each finite end, and from 0, where the floats are densest.
     ways = [(a, b) for a, b in [(low, high), (high, low)] if abs(a) < LARGEST]
-    ways += [(0.0, low), (0.0, high)] * bool(low < 0 < high)
-    origins, limits = np.array(ways).T
-    outward = np.abs(around - middle) > width
+    origins, limits = np.array(ways + [(0.0, low), (0.0, high)] * bool(low < 0 < high)).T
     streams = [
-        (30, _between(whole[0], whole[1], _spread(many))),
-        (10, _between(near[0], near[1], (_spread(many) + math.e) % 1)),
-        (15, _among(marks, _spread(many) * (len(marks) - 1))),
-        (10, _in_pieces(marks, edges, many)),
-        (20, _away(origins, limits, many)),
+        _Stream(30, _between(whole[0], whole[1], _spread(many))),
+        _Stream(10, _between(near[0], near[1], (_spread(many) + math.e) % 1)),
+        _Stream(15, _among(marks, _spread(many) * (len(marks) - 1))),  # where f is busy
+        _Stream(10, _in_pieces(marks, edges, many), urgent=len(edges) - 1),
+        _Stream(20, _away(origins, limits, many)),
     ]
-    if outward.any():
-        centers = np.full(outward.sum(), middle)
-        streams.append((15, _away(centers, around[outward], many, 0.1 / _SURROUNDINGS)))
-    if len(inner):
-        sides = np.repeat(inner, 2), np.column_stack([edges[:-2], edges[2:]]).ravel()
-        reach = np.minimum(np.abs(sides[1] - sides[0]), np.maximum(np.abs(sides[0]), width))
-        beside = _away(sides[0], sides[0] + np.sign(sides[1] - sides[0]) * reach, many, 1e-16)
-        streams.append((10, beside))
-    turns = [(np.arange(many) + 0.5) / weight for weight, _ in streams]
-    # Every piece and each side of a breakpoint come first, as far as a third of the calls goes.
-    turns[3][: min(len(edges) - 1, count // 3)] = 0
-    if len(inner):
-        turns[-1][: min(2 * len(inner), count // 3)] = 0
-    t = np.concatenate([points for _, points in streams])
+    around = np.clip(middle + _SURROUNDINGS * np.array([-width, width]), low, high)
+    if len(around := around[np.abs(around - middle) > width]):
+        centers = np.full(len(around), middle)
+        streams.append(_Stream(15, _away(centers, around, many, depth=0.1 / _SURROUNDINGS)))
+    if len(edges) > 2:
+        breaks = np.repeat(edges[1:-1], 2)
+        way = np.column_stack([edges[:-2], edges[2:]]).ravel() - breaks
+        reach = np.maximum(np.abs(breaks), width)
+        beside = _away(breaks, breaks + way.clip(-reach, reach), many, depth=1e-16)
+        streams.append(_Stream(10, beside, urgent=len(breaks)))
+    return streams
+
+
+def new_points(model: Model, body: tuple[float, float], count: int) -> FloatArray:
+    """Return `count` rising points inside the domain that are neither samples nor edges."""
+    low, high = np.clip(model.domain, -LARGEST, LARGEST)
+    marks, ranks = np.union1d(knots(model), [low, high]), np.arange(_SPARE * count + 10)
+    streams = _streams(model, body, marks, len(ranks))
+    turns = [(ranks >= min(s.urgent, count // 3)) * (ranks + 0.5) / s.weight for s in streams]
+    t = np.concatenate([stream.points for stream in streams])
     t = t[np.argsort(np.concatenate(turns), kind="stable")]
     t = t[(low < t) & (t < high) & ~np.isin(t, marks)]
     first = np.sort(np.unique(t, return_index=True)[1])

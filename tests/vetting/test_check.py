@@ -90,6 +90,13 @@ def test_a_failure_or_a_wrong_value_in_the_body_is_caught(stretch, value):
     assert (check.error == inf) == math.isnan(value)
 
 
+@pytest.mark.parametrize("relative", [False, True])
+def test_an_overflow_on_the_way_to_a_finite_end_is_counted_apart(relative):
+    f = fit(lambda t: exp(-1 / t) / np.expm1(-1 / t) ** 2, UNIT, relative=relative, rtol=1e-9)
+    check = f.check(lambda t: exp(1 / t) / np.expm1(1 / t) ** 2)
+    assert check.passed and check.skipped
+
+
 def test_a_jump_that_is_slightly_misplaced_is_caught():
     f = fit(lambda t: float(t > 0.3), UNIT)
     assert not f.check(lambda t: float(t > 0.3 + 1e-13))
