@@ -6,6 +6,7 @@ its digits. Callers silence NumPy.
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -170,6 +171,11 @@ class SeriesCurve:
         at = self.split(np.array([self._origin]), step)
         return _power_integral(at, extreme(edge), -outward * (self.piece.power + 1))
 
+    @cached_property
+    def _derivatives(self) -> tuple[FloatArray, FloatArray]:
+        q = self.piece.q if len(self.piece.q) else np.zeros((1, self.width))
+        return chebder(self.piece.scaled_p()[0]), chebder(q)
+
     def slope(self, t: FloatArray) -> Slope:
         piece, variable = self.piece, self.piece.variable
         offset = np.clip(t - self._origin, -LARGEST, LARGEST)
@@ -189,9 +195,9 @@ class SeriesCurve:
         if variable.bend:
             pace = pace / (variable.bend * np.cosh(y))
         at = self.split(np.full(len(t), self._origin), offset)
-        moving, p = np.where(inside, pace, 0)[:, None], piece.scaled_p()[0]
-        growth = piece.power + (chebval(x, chebder(piece.q)).T * moving if len(piece.q) else 0)
-        own = chebval(x, chebder(p)).T * moving + at.factor * growth
+        moving, (p_slope, q_slope) = np.where(inside, pace, 0)[:, None], self._derivatives
+        growth = piece.power + chebval(x, q_slope).T * moving
+        own = chebval(x, p_slope).T * moving + at.factor * growth
         fraction, twos = np.frexp(length[:, None])
         values = at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
         # Bernstein's inequality, which turns into Markov's at the ends.

@@ -17,10 +17,15 @@ _UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anythi
 _HARMLESS = 1e-10  # of the integral
 
 
+def _is_unresolved(model: Model) -> bool:
+    return not (model.converged or model.view) and relative_error(model) > _UNRESOLVED
+
+
 def diverges(model: Model, t: float, advice: str) -> InputError:
     """Return the error for an integral that diverges at t."""
-    unsure = "" if model.converged else " (as far as f shows, which did not converge)"
-    return InputError(f"the integral diverges at t={t!r}{unsure}; {advice}")
+    if _is_unresolved(model):
+        return InputError(f"f did not converge, and gives no integral up to t={t!r}; {advice}")
+    return InputError(f"the integral diverges at t={t!r}; {advice}")
 
 
 def expected_error(model: Model, mass: FloatArray, length: FloatArray | float) -> FloatArray:
@@ -77,7 +82,7 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
     if not np.isfinite(total).all():
         message = "the integral overflows: it is too large for float64, or diverges"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    elif not (model.converged or model.view) and relative_error(model) > _UNRESOLVED:
+    elif _is_unresolved(model):
         message = (
             "f did not converge, so the integral may be far off, unless it keeps to a good part"
         )

@@ -134,7 +134,9 @@ def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) ->
         return end
     rounded = float(f"{end:.{_ROUND - 1}e}")
     noise = f.noise(np.array([t]), np.array([end]))[0]
-    candidates = [end, *profile.values, rounded if abs(rounded - end) <= noise else end]
+    # Between the points of the profile, f may overshoot a little more than at them.
+    overshoot = np.max(outward * (profile.values - end))
+    candidates = [end + 2 * outward * overshoot, rounded if abs(rounded - end) <= noise else end]
     return float(outward * np.max(outward * np.array(candidates)))
 
 

@@ -44,7 +44,8 @@ class Real:
     def errors(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return the estimate of the error of each value."""
         finite = np.where(np.isfinite(values), values, 0)[:, None]
-        return np.asarray(relative_error(self.model) * self.model.scale(t, finite)[:, 0])
+        errors = relative_error(self.model) * self.model.scale(t, finite)[:, 0]
+        return np.where(np.isfinite(errors), errors, 0)
 
     def noise(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return the least that a value, or a change of it, must be to say anything of g."""
@@ -74,5 +75,9 @@ def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, F
     )[1]
     t = np.append(t, turns)
     at = curve.split(t, np.zeros(len(t)))
-    rounding = at._replace(factor=at.spread).times(np.array([[EPSILON]]))[:, 0]
+    spread = at.spread
+    if isinstance(curve, RuleCurve):  # the kernels round a rule's largest term into every value
+        terms = (curve.trend.limits, curve.trend.logs, curve.piece.remainders)
+        spread = spread + sum(np.abs(term).max() for term in terms)
+    rounding = at._replace(factor=spread).times(np.array([[EPSILON]]))[:, 0]
     return t, np.where(np.isfinite(rounding), rounding, 0), turns

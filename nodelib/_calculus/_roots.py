@@ -13,7 +13,6 @@ from .._base import AccuracyWarning, FloatArray
 from .._evaluation import Series
 from ._bisection import bisect
 from ._curves import curves_of
-from ._derivative import one_sided
 from ._profile import Profile, Real
 
 _HIGHEST_ORDER = 12.5  # of a zero; a higher one may be a valley between two tails ...
@@ -34,15 +33,16 @@ def _faint(f: Real, t: FloatArray, values: FloatArray) -> np.ndarray:
     return np.asarray(np.abs(values) <= f.noise(t, values))
 
 
-def _faint_edges(f: Real, profile: Profile) -> np.ndarray:
-    """Say which points are edges that a few ulps of t would turn into zeros, as π is for sin."""
-    model, (t, values, *_) = f.model, profile
-    near = np.isin(t, model.pieces.edges) & (np.abs(values) < _NEAR_ZERO * model.promise.size)
-    rows = np.flatnonzero(near & np.isfinite(t))
-    slopes = one_sided(model, t[rows], model.pieces.index(t[rows]))[1, :, 0]
-    near[:] = False
-    near[rows] = np.abs(values[rows]) <= ROUGHNESS * np.abs(np.spacing(t[rows]) * slopes)
-    return np.asarray(near)
+def _between_floats(f: Real, profile: Profile) -> np.ndarray:
+    """Say which dips of |f| a few ulps of t would turn into zeros, as they do for sin at π."""
+    t, values, sizes = profile.t, profile.values, np.abs(profile.values)
+    padded = np.pad(sizes, 1, constant_values=np.inf)
+    found = (sizes <= np.minimum(padded[:-2], padded[2:])) & np.isfinite(t)
+    found &= sizes < _NEAR_ZERO * f.model.promise.size
+    for way in -ROUGHNESS, ROUGHNESS:
+        # Outside the domain f is NaN, which is no objection.
+        found &= ~(np.abs(f(t + way * np.abs(np.spacing(t))) - values) < sizes)
+    return np.asarray(found)
 
 
 def _crossings(f: Real, a: FloatArray, b: FloatArray) -> FloatArray:
@@ -114,7 +114,7 @@ def roots(model: Model) -> FloatArray:
         f = Real(model, "roots")
         profile = f.profile()
         t, signs = profile.t, np.sign(profile.values)
-        faint = _faint(f, t, profile.values) | _faint_edges(f, profile)
+        faint = _faint(f, t, profile.values) | _between_floats(f, profile)
         for side, end, beside in (0, 0, 1), (1, -1, -2):
             # A limit is rounded to 0 if it is small. Only a singular end gets there within a float.
             singular = curves_of(model.pieces)[end].is_open(side)
@@ -138,4 +138,5 @@ def roots(model: Model) -> FloatArray:
             AccuracyWarning,
             stacklevel=3,
         )
-    return np.unique(np.append(simple, [root for root, _ in filter(None, found)])) + 0.0
+    zeros = np.sort(np.append(simple, [root for root, _ in filter(None, found)])) + 0.0
+    return zeros[np.diff(zeros, prepend=-np.inf) > 2 * ROUGHNESS * np.abs(np.spacing(zeros))]

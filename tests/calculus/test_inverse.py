@@ -29,6 +29,7 @@ def test_the_normal_quantile_comes_from_the_density_alone():
         (np.exp, LINE, np.log, [*TINY, *HUGE]),
         (lambda t: t * t, (0, 2), np.sqrt, [*TINY, 4]),
         (lambda t: t**3, LINE, np.cbrt, [*-HUGE, *-TINY, *TINY, *HUGE]),
+        (np.log, HALF, np.exp, np.linspace(-600, 600, 51)),
         (np.sinh, LINE, np.arcsinh, [*-HUGE, *TINY]),
         (special.erfc, HALF, special.erfcinv, TINY),
         (lambda t: 1 / t, HALF, lambda y: 1 / y, [*TINY, *HUGE]),
@@ -55,6 +56,19 @@ def test_a_jump_becomes_a_plateau_and_a_plateau_a_jump(g, domain, exact):
     inverse = approximate(g, domain).inverse()
     y = np.linspace(*inverse.domain, 200)[1:-1]
     np.testing.assert_allclose(inverse(y), exact(y), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain"), [(special.exp1, HALF), (lambda p: special.betaincinv(2, 5, p), UNIT)]
+)
+def test_every_value_of_f_is_served_and_its_rounding_is_not_fitted(g, domain):
+    f, t = (
+        approximate(g, domain),
+        np.concatenate([TINY, np.linspace(0.1, 1, 500) * min(domain[1], 90)]),
+    )
+    inverse = f.inverse()
+    np.testing.assert_allclose(f(inverse(f(t))), f(t), rtol=1e-12, atol=1e-12)
+    assert len(inverse.breakpoints) < 100
 
 
 def test_the_ends_of_the_range_give_the_ends_of_the_domain():

@@ -64,6 +64,11 @@ def test_a_change_of_sign_across_a_valley_is_vague_unless_f_is_relative():
     assert approximate(g, LINE, relative=True).roots() == pytest.approx([10], abs=1e-12)
 
 
+def test_a_relative_function_has_its_double_zeros_between_floats():
+    f = approximate(lambda t: np.sin(t) ** 2, (1, 4), relative=True)
+    assert f.roots() == pytest.approx([pi], rel=1e-14)
+
+
 def test_what_has_no_list_of_roots_says_so():
     with pytest.warns(AccuracyWarning, match="0 everywhere"):
         assert approximate(lambda t: 0.0, UNIT).roots().size == 0
