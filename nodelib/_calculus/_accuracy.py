@@ -8,12 +8,18 @@ from .._approximations import Model, magnitudes
 from .._base import FloatArray
 
 EPSILON = 2.0**-52
+_UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places
 
 
 def relative_error(model: Model) -> float:
     """Return the estimate of the error over the promise's scale."""
     unit = 1.0 if model.promise.relative else model.promise.size
     return max(model.error_estimate / unit if unit else 0.0, EPSILON)
+
+
+def is_unresolved(model: Model) -> bool:
+    """Say whether the search gave up on a part of the domain, and not merely met noise."""
+    return not (model.converged or model.view) and relative_error(model) > _UNRESOLVED
 
 
 def middle_half(t: FloatArray, heights: FloatArray) -> tuple[float, float]:

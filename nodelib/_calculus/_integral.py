@@ -7,23 +7,18 @@ import numpy as np
 from .._approximations import Model
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._evaluation import Piece, Series
-from ._accuracy import body, relative_error
+from ._accuracy import body, is_unresolved, relative_error
 from ._curves import Curve, SeriesCurve
 from ._integrands import beyond, integrands, last_float
 from ._panels import over
 
 _FAR_WORSE = 1e3  # than the error that f's own leads one to expect
-_UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places
 _HARMLESS = 1e-10  # of the integral
-
-
-def _is_unresolved(model: Model) -> bool:
-    return not (model.converged or model.view) and relative_error(model) > _UNRESOLVED
 
 
 def diverges(model: Model, t: float, advice: str) -> InputError:
     """Return the error for an integral that diverges at t."""
-    if _is_unresolved(model):
+    if is_unresolved(model):
         return InputError(f"f did not converge, and gives no integral up to t={t!r}; {advice}")
     return InputError(f"the integral diverges at t={t!r}; {advice}")
 
@@ -82,7 +77,7 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
     if not np.isfinite(total).all():
         message = "the integral overflows: it is too large for float64, or diverges"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    elif _is_unresolved(model):
+    elif is_unresolved(model):
         message = (
             "f did not converge, so the integral may be far off, unless it keeps to a good part"
         )

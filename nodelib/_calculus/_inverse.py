@@ -135,7 +135,8 @@ def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) ->
     rounded = float(f"{end:.{_ROUND - 1}e}")
     noise = f.noise(np.array([t]), np.array([end]))[0]
     # Between the points of the profile, f may overshoot a little more than at them.
-    overshoot = np.max(outward * (profile.values - end))
+    past = outward * (profile.values - end)
+    overshoot = np.max((past + 2 * profile.rounding)[past > 0], initial=0)
     candidates = [end + 2 * outward * overshoot, rounded if abs(rounded - end) <= noise else end]
     return float(outward * np.max(outward * np.array(candidates)))
 

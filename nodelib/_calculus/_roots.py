@@ -11,6 +11,7 @@ import numpy as np
 from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import AccuracyWarning, FloatArray
 from .._evaluation import Series
+from ._accuracy import is_unresolved
 from ._bisection import bisect
 from ._curves import curves_of
 from ._profile import Profile, Real
@@ -128,7 +129,10 @@ def roots(model: Model) -> FloatArray:
         stretches = np.flatnonzero(np.diff(faint, prepend=False, append=False)).reshape(-1, 2)
         found = [_in_stretch(f, profile, a, b - 1) for a, b in stretches if not faint.all()]
     vague = [root for root, sharp in filter(None, found) if not sharp]
-    if faint.all():
+    if is_unresolved(model):
+        message = "f did not converge, so roots may be missing or false"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    elif faint.all():
         warnings.warn("f is 0 everywhere, to within its error", AccuracyWarning, stacklevel=3)
     elif vague:
         advice = "" if model.promise.relative else "; relative=True may place it"

@@ -72,6 +72,10 @@ def test_a_relative_function_has_its_double_zeros_between_floats():
 def test_what_has_no_list_of_roots_says_so():
     with pytest.warns(AccuracyWarning, match="0 everywhere"):
         assert approximate(lambda t: 0.0, UNIT).roots().size == 0
+    with pytest.warns(AccuracyWarning):
+        unresolved = approximate(lambda t: np.sin(1e4 * t), UNIT, max_calls=100)
+    with pytest.warns(AccuracyWarning, match="did not converge"):
+        unresolved.roots()
     with pytest.raises(InputError, match="one real value"):
         approximate(lambda t: 1j * t, UNIT).roots()
 
