@@ -96,9 +96,9 @@ class Approach:
         """Whether g comes to its law so fast, or so abruptly, that what follows can be cut off."""
         if not self.arrives or self.moving < 0:
             return False
-        return not self.rate < _FAST or self.away[self.moving] > 1e4 * max(
-            _SMALL[0], self.floor[self.moving]
-        )
+        i = self.moving
+        large = self.away[i] > 1e4 * max(_SMALL[0], self.floor[i])
+        return not self.rate < _FAST or bool(large and self.v[i + 1] - self.v[i] < 2 * _TIGHT)
 
     @property
     def is_smooth(self) -> bool:
@@ -118,7 +118,7 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
         return []
     gap, floor = v[i + 1] - v[i], approach.floor[i]
     small = max(_SMALL[infinite], 1e3 * floor)
-    just_arrived = away[i + 1] > floor / 300
+    just_arrived = away[i + 1] > floor / 300 and (gap < 1 or away[i] < small)
     # A gap is tight if a tail cannot fall far within it, or if it keeps hiding a jump.
     tight = just_arrived or (gap < _TIGHT and (gap * rate < 7 or attempt > 4))
     if not tight and (away[i] > small or rate >= _FAST):

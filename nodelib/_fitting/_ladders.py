@@ -103,7 +103,8 @@ def _law_of(job: Job, ray: Ray, walk: Walk) -> Law | None:
     law = read_law(walk, ray, job.goal, hinted_power(job, ray))
     if not law or walk.lost is None or walk.is_complete(ray):
         return law
-    return law if law.exact and (law.constant or walk.is_extreme(ray)) else None
+    fails = not np.isfinite(job.samples.value(walk.lost)).all()  # a zero is a value like any other
+    return law if law.exact and ((law.constant and fails) or walk.is_extreme(ray)) else None
 
 
 def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:

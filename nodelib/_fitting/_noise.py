@@ -16,8 +16,9 @@ from ._rays import Ray
 from ._samples import Samples, Task
 from ._spans import Cancellation
 
-_OFFSETS = np.array([0, 1.07, 1.93, 3.11, 3.97, 5.18, 6.02])
+_OFFSETS = np.array([0, 1.07, 1.93, 3.11, 3.97, 5.18, 6.02, 7.13])
 _ORDER = 4
+_FALLING = 8.0  # from one order of difference to the next, where g is steep but smooth
 _SPACING = 2e-4  # of the length on which g varies: a smooth g then leaves under 1e-15
 _GARBAGE = 1e-3  # noise above this part of the scale may no longer be random, nor measured right
 _DEPTHS = (9.0, 14.0, 19.0, 24.0)  # where cancellation is looked for
@@ -28,9 +29,11 @@ _SAFETY = 8.0  # three differences may understate the noise by so much
 
 def noise_level(t: FloatArray, values: FloatArray) -> float:
     """Return the noise in close samples, beyond what rounding their t explains."""
-    if len(t) <= _ORDER or not np.isfinite(values).all():
-        return math.inf if len(t) > _ORDER else 0.0
-    level = float(np.sqrt(np.mean(differences(t, values, _ORDER)[0] ** 2)))
+    if len(t) < len(_OFFSETS) or not np.isfinite(values).all():
+        return math.inf if len(t) == len(_OFFSETS) else 0.0
+    level, higher = (float(np.sqrt(np.mean(differences(t, values, order)[0] ** 2))) for order in (_ORDER, _ORDER + 1))
+    if higher < level / _FALLING:  # the differences of noise are alike in every order
+        return 0.0
     slope = float(np.abs(values[-1] - values[0]).max() / (t[-1] - t[0]))
     explained = 2 * ROUGHNESS * slope * math.ulp(t[0]) + 2 * EPSILON * np.abs(values).max()
     return level if level > explained else 0.0
@@ -61,9 +64,9 @@ def growing_noise(levels: dict[float, float]) -> Cancellation | None:
 def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellation | None]:
     """Return the noise that grows towards an end, if some does."""
 
-    def measure(v: float, length: float = 4.0) -> Task[float]:
+    def measure(v: float) -> Task[float]:
         at = float(ray.t(np.array([v]))[0])
-        return probe(samples, goal, at, length * (at - ray.origin))
+        return probe(samples, goal, at, 4 * (at - ray.origin))
 
     for v in (v for v in _DEPTHS if v < ray.last - 12):
         if (level := (yield from measure(v))) > goal.tolerance / _SAFETY:
@@ -77,9 +80,6 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         return None
     # Deeper, the noise is clearer, until a formula starts to come out exact.
     for other in (v + _STEP, v - _STEP)[level > _GARBAGE**3 :]:
-        levels = {v: level, other: (yield from measure(other))}
-        if found := growing_noise(levels):
-            # What a fast oscillation leaves in the differences is gone at a finer spacing.
-            v = max(levels) if levels[max(levels)] < _GARBAGE**1.5 else min(levels)
-            return found if (yield from measure(v, 0.3)) > levels[v] / 100 else None
+        if found := growing_noise({v: level, other: (yield from measure(other))}):
+            return found
     return None

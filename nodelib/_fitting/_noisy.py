@@ -10,7 +10,7 @@ from ._chebyshev import is_resolved, is_stalled, nearest_to_slots
 from ._goal import EPSILON
 from ._job import Cancels, Fault, Job, Noisy, Underflows
 from ._noise import probe
-from ._rays import EXTREME_SHARE, OUTWARD
+from ._rays import OUTWARD
 from ._samples import Task
 from ._series_fit import Attempt
 from ._settings import Setting
@@ -86,21 +86,20 @@ def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Ta
 
 
 def _check_underflow(job: Job, attempt: Attempt) -> None:
-    """Begin again if a relative fit stalls at its smallest values, and those are extreme."""
-    goal, worst = job.goal, int(np.argmax(attempt.trial.errors))
-    sizes = goal.sizes(attempt.data.values).min(axis=1)
-    extreme = (
-        math.log(sizes[worst] or 1.0) < math.log(goal.size or 1.0) - EXTREME_SHARE * goal.log_range
-    )
-    if goal.relative and extreme and sizes[worst] < 1e3 * sizes.min() and job.samples.width == 1:
-        # The noise is a fixed amount, as subnormal numbers leave it.
-        noise = min(attempt.trial.error * goal.tolerance, 1.0) * sizes[worst]
-        level = 8 * noise / EPSILON
-        underflowed = np.any(job.samples.values == 0) and np.all(
-            np.diff(np.sign(attempt.data.values[:, 0])) == 0
-        )
-        if level > 10 * goal.underflow and underflowed and not job.free:
-            raise Underflows(level)
+    """Begin again if a relative fit stalls at its smallest values, on the way to exact zeros.
+
+    The noise is then a fixed amount: that of subnormal numbers, or of a difference like 1 - erf(t).
+    """
+    goal, worst, values = job.goal, int(np.argmax(attempt.trial.errors)), attempt.data.values
+    if not goal.relative or job.free or job.samples.width > 1 or np.ptp(np.sign(values)):
+        return
+    size, level = abs(float(values[worst, 0])), min(attempt.trial.error * goal.tolerance, 1.0)
+    vanishing = size < min(1e3 * np.abs(values).min(), 1e-3 * goal.size)
+    if vanishing and np.count_nonzero(job.samples.values == 0) > 1:
+        # Give up as little as leaves the last samples their digits; but a law needs all of them.
+        least = min(8 * level * size / EPSILON, max(30 * level * size / goal.tolerance, 1e-30 * goal.size))
+        if 10 * goal.underflow < least < goal.size / 10:
+            raise Underflows(least)
 
 
 def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
@@ -112,9 +111,9 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     if max(level, job.goal.rtol) < _ROUNDING:
         return [attempt.fitted(job, span, "noise")]
     worst = float(t[np.argmax(trial.errors)])
-    _check_underflow(job, attempt)
     if outcome := (yield from _by_cancellation(job, span, attempt, worst)):
         return outcome
+    _check_underflow(job, attempt)
     if level > _LOUDEST:
         return None
     # Far out, an oscillation that is too fast for the samples looks like noise until far closer.

@@ -125,6 +125,8 @@ class Walk:
         if reached and depth > min(EXTREME_DEPTH, ray.last - 12):
             return True
         sizes = np.abs(self.values[-1])
+        if goal.relative and sizes.min() < 1e3 * goal.underflow:
+            return True
         logs = np.log(sizes[sizes > 0])[:, None] - np.log([1.0, goal.size or 1.0])
         return bool(np.any(np.abs(logs) > EXTREME_SHARE * goal.log_range))
 

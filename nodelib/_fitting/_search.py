@@ -1,7 +1,7 @@
 """The one loop: take spans, run their steps side by side, and sample what they ask for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeVar
@@ -27,7 +27,7 @@ _Result = TypeVar("_Result")
 _WAIT = 0.4  # in rank: spans this near to the lowest are worked on with it
 _ABOVE_NOISE = 3.0  # how far above a level of noise the goal is set
 _LOOSEST = 0.3  # no goal is set higher
-_FREE_CALLS = 20  # of a formula that stands in for g, for each call of g that is allowed
+_FREE_CALLS = 20  # of a formula that stands in for g, for each sample of g behind it
 
 
 class _TurnedComplex(Exception):
@@ -82,7 +82,7 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int, float], None]) ->
                 wishes += next(task)
                 active.append((span, task))
             except StopIteration as stop:
-                for item in stop.value:
+                for item in _resolved(job, stop.value):
                     if isinstance(item, Span) and item.rank <= limit:
                         due.append((item, step(job, item)))
                     elif isinstance(item, Span):
@@ -90,7 +90,7 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int, float], None]) ->
                     elif isinstance(item, Tail):
                         tails.append(item)
                     else:
-                        pieces += _fit_stand_in(job, item) if isinstance(item, StandIn) else [item]
+                        pieces.append(item)
         report(len(pieces) + len(active) + len(waiting), job.notes.latest_error)
         if wishes:
             yield wishes
@@ -98,6 +98,17 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int, float], None]) ->
         neighbour = next(piece for piece in pieces if tail.frontier in (piece.low, piece.high))
         pieces += carry_on(job, tail, neighbour)
     return merged(sorted(pieces, key=lambda piece: piece.low), job.notes.breaks)
+
+
+def _resolved(job: Job, outcome: Outcome) -> Iterator[Span | Fitted | Tail]:
+    """Yield the outcome with its stand-ins as pieces, or as spans again if they proved troublesome."""
+    for item in outcome:
+        if not isinstance(item, StandIn):
+            yield item
+            continue
+        pieces = _fit_stand_in(job, item)
+        failed = any(piece.cause for piece in pieces) and math.isfinite(item.span.high.at - item.span.low.at)
+        yield from [replace(item.span, direct=True)] if failed else pieces
 
 
 def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
@@ -115,7 +126,7 @@ def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
         *(replace(end, law=None, cancellation=None) for end in stand_in.span.ends),
         least=stand_in.span.least,
     )
-    source = _Source(samples, call, _FREE_CALLS * job.request.max_calls)
+    source = _Source(samples, call, _FREE_CALLS * max(len(tested.t), 40))
     pieces = source.run(_cover(own, [span], lambda *_: None))
     for i, piece in enumerate(pieces):
         inherited = tested.errors[(piece.low <= tested.t) & (tested.t <= piece.high)].max(initial=0)

@@ -14,7 +14,7 @@ _WIDE = 5.0  # the ratio of distances from a focus at which a map begins to pay
 _BEND = 3.0  # in log distance: a law's corrections die out over a few such units
 _BENT_FROM = 18.0  # the range of log distances from which the bend pays
 _FAR = 1e5  # units from a regular focus, beyond which a bent logarithm takes over
-_NEAR = 2.0  # units from a regular focus, where it does so
+_NEAR = 2.13  # units from a regular focus, where it does so; g may be special at a round number
 _WHOLE = 0.01  # a rate this near to a whole number is that of a power series in 1/t
 
 
@@ -116,7 +116,7 @@ def _meeting(span: Span) -> float:
     if left == right and not low < left < high:
         near, far = sorted(abs(t - left) for t in span.reach)
         unit = min(max(unit, 3 * near), far / 3)
-    guesses = [left / 2 + right / 2, left + unit, right - unit]
+    guesses = [left / 2 + right / 2, left + 1.07 * unit, right - 1.07 * unit]
     return next((t for t in guesses if low < t < high), halfway(low, high))
 
 

@@ -96,6 +96,7 @@ class Span:
     high: End
     rank: float = 0.0  # spans of high rank wait, so that a budget is spent from the body outward
     least: int = 0  # Chebyshev points, if fewer are known not to do
+    direct: bool = False  # whether it must be fitted to g itself, and not to a stand-in
     smooth: bool = False  # whether what looked like noise here has proved to be fine detail
 
     @property

@@ -135,11 +135,14 @@ def _locate(job: Job) -> Task[Body]:
     return body if natural else replace(body, width=width)
 
 
+def _grows(job: Job, ray: Ray, typical: float) -> bool:
+    return bool(np.abs(walk_along(job.samples, ray, job.goal).values[-1:]).max(initial=0) > typical)
+
+
 def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
     """Return the size of g in the body, where it is unbounded towards the end of this ray."""
     walk = walk_along(job.samples, ray, job.goal)
-    overflows = walk.lost is not None and np.abs(walk.values[-1:]).max(initial=0) > typical
-    if not law and overflows and typical > _VAST:  # it has no body but its growth
+    if not law and walk.lost is not None and typical > _VAST:  # it has no body but its growth
         return 1.0
     if law:
         unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
@@ -195,7 +198,7 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
     for ray, law in zip(rays, laws, strict=True):
         if law and np.isfinite(law.at_end(ray)).all():
             bounded.append(float(np.abs(law.at_end(ray)).max()))
-        else:
+        elif law or _grows(job, ray, typical):
             unbounded.append(_size_beside(job, ray, law, typical))
     size = max(peak, min(unbounded) if unbounded else max(bounded))
     return replace(job, goal=replace(job.goal, size=size))
