@@ -12,6 +12,7 @@ MAX_COMPONENTS = 10_000
 MAX_CALLS = 1_000_000  # the most that `max_calls` may be, and so the most samples in a file
 MAX_CELLS = 2**27  # the most numbers in one array of a model: a GiB
 SMALLEST = 2.0**-1022  # below this, floats themselves have no relative accuracy
+RELATIVE_FLOOR = 1e-290  # the least scale of a relative promise; 1e-12 of it is near underflow
 ROUGHNESS = 4  # ulps of t, whose effect on g the promise allows for
 _BODY = 40  # in |u|: beyond it, a logarithm's growth does not count towards the size of g
 
@@ -90,7 +91,7 @@ class Model:
                     rows = index == i
                     around = part.floor * np.exp(part.log_envelope(t[rows]))
                     sizes[rows] = np.fmax(sizes[rows], around)
-            return np.maximum(sizes, SMALLEST)
+            return np.maximum(sizes, RELATIVE_FLOOR)
 
 
 def magnitudes(columns: FloatArray, is_complex: bool) -> FloatArray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import FloatArray
 from ._goal import Goal
-from ._job import Job
+from ._job import CoarseTail, Job
 from ._noise import find_cancellation
 from ._rays import Ray, Walk, walk_along
 from ._samples import Task
@@ -63,6 +63,8 @@ def _search(job: Job, ray: Ray) -> Task[End | None]:
     found = None if job.free else (yield from find_cancellation(job.samples, ray, goal))
     if not found:
         return None
+    if ray.infinite and goal.fading and not goal.relative:
+        raise CoarseTail
     walk = walk_along(job.samples, ray, goal)
     walk = walk.only(found.noise(walk.v) <= max(_USABLE, 1e3 * goal.tolerance))
     if len(walk) < 2:

@@ -187,7 +187,7 @@ def _straight_end(
 ) -> tuple[End, Outcome]:
     good, distance = float(walk.t[-1]), float(walk.distance[-1])
     job.notes.limits[ray.end, ray.side] = np.copysign(math.inf, slope)
-    far = far_end(ray, distance, np.ones(len(slope)))
+    far = far_end(ray, distance, np.ones(len(slope)), walk.values[-1], job.goal)
     span = Span(*(cut_at(good), far)[:: 1 if ray.side else -1])
     exact = Fitted(*span.reach, constant(slope), walk.t[-1:], np.zeros(1), np.ones(1))
     line = StandIn(span, lambda t: slope * np.abs(t - ray.origin)[:, None] + offset, exact)

@@ -28,6 +28,10 @@ class Cancels(Exception):
         self.key = end, side
 
 
+class CoarseTail(Exception):
+    """A tail is a difference such as π/2 - arctan(t), and so cannot meet a goal that fades."""
+
+
 class Underflows(Exception):
     """g loses its digits to underflow early, as 1e20 * exp(-t) does."""
 

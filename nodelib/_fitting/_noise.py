@@ -24,6 +24,7 @@ _GARBAGE = 1e-3  # noise above this part of the scale may no longer be random, n
 _DEPTHS = (9.0, 14.0, 19.0, 24.0)  # where cancellation is looked for
 _STEP = 4.0  # in v, between the two depths from which its growth is found
 _LEAST_RATE = 0.35  # noise that grows more slowly is the same as everywhere, give or take chance
+_CLOSER = 8.0  # a probe closer still might see one step of the rounding, and no noise
 _SAFETY = 8.0  # three differences may understate the noise by so much
 
 
@@ -64,9 +65,9 @@ def growing_noise(levels: dict[float, float]) -> Cancellation | None:
 def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellation | None]:
     """Return the noise that grows towards an end, if some does."""
 
-    def measure(v: float) -> Task[float]:
+    def measure(v: float, closer: float = 1.0) -> Task[float]:
         at = float(ray.t(np.array([v]))[0])
-        return probe(samples, goal, at, 4 * (at - ray.origin))
+        return probe(samples, goal, at, 4 * (at - ray.origin) / closer)
 
     for v in (v for v in _DEPTHS if v < ray.last - 12):
         if (level := (yield from measure(v))) > goal.tolerance / _SAFETY:
@@ -80,6 +81,11 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         return None
     # Deeper, the noise is clearer, until a formula starts to come out exact.
     for other in (v + _STEP, v - _STEP)[level > _GARBAGE**3 :]:
-        if found := growing_noise({v: level, other: (yield from measure(other))}):
-            return found
+        levels = {v: level, other: (yield from measure(other))}
+        if found := growing_noise(levels):
+            # An oscillation that is a little too fast for the probe fades on a closer look.
+            inner = min(levels)
+            faint = levels[inner] < _GARBAGE**3
+            if faint or (yield from measure(inner, _CLOSER)) > levels[inner] / _CLOSER**2:
+                return found
     return None

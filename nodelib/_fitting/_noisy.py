@@ -95,11 +95,22 @@ def _check_underflow(job: Job, attempt: Attempt) -> None:
         return
     size, level = abs(float(values[worst, 0])), min(attempt.trial.error * goal.tolerance, 1.0)
     vanishing = size < min(1e3 * np.abs(values).min(), 1e-3 * goal.size)
-    if vanishing and np.count_nonzero(job.samples.values == 0) > 1:
+    at = float(attempt.data.t[worst])
+    rightward = worst > np.argmax(np.abs(values))
+    beyond = np.abs(job.samples.within(*((at, math.inf) if rightward else (-math.inf, at)))[1])
+    # Nothing can be far below such noise, but 0.
+    if vanishing and (beyond == 0).any() and beyond[beyond > 0].min() > 1e-6 * level * size:
         # Give up as little as leaves the last samples their digits; but a law needs all of them.
         least = min(8 * level * size / EPSILON, max(30 * level * size / goal.tolerance, 1e-30 * goal.size))
         if 10 * goal.underflow < least < goal.size / 10:
             raise Underflows(least)
+
+
+def _is_rounding_of_size(job: Job, attempt: Attempt) -> bool:
+    """Say whether a tail misses only by the rounding of g's size, as π/2 - arctan(t) must."""
+    goal, data = job.goal, attempt.data
+    misses = attempt.trial.errors * goal.tolerance * goal.scale(data.t, data.values).max(axis=1)
+    return not goal.relative and bool(misses.max() < min(goal.rtol, _ROUNDING) * goal.size / 4)
 
 
 def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
@@ -108,7 +119,7 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     level = trial.error * job.goal.tolerance
     if not is_stalled(trial.fit.decay):
         return None
-    if max(level, job.goal.rtol) < _ROUNDING:
+    if max(level, job.goal.rtol) < _ROUNDING or _is_rounding_of_size(job, attempt):
         return [attempt.fitted(job, span, "noise")]
     worst = float(t[np.argmax(trial.errors)])
     if outcome := (yield from _by_cancellation(job, span, attempt, worst)):

@@ -133,13 +133,18 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     else:
         return None
     tested = replace(attempt.fitted(job, setting.span), t=t, errors=errors, scales=scale)
-    return [StandIn(setting.span, lambda t: rational(variable.x(t))[:, None], tested)]
+    direct = replace(setting.span, direct=True)
+    return [StandIn(setting.span, lambda t: rational(variable.x(t))[:, None], tested, direct)]
 
 
 def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
     """Cut the span where the trouble is, if it is in one place."""
     span, trouble = setting.span, find_trouble(attempt)
     if not trouble.local or (trouble.oscillating and not trouble.faint):
+        return None
+    data, near = attempt.data, (trouble.low <= attempt.data.t) & (attempt.data.t <= trouble.high)
+    known_noise = data.noise / job.goal.scale(data.t, data.values).min(axis=1)
+    if known_noise[near].max() > attempt.trial.error * job.goal.tolerance:
         return None
     if trouble.at_end is not None and _seemed_smooth(end := span.ends[trouble.at_end]):
         singular = replace(end, kind="singular", focus=None, rate_doubted=True)

@@ -14,7 +14,7 @@ from .._sampling import Caller
 from ._best_effort import best_effort
 from ._choice import Menus
 from ._goal import Goal
-from ._job import Cancels, Job, Noisy, Notes, Result, Unbounded, Underflows
+from ._job import Cancels, CoarseTail, Job, Noisy, Notes, Result, Unbounded, Underflows
 from ._request import Request
 from ._samples import OutOfCalls, Samples, Task, together
 from ._spans import Fitted, Outcome, Span, StandIn, Tail, merged, unknown
@@ -107,8 +107,8 @@ def _resolved(job: Job, outcome: Outcome) -> Iterator[Span | Fitted | Tail]:
             yield item
             continue
         pieces = _fit_stand_in(job, item)
-        failed = any(piece.cause for piece in pieces) and math.isfinite(item.span.high.at - item.span.low.at)
-        yield from [replace(item.span, direct=True)] if failed else pieces
+        failed = any(piece.cause for piece in pieces)
+        yield from [item.otherwise] if failed and item.otherwise else pieces
 
 
 def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
@@ -147,7 +147,7 @@ class Search:
     def __init__(self, request: Request, caller: Caller, menus: Menus, free: bool = False) -> None:
         self._request, self._caller, self._menus, self._free = request, caller, menus, free
         self._source = _Source(Samples(*request.ends), caller, request.max_calls)
-        self._underflow = 0.0
+        self._underflow, self._fading = 0.0, True
         self._suspects: frozenset[tuple[float, int]] = frozenset()
         edges = [request.low, *request.points, request.high]
         self._spans = [Span(unknown(low), unknown(high)) for low, high in pairwise(edges)]
@@ -162,6 +162,8 @@ class Search:
                 noise = min(_ABOVE_NOISE * max(found.level, noise, rtol), _LOOSEST)
             except Cancels as found:
                 self._suspects |= {found.key}
+            except CoarseTail:
+                self._fading = False
             except Underflows as found:
                 self._underflow = found.level
             except Unbounded:
@@ -192,6 +194,7 @@ class Search:
                 goal = replace(goal, underflow=least, log_range=-math.log(least))
             goal = replace(goal, underflow=max(goal.underflow, self._underflow))
             job = source.run(survey(replace(job, goal=goal), self._spans, peaks))
+            job = job if self._fading else replace(job, goal=replace(job.goal, fading=None))
         except OutOfCalls:
             size = float(np.abs(samples.inside(*request.ends)[1]).max(initial=0))
             job = replace(job, goal=replace(job.goal, complex=samples.complex, size=size))

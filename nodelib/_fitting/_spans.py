@@ -14,6 +14,7 @@ from ._goal import EPSILON, Goal
 from ._laws import Law
 from ._rays import Ray
 
+_LOG_RANGE = 705.0  # of normal floats, less a margin
 _SETTLED = 38.0  # in the logarithm of the distance: by then, 1/distance is below rounding
 
 
@@ -78,9 +79,17 @@ def cut_at(t: float, focus: Focus | None = None) -> End:
     return End(at=t, reach=t, focus=focus)
 
 
-def far_end(ray: Ray, near: float, power: FloatArray | None) -> End:
-    """Return the infinite end of a formula that is a power times a series in near/distance."""
-    reach = float(ray.t(np.array(ray.depth_of(near) + _SETTLED)))
+def far_end(ray: Ray, near: float, power: FloatArray | None, value: FloatArray, goal: Goal) -> End:
+    """Return the infinite end of a formula that is a power times a series in near/distance.
+
+    It has this `value` at the distance `near`, and is followed no further than floats can hold it.
+    """
+    depth = _SETTLED
+    if power is not None:
+        bounds = np.where(power > 0, _LOG_RANGE, -_LOG_RANGE if goal.relative else -math.inf)
+        room = (bounds - np.log(np.abs(value).max())) / power
+        depth = float(np.nanmin(room[room > 0], initial=depth))
+    reach = float(ray.t(np.array(ray.depth_of(near) + depth)))
     return End(
         at=ray.end, reach=reach, ray=ray, power=power, focus=Focus(ray.origin, near, "singular")
     )
@@ -153,6 +162,7 @@ class StandIn:
     span: Span
     formula: Callable[[FloatArray], FloatArray]
     tested: Fitted  # the formula's errors; its piece is not used
+    otherwise: Span | None = None  # what to fit to g itself, if the formula proves troublesome
 
 
 Outcome = list[Span | Fitted | Tail | StandIn]

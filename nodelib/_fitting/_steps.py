@@ -130,7 +130,8 @@ def _remedy(
 ) -> Task[Outcome | None]:
     span, n = setting.span, tried.data.n
     # A series that stalls just short of the goal has met its own rounding, which halving lessens.
-    if is_stalled(tried.trial.fit.decay) and _is_own_rounding(job, tried):
+    slowing = is_stalled(tried.trial.fit.decay) or (judged and needed >= 2 * n)
+    if slowing and _is_own_rounding(job, tried):
         return halve(job, setting, tried)
     if needed < 2 * n and needed < _EASY:
         return None
@@ -158,6 +159,8 @@ def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:
     side = int(math.isinf(span.high.at))
     ray = span.ends[side].ray
     assert ray
-    far = far_end(ray, variable.unit, setting.power)
-    near = cut_at(span.ends[1 - side].at)
-    return [StandIn(span.with_end(side, far).with_end(1 - side, near), fitted.piece.values, fitted)]
+    far = far_end(ray, variable.unit, setting.power, tried.data.values[0 if side else -1], job.goal)
+    own = span.with_end(side, far).with_end(1 - side, cut_at(span.ends[1 - side].at))
+    doubted = replace(span.ends[side], rate_doubted=True)
+    otherwise = None if doubted.cancellation else span.with_end(side, doubted)
+    return [StandIn(own, fitted.piece.values, fitted, otherwise)]

@@ -145,6 +145,7 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
     if not law and walk.lost is not None and typical > _VAST:  # it has no body but its growth
         return 1.0
     if law:
+        walk = walk.normal()
         unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
     else:  # g is like its blow-up as long as its local power is
         powers = np.abs(np.diff(np.log(np.abs(walk.values).max(axis=1))) / np.diff(walk.v))
@@ -188,8 +189,7 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
     peak = peak if peaks else min(peak, _SPIKE * typical)
     if not request.bounded:
         body = yield from _locate(job)
-        fading = Body(body.center, _FADING_FROM * body.width)
-        job = replace(job, body=body, goal=replace(job.goal, fading=fading))
+        job = replace(job, body=body)
         typical = _typical(job, spans) or typical
     job = replace(job, goal=replace(job.goal, size=max(peak, typical)))
     rays = [ray_of(job, *end) for end, found in zip(ends, cancelling, strict=True) if not found]
@@ -201,4 +201,5 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
         elif law or _grows(job, ray, typical):
             unbounded.append(_size_beside(job, ray, law, typical))
     size = max(peak, min(unbounded) if unbounded else max(bounded))
-    return replace(job, goal=replace(job.goal, size=size))
+    fading = None if request.bounded else Body(job.body.center, _FADING_FROM * job.body.width)
+    return replace(job, goal=replace(job.goal, size=size, fading=fading))
