@@ -91,11 +91,11 @@ def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatAr
     if not least or ratio < _MANY / 10:
         return linear
     log = logarithmic(low, high, low if low > 0 else knee if low < 0 else least)
-    cramped = used_width(linear, middles, shares)
+    used, used_by_log = (used_width(axis, middles, shares) for axis in (linear, log))
     # Who gives a domain such as (1e-5, 1e3) thinks in decades.
-    if cramped < _CRAMPED * (2 if _MANY < ratio < np.inf else 1):
-        return log if used_width(log, middles, shares) >= _GAIN * cramped else linear
-    return linear
+    if _MANY < ratio < np.inf and np.isfinite(model.domain).all() and used_by_log > _CRAMPED:
+        return log
+    return log if used < _CRAMPED and used_by_log >= _GAIN * used else linear
 
 
 def beside_poles(axis: Axis, t: FloatArray, poles: FloatArray) -> Array:

@@ -46,13 +46,13 @@ def _in_tail(model: Model, side: int, t: FloatArray, own: FloatArray) -> Array:
     return tail
 
 
-def _losing_digits(values: FloatArray, own: FloatArray, size: float) -> Array:
+def _losing_digits(values: FloatArray, own: FloatArray, wrong: Array, size: float) -> Array:
     """Return where g is on its way to an early 0, through numbers too small to hold all digits.
 
     It then moves in steps that are no larger than the last value that it has.
     """
     vanished = _run_to_end(~(np.abs(values) > 0))
-    early = (vanished & (np.abs(own) > SMALLEST)).any(axis=0)
+    early = (vanished & wrong).any(axis=0)
     last = np.abs(values[(~vanished).sum(axis=0) - 1, np.arange(values.shape[1])])
     return np.asarray(early & (np.abs(values - own) <= last) & (np.abs(own) < size / _EXTREME))
 
@@ -89,6 +89,6 @@ def excused(
     if t[0] < 0 < t[-1]:
         ways += [rows[t < 0], rows[t > 0][::-1]]
     for way in ways:
-        found[way] |= _losing_digits(values[way], own[way], size)
+        found[way] |= _losing_digits(values[way], own[way], wrong[way], size)
         found[way] |= _stuck(t[way], values[way], wrong[way])
     return np.asarray(found & wrong & ~(np.isnan(own) & ~np.isnan(values)))

@@ -40,6 +40,7 @@ def shaded(ax):
         (lambda t: 1 / (1 + t), (1e-5, 1e3), False, "log linear"),
         (lambda t: t**-1.5, (1e-5, 1e3), False, "log log"),
         (lambda t: exp(-t * t), (-1e6, 1e6), False, "symlog linear"),
+        (lambda t: t**-2.7 * exp(-t / 1e4), (1e-3, 1e6), True, "log log"),
         (exp, (-700, 700), True, "linear log"),
         (lambda t: -exp(t), (0, 1000), True, "linear symlog"),
     ],
