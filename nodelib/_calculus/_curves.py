@@ -172,7 +172,7 @@ class SeriesCurve:
         return _power_integral(at, extreme(edge), -outward * (self.piece.power + 1))
 
     @cached_property
-    def _derivatives(self) -> tuple[FloatArray, FloatArray]:
+    def _derivatives(self) -> tuple[Array, Array]:
         q = self.piece.q if len(self.piece.q) else np.zeros((1, self.width))
         return chebder(self.piece.scaled_p()[0]), chebder(q)
 

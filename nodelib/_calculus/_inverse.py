@@ -16,6 +16,7 @@ from ._spans import Span, spans_between
 from ._tabulation import Part, tabulate
 
 _POINTS_A_SPAN = 400  # of the profile; so no feature of f can fall between the points of a span
+_SAME_SLOPE = 0.01  # a kink that passes for none costs only a few more pieces
 _ROUND = 6  # digits: an end of the range that is this short a decimal, within f's error, is served
 # Where f levels off, the rounding of y alone leaves an inverse no digits, and the worst error would
 # say nothing of the rest. If f's error is amplified by more than the first of these, the estimate
@@ -108,7 +109,8 @@ def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
     sides = np.array([solver.f(np.nextafter(edges, way)) for way in (-np.inf, np.inf)])
     same = np.abs(sides[0] - sides[1]) <= 2 * solver.f.noise(edges, sides[0])
     breaks = np.append(sides[0], sides[1, ~same])
-    singular = np.append(breaks[~_is_smooth(solver.f.model, breaks, same)], [low, high, 0.0])
+    smooth = same & _has_one_slope(solver.f.model)
+    singular = np.concatenate([sides[0, ~smooth], sides[1, ~same], [low, high, 0.0]])
     values = solver.sign * solver.z
     cuts = np.concatenate([singular, breaks, values[_POINTS_A_SPAN // 2 :: _POINTS_A_SPAN]])
     inside = (low < cuts) & (cuts < high) & ((np.abs(cuts) > 4 * SMALLEST) | (cuts == 0))
@@ -121,11 +123,11 @@ def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
     return spans_between(knots, singular[np.isfinite(singular)])
 
 
-def _is_smooth(model: Model, breaks: FloatArray, same: np.ndarray) -> np.ndarray:
+def _has_one_slope(model: Model) -> np.ndarray:
+    """Say for each inner edge whether the slopes on its two sides agree, and are not 0."""
     edges = model.pieces.edges[1:-1]
     slopes = [one_sided(model, edges, np.arange(len(edges)) + side)[1, :, 0] for side in (0, 1)]
-    smooth = same & (np.abs(slopes[0] - slopes[1]) < 0.01 * np.abs(slopes[0]))
-    return np.append(smooth, np.zeros(len(breaks) - len(smooth), bool))
+    return np.asarray(np.abs(slopes[0] - slopes[1]) < _SAME_SLOPE * np.abs(slopes[0]))
 
 
 def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) -> float:
