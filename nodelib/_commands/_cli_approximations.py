@@ -24,7 +24,7 @@ def _number(text: str) -> float:
     try:
         return float(Fraction(text))
     except (ValueError, ZeroDivisionError, OverflowError):
-        raise ValueError(f"{text} is not a number") from None
+        raise click.BadParameter(f"{text} is not a number") from None
 
 
 def _exponent(text: str) -> float | None:
@@ -34,7 +34,7 @@ def _exponent(text: str) -> float | None:
 def _workers(text: str) -> int:
     # The library's own message offers pools, which a shell cannot give.
     if not re.fullmatch(r"-1|[1-9]\d*", text):
-        raise ValueError(f"give a number of processes, or -1 for all cores, not {text}")
+        raise click.BadParameter(f"give a number of processes, or -1 for all cores, not {text}")
     return int(text)
 
 
