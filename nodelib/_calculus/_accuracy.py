@@ -8,6 +8,7 @@ from .._approximations import Model, magnitudes
 from .._base import FloatArray
 
 EPSILON = 2.0**-52
+RELATIVE_FLOOR = 1e-290  # the least scale of a relative promise, as in `Model.scale`
 _UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places
 
 
@@ -15,6 +16,11 @@ def relative_error(model: Model) -> float:
     """Return the estimate of the error over the promise's scale."""
     unit = 1.0 if model.promise.relative else model.promise.size
     return max(model.error_estimate / unit if unit else 0.0, EPSILON)
+
+
+def least_scale(size: float) -> float:
+    """Return the least S of a promise: its size, or if that is given as 0, the relative floor."""
+    return size or RELATIVE_FLOOR
 
 
 def is_unresolved(model: Model) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from .._approximations import SMALLEST, Model, magnitudes
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._fitting import OUTWARD
-from ._accuracy import EPSILON, body
+from ._accuracy import EPSILON, body, least_scale
 from ._curves import Curve
 from ._derived import derived, edges_of, fit_error
 from ._integral import diverges, expected_error, is_divergent, is_doubtful, overflows
@@ -150,7 +150,7 @@ def _errors(
 ) -> tuple[float, float]:
     """Return what f's error adds up to, and the doubt, over the larger of `size` and the value."""
     sizes = magnitudes(sums[:, _TOTAL], model.complex)
-    scale = np.maximum(sizes.max(axis=1, keepdims=True) if size else sizes, max(size, SMALLEST))
+    scale = np.maximum(sizes.max(axis=1, keepdims=True) if size else sizes, least_scale(size))
     expected = expected_error(model, sums[:, _MASS], np.nan_to_num(np.abs(t - start))[:, None])
     # The doubt is that of the whole extrapolation, and so says nothing of the values inside it.
     least = np.minimum(np.abs(model.sample_t), np.abs(model.sample_values).max(axis=1))

@@ -5,6 +5,7 @@ import numpy as np
 from .._approximations import MAX_CELLS, SMALLEST, Model, Promise, magnitudes
 from .._base import FloatArray
 from .._evaluation import Pieces
+from ._accuracy import least_scale
 from ._tabulation import Part
 
 _LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
@@ -17,7 +18,7 @@ def edges_of(parts: list[Part]) -> FloatArray:
 def fit_error(parts: list[Part], size: float, is_complex: bool) -> float:
     """Return the worst miss of any piece, over the larger of `size` and the value."""
     errors = [
-        (part.misses / np.maximum(magnitudes(part.values, is_complex), max(size, SMALLEST)))[
+        (part.misses / np.maximum(magnitudes(part.values, is_complex), least_scale(size)))[
             np.abs(part.t) >= SMALLEST  # an ulp of a subnormal t may change any digit
         ]
         for part in parts

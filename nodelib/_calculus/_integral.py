@@ -13,6 +13,9 @@ from ._integrands import beyond, integrands, last_float
 from ._panels import over
 
 _FAR_WORSE = 1e3  # than the error that f's own leads one to expect
+# On an infinite domain, f's error may stay level over the finite pieces, for up to so many lengths
+# of the body. Then it fades, and adds up to a few lengths more. Both are from experiment.
+_LEVEL, _FADING = 30, 4
 _HARMLESS = 1e-10  # of the integral
 
 
@@ -25,8 +28,10 @@ def diverges(model: Model, t: float, advice: str) -> InputError:
 
 def expected_error(model: Model, mass: FloatArray, length: FloatArray | float) -> FloatArray:
     """Return what f's error adds up to, over a `length` on which |f| integrates to `mass`."""
-    # On an infinite domain the error fades outside the body, and adds as much again on each side.
-    most = body(model)[1] * (1 if np.isfinite(model.domain).all() else 4)
+    most, edges = body(model)[1], model.pieces.edges
+    if np.isinf(edges).any():
+        finite = edges[np.isfinite(edges)]
+        most = _FADING * most + min(np.ptp(finite) if len(finite) else 0, _LEVEL * most)
     floor = 0.0 if model.promise.relative else model.promise.size * np.minimum(length, most)
     return np.asarray(relative_error(model) * np.maximum(mass, floor))
 

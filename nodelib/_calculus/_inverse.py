@@ -7,7 +7,7 @@ import numpy as np
 from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import FloatArray, InputError
 from .._evaluation import constant
-from ._accuracy import EPSILON, body, relative_error
+from ._accuracy import EPSILON, body, least_scale, relative_error
 from ._bisection import bisect
 from ._derivative import one_sided
 from ._derived import derived, edges_of
@@ -156,10 +156,10 @@ def _error(solver: _Solver, parts: list[Part], size: float) -> float:
         np.concatenate([getattr(part, name).ravel() for part in parts]) for name in ("t", "values")
     )
     misses = np.concatenate([part.misses[:, 0] for part in parts])
-    kept = np.isfinite(t) & (np.abs(y) >= SMALLEST)
+    kept = np.isfinite(t) & (np.abs(y) >= (SMALLEST if size else least_scale(size)))
     y, t, misses = y[kept], t[kept], misses[kept]
     shifts = solver.shifts(solver.sign * y, f.errors(t, y) + 4 * EPSILON * np.abs(y))[1]
-    errors = (shifts + misses) / np.maximum(np.abs(t), max(size, SMALLEST))
+    errors = (shifts + misses) / np.maximum(np.abs(t), least_scale(size))
     own = relative_error(f.model)
     if errors.max() > min(_FLAT * own, 0.01):
         typical = max(float(np.percentile(errors, 10)), own)

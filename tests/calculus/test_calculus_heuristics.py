@@ -7,6 +7,8 @@ from nodelib._calculus._accuracy import middle_half
 from nodelib._calculus._bisection import bisect
 from nodelib._calculus._extrapolation import extrapolate, steadiest
 from nodelib._calculus._roots import rises_like_a_power
+from nodelib._calculus._spans import Span
+from nodelib._calculus._tabulation import tabulate
 
 V = 700 * np.cos(np.linspace(1.3, 0, 14))
 
@@ -47,3 +49,14 @@ def test_bisection_ends_on_neighbouring_floats_of_any_size():
 def test_the_body_ignores_long_level_tails():
     t = np.array([-1e100, -2, -1, 0, 1, 2, 1e100])
     assert middle_half(t, np.array([0, 0, 1, 2, 1, 0, 0])) == (-1, 1)
+
+
+def test_a_polynomial_is_not_trusted_across_decades_that_it_was_not_tested_on():
+    def square(t):
+        return t[:, None] ** 2, np.zeros((len(t), 1))
+
+    t = np.array([1e-100])
+    with np.errstate(all="ignore"):
+        parts = tabulate(square, [Span(0.0, 1e-10, origin=0.0)], False)
+        (part,) = [part for part in parts if part.span.low < t[0] < part.span.high]
+        assert part.piece.values(t) == pytest.approx(1e-200, rel=1e-12, abs=0)
