@@ -53,10 +53,10 @@ def test_the_body_ignores_long_level_tails():
 
 def test_a_polynomial_is_not_trusted_across_decades_that_it_was_not_tested_on():
     def square(t):
-        return t[:, None] ** 2, np.zeros((len(t), 1))
+        return t[:, None] ** 2, 1e-12 * t[:, None] ** 2
 
     t = np.array([1e-100])
     with np.errstate(all="ignore"):
         parts = tabulate(square, [Span(0.0, 1e-10, origin=0.0)], False)
         (part,) = [part for part in parts if part.span.low < t[0] < part.span.high]
-        assert part.piece.values(t) == pytest.approx(1e-200, rel=1e-12, abs=0)
+        assert part.piece.values(t) == pytest.approx(1e-200, rel=1e-11, abs=0)
