@@ -1,11 +1,13 @@
 """The stand-in for a user's function."""
 
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base import (
+    AccuracyWarning,
     Array,
     InputError,
     PathLike,
@@ -16,7 +18,7 @@ from .._base import (
     real_array,
     write_atomically,
 )
-from .._evaluation import Evaluator, pieces_kernel, straight_to_c
+from .._evaluation import Evaluator, pieces_kernel, straight_to_c, table_kernel
 from ._file import model_data, model_image, read_model
 from ._model import Model
 
@@ -34,7 +36,9 @@ class Approximation(Evaluator):
     def __init__(self, model: Model) -> None:
         self._model = model
         with np.errstate(all="ignore"):
-            self._start(pieces_kernel(model.pieces), model.dtype, model.shape)
+            compiled = model.compiled
+            kernel = table_kernel(compiled.table) if compiled else pieces_kernel(model.pieces)
+        self._start(kernel, model.dtype, model.shape)
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -102,6 +106,19 @@ class Approximation(Evaluator):
                     f"t={float(wrong[0])!r} is outside the domain [{low!r}, {high!r}]; evaluate "
                     "with outside='nan' to get NaN there"
                 )
+
+    def compile(self, rtol: float | None = None) -> "Approximation":
+        """Return the same function as a table of short polynomials, whose speed is free of `n`.
+
+        It keeps the promise for the error, and its estimate includes what the table adds. A larger
+        `rtol` gives a smaller table. g is not called.
+        """
+        from ._compile import compile_model
+
+        model, complaint = compile_model(self._model, rtol)
+        if complaint:
+            warnings.warn(complaint, AccuracyWarning, stacklevel=2)
+        return self if model is self._model else Approximation(model)
 
     def integral(self, a: float | None = None, b: float | None = None) -> Any:
         """Return the integral from `a` to `b`, which default to the ends of the domain.
@@ -190,6 +207,22 @@ class Approximation(Evaluator):
         """Write a self-contained HDF5 file for `load`. A failure leaves `path` as it was."""
         write_atomically(path, model_image(self._model))
 
+    def export(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
+        """Write the compiled function as source code that needs nothing of nodelib.
+
+        Parameters
+        ----------
+        path
+            A ``.h`` header for C and C++, or an ``.f90`` module for Fortran.
+        name
+            The function's name; by default that of the file.
+        force
+            Export even if it did not converge, and replace a file that is not an export.
+        """
+        from .._export import export
+
+        export(self, path, name=name, force=force)
+
     def __reduce__(self) -> tuple[Any, ...]:
         from .._pickles import reduced
 
@@ -198,6 +231,8 @@ class Approximation(Evaluator):
     def __repr__(self) -> str:
         facts = [f"shape={self._shape}"] * bool(self._shape) + ["complex"] * self._model.complex
         facts += ["relative"] * self._model.promise.relative
+        if self._model.compiled:
+            facts += [f"compiled to {self._model.compiled.table.nbytes / 1000:.0f} kB"]
         facts += [f"n={self.n}", f"calls={self.calls}", f"error_estimate={self.error_estimate:.1e}"]
         return f"<Approximation on {self.domain}: {', '.join(facts)}, converged={self.converged}>"
 

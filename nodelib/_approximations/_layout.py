@@ -8,10 +8,17 @@ import numpy as np
 
 from .._base import Array, FloatArray, InputError
 from .._evaluation import (
+    FRACTION_BITS,
     LEAST_SCALE,
+    LOGARITHM,
     MAPS,
     MOST_SCALE,
+    MOST_SHIFT,
+    OCTAVE,
+    TERMS,
     VARIABLES,
+    ZONE,
+    CellTable,
     Chart,
     Domain,
     Frame,
@@ -23,7 +30,7 @@ from .._evaluation import (
     Variable,
 )
 from .._store import FAMILIES, MAX_N, DoubleExp, Gaussian, SingleExp
-from ._model import MAX_CALLS, MAX_CELLS, MAX_COMPONENTS, Model, Promise, View
+from ._model import MAX_CALLS, MAX_CELLS, MAX_COMPONENTS, MAX_TABLE, Compiled, Model, Promise, View
 
 VERSION = 2
 MAX_DEGREE = 4096  # of a series; fitting stays far below
@@ -48,7 +55,7 @@ _SERIES = np.dtype(
 )
 _SETTINGS = np.dtype(
     [
-        *_floats("rtol size error_estimate"),
+        *_floats("rtol size error_estimate added"),
         ("calls", "<i8"),
         *((name, "u1") for name in ("converged", "complex", "relative")),
     ]
@@ -94,8 +101,10 @@ def to_arrays(model: Model) -> dict[str, Array]:
     rules = [part for part in parts if isinstance(part, RulePiece)]
     series = [part for part in parts if isinstance(part, Series)]
     view = model.view or View(np.empty(0), np.empty(0), np.empty((0, width)))
+    table = model.compiled and model.compiled.table
+    added = {"added": model.compiled.added if model.compiled else 0.0}
     return {
-        "settings": _table(_SETTINGS, [vars(model) | vars(model.promise)]).reshape(()),
+        "settings": _table(_SETTINGS, [vars(model) | vars(model.promise) | added]).reshape(()),
         "shape": np.array(model.shape, "<i8"),
         "edges": model.pieces.edges,
         "edge_values": model.pieces.edge_values,
@@ -111,6 +120,9 @@ def to_arrays(model: Model) -> dict[str, Array]:
         "view_u": view.u,
         "view_t": view.t,
         "view_values": view.values,
+        "zones": table.zones if table else np.empty(0, ZONE),
+        "octaves": table.octaves if table else np.empty(0, OCTAVE),
+        "cells": table.cells if table else np.empty((0, width, TERMS)),
     }
 
 
@@ -187,6 +199,28 @@ def _parts(
             yield _series_piece(facts, own)
 
 
+def _compiled(arrays: dict[str, Array], added: float) -> Compiled | None:
+    zones, octaves, cells, edges = (arrays[k] for k in ("zones", "octaves", "cells", "edges"))
+    if not (len(zones) or len(octaves) or len(cells)):
+        return None
+    require(len(zones) and len(octaves) and len(cells), "its table lacks a part")
+    starts = zones["start"]
+    require(starts[0] == -np.inf and np.all(starts[:-1] < starts[1:]), "its zones are not in order")
+    require(
+        np.isfinite(zones["anchor"]).all()
+        and zones["kind"].max() <= LOGARITHM
+        and np.all((zones["shift"] > -MOST_SHIFT) & (zones["shift"] < MOST_SHIFT))
+        and octaves["bits"].max() <= FRACTION_BITS
+        and octaves["exponential"].max() <= 1
+        and added >= 0,
+        "its settings describe no table",
+    )
+    domain = float(edges[0]), float(edges[-1])
+    table = CellTable(domain=domain, zones=zones, octaves=octaves, cells=cells)
+    require(table.is_whole(), "its table lacks cells that some points would need")
+    return Compiled(table=table, added=added)
+
+
 def read_arrays(source: Source) -> dict[str, Array]:
     """Return all the arrays, none of them larger than a model's can be."""
     settings = source("settings", _SETTINGS, ())
@@ -205,6 +239,9 @@ def read_arrays(source: Source) -> dict[str, Array]:
         "view_u": ("<f8", row),
         "view_t": ("<f8", row),
         "view_values": ("<f8", matrix),
+        "zones": (ZONE, (MAX_TABLE // TERMS,)),
+        "octaves": (OCTAVE, (MAX_TABLE // TERMS,)),
+        "cells": ("<f8", (MAX_TABLE // TERMS // width, width, TERMS)),
     }
     arrays = {name: source(name, *limit) for name, limit in limits.items()}
     return {"settings": settings, "shape": np.array(shape, "<i8")} | arrays
@@ -227,6 +264,7 @@ def from_arrays(arrays: dict[str, Array]) -> Model:
         "sample_values": (len(arrays["sample_t"]), width),
         "view_t": arrays["view_u"].shape,
         "view_values": (len(arrays["view_u"]), width),
+        "cells": (len(arrays["cells"]), width, TERMS),
     }
     fitting = len(is_rule) and all(arrays[name].shape == shapes[name] for name in shapes)
     require(fitting, "its datasets do not fit together")
@@ -251,4 +289,5 @@ def from_arrays(arrays: dict[str, Array]) -> Model:
         sample_t=arrays["sample_t"],
         sample_values=arrays["sample_values"],
         view=view if whole else None,
+        compiled=_compiled(arrays, settings["added"]),
     )

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import Pieces, RulePiece, Series, envelope
+from .._evaluation import CellTable, Pieces, RulePiece, Series, envelope
 
 MAX_COMPONENTS = 10_000
 MAX_CALLS = 1_000_000  # the most that `max_calls` may be, and so the most samples in a file
 MAX_CELLS = 2**27  # the most numbers in one array of a model: a GiB
+MAX_TABLE = 2**24  # the most numbers in the cells of a compiled one: 128 MiB
 SMALLEST = 2.0**-1022  # below this, floats themselves have no relative accuracy
 RELATIVE_FLOOR = 1e-290  # the least scale of a relative promise; 1e-12 of it is near underflow
 ROUGHNESS = 4  # ulps of t, whose effect on g the promise allows for
@@ -49,6 +50,14 @@ class Promise:
 
 
 @dataclass(frozen=True, eq=False)
+class Compiled:
+    """A table that is evaluated in place of the pieces."""
+
+    table: CellTable
+    added: float  # its part of the error, over S
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """Values are real columns, with real and imaginary parts side by side if `complex`."""
 
@@ -64,6 +73,7 @@ class Model:
     # A plan's result, or one of format 1, is a single rule with no digits in a slow tail. Its
     # integrals need the samples in the rule's own terms.
     view: View | None = None
+    compiled: Compiled | None = None
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -78,7 +88,9 @@ class Model:
         values = np.ascontiguousarray(columns).view(self.dtype).reshape(shape + self.shape)
         return values if values.ndim else values.item()
 
-    def scale(self, t: FloatArray, columns: FloatArray) -> FloatArray:
+    def scale(
+        self, t: FloatArray, columns: FloatArray, least: float = RELATIVE_FLOOR
+    ) -> FloatArray:
         """Return the promise's S for each entry of `columns`, which are values at t."""
         with np.errstate(all="ignore"):
             sizes = magnitudes(columns, self.complex)
@@ -91,7 +103,7 @@ class Model:
                     rows = index == i
                     around = part.floor * np.exp(part.log_envelope(t[rows]))
                     sizes[rows] = np.fmax(sizes[rows], around)
-            return np.maximum(sizes, RELATIVE_FLOOR)
+            return np.maximum(sizes, least)
 
 
 def magnitudes(columns: FloatArray, is_complex: bool) -> FloatArray:

@@ -2,8 +2,9 @@
 
 A *chart* maps the user's t to a variable u on the whole line, and a *frame* lays a rule's x over u.
 A *trend* is what does not decay at the ends. A *program* is an interpolant as a kernel runs it.
-A function in *pieces* is a row of rules and Chebyshev *series*. A *kernel* evaluates any of these,
-in C (csrc/) or in NumPy, and has the methods ``one(t)`` and ``many(t, out)``.
+A function in *pieces* is a row of rules and Chebyshev *series*, and compiling turns it into a
+*table* of cells. A *kernel* evaluates any of these, in C (csrc/) or in NumPy, and has the methods
+``one(t)`` and ``many(t, out)``.
 """
 
 from ._backend import backend
@@ -23,24 +24,55 @@ from ._chart import (
     softplus,
     times_exp,
 )
-from ._evaluator import Evaluator, cores, make_kernel, pieces_kernel
+from ._evaluator import Evaluator, cores, make_kernel, pieces_kernel, table_kernel
 from ._pieces import Piece, Pieces, RulePiece
 from ._program import Domain, Program, as_columns, chart_basis, line_basis
 from ._series import VARIABLES, Series, Variable, constant
+from ._table import (
+    CONSTANT,
+    DISTANCE,
+    FRACTION,
+    FRACTION_BITS,
+    LOGARITHM,
+    MOST_SHIFT,
+    OCTAVE,
+    SKEW,
+    TERMS,
+    ZONE,
+    CellTable,
+    NumpyTable,
+    by_octave,
+    cell_values,
+    ragged,
+    zone_reach,
+    zone_variable,
+)
 from ._trend import Trend, envelope
 
 __all__ = [
+    "CONSTANT",
+    "DISTANCE",
     "FAR",
+    "FRACTION",
+    "FRACTION_BITS",
     "LARGEST",
     "LEAST_SCALE",
+    "LOGARITHM",
     "MAPS",
     "MOST_SCALE",
+    "MOST_SHIFT",
+    "OCTAVE",
+    "SKEW",
+    "TERMS",
     "VARIABLES",
+    "ZONE",
     "Basis",
+    "CellTable",
     "Chart",
     "Domain",
     "Evaluator",
     "Frame",
+    "NumpyTable",
     "Piece",
     "Pieces",
     "Points",
@@ -51,6 +83,8 @@ __all__ = [
     "Variable",
     "as_columns",
     "backend",
+    "by_octave",
+    "cell_values",
     "chart_basis",
     "constant",
     "cores",
@@ -59,8 +93,12 @@ __all__ = [
     "log_ratio",
     "make_kernel",
     "pieces_kernel",
+    "ragged",
     "scaled_exp",
     "softplus",
     "straight_to_c",
+    "table_kernel",
     "times_exp",
+    "zone_reach",
+    "zone_variable",
 ]

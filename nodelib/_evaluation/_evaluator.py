@@ -12,6 +12,7 @@ from ._caller import Caller
 from ._pieces import Pieces, RulePiece
 from ._program import Program
 from ._python_kernel import PythonKernel
+from ._table import CellTable, NumpyTable
 
 if TYPE_CHECKING:
     from ._native import Native
@@ -62,6 +63,14 @@ def pieces_kernel(pieces: Pieces) -> Any:
 
         return NumpyPieces(pieces)
     return _backend.compiled().Kernel(backend, pieces.packed())
+
+
+def table_kernel(table: CellTable) -> Any:
+    """Return the same for a compiled approximation."""
+    backend = _backend.backend()
+    if backend == "numpy":
+        return NumpyTable(table)
+    return _backend.compiled().Kernel(backend, table.packed())
 
 
 def cores() -> int:

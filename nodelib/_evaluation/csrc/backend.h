@@ -2,6 +2,7 @@
 #include "pieces.h"
 #include "rule.h"
 #include "series.h"
+#include "table.h"
 
 static TARGET double mantissa(double f) { return first_lane(exp2_mantissa(all(f))); }
 

@@ -20,7 +20,7 @@
 #endif
 typedef char constants_must_be_doubles[sizeof 1.0 == 8 ? 1 : -1];
 
-#define NODELIB_LAYOUT 2 /* raise when the meaning of a number changes: _backend.py checks it */
+#define NODELIB_LAYOUT 3 /* raise when the meaning of a number changes: _backend.py checks it */
 #define MAX_GROUP 96
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
@@ -103,11 +103,24 @@ typedef struct {
     const double *edges, *edge_values; /* count + 1 of the one, and as many rows of the other */
 } Pieces;
 
+/* ---- A compiled approximation: _table.py and table.h. ---- */
+
+#define TERMS 8       /* in a cell */
+#define CACHE_LINE 64 /* bytes; a kernel is quickest if its numbers begin at a multiple */
+#define SPARE 15      /* entries after each list, so that a vector load may begin at its last */
+
+typedef struct {
+    size_t zone_count, octave_count, cell_count;
+    double low, high; /* the domain */
+    const double *cells, *starts, *anchors;
+    const double *zones, *octaves; /* not numbers, but words of bit fields */
+} Table;
+
 /* ---- Any kernel. ----
  *
  * A kind `x` has its data in the union below, `read_x` in reading.c, and `x_many` and `x_one` in a
  * header that backend.h includes. All else follows from this list. */
-#define KINDS(X) X(rule) X(series) X(pieces)
+#define KINDS(X) X(rule) X(series) X(pieces) X(table)
 #define AS_KIND(name) KIND_##name,
 enum { KINDS(AS_KIND) KIND_COUNT };
 
@@ -134,6 +147,7 @@ struct Kernel {
         Program rule;
         Series series;
         Pieces pieces;
+        Table table;
     } as;
 };
 

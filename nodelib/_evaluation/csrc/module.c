@@ -18,7 +18,7 @@
 typedef struct {
     PyObject_HEAD
     Kernel kernel;
-    double *numbers;
+    char *memory; /* holds the numbers */
     const Loan *loan;
 } KernelObject;
 
@@ -39,7 +39,7 @@ static void kernel_dealloc(PyObject *object)
     if (self->loan)
         *self->loan->borrower = NULL;
     free(self->kernel.parts);
-    PyMem_Free(self->numbers);
+    PyMem_Free(self->memory);
     PyObject_Free(self);
     Py_DECREF(type);
 }
@@ -56,12 +56,13 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
     KernelObject *self = backend ? (KernelObject *)PyType_GenericAlloc(type, 0) : NULL;
     if (!self)
         return NULL;
-    self->numbers = PyMem_Malloc(size + 1);
-    if (!self->numbers) {
+    self->memory = PyMem_Malloc(size + CACHE_LINE);
+    if (!self->memory) {
         PyErr_NoMemory();
     } else {
-        memcpy(self->numbers, PyBytes_AsString(content), size);
-        if (nodelib_read(&self->kernel, backend, self->numbers, size / sizeof(double)))
+        void *numbers = self->memory + (CACHE_LINE - (uintptr_t)self->memory % CACHE_LINE);
+        memcpy(numbers, PyBytes_AsString(content), size);
+        if (nodelib_read(&self->kernel, backend, numbers, size / sizeof(double)))
             return (PyObject *)self;
         PyErr_SetString(PyExc_ValueError, "the kernel's sizes do not fit together");
     }

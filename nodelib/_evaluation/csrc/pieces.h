@@ -52,11 +52,7 @@ INLINE Span span_of(const Pieces *p, const char *t, size_t count)
         least = minimum(x, least), most = maximum(x, most);
         finite &= LESS(absolute(x), all(INFINITY));
     }
-    double low = INFINITY, high = -INFINITY;
-    for (size_t i = 0; i < LANES; i++) {
-        const double a = double_at((const char *)&least, i), b = double_at((const char *)&most, i);
-        low = a < low ? a : low, high = b > high ? b : high;
-    }
+    const double low = least_lane(least), high = -least_lane(-most);
     const size_t last_piece = locate(p, high), first = low <= high ? locate(p, low) : last_piece;
     return (Span){first, last_piece, !any(~finite) && holds(p, first, low) && holds(p, first, high)};
 }

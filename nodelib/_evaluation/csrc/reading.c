@@ -2,6 +2,7 @@
  *
  * Every count is checked here, so that no evaluation can reach outside the numbers.
  */
+#include <stdint.h>
 #include <stdlib.h>
 
 #include "kernel.h"
@@ -91,6 +92,26 @@ static void read_pieces(Reader *r, Kernel *kernel)
         read_kernel(r, kernel->parts + i);
         r->failed |= kernel->parts[i].width != kernel->width || !(p->edges[i] < p->edges[i + 1]);
     }
+}
+
+static void read_table(Reader *r, Kernel *kernel)
+{
+    Table *t = &kernel->as.table;
+    const size_t most = r->left < INT32_MAX ? r->left : INT32_MAX; /* indices have 32 bits */
+    t->zone_count = take_count(r, 1, most);
+    t->octave_count = take_count(r, 1, most);
+    t->cell_count = take_count(r, 1, most);
+    const double *domain = take(r, 1, 3);
+    t->cells = take(r, t->cell_count, kernel->width * TERMS);
+    t->starts = take(r, 1, t->zone_count + SPARE);
+    t->anchors = take(r, 1, t->zone_count + SPARE);
+    t->zones = take(r, 1, t->zone_count + SPARE);
+    t->octaves = take(r, 1, t->octave_count + SPARE);
+    if (r->failed)
+        return;
+    t->low = domain[0], t->high = domain[1];
+    for (size_t z = 1; z < t->zone_count; z++)
+        r->failed |= !(t->starts[z - 1] < t->starts[z]);
 }
 
 /* A kernel's numbers are its kind, its width, and then what its kind reads. */

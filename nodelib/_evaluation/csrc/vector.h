@@ -21,10 +21,12 @@
 typedef double vec;
 typedef uint64_t word;
 #define LESS(a, b) ((word)0 - (word)((a) < (b)))
+#define IS_NAN(a) ((word)0 - (word)((a) != (a)))
 #else
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t word __attribute__((vector_size(8 * LANES)));
 #define LESS(a, b) ((word)((a) < (b)))
+#define IS_NAN(a) ((word)((a) != (a)))
 #endif
 
 #define LN2 0.6931471805599453
@@ -104,6 +106,19 @@ INLINE vec square_root(vec x) { return (vec){sqrt(x[0]), sqrt(x[1])}; }
 INLINE vec square_root(vec x) { return sqrt(x); }
 #endif
 #endif
+
+/* The least of the lanes, none of which is NaN. */
+INLINE double least_lane(vec x)
+{
+#if LANES == 8
+    return _mm512_reduce_min_pd(x);
+#else
+    double least = first_lane(x);
+    for (size_t i = 1; i < LANES; i++)
+        least = double_at((const char *)&x, i) < least ? double_at((const char *)&x, i) : least;
+    return least;
+#endif
+}
 
 INLINE vec clamp(vec x, double low, double high) { return minimum(maximum(x, all(low)), all(high)); }
 

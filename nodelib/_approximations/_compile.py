@@ -1,0 +1,152 @@
+"""From the pieces of an approximation to a table of cells. g is not called."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._base import FloatArray, InputError, positive
+from .._evaluation import (
+    CONSTANT,
+    FRACTION_BITS,
+    OCTAVE,
+    TERMS,
+    CellTable,
+    table_kernel,
+)
+from ._cell_fit import difference
+from ._model import ROUGHNESS, SMALLEST, Compiled, Model
+from ._octaves import Fit, fit_octaves, octaves_of, require_room, zone_rows
+from ._zoning import Goal, Zone, zones_of
+
+_ROUNDING = 2.0**-50  # the least that a table is asked to add: four ulps
+_SHARE = 0.5  # of what the promise has left. The rest covers the points between the samples.
+_SLIVER = 1 / 128  # of rtol: far less than an estimate can tell, so a table may always add it
+_UNCONVERGED = 1 / 8  # of an error that is past rtol already
+_MOST_ROUNDS = 24  # of cutting zones; each narrows a spot eightfold or more
+_MISS = 3  # times the errors of f and the table together: more than their noise can come to
+_LEAST_MISS = 2e-12  # f may be the exponential of 700, and is then rounded by nearly this much
+_LOOSEST = 1e-3  # beyond it a table hardly shrinks, and a few samples would not show its error
+
+
+def table_tolerance(error: float, rtol: float) -> float:
+    """Return what a table may add to this `error`. Both are over the promise's S."""
+    spare = _SHARE * (rtol - error) if error <= rtol * (1 + _SLIVER) else _UNCONVERGED * error
+    if not math.isfinite(spare):
+        spare = _SHARE * rtol
+    return min(max(spare, _SLIVER * rtol, _ROUNDING), _LOOSEST)
+
+
+def _constants(t: FloatArray, goal: Goal) -> list[Fit]:
+    cells = np.zeros((len(t), 1, goal.width, TERMS))
+    cells[:, 0, :, 0] = goal.sample(t)[0]
+    return [Fit(bits=0, exponential=False, cells=cell, error=0.0) for cell in cells]
+
+
+def _fit_zones(zones: list[Zone], goal: Goal) -> dict[Zone, list[Fit]]:
+    """Return the fits of each zone's octaves. A zone that is hard in one spot is cut there."""
+    constants = [zone for zone in zones if zone.kind == CONSTANT]
+    values = _constants(np.array([zone.first for zone in constants]), goal)
+    done = {zone: [fit] for zone, fit in zip(constants, values, strict=True)}
+    left, rounds = [zone for zone in zones if zone.kind != CONSTANT], 0
+    while left:
+        (octaves, owner), may_cut = octaves_of(left), rounds < _MOST_ROUNDS
+        fits = fit_octaves(octaves, goal, may_cut)
+        tried, left, rounds = left, [], rounds + 1
+        starts = np.searchsorted(owner, np.arange(len(tried) + 1))
+        for zone, (start, stop) in zip(tried, pairwise(starts), strict=True):
+            if may_cut and (cuts := [t for fit in fits[start:stop] for t in fit.cuts]):
+                left += zone.cut(cuts)
+            else:
+                done[zone] = fits[start:stop]
+        require_room(sum(len(fit.cells) for own in done.values() for fit in own), goal.width)
+    return done
+
+
+def _assemble(fitted: dict[Zone, list[Fit]], goal: Goal) -> Compiled:
+    zones = sorted(fitted, key=lambda zone: zone.start)
+    (octaves, owner), fits = octaves_of(zones), [fit for zone in zones for fit in fitted[zone]]
+    octave_rows, rows = np.zeros(len(fits), OCTAVE), zone_rows(zones)
+    counts, bits = np.array([(len(fit.cells), fit.bits) for fit in fits]).T
+    octave_rows["offset"] = np.cumsum(counts) - counts - octaves.first_cells(bits)
+    octave_rows["bits"], octave_rows["exponential"] = bits, [fit.exponential for fit in fits]
+    firsts = np.searchsorted(owner, np.arange(len(zones)))
+    rows["offset"] = firsts - (octaves.low[firsts] >> FRACTION_BITS)
+    cells = np.concatenate([fit.cells for fit in fits])
+    table = CellTable(domain=goal.model.domain, zones=rows, octaves=octave_rows, cells=cells)
+    return Compiled(table=table, added=max(fit.error for fit in fits))
+
+
+def _worst_miss(table: CellTable, goal: Goal) -> tuple[float, float]:
+    """Return the largest error that rounding cannot explain, or 0, and where it is.
+
+    The points are the ends of the zones, and f's own nodes, which no feature of f can lie between.
+    """
+    pieces, starts = goal.model.pieces, table.zones["start"]
+    spans = zip(pieces.parts, pairwise(pieces.edges), strict=True)
+    nodes = [part.nodes(*span) for part, span in spans if part.n > 1]
+    t = np.concatenate([starts, np.nextafter(starts, -np.inf), *nodes])
+    f, found = goal.sample(t)[0], np.empty((len(t), goal.width))
+    scale = np.fmax(goal.model.scale(t, f), SMALLEST)
+    table_kernel(table).many(t, found)
+    nearby = [goal.sample(t + ulps * np.spacing(t))[0] for ulps in (-ROUGHNESS, ROUGHNESS)]
+    rough = np.nan_to_num(np.abs(np.subtract(nearby, f)), posinf=0).max(axis=0)
+    errors = np.nan_to_num(np.abs(difference(found, f)) - rough).clip(0)
+    errors = (errors / scale).max(axis=1)
+    missed = errors.max() > max(_MISS * (goal.tolerance + goal.own_error), _LEAST_MISS)
+    return float(errors.max() * missed), float(t[errors.argmax()])
+
+
+def _tabulate(goal: Goal) -> Compiled:
+    fitted = _fit_zones(zones_of(goal), goal)
+    for _ in range(_MOST_ROUNDS):
+        compiled = _assemble(fitted, goal)
+        error, t = _worst_miss(compiled.table, goal)
+        zone = next(zone for zone in fitted if zone.start <= t <= zone.end)
+        if not error or len(parts := zone.cut([t])) == 1:
+            break
+        del fitted[zone]  # the ends of a zone are always sampled
+        fitted |= _fit_zones(parts, goal)
+    return replace(compiled, added=max(compiled.added, error))
+
+
+def _tolerance(model: Model, rtol: Any) -> float:
+    if rtol is None:
+        return model.promise.rtol
+    if not model.promise.rtol <= positive("rtol", rtol) < 1:
+        raise InputError(
+            f"rtol must be from this approximation's own, {model.promise.rtol:g}, to below 1, not "
+            f"{rtol}; for more digits, approximate again"
+        )
+    return float(rtol)
+
+
+def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
+    """Return the model with a table, and any warning that it calls for."""
+    rtol, promise = _tolerance(model, rtol), model.promise
+    if model.compiled and rtol == promise.rtol:
+        return model, None
+    unit = 1.0 if promise.relative else promise.size
+    own = (model.error_estimate / unit if unit else 0.0) - (
+        model.compiled.added if model.compiled else 0.0
+    )
+    own, tolerance = max(own, 0.0), table_tolerance(own, rtol)
+    with np.errstate(all="ignore"):
+        compiled = _tabulate(Goal(model, tolerance, own_error=min(own, promise.rtol)))
+    error = own + compiled.added
+    kept = error <= rtol * (1 + 2 * _SLIVER)
+    result = replace(
+        model,
+        compiled=compiled,
+        promise=replace(promise, rtol=max(rtol, error) if kept else rtol),
+        error_estimate=error * unit,
+        converged=model.converged and kept,
+    )
+    if kept or not model.converged:
+        return result, None
+    return result, (
+        f"rtol={rtol:g} was not met: with what the table adds, the error is about "
+        f"{result.error_estimate:.1e}. Compile with a larger rtol, or use the original."
+    )
