@@ -1,6 +1,6 @@
 """The ``nodelib`` command."""
 
-from . import _cli_approximations, _cli_tables, _cli_values, _cli_vetting
+from . import _cli_approximations, _cli_export, _cli_tables, _cli_values, _cli_vetting
 from ._hints import naming_flags
 from ._terminal import Commands
 
@@ -8,6 +8,7 @@ _COMMANDS = [
     *_cli_approximations.COMMANDS,
     *_cli_values.COMMANDS,
     *_cli_vetting.COMMANDS,
+    *_cli_export.COMMANDS,
     *_cli_tables.COMMANDS,
 ]
 main = Commands(

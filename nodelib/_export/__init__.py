@@ -1,1 +1,5 @@
-"""An approximation as C or Fortran source that needs no nodelib."""
+"""Source code for an approximation, in C or Fortran, that needs nothing of nodelib."""
+
+from ._export import export
+
+__all__ = ["export"]

@@ -1,0 +1,29 @@
+"""The command that turns a saved approximation into source code."""
+
+import click
+
+from .._approximations import load
+from ._outputs import check_output
+
+
+@click.command()
+@click.argument("file")
+@click.option(
+    "-o", "--output", required=True, metavar="PATH", help="NAME.h for C and C++, or NAME.f90."
+)
+@click.option("--name", help="The function's name.  [default: that of the output]")
+@click.option("--rtol", type=float, help="A looser tolerance, for a smaller table.")
+@click.option(
+    "--force",
+    is_flag=True,
+    help="Export even what did not converge, and replace a file that is not an export.",
+)
+def export(file: str, output: str, name: str | None, rtol: float | None, force: bool) -> None:
+    """Write a saved approximation as C or Fortran that needs nothing of nodelib."""
+    from .. import _export
+
+    check_output(output, file)
+    _export.export(load(file), output, name=name, force=force, rtol=rtol)
+
+
+COMMANDS = [export]

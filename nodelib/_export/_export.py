@@ -1,0 +1,51 @@
+"""Choosing the language and the name, and writing the file."""
+
+import os
+import re
+from typing import Any
+
+from .._approximations import Approximation
+from .._base import InputError, PathLike, file_name, write_atomically
+from . import _c, _fortran
+from ._contents import contents
+from ._names import checked_name
+
+_LANGUAGES = {".h": _c, ".hpp": _c, ".f90": _fortran}
+_FIRST_LINE = re.compile(rb"(/\*|!) \w+: exported by nodelib ")
+
+
+def _is_foreign(path: str) -> bool:
+    """Say whether it is a file with some content that did not come from `export`."""
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            head = file.read(1024)
+    except OSError:
+        return True
+    return bool(head) and not _FIRST_LINE.match(head)
+
+
+def export(
+    f: Approximation, path: PathLike, *, name: Any, force: bool, rtol: float | None = None
+) -> None:
+    """Write the source of f, compiled to `rtol`."""
+    target = file_name("path", path)
+    stem, suffix = os.path.splitext(os.path.basename(target))
+    language: Any = _LANGUAGES.get(suffix.lower())
+    if language is None:
+        raise InputError(f"{target} must end in .h for C and C++, or in .f90 for Fortran")
+    name = checked_name(stem if name is None else name, language is _fortran)
+    if not force and _is_foreign(target):
+        raise InputError(
+            f"{target} exists, and nodelib did not export it; choose another name, or pass "
+            "force=True to overwrite it"
+        )
+    if f.converged or force:
+        f = f.compile(rtol)
+    if not (f.converged or force):
+        raise InputError(
+            f"the approximation did not converge, and its error is about {f.error_estimate:.1e}; "
+            "approximate with a larger tolerance, or pass force=True to export it as it is"
+        )
+    write_atomically(target, language.source(name, contents(f._model)).encode("ascii"))

@@ -1,0 +1,236 @@
+"""Exported sources are compiled, run, and compared with mpmath."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from compiled_cases import CASES, assert_true, columns, compiled, fitted, truth
+from truth import DATA
+
+import nodelib
+
+WARNINGS = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+STRICT = [*WARNINGS, "-Wconversion", "-Wshadow", "-Wdouble-promotion"]
+NATIVE = ["-O3", "-march=native"]
+BUILDS = {
+    "gcc": ["gcc", "-std=c99", "-O0", "-fsanitize=undefined", "-fno-sanitize-recover", *STRICT],
+    "gcc-native": ["gcc", "-std=gnu11", *NATIVE, *STRICT],
+    "g++": ["g++", "-x", "c++", "-std=c++11", "-O1", *STRICT],
+    "clang-native": ["clang", "-std=c99", *NATIVE, *STRICT],
+    "clang++": ["clang", "-x", "c++", "-std=c++20", "-O0", *STRICT],
+    "gfortran": ["gfortran", "-std=f2008", "-O0", "-fcheck=all", *WARNINGS],
+    "gfortran-native": ["gfortran", "-std=f2008", *NATIVE, *WARNINGS],
+    "gfortran-fast": ["gfortran", "-Ofast"],
+}
+ODD = [np.nan, -np.nan, np.inf, -np.inf, 0.0, -0.0, 1e308, -1e308]
+
+# Each program takes the number of a case and a count. It reads t.bin, and writes out.bin.
+C_MAIN = """
+#include <stdio.h>
+#include <stdlib.h>
+static double t[5000], out[60000];
+int main(int argc, char **argv)
+{
+    FILE *source = fopen("t.bin", "rb"), *target = fopen("out.bin", "wb");
+    size_t count = fread(t, sizeof *t, 5000, source), width = 0;
+    int wrong = 1;
+    switch (atoi(argv[argc - 2])) { %s }
+    fwrite(out, sizeof *out, count * width, target);
+    return fclose(target) || wrong;
+}
+"""
+FORTRAN_MAIN = """
+program main
+  use, intrinsic :: iso_fortran_env, only: real64
+  %s
+  implicit none
+  real(real64) :: t(5000), real_values(2, 3)
+  complex(real64) :: complex_values(2)
+  character(9) :: word
+  integer :: i, n
+  call get_command_argument(2, word)
+  read (word, *) n
+  call get_command_argument(1, word)
+  open (10, file="t.bin", access="stream")
+  open (11, file="out.bin", access="stream", status="replace")
+  read (10) t(:n)
+  %s
+end program
+"""
+FORTRAN_CALLS = {
+    "matrix": "call matrix(t(i), real_values); write (11) transpose(real_values)",
+    "complex_row": "call complex_row(t(i), complex_values); write (11) complex_values",
+}
+
+
+def c_program():
+    cases = []
+    for i, name in enumerate(CASES):
+        simple = isinstance(fitted(name)(truth(name)[0][0]), float)
+        first = f"out[0] = {name}(t[0])" if simple else f"{name}(t[0], out)"
+        rest = f"{name}_array(count - 1, t + 1, out + width)"
+        cases += [
+            f"case {i}: width = {name}_width; {first}; {rest}; wrong = {name}_check(); break;"
+        ]
+    includes = "".join(f'#include "{name}.h"\n' for name in [*CASES, *CASES])
+    return includes + C_MAIN % "\n".join(cases)
+
+
+def fortran_program():
+    cases = []
+    for i, name in enumerate(CASES):
+        call = FORTRAN_CALLS.get(name)
+        action = f"do i = 1, n; {call}; end do" if call else f"write (11) {name}(t(:n))"
+        cases += [f"if (word == '{i}') then\n{action}\nif ({name}_check() /= 0) error stop\nend if"]
+    return FORTRAN_MAIN % ("\n".join(f"use {name}_module" for name in CASES), "\n".join(cases))
+
+
+def build(folder, *command):
+    if sys.platform != "linux" or not shutil.which(command[0]):
+        pytest.skip(f"it needs {command[0]} on Linux")
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+def run(folder, case, t):
+    np.array(t, float).tofile(folder / "t.bin")
+    subprocess.run([folder / "a.out", str(case), str(len(t))], cwd=folder, check=True)
+    return np.fromfile(folder / "out.bin").reshape(len(t), -1)
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sources")
+    for name in CASES:
+        compiled(name).export(folder / f"{name}.h")
+        compiled(name).export(folder / f"{name}.f90")
+    (folder / "main.c").write_text(c_program())
+    (folder / "main.f90").write_text(fortran_program())
+    return folder
+
+
+@pytest.mark.parametrize("label", BUILDS)
+def test_all_cases_in_one_program_build_cleanly_and_are_right(label, sources):
+    files = [f"{name}.f90" for name in [*CASES, "main"]] if "fortran" in label else ["main.c"]
+    done = build(sources, *BUILDS[label], *files, "-lm")
+    assert (done.returncode, done.stderr) == (0, "")
+    for i, name in enumerate(CASES):
+        f, t = compiled(name), truth(name)[0]
+        odd = [*ODD, *f.domain, *np.nextafter(f.domain, [-np.inf, np.inf])]
+        found = run(sources, i, [*t, *odd])
+        assert_true(name, found[: len(t)])
+        wanted = columns(f(odd, outside="nan"))
+        np.testing.assert_allclose(found[len(t) :], wanted, rtol=1e-12, atol=1e-15, err_msg=name)
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize("flag", ["-ffast-math", "-Ofast", "-ffinite-math-only"])
+def test_fast_math_is_refused(compiler, flag, sources):
+    done = build(sources, compiler, flag, "-fsyntax-only", "smooth.h")
+    assert done.returncode
+    assert "without -ffast-math" in done.stderr
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "gfortran"])
+def test_the_check_values_find_a_wrong_build(compiler, sources, tmp_path):
+    suffix, main = {
+        "gcc": ("h", '#include "f.h"\nint main(void) { return log_tails_check(); }'),
+        "gfortran": ("f90", "use log_tails_module\nif (log_tails_check() /= 0) stop 1\nend"),
+    }[compiler]
+    text = (sources / f"log_tails.{suffix}").read_text()
+    files = ["main.c"] if compiler == "gcc" else ["f.f90", "main.f90"]
+    (tmp_path / files[-1]).write_text(main + "\n")
+    for third, fails in ("/ 3", False), ("/ 3.000001", True):
+        (tmp_path / f"f.{suffix}").write_text(text.replace("/ 3", third))
+        assert not build(tmp_path, compiler, *files, "-lm").returncode
+        assert bool(subprocess.run([tmp_path / "a.out"], capture_output=True).returncode) == fails
+
+
+@pytest.mark.parametrize("name", ["f", "t", "x", "c", "z", "out", "count", "zone", "cell", "wrong"])
+def test_a_name_that_is_accepted_compiles_though_the_code_uses_it_too(name, tmp_path):
+    for file, command in (f"{name}.h", ["g++"]), (f"{name}.f90", ["gfortran", "-std=f2008"]):
+        if file in ("t.f90", "count.f90"):
+            continue
+        compiled("matrix" if name == "out" else "blow_up").export(tmp_path / file)
+        done = build(tmp_path, *command, "-Wall", "-Werror", "-fsyntax-only", file)
+        assert not done.returncode, done.stderr
+
+
+def test_numbers_are_exact_and_the_top_says_what_it_is(sources):
+    f, text = compiled("underflow"), (sources / "underflow.h").read_text()
+    cells = re.search(r"underflow_cells\[.*?= \{(.*?)\};", text, re.S)[1].replace("(double)", "")
+    numbers = [float(word) for word in re.findall(r"[^\s{},]+", cells)]
+    np.testing.assert_array_equal(numbers, f._model.compiled.table.cells.ravel())
+    for top in text[:900], (sources / "underflow.f90").read_text()[:900]:
+        for fact in "[-inf, inf]", "1e-12 S", f"{f.error_estimate:.1e}", nodelib.__version__:
+            assert fact in top
+
+
+def test_every_run_writes_the_same(cli, tmp_path):
+    source = DATA / "approximation-v1.h5"
+    nodelib.load(source).export("one.h", name="g")
+    command = [sys.executable, "-m", "nodelib", "export", source, "-o", "two.h", "--name", "g"]
+    subprocess.run(command, check=True)
+    assert (tmp_path / "one.h").read_bytes() == (tmp_path / "two.h").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("file", "cause", "hint"),
+    [
+        ("my-table.h", "must be a letter", "my_table"),
+        ("2d.f90", "must be a letter", "fast_2d"),
+        ("é.h", "must be a letter", "fast_g"),
+        ("a" * 41 + ".f90", "longer than 40", "a" * 40),
+        ("double.h", "keyword", "fast_double"),
+        ("class.h", "keyword", "fast_class"),
+        ("Module.f90", "keyword", "fast_Module"),
+        *((f"{name}.h", "libm", f"fast_{name}") for name in ("gamma", "j0", "erff", "lgamma_r")),
+        ("index.h", "C library", "fast_index"),
+        ("BESSEL_J0.f90", "taken in Fortran", "fast_BESSEL_J0"),
+        ("t.f90", "taken in Fortran", "fast_t"),
+    ],
+)
+def test_a_name_that_would_not_compile_is_refused_with_a_hint(file, cause, hint, tmp_path):
+    with pytest.raises(nodelib.InputError, match=f"{cause}.*such as name='{hint}'"):
+        compiled("smooth").export(tmp_path / file)
+    assert not list(tmp_path.iterdir())
+
+
+def test_other_bad_arguments_are_refused(tmp_path):
+    f = compiled("smooth")
+    for path, name in ("f.c", None), ("f", None), ("f.h", 3), ("f.h", "a */ b"), ("f.h", "a\n"):
+        with pytest.raises(nodelib.InputError):
+            f.export(tmp_path / path, name=name)
+    with pytest.raises(nodelib.FileError):
+        f.export(tmp_path / "missing" / "f.h")
+    assert not list(tmp_path.iterdir())
+
+
+def test_only_an_export_is_replaced_without_force(cli, tmp_path):
+    fitted("smooth").save("f.h5")
+    for name in "mine.h", "mine.f90":
+        (tmp_path / name).write_text("my own work")
+        with pytest.raises(nodelib.InputError, match="force=True"):
+            compiled("smooth").export(name)
+        assert "--force" in cli(f"export f.h5 -o {name}", status=1)
+        assert (tmp_path / name).read_text() == "my own work"
+        cli(f"export f.h5 -o {name} --force")
+        size = (tmp_path / name).stat().st_size
+        cli(f"export f.h5 -o {name} --rtol 1e-5")
+        assert 1000 < (tmp_path / name).stat().st_size < size
+    assert "such as --name fast_cos" in cli("export f.h5 -o cos.h", status=1)
+    shutil.copy("f.h5", "f.h")
+    assert "also an input" in cli("export f.h -o f.h --force", status=1)
+
+
+def test_what_did_not_converge_needs_force_and_says_so(cli, tmp_path):
+    with pytest.warns(nodelib.AccuracyWarning):
+        f = nodelib.approximate(lambda t: np.float32(np.exp(t)), (0, 1))
+    with pytest.raises(nodelib.InputError, match=r"did not converge.*force=True"):
+        f.export("f.h")
+    f.save("f.h5")
+    assert "--force" in cli("export f.h5 -o f.h", status=1)
+    cli("export f.h5 -o f.h --force")
+    assert "NOT KEPT" in (tmp_path / "f.h").read_text()
