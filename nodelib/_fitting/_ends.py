@@ -15,7 +15,7 @@ from ._failures import border, refuse
 from ._forms import with_dead
 from ._goal import EPSILON
 from ._job import Job, Unbounded
-from ._ladders import climb, find_law, hinted_power, ray_of, rungs, unseen
+from ._ladders import climb, find_law, hinted_power, ray_of, remote_ray, rungs, unseen
 from ._laws import Law, power_law
 from ._rays import OUTWARD, Ray, Walk, walk_along
 from ._samples import Task
@@ -48,6 +48,8 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     ray = ray_of(job, span, side)
     if cancelling := (yield from cancelling_end(job, ray)):
         return cancelling, []
+    if found := (yield from _remote_end(job, span, ray)):
+        return found
     law = yield from find_law(job, ray)
     walk = walk_along(job.samples, ray, job.goal)
     if not len(walk):
@@ -71,6 +73,23 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     if end.kind == "singular" and law.vanishes:
         end = yield from _as_power(job, ray, end)
     return end, []
+
+
+def _remote_end(job: Job, span: Span, own: Ray) -> Task[tuple[End, Outcome] | None]:
+    """Examine a finite end as an infinite one, if g overflows or underflows long before it."""
+    ray = remote_ray(span, own, walk_along(job.samples, own, job.goal).lost)
+    if not ray:
+        return None
+    law = yield from find_law(job, ray)
+    walk = walk_along(job.samples, ray, job.goal)
+    if law and law.constant:
+        end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
+        if end.kind == "flat":
+            job.notes.limits[ray.end, ray.side] = np.where(np.isnan(walk.dead), law.limit, walk.dead)
+            return end, []
+    if law or not len(walk) or walk.lost is None:
+        return None
+    return (yield from _lost_end(job, ray, walk))
 
 
 def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
@@ -186,8 +205,10 @@ def _straight_end(
     job: Job, ray: Ray, walk: Walk, slope: FloatArray, offset: FloatArray
 ) -> tuple[End, Outcome]:
     good, distance = float(walk.t[-1]), float(walk.distance[-1])
-    job.notes.limits[ray.end, ray.side] = np.copysign(math.inf, slope)
-    far = far_end(ray, distance, np.ones(len(slope)), walk.values[-1], job.goal)
+    far = cut_at(ray.end)
+    if not ray.remote:
+        job.notes.limits[ray.end, ray.side] = np.copysign(math.inf, slope)
+        far = far_end(ray, distance, np.ones(len(slope)), walk.values[-1], job.goal)
     span = Span(*(cut_at(good), far)[:: 1 if ray.side else -1])
     exact = Fitted(*span.reach, constant(slope), walk.t[-1:], np.zeros(1), np.ones(1))
     line = StandIn(span, lambda t: slope * np.abs(t - ray.origin)[:, None] + offset, exact)

@@ -21,6 +21,8 @@ _FAR_RUNGS = ((16.0,), (36.0, 70.0), (120.0, 250.0), (500.0,))
 _LAST_NORMAL = 1e-300  # subnormal distances are left until nothing else shows a law
 _FINEST = 2.0**-24  # of a point's size: the least unit of a ray, so that floats can resolve it
 _BORDER = 0.3  # in v, and in log|g|: how closely the place where g is lost gets located
+_SHALLOW = 2.0  # in v: a loss before this depth has nothing to do with the end
+_WIDTHS = 100.0  # about how far from its body an exponential is lost
 _MOST_PROBES = 60
 
 
@@ -35,6 +37,18 @@ def ray_of(job: Job, span: Span, side: int) -> Ray:
     origin = other.at if math.isfinite(other.at) else body.center
     unit = max(body.width, abs(origin - body.center), abs(origin) * _FINEST)
     return Ray(end=end, side=side, origin=origin, unit=unit, start=math.nextafter(origin, end))
+
+
+def remote_ray(span: Span, ray: Ray, lost: float | None) -> Ray | None:
+    """Return a ray from the body outward, if g is lost long before the finite end of this one."""
+    if ray.infinite or lost is None or ray.depth_of(abs(lost - ray.end)) > _SHALLOW:
+        return None
+    other = span.ends[1 - ray.side].at
+    origin = 0.0 if min(other, lost) < 0 < max(other, lost) else other
+    if math.isinf(origin):
+        return None
+    unit, start = abs(lost - origin) / _WIDTHS, math.nextafter(origin, ray.end)
+    return Ray(end=ray.end, side=ray.side, origin=origin, unit=unit, start=start, remote=True)
 
 
 def rungs(ray: Ray) -> list[list[float]]:

@@ -13,7 +13,7 @@ from ._noise import probe
 from ._rays import OUTWARD
 from ._samples import Task
 from ._series_fit import Attempt
-from ._settings import Setting
+from ._settings import Setting, is_wide
 from ._spans import Outcome, Span
 from ._trouble import close_in, find_trouble
 
@@ -133,7 +133,7 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         return _accept(job, span, attempt, worst)
     if level > _FAINT or span.smooth or job.free:
         return None
-    return (yield from _by_faults(job, span, attempt, _DEPTH if plain else _DEPTH**3))
+    return (yield from _by_faults(job, setting, attempt, _DEPTH if plain else _DEPTH**3))
 
 
 def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bool]:
@@ -155,15 +155,19 @@ def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bo
     return True
 
 
-def _by_faults(job: Job, span: Span, attempt: Attempt, depth: float) -> Task[Outcome | None]:
+def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Task[Outcome | None]:
     """Look for faint singular points. An adaptive solver's error has one wherever its steps change."""
     faults, level = job.notes.faint, attempt.trial.error * job.goal.tolerance
-    patience, seen = max(3, job.request.max_calls // _CALLS_A_BREAK), []
+    span, patience = setting.span, max(3, job.request.max_calls // _CALLS_A_BREAK)
+    seen: list[float] = []
     for _ in range(_MANY):
         trouble = find_trouble(attempt, seen)
         at_end = trouble.at_end is not None and span.ends[trouble.at_end].ray
         if math.isinf(trouble.high - trouble.low) or (at_end and trouble.local and not seen):
             return None
+        if setting.focus and not setting.focus.regular and is_wide(setting.focus, trouble.low, trouble.high):
+            seen.append(trouble.low / 2 + trouble.high / 2)  # a zoom would find the singular end
+            continue
         found = yield from close_in(job, span, attempt, trouble, depth)
         if found.kind != "singular":
             return None if trouble.local or seen else [replace(span, smooth=True)]

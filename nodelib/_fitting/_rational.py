@@ -13,6 +13,9 @@ from .._base import Array, FloatArray
 
 _MOST_SUPPORT = 34  # the time goes like its cube
 _BESIDE = np.array([-1.9, -0.6, 0.3, 1.2])  # where a pole is tested, in units of its height
+# Poles that crowd towards an end mimic a branch point, which may be at the end itself: the height of
+# the nearest, and of the others. Fewer poles there are tested at these parts of the nearest height.
+_CLUSTER, _WITHIN = (0.02, 0.3), np.array([0.1, 0.01])
 _SPARE = 5  # samples beyond the unknowns, short of which anything can be fitted
 
 
@@ -73,7 +76,7 @@ def fit_rational(
 
 
 def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
-    """Return where a rational function is least sure between samples x; None if it has a real pole.
+    """Return where a rational function is least sure between samples x; None if it cannot serve.
 
     That is beside each pole that is near the line, and in some of the widest gaps.
     """
@@ -82,6 +85,14 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     height = np.abs(poles - foot)
     if np.any(height < 1e-7):
         return None
+    off_an_end = [np.sort(height[foot == end]) for end in (-1, 1)]
+    if any(np.sum(heights < _CLUSTER[1]) > 2 and heights[0] < _CLUSTER[0] for heights in off_an_end):
+        return None
+    inner = [
+        end * (1 - heights[0] * _WITHIN)
+        for end, heights in zip((-1, 1), off_an_end, strict=True)
+        if np.any(heights < _CLUSTER[1])
+    ]
     x = np.sort(x)
     after = np.clip(np.searchsorted(x, foot), 1, len(x) - 1)
     near = (height < 2 * (x[after] - x[after - 1])) & (poles.imag > -1e-7)
@@ -92,5 +103,5 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
         for part in np.array_split(np.arange(len(gaps)), max(6, len(x) // 6))
         if len(part)
     ]
-    wishes = np.append(beside, 0.47 * x[widest] + 0.53 * x[np.add(widest, 1)])
+    wishes = np.concatenate([beside, *inner, 0.47 * x[widest] + 0.53 * x[np.add(widest, 1)]])
     return np.asarray(wishes[np.abs(wishes) < 1])

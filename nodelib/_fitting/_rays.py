@@ -31,10 +31,11 @@ class Ray:
     unit: float
     start: float  # the t from which it sets out
     exact: bool = False  # whether g takes its distance from this end, and so needs no float
+    remote: bool = False  # whether g is lost so long before a finite end that it counts as infinite
 
     @property
     def infinite(self) -> bool:
-        return math.isinf(self.end)
+        return self.remote or math.isinf(self.end)
 
     @property
     def sign(self) -> float:
@@ -49,7 +50,7 @@ class Ray:
     def last(self) -> float:
         """The greatest depth at which g can be sampled."""
         nearest = TINIEST if self.exact else abs(self.last_float - self.origin)
-        return self.depth_of(nearest)
+        return self.depth_of(LARGEST if self.remote else nearest)
 
     def depth(self, distance: FloatArray) -> FloatArray:
         return self.sign * log_ratio(np.minimum(distance, LARGEST), self.unit)

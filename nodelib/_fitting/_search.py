@@ -26,6 +26,7 @@ _Result = TypeVar("_Result")
 
 _WAIT = 0.4  # in rank: spans this near to the lowest are worked on with it
 _ABOVE_NOISE = 3.0  # how far above a level of noise the goal is set
+_FINEST = 1e-14  # no goal for a stand-in is set lower
 _LOOSEST = 0.3  # no goal is set higher
 _FREE_CALLS = 20  # of a formula that stands in for g, for each sample of g behind it
 
@@ -107,14 +108,15 @@ def _resolved(job: Job, outcome: Outcome) -> Iterator[Span | Fitted | Tail]:
             yield item
             continue
         pieces = _fit_stand_in(job, item)
-        failed = any(piece.cause for piece in pieces)
+        failed = any(piece.cause or piece.errors.max(initial=0) > job.goal.tolerance for piece in pieces)
         yield from [item.otherwise] if failed and item.otherwise else pieces
 
 
 def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
     """Return pieces for a formula that costs nothing. They inherit its errors."""
     tested, samples = stand_in.tested, Samples(*job.request.ends)
-    goal = replace(job.goal, rtol=max(job.goal.rtol / 2, 1e-14))
+    left = job.goal.rtol - float(tested.errors.max())
+    goal = replace(job.goal, rtol=max(min(left, job.goal.rtol / 2), job.goal.rtol / 30, _FINEST))
     own = replace(job, samples=samples, goal=goal, free=True, notes=Notes())
 
     def call(points: Points) -> Array:

@@ -95,6 +95,12 @@ def _disagree(span: Span) -> bool:
     origins = [_origin(span, end) for end in span.ends]
     foci = [_wide_focus(span, end) for end in span.ends]
     powered = [end for end in span.ends if end.power is not None]
+    # A power would go on past the reach of the other end.
+    if len(powered) == 1 and any(math.isinf(end.at) and end is not powered[0] for end in span.ends):
+        return True
+    left, right = foci
+    if left and right and left.regular and right.regular and not powered:
+        return abs(left.origin - right.origin) > max(left.unit, right.unit)
     if None in origins or (
         foci[0]
         and foci[0] == foci[1]

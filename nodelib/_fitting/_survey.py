@@ -155,6 +155,8 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
     knee = min(int(unlike[-1]) + 1, len(walk) - 1)
     near = np.abs(walk.values[np.abs(walk.v - walk.v[knee]) < 1]).max(axis=1)
     size = float(np.median(near[near > 0])) if near.any() else typical
+    if not law and walk.lost is not None and size > _VAST * max(typical, 1):
+        return 1.0
     # If g has died out long before the body that we took for it, the knee is all there is.
     return min(size, typical) if typical > size * 1e-6 else size * 1e-2
 

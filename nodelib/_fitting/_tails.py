@@ -104,7 +104,7 @@ def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curv
     guess, rival = (_smooth_guess(tail, neighbour, depth, degree) for degree in _GUESS_DEGREES)
     # Among the last floats before an end, the promise itself allows for the rounding of t.
     w = np.array([max(tail.ray.last - depth - _ROUGH_DEPTHS, 0)])
-    return guess, 0.0 if little_left else float(np.abs(guess(w) - rival(w))[0] * w.any() / 4)
+    return guess, 0.0 if little_left else min(float(np.abs(guess(w) - rival(w))[0] * w.any() / 4), 1.0)
 
 
 def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:
@@ -155,5 +155,7 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
         return [rest]
     piece = _as_series(curve, tail, walk, reach, endless=not past.size)
     if reach == ray.last_float:
+        if ray.remote:  # the end has no limit, but the value that the piece gives
+            del job.notes.limits[ray.end, ray.side]
         return [fitted(tail.frontier, ray.end, piece, error)]
     return [fitted(tail.frontier, reach, piece, error), rest]
