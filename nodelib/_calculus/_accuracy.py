@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from .._approximations import Model, magnitudes
+from .._approximations import RELATIVE_FLOOR, Model, magnitudes
 from .._base import FloatArray
 
 EPSILON = 2.0**-52
-RELATIVE_FLOOR = 1e-290  # the least scale of a relative promise, as in `Model.scale`
 _UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places
 
 

@@ -1,6 +1,6 @@
 """From a function g to its approximation."""
 
-from ._approximate import approximate, fit_formula
+from ._approximate import approximate
 from ._placement import InU, Placement, fit
 from ._plan import Plan, plan
 from ._rays import OUTWARD
@@ -15,7 +15,6 @@ __all__ = [
     "Request",
     "approximate",
     "fit",
-    "fit_formula",
     "make_request",
     "plan",
 ]

@@ -100,19 +100,3 @@ def approximate(
     if message := complaint(result, model, errors, limited):
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return Approximation(model)
-
-
-def fit_formula(
-    formula: Callable[[FloatArray], Array],
-    domain: tuple[float, float],
-    *,
-    points: Any = None,
-    relative: bool,
-    rtol: float,
-    max_calls: int = 100_000,
-) -> Model:
-    """Return the model of a function of arrays that is cheap to call, without any warning."""
-    request = make_request(domain, None, "algebraic", None, None, rtol, False, None, None)
-    request = for_search(request, relative, points, max_calls)
-    with Caller(formula, domain, vectorized=True) as caller, np.errstate(all="ignore"):
-        return judge(Search(request, caller, Menus(), free=True).run(rtol), caller.calls)[0]

@@ -96,7 +96,7 @@ def _inward(v: FloatArray, start: int) -> int:
     return int(np.searchsorted(v, v[start] - min(0.97 * _STEP, v[start] / 4), "right")) - 1
 
 
-def _settled(v: FloatArray, values: FloatArray, slack: float, logs: bool) -> Limit | None:
+def _settled(v: FloatArray, values: FloatArray, slack: float) -> Limit | None:
     """Return the end if the outermost samples are constant, or linear in log(s)."""
     second = _inward(v, -1)
     if second < 0 or v[second] < 1.5:
@@ -106,7 +106,7 @@ def _settled(v: FloatArray, values: FloatArray, slack: float, logs: bool) -> Lim
     if not moving.any():
         return Limit(values[-1], np.zeros(len(moving)), settled_from=v[second])
     third = _inward(v, second)
-    if third < 0 or v[third] < 10 or not logs:
+    if third < 0 or v[third] < 10:
         return None
     log_s = -softplus(v)
     slope = (values[-1] - values[second]) / (log_s[-1] - log_s[second])
@@ -170,7 +170,7 @@ def read_limit(view: View, chart: Chart, side: int, distances: bool, rtol: float
         return Limit(nothing, nothing, math.inf)
     slack = max(rtol / 30, 2 * EPSILON) * size
     exponential = chart.is_exponential(side)
-    end = _settled(v, values, slack, logs=not exponential)
+    end = _settled(v, values, slack)
     growth = 0.0 if end else _power_growth(v, values)
     if not end and not growth and not exponential:
         rungs = ladder(chart, side, distances)[::-1] * OUTWARD[side]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._approximations import MAX_COMPONENTS, Model, View, single_rule
 from .._base import Array, FloatArray, InputError
-from .._evaluation import Chart, Domain, Frame, Points, RulePiece, Trend, as_columns, envelope
+from .._evaluation import FAR, Chart, Domain, Frame, Points, RulePiece, Trend, as_columns, envelope, softplus
 from .._store import Gaussian
 from ._floats import tidy
 from ._limits import Limit, read_limit
@@ -73,7 +73,7 @@ def _true_growth(request: Request, chart: Chart, points: Points, values: FloatAr
 
 
 def _with_tails(reading: _Reading, chart: Chart, points: Points) -> tuple[FloatArray, FloatArray]:
-    """Return u and the remainder, which is 0 where g failed after it had settled."""
+    """Return u and the remainder, with an end's law for g where it failed after it had settled."""
     u, view = chart.u(points), reading.view
     failed = np.flatnonzero(~np.isin(u, view.u))
     for i in failed[np.argsort(np.abs(u[failed]))].tolist():
@@ -88,9 +88,23 @@ def _with_tails(reading: _Reading, chart: Chart, points: Points) -> tuple[FloatA
                 f"g is not finite at t={float(points.t[i])!r}, inside the domain; that is allowed "
                 "only so far into a tail that g has reached its limit"
             )
-    remainder = view.values - reading.trend.blend(view.u)
+    trend, sides = reading.trend, (u[failed] > 0).astype(int)
+    laws = trend.limits[sides] - trend.logs[sides] * softplus(np.abs(u[failed]))[:, None]
     u, order = np.unique(np.append(view.u, u[failed]), return_index=True)
-    return u, np.vstack([remainder, np.zeros((len(failed), remainder.shape[1]))])[order]
+    return u, np.vstack([view.values, laws])[order] - trend.blend(u)
+
+
+def _is_straight(chart: Chart, reading: _Reading, side: int) -> bool:
+    """Say whether g grows like t in an exponential chart, whose u ends at `FAR`."""
+    return chart.is_exponential(side) and bool(reading.ends[side].log.any())
+
+
+def _doubt(chart: Chart, reading: _Reading, side: int) -> float:
+    """Return the error that may lie beyond the last sample on this side."""
+    end = reading.ends[side]
+    if reading.overstates(side) or _is_straight(chart, reading, side):
+        return math.inf
+    return 0.0 if reading.growth[side] and end.found else end.doubt
 
 
 def fit_plan(
@@ -108,14 +122,7 @@ def fit_plan(
     sizes = np.abs(remainder + trend.blend(u)).max(axis=1)
     scale = np.maximum(sizes, size / envelope(reading.growth, u)[:, 0])
     errors = np.where(scale > 0, fitted.errors(u, remainder) / scale, 0)
-    doubts = [
-        math.inf
-        if reading.overstates(side)
-        else 0.0
-        if reading.growth[side] and end.found
-        else end.doubt
-        for side, end in enumerate(reading.ends)
-    ]
+    doubts = [_doubt(chart, reading, side) for side in (0, 1)]
     error = max(float(errors.max()) * size, ROUNDING * size, *doubts)
     error = math.inf if math.isnan(error) else error
     model = single_rule(
@@ -140,6 +147,11 @@ def fit_plan(
 def _end_cause(request: Request, chart: Chart, reading: _Reading, doubted: list[bool]) -> str:
     exponents, blown = list(request.exponents), []
     for side, end in enumerate(reading.ends):
+        if _is_straight(chart, reading, side):
+            return (
+                f"On the {_SIDES[side]}, g grows like t, which this plan follows only as far as "
+                f"{FAR * chart.scale / 2:.0e}. approximate serves all of the domain."
+            )
         if reading.overstates(side) or (end.growth and end.slow):
             return (
                 f"On the {_SIDES[side]}, g does not grow like a power that is known. Give its exact "

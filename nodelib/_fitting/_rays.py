@@ -137,7 +137,8 @@ class Walk:
         goal = self.goal
         dying = goal.lost(samples.value(self.lost)[None])[0] & np.isnan(self.dead)
         sizes = np.broadcast_to(goal.sizes(self.values[-1:])[0], dying.shape)[dying]
-        return bool(dying.any() and np.all((sizes < 150 * goal.underflow) | (sizes > LARGEST / 2)))
+        tiny = (sizes < 150 * goal.underflow) & goal.relative
+        return bool(dying.any() and np.all(tiny | (sizes > LARGEST / 2)))
 
 
 def walk_along(samples: Samples, ray: Ray, goal: Goal) -> Walk:

@@ -165,7 +165,9 @@ def _typical(job: Job, spans: list[Span]) -> float:
     points = np.concatenate([body_points(job, span) for span in spans])
     near = points[np.abs(points - job.body.center) <= 5 * job.body.width]
     sizes = np.array([np.abs(job.samples.value(t)).max() for t in (near if len(near) else points)])
-    return float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 0.0
+    if np.isfinite(sizes).any():
+        return float(np.median(sizes[np.isfinite(sizes)]))
+    return float(np.abs(job.samples.inside(*job.request.ends)[1]).max(initial=0))
 
 
 def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:

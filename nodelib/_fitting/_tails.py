@@ -87,7 +87,8 @@ def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, degree: int) -> C
     length = lengths[np.argmax(np.abs(logs(-lengths) - logs(np.zeros(1))) < _GUESS_WINDOW)]
     for _ in range(4):
         w = length * (np.cos(np.linspace(0, np.pi, 6 * degree)) - 1) / 2
-        guess: Curve = Chebyshev.fit(w, wanted := logs(w), degree)
+        # With `full`, NumPy does not warn that few floats leave a lower degree.
+        guess: Curve = Chebyshev.fit(w, wanted := logs(w), degree, full=True)[0]
         if np.abs(guess(w) - wanted).max() < 8 * EPSILON * np.abs(wanted).max():
             break
         length /= 2
@@ -110,7 +111,8 @@ def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curv
 def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:
     """Return the curve from the frontier to `reach`. If `endless`, its slope goes on as a power."""
     ray, distance, (low, high) = tail.ray, float(walk.distance[-1]), sorted((tail.frontier, reach))
-    variable = variable_for(low, high, Focus(ray.origin, distance, "wide"), ray.origin)
+    focus = Focus(ray.origin, distance, "wide")
+    variable = variable_for(low, high, focus, ray.origin if endless else None)
     t = points_at(variable, np.cos(np.pi * (np.arange(2 * _TERMS) + 0.5) / (2 * _TERMS)), low, high)
     log_r = variable.log_distance(t)
     logs = curve(ray.sign * log_ratio(np.abs(t - ray.origin), distance)) - curve(np.zeros(1))
