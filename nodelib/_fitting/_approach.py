@@ -23,6 +23,7 @@ _TIGHT = 0.25  # in v: a tail whose end is known to this needs no more samples
 _WHOLE = 0.012  # a rate this near to a whole number is that of a smooth g
 _SCAN, _SCAN_GAP = 3.5, 1.1  # in v: how far past its end a short tail is searched, and how closely
 _RISE = 100.0  # a sample so far above the one before it, in a tail, is on the flank of something
+_BODY_DEPTH, _SECOND_LOOK = 6.0, 3.0  # in v: a rate from before the first is tried again further on
 _MOST_ROUNDS = 12
 
 
@@ -101,14 +102,31 @@ class Approach:
         return not self.rate < _FAST or bool(large and self.v[i + 1] - self.v[i] < 2 * _TIGHT)
 
     @property
+    def _is_dying_out(self) -> bool:
+        """Whether the rate is that of a body which fades before the end, and is still falling."""
+        inner, rate = self.pair[0], self.rate
+        before = spaced(self.v[: inner + 1], 0.3, 2)
+        rate_before = -np.diff(np.log(self.away[before])) / np.diff(self.v[before])
+        return bool(self.v[inner] < _BODY_DEPTH and rate > 1 and np.any(rate_before > 1.15 * rate))
+
+    @property
     def is_smooth(self) -> bool:
         """Whether g nears its law like a whole power of the distance, for all that is seen."""
         rate = self.rate
-        if math.isnan(rate):
+        if math.isnan(rate) or self._is_dying_out:
             return True
         # Near the knee, the next higher power still pulls the measured rate up.
         pull = 3 * math.exp(max(self.knee, 0) - self.v[self.pair[0]]) * (rate > 1)
         return rate > 0.5 and abs(rate - round(rate)) < _WHOLE + pull
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether a rate that is not whole was measured too far from the end, and can be nearer."""
+        if self.is_smooth or self.rate < 1:
+            return False
+        inner, outer = self.pair
+        visible = self.away[outer] * math.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
+        return bool(self.v[inner] < _BODY_DEPTH and visible)
 
 
 def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]:
@@ -125,6 +143,8 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
         wanted = floor / 8 if rate > 2 or infinite else small / 30
         known = slice(max(i - (attempt % 3 < 2), 0), i + 1)
         return [aim(v[known], -np.log(away[known]), -math.log(wanted), v[i + 1])]
+    if not infinite and not attempt and approach.is_doubtful:
+        return [v[approach.pair[1]] + _SECOND_LOOK]
     lone = len(approach.pair) < 2 and gap > _TIGHT and attempt < 3
     return [v[i] - 2] if lone else []
 

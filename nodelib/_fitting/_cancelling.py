@@ -23,15 +23,23 @@ _CLEAN = 1e-3  # of |g|: with more noise, a sample cannot show the power
 _FRACTIONS = 12  # a power is taken to be a multiple of one over this
 
 
+def _closes_in(values: FloatArray) -> bool:
+    """Say whether the steps fall quickly, without dropping to 0 at once as garbage may."""
+    steps = np.abs(np.diff(values, axis=0)).max(axis=1, initial=0)
+    return bool(len(steps) > 1 and steps[1] > 0 and steps[1:].max() < steps[0] / 100)
+
+
 def is_erratic(walk: Walk, ray: Ray, goal: Goal) -> bool:
     """Say whether the samples stray, or fail, after they had begun to settle."""
     deep = walk.only(walk.v > _DEEP)
     if not len(deep):
         return False
-    deep = deep if ray.infinite else walk.only(walk.v > _DEEP / 2)  # garbage may set in at once
-    sizes, gaps = np.abs(deep.values).max(axis=1), np.diff(deep.v)
     if walk.lost is not None and not walk.is_extreme(ray) and not walk.is_complete(ray):
         return True
+    if not goal.relative and _closes_in(deep.values):
+        return False
+    deep = deep if ray.infinite else walk.only(walk.v > _DEEP / 2)  # garbage may set in at once
+    sizes, gaps = np.abs(deep.values).max(axis=1), np.diff(deep.v)
     speeds = np.abs(np.diff(deep.values, axis=0)).max(axis=1, initial=0) / gaps
     speeds_up = np.any(speeds[1:] > speeds[:-1] + goal.slack * max(sizes[0], goal.size))
     # On the way to any law, the local power of the distance settles or falls.

@@ -35,6 +35,7 @@ from ._spans import (
 )
 
 _STEEP = 30.0  # a knee this many times nearer than the span is long asks for a map
+_VERY_STEEP = 70.0  # the same at a smooth end, where Chebyshev points crowd by themselves
 _TURNS = 3  # changes of direction in the first samples, from which g is steep everywhere
 _GAUSSIAN = 1.6  # the order from which a tail is too short for a map to pay
 _STRAIGHT = (0.6, 0.75, 0.9)  # of the last distance: where a straight line is tested
@@ -124,7 +125,7 @@ def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
 
 
 def _steep_focus(end: End, ray: Ray) -> Focus | None:
-    if not end.knee or end.knee > ray.unit / _STEEP:
+    if not end.knee or end.knee > ray.unit / _VERY_STEEP:
         return None
     # On a domain such as (1e-3, 1e6), it is the distance from 0 that counts.
     past_zero = ray.end * OUTWARD[ray.side] < 0

@@ -144,7 +144,8 @@ def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:
 def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
     """Close in on where g is lost. It may yet settle before."""
     goal, size = job.goal, math.log(job.goal.size or 1.0)
-    if ray.infinite and walk.lost is not None and len(walk) < 2:  # g lives on a smaller scale
+    short = not len(walk) or walk.v[-1] - walk.v[0] < 1
+    if ray.infinite and walk.lost is not None and short:  # g lives on a smaller scale
         walk = yield from climb(
             job, ray, ray.depth_of(abs(walk.lost - ray.origin)) - 2.0 ** np.arange(6)
         )

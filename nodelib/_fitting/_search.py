@@ -162,6 +162,7 @@ class Search:
                 return Result(*self._pass(max(rtol, noise), peaks), noise)
             except Noisy as found:
                 noise = min(_ABOVE_NOISE * max(found.level, noise, rtol), _LOOSEST)
+                self._fading = False
             except Cancels as found:
                 self._suspects |= {found.key}
             except CoarseTail:

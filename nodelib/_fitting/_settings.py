@@ -11,6 +11,7 @@ from ._floats import halfway
 from ._spans import End, Focus, Outcome, Span, cut_at
 
 _WIDE = 5.0  # the ratio of distances from a focus at which a map begins to pay
+_TWO_MAPS = 100.0  # the same, where each end would need its own
 _BEND = 3.0  # in log distance: a law's corrections die out over a few such units
 _BENT_FROM = 18.0  # the range of log distances from which the bend pays
 _FAR = 1e5  # units from a regular focus, beyond which a bent logarithm takes over
@@ -154,8 +155,19 @@ def _is_reciprocal(span: Span, end: End) -> bool:
     return bool(whole and end.law and not end.law.log.any() and end.settled < math.inf)
 
 
+def _needs_no_maps(span: Span) -> bool:
+    """Say whether both ends are steep, but too mildly to pay for two pieces."""
+    length = span.high.at - span.low.at
+    return all(
+        end.ray and end.focus and end.focus.regular and end.focus.unit > length / _TWO_MAPS
+        for end in span.ends
+    ) and math.isfinite(length)
+
+
 def setting_for(span: Span) -> Setting | Outcome:
     """Return the span's variable and power, or its parts if its ends need different ones."""
+    if _needs_no_maps(span):
+        span = replace(span, low=replace(span.low, focus=None), high=replace(span.high, focus=None))
     if _disagree(span):
         return list(span.split(cut_at(_meeting(span))))
     foci = filter(None, (_wide_focus(span, end) for end in span.ends))

@@ -13,6 +13,7 @@ from ._spans import Fitted
 
 ROUNDING = 32 * EPSILON  # of the scale: no estimate is lower
 _NOISE_OF_ROUNDING = 1e-13
+_ROOM = 3.0  # between the noise that was seen and a tolerance that it will keep to
 _MOST_STRETCHES = 3  # that a warning lists
 
 
@@ -100,7 +101,9 @@ def _listed(found: list[tuple[float, float]]) -> str:
 
 def rtol_for(error: float) -> float:
     """Return the round tolerance that a function with this much noise will meet."""
-    return float(f"1e{math.ceil(math.log10(max(2 * error, 1e-14)))}") if error < 0.05 else 0.5
+    least = max(_ROOM * error, 1e-14)
+    exponent = math.floor(math.log10(least))
+    return min(next(r for d in (1, 2, 5, 10) if (r := float(f"{d}e{exponent}")) >= least), 0.5)
 
 
 def complaint(result: Result, model: Model, errors: list[float], limited: bool) -> str | None:
