@@ -85,7 +85,6 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         if found := growing_noise(levels):
             # An oscillation that is a little too fast for the probe fades on a closer look.
             inner = min(levels)
-            faint = levels[inner] < _GARBAGE**3
-            if faint or (yield from measure(inner, _CLOSER)) > levels[inner] / _CLOSER**2:
+            if (yield from measure(inner, _CLOSER)) > levels[inner] / _CLOSER**2:
                 return found
     return None

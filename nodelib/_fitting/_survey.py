@@ -167,6 +167,10 @@ def _typical(job: Job, spans: list[Span]) -> float:
     sizes = np.array([np.abs(job.samples.value(t)).max() for t in (near if len(near) else points)])
     if np.isfinite(sizes).any():
         return float(np.median(sizes[np.isfinite(sizes)]))
+    return _largest(job)
+
+
+def _largest(job: Job) -> float:
     return float(np.abs(job.samples.inside(*job.request.ends)[1]).max(initial=0))
 
 
@@ -205,5 +209,6 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
         elif law or _grows(job, ray, typical):
             unbounded.append(_size_beside(job, ray, law, typical))
     size = max(peak, min(unbounded) if unbounded else max(bounded))
+    size = size or (0.0 if unbounded else _largest(job))
     fading = None if request.bounded else Body(job.body.center, _FADING_FROM * job.body.width)
     return replace(job, goal=replace(job.goal, size=size, fading=fading))

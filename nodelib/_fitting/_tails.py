@@ -118,7 +118,7 @@ def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool
     logs = curve(ray.sign * log_ratio(np.abs(t - ray.origin), distance)) - curve(np.zeros(1))
     power = float((logs[0] - logs[-1]) / (log_r[0] - log_r[-1])) if endless else 0.0
     x, rows = np.unique(variable.x(t), return_index=True)
-    q = chebyshev.chebfit(x, (logs - power * log_r)[rows], min(_TERMS, len(x) // 2 + 1) - 1)
+    q = chebyshev.chebfit(x, (logs - power * log_r if power else logs)[rows], min(_TERMS, len(x) // 2 + 1) - 1)
     q = chebyshev.chebtrim(q, 500 * EPSILON)[:, None]
     return Series(variable, p=walk.values[-1:], q=q, power=np.array([power]), floor=np.zeros(1))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._approximations import MAX_CELLS, Model, Promise
 from .._base import FloatArray
-from .._evaluation import Pieces
+from .._evaluation import Pieces, Series
 from ._goal import EPSILON
 from ._job import Job, Result
 from ._spans import Fitted
@@ -47,6 +47,9 @@ def _believed(job: Job, pieces: list[Fitted]) -> tuple[FloatArray, FloatArray]:
 
 def _error(piece: Fitted, promise: Promise) -> float:
     """Return a piece's largest error over the promise's scale, which may be above the goal's."""
+    series = piece.piece
+    if isinstance(series, Series) and any(np.isnan(a).any() for a in (series.p, series.q, series.power)):
+        return math.inf
     share = (
         1.0
         if promise.relative
