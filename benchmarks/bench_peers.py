@@ -2,8 +2,9 @@
 
 import ctypes
 import gc
+import math
 import time
-import tracemalloc
+import timeit
 import warnings
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,15 +15,18 @@ from peers import PEERS, Function, Peer, Setting
 from scipy import special
 from timing import race, short, table
 
+import nodelib
+
 TOLERANCE = 1e-12
-COUNTS = (1, 100, 10**4, 10**6)
+LONG = 10**5  # points in the array that the table is for
+COUNTS = (1, 10, 100, 1000, 10**4, LONG)
 FUNCTIONS = {
     "betainc(1/2, 3/2, t)": lambda t: special.betainc(0.5, 1.5, t),
     "ellipe(t)": special.ellipe,
     "jv(1/3, 10 t)": lambda t: special.jv(1 / 3, 10 * t),
 }
-DIRECT = "scipy.special"
-RANDOM = np.random.default_rng(0).random(10**6)
+DIRECT, EXP = "`scipy.special` itself", "`np.exp`, for scale"
+RANDOM = np.random.default_rng(0).random(LONG)
 NEAR_ENDS = np.concatenate([np.geomspace(1e-25, 1e-2, 500), 1 - np.geomspace(2.0**-53, 1e-2, 500)])
 
 
@@ -38,7 +42,9 @@ class Entry:
 
     def job(self, count: int) -> partial:
         t = self.peer.margin + (1 - 2 * self.peer.margin) * RANDOM[:count]
-        return partial(self.f, float(t[0]) if count == 1 else t)
+        if count == 1:
+            return partial(self.f, float(t[0]))
+        return partial(self.f, t, **({"out": np.empty(count)} if self.peer.takes_out else {}))
 
 
 def attempt(peer: Peer, setting: Setting, g: Function) -> Entry:
@@ -63,7 +69,7 @@ def best_entry(peer: Peer, g: Function) -> Entry:
             break
     if not good:
         return min(entries, key=lambda e: (max(e.interior, TOLERANCE), e.ends, e.calls))
-    times = race({i: entry.job(10**5) for i, entry in enumerate(good)}, rounds=9, budget=0.2)
+    times = race({i: entry.job(LONG) for i, entry in enumerate(good)}, rounds=9, budget=0.2)
     return good[min(times, key=times.get)]
 
 
@@ -82,69 +88,74 @@ def held_bytes() -> int | None:
     return counts[4] + counts[7]
 
 
-def set_up(entry: Entry, g: Function) -> tuple[str, str]:
+def set_up(entry: Entry, g: Function) -> tuple[float, float]:
     """Return the milliseconds to make a stand-in, and the kB that it holds."""
     before, kept, seconds = held_bytes(), [], []
     for _ in range(5):
         start = time.perf_counter()
         kept.append(entry.setting.make(g))
         seconds.append(time.perf_counter() - start)
-    memory = "?" if before is None else short(max(held_bytes() - before, 0) / 5e3)
-    return short(1e3 * min(seconds)), memory
+    return 1e3 * min(seconds), np.nan if before is None else max(held_bytes() - before, 0) / 5e3
 
 
-def peak_megabytes(entry: Entry) -> str:
-    """Return the peak of NumPy's memory for 1e4 points."""
-    job = entry.job(10**4)
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return short(peak / 1e6)
-
-
-def facts(entry: Entry, g: Function) -> list[object]:
-    if not entry.calls:
-        return ["–"] * 6
-    label = f"defaults: n = {entry.f.n}" if entry.peer is PEERS[0] else entry.setting.label
-    ends = f"{entry.ends:.0e}".replace("inf", "NaN") if entry.ends else "–"
-    return [label, entry.calls, f"{entry.interior:.0e}", ends, *set_up(entry, g)]
-
-
-def repeat(job: partial, times: int) -> None:
-    for _ in range(times):
-        job()
-
-
-def compare(name: str, g: Function) -> list[Entry]:
+def compare(g: Function) -> list[Entry]:
     entries = [best_entry(peer, g) for peer in PEERS]
-    entries.append(Entry(Peer(DIRECT, []), Setting("", lambda g: g), g, 0, 0, 0))
+    for name, f in (DIRECT, g), (EXP, np.exp):
+        peer = Peer(name, [], takes_out=isinstance(f, np.ufunc))
+        entries.append(Entry(peer, Setting("", lambda g: g), f, 0, 0, 0))
     for count in COUNTS:
-        jobs = {i: entry.job(count) for i, entry in enumerate(entries)}
-        for i, entry in enumerate(entries):
-            if "Barycentric" in entry.peer.name and count > 10**4:  # too large for one call
-                jobs[i] = partial(repeat, entry.job(10**4), count // 10**4)
-        for i, seconds in race(jobs, rounds=25, budget=1.5).items():
+        jobs = {i: e.job(count) for i, e in enumerate(entries) if e.peer.in_python or count == LONG}
+        for i, seconds in race(jobs, rounds=60, budget=0.5).items():
             entries[i].times[count] = 1e9 * seconds / count
-    table(
-        name,
-        [
-            "method",
-            "setting",
-            "calls",
-            "error inside",
-            "error at ends",
-            "set-up, ms",
-            "held, kB",
-            "MB for 1e4",
-        ]
-        + [f"ns a point: {c}" for c in ("1", "100", "1e4", "1e6")],
-        (
-            [e.peer.name, *facts(e, g), peak_megabytes(e), *(short(e.times[c]) for c in COUNTS)]
-            for e in entries
-        ),
-    )
     return entries
+
+
+def row(entries: list[Entry], compiled: list[Entry]) -> list[str]:
+    """Return one method's figures, from its entry for each function."""
+    peer, times = entries[0].peer, np.array([e.times[LONG] for e in entries])
+    ratio = np.median(times / [e.times[LONG] for e in compiled])
+    error, calls, cost, one = "–", "–", ["–", "–"], "–"
+    if entries[0].calls:
+        error = f"{max(max(e.interior, e.ends) for e in entries):.0e}".replace("inf", "NaN")
+        calls = f"{np.median([e.calls for e in entries]):,.0f}"
+    if entries[0].calls and peer.in_python:
+        cost = [*map(short, np.median([*map(set_up, entries, FUNCTIONS.values())], axis=0))]
+    if peer.in_python:
+        one = short(np.median([e.times[1] for e in entries]))
+    return [peer.name, *map(short, times), short(ratio), one, calls, *cost, error]
+
+
+def harder_cases() -> str:
+    """Return what a compiled approximation costs where it has more to do."""
+    u, out, line = RANDOM, np.empty(LONG), (-np.inf, np.inf)
+    base = nodelib.approximate(next(iter(FUNCTIONS.values())), (0, 1))
+    cases = {
+        "": (base, u),
+        "points from 1e-300 to 1, even in log t": (base, 10 ** (-300 * u)),
+        "the normal cdf with `relative=True`, from −37 to 8": (
+            nodelib.approximate(special.ndtr, line, relative=True),
+            45 * u - 37,
+        ),
+        "|sin t| in ten pieces": (
+            nodelib.approximate(lambda t: abs(np.sin(t)), (0, 10 * np.pi)),
+            10 * np.pi * u,
+        ),
+    }
+    times = race({k: partial(f.compile(), t, out=out) for k, (f, t) in cases.items()}, rounds=200)
+    base_time, functions = times.pop(""), {f for f, _ in cases.values()}
+    seconds = race({f: f.compile for f in functions}).values()
+    sizes = [f.compile()._model.compiled.table.nbytes / 1e3 for f in functions]
+    one = {f: timeit.Timer("f(0.3)", globals={"f": f}) for f in (base.compile(), math.exp)}
+    ours, theirs = race({f: partial(timer.timeit, 2000) for f, timer in one.items()}, 100).values()
+    return "\n".join(
+        [
+            "Against the first entry of the table, a compiled approximation takes:\n",
+            *(f"- {time / base_time:.1f} times as long for {name}" for name, time in times.items()),
+            f"\nThese compile in {short(1e3 * min(seconds))} to {short(1e3 * max(seconds))} ms, to "
+            f"tables of {short(min(sizes))} to {short(max(sizes))} kB. One Python float takes "
+            f"{ours / theirs:.1f} times a call of `math.exp`.",
+        ]
+    )
 
 
 def plot(results: dict[str, list[Entry]], path: str) -> None:
@@ -153,9 +164,13 @@ def plot(results: dict[str, list[Entry]], path: str) -> None:
         figure.subplots(1, 3, sharey=True), results.items(), strict=True
     ):
         for e in entries:
-            style = {"color": "k", "linewidth": 2.5} if e is entries[0] else {"linewidth": 1.2}
+            if not e.peer.in_python or e.peer.name == EXP:
+                continue
+            ours = {"color": "k" if e is entries[0] else "0.55", "linewidth": 2.5}
+            style = ours if e.peer.name.startswith("nodelib") else {"linewidth": 1.2}
             dashes = "-" if max(e.interior, e.ends) <= TOLERANCE and not e.peer.margin else "--"
-            ax.loglog(COUNTS, [e.times[c] for c in COUNTS], dashes, label=e.peer.name, **style)
+            label = e.peer.name.replace("`", "")
+            ax.loglog(COUNTS, [e.times[c] for c in COUNTS], dashes, label=label, **style)
         ax.set(title=name, xlabel="points in a call")
         ax.grid(alpha=0.3)
     figure.axes[0].set_ylabel("ns a point")
@@ -169,18 +184,14 @@ def plot(results: dict[str, list[Entry]], path: str) -> None:
 def main(picture: str) -> None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # peers warn of the settings that do not converge
-        results = {name: compare(name, g) for name, g in FUNCTIONS.items()}
-    rows = []
-    for i, entry in enumerate(next(iter(results.values()))):
-        # The last way spares AAA its matrix of 1e6 rows, which no cache holds.
-        ways = [
-            ("1e6 points", 10**6, 10**6),
-            ("one float", 1, 1),
-            ("1e6 points, 1e4 at a time", 10**4, 10**6),
-        ]
-        wanted = 3 if "AAA" in entry.peer.name else int(bool(entry.peer.margin) or not entry.calls)
-        for label, theirs, ours in ways[:wanted]:
-            ratios = (short(r[i].times[theirs] / r[0].times[ours]) for r in results.values())
-            rows.append([f"{entry.peer.name}, {label}", *ratios])
-    table("Peer's time over nodelib's", ["peer", *results], rows)
+        results = {name: compare(g) for name, g in FUNCTIONS.items()}
+        methods = [list(entries) for entries in zip(*results.values(), strict=True)]
+        rows = [row(entries, methods[0]) for entries in methods]
+    times = [f"ns a point: {name.split('(')[0]}" for name in FUNCTIONS]
+    others = ["over compiled", "ns for one float", "calls of g", "set-up, ms", "held, kB"]
+    table("Against peers", ["method", *times, *others, "worst error"], rows)
+    print(f"\n{harder_cases()}\n\nThe settings that were chosen:\n")
+    for entries in methods:
+        if entries[0].setting.label:
+            print(f"- {entries[0].peer.name}: {'; '.join(e.setting.label for e in entries)}")
     plot(results, picture)

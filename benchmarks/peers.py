@@ -1,16 +1,20 @@
 """The other ways to get a stand-in on (0, 1), each with settings to choose the best from."""
 
 import ctypes
+import subprocess
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import baobzi
 import chebpy
 import numpy as np
+import treeweave
 from chebpy.maps import MapParams
-from scipy.interpolate import AAA, BarycentricInterpolator
-from scipy.special import expit
+from scipy.interpolate import AAA, CubicSpline
+from scipy.special import expit, logit
 
 import nodelib
 
@@ -29,19 +33,68 @@ class Peer(NamedTuple):
     settings: list[Setting]
     margin: float = 0.0
     grows: bool = False
+    takes_out: bool = False
+    in_python: bool = True  # if not, only its time on a long array means anything
 
 
 def _aaa(count: int, rtol: float, g: Function) -> Function:
     # Samples that cluster at both ends as far as floats allow: without them AAA misses the ends.
     t = np.unique(expit(np.pi * np.sinh(np.linspace(-3.65, 3.15, count))))
     t = t[t < 1]
-    return AAA(t, g(t), rtol=rtol, max_terms=150, clean_up=False)
+    return partial(_in_parts, AAA(t, g(t), rtol=rtol, max_terms=150, clean_up=False))
 
 
-def _polynomial(n: int, g: Function) -> Function:
-    t, weights = np.sin(np.linspace(0, np.pi / 2, n)) ** 2, (-1.0) ** np.arange(n)
-    weights[[0, -1]] /= 2
-    return BarycentricInterpolator(t, np.nan_to_num(g(t)), wi=weights)
+def _in_parts(f: Function, t: Any) -> Any:
+    """Spare AAA a matrix with a row for every point, which no cache would hold."""
+    if np.size(t) <= 2048:
+        return f(t)
+    return np.concatenate([f(t[i : i + 2048]) for i in range(0, len(t), 2048)])
+
+
+def _spline(n: int, variable: str, g: Function) -> Function:
+    """Knots that are evenly spaced in log t, or in log(t/(1 - t)) to serve both ends."""
+    if variable == "log t":
+        t, to_grid = np.geomspace(1e-25, 1, n), np.log
+    else:
+        t = expit(np.linspace(np.log(1e-25), 36, n))
+        t, to_grid = np.unique(np.r_[t, 1 - 2.0**-53]), logit if variable == "logit t" else None
+    spline = CubicSpline(to_grid(t) if to_grid else t, g(t))
+    return (lambda t: spline(to_grid(t))) if to_grid else spline
+
+
+def _treeweave(margin: float) -> Peer:
+    def fit(kind: str, tol: float, depth: int, g: Function) -> Function:
+        options = {"tol_kind": kind, "min_uniform_depth": depth}
+        return treeweave.fit(lambda t: float(g(t[0])), margin, 1 - margin, tol, **options)
+
+    settings = [
+        Setting(f"{kind} {tol:g}, depth {depth}", partial(fit, kind, tol, depth))
+        for kind, tols in [("absolute_max", (1e-12, 5e-13)), ("absolute_tail", (1e-9, 1e-11))]
+        for tol in tols
+        for depth in (0, 6)
+    ]
+    return Peer(f"treeweave, {margin:g} from the ends", settings, margin, takes_out=True)
+
+
+def _exported(flags: str, g: Function) -> Function:
+    """The array form of an exported header, in a library of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        nodelib.approximate(g, (0, 1)).export(Path(folder, "f.h"))
+        code = (
+            '#include "f.h"\nvoid run(size_t n, const double *t, double *y) { f_array(n, t, y); }'
+        )
+        Path(folder, "f.c").write_text(code + "\n")
+        command = ["cc", *flags.split(), "-shared", "-fPIC", "f.c", "-o", "f.so", "-lm"]
+        subprocess.run(command, cwd=folder, check=True)
+        run = ctypes.CDLL(str(Path(folder, "f.so"))).run
+    run.argtypes, run.restype = [ctypes.c_size_t, ctypes.c_void_p, ctypes.c_void_p], None
+
+    def evaluate(t: Any, out: Any = None) -> Any:
+        out = np.empty_like(t) if out is None else out
+        run(len(t), t.ctypes.data, out.ctypes.data)
+        return out
+
+    return evaluate
 
 
 def _singfun(side: str, length: float, alpha: float, g: Function) -> Function:
@@ -49,7 +102,7 @@ def _singfun(side: str, length: float, alpha: float, g: Function) -> Function:
 
 
 class Baobzi:
-    """Baobzi's array call, and its C function for one float, which is faster than its wrapper."""
+    """Baobzi through its C functions, where those are faster than its wrapper."""
 
     def __init__(
         self, margin: float, order: int, uniform: float, split: int, tol: float, g: Function
@@ -65,12 +118,14 @@ class Baobzi:
             split,
         )
 
-    def __call__(self, t: Any) -> Any:
-        return (
-            baobzi.baobzi_eval(self.tree.ptr, ctypes.c_double(t))
-            if type(t) is float
-            else self.tree(t)
-        )
+    def __call__(self, t: Any, out: Any = None) -> Any:
+        if type(t) is float:
+            return baobzi.baobzi_eval(self.tree.ptr, ctypes.c_double(t))
+        if out is None:
+            return self.tree(t)
+        pointers = (array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in (t, out))
+        baobzi.baobzi_eval_multi(self.tree.ptr, *pointers, len(t))
+        return out
 
 
 def _baobzi(margin: float) -> Peer:
@@ -85,7 +140,7 @@ def _baobzi(margin: float) -> Peer:
         for tol in (1e-10, 1e-12)
         for uniform, split in shapes
     ]
-    return Peer(f"Baobzi, {margin:g} from the ends", settings, margin)
+    return Peer(f"Baobzi, {margin:g} from the ends", settings, margin, takes_out=True)
 
 
 def _sinc(step: float, left: int, right: int, g: Function) -> Function:
@@ -120,20 +175,41 @@ def _sinc_settings() -> Iterator[Setting]:
         yield Setting(f"h {step:.3f}", partial(_sinc, step, left, right))
 
 
+def _ours(g: Function) -> nodelib.Approximation:
+    return nodelib.approximate(g, (0, 1))
+
+
 PEERS = [
-    Peer("nodelib", [Setting("defaults", lambda g: nodelib.approximate(g, (0, 1)))]),
+    Peer("nodelib, compiled", [Setting("", lambda g: _ours(g).compile())], takes_out=True),
+    Peer("nodelib", [Setting("", _ours)], takes_out=True),
     Peer(
-        "SciPy AAA",
+        "nodelib, exported to C, `-O2`",
+        [Setting("", partial(_exported, "-O2"))],
+        takes_out=True,
+        in_python=False,
+    ),
+    *map(_treeweave, (1e-2, 1e-6)),
+    *map(_baobzi, (1e-2, 1e-6)),
+    Peer(
+        "SciPy `CubicSpline`, logarithmic grid",
         [
-            Setting(f"rtol {r:g}", partial(_aaa, m, r))
+            Setting(f"{n} knots, in {variable}", partial(_spline, n, variable))
+            for n in np.geomspace(2**12, 2**19, 22).astype(int)
+            for variable in ("t", "log t", "logit t")
+        ],
+        grows=True,
+    ),
+    Peer(
+        "SciPy `AAA`",
+        [
+            Setting(f"{m} samples, rtol {r:g}", partial(_aaa, m, r))
             for m in (150, 300, 600, 1200)
             for r in (3e-13, 2e-14)
         ],
         grows=True,
     ),
-    Peer("SciPy BarycentricInterpolator", [Setting("Chebyshev", partial(_polynomial, 1000))]),
     Peer(
-        "ChebPy Singfun",
+        "ChebPy `Singfun`",
         [
             Setting(f"{side}, L {length}, alpha {alpha}", partial(_singfun, side, length, alpha))
             for side in ("left", "right", "both")
@@ -142,5 +218,4 @@ PEERS = [
         ],
     ),
     Peer("DE-sinc in NumPy", list(_sinc_settings()), grows=True),
-    *map(_baobzi, (1e-2, 1e-3, 1e-6)),
 ]

@@ -1,6 +1,6 @@
-"""All the benchmarks, on one thread unless stated. It prints Markdown.
+"""The benchmarks, on one thread unless stated. It prints Markdown.
 
-python benchmarks/run.py [peers] [kernel] [builder] [rounding] [--plot FILE]
+With no part it runs `peers`, which is the table of docs/benchmarks.md.
 """
 
 import os
@@ -15,7 +15,7 @@ from importlib.metadata import version
 
 import nodelib
 
-PARTS = ("peers", "kernel", "builder", "rounding")
+PARTS = ("peers", "kernel", "calls", "workers", "eval", "quantile", "builder", "rounding")
 
 
 def main() -> None:
@@ -25,11 +25,11 @@ def main() -> None:
     arguments = parser.parse_args()
     for part in set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {part!r}")
-    libraries = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "scipy", "chebfun", "baobzi")
-    )
+    parts = arguments.parts or ["peers"]
+    names = ["numpy", "scipy", *["treeweave", "baobzi", "chebfun"] * ("peers" in parts)]
+    libraries = ", ".join(f"{name} {version(name)}" for name in names)
     print(f"Python {platform.python_version()}, {libraries}; back end {nodelib.backend()}")
-    for part in arguments.parts or PARTS[:3]:
+    for part in parts:
         module = importlib.import_module(f"bench_{part}")
         module.main(*[arguments.plot] * (part == "peers"))
 

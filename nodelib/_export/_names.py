@@ -41,7 +41,8 @@ _C_LIBRARY = r"""
     unreachable u_?(char|short|int|long) \w+_t mem(c?cpy|pcpy|r?chr|cmp|mem|move|set) stpn?cpy
     str(n?(cpy|cat|cmp|casecmp|len|dupa?)|r?chr|c?spn|coll|error|pbrk|sep|signal|str|tok)(_[lr])?
     strxfrm(_l)? INFINITY NAN NULL HUGE_VAL\w* MAXFLOAT SNAN\w* (FP|FD|EXIT|MATH|NODELIB)_\w+
-    (U?INT|SIZE|PTRDIFF|WCHAR|WINT|SIG_ATOMIC|RAND)\w*_(MIN|MAX|WIDTH|C) M_(El?|([12]_|L[NO]|PI|SQRT)\w*)
+    (U?INT|SIZE|PTRDIFF|WCHAR|WINT|SIG_ATOMIC|RAND)\w*_(MIN|MAX|WIDTH|C)
+    M_(El?|([12]_|L[NO]|PI|SQRT)\w*)
 """
 _FORTRAN_KEYWORDS = """
     allocatable allocate associate block call case character class close common complex contains

@@ -37,7 +37,7 @@ def stairs(count, width=1):
 
 
 @pytest.mark.parametrize("width", [1, 3])
-@pytest.mark.parametrize("count", [1, 2, 7, 14, 15, 16, 17, 33, 127, 128, 129, 1000])
+@pytest.mark.parametrize("count", [1, 2, 7, 14, 15, 16, 17, 33, 62, 63, 127, 128, 129, 1000])
 def test_every_point_finds_its_zone_among_any_number(count, width, backend):
     rng, steps = np.random.default_rng(0), np.arange(count)
     t = rng.permutation(np.r_[steps, np.nextafter(steps + 1, 0), rng.uniform(0, count, 700)])
@@ -73,7 +73,7 @@ def test_a_table_that_is_cut_short_or_out_of_order_is_refused(name):
 
 
 @pytest.mark.parametrize("width", [1, 2])
-@pytest.mark.parametrize("count", [3, 20, 140])
+@pytest.mark.parametrize("count", [3, 20, 200])
 @compiled_backends
 def test_no_content_leads_a_load_out_of_the_table(name, count, width):
     """A wild index would crash this; a near one shows under .ci/sanitize."""

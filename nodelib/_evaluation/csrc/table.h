@@ -8,6 +8,9 @@
 
 #define TABLE_BLOCK 256 /* points */
 #define TABLE_VECTORS (TABLE_BLOCK / LANES)
+/* Numbers of zones in a block, beyond which plain bisection is quicker. */
+#define MOST_COMPARED (3 * LANES)
+#define MOST_IN_REGISTERS 128
 #define EVERY(i) for (size_t i = 0; i < vectors; i++)
 
 /* A zone's word: a mask for the exponent field, a flag, shift + MOST_SHIFT, and the offset. */
@@ -24,6 +27,13 @@
 #define CELL_OF(v, octave) (((((v) & FRACTION_BITS) << 11 >> (63u - BITS_OF(octave))) + ((octave) >> 32)) & 0xFFFFFFFFu)
 #define X_PLUS_3(v, octave) (((v) << BITS_OF(octave) & FRACTION_BITS) | 0x4000000000000000u)
 
+/* Ask for memory that need not exist. A block's arithmetic then hides the wait for the next one. */
+#ifdef __GNUC__
+#define PREFETCH(start, bytes) __builtin_prefetch((const void *)((uintptr_t)(start) + (bytes)))
+#else
+#define PREFETCH(start, bytes) (void)0
+#endif
+
 typedef union {
     word vectors[TABLE_VECTORS];
     uint64_t lanes[TABLE_BLOCK];
@@ -31,8 +41,16 @@ typedef union {
 
 INLINE word all_words(uint64_t w) { return (word){0} + w; }
 INLINE uint64_t word_at(const void *words, size_t i) { uint64_t w; memcpy(&w, (const char *)words + 8 * i, 8); return w; }
-/* Ones in the lanes that have this flag, which is one bit. */
-INLINE word flagged(word w, uint64_t flag) { return all_words(0) - (w & flag) / flag; }
+
+/* `yes` in the lanes that have this flag, which is one bit, and `no` in the others. */
+INLINE vec where_flagged(word w, uint64_t flag, vec yes, vec no)
+{
+#if LANES == 8
+    return _mm512_mask_mov_pd(no, _mm512_test_epi64_mask((__m512i)w, (__m512i)all_words(flag)), yes);
+#else
+    return choose(all_words(0) - (w & flag) / flag, yes, no);
+#endif
+}
 
 /* For words below 2**32. */
 INLINE word at_most(word w, uint64_t limit)
@@ -47,6 +65,16 @@ INLINE word at_most(word w, uint64_t limit)
 #endif
 }
 
+/* `yes` in the lanes where a < b, and `no` in the others. */
+INLINE vec where_less(vec a, vec b, vec yes, vec no)
+{
+#if LANES == 8
+    return _mm512_mask_mov_pd(no, _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ), yes);
+#else
+    return choose(LESS(a, b), yes, no);
+#endif
+}
+
 /* The zone of t, or for NaN the first. */
 INLINE size_t zone_of(const Table *table, double t)
 {
@@ -56,40 +84,63 @@ INLINE size_t zone_of(const Table *table, double t)
     return first;
 }
 
-#if LANES == 8
-#define FEW_ZONES 128
-
-/* Entry `index` of the sixteen that begin at `entries`. */
-INLINE vec pick(const double *entries, word index)
+/* Set the anchors and the words of the points' zones, by comparing with each start in turn. */
+INLINE void compare_each(const Table *table, size_t first, size_t last, const char *t, vec *anchors, Words *zones, size_t vectors)
 {
-    return _mm512_permutex2var_pd(_mm512_loadu_pd(entries), (__m512i)index, _mm512_loadu_pd(entries + 8));
-}
-
-/* Bisect in registers, among sixteen zones at a time. */
-INLINE void among_few(const Table *table, size_t first, size_t last, vec t, vec *anchor, word *zone)
-{
-    for (size_t z = first; z <= last; z += 16) {
-        const double *starts = table->starts + z;
-        __m512i index = _mm512_maskz_set1_epi64(_mm512_cmp_pd_mask(all(starts[8]), t, _CMP_LE_OQ), 8);
-        for (uint64_t step = 4; step; step /= 2) {
-            const word next = (word)index | step;
-            index = _mm512_mask_mov_epi64(index, _mm512_cmp_pd_mask(pick(starts, next), t, _CMP_LE_OQ), (__m512i)next);
+    EVERY(i) anchors[i] = all(table->anchors[first]), zones->vectors[i] = all_words(word_at(table->zones, first));
+    for (size_t z = first + 1; z <= last; z++) {
+        const vec start = all(table->starts[z]), anchor = all(table->anchors[z]), zone = all(double_at((const char *)table->zones, z));
+        EVERY(i) {
+            anchors[i] = where_less(vector_at(t, i), start, anchors[i], anchor);
+            zones->vectors[i] = bits(where_less(vector_at(t, i), start, from_bits(zones->vectors[i]), zone));
         }
-        const __mmask8 here = z == first ? 0xFF : _mm512_cmp_pd_mask(all(*starts), t, _CMP_LE_OQ);
-        *anchor = _mm512_mask_mov_pd(*anchor, here, pick(table->anchors + z, (word)index));
-        *zone = bits(_mm512_mask_mov_pd(from_bits(*zone), here, pick(table->zones + z, (word)index)));
     }
 }
-#else
-#define FEW_ZONES (5 * LANES)
 
-/* Compare with every start. */
-INLINE void among_few(const Table *table, size_t first, size_t last, vec t, vec *anchor, word *zone)
+/* The same by bisection. All points go in step, so that no comparison waits for another. */
+INLINE void bisect(const Table *table, size_t first, size_t last, const char *t, vec *anchors, Words *zones, size_t vectors)
 {
-    for (size_t z = first + 1; z <= last; z++) {
-        const word before = LESS(t, all(table->starts[z]));
-        *anchor = choose(before, *anchor, all(table->anchors[z]));
-        *zone = (before & *zone) | (~before & word_at(table->zones, z));
+    EVERY(i) zones->vectors[i] = all_words(first);
+    for (size_t left = last - first + 1; left > 1; left -= left / 2)
+        for (size_t k = 0; k < vectors * LANES; k++)
+            zones->lanes[k] += left / 2 & (0 - (uint64_t)(table->starts[zones->lanes[k] + left / 2] <= double_at(t, k)));
+    for (size_t k = 0; k < vectors * LANES; k++) {
+        memcpy((char *)anchors + k * sizeof(double), table->anchors + zones->lanes[k], sizeof(double));
+        zones->lanes[k] = word_at(table->zones, zones->lanes[k]);
+    }
+}
+
+#if LANES == 8
+/* Sixteen entries of a list, in two registers. */
+typedef struct {
+    vec low, high;
+} Sixteen;
+
+INLINE Sixteen sixteen(const double *entries) { return (Sixteen){_mm512_loadu_pd(entries), _mm512_loadu_pd(entries + 8)}; }
+INLINE vec pick(Sixteen list, word index) { return _mm512_permutex2var_pd(list.low, (__m512i)index, list.high); }
+
+/* The same by bisection in registers, among sixteen zones at a time. */
+INLINE void bisect_sixteens(const Table *table, size_t first, size_t last, const char *t, vec *anchors, Words *zones, size_t vectors)
+{
+    for (size_t z = first; z <= last; z += 16) {
+        const Sixteen starts = sixteen(table->starts + z), own_anchors = sixteen(table->anchors + z), words = sixteen(table->zones + z);
+        const vec start = all(table->starts[z]);
+        word index[TABLE_VECTORS];
+        uint64_t step = last - z >= 8 ? 8 : last - z >= 4 ? 4 : last - z >= 2 ? 2 : 1;
+        const vec middle = all(table->starts[z + step]);
+        EVERY(i) index[i] = (word)_mm512_maskz_mov_epi64(_mm512_cmp_pd_mask(middle, vector_at(t, i), _CMP_LE_OQ), (__m512i)all_words(step));
+        while (step /= 2)
+            EVERY(i) {
+                const word next = index[i] | step;
+                index[i] = (word)_mm512_mask_mov_epi64((__m512i)index[i], _mm512_cmp_pd_mask(pick(starts, next), vector_at(t, i), _CMP_LE_OQ), (__m512i)next);
+            }
+        if (z == first)
+            EVERY(i) anchors[i] = pick(own_anchors, index[i]), zones->vectors[i] = bits(pick(words, index[i]));
+        else
+            EVERY(i) {
+                anchors[i] = where_less(vector_at(t, i), start, anchors[i], pick(own_anchors, index[i]));
+                zones->vectors[i] = bits(where_less(vector_at(t, i), start, from_bits(zones->vectors[i]), pick(words, index[i])));
+            }
     }
 }
 #endif
@@ -98,42 +149,59 @@ INLINE void among_few(const Table *table, size_t first, size_t last, vec t, vec 
  * Return whether any of the zones is logarithmic. */
 INLINE int find_zones(const Table *table, size_t first, size_t last, const char *t, vec *v, Words *zones, size_t vectors)
 {
+#if LANES == 8
+    if (last > first && last - first < MOST_IN_REGISTERS)
+        bisect_sixteens(table, first, last, t, v, zones, vectors);
+    else
+#endif
+    if (last - first < MOST_COMPARED)
+        compare_each(table, first, last, t, v, zones, vectors);
+    else
+        bisect(table, first, last, t, v, zones, vectors);
     word seen = all_words(0);
-    if (first == last) {
-        const vec anchor = all(table->anchors[first]);
-        seen += word_at(table->zones, first);
-        EVERY(i) v[i] = absolute(vector_at(t, i) - anchor), zones->vectors[i] = seen;
-    } else if (last - first < FEW_ZONES) {
-        const Table own = *table; /* so that no store can be thought to change it */
-        EVERY(i) {
-            vec anchor = all(own.anchors[first]);
-            word zone = all_words(word_at(own.zones, first));
-            among_few(&own, first, last, vector_at(t, i), &anchor, &zone);
-            v[i] = absolute(vector_at(t, i) - anchor), zones->vectors[i] = zone, seen |= zone;
-        }
-    } else {
-        /* `zone_of` for all points in step, so that no comparison waits for another. */
-        const double *starts = table->starts;
-        double anchors[TABLE_BLOCK];
-        EVERY(i) zones->vectors[i] = all_words(first);
-        for (size_t left = last - first + 1; left > 1; left -= left / 2)
-            for (size_t k = 0; k < vectors * LANES; k++)
-                zones->lanes[k] += left / 2 & (0 - (uint64_t)(starts[zones->lanes[k] + left / 2] <= double_at(t, k)));
-        for (size_t k = 0; k < vectors * LANES; k++)
-            anchors[k] = table->anchors[zones->lanes[k]], zones->lanes[k] = word_at(table->zones, zones->lanes[k]);
-        EVERY(i) v[i] = absolute(vector_at(t, i) - vector_at((const char *)anchors, i)), seen |= zones->vectors[i];
-    }
+    EVERY(i) v[i] = absolute(vector_at(t, i) - v[i]), seen |= zones->vectors[i];
     return any(seen & IS_LOGARITHM);
 }
 
-/* Return v in a logarithmic zone, and set what rounding took from it. */
-INLINE vec logarithm(vec distance, word zone, vec *lost)
+/* Turn the distances in logarithmic zones into v, and set what rounding took from that. It takes
+ * three loops, since one would be bound by its latency. */
+INLINE void take_logarithms(vec *v, const word *zones, vec *lost, size_t vectors)
 {
-    vec exponent, mantissa = split(distance, &exponent);
-    const vec whole = exponent - (from_bits(SHIFT_OF(zone) | bits(all(TWO_52))) - (TWO_52 + MOST_SHIFT));
-    const vec rest = log2_near_one(mantissa, all(SQRT2), 0.5 - SKEW), sum = whole + rounded(rest);
-    *lost = with_sign_of((whole - sum) + rest, sum);
-    return absolute(sum);
+    vec whole[TABLE_VECTORS], rest[TABLE_VECTORS];
+    EVERY(i) {
+        const vec mantissa = split(v[i], whole + i);
+        rest[i] = (mantissa - SQRT2) / (mantissa + SQRT2);
+    }
+    EVERY(i) rest[i] = rounded(log2_by_atanh(rest[i], 0.5 - SKEW));
+    EVERY(i) {
+        const vec shifted = whole[i] - (from_bits(SHIFT_OF(zones[i]) | bits(all(TWO_52))) - (TWO_52 + MOST_SHIFT));
+        const vec sum = shifted + rest[i];
+        lost[i] = with_sign_of((shifted - sum) + rest[i], sum);
+        v[i] = where_flagged(zones[i], IS_LOGARITHM, absolute(sum), v[i]);
+    }
+}
+
+/* Set the word of each point's octave. */
+INLINE void find_octaves(const Table *table, const vec *v, const Words *zones, Words *octaves, size_t vectors)
+{
+#if LANES == 8
+    if (table->octave_count <= 64) { /* they fit in registers */
+        Sixteen lists[4];
+        for (size_t j = 0; j < 4; j++)
+            lists[j] = sixteen(table->octaves + (16 * j < table->octave_count ? 16 * j : 0));
+        EVERY(i) {
+            const word index = OCTAVE_OF(bits(v[i]), zones->vectors[i]);
+            const vec low = where_flagged(index, 16, pick(lists[1], index), pick(lists[0], index));
+            const vec high = where_flagged(index, 16, pick(lists[3], index), pick(lists[2], index));
+            octaves->vectors[i] = bits(where_flagged(index, 32, high, low));
+        }
+        return;
+    }
+#endif
+    EVERY(i) octaves->vectors[i] = at_most(OCTAVE_OF(bits(v[i]), zones->vectors[i]), table->octave_count - 1);
+    EVERY(i)
+        for (size_t k = i * LANES; k < (i + 1) * LANES; k++)
+            octaves->lanes[k] = word_at(table->octaves, octaves->lanes[k]);
 }
 
 /* How much x grows when a logarithm v grows by 1. */
@@ -202,15 +270,9 @@ INLINE int table_block(const Kernel *kernel, const char *t, char *out, size_t co
     const size_t last = zone_of(&table, high), first = low <= high ? zone_of(&table, low) : last;
     const int logarithmic = find_zones(&table, first, last, t, x, &zones, vectors);
     if (logarithmic)
-        EVERY(i) {
-            const word far = flagged(zones.vectors[i], IS_LOGARITHM);
-            x[i] = choose(far, logarithm(x[i], zones.vectors[i], lost + i), x[i]);
-        }
+        take_logarithms(x, zones.vectors, lost, vectors);
 
-    EVERY(i) octaves.vectors[i] = at_most(OCTAVE_OF(bits(x[i]), zones.vectors[i]), table.octave_count - 1);
-    EVERY(i)
-        for (size_t k = i * LANES; k < (i + 1) * LANES; k++)
-            octaves.lanes[k] = word_at(table.octaves, octaves.lanes[k]);
+    find_octaves(&table, x, &zones, &octaves, vectors);
 
     word seen = all_words(0);
     EVERY(i) {
@@ -219,8 +281,9 @@ INLINE int table_block(const Kernel *kernel, const char *t, char *out, size_t co
         cells.vectors[i] = at_most(CELL_OF(bits(v), octave), table.cell_count - 1) * (TERMS * sizeof(double));
         x[i] = from_bits(X_PLUS_3(bits(v), octave) | IS_NAN(point)) - 3.0;
         if (logarithmic)
-            x[i] += from_bits(flagged(zones.vectors[i], IS_LOGARITHM) & bits(lost[i] * slope_of_x(v, octave)));
+            x[i] = where_flagged(zones.vectors[i], IS_LOGARITHM, x[i] + lost[i] * slope_of_x(v, octave), x[i]);
         seen |= octave;
+        PREFETCH(t, (TABLE_VECTORS + i) * sizeof(vec)), PREFETCH(out, i * sizeof(vec));
     }
     if (width > 1)
         EVERY(i) cells.vectors[i] *= width;
@@ -236,14 +299,19 @@ INLINE int table_block(const Kernel *kernel, const char *t, char *out, size_t co
                 const vec value = c[0] + x[i] * REST(c, x[i]);
                 memcpy(target + i * sizeof value, &value, sizeof value);
             }
-        else
+        else {
+            vec exponents[TABLE_VECTORS]; /* 0 in a plain cell */
             EVERY(i) {
                 load_cells(component, cells.lanes + i * LANES, c);
-                const word chosen = flagged(octaves.vectors[i], IS_EXPONENTIAL);
                 const vec r = REST(c, x[i]);
-                const vec value = choose(chosen, exponential(c[0], from_bits(chosen & bits(r))), c[0] + x[i] * r);
+                values[i] = where_flagged(octaves.vectors[i], IS_EXPONENTIAL, c[0], c[0] + x[i] * r);
+                exponents[i] = where_flagged(octaves.vectors[i], IS_EXPONENTIAL, r, all(0));
+            }
+            EVERY(i) {
+                const vec value = exponential(values[i], exponents[i]);
                 memcpy(target + i * sizeof value, &value, sizeof value);
             }
+        }
         if (!direct)
             store_column(values, out, count, m, width);
     }
@@ -276,8 +344,12 @@ static TARGET double table_one(const Kernel *kernel, double t)
     const uint64_t zone = word_at(table->zones, z);
     double v = fabs(t - table->anchors[z]), x;
     vec lost = all(0);
-    if (zone & IS_LOGARITHM)
-        v = first_lane(logarithm(all(v), all_words(zone), &lost));
+    if (zone & IS_LOGARITHM) {
+        const word zones = all_words(zone);
+        vec log = all(v);
+        take_logarithms(&log, &zones, &lost, 1);
+        v = first_lane(log);
+    }
     const uint64_t v_bits = word_at(&v, 0), index = OCTAVE_OF(v_bits, zone);
     const uint64_t octave = word_at(table->octaves, index < table->octave_count ? index : table->octave_count - 1);
     const uint64_t cell = CELL_OF(v_bits, octave), x_bits = X_PLUS_3(v_bits, octave);
