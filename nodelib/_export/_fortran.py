@@ -58,12 +58,17 @@ contains
     nl_bits = transfer(x, 1_int64)
   end function
 
+  pure real(real64) function nl_cell(i)
+    integer(int64), intent(in) :: i
+    nl_cell = nl_real(nl_cells(i))
+  end function
+
   pure subroutine nl_fill(t, out)
     real(real64), intent(in) :: t
     real(real64), intent(out) :: out($width)
     integer(int64) :: magnitude, place, z, v, i, cell
     integer :: bits, m
-    real(real64) :: x, x2, r, c(0:7)
+    real(real64) :: x, x2, r, c0
     real(real64) :: whole, rest  ! a logarithm, whose sum would lose ten bits @logarithm
 
     magnitude = iand(nl_bits(t), nl_size)
@@ -101,14 +106,16 @@ $search
     if (magnitude > shiftl(2047_int64, 52)) x = t
     x2 = x * x
     do m = 1, $width
-      c = nl_real(nl_cells(cell + 8 * (m - 1):cell + 8 * m - 1))
-      r = (c(5) + c(6) * x) + c(7) * x2
-      r = (c(1) + c(2) * x) + (c(3) + c(4) * x) * x2 + r * (x2 * x2)
-      out(m) = c(0) + x * r @!exponential
+      c0 = nl_cell(cell)
+      r = (nl_cell(cell + 5) + nl_cell(cell + 6) * x) + nl_cell(cell + 7) * x2
+      r = (nl_cell(cell + 3) + nl_cell(cell + 4) * x) * x2 + r * (x2 * x2)
+      r = (nl_cell(cell + 1) + nl_cell(cell + 2) * x) + r
+      cell = cell + 8
+      out(m) = c0 + x * r @!exponential
       if (nl_octaves(i + 2) == 0) then @exponential
-        out(m) = c(0) + x * r @exponential
+        out(m) = c0 + x * r @exponential
       else @exponential
-        out(m) = c(0) * 2.0_real64**r @exponential
+        out(m) = c0 * 2.0_real64**r @exponential
       end if @exponential
     end do
   end subroutine
