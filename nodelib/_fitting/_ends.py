@@ -40,6 +40,7 @@ _TURNS = 3  # changes of direction in the first samples, from which g is steep e
 _GAUSSIAN = 1.6  # the order from which a tail is too short for a map to pay
 _STRAIGHT = (0.6, 0.75, 0.9)  # of the last distance: where a straight line is tested
 _MODEST = 1e30  # a g that overflows from below this has not grown by itself
+_SHEER = 1e6  # no tail that floats can hold has so high a local power
 _DEEP = 12.0  # cancellation does not reach 100% before this depth
 _LEAST_DEPTH = 3.0  # of a stretch that is left to a series in the logarithm
 
@@ -216,11 +217,17 @@ def _straight_end(
     return _lawless_end(ray, good, good), [line]
 
 
+def _falls_sheer(walk: Walk) -> bool:
+    """Say whether the walk ends at a zero of g, such as that of (1 - t)**4, and not in a tail."""
+    logs = np.log(np.abs(walk.values[-2:]).max(axis=1))
+    return bool(np.ptp(logs) > _SHEER * np.ptp(walk.v[-2:]))
+
+
 def _lost_end(job: Job, ray: Ray, walk: Walk) -> Task[tuple[End, Outcome]]:
     """Return the place where g is lost as an end, and what is to be done past it."""
     assert walk.lost is not None
     good, lost = float(walk.t[-1]), job.samples.value(walk.lost)
-    extreme = walk.is_extreme(ray)
+    extreme = walk.is_extreme(ray) and not (_falls_sheer(walk) and not lost.any())
     if ray.infinite and not np.isfinite(lost).all() and np.abs(walk.values[-1]).max() < _MODEST:
         more = yield from climb(job, ray, walk.v[-1] + np.log(_STRAIGHT))
         rows = more.distance >= 0.99 * _STRAIGHT[0] * walk.distance[-1]

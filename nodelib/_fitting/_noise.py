@@ -21,6 +21,7 @@ _ORDER = 4
 _FALLING = 8.0  # from one order of difference to the next, where g is steep but smooth
 _SPACING = 2e-4  # of the length on which g varies: a smooth g then leaves under 1e-15
 _GARBAGE = 1e-3  # noise above this part of the scale may no longer be random, nor measured right
+_LOUD = 1e-5  # noise of this size is still random, and so cannot be overlooked
 _DEPTHS = (9.0, 14.0, 19.0, 24.0)  # where cancellation is looked for
 _STEP = 4.0  # in v, between the two depths from which its growth is found
 _LEAST_RATE = 0.35  # noise that grows more slowly is the same as everywhere, give or take chance
@@ -82,9 +83,13 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
     # Deeper, the noise is clearer, until a formula starts to come out exact.
     for other in (v + _STEP, v - _STEP)[level > _GARBAGE**3 :]:
         levels = {v: level, other: (yield from measure(other))}
-        if found := growing_noise(levels):
-            # An oscillation that is a little too fast for the probe fades on a closer look.
-            inner = min(levels)
-            if (yield from measure(inner, _CLOSER)) > levels[inner] / _CLOSER**2:
-                return found
+        if not (found := growing_noise(levels)):
+            continue
+        # An oscillation that is a little too fast for the probe fades on a closer look.
+        if not (yield from measure(min(levels), _CLOSER)) > levels[min(levels)] / _CLOSER**2:
+            continue
+        # On a domain such as (1e-3, 1e4), noise that grows towards 0 stops growing at the end.
+        loud = math.log(_LOUD / found.level) / found.rate
+        may_stop = ray.origin and not ray.infinite and max(levels) < loud < ray.last - 12
+        return None if may_stop and (yield from measure(loud)) < _LOUD / 1e3 else found
     return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import Series
-from ._chebyshev import gaps_to_fill, supported_size
+from ._chebyshev import gaps_to_fill, nearest_to_slots, supported_size
 from ._failures import sort_out
 from ._floats import floats_between
 from ._forms import Data, Trial, fit_series, with_dead
@@ -24,6 +24,9 @@ _GUIDED_GROWTH = (1.2, 2.3)  # the least and the most, where it does
 _DOUBT = 0.1  # of the tolerance: a faint pole may show at the samples at a tenth of its size
 _LAST_FLOATS = 64  # a series that stops this near to an end has no tail to serve
 _MOST_CHECKS = 10
+# On thirty formulas that cancel, the error at the end stayed within this factor of the noise at
+# this quantile of the samples.
+_EXTRAPOLATION, _NOISE_QUANTILE = 15.0, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,8 @@ class Attempt:
         piece: Series = with_dead(self.trial.piece, self.dead)
         errors = self.trial.errors * goal.tolerance
         if data.noise.any():  # the fit averages the noise, and is about as good as its best samples
-            errors = errors + np.sort(data.noise / scales)[len(scales) * 2 // 3]
+            noise = (data.noise / scales)[nearest_to_slots(data.x, data.n)]
+            errors = _EXTRAPOLATION * (errors + np.quantile(noise, _NOISE_QUANTILE))
         fitted = Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
         # Past its reach the series stands for an end's law, which the samples there must bear out.
         for end in span.ends:
