@@ -66,7 +66,7 @@ class Approach:
 
     @property
     def order(self) -> float:
-        """A fast tail goes like exp(-distance**order). It is NaN if too few departures show that."""
+        """A fast tail goes like exp(-distance**order). It is NaN if too few show that."""
         if len(pair := self.pair) < 2:
             return math.nan
         return float(np.diff(np.log(-np.log(self.away[pair])))[0] / np.diff(self.v[pair])[0])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._approximations import Approximation, Model
-from .._base import AccuracyWarning, Array, FloatArray, InputError, PathLike
+from .._approximations import Approximation
+from .._base import AccuracyWarning, InputError, PathLike
 from .._sampling import Caller
 from ._choice import Menus
 from ._request import DEFAULT_CALLS, for_search, make_request
@@ -36,38 +36,46 @@ def approximate(
     progress: bool | None = None,
     table: PathLike | None = None,
 ) -> Approximation:
-    """Return a fast stand-in for `g`, accurate up to the ends of `domain`.
+    """Return a fast stand-in for `g`, accurate at every float of `domain`.
 
-    `g` must be smooth inside the domain, and may be singular at its ends. The result is tested on
-    samples that it was not fitted to. If it misses `rtol` within 1500 calls, the best one found
-    comes back with ``converged=False`` and an `AccuracyWarning`.
+    g may be singular at the ends and at points inside, and needs no hints. The result is tested on
+    samples that it was not fitted to. If it misses `rtol`, the best one found comes back with
+    ``converged=False``, and an `AccuracyWarning` says why, and where it is good.
 
     Parameters
     ----------
     g
-        Real, complex or array-valued. It may fail exactly at an end, or far out in a tail.
+        Real, complex or array-valued. It may fail at single points, or far out in a tail.
     domain
         (a, b), where either end may be infinite.
-    exponents
-        How g, less its limits, behaves at the two ends: like (t - a)**α at a finite end, and like
-        t**-β, exp(-β t) or exp(-β t**2) at infinity, by `decay`. Only a power that blows up must
-        be given, as a negative exponent. None or 0 leaves an end to be found out.
-    decay
-        ``"algebraic"``, ``"exponential"`` or ``"gaussian"``.
-    d
-        The half-width of the strip in which the transformed g is analytic, if you know it.
+    exponents, decay, d
+        Hints, as for `plan`. They limit the rules that are tried, and never change the promise.
     n
-        The most nodes that the result may have.
+        The most nodes that the result may have, in all its pieces.
     rtol
-        The error allowed, relative to max|g|. Blow-ups are divided out of both first.
+        The error allowed, relative to max|g|. If g is unbounded, it is relative to |g(t)|, or to
+        the size of g in the body of the domain if that is larger.
     distances
         Call ``g(t, t - a, b - t)``, with distances that stay exact where t rounds onto an end.
     scale, center
-        For an infinite domain: the length on which g varies, and on the whole line, where.
-        They are found from samples unless `d` is given.
+        Hints for an infinite domain: the length on which g varies, and on the whole line, where.
     vectorized
         True passes arrays of points, and False one point at a time. By default g gets single
         points if it accepts them.
+    points
+        Places where something happens: a kink, a pole, or a peak too narrow to be found.
+    relative
+        Hold each value, and each component, to `rtol` of itself.
+    max_calls
+        The most points at which g is evaluated.
+    workers
+        A number of processes, -1 for all cores, a pool, or a callable like `map`.
+    cache
+        A file that keeps every sample, so that an interrupted call can be repeated and go on.
+    progress
+        Whether to show how the work stands. By default a terminal does, once it proves slow.
+    table
+        A file of rules, to be used in place of the shipped ones.
 
     Examples
     --------

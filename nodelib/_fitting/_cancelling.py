@@ -56,7 +56,7 @@ def leading_power(v: FloatArray, sizes: FloatArray) -> FloatArray:
 
 
 def cancelling_end(job: Job, ray: Ray, suspected: bool = False) -> Task[End | None]:
-    """Return the end if g cancels there. Unless that is `suspected`, the samples must suggest it."""
+    """Return the end if g cancels there. Unless that is `suspected`, samples must suggest it."""
     key, known = (ray.end, ray.side), job.notes.cancelling
     job.notes.rays[key], suspected = ray, suspected or key in job.suspects
     if key not in known and (

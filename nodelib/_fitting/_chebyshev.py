@@ -43,7 +43,7 @@ def gaps_to_fill(x: FloatArray, n: int) -> FloatArray:
     rows = nearest_to_slots(np.append(x, [-1, 1]), n)
     taken = np.rint(place[rows])
     empty = np.setdiff1d(np.arange(n), taken)
-    return -np.cos(np.interp(empty, taken, place[rows]) * (np.pi / (n - 1)))
+    return np.asarray(-np.cos(np.interp(empty, taken, place[rows]) * (np.pi / (n - 1))))
 
 
 def supported_size(x: FloatArray, most: int) -> int:

@@ -123,5 +123,5 @@ class Menus:
         menu = _menu(self._own or shipped("standard"), family)
         if not len(menu.n) and family == "DoubleExp":
             menu = _menu(self._own or shipped("standard"), "SingleExp")
-        rates = request.rates(chart) if hinted else [None, None]
+        rates = [rate if hinted else None for rate in request.rates(chart)]
         return menu, menu.allowed(rates, d, request.n), d

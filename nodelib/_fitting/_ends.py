@@ -87,7 +87,9 @@ def _remote_end(job: Job, span: Span, own: Ray) -> Task[tuple[End, Outcome] | No
     if law and law.constant:
         end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
         if end.kind == "flat":
-            job.notes.limits[ray.end, ray.side] = np.where(np.isnan(walk.dead), law.limit, walk.dead)
+            job.notes.limits[ray.end, ray.side] = np.where(
+                np.isnan(walk.dead), law.limit, walk.dead
+            )
             return end, []
     if law or not len(walk) or walk.lost is None:
         return None
@@ -211,7 +213,7 @@ def _straight_end(
     if not ray.remote:
         job.notes.limits[ray.end, ray.side] = np.copysign(math.inf, slope)
         far = far_end(ray, distance, np.ones(len(slope)), walk.values[-1], job.goal)
-    span = Span(*(cut_at(good), far)[:: 1 if ray.side else -1])
+    span = Span(cut_at(good), far) if ray.side else Span(far, cut_at(good))
     exact = Fitted(*span.reach, constant(slope), walk.t[-1:], np.zeros(1), np.ones(1))
     line = StandIn(span, lambda t: slope * np.abs(t - ray.origin)[:, None] + offset, exact)
     return _lawless_end(ray, good, good), [line]
@@ -281,13 +283,12 @@ def cut_off(job: Job, end: End, side: int) -> tuple[End, Outcome]:
     walk = walk.only((low < walk.t) & (walk.t < high))
     piece = constant(job.notes.limits[end.at, side])
     if law.log.any():
-        variable = variable_for(
-            *sorted((end.reach, ray.last_float)), Focus(ray.origin, ray.unit, "wide"), ray.origin
-        )
+        first, last = sorted((end.reach, ray.last_float))
+        variable = variable_for(first, last, Focus(ray.origin, ray.unit, "wide"), ray.origin)
         x = np.cos(np.linspace(0, np.pi, 4 if variable.kind == "log" else 40))
         v = ray.depth(np.abs(variable.offset(x)))[:, None]
         p = chebfit(x, law.limit + law.log * v, 1 if variable.kind == "log" else len(x) - 1)
-        piece = with_dead(replace(piece, variable=variable, p=p), walk.dead)
+        piece = with_dead(replace(piece, variable=variable, p=np.asarray(p, float)), walk.dead)
     values = np.where(np.isnan(walk.dead), walk.values, walk.dead)
     return End(at=end.reach, reach=end.reach, focus=end.focus), [
         tested(low, high, piece, walk.t, values, job.goal, walk.ulps)

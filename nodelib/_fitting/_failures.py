@@ -66,7 +66,7 @@ def sort_out(job: Job, t: FloatArray, values: FloatArray) -> Task[tuple[Array, f
     A single NaN is left out, and so is no more than a hole. A plain zero is an ordinary sample.
     """
     lost = job.goal.lost(values)
-    kept = ~lost.any(axis=1)
+    kept = np.asarray(~lost.any(axis=1))
     for i in np.flatnonzero(~kept).tolist():
         if not 0 < i < len(t) - 1 or (lost[i] & lost[i + 1]).any():
             run = i + int(np.argmax(np.append(kept[i:], True)))
@@ -106,4 +106,4 @@ def middle_of_zeros(job: Job, t: float, low: float, high: float) -> Task[float]:
 
 def simplest_of(t: FloatArray) -> float:
     """Return the one of these points that takes the fewest digits to write."""
-    return min(t.tolist(), key=lambda point: (point != 0, len(repr(point))))
+    return float(min(t.tolist(), key=lambda point: (point != 0, len(repr(point)))))

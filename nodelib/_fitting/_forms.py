@@ -175,7 +175,7 @@ def _envelope(data: Data, logs: FloatArray, terms: int) -> tuple[FloatArray, flo
     matrix = chebvander(x[rows], max(0, min(terms, len(rows) - 1 - with_power) - 1))
     if with_power:
         matrix = np.column_stack([matrix, data.variable.log_distance(data.t[rows])])
-    solution = np.linalg.lstsq(matrix, logs[rows], rcond=None)[0]
+    solution = np.asarray(np.linalg.lstsq(matrix, logs[rows], rcond=None)[0], float)
     return (solution[:-1], float(solution[-1])) if with_power else (solution, 0.0)
 
 
@@ -213,8 +213,9 @@ def _polynomial(data: Data, goal: Goal) -> Trial:
 
 
 def _dips(coefficients: FloatArray, sizes: FloatArray) -> bool:
-    """Say whether a polynomial comes near 0 between samples, where its relative error is unknown."""
-    p = chebval(np.cos(np.linspace(0, np.pi, 16 * len(coefficients) + 64)), coefficients).T
+    """Say whether a polynomial comes near 0 between samples, and so loses relative accuracy."""
+    x = np.cos(np.linspace(0, np.pi, 16 * len(coefficients) + 64))
+    p = np.asarray(chebval(x, coefficients), float).T
     return bool(sign_changes(p).any() or np.abs(p).max(axis=1).min() < sizes.min() / _DIP)
 
 

@@ -65,7 +65,7 @@ class Goal:
             tail = values[far > 1]
             if not np.any((tail > 0).any(axis=0) & (tail < 0).any(axis=0)):
                 floor /= np.maximum(far, 1)[:, None]
-        return np.maximum(floor, SMALLEST)
+        return np.asarray(np.maximum(floor, SMALLEST))
 
     def scale(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return what the errors at these samples are measured against."""

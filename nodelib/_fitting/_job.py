@@ -3,15 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._base import FloatArray
-from ._choice import Menus
 from ._goal import Body, Goal
 from ._rays import Ray
 from ._request import Request
 from ._samples import Samples
 from ._spans import End, Fitted
+
+if TYPE_CHECKING:
+    from ._choice import Menus
 
 
 class Noisy(Exception):
@@ -69,14 +71,12 @@ class Notes:
 class Job:
     request: Request
     samples: Samples
-    menus: Menus
+    menus: "Menus"
     goal: Goal
     body: Body
     errors: Mapping[float, Exception]  # what g raised, by t
     free: bool = False  # whether g is a formula of our own: smooth to rounding, and free to call
-    suspects: frozenset[tuple[float, int]] = (
-        frozenset()
-    )  # ends that an earlier pass found to cancel
+    suspects: frozenset[tuple[float, int]] = frozenset()  # ends that were found to cancel
     notes: Notes = field(default_factory=Notes)
 
 

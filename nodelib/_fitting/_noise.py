@@ -33,7 +33,10 @@ def noise_level(t: FloatArray, values: FloatArray) -> float:
     """Return the noise in close samples, beyond what rounding their t explains."""
     if len(t) < len(_OFFSETS) or not np.isfinite(values).all():
         return math.inf if len(t) == len(_OFFSETS) else 0.0
-    level, higher = (float(np.sqrt(np.mean(differences(t, values, order)[0] ** 2))) for order in (_ORDER, _ORDER + 1))
+    level, higher = (
+        float(np.sqrt(np.mean(differences(t, values, order)[0] ** 2)))
+        for order in (_ORDER, _ORDER + 1)
+    )
     if higher < level / _FALLING:  # the differences of noise are alike in every order
         return 0.0
     slope = float(np.abs(values[-1] - values[0]).max() / (t[-1] - t[0]))

@@ -61,7 +61,7 @@ def check_body(job: Job) -> Task[None]:
 
 
 def _accept(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
-    """Loosen the goal, if the noise is in the body and breaks the promise; else bear with it here."""
+    """Loosen the goal, if noise in the body breaks the promise; else bear with it here."""
     fitted, goal = attempt.fitted(job, span, "noise"), job.goal
     counts = goal.relative or np.max(fitted.errors * fitted.scales) > goal.rtol * goal.size
     if counts and _in_body(job, place) and not job.free:
@@ -101,7 +101,9 @@ def _check_underflow(job: Job, attempt: Attempt) -> None:
     # Nothing can be far below such noise, but 0.
     if vanishing and (beyond == 0).any() and beyond[beyond > 0].min() > 1e-6 * level * size:
         # Give up as little as leaves the last samples their digits; but a law needs all of them.
-        least = min(8 * level * size / EPSILON, max(30 * level * size / goal.tolerance, 1e-30 * goal.size))
+        least = min(
+            8 * level * size / EPSILON, max(30 * level * size / goal.tolerance, 1e-30 * goal.size)
+        )
         if 10 * goal.underflow < least < goal.size / 10:
             raise Underflows(least)
 
@@ -137,7 +139,7 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
 
 
 def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bool]:
-    """Say whether g is noisy from one point to the next, both at its worst and well away from it."""
+    """Say whether g is noisy from one point to the next, at its worst and well away from it."""
     trouble, t = (
         find_trouble(attempt),
         attempt.data.t[nearest_to_slots(attempt.data.x, attempt.data.n)],
@@ -156,7 +158,7 @@ def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bo
 
 
 def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Task[Outcome | None]:
-    """Look for faint singular points. An adaptive solver's error has one wherever its steps change."""
+    """Look for faint singular points. A solver's error has one wherever its steps change."""
     faults, level = job.notes.faint, attempt.trial.error * job.goal.tolerance
     span, patience = setting.span, max(3, job.request.max_calls // _CALLS_A_BREAK)
     seen: list[float] = []
@@ -165,7 +167,11 @@ def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Ta
         at_end = trouble.at_end is not None and span.ends[trouble.at_end].ray
         if math.isinf(trouble.high - trouble.low) or (at_end and trouble.local and not seen):
             return None
-        if setting.focus and not setting.focus.regular and is_wide(setting.focus, trouble.low, trouble.high):
+        if (
+            setting.focus
+            and not setting.focus.regular
+            and is_wide(setting.focus, trouble.low, trouble.high)
+        ):
             seen.append(trouble.low / 2 + trouble.high / 2)  # a zoom would find the singular end
             continue
         found = yield from close_in(job, span, attempt, trouble, depth)

@@ -107,9 +107,26 @@ def plan(
 ) -> Plan:
     """Return the points at which g is needed, for `Plan.fit` to take its values later.
 
-    The arguments are those of `approximate`, but nothing can be found out from samples. Unknown
-    exponents are taken as 1/4, and an unknown d as 0.6, or as what `n` nodes can resolve. With
-    `n`, the plan is the most accurate one that has no more nodes.
+    A plan is one rule, and cannot adapt to samples. So g must be smooth inside the domain, and the
+    more you tell of it, the fewer points it takes. The same arguments always give the same points.
+
+    Parameters
+    ----------
+    domain, rtol, distances, table
+        As for `approximate`.
+    exponents
+        How g, less its limits, behaves at the two ends: like (t - a)**α at a finite end, and like
+        t**-β, exp(-β t) or exp(-β t**2) at infinity, by `decay`. A power that blows up must be
+        given exactly, as a negative exponent. An unknown one is taken as 1/4.
+    decay
+        ``"algebraic"``, ``"exponential"`` or ``"gaussian"``.
+    d
+        The half-width of the strip in which the transformed g is analytic. An unknown one is taken
+        as 0.6, or as what `n` nodes can resolve.
+    n
+        The plan is the most accurate one that has no more nodes.
+    scale, center
+        For an infinite domain: the length on which g varies, and on the whole line, where.
 
     Examples
     --------

@@ -7,7 +7,18 @@ import numpy as np
 
 from .._approximations import MAX_COMPONENTS, Model, View, single_rule
 from .._base import Array, FloatArray, InputError
-from .._evaluation import FAR, Chart, Domain, Frame, Points, RulePiece, Trend, as_columns, envelope, softplus
+from .._evaluation import (
+    FAR,
+    Chart,
+    Domain,
+    Frame,
+    Points,
+    RulePiece,
+    Trend,
+    as_columns,
+    envelope,
+    softplus,
+)
 from .._store import Gaussian
 from ._floats import tidy
 from ._limits import Limit, read_limit
@@ -138,9 +149,10 @@ def fit_plan(
     if model.converged:
         return model, None
     cause = _end_cause(request, chart, reading, [d > errors.max() * size for d in doubts])
+    cause = cause or _cause(chart, reading, fitted, u, errors)
     return model, (
         f"rtol={request.rtol:g} was not met: the error is about {error:.1e} where max|g| is "
-        f"{size:.3g}, after {model.calls} calls. {cause or _cause(chart, reading, fitted, u, errors)}"
+        f"{size:.3g}, after {model.calls} calls. {cause}"
     )
 
 
@@ -154,8 +166,8 @@ def _end_cause(request: Request, chart: Chart, reading: _Reading, doubted: list[
             )
         if reading.overstates(side) or (end.growth and end.slow):
             return (
-                f"On the {_SIDES[side]}, g does not grow like a power that is known. Give its exact "
-                "exponent, or use approximate, which serves any growth."
+                f"On the {_SIDES[side]}, g does not grow like a power that is known. Give its "
+                "exact exponent, or use approximate, which serves any growth."
             )
         if end.growth:
             rate = tidy(end.growth + reading.growth[side], 1e-6)

@@ -13,9 +13,9 @@ from .._base import Array, FloatArray
 
 _MOST_SUPPORT = 34  # the time goes like its cube
 _BESIDE = np.array([-1.9, -0.6, 0.3, 1.2])  # where a pole is tested, in units of its height
-# Poles that crowd towards an end mimic a branch point, which may be at the end itself: the height of
-# the nearest, and of the others. Fewer poles there are tested at these parts of the nearest height.
-_CLUSTER, _WITHIN = (0.02, 0.3), np.array([0.1, 0.01])
+# Poles that crowd towards an end mimic a branch point, which may be at the end itself.
+_CLUSTER = (0.02, 0.3)  # the height of the nearest, and of the others
+_WITHIN = np.array([0.1, 0.01])  # of the height of a lone pole off an end: where that is tested
 _SPARE = 5  # samples beyond the unknowns, short of which anything can be fitted
 
 
@@ -37,7 +37,7 @@ class Rational:
     def poles(self) -> Array:
         """Return the zeros of the denominator.
 
-        With a shift s, they are s + 1/μ for the eigenvalues μ of a diagonal matrix less one of rank 1.
+        They are shift + 1/μ, for the eigenvalues μ of a diagonal matrix less one of rank 1.
         """
         shift = 2j
         inverse = 1 / (self.support - shift)
@@ -86,7 +86,9 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     if np.any(height < 1e-7):
         return None
     off_an_end = [np.sort(height[foot == end]) for end in (-1, 1)]
-    if any(np.sum(heights < _CLUSTER[1]) > 2 and heights[0] < _CLUSTER[0] for heights in off_an_end):
+    if any(
+        np.sum(heights < _CLUSTER[1]) > 2 and heights[0] < _CLUSTER[0] for heights in off_an_end
+    ):
         return None
     inner = [
         end * (1 - heights[0] * _WITHIN)

@@ -13,8 +13,8 @@ from ._samples import Samples
 
 OUTWARD = (-1.0, 1.0)  # the sign of t's motion towards the left end, and towards the right
 TINIEST = 5e-324
-# From this depth on, or with log|g| past this share of its range, a formula may overflow or underflow
-# on the way to an ordinary result: t**4 does at a depth of 177, and exp(t)**4 at a share of 1/4.
+# From this depth on, or with log|g| past this share of its range, a formula may leave the floats on
+# the way to an ordinary result: t**4 does at a depth of 177, and exp(t)**4 at a share of 1/4.
 EXTREME_DEPTH, EXTREME_SHARE = 60.0, 0.18
 _LAST_FEW = 4.0  # in v: the last fifty floats before an end
 _SPARSE = 64  # ulps from an end: nearer than this, the floats are too few to put a node on
@@ -63,7 +63,8 @@ class Ray:
 
     def t(self, v: FloatArray) -> FloatArray:
         offset = self.sign * OUTWARD[self.side] * scaled_exp(self.sign * v, self.unit)
-        return np.clip(self.origin + offset, *sorted((self.start, self.last_float)))
+        low, high = sorted((self.start, self.last_float))
+        return np.asarray(np.clip(self.origin + offset, low, high))
 
     def points(self, samples: Samples, v: FloatArray) -> Points:
         points = samples.at(self.t(v))
@@ -100,7 +101,7 @@ class Walk:
 
     def normal(self) -> "Walk":
         """Return the samples that have all their digits."""
-        return self.only((self.goal.sizes(self.values) >= self.goal.underflow).all(axis=1))
+        return self.only(self.goal.sizes(self.values).min(axis=1) >= self.goal.underflow)
 
     def last_inside(self, ray: Ray) -> float:
         """Return the outermost t that is not the end itself."""
@@ -132,7 +133,7 @@ class Walk:
         return bool(np.any(np.abs(logs) > EXTREME_SHARE * goal.log_range))
 
     def is_at_range_end(self, samples: Samples) -> bool:
-        """Say whether each component that is lost next has come to the end of the range of floats."""
+        """Say whether each component that is lost next is at the end of the range of floats."""
         assert self.lost is not None
         goal = self.goal
         dying = goal.lost(samples.value(self.lost)[None])[0] & np.isnan(self.dead)

@@ -31,7 +31,7 @@ class Rest:
 
 
 class Remainder:
-    """For a relative goal it is that of log|g|. Where an end has settled, its law stands in for g."""
+    """For a relative goal it is that of log|g|. Past a settled end, its law stands in for g."""
 
     def __init__(self, job: Job, span: Span, chart: Chart) -> None:
         self._job, self._ends, self.chart = job, span.ends, chart

@@ -117,8 +117,7 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         x = variable.x(t)
         allowed = goal.scale(t, values)[:, 0] * max(goal.tolerance / 16, 16 * EPSILON)
         rational = fit_rational(x, values[:, 0], allowed, len(nearest_to_slots(x, 4 * data.n)))
-        tests = rational and tests_for(rational.poles(), x, round_)
-        if rational is None or tests is None:
+        if rational is None or (tests := tests_for(rational.poles(), x, round_)) is None:
             return None
         fresh = np.setdiff1d(setting.t(tests), t)
         yield from job.samples.ask(fresh)

@@ -55,7 +55,8 @@ def _choose(
         else min(end.rate * chart.exponent_factor(side), 1.0)
         for side, end in enumerate(span.ends)
     ]
-    level = np.allclose(*remainder.trend.limits, rtol=2 * EPSILON, atol=0)
+    left, right = remainder.trend.limits
+    level = np.allclose(left, right, rtol=2 * EPSILON, atol=0)
     menu, allowed, d = job.menus.for_request(request, chart, level, hinted=chart == request.chart())
     if not allowed.any():
         return None

@@ -28,7 +28,8 @@ _WAIT = 0.4  # in rank: spans this near to the lowest are worked on with it
 _ABOVE_NOISE = 3.0  # how far above a level of noise the goal is set
 _FINEST = 1e-14  # no goal for a stand-in is set lower
 _LOOSEST = 0.3  # no goal is set higher
-_FREE_CALLS = 20  # of a formula that stands in for g, for each sample of g behind it
+_FREE_CALLS = 20  # of a formula that stands in for g, for each sample of g behind it ...
+_FREE_LEAST = 40  # ... of which at least so many are counted
 
 
 class _TurnedComplex(Exception):
@@ -53,7 +54,7 @@ class _Source:
             self._grant(wishes)
 
     def _grant(self, wishes: list[Points]) -> None:
-        """Sample the wishes that fit, in their order. Of the very first, a part is better than none."""
+        """Sample the wishes that fit, in order. Of the very first, a part is better than none."""
         samples, room, granted = self.samples, self.calls_left, []
         for wish in wishes:
             if len(wish.t) <= room or not len(samples):
@@ -102,13 +103,15 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int, float], None]) ->
 
 
 def _resolved(job: Job, outcome: Outcome) -> Iterator[Span | Fitted | Tail]:
-    """Yield the outcome with its stand-ins as pieces, or as spans again if they proved troublesome."""
+    """Yield the outcome with its stand-ins as pieces, or as spans again if they gave trouble."""
     for item in outcome:
         if not isinstance(item, StandIn):
             yield item
             continue
         pieces = _fit_stand_in(job, item)
-        failed = any(piece.cause or piece.errors.max(initial=0) > job.goal.tolerance for piece in pieces)
+        failed = any(
+            piece.cause or piece.errors.max(initial=0) > job.goal.tolerance for piece in pieces
+        )
         yield from [item.otherwise] if failed and item.otherwise else pieces
 
 
@@ -124,11 +127,9 @@ def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
             complex if goal.complex else float
         )
 
-    span = Span(
-        *(replace(end, law=None, cancellation=None) for end in stand_in.span.ends),
-        least=stand_in.span.least,
-    )
-    source = _Source(samples, call, _FREE_CALLS * max(len(tested.t), 40))
+    low, high = (replace(end, law=None, cancellation=None) for end in stand_in.span.ends)
+    span = Span(low, high, least=stand_in.span.least)
+    source = _Source(samples, call, _FREE_CALLS * max(len(tested.t), _FREE_LEAST))
     pieces = source.run(_cover(own, [span], lambda *_: None))
     for i, piece in enumerate(pieces):
         inherited = tested.errors[(piece.low <= tested.t) & (tested.t <= piece.high)].max(initial=0)

@@ -173,9 +173,8 @@ def merged(pieces: list[Fitted], breaks: set[float]) -> list[Fitted]:
     joined = pieces[:1]
     for piece in pieces[1:]:
         last = joined[-1]
-        levels = [_level_of(fitted) for fitted in (last, piece)]
-        same = np.allclose(*levels, rtol=8 * EPSILON, atol=0) and last.cause == piece.cause
-        if same and piece.low not in breaks:
+        same = np.allclose(_level_of(last), _level_of(piece), rtol=8 * EPSILON, atol=0)
+        if same and last.cause == piece.cause and piece.low not in breaks:
             joined[-1] = last.joined(piece)
         else:
             joined.append(piece)

@@ -19,17 +19,15 @@ from ._settings import points_at, variable_for
 from ._spans import Fitted, Focus, Tail
 
 _OVERFLOW, _UNDERFLOW = 710.0, -746.0  # of log|g|
-_AT_THE_END = 0.92  # from this share of the range of log|g| on, so little is left that any smooth guess serves
+_AT_THE_END = 0.92  # of the range of log|g|: so little is left that any smooth guess serves
 _WINDOWS = (0.12, 0.3, 0.6, 0.8)  # of the last log|g|: where the samples for a law begin
 _LEAST_ROUNDING = 700.0  # formulas round their exponents, which may be this large
 _LAST_DEPTHS = 60.0  # the same in v: it takes in the subnormal distances
 _ROUGH_DEPTHS = 36.0  # before the last float, over which t itself has lost digits
 _SPARE = 3  # samples beyond a law's unknowns
 _TERMS = 28  # of the series that holds a law
-_GUESS_DEGREES, _GUESS_WINDOW = (
-    (10, 8),
-    250.0,
-)  # a smooth guess and its rival, over so much of log|g|
+_GUESS_DEGREES = (10, 8)  # of a smooth guess, and of the rival that shows its error
+_GUESS_WINDOW = 250.0  # of log|g|: the stretch that they are fitted to
 
 Term = Callable[[FloatArray], FloatArray]
 Curve = Callable[[FloatArray], FloatArray]
@@ -105,7 +103,9 @@ def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curv
     guess, rival = (_smooth_guess(tail, neighbour, depth, degree) for degree in _GUESS_DEGREES)
     # Among the last floats before an end, the promise itself allows for the rounding of t.
     w = np.array([max(tail.ray.last - depth - _ROUGH_DEPTHS, 0)])
-    return guess, 0.0 if little_left else min(float(np.abs(guess(w) - rival(w))[0] * w.any() / 4), 1.0)
+    return guess, 0.0 if little_left else min(
+        float(np.abs(guess(w) - rival(w))[0] * w.any() / 4), 1.0
+    )
 
 
 def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:
@@ -118,9 +118,11 @@ def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool
     logs = curve(ray.sign * log_ratio(np.abs(t - ray.origin), distance)) - curve(np.zeros(1))
     power = float((logs[0] - logs[-1]) / (log_r[0] - log_r[-1])) if endless else 0.0
     x, rows = np.unique(variable.x(t), return_index=True)
-    q = chebyshev.chebfit(x, (logs - power * log_r if power else logs)[rows], min(_TERMS, len(x) // 2 + 1) - 1)
-    q = chebyshev.chebtrim(q, 500 * EPSILON)[:, None]
-    return Series(variable, p=walk.values[-1:], q=q, power=np.array([power]), floor=np.zeros(1))
+    q = chebyshev.chebfit(
+        x, (logs - power * log_r if power else logs)[rows], min(_TERMS, len(x) // 2 + 1) - 1
+    )
+    kept = np.asarray(chebyshev.chebtrim(q, _LEAST_ROUNDING * EPSILON), float)[:, None]
+    return Series(variable, p=walk.values[-1:], q=kept, power=np.array([power]), floor=np.zeros(1))
 
 
 def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:

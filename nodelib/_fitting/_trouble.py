@@ -40,7 +40,7 @@ def count_places(rough: FloatArray, order: int) -> int:
 
 
 def find_trouble(attempt: Attempt, known: Sequence[float] = ()) -> Trouble:
-    """Read high differences of the samples, and of the fit's misses. A singular point shows in both.
+    """Read high differences of the samples and of the misses. A singular point shows in both.
 
     Windows about the `known` places are passed over.
     """

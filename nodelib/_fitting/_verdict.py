@@ -48,7 +48,9 @@ def _believed(job: Job, pieces: list[Fitted]) -> tuple[FloatArray, FloatArray]:
 def _error(piece: Fitted, promise: Promise) -> float:
     """Return a piece's largest error over the promise's scale, which may be above the goal's."""
     series = piece.piece
-    if isinstance(series, Series) and any(np.isnan(a).any() for a in (series.p, series.q, series.power)):
+    if isinstance(series, Series) and any(
+        np.isnan(a).any() for a in (series.p, series.q, series.power)
+    ):
         return math.inf
     share = (
         1.0
@@ -109,54 +111,57 @@ def rtol_for(error: float) -> float:
     return min(next(r for d in (1, 2, 5, 10) if (r := float(f"{d}e{exponent}")) >= least), 0.5)
 
 
-def complaint(result: Result, model: Model, errors: list[float], limited: bool) -> str | None:
-    """Return the warning that the result calls for. `limited` says that `n` kept it from more."""
-    job, promise = result.job, model.promise
-    cancelled = " ".join(
-        f"g loses its digits to cancellation towards t={end.at:g}, so from {abs(end.reach - end.ray.origin):.2g} "
-        f"{'out' if end.ray.infinite else 'before it'} the result is carried on from better samples. "
-        "Rewriting g with expm1, log1p or a series would avoid that."
+def _of_cancellation(job: Job) -> str:
+    return " ".join(
+        f"g loses its digits to cancellation towards t={end.at:g}, so from "
+        f"{abs(end.reach - end.ray.origin):.2g} {'out' if end.ray.infinite else 'before it'} the "
+        "result is carried on from better samples. Rewriting g with expm1, log1p or a series "
+        "would avoid that."
         for end in job.notes.cancelling.values()
         if end and end.ray
     )
-    if model.converged:
-        return cancelled or None
-    measure = "of each value" if promise.relative else f"where the size of g is {promise.size:.3g}"
-    text = (
-        f"rtol={promise.rtol:g} was not met: the error is about {model.error_estimate:.1e} "
-        f"{measure}, after {model.calls} calls. "
-    )
-    error = max(*errors, ROUNDING)
+
+
+def _cause(result: Result, model: Model, errors: list[float]) -> str:
+    """Return where the result is good, why it is not elsewhere, and what to do."""
+    job, error, allowed = result.job, max(*errors, ROUNDING), max(model.promise.rtol, result.noise)
     good = [
-        e <= max(promise.rtol, result.noise) and piece.cause != "budget"
+        e <= allowed and piece.cause != "budget"
         for e, piece in zip(errors, result.pieces, strict=True)
     ]
     causes = {piece.cause for piece, ok in zip(result.pieces, good, strict=True) if not ok}
-    fine = stretches(model.pieces.edges, good)
-    where = (
-        f"The result is good on {_listed(fine)}. " if fine else "No part of the result is good. "
-    )
-    if limited:
-        return text + "Allow more nodes (n)."
+    fine, cancelled = stretches(model.pieces.edges, good), _of_cancellation(job)
+    where = f"The result is good on {_listed(fine)}." if fine else "No part of the result is good."
     if "budget" in causes:
         return (
-            text
-            + where
-            + (
-                f"Elsewhere max_calls={job.request.max_calls} ran out: g may oscillate too fast or without "
-                "end, or be rough. Raise max_calls, or narrow the domain."
-            )
+            f"{where} Elsewhere max_calls={job.request.max_calls} ran out: g may oscillate too "
+            "fast or without end, or be rough. Raise max_calls, or narrow the domain."
         )
     if "early" in causes:
         return (
-            text
-            + where
-            + "Beyond, g overflows or underflows on the way to its value, and follows no simple law."
+            f"{where} Beyond, g overflows or underflows on the way to its value, and follows no "
+            "simple law."
         )
     if cancelled and not result.noise and "noise" not in causes:
-        return text + cancelled
+        return cancelled
     advice = f"pass rtol={rtol_for(max(error, result.noise / 2)):g}."
     if error < _NOISE_OF_ROUNDING:
-        return f"{text}That is the level of rounding in float64; {advice}"
-    part = where if causes and fine else ""
-    return f"{text}{part}g carries noise of about that size; {advice} If g has many small kinks instead, name them in points=. {cancelled}".strip()
+        return f"That is the level of rounding in float64; {advice}"
+    return (
+        f"{where if causes and fine else ''} g carries noise of about that size; {advice} If g has "
+        f"many small kinks instead, name them in points=. {cancelled}"
+    ).strip()
+
+
+def complaint(result: Result, model: Model, errors: list[float], limited: bool) -> str | None:
+    """Return the warning that the result calls for. `limited` says that `n` kept it from more."""
+    if model.converged:
+        return None
+    promise = model.promise
+    measure = "of each value" if promise.relative else f"where the size of g is {promise.size:.3g}"
+    cause = "Allow more nodes (n)." if limited else _cause(result, model, errors)
+    met = max(errors) <= promise.rtol and all(piece.cause != "budget" for piece in result.pieces)
+    return (
+        f"rtol={promise.rtol:g} {'cannot be confirmed' if met else 'was not met'}: the error is "
+        f"about {model.error_estimate:.1e} {measure}, after {model.calls} calls. {cause}"
+    )

@@ -1,7 +1,7 @@
 """Looking a rule up, and interpolating samples at its nodes.
 
 A plain lookup rounds to a tabulated space. An *exact* one serves the very space, with nodes that
-are interpolated between tabulated rules; `interpolated_nodes` gives those without their bounds.
+are interpolated between tabulated rules.
 """
 
 from importlib import import_module
@@ -11,7 +11,6 @@ from ._lookup import Offer, lookup, offers
 from ._rule import Rule, float_lambdas, interpolated_rule, make_rule
 
 if TYPE_CHECKING:
-    from ._exact import interpolated_nodes
     from ._interpolant import Interpolant
     from ._precise import PreciseInterpolant, PreciseRule
 else:
@@ -20,7 +19,6 @@ else:
         "Interpolant": "_interpolant",
         "PreciseInterpolant": "_precise",
         "PreciseRule": "_precise",
-        "interpolated_nodes": "_exact",
     }
 
     def __getattr__(name):
@@ -36,7 +34,6 @@ __all__ = [
     "PreciseRule",
     "Rule",
     "float_lambdas",
-    "interpolated_nodes",
     "interpolated_rule",
     "lookup",
     "make_rule",

@@ -37,19 +37,6 @@ class _Trial(NamedTuple):
     levels: Levels
 
 
-def interpolated_nodes(
-    weight: Weight, d: float, n: int, table: Table | None = None
-) -> FloatArray | None:
-    """Return n nearly optimal nodes, with no bound, or None where `table` has none to give.
-
-    The arguments must have been checked. Without a table, the shipped ones are used.
-    """
-    try:
-        return _nodes(table, weight, d, n)
-    except Refusal:
-        return None
-
-
 def _stock(table: Table | None, space: Space) -> Stock:
     if space.name:
         raise Refusal("rules for a custom weight are not interpolated")

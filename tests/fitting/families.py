@@ -121,7 +121,9 @@ def worst_error(f, draw):
         ulps = np.fmax(*(np.abs(draw.g(t + 4 * side * np.spacing(t)) - exact) for side in (-1, 1)))
         # Where g's own intermediate results leave the range of floats, it is no truth.
         sound = np.isfinite(exact) & np.isfinite(ulps) & ~((exact == 0) & (np.abs(t) > 1e30))
-        sound &= (np.abs(t) > 1e-80) & (np.abs(t) < 1e50) | (np.abs(f(t) - exact) < 1e-3 * abs(exact))
+        sound &= (np.abs(t) > 1e-80) & (np.abs(t) < 1e50) | (
+            np.abs(f(t) - exact) < 1e-3 * abs(exact)
+        )
         t, exact, ulps = t[sound], exact[sound], ulps[sound]
         size = np.abs(exact).max()
         if not np.isfinite(f(draw.domain)).all():  # unbounded: see that the size is a fair one

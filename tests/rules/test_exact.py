@@ -17,7 +17,7 @@ import truth
 from flint import arb
 
 from nodelib import DoubleExp, FileError, Gaussian, InputError, NoRuleError, SingleExp, lookup
-from nodelib._rules import _blend, _density, _exact, _peaks, interpolated_nodes
+from nodelib._rules import _blend, _density, _exact, _peaks
 from nodelib._store import canonical, shipped
 from nodelib_builder._problem import Problem, find_peaks, spare_bits, working_precision
 from nodelib_builder._proof import Enclosure, certify
@@ -133,8 +133,6 @@ def test_symmetries_are_kept_exactly():
     assert np.array_equal(nodes(0.7, 0.7), -nodes(0.7, 0.7)[::-1])
     for scale in 2.0**-900, 2.0**900:
         assert np.array_equal(nodes(0.9, 0.3), scale * nodes(0.9, 0.3, scale, 5, d=2 / scale))
-    assert np.array_equal(interpolated_nodes(SingleExp(0.3, 0.9), 2.0, 33), nodes(0.3, 0.9))
-    assert interpolated_nodes(SingleExp(0.3, 90), 2.0, 33) is None
 
 
 def test_precise_takes_the_nodes_as_exact_and_shows_the_bound():
