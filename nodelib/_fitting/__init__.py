@@ -1,10 +1,10 @@
 """From a function g to its approximation."""
 
 from ._approximate import approximate
-from ._placement import InU, Placement, fit
 from ._plan import Plan, plan
-from ._rays import OUTWARD
-from ._request import DECAYS, Request, make_request
+from ._rule_fits._placement import InU, Placement, fit
+from ._state._rays import OUTWARD
+from ._state._request import DECAYS, Request, make_request
 
 __all__ = [
     "DECAYS",

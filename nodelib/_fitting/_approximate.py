@@ -9,9 +9,9 @@ import numpy as np
 from .._approximations import Approximation
 from .._base import AccuracyWarning, InputError, PathLike
 from .._sampling import Caller
-from ._choice import Menus
-from ._request import DEFAULT_CALLS, for_search, make_request
+from ._rule_fits._choice import Menus
 from ._search import Search, nodes
+from ._state._request import DEFAULT_CALLS, for_search, make_request
 from ._verdict import complaint, judge
 
 

@@ -16,12 +16,12 @@ from .._base import (
     value_array,
 )
 from .._evaluation import Chart, Frame, Points, softplus
-from ._choice import Choice, Menus
-from ._limits import RUNGS, ladder, reachable, reachable_span
-from ._placement import Placement, untested
 from ._plan_fit import fit_plan
-from ._rays import OUTWARD
-from ._request import Request, make_request
+from ._rule_fits._choice import Choice, Menus
+from ._rule_fits._limits import RUNGS, ladder, reachable, reachable_span
+from ._rule_fits._placement import Placement, untested
+from ._state._rays import OUTWARD
+from ._state._request import Request, make_request
 
 _UNKNOWN_RATE = 0.25
 _CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high

@@ -20,10 +20,10 @@ from .._evaluation import (
     softplus,
 )
 from .._store import Gaussian
-from ._floats import tidy
-from ._limits import Limit, read_limit
-from ._placement import Fit, Placement, fit, positions
-from ._request import Request
+from ._rule_fits._limits import Limit, read_limit
+from ._rule_fits._placement import Fit, Placement, fit, positions
+from ._state._floats import tidy
+from ._state._request import Request
 from ._verdict import ROUNDING
 
 _OVERFLOW = 600.0  # from this |u| on, any formula may leave the range of float64

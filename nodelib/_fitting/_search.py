@@ -11,16 +11,16 @@ import numpy as np
 from .._base import Array, FloatArray
 from .._evaluation import Points
 from .._sampling import Caller
-from ._best_effort import best_effort
-from ._choice import Menus
-from ._goal import Goal
-from ._job import Cancels, CoarseTail, Job, Noisy, Notes, Result, Unbounded, Underflows
-from ._request import Request
-from ._samples import OutOfCalls, Samples, Task, together
-from ._spans import Fitted, Outcome, Span, StandIn, Tail, merged, unknown
+from ._end_laws._survey import first_body, first_look, survey
+from ._end_laws._tails import carry_on
+from ._rule_fits._choice import Menus
+from ._series_fits._best_effort import best_effort
+from ._state._goal import Goal
+from ._state._job import Cancels, CoarseTail, Job, Noisy, Notes, Result, Unbounded, Underflows
+from ._state._request import Request
+from ._state._samples import OutOfCalls, Samples, Task, together
+from ._state._spans import Fitted, Outcome, Span, StandIn, Tail, merged, unknown
 from ._steps import step
-from ._survey import first_body, first_look, survey
-from ._tails import carry_on
 
 _Result = TypeVar("_Result")
 

@@ -7,21 +7,21 @@ from itertools import pairwise
 import numpy as np
 
 from .._evaluation import constant
-from ._best_effort import best_effort
-from ._chebyshev import is_resolved, is_stalled, needed_size
-from ._ends import cut_off, demoted, examine
-from ._failures import middle_of_zeros, refuse
-from ._floats import floats_between
-from ._goal import EPSILON
-from ._job import Job
-from ._noisy import by_noise, check_body
-from ._remedies import by_hole, by_level, by_place, by_poles, halve, open_at
-from ._rule_fit import fit_rule
-from ._samples import OutOfCalls, Task, together
-from ._series_fit import FEWEST, MOST, Attempt, attempt, next_size
-from ._settings import Reciprocal, Setting, setting_for
-from ._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested
-from ._survey import first_look
+from ._end_laws._ends import cut_off, demoted, examine
+from ._end_laws._survey import first_look
+from ._rule_fits._rule_fit import fit_rule
+from ._series_fits._best_effort import best_effort
+from ._series_fits._chebyshev import is_resolved, is_stalled, needed_size
+from ._series_fits._failures import middle_of_zeros, refuse
+from ._series_fits._series_fit import FEWEST, MOST, Attempt, attempt, next_size
+from ._series_fits._settings import Reciprocal, Setting, setting_for
+from ._state._floats import floats_between
+from ._state._goal import EPSILON
+from ._state._job import Job
+from ._state._samples import OutOfCalls, Task, together
+from ._state._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested
+from ._troubles._noisy import by_noise, check_body
+from ._troubles._remedies import by_hole, by_level, by_place, by_poles, halve, open_at
 
 _FEW_FLOATS = 16  # a span of no more is sampled at every one
 _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong

@@ -7,9 +7,9 @@ import numpy as np
 from .._approximations import MAX_CELLS, Model, Promise
 from .._base import FloatArray
 from .._evaluation import Pieces, Series
-from ._goal import EPSILON
-from ._job import Job, Result
-from ._spans import Fitted
+from ._state._goal import EPSILON
+from ._state._job import Job, Result
+from ._state._spans import Fitted
 
 ROUNDING = 32 * EPSILON  # of the scale: no estimate is lower
 _NOISE_OF_ROUNDING = 1e-13

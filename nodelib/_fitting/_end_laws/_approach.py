@@ -1,0 +1,192 @@
+"""How g approaches its law at an end: how fast, from how far, and where it has arrived.
+
+A sample's *departure* is its distance from the law, relative to the goal's scale.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..._base import FloatArray
+from .._state._job import Job
+from .._state._laws import Law, departures, spaced
+from .._state._rays import Ray, Walk, walk_along
+from .._state._samples import Task
+from ._ladders import aim, climb
+
+_FAST = 6.0  # a rate from which a tail is short enough to be cut off
+_KNEE = 0.3  # the departure at which g is no longer like its law
+_SMALL = (1e-6, 1e-8)  # a departure that shows the final rate: at a finite end, and at infinity
+_TIGHT = 0.25  # in v: a tail whose end is known to this needs no more samples
+_WHOLE = 0.012  # a rate this near to a whole number is that of a smooth g
+_SCAN, _SCAN_GAP = 3.5, 1.1  # in v: how far past its end a short tail is searched, and how closely
+_RISE = 100.0  # a sample so far above the one before it, in a tail, is on the flank of something
+_BODY_DEPTH, _SECOND_LOOK = 6.0, 3.0  # in v: a rate from before the first is tried again further on
+_MOST_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Approach:
+    """The departures along a walk."""
+
+    v: FloatArray
+    away: FloatArray
+    floor: FloatArray  # what a departure may be from rounding, or is too small to matter
+    sound: np.ndarray  # which samples the rounding of t cannot have spoilt
+
+    @property
+    def moving(self) -> int:
+        """The last row at which g is not yet on its law; -1 if there is none."""
+        return int(np.flatnonzero(~(self.away <= self.floor)).max(initial=-1))
+
+    @property
+    def arrives(self) -> bool:
+        return self.moving < len(self.v) - 1
+
+    @property
+    def _last_large(self) -> int:
+        return int(np.flatnonzero(~(self.away < _KNEE)).max(initial=-1))
+
+    @property
+    def pair(self) -> list[int]:
+        """The two outermost rows whose departures can be measured, or as many as there are."""
+        measurable = (self.away > 10 * self.floor) & (np.arange(len(self.v)) > self._last_large)
+        sound = measurable & self.sound
+        rows = np.flatnonzero(sound if sound.sum() > 1 else measurable)
+        return [int(rows[i]) for i in spaced(self.v[rows], 0.05, 2)]
+
+    @property
+    def rate(self) -> float:
+        """The departures fall like exp(-rate * v). It is NaN if too few show that."""
+        if len(pair := self.pair) < 2:
+            return math.nan
+        return float(-np.diff(np.log(self.away[pair]))[0] / np.diff(self.v[pair])[0])
+
+    @property
+    def order(self) -> float:
+        """A fast tail goes like exp(-distance**order). It is NaN if too few show that."""
+        if len(pair := self.pair) < 2:
+            return math.nan
+        return float(np.diff(np.log(-np.log(self.away[pair])))[0] / np.diff(self.v[pair])[0])
+
+    @property
+    def knee(self) -> float:
+        """The depth of the scale on which g leaves its law; -inf if it never does."""
+        # t**0.2 is still at 0.3 when t is 0.002, yet its scale is 1.
+        slow = 1 / self.rate - 1 if 0.05 < self.rate < 1 else 0.0
+        return self._crossing + slow * math.log(_KNEE)
+
+    @property
+    def _crossing(self) -> float:
+        i, v, away = self._last_large, self.v, self.away
+        if i < 0:
+            top = int(np.argmax(away))
+            return (
+                float(v[top] + math.log(away[top] / _KNEE) / self.rate)
+                if self.rate > 0
+                else -math.inf
+            )
+        if i + 1 == len(v) or not 0 < away[i + 1] < away[i] < math.inf:
+            return float(v[i])
+        return float(np.interp(-math.log(_KNEE), -np.log(away[i : i + 2]), v[i : i + 2]))
+
+    @property
+    def is_short(self) -> bool:
+        """Whether g comes to its law so fast, or so abruptly, that what follows can be cut off."""
+        if not self.arrives or self.moving < 0:
+            return False
+        i = self.moving
+        large = self.away[i] > 1e4 * max(_SMALL[0], self.floor[i])
+        return not self.rate < _FAST or bool(large and self.v[i + 1] - self.v[i] < 2 * _TIGHT)
+
+    @property
+    def _is_dying_out(self) -> bool:
+        """Whether the rate is that of a body which fades before the end, and is still falling."""
+        inner, rate = self.pair[0], self.rate
+        before = spaced(self.v[: inner + 1], 0.3, 2)
+        rate_before = -np.diff(np.log(self.away[before])) / np.diff(self.v[before])
+        return bool(self.v[inner] < _BODY_DEPTH and rate > 1 and np.any(rate_before > 1.15 * rate))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether g nears its law like a whole power of the distance, for all that is seen."""
+        rate = self.rate
+        if math.isnan(rate) or self._is_dying_out:
+            return True
+        # Near the knee, the next higher power still pulls the measured rate up.
+        pull = 3 * math.exp(max(self.knee, 0) - self.v[self.pair[0]]) * (rate > 1)
+        return rate > 0.5 and abs(rate - round(rate)) < _WHOLE + pull
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether a rate that is not whole was measured too far from the end, and can be nearer."""
+        if self.is_smooth or self.rate < 1:
+            return False
+        inner, outer = self.pair
+        visible = self.away[outer] * math.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
+        return bool(self.v[inner] < _BODY_DEPTH and visible)
+
+
+def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]:
+    """Return the depth to sample so that the rate, and the end of a fast tail, come out."""
+    v, away, i, rate = approach.v, approach.away, approach.moving, approach.rate
+    if i < 0 or not approach.arrives:
+        return []
+    gap, floor = v[i + 1] - v[i], approach.floor[i]
+    small = max(_SMALL[infinite], 1e3 * floor)
+    just_arrived = away[i + 1] > floor / 300 and (gap < 1 or away[i] < small)
+    # A gap is tight if a tail cannot fall far within it, or if it keeps hiding a jump.
+    tight = just_arrived or (gap < _TIGHT and (gap * rate < 7 or attempt > 4))
+    if not tight and (away[i] > small or rate >= _FAST):
+        wanted = floor / 8 if rate > 2 or infinite else small / 30
+        known = slice(max(i - (attempt % 3 < 2), 0), i + 1)
+        return [aim(v[known], -np.log(away[known]), -math.log(wanted), v[i + 1])]
+    if not infinite and not attempt and approach.is_doubtful:
+        return [v[approach.pair[1]] + _SECOND_LOOK]
+    lone = len(approach.pair) < 2 and gap > _TIGHT and attempt < 3
+    return [v[i] - 2] if lone else []
+
+
+def scan_gaps(v: FloatArray) -> list[float]:
+    """Return the depths that close the gaps in the stretch after v[0], where a short tail ends."""
+    past = [*v[v < v[0] + _SCAN].tolist(), v[0] + _SCAN + _SCAN_GAP / 2]
+    return [a + _SCAN_GAP for a, b in pairwise(past) if b - a > 1.35 * _SCAN_GAP]
+
+
+def hidden_rise(sizes: FloatArray, start: int) -> int | None:
+    """Return the highest of the samples, from `start` on, at which a tail has turned up again."""
+    rows = np.arange(max(start, 1), len(sizes) - 1)
+    rows = rows[(sizes[rows] > _RISE * sizes[rows - 1]) & (sizes[rows] >= sizes[rows + 1])]
+    return int(rows[np.argmax(sizes[rows])]) if rows.size else None
+
+
+def _read(job: Job, ray: Ray, law: Law) -> tuple[Walk, Approach]:
+    walk = walk_along(job.samples, ray, job.goal)
+    walk = walk.normal() if law.power.any() else walk
+    away, floor = departures(walk, ray, law, job.goal)
+    return walk, Approach(walk.v, away, floor, sound=walk.ulps < 1e-4)
+
+
+def follow(job: Job, ray: Ray, law: Law) -> Task[tuple[Walk, Approach]]:
+    """Sample where g meets its law; and past a short tail, in case g comes back."""
+    highest, attempt = 0.0, 0
+    walk, approach = _read(job, ray, law)
+    for _ in range(3 * _MOST_ROUNDS):
+        wishes = closer_look(approach, ray.infinite, attempt) if attempt < _MOST_ROUNDS else []
+        attempt += bool(wishes)
+        after = approach.moving + 1
+        if not wishes and law.constant and approach.is_short:
+            wishes = scan_gaps(walk.v[after:]) if ray.infinite else []
+            sizes = np.abs(walk.values - law.limit).max(axis=1) + 1e-15 * np.abs(law.limit).max()
+            rise = hidden_rise(sizes, after + 1)
+            if rise and sizes[rise] > highest / 2:
+                highest = sizes[rise]
+                wishes += ((walk.v[rise] + walk.v[[rise - 1, rise + 1]]) / 2).tolist()
+        before = len(job.samples)
+        yield from climb(job, ray, wishes)
+        if len(job.samples) == before:
+            break
+        walk, approach = _read(job, ray, law)
+    return walk, approach

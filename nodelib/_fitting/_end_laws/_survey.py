@@ -1,0 +1,214 @@
+"""The first look at g: where it lives, and how large it is."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._base import FloatArray
+from .._state._goal import Body
+from .._state._job import Job
+from .._state._laws import Law, departures
+from .._state._rays import Ray, walk_along
+from .._state._request import Request
+from .._state._samples import Task, together
+from .._state._spans import Span
+from ._cancelling import cancelling_end
+from ._ladders import find_law, first_rungs, ray_of
+
+_FIRST_POINTS = (13, 9)  # Chebyshev points of a finite span: for a tight goal, and for a loose one
+_FIRST_DISTANCES = np.array([0.6, 1.5, 0.2, 4, 10, 25, 70, 250, 1100])  # in widths
+_SPIKE = 10.0  # a sample this far above the median may be on a peak, or beside a pole
+_CLIMBS = 26  # halvings, after which a peak that still grows is taken for a pole
+_VAST = 1e8  # a g that overflows, and is typically this large, is measured from the middle float
+_CENTERINGS = 14
+_FADING_FROM = 30.0  # widths: an exponential tail has ended by then
+
+
+def first_body(request: Request) -> Body:
+    """Return where g is expected to vary, before any sample."""
+    chart = request.chart()
+    if request.bounded:
+        return Body(request.low / 2 + request.high / 2, chart.scale / 2)
+    return Body(chart.center, chart.scale)
+
+
+def body_points(job: Job, span: Span) -> FloatArray:
+    """Return the first points of a span that is new, the middle ones first."""
+    low, high = span.low.at, span.high.at
+    if math.isfinite(low) and math.isfinite(high):
+        count = _FIRST_POINTS[job.goal.is_loose]
+        x = np.sin(np.pi * np.arange(1, count // 2) / (count - 1))
+        t = low / 2 + high / 2 + (high / 2 - low / 2) * np.concatenate([x, [0], -x])
+    else:
+        rays = [ray_of(job, span, side) for side in (0, 1) if math.isinf(span.ends[side].at)]
+        t = np.concatenate([ray.t(np.log(_FIRST_DISTANCES)) for ray in rays])
+        t = np.append(t, rays[0].origin if rays[1:] else rays[0].t(np.log([0.03])))
+    t = np.append(t, 0.0)  # more happens here than anywhere else
+    return t[(low < t) & (t < high)]
+
+
+def first_look(job: Job, span: Span) -> Task[None]:
+    """Sample the body of a span, and the way to each of its unknown ends."""
+    rays = [ray_of(job, span, side) for side in (0, 1) if span.ends[side].kind == "unknown"]
+    fresh = len(rays) == 2 or math.isinf(span.high.reach - span.low.reach)
+    yield from together(
+        job.samples.ask([ray.end for ray in rays if ray.end in job.notes.breaks]),
+        job.samples.ask(body_points(job, span) if fresh else []),
+        *(first_rungs(job, ray) for ray in rays),
+    )
+
+
+def _scans(request: Request, body: Body) -> list[FloatArray]:
+    """Return ever finer sets of points, at which to look for a g that seems constant."""
+    if request.bounded:
+        fractions = [np.arange(1, n) / n for n in (24, 96, 384)]
+        near = np.geomspace(1e-15, 1e-2, 27)
+        fractions[1] = np.concatenate([fractions[1], near, 1 - near])
+        return [request.low + (request.high - request.low) * part for part in fractions]
+    exponents = [
+        np.concatenate([np.arange(-9, 13), np.arange(-33, 36, 3), np.arange(-300, 301, 50)]),
+        np.arange(-1, 6, 1 / 12),
+        np.concatenate([np.arange(-12, 12, 1 / 4), np.arange(0, 4, 1 / 36)]),
+    ]
+    scans = [np.outer([1, -1], 10.0**part).ravel() for part in exponents]
+    return [
+        np.append(body.center + body.width * part, part[: len(part) * (body.center != 0)])
+        for part in scans
+    ]
+
+
+def _is_level(job: Job) -> bool:
+    values = job.samples.inside(*job.request.ends)[1]
+    return bool(len(values) and np.all(np.ptp(values, axis=0) <= 1e-15 * np.abs(values[0])))
+
+
+def _between(t: FloatArray, body: Body) -> FloatArray:
+    """Return the middles of the gaps, in a variable that is logarithmic far from the body."""
+    y = np.arcsinh((t - body.center) / body.width)
+    middles = body.center + body.width * np.sinh(y[1:] / 2 + y[:-1] / 2)
+    return np.where(np.diff(y) < 0.5, t[1:] / 2 + t[:-1] / 2, middles)
+
+
+def _climb(job: Job, span: Span, typical: float) -> Task[float]:
+    """Return the height of the span's highest peak; 0 if that may be a pole, or is at an end."""
+    heights: list[float] = []
+    for _ in range(_CLIMBS):
+        t, values = job.samples.inside(span.low.at, span.high.at)
+        sizes = np.abs(values).max(axis=1)
+        if not len(t) or max(sizes[0], sizes[-1]) >= sizes.max() / 2:
+            return 0.0
+        top = int(np.argmax(sizes))
+        heights.append(float(sizes[top]))
+        lower, higher = sorted(sizes[[top - 1, top + 1]] / sizes[top])
+        at_a_jump = higher > 0.9 and len(heights) > 3 and heights[-1] < 1.05 * heights[-4]
+        if sizes[top] < _SPIKE * typical or lower > 0.5 or at_a_jump:
+            return heights[-1]
+        yield from job.samples.ask(_between(t[top - 1 : top + 2], job.body))
+    return 0.0
+
+
+def _locate(job: Job) -> Task[Body]:
+    """Return the body of a bounded g on an infinite domain: the middle half of its variation."""
+    request, body = job.request, job.body
+    for _ in range(_CENTERINGS):
+        t, values = job.samples.inside(*request.ends)
+        steps = np.abs(np.diff(values, axis=0)).max(axis=1, initial=0)
+        total = steps.sum()
+        # Where a ladder's last steps count, g may be unbounded, and its variation says nothing.
+        if len(t) < 9 or not 0 < total < math.inf or max(steps[0], steps[-1]) > total / 50:
+            return body
+        coarse = steps > 0.4 * total
+        if not coarse.any():
+            break
+        yield from job.samples.ask(_between(t, body)[coarse])
+    else:  # a jump has a place, but no width
+        return body
+    lower, middle, upper = np.interp([0.25, 0.5, 0.75], np.append(0, np.cumsum(steps)) / total, t)
+    width, offset = float(upper - lower) / 2, float(middle) - body.center
+    if not request.whole_line:
+        width = abs(offset)
+    elif abs(offset) > width / 2:
+        return Body(float(middle), width) if width > abs(middle) * 1e-12 else body
+    # Formulas tend to have their singularities at a natural scale, which it pays to keep.
+    natural = 1 / 4 < width / body.width < 4 or not width > max(abs(body.center) * 1e-9, 1e-200)
+    return body if natural else replace(body, width=width)
+
+
+def _grows(job: Job, ray: Ray, typical: float) -> bool:
+    return bool(np.abs(walk_along(job.samples, ray, job.goal).values[-1:]).max(initial=0) > typical)
+
+
+def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
+    """Return the size of g in the body, where it is unbounded towards the end of this ray."""
+    walk = walk_along(job.samples, ray, job.goal)
+    if not law and walk.lost is not None and typical > _VAST:  # it has no body but its growth
+        return 1.0
+    if law:
+        walk = walk.normal()
+        unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
+    else:  # g is like its blow-up as long as its local power is
+        powers = np.abs(np.diff(np.log(np.abs(walk.values).max(axis=1))) / np.diff(walk.v))
+        unlike = np.flatnonzero(~(powers < 3 + 2 * powers[-1:].sum()))
+    if not unlike.size:
+        return typical
+    knee = min(int(unlike[-1]) + 1, len(walk) - 1)
+    near = np.abs(walk.values[np.abs(walk.v - walk.v[knee]) < 1]).max(axis=1)
+    size = float(np.median(near[near > 0])) if near.any() else typical
+    if not law and walk.lost is not None and size > _VAST * max(typical, 1):
+        return 1.0
+    # If g has died out long before the body that we took for it, the knee is all there is.
+    return min(size, typical) if typical > size * 1e-6 else size * 1e-2
+
+
+def _typical(job: Job, spans: list[Span]) -> float:
+    points = np.concatenate([body_points(job, span) for span in spans])
+    near = points[np.abs(points - job.body.center) <= 5 * job.body.width]
+    sizes = np.array([np.abs(job.samples.value(t)).max() for t in (near if len(near) else points)])
+    if np.isfinite(sizes).any():
+        return float(np.median(sizes[np.isfinite(sizes)]))
+    return _largest(job)
+
+
+def _largest(job: Job) -> float:
+    return float(np.abs(job.samples.inside(*job.request.ends)[1]).max(initial=0))
+
+
+def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
+    """Return the job with the body and the size of g, as far as a first look shows them.
+
+    With `peaks`, the size may be the height of a narrow one.
+    """
+    request, samples = job.request, job.samples
+    yield from together(*(first_look(job, span) for span in spans))
+    scans = _scans(request, job.body)
+    # A g that is all zero so far is the likeliest to hide a narrow peak.
+    for t in scans[: 2 if np.nan_to_num(samples.values).any() else None]:
+        room = request.max_calls - len(samples.t) > 2 * len(t)
+        if _is_level(job) and room:
+            yield from samples.ask(t[(request.low < t) & (t < request.high)])
+    typical = _typical(job, spans)
+    # Where a formula cancels, its values may be anything, and must not count towards its size.
+    job = replace(job, goal=replace(job.goal, size=typical))
+    ends = [(span, side) for span in spans for side in (0, 1)]
+    cancelling = yield from together(*(cancelling_end(job, ray_of(job, *end)) for end in ends))
+    peak = max((yield from together(*(_climb(job, span, typical) for span in spans))))
+    job.notes.size_is_a_peak = peaks and peak > _SPIKE * typical > 0
+    peak = peak if peaks else min(peak, _SPIKE * typical)
+    if not request.bounded:
+        body = yield from _locate(job)
+        job = replace(job, body=body)
+        typical = _typical(job, spans) or typical
+    job = replace(job, goal=replace(job.goal, size=max(peak, typical)))
+    rays = [ray_of(job, *end) for end, found in zip(ends, cancelling, strict=True) if not found]
+    laws = yield from together(*(find_law(job, ray) for ray in rays))
+    bounded, unbounded = [typical], []
+    for ray, law in zip(rays, laws, strict=True):
+        if law and np.isfinite(law.at_end(ray)).all():
+            bounded.append(float(np.abs(law.at_end(ray)).max()))
+        elif law or _grows(job, ray, typical):
+            unbounded.append(_size_beside(job, ray, law, typical))
+    size = max(peak, min(unbounded) if unbounded else max(bounded))
+    size = size or (0.0 if unbounded else _largest(job))
+    fading = None if request.bounded else Body(job.body.center, _FADING_FROM * job.body.width)
+    return replace(job, goal=replace(job.goal, size=size, fading=fading))

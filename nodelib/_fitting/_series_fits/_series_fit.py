@@ -1,0 +1,116 @@
+"""Fitting a span by a Chebyshev series: sample, test, and then accept, refine or cut."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._base import FloatArray
+from ..._evaluation import Series
+from .._state._floats import floats_between
+from .._state._goal import EPSILON, without_dead
+from .._state._job import Job
+from .._state._rays import walk_along
+from .._state._samples import Task
+from .._state._spans import Fitted, Span, tested
+from ._chebyshev import gaps_to_fill, nearest_to_slots, supported_size
+from ._failures import sort_out
+from ._forms import Data, Trial, fit_series, with_dead
+from ._settings import Setting
+
+FEWEST, MOST = 9, 193  # Chebyshev points of one series; its time to fit goes like their cube
+_BLIND_GROWTH = 1.55  # of the points, where the error says nothing of how many are needed
+_GUIDED_GROWTH = (1.2, 2.3)  # the least and the most, where it does
+_DOUBT = 0.1  # of the tolerance: a faint pole may show at the samples at a tenth of its size
+_LAST_FLOATS = 64  # a series that stops this near to an end has no tail to serve
+_MOST_CHECKS = 10
+# On thirty formulas that cancel, the error at the end stayed within this factor of the noise at
+# this quantile of the samples.
+_EXTRAPOLATION, _NOISE_QUANTILE = 15.0, 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A series fitted to a span's samples."""
+
+    data: Data
+    trial: Trial
+    dead: FloatArray
+    holes: FloatArray  # the t of single samples that are NaN
+
+    def fitted(self, job: Job, span: Span, cause: str = "") -> Fitted:
+        data, goal = self.data, job.goal
+        scales = goal.scale(data.t, data.values).max(axis=1)
+        piece: Series = with_dead(self.trial.piece, self.dead)
+        errors = self.trial.errors * goal.tolerance
+        if data.noise.any():  # the fit averages the noise, and is about as good as its best samples
+            noise = (data.noise / scales)[nearest_to_slots(data.x, data.n)]
+            errors = _EXTRAPOLATION * (errors + np.quantile(noise, _NOISE_QUANTILE))
+        fitted = Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
+        # Past its reach the series stands for an end's law, which the samples there must bear out.
+        for end in span.ends:
+            if not (end.ray and end.law):
+                continue
+            walk = walk_along(job.samples, end.ray, goal)
+            walk = walk.only(
+                (np.minimum(end.reach, end.at) < walk.t) & (walk.t < np.maximum(end.reach, end.at))
+            )
+            values = np.where(np.isnan(self.dead), walk.values, self.dead)
+            slack = walk.ulps * (1 + np.abs(piece.power).max()) + EPSILON * np.abs(
+                piece.power
+            ).max() * np.abs(walk.v)
+            fitted = fitted.joined(
+                tested(fitted.low, fitted.high, piece, walk.t, values, goal, slack)
+            )
+        return fitted
+
+
+def next_size(n: int, needed: float) -> int:
+    """Return how many points to try next, if `needed` are expected to suffice."""
+    least, most = _GUIDED_GROWTH
+    wanted = max(needed, least * n + 1) if needed <= most * n else _BLIND_GROWTH * n
+    return min(MOST, math.ceil(wanted))
+
+
+def doubtful_points(x: FloatArray, errors: FloatArray) -> FloatArray:
+    """Return points in the gaps about the worst sample, where a fault would show more."""
+    x, worst = np.unique(x), x[np.argmax(errors)]
+    i = int(np.searchsorted(x, worst))
+    near = x[max(i - 2, 0) : i + 3]
+    return np.asarray(0.53 * near[1:] + 0.47 * near[:-1])
+
+
+def data_of(job: Job, setting: Setting, t: FloatArray, values: FloatArray, n: int) -> Data:
+    noise = np.zeros(len(t))
+    for end in setting.span.ends:
+        if end.cancellation and end.ray:
+            noise += end.cancellation.noise(end.ray.depth(np.abs(t - end.ray.origin)))
+    noise *= job.goal.scale(t, values).min(axis=1)
+    power = np.zeros(values.shape[1]) if setting.power is None else setting.power
+    whole = all(floats_between(end.reach, end.at) < _LAST_FLOATS for end in setting.span.ends)
+    return Data(setting.variable, t, values, n, power=power, noise=noise, whole=whole)
+
+
+def attempt(job: Job, setting: Setting, least: int, most: int = MOST) -> Task[Attempt | float]:
+    """Fit with at least `least` Chebyshev points. A float is a lost sample at which to cut."""
+    samples, variable, reach = job.samples, setting.variable, setting.span.reach
+    worst = 0.0
+    for check in range(_MOST_CHECKS + 1):
+        t, values = samples.within(*reach)
+        x = variable.x(t[~np.isnan(values).any(axis=1)])
+        n = max(least, supported_size(x, most))
+        yield from samples.ask(np.append(reach, setting.t(gaps_to_fill(x, n))))
+        t, values = samples.within(*reach)
+        dead = job.goal.dead(values)
+        values = without_dead(values, dead)
+        kept, lost = yield from sort_out(job, t, values)
+        if lost is not None:
+            return lost
+        data = data_of(job, setting, t[kept], values[kept], n)
+        data = replace(data, power=data.power * np.isnan(dead))
+        trial = fit_series(data, job.goal)
+        if not max(_DOUBT, 1.1 * worst) < trial.error <= 1 or check == _MOST_CHECKS or job.free:
+            break
+        worst = trial.error
+        yield from samples.ask(setting.t(doubtful_points(data.x, trial.errors)))
+    return Attempt(data, trial, dead, t[~kept])

@@ -1,0 +1,188 @@
+"""Telling whether noise in g is what keeps a series from converging."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._end_laws._cancelling import cancelling_end
+from .._end_laws._noise import probe
+from .._series_fits._chebyshev import is_resolved, is_stalled, nearest_to_slots
+from .._series_fits._series_fit import Attempt
+from .._series_fits._settings import Setting, is_wide
+from .._state._goal import EPSILON
+from .._state._job import Cancels, Fault, Job, Noisy, Underflows
+from .._state._rays import OUTWARD
+from .._state._samples import Task
+from .._state._spans import Outcome, Span
+from ._trouble import close_in, find_trouble
+
+_ROUNDING = 1000 * EPSILON  # a fit that stalls below this has met the rounding of float64
+_LOUDEST = 0.1  # of the scale: louder noise cannot be told from a function
+_FAINT = 3e-4  # of the scale: many breaks that are smaller than this are taken for noise
+_DEPTH = 300.0  # what is still rough under this magnification is no fine detail
+_MANY = 4  # places of trouble in one span
+_AT_AN_END = 4.0  # the depth from which a fault is an end's
+_CALLS_A_BREAK = 1600  # of the budget, for each faint kink that is followed up
+_MOST_UNDERSTATED = 1e3  # how far the noise of a cancellation may be above what was measured
+
+
+def break_weight(order: float) -> float:
+    """Return how much a faint singular point of this order speaks for noise; a kink counts 1.
+
+    Solvers and quadratures leave small jumps and kinks. Splines, which are meant, are smoother.
+    """
+    return 1.6 if order < 0.6 else 1.0 if order < 1.6 else 0.2
+
+
+def _in_body(job: Job, t: float) -> bool:
+    body, ends = job.body, (*job.request.ends, *job.notes.breaks)
+    return abs(t - body.center) < 100 * body.width and all(
+        abs(t - end) > 1e-3 * body.width for end in ends
+    )
+
+
+def check_body(job: Job) -> Task[None]:
+    """Probe the body of the domain for noise, once, and begin again if it is noisy."""
+    t, values = job.samples.inside(*job.request.ends)
+    usable = [i for i in range(len(t) - 1) if _in_body(job, t[i])]
+    if job.notes.probed or job.free or len(usable) < 3:
+        return
+    job.notes.probed = True
+    large = sorted(usable, key=lambda i: -np.abs(values[i]).max())[: max(3, len(usable) // 2)]
+    levels = []
+    for i in (large[len(large) // 3], large[-1]):
+        # Off the samples, since those may be special points.
+        gap = min(t[i + 1] - t[i], job.body.width)
+        levels.append((yield from probe(job.samples, job.goal, t[i] + 0.137 * gap, 3 * gap)))
+        if not job.goal.tolerance / 10 < levels[-1] < _LOUDEST:
+            return
+    raise Noisy(4 * max(levels))
+
+
+def _accept(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
+    """Loosen the goal, if noise in the body breaks the promise; else bear with it here."""
+    fitted, goal = attempt.fitted(job, span, "noise"), job.goal
+    counts = goal.relative or np.max(fitted.errors * fitted.scales) > goal.rtol * goal.size
+    if counts and _in_body(job, place) and not job.free:
+        raise Noisy(max([float(fitted.errors.max()), *(fault.level for fault in job.notes.faint)]))
+    return [fitted]
+
+
+def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Task[Outcome | None]:
+    """Begin again if the fit is worst near an end at which g proves to cancel."""
+    for (at, side), ray in list(job.notes.rays.items()):
+        near = (worst - ray.origin) * ray.sign * OUTWARD[side] > 0
+        if not near or ray.depth_of(abs(worst - ray.origin)) < _AT_AN_END:
+            continue
+        end = span.ends[side]
+        if end.cancellation and end.at == at and end.cancellation.raised < _MOST_UNDERSTATED:
+            louder = end.cancellation.louder(2 * min(attempt.trial.error, 30))
+            return [span.with_end(side, replace(end, cancellation=louder))]
+        new = (at, side) not in job.notes.cancelling and (at, side) not in job.suspects
+        if new and (yield from cancelling_end(job, ray, suspected=True)):
+            raise Cancels(at, side)
+    return None
+
+
+def _check_underflow(job: Job, attempt: Attempt) -> None:
+    """Begin again if a relative fit stalls at its smallest values, on the way to exact zeros.
+
+    The noise is then a fixed amount: that of subnormal numbers, or of a difference like 1 - erf(t).
+    """
+    goal, worst, values = job.goal, int(np.argmax(attempt.trial.errors)), attempt.data.values
+    if not goal.relative or job.free or job.samples.width > 1 or np.ptp(np.sign(values)):
+        return
+    size, level = abs(float(values[worst, 0])), min(attempt.trial.error * goal.tolerance, 1.0)
+    vanishing = size < min(1e3 * np.abs(values).min(), 1e-3 * goal.size)
+    at = float(attempt.data.t[worst])
+    rightward = worst > np.argmax(np.abs(values))
+    beyond = np.abs(job.samples.within(*((at, math.inf) if rightward else (-math.inf, at)))[1])
+    # Nothing can be far below such noise, but 0.
+    if vanishing and (beyond == 0).any() and beyond[beyond > 0].min() > 1e-6 * level * size:
+        # Give up as little as leaves the last samples their digits; but a law needs all of them.
+        least = min(
+            8 * level * size / EPSILON, max(30 * level * size / goal.tolerance, 1e-30 * goal.size)
+        )
+        if 10 * goal.underflow < least < goal.size / 10:
+            raise Underflows(least)
+
+
+def _is_rounding_of_size(job: Job, attempt: Attempt) -> bool:
+    """Say whether a tail misses only by the rounding of g's size, as π/2 - arctan(t) must."""
+    goal, data = job.goal, attempt.data
+    misses = attempt.trial.errors * goal.tolerance * goal.scale(data.t, data.values).max(axis=1)
+    return not goal.relative and bool(misses.max() < min(goal.rtol, _ROUNDING) * goal.size / 4)
+
+
+def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
+    """Accept the fit at the level of the noise, if that is what it has stalled at."""
+    span, trial, t = setting.span, attempt.trial, attempt.data.t
+    level = trial.error * job.goal.tolerance
+    if not is_stalled(trial.fit.decay):
+        return None
+    if max(level, job.goal.rtol) < _ROUNDING or _is_rounding_of_size(job, attempt):
+        return [attempt.fitted(job, span, "noise")]
+    worst = float(t[np.argmax(trial.errors)])
+    if outcome := (yield from _by_cancellation(job, span, attempt, worst)):
+        return outcome
+    _check_underflow(job, attempt)
+    if level > _LOUDEST:
+        return None
+    # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
+    plain = _in_body(job, worst) or (is_resolved(trial.fit.decay) and not setting.focus)
+    if plain and (yield from _is_white(job, attempt, worst, level)):
+        return _accept(job, span, attempt, worst)
+    if level > _FAINT or span.smooth or job.free:
+        return None
+    return (yield from _by_faults(job, setting, attempt, _DEPTH if plain else _DEPTH**3))
+
+
+def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bool]:
+    """Say whether g is noisy from one point to the next, at its worst and well away from it."""
+    trouble, t = (
+        find_trouble(attempt),
+        attempt.data.t[nearest_to_slots(attempt.data.x, attempt.data.n)],
+    )
+    if (trouble.local and trouble.places < _MANY) or len(t) < _MANY:
+        return False
+    t = np.sort(t)
+    near = min(int(np.searchsorted(t, worst)), len(t) - 2)
+    away = len(t) // 3 if near > len(t) / 2 else 2 * len(t) // 3
+    for i, least in ((away, level / 1000), (near, level / 100)):
+        gap = t[i + 1] - t[i]
+        length = min(20 * gap, max(abs(t[i] - job.body.center), job.body.width))
+        if not (yield from probe(job.samples, job.goal, t[i] + 0.3 * gap, length)) > least:
+            return False
+    return True
+
+
+def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Task[Outcome | None]:
+    """Look for faint singular points. A solver's error has one wherever its steps change."""
+    faults, level = job.notes.faint, attempt.trial.error * job.goal.tolerance
+    span, patience = setting.span, max(3, job.request.max_calls // _CALLS_A_BREAK)
+    seen: list[float] = []
+    for _ in range(_MANY):
+        trouble = find_trouble(attempt, seen)
+        at_end = trouble.at_end is not None and span.ends[trouble.at_end].ray
+        if math.isinf(trouble.high - trouble.low) or (at_end and trouble.local and not seen):
+            return None
+        if (
+            setting.focus
+            and not setting.focus.regular
+            and is_wide(setting.focus, trouble.low, trouble.high)
+        ):
+            seen.append(trouble.low / 2 + trouble.high / 2)  # a zoom would find the singular end
+            continue
+        found = yield from close_in(job, span, attempt, trouble, depth)
+        if found.kind != "singular":
+            return None if trouble.local or seen else [replace(span, smooth=True)]
+        seen.append(found.place)
+        # A steep step is found again and again, each time from nearer.
+        if all(abs(found.place - fault.place) > 30 * fault.width for fault in faults):
+            faults.append(Fault(found.place, found.width, level, break_weight(found.order)))
+        if sum(fault.weight for fault in faults) > patience:
+            return _accept(job, span, attempt, found.place)
+        if trouble.local and trouble.places <= len(seen):
+            break
+    return None

@@ -1,0 +1,109 @@
+"""A rational function as a stand-in, where poles near the line make polynomials costly.
+
+It comes from the AAA algorithm (Nakatsukasa, Sète and Trefethen, SIAM J. Sci. Comput. 40, 2018),
+with each sample weighted by its tolerance. Once new samples confirm it, the pieces are fitted to
+it in place of g, which costs no calls.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base import Array, FloatArray
+
+_MOST_SUPPORT = 34  # the time goes like its cube
+_BESIDE = np.array([-1.9, -0.6, 0.3, 1.2])  # where a pole is tested, in units of its height
+# Poles that crowd towards an end mimic a branch point, which may be at the end itself.
+_CLUSTER = (0.02, 0.3)  # the height of the nearest, and of the others
+_WITHIN = np.array([0.1, 0.01])  # of the height of a lone pole off an end: where that is tested
+_SPARE = 5  # samples beyond the unknowns, short of which anything can be fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Rational:
+    """The barycentric formula, for one real component."""
+
+    support: FloatArray
+    values: FloatArray
+    weights: FloatArray
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        cauchy = self.weights / (x[:, None] - self.support)
+        result = cauchy @ self.values / cauchy.sum(axis=1)
+        rows, columns = np.nonzero(x[:, None] == self.support)
+        result[rows] = self.values[columns]
+        return np.asarray(result)
+
+    def poles(self) -> Array:
+        """Return the zeros of the denominator.
+
+        They are shift + 1/μ, for the eigenvalues μ of a diagonal matrix less one of rank 1.
+        """
+        shift = 2j
+        inverse = 1 / (self.support - shift)
+        terms = self.weights * inverse
+        matrix = np.diag(inverse) - np.outer(inverse, terms) / terms.sum()
+        if not np.isfinite(matrix).all():
+            return np.zeros(1, complex)
+        return np.asarray(shift + 1 / np.linalg.eigvals(matrix))
+
+
+def fit_rational(
+    x: FloatArray, y: FloatArray, allowed: FloatArray, distinct: int
+) -> Rational | None:
+    """Return a fit within `allowed` that is well overdetermined by `distinct` samples, or None."""
+    free, chosen = np.ones(len(x), bool), []
+    misses = np.abs(y - np.median(y)) / allowed
+    for _ in range(min(_MOST_SUPPORT, (distinct - _SPARE) // 2)):
+        chosen.append(int(np.argmax(misses)))
+        free &= x != x[chosen[-1]]
+        cauchy = 1 / (x[free, None] - x[chosen])
+        loewner = (y[free, None] - y[chosen]) * cauchy / allowed[free, None]
+        # Samples that crowd about a support point would otherwise drown the rest.
+        loewner /= np.abs(cauchy).max(axis=1, keepdims=True)
+        norms = np.maximum(np.linalg.norm(loewner, axis=0), 1e-300)
+        if not np.isfinite(norms).all() or len(loewner) < len(chosen):
+            return None
+        weights = np.linalg.svd(loewner / norms, full_matrices=False)[2][-1] / norms
+        misses = np.zeros(len(x))
+        misses[free] = (
+            np.abs(cauchy @ (weights * y[chosen]) / (cauchy @ weights) - y[free]) / allowed[free]
+        )
+        misses = np.nan_to_num(misses, nan=np.inf)
+        if misses.max() <= 1:
+            return Rational(x[chosen], y[chosen], weights)
+    return None
+
+
+def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
+    """Return where a rational function is least sure between samples x; None if it cannot serve.
+
+    That is beside each pole that is near the line, and in some of the widest gaps.
+    """
+    poles = poles[np.isfinite(poles)]
+    foot = np.clip(poles.real, -1, 1)
+    height = np.abs(poles - foot)
+    if np.any(height < 1e-7):
+        return None
+    off_an_end = [np.sort(height[foot == end]) for end in (-1, 1)]
+    if any(
+        np.sum(heights < _CLUSTER[1]) > 2 and heights[0] < _CLUSTER[0] for heights in off_an_end
+    ):
+        return None
+    inner = [
+        end * (1 - heights[0] * _WITHIN)
+        for end, heights in zip((-1, 1), off_an_end, strict=True)
+        if np.any(heights < _CLUSTER[1])
+    ]
+    x = np.sort(x)
+    after = np.clip(np.searchsorted(x, foot), 1, len(x) - 1)
+    near = (height < 2 * (x[after] - x[after - 1])) & (poles.imag > -1e-7)
+    beside = (foot[near, None] + height[near, None] * _BESIDE * (1 + round_ / 3)).ravel()
+    gaps = np.diff(np.arccos(-x))
+    widest = [
+        part[np.argmax(gaps[part])]
+        for part in np.array_split(np.arange(len(gaps)), max(6, len(x) // 6))
+        if len(part)
+    ]
+    wishes = np.concatenate([beside, *inner, 0.47 * x[widest] + 0.53 * x[np.add(widest, 1)]])
+    return np.asarray(wishes[np.abs(wishes) < 1])
