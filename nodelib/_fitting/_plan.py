@@ -25,6 +25,11 @@ from ._state._request import Request, make_request
 
 _UNKNOWN_RATE = 0.25
 _CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high
+_MARGIN = 100.0  # by which a rule is expected to beat the tolerance
+_SETTLED = (6.0, 34.0)  # the u from which exp(-u**2), and exp(-u), are below rounding
+_RUNGS_PAST = (1.0, 1.3, 1.7)  # times that u: three samples that show the limit
+_NORM = 30.0  # how far above its weight a tail is allowed to be
+_SLOWER = 0.8  # an exponential seldom comes without a power of t before it
 
 
 class Plan:
@@ -140,8 +145,7 @@ def plan(
     chart = request.chart()
     # The blend of two different limits decays with the rate 1, whatever g does.
     rates = [min(abs(rate or _UNKNOWN_RATE), 1.0) for rate in request.rates(chart)]
-    # An exponential seldom comes without a power of t before it.
-    rates = [0.8 * r if chart.is_exponential(side) else r for side, r in enumerate(rates)]
+    rates = [_SLOWER * r if chart.is_exponential(side) else r for side, r in enumerate(rates)]
     with np.errstate(all="ignore"):
         choice = _choose(request, Menus(table), chart, rates)
         points = reachable(chart, _sites(request, chart, choice, rates), request.distances)
@@ -159,7 +163,7 @@ def _choose(request: Request, menus: Menus, chart: Chart, rates: list[float]) ->
     u = np.linspace(-1, 1, 201) * (5 if rules.family == "Gaussian" else 700)
     sizes = np.exp(-u * u) if rules.family == "Gaussian" else _sizes(rates, u)
     in_tails = rules.norm_errors(u, np.where(sizes > request.slack, sizes, 0))
-    target = np.log(max(request.rtol / 100, 1e-15))
+    target = np.log(max(request.rtol / _MARGIN, 1e-15))
     if request.n and not d:  # what the tails do not need goes into resolution
         expected = np.where(in_tails <= target, target - rules.resolution, in_tails)
     else:
@@ -180,16 +184,16 @@ def _sites(request: Request, chart: Chart, choice: Choice, rates: list[float]) -
 
     parts, limits = [frame.u(choice.nodes)], reachable_span(chart, distances)
     for side, sign in enumerate(OUTWARD):
-        settled = 6.0 if request.is_gaussian(side) else 34 / rates[side]
-        if 1.7 * settled < abs(limits[side]):
-            parts.append(sign * settled * np.array([1, 1.3, 1.7]))
+        settled = _SETTLED[0] if request.is_gaussian(side) else _SETTLED[1] / rates[side]
+        if _RUNGS_PAST[-1] * settled < abs(limits[side]):
+            parts.append(sign * settled * np.array(_RUNGS_PAST))
         else:
             parts.append(
                 ladder(chart, side, distances)[: 3 if settled < abs(limits[side]) else RUNGS]
             )
     u = snapped(*parts)
     placement = Placement(frame, choice.nodes, u)
-    ghost_sizes = placement.ghost_sizes(u, 30 * _sizes(rates, u))
+    ghost_sizes = placement.ghost_sizes(u, _NORM * _sizes(rates, u))
     helpers = placement.helpers(chart, distances, ghost_sizes, request.slack)
     tests = untested(frame, choice.nodes, np.empty(0), limits)
     return np.concatenate([*parts, helpers, tests])

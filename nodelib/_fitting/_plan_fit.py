@@ -29,6 +29,9 @@ from ._verdict import ROUNDING
 _OVERFLOW = 600.0  # from this |u| on, any formula may leave the range of float64
 _TAIL_FROM = (5.5, 2.0)  # in |u|, towards a finite end and towards an infinite one
 _SIDES = ("left", "right")
+_RATE_DOUBT = 1e-6  # of a measured growth
+_LEVEL_OF_ROUNDING = 5e-14
+_NEAR_AN_END = 12.0  # in |u|
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,7 @@ def _true_growth(request: Request, chart: Chart, points: Points, values: FloatAr
             if milder.ends[side].found and not milder.overstates(side):
                 reading = milder
                 break
-            rate = tidy(milder.ends[side].growth, 1e-6)
+            rate = tidy(milder.ends[side].growth, _RATE_DOUBT)
     return reading
 
 
@@ -170,7 +173,7 @@ def _end_cause(request: Request, chart: Chart, reading: _Reading, doubted: list[
                 "exact exponent, or use approximate, which serves any growth."
             )
         if end.growth:
-            rate = tidy(end.growth + reading.growth[side], 1e-6)
+            rate = tidy(end.growth + reading.growth[side], _RATE_DOUBT)
             exponents[side] = float(f"{rate / chart.exponent_factor(side):.15g}")
             blown.append(_SIDES[side])
     if blown:
@@ -188,7 +191,7 @@ def _end_cause(request: Request, chart: Chart, reading: _Reading, doubted: list[
 def _cause(chart: Chart, reading: _Reading, fitted: Fit, u: FloatArray, errors: FloatArray) -> str:
     worst, n = int(np.argmax(errors)), len(fitted.nodes)
     where = f"t={chart.points(u[[worst]]).t[0]:.6g}"
-    if errors[worst] < 5e-14:
+    if errors[worst] < _LEVEL_OF_ROUNDING:
         return "That is the level of rounding in float64; raise rtol."
     left, right = reading.trend.limits
     if isinstance(fitted.frame.weight, Gaussian) and np.any(
@@ -196,7 +199,7 @@ def _cause(chart: Chart, reading: _Reading, fitted: Fit, u: FloatArray, errors: 
     ):
         return "g has two different limits; plan it with decay='exponential'."
     place = positions(fitted.frame, fitted.nodes, u)[worst]
-    if n > 15 and (not 1 < place < n - 2 or abs(u[worst]) > 12):
+    if n > 15 and (not 1 < place < n - 2 or abs(u[worst]) > _NEAR_AN_END):
         return (
             f"The error is largest near the {_SIDES[int(u[worst] > 0)]} end, at {where}. The "
             "exponents may be too large, decay or scale may be wrong, or g may lose digits there "

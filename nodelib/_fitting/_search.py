@@ -119,7 +119,7 @@ def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
     """Return pieces for a formula that costs nothing. They inherit its errors."""
     tested, samples = stand_in.tested, Samples(*job.request.ends)
     left = job.goal.rtol - float(tested.errors.max())
-    goal = replace(job.goal, rtol=max(min(left, job.goal.rtol / 2), job.goal.rtol / 30, _FINEST))
+    goal = replace(job.goal, rtol=max(min(left, job.goal.rtol / 2), job.goal.slack, _FINEST))
     own = replace(job, samples=samples, goal=goal, free=True, notes=Notes())
 
     def call(points: Points) -> Array:

@@ -28,6 +28,8 @@ _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong
 _MOST_MAPPED = 120  # Chebyshev points in a mapped variable, whose halves are far easier
 _EASY = 110  # a series that is expected to need no more points has no singular point in it
 _LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
+_NEARLY_MOST = 0.85  # of the most points: one more step could not gain much
+_OWN_ROUNDING = 40 * EPSILON  # of a logarithm: what summing its series may lose
 
 
 def step(job: Job, span: Span) -> Task[Outcome]:
@@ -115,14 +117,14 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         most = MOST if variable.kind == "linear" else _MOST_MAPPED
         if variable.kind != "linear" and not is_resolved(tried.trial.fit.decay):
             most //= 2
-        if no_room or n >= MOST or (n >= 0.85 * most and needed > MOST):
+        if no_room or n >= MOST or (n >= _NEARLY_MOST * most and needed > MOST):
             return halve(job, setting, tried)
         n = next_size(n, needed)
 
 
 def _is_own_rounding(job: Job, tried: Attempt) -> bool:
     size = float(np.abs(tried.trial.piece.q).sum(axis=0).max(initial=0))
-    return size > _LARGE_LOG and tried.trial.error * job.goal.tolerance < 40 * EPSILON * size
+    return size > _LARGE_LOG and tried.trial.error * job.goal.tolerance < _OWN_ROUNDING * size
 
 
 def _remedy(

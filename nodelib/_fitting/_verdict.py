@@ -15,6 +15,7 @@ ROUNDING = 32 * EPSILON  # of the scale: no estimate is lower
 _NOISE_OF_ROUNDING = 1e-13
 _ROOM = 3.0  # between the noise that was seen and a tolerance that it will keep to
 _MOST_STRETCHES = 3  # that a warning lists
+_FINEST = 1e-14  # no tighter tolerance is advised
 
 
 def _edge_values(job: Job, pieces: list[Fitted]) -> FloatArray:
@@ -106,7 +107,7 @@ def _listed(found: list[tuple[float, float]]) -> str:
 
 def rtol_for(error: float) -> float:
     """Return the round tolerance that a function with this much noise will meet."""
-    least = max(_ROOM * error, 1e-14)
+    least = max(_ROOM * error, _FINEST)
     exponent = math.floor(math.log10(least))
     return min(next(r for d in (1, 2, 5, 10) if (r := float(f"{d}e{exponent}")) >= least), 0.5)
 

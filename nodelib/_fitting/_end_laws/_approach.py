@@ -25,6 +25,10 @@ _SCAN, _SCAN_GAP = 3.5, 1.1  # in v: how far past its end a short tail is search
 _RISE = 100.0  # a sample so far above the one before it, in a tail, is on the flank of something
 _BODY_DEPTH, _SECOND_LOOK = 6.0, 3.0  # in v: a rate from before the first is tried again further on
 _MOST_ROUNDS = 12
+_MEASURABLE = 10.0  # times the floor: a departure that has a digit
+_ABRUPT = 1e4  # times a small departure: to go from this to none at once is to be cut off
+_SLOWING = 1.15  # a rate that was so much higher one sample earlier is no power's
+_SOUND = 1e-4  # rounding t by less of the distance leaves a rate its digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,9 @@ class Approach:
     @property
     def pair(self) -> list[int]:
         """The two outermost rows whose departures can be measured, or as many as there are."""
-        measurable = (self.away > 10 * self.floor) & (np.arange(len(self.v)) > self._last_large)
+        measurable = (self.away > _MEASURABLE * self.floor) & (
+            np.arange(len(self.v)) > self._last_large
+        )
         sound = measurable & self.sound
         rows = np.flatnonzero(sound if sound.sum() > 1 else measurable)
         return [int(rows[i]) for i in spaced(self.v[rows], 0.05, 2)]
@@ -98,7 +104,7 @@ class Approach:
         if not self.arrives or self.moving < 0:
             return False
         i = self.moving
-        large = self.away[i] > 1e4 * max(_SMALL[0], self.floor[i])
+        large = self.away[i] > _ABRUPT * max(_SMALL[0], self.floor[i])
         return not self.rate < _FAST or bool(large and self.v[i + 1] - self.v[i] < 2 * _TIGHT)
 
     @property
@@ -107,7 +113,9 @@ class Approach:
         inner, rate = self.pair[0], self.rate
         before = spaced(self.v[: inner + 1], 0.3, 2)
         rate_before = -np.diff(np.log(self.away[before])) / np.diff(self.v[before])
-        return bool(self.v[inner] < _BODY_DEPTH and rate > 1 and np.any(rate_before > 1.15 * rate))
+        return bool(
+            self.v[inner] < _BODY_DEPTH and rate > 1 and np.any(rate_before > _SLOWING * rate)
+        )
 
     @property
     def is_smooth(self) -> bool:
@@ -166,7 +174,7 @@ def _read(job: Job, ray: Ray, law: Law) -> tuple[Walk, Approach]:
     walk = walk_along(job.samples, ray, job.goal)
     walk = walk.normal() if law.power.any() else walk
     away, floor = departures(walk, ray, law, job.goal)
-    return walk, Approach(walk.v, away, floor, sound=walk.ulps < 1e-4)
+    return walk, Approach(walk.v, away, floor, sound=walk.ulps < _SOUND)
 
 
 def follow(job: Job, ray: Ray, law: Law) -> Task[tuple[Walk, Approach]]:

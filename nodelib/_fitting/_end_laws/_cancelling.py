@@ -21,12 +21,13 @@ _USABLE = 3e-7  # noisier samples would add nothing, and their noise may no long
 _MOST_GAIN = 1.5  # of the local power from one rung to the next, as in t**-0.3 / log(t)
 _CLEAN = 1e-3  # of |g|: with more noise, a sample cannot show the power
 _FRACTIONS = 12  # a power is taken to be a multiple of one over this
+_CLOSING = 100.0  # how much smaller than the first step the later ones of a sound end are
 
 
 def _closes_in(values: FloatArray) -> bool:
     """Say whether the steps fall quickly, without dropping to 0 at once as garbage may."""
     steps = np.abs(np.diff(values, axis=0)).max(axis=1, initial=0)
-    return bool(len(steps) > 1 and steps[1] > 0 and steps[1:].max() < steps[0] / 100)
+    return bool(len(steps) > 1 and steps[1] > 0 and steps[1:].max() < steps[0] / _CLOSING)
 
 
 def is_erratic(walk: Walk, ray: Ray, goal: Goal) -> bool:

@@ -43,6 +43,10 @@ _MODEST = 1e30  # a g that overflows from below this has not grown by itself
 _SHEER = 1e6  # no tail that floats can hold has so high a local power
 _DEEP = 12.0  # cancellation does not reach 100% before this depth
 _LEAST_DEPTH = 3.0  # of a stretch that is left to a series in the logarithm
+_LEAST_ORDER = 0.3  # of a tail that ends by itself, and not by cancellation
+_TURN_SIZE = 0.05  # of the largest step: smaller ones do not count as turns
+_GAUSSIAN_LENGTH = 20.0  # in knees: a longer tail needs a map whatever its order
+_LEAST_DECAY = -0.15  # a higher power of v is taken to be unbounded; log log t has the power 0
 
 
 def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
@@ -69,7 +73,7 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
         return _lawless_end(ray, ray.end, walk.last_inside(ray)), []
     end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
     # A slow approach that ends abruptly, far out, is what cancellation looks like.
-    abrupt = end.kind == "flat" and end.settled > _DEEP and not end.order > 0.3
+    abrupt = end.kind == "flat" and end.settled > _DEEP and not end.order > _LEAST_ORDER
     if abrupt and (cancelling := (yield from cancelling_end(job, ray, suspected=True))):
         return cancelling, []
     if end.kind == "singular" and law.vanishes:
@@ -123,7 +127,7 @@ def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
     return replace(
         end,
         kind="plain",
-        focus=None if turns(walk.values, 0.05) >= _TURNS else _steep_focus(end, ray),
+        focus=None if turns(walk.values, _TURN_SIZE) >= _TURNS else _steep_focus(end, ray),
     )
 
 
@@ -140,7 +144,7 @@ def _steep_focus(end: End, ray: Ray) -> Focus | None:
 def _flat_end(end: End, ray: Ray, reach: float) -> End:
     length, knee = abs(reach - ray.origin), end.knee or ray.unit
     focus: Focus | None = None
-    if ray.infinite and not (end.order > _GAUSSIAN and length < 20 * knee):
+    if ray.infinite and not (end.order > _GAUSSIAN and length < _GAUSSIAN_LENGTH * knee):
         focus = Focus(ray.origin, min(length / 3, 3 * knee), "regular")
     elif not ray.infinite and knee < ray.unit / 2:
         focus = Focus(ray.origin, knee, "wide")
@@ -173,9 +177,7 @@ def slow_limit(v: FloatArray, values: FloatArray) -> FloatArray:
     power = np.log(steps[1] / gaps[1] / (steps[0] / gaps[0])) / gaps.mean()
     rest = steps[1] / np.expm1(-power * gaps[1])
     limit = np.where(np.abs(last + rest) < np.abs(rest) / 2, 0.0, last + rest)
-    limit = np.where(
-        power > -0.15, np.copysign(np.inf, steps[1]), limit
-    )  # log log t has the power 0
+    limit = np.where(power > _LEAST_DECAY, np.copysign(np.inf, steps[1]), limit)
     moving = (np.abs(steps[1]) > 1e-9 * np.abs(last)) & ~np.isnan(power)
     return np.where(moving, limit, last)
 

@@ -24,6 +24,7 @@ _BORDER = 0.3  # in v, and in log|g|: how closely the place where g is lost gets
 _SHALLOW = 2.0  # in v: a loss before this depth has nothing to do with the end
 _WIDTHS = 100.0  # about how far from its body an exponential is lost
 _MOST_PROBES = 60
+_ROOM = 14.0  # in v: the last floats have rungs of their own, which the others keep clear of
 
 
 def ray_of(job: Job, span: Span, side: int) -> Ray:
@@ -57,8 +58,8 @@ def rungs(ray: Ray) -> list[list[float]]:
     if ray.infinite:
         return [*([v for v in batch if v < ray.last] for batch in _FAR_RUNGS), very_last]
     last = min(ray.last, ray.depth_of(_LAST_NORMAL))
-    first = [v for v in _NEAR_RUNGS if v < last - 14]
-    if last > _NEAR_RUNGS[-1] + 14:
+    first = [v for v in _NEAR_RUNGS if v < last - _ROOM]
+    if last > _NEAR_RUNGS[-1] + _ROOM:
         return [[*first, last], list(_NEAR_RUNGS_BETWEEN), very_last]
     # Few floats lie before this end, so its law has to be read from the very last ones.
     return [[*first, max(last - 10, last / 2), last], [last - math.log(16), last - math.log(256)]]

@@ -12,7 +12,7 @@ from ..._approximations import ROUGHNESS
 from ..._base import FloatArray
 from .._state._differences import differences
 from .._state._goal import EPSILON, Goal, without_dead
-from .._state._rays import Ray
+from .._state._rays import FEW_DIGITS, Ray
 from .._state._samples import Samples, Task
 from .._state._spans import Cancellation
 
@@ -73,7 +73,7 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         at = float(ray.t(np.array([v]))[0])
         return probe(samples, goal, at, 4 * (at - ray.origin) / closer)
 
-    for v in (v for v in _DEPTHS if v < ray.last - 12):
+    for v in (v for v in _DEPTHS if v < ray.last - FEW_DIGITS):
         if (level := (yield from measure(v))) > goal.tolerance / _SAFETY:
             break
     else:
@@ -93,6 +93,6 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
             continue
         # On a domain such as (1e-3, 1e4), noise that grows towards 0 stops growing at the end.
         loud = math.log(_LOUD / found.level) / found.rate
-        may_stop = ray.origin and not ray.infinite and max(levels) < loud < ray.last - 12
+        may_stop = ray.origin and not ray.infinite and max(levels) < loud < ray.last - FEW_DIGITS
         return None if may_stop and (yield from measure(loud)) < _LOUD / 1e3 else found
     return None

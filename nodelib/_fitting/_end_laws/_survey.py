@@ -23,6 +23,10 @@ _CLIMBS = 26  # halvings, after which a peak that still grows is taken for a pol
 _VAST = 1e8  # a g that overflows, and is typically this large, is measured from the middle float
 _CENTERINGS = 14
 _FADING_FROM = 30.0  # widths: an exponential tail has ended by then
+_PLATEAU = (0.9, 1.05)  # a neighbour so high, and so little gain in three halvings, mean a jump
+_UNSETTLED = 1 / 50  # of the variation, in a ladder's last step
+_COARSE = 0.4  # of the variation: a larger step leaves the quartiles unknown
+_DIED_OUT, _PAST_KNEE = 1e-6, 1e-2  # of g at its knee: a body that is none, and what stands for it
 
 
 def first_body(request: Request) -> Body:
@@ -101,7 +105,9 @@ def _climb(job: Job, span: Span, typical: float) -> Task[float]:
         top = int(np.argmax(sizes))
         heights.append(float(sizes[top]))
         lower, higher = sorted(sizes[[top - 1, top + 1]] / sizes[top])
-        at_a_jump = higher > 0.9 and len(heights) > 3 and heights[-1] < 1.05 * heights[-4]
+        at_a_jump = (
+            higher > _PLATEAU[0] and len(heights) > 3 and heights[-1] < _PLATEAU[1] * heights[-4]
+        )
         if sizes[top] < _SPIKE * typical or lower > 0.5 or at_a_jump:
             return heights[-1]
         yield from job.samples.ask(_between(t[top - 1 : top + 2], job.body))
@@ -116,9 +122,9 @@ def _locate(job: Job) -> Task[Body]:
         steps = np.abs(np.diff(values, axis=0)).max(axis=1, initial=0)
         total = steps.sum()
         # Where a ladder's last steps count, g may be unbounded, and its variation says nothing.
-        if len(t) < 9 or not 0 < total < math.inf or max(steps[0], steps[-1]) > total / 50:
+        if len(t) < 9 or not 0 < total < math.inf or max(steps[0], steps[-1]) > total * _UNSETTLED:
             return body
-        coarse = steps > 0.4 * total
+        coarse = steps > _COARSE * total
         if not coarse.any():
             break
         yield from job.samples.ask(_between(t, body)[coarse])
@@ -158,7 +164,7 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
     if not law and walk.lost is not None and size > _VAST * max(typical, 1):
         return 1.0
     # If g has died out long before the body that we took for it, the knee is all there is.
-    return min(size, typical) if typical > size * 1e-6 else size * 1e-2
+    return min(size, typical) if typical > size * _DIED_OUT else size * _PAST_KNEE
 
 
 def _typical(job: Job, spans: list[Span]) -> float:

@@ -1,1 +1,1 @@
-"""Fitting a span by a tabulated rule: its chart, the choice of the rule, and where its nodes land."""
+"""Fitting a span by a tabulated rule: its chart, the rule, and where the nodes land."""

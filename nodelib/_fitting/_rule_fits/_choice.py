@@ -18,6 +18,7 @@ from ..._store import DoubleExp, Gaussian, SingleExp, Table, shipped, signature,
 from .._state._request import Request
 
 _STRETCHES = (2.0, 4.0)
+_WIDEST_DOUBLE = 1.6  # π/2, as people round it: a wider strip needs the single-exponential map
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +120,7 @@ class Menus:
         elif d and d > math.pi + 1e-3:
             raise InputError(f"d must be at most pi/2 (DoubleExp) or pi (SingleExp), not {d}")
         else:
-            family = "SingleExp" if d and d > 1.6 else "DoubleExp"
+            family = "SingleExp" if d and d > _WIDEST_DOUBLE else "DoubleExp"
         menu = _menu(self._own or shipped("standard"), family)
         if not len(menu.n) and family == "DoubleExp":
             menu = _menu(self._own or shipped("standard"), "SingleExp")

@@ -14,6 +14,9 @@ from .._state._rays import OUTWARD, TINIEST
 _FARTHEST = 1e300
 RUNGS = 7  # of the ladder from which a limit is extrapolated
 _STEP = math.log(16)
+_LEAST_DEPTHS = (1.5, 10.0, 70.0)  # in |u|, at which a constant, a logarithm and a power can show
+_CLEAN = 1e-3  # how well three samples must agree on a law; t**-0.5 * log(t) does less well
+_EVEN_STEPS = 1e-4  # steps of a ladder that agree so well are those of a logarithm
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,20 +102,22 @@ def _inward(v: FloatArray, start: int) -> int:
 def _settled(v: FloatArray, values: FloatArray, slack: float) -> Limit | None:
     """Return the end if the outermost samples are constant, or linear in log(s)."""
     second = _inward(v, -1)
-    if second < 0 or v[second] < 1.5:
+    if second < 0 or v[second] < _LEAST_DEPTHS[0]:
         return None
     noise = slack + 8 * EPSILON * np.abs(values[-1])
     moving = np.abs(values[-1] - values[second]) > noise
     if not moving.any():
         return Limit(values[-1], np.zeros(len(moving)), settled_from=v[second])
     third = _inward(v, second)
-    if third < 0 or v[third] < 10:
+    if third < 0 or v[third] < _LEAST_DEPTHS[1]:
         return None
     log_s = -softplus(v)
     slope = (values[-1] - values[second]) / (log_s[-1] - log_s[second])
     miss = np.abs(values[second] + slope * (log_s[third] - log_s[second]) - values[third])
     # Only a straight line, and no slow decay, misses by so little of its own rise.
-    if np.any(moving & (miss > np.minimum(4 * noise, 1e-3 * np.abs(values[-1] - values[second])))):
+    if np.any(
+        moving & (miss > np.minimum(4 * noise, _CLEAN * np.abs(values[-1] - values[second])))
+    ):
         return None
     log = np.where(moving, slope, 0)
     return Limit(values[-1] - log * log_s[-1], log, settled_from=v[third])
@@ -121,11 +126,11 @@ def _settled(v: FloatArray, values: FloatArray, slack: float) -> Limit | None:
 def _power_growth(v: FloatArray, values: FloatArray) -> float:
     """Return the negative rate of a clean power law in the outermost samples, or 0."""
     second = _inward(v, -1)
-    if second < 0 or v[-1] < 70 or (third := _inward(v, second)) < 0:
+    if second < 0 or v[-1] < _LEAST_DEPTHS[2] or (third := _inward(v, second)) < 0:
         return 0.0
     rows = [third, second, -1]
     rates = -np.diff(np.log(np.abs(values[rows]).max(axis=1))) / np.diff(v[rows])
-    return float(rates[1]) if rates[1] < -1e-3 and abs(rates[0] / rates[1] - 1) < 1e-3 else 0.0
+    return float(rates[1]) if rates[1] < -_CLEAN and abs(rates[0] / rates[1] - 1) < _CLEAN else 0.0
 
 
 def _is_power_of_log(v: FloatArray, steps: FloatArray) -> bool:
@@ -146,7 +151,7 @@ def _from_ladder(v: FloatArray, values: FloatArray, slack: float) -> Limit:
     steps = np.diff(values, axis=0)
     for i in np.flatnonzero(np.abs(steps[-1]) > slack):
         ratio = steps[-1, i] / steps[-2, i]
-        if abs(ratio - 1) < 1e-4:
+        if abs(ratio - 1) < _EVEN_STEPS:
             log[i] = steps[-1, i] / (softplus(v[-2]) - softplus(v[-1]))
             limit[i] += log[i] * softplus(v[-1])
         elif _is_power_of_log(v, steps[:, i]):

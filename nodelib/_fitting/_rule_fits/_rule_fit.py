@@ -23,6 +23,9 @@ _MARGIN = 10.0  # by which a rule is expected to beat the tolerance
 _DOUBT = 0.05  # of the tolerance: a faint pole may show at the tests at a tenth of its size
 _NEAR_MISS = 0.68  # of the digits wanted: a rule that gets so many is followed by a larger one
 _MOST_ROUNDS = 5  # of samples for one rule
+_FINEST = 3e-15  # a rule that is expected to do better would only add rounding
+_GHOST_HARM = 30.0  # the most by which an unpinned ghost's size is magnified
+_STILL_RISING = 1.3  # a worst miss that has grown so much is searched about again
 
 
 def tail_sizes(
@@ -62,7 +65,7 @@ def _choose(
         return None
     in_tails = menu.norm_errors(*tail_sizes(rest.u, sizes, rates, goal.slack))
     unresolved = -(reach or d or _HOPED_REACH[menu.family]) * menu.resolution
-    target = math.log(max(goal.rtol / _MARGIN, 3e-15))
+    target = math.log(max(goal.rtol / _MARGIN, _FINEST))
     index = menu.best(allowed, np.maximum(in_tails, unresolved), target)
     return menu.choice(index), float(menu.resolution[index])
 
@@ -91,8 +94,8 @@ def _try(job: Job, remainder: Remainder, choice: Choice) -> Task[Fitted | None]:
         if round_ < 2:  # ghosts that are not yet pinned spoil the fit by about their own size
             ghosts = placement.ghost_sizes(rest.u, np.abs(rest.values).max(axis=1))
             wishes = np.append(wishes, placement.helpers(chart, remainder.exact, ghosts, slack))
-            excuse += 30 * ghosts.max(initial=0) / rest.least_scale
-        if not len(wishes) and error > max(_DOUBT * goal.tolerance, 1.3 * worst):
+            excuse += _GHOST_HARM * ghosts.max(initial=0) / rest.least_scale
+        if not len(wishes) and error > max(_DOUBT * goal.tolerance, _STILL_RISING * worst):
             gap = np.floor(positions(frame, trial.nodes, rest.u[[errors.argmax()]]))
             worst, wishes = (
                 error,

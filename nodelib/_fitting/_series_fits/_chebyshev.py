@@ -19,6 +19,8 @@ _AMPLE = 3e-3  # of the tolerance: terms that add less than this in all are drop
 _LEAST_SPARE = 1e-5  # of a sample's weight, that must not be spent on fitting itself
 _UNRESOLVED = 0.03  # a miss above this part of the data says nothing of the rate of convergence
 _AIM = 0.04  # of the tolerance: what the next size is chosen to reach
+_AT_THE_FLOOR = 1.3  # a typical miss within this factor of the last one is as good
+_STALLED = 4.0  # a kink gains about 2 from those terms, and a smooth g gains decades
 
 
 def slots(x: FloatArray, n: int) -> FloatArray:
@@ -80,7 +82,7 @@ def least_squares(x: FloatArray, data: FloatArray, allowed: FloatArray, terms: i
     squares = np.vstack([np.cumsum(parts[::-1] ** 2, axis=0)[::-1] + rest, rest]).max(axis=1)
     decay = np.sqrt(squares / np.maximum(len(x) - np.arange(terms + 1), 1))
     # Stop where the rest is ample, or is no more than the noise that no term can take up.
-    count = max(1, int(np.argmax((squares <= _AMPLE**2) | (decay <= 1.3 * decay[-1]))))
+    count = max(1, int(np.argmax((squares <= _AMPLE**2) | (decay <= _AT_THE_FLOOR * decay[-1]))))
     # A sample that the series is bound to pass through tests nothing.
     spares = 1 - np.cumsum(q * q, axis=1)
     count = max(1, min(count, int(np.sum(spares.min(axis=0) >= _LEAST_SPARE))))
@@ -102,7 +104,7 @@ def is_resolved(decay: FloatArray) -> bool:
 
 def is_stalled(decay: FloatArray) -> bool:
     """Say whether the last two fifths of the terms bought next to nothing."""
-    return bool(decay[len(decay) * 3 // 5] < 4 * decay[-1])
+    return bool(decay[len(decay) * 3 // 5] < _STALLED * decay[-1])
 
 
 def needed_size(decay: FloatArray, error: float) -> float:

@@ -6,7 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from ..._base import Array, FloatArray, InputError
-from .._state._floats import floats_between, halfway, simplest
+from .._state._floats import WORTH_A_TRY, floats_between, halfway, simplest
 from .._state._goal import without_dead
 from .._state._job import Job
 from .._state._samples import OutOfCalls, Task, together
@@ -29,7 +29,9 @@ def border(
         if not floats_between(low, high):
             break
         guess, chance = simplest(low, high)
-        wishes = [math.nextafter(guess, good), guess, math.nextafter(guess, bad)] * (chance < 0.1)
+        wishes = [math.nextafter(guess, good), guess, math.nextafter(guess, bad)] * (
+            chance < WORTH_A_TRY
+        )
         wishes = [t for t in wishes if low < t < high] or [halfway(low, high)]
         yield from job.samples.ask(wishes)
         for t in wishes:

@@ -23,6 +23,7 @@ _MOST_SPREAD = 1e3  # of the errors allowed: with more, a few samples would fix 
 _SHARES = (1e-9, 1e-6, 1e-3)  # of the allowance for the rounding of t
 _WORTH_WAITING = 150  # Chebyshev points
 _DIP = 4.0  # how much smaller than its samples a polynomial may get between them
+_CLOSE = 1e-4  # a polynomial that errs by more is far from a relative goal
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +242,7 @@ def _best(data: Data, goal: Goal) -> Trial:
         return trial
     other = _polynomial(data, goal)
     # Far from the goal, the logarithm is the better guide to what is wrong.
-    close = not goal.relative or other.error * goal.tolerance < 1e-4 or other.error <= 1
+    close = not goal.relative or other.error * goal.tolerance < _CLOSE or other.error <= 1
     return other if other.error < trial.error and close else trial
 
 

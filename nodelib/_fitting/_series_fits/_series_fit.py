@@ -27,6 +27,7 @@ _MOST_CHECKS = 10
 # On thirty formulas that cancel, the error at the end stayed within this factor of the noise at
 # this quantile of the samples.
 _EXTRAPOLATION, _NOISE_QUANTILE = 15.0, 0.85
+_STILL_RISING = 1.1  # a worst miss that has grown so much is searched about again
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,11 @@ def attempt(job: Job, setting: Setting, least: int, most: int = MOST) -> Task[At
         data = data_of(job, setting, t[kept], values[kept], n)
         data = replace(data, power=data.power * np.isnan(dead))
         trial = fit_series(data, job.goal)
-        if not max(_DOUBT, 1.1 * worst) < trial.error <= 1 or check == _MOST_CHECKS or job.free:
+        if (
+            not max(_DOUBT, _STILL_RISING * worst) < trial.error <= 1
+            or check == _MOST_CHECKS
+            or job.free
+        ):
             break
         worst = trial.error
         yield from samples.ask(setting.t(doubtful_points(data.x, trial.errors)))

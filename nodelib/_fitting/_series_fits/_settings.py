@@ -17,6 +17,7 @@ _BENT_FROM = 18.0  # the range of log distances from which the bend pays
 _FAR = 1e5  # units from a regular focus, beyond which a bent logarithm takes over
 _NEAR = 2.13  # units from a regular focus, where it does so; g may be special at a round number
 _WHOLE = 0.01  # a rate this near to a whole number is that of a power series in 1/t
+_OFF_ROUND = 1.07  # keeps a cut off the round numbers too
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def _meeting(span: Span) -> float:
     if left == right and not low < left < high:
         near, far = sorted(abs(t - left) for t in span.reach)
         unit = min(max(unit, 3 * near), far / 3)
-    guesses = [left / 2 + right / 2, left + 1.07 * unit, right - 1.07 * unit]
+    guesses = [left / 2 + right / 2, left + _OFF_ROUND * unit, right - _OFF_ROUND * unit]
     return next((t for t in guesses if low < t < high), halfway(low, high))
 
 

@@ -1,1 +1,1 @@
-"""What every step of the search works with: the request, the goal, samples, rays, laws and spans."""
+"""What every step works with: the request, the goal, samples, rays, laws and spans."""

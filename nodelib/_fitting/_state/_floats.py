@@ -5,6 +5,8 @@ import struct
 from fractions import Fraction
 
 _MOST_DIGITS = 17
+WORTH_A_TRY = 0.1  # a short decimal of smaller chance is sampled before a bracket is halved
+_BY_CHANCE = 0.02  # how often a measured exponent may be rounded to a simple one that it is not
 
 
 def _rank(t: float) -> int:
@@ -51,12 +53,11 @@ def tidy(value: float, doubt: float) -> float:
 
     Among denominators up to q, a chance match has a probability near q² times the doubt.
     """
-    chance = 0.02
     doubt = max(doubt, math.ulp(value))
     fraction = float(
-        Fraction(value).limit_denominator(max(1, min(1000, int((chance / doubt) ** 0.5))))
+        Fraction(value).limit_denominator(max(1, min(1000, int((_BY_CHANCE / doubt) ** 0.5))))
     )
-    decimal = round(value, max(0, int(math.log10(chance / doubt))))
+    decimal = round(value, max(0, int(math.log10(_BY_CHANCE / doubt))))
     return next((guess for guess in (fraction, decimal) if abs(guess - value) <= doubt), value)
 
 

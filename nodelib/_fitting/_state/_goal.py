@@ -9,9 +9,9 @@ from ..._approximations import SMALLEST, magnitudes
 from ..._base import Array, FloatArray
 
 EPSILON = 2.0**-52
-_LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows
+LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows
 _LEAST_RTOL = 16 * EPSILON  # no fit can be told from a better one below this
-_LOOSE = 1e-6
+_LOOSE = 1e-6  # from this tolerance on, a fit needs about as few samples as the first look
 _NEGLIGIBLE = 1 / 30  # of the tolerance
 
 
@@ -84,7 +84,7 @@ class Goal:
             overflowed = np.isinf(values[0]) & (values == values[0]).all(axis=0)
             dead[overflowed] = values[0, overflowed]
             if self.relative:
-                last = max(min(self.underflow, self.size * EPSILON) * _LAST_DECADES, self.underflow)
+                last = max(min(self.underflow, self.size * EPSILON) * LAST_DECADES, self.underflow)
                 dead[(self.sizes(values) <= last).all(axis=0)] = 0
         return dead
 

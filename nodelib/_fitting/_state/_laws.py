@@ -17,10 +17,12 @@ _STRIDE = 2.0  # in v: the least over which a slope is measured
 _STEADY = 1e-4  # slopes must agree to this; t**-0.5 * log(t) does so to no better than 1e-3
 _RATES = np.geomspace(0.05, 20, 200)  # a slower approach may as well be a power of v
 _DEEP = 600.0  # a depth from which the floats that are left can add little
-_ROUGH = (
-    1e-10,
-    1e-3,
-)  # what rounding t may do to g before that is allowed for, and before g is void
+_ROUGH = (1e-10, 1e-3)  # what rounding t may do to g before it is allowed for, and before g is void
+_LAST_FLOAT = 45.0  # a depth that no walk towards an end other than 0 gets to
+_AS_STEADY = 10.0  # a deeper slope is preferred, unless it changes so much more
+_CAUTION = 30.0  # on a doubt that is extrapolated from two earlier ones
+_GUESSED_TO = 0.3  # of itself: how well the rest of an approach is guessed
+_SPOILT = 1e-14  # rounding t by this part of the distance shows in a slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ def spaced(v: FloatArray, apart: float, count: int) -> list[int]:
 
 def stride(v: FloatArray) -> float:
     """Return the least step in v over which a slope tells a power from one with a logarithm."""
-    return _STRIDE if v[-1] < 45 else v[-1] / 8
+    return _STRIDE if v[-1] < _LAST_FLOAT else v[-1] / 8
 
 
 def settled_value(
@@ -124,12 +126,12 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> Slope | None:
     open_ = np.append(rough[rows[3:]], True)  # a slope may be passed over only for a rough sample
     if not np.isfinite(changes).all():
         return None
-    best = int(np.flatnonzero(open_ & (changes <= 10 * changes[open_].min()))[-1])
+    best = int(np.flatnonzero(open_ & (changes <= _AS_STEADY * changes[open_].min()))[-1])
     slope, doubt = slopes[best + 1], float(changes[best])
     if not doubt < _STEADY * np.abs(slope).max():
         return None
     if best == len(changes) - 1 > 0:  # still improving, so the next change would be smaller again
-        doubt = max(doubt * min(1.0, 30 * doubt / changes[best - 1]), float(rounding[best]))
+        doubt = max(doubt * min(1.0, _CAUTION * doubt / changes[best - 1]), float(rounding[best]))
     return Slope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
 
 
@@ -178,7 +180,7 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
     if limit is None or not np.isfinite(limit).all():
         return None
     unsure = np.abs(rest) > slack[-1]
-    vanishes = np.abs(limit) <= np.where(unsure, 0.3 * np.abs(rest), slack[-1])
+    vanishes = np.abs(limit) <= np.where(unsure, _GUESSED_TO * np.abs(rest), slack[-1])
     gone = (vanishes & (log == 0)).reshape(-1, 1 + goal.complex).all(axis=1)
     if (goal.relative and gone.any()) or (power.any() and gone.all()):
         return None
@@ -188,7 +190,7 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
 def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
     """Return g's law if it is a power of the distance. `hint` is what the user said it is."""
     walk = walk.normal()
-    found = steady_slope(walk.v, np.log(goal.sizes(walk.values)), walk.ulps > 1e-14)
+    found = steady_slope(walk.v, np.log(goal.sizes(walk.values)), walk.ulps > _SPOILT)
     if not found:
         return None
     slopes, doubt = (found.value * ray.sign).tolist(), found.doubt
@@ -202,7 +204,7 @@ def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> La
 
 def log_law(walk: Walk, ray: Ray, goal: Goal) -> Law | None:
     """Return g's law if it is linear in the logarithm of the distance."""
-    found = steady_slope(walk.v, walk.values, walk.ulps > 1e-14)
+    found = steady_slope(walk.v, walk.values, walk.ulps > _SPOILT)
     if not found:
         return None
     log = np.where(np.abs(found.value) > 10 * found.doubt, found.value, 0.0)

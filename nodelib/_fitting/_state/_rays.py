@@ -18,6 +18,8 @@ TINIEST = 5e-324
 EXTREME_DEPTH, EXTREME_SHARE = 60.0, 0.18
 _LAST_FEW = 4.0  # in v: the last fifty floats before an end
 _SPARSE = 64  # ulps from an end: nearer than this, the floats are too few to put a node on
+FEW_DIGITS = 12.0  # in v, before the last float: the distance has under five digits left
+_NEARLY_GONE, _GONE = 1e3, 150.0  # times the underflow: it explains a loss; no closer look pays
 
 
 @dataclass(frozen=True)
@@ -123,11 +125,11 @@ class Walk:
         """Say whether the range of floats can be what makes g fail after the last sample."""
         assert self.lost is not None
         depth, goal = ray.depth_of(abs(self.lost - ray.origin)), self.goal
-        reached = self.v[-1] > min(EXTREME_DEPTH / 2, ray.last - 18)
-        if reached and depth > min(EXTREME_DEPTH, ray.last - 12):
+        reached = self.v[-1] > min(EXTREME_DEPTH / 2, ray.last - 1.5 * FEW_DIGITS)
+        if reached and depth > min(EXTREME_DEPTH, ray.last - FEW_DIGITS):
             return True
         sizes = np.abs(self.values[-1])
-        if goal.relative and sizes.min() < 1e3 * goal.underflow:
+        if goal.relative and sizes.min() < _NEARLY_GONE * goal.underflow:
             return True
         logs = np.log(sizes[sizes > 0])[:, None] - np.log([1.0, goal.size or 1.0])
         return bool(np.any(np.abs(logs) > EXTREME_SHARE * goal.log_range))
@@ -138,7 +140,7 @@ class Walk:
         goal = self.goal
         dying = goal.lost(samples.value(self.lost)[None])[0] & np.isnan(self.dead)
         sizes = np.broadcast_to(goal.sizes(self.values[-1:])[0], dying.shape)[dying]
-        tiny = (sizes < 150 * goal.underflow) & goal.relative
+        tiny = (sizes < _GONE * goal.underflow) & goal.relative
         return bool(dying.any() and np.all(tiny | (sizes > LARGEST / 2)))
 
 

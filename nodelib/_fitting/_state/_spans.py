@@ -10,7 +10,7 @@ import numpy as np
 from ..._approximations import ROUGHNESS
 from ..._base import FloatArray
 from ..._evaluation import Piece, Series
-from ._goal import EPSILON, Goal
+from ._goal import EPSILON, LAST_DECADES, Goal
 from ._laws import Law
 from ._rays import Ray
 
@@ -204,7 +204,7 @@ def tested(
     misses = np.abs(values - piece.values(t))
     scale = goal.scale(t, values)
     errors = np.where(
-        goal.lost(values) | (goal.sizes(values) < 1e4 * goal.underflow), 0, misses / scale
+        goal.lost(values) | (goal.sizes(values) < LAST_DECADES * goal.underflow), 0, misses / scale
     )
     errors = np.maximum(np.nan_to_num(errors).max(axis=1, initial=0) - ROUGHNESS * ulps, 0)
     return Fitted(low, high, piece, t, errors, np.nan_to_num(scale).max(axis=1, initial=0))

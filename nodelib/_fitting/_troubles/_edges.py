@@ -13,7 +13,7 @@ import numpy as np
 from ..._approximations import ROUGHNESS
 from ..._base import Array, FloatArray
 from .._state._differences import differences
-from .._state._floats import floats_between, halfway, simplest
+from .._state._floats import WORTH_A_TRY, floats_between, halfway, simplest
 from .._state._goal import EPSILON
 from .._state._samples import Samples, Task
 
@@ -26,6 +26,8 @@ _PINCH = 1 / 48  # of the bracket: how closely the crossing of the two sides is 
 _CROWDED = 1 / 50  # of the bracket: samples nearer to each other than this count as one
 _KINK_ULPS = 4  # rounding may put a float this near to a kink on the wrong side of it
 _SIDE = 3  # samples from which each side is extrapolated
+_PINCH_AGAIN = 1e4  # after a pinch has failed, the bracket must shrink so much before the next
+_PERSISTS = 100.0  # a trouble that outlasts this magnification may be put at a short decimal
 
 # Turns samples into the data that are searched, and the rounding error of those.
 Reading = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]
@@ -70,7 +72,7 @@ def _guesses(low: float, high: float, at_low: FloatArray, at_high: FloatArray) -
     if crosses and min(abs(first), abs(second)) + abs(first - second) * _PINCH > 0:
         crossing, margin = low + (high - low) * (first / (first - second)), (high - low) * _PINCH
         around = [crossing - margin, crossing + margin]
-    elif chance > 0.1 or (not low < guess < high and guess):
+    elif chance > WORTH_A_TRY or (not low < guess < high and guess):
         around = []
     return [t for t in around if low < t < high] or [halfway(low, high)]
 
@@ -185,10 +187,10 @@ def zoom(
             if gap is not None:
                 if found := (yield from _pinch(samples, read, t, gap)):
                     return Finding(found.kind, found.place, found.width, order)
-                next_pinch = (high - low) / 1e4
+                next_pinch = (high - low) / _PINCH_AGAIN
                 continue
         guess, chance = simplest(low, high)
-        if chance < _UNLIKELY and start > 100 * (high - low) and math.isinf(depth):
+        if chance < _UNLIKELY and start > _PERSISTS * (high - low) and math.isinf(depth):
             return Finding("singular", guess, high - low, order)
         widest = [window + i for i in np.argsort(-gaps)[:2] if gaps[i] > gaps.max() / 3]
         wishes = [t[i] / 2 + t[i + 1] / 2 for i in widest if floats_between(t[i], t[i + 1])]

@@ -25,6 +25,11 @@ _MANY = 4  # places of trouble in one span
 _AT_AN_END = 4.0  # the depth from which a fault is an end's
 _CALLS_A_BREAK = 1600  # of the budget, for each faint kink that is followed up
 _MOST_UNDERSTATED = 1e3  # how far the noise of a cancellation may be above what was measured
+_BODY = (1e-3, 100.0)  # in widths: how far from any end, and how near the centre, the body is
+_FAR_BELOW = 1e3  # a value so much smaller than another is of a different order
+_DISPENSABLE = 1e-30  # of g's size: what lies below may be given up for the sake of a law
+_WHITE = (1e-3, 1e-2)  # of a fit's error: the noise to be found away from its worst, and at it
+_SAME_FAULT = 30.0  # brackets: a fault found this near to a known one is that one
 
 
 def break_weight(order: float) -> float:
@@ -37,8 +42,8 @@ def break_weight(order: float) -> float:
 
 def _in_body(job: Job, t: float) -> bool:
     body, ends = job.body, (*job.request.ends, *job.notes.breaks)
-    return abs(t - body.center) < 100 * body.width and all(
-        abs(t - end) > 1e-3 * body.width for end in ends
+    return abs(t - body.center) < _BODY[1] * body.width and all(
+        abs(t - end) > _BODY[0] * body.width for end in ends
     )
 
 
@@ -94,15 +99,20 @@ def _check_underflow(job: Job, attempt: Attempt) -> None:
     if not goal.relative or job.free or job.samples.width > 1 or np.ptp(np.sign(values)):
         return
     size, level = abs(float(values[worst, 0])), min(attempt.trial.error * goal.tolerance, 1.0)
-    vanishing = size < min(1e3 * np.abs(values).min(), 1e-3 * goal.size)
+    vanishing = size < min(_FAR_BELOW * np.abs(values).min(), goal.size / _FAR_BELOW)
     at = float(attempt.data.t[worst])
     rightward = worst > np.argmax(np.abs(values))
     beyond = np.abs(job.samples.within(*((at, math.inf) if rightward else (-math.inf, at)))[1])
     # Nothing can be far below such noise, but 0.
-    if vanishing and (beyond == 0).any() and beyond[beyond > 0].min() > 1e-6 * level * size:
+    if (
+        vanishing
+        and (beyond == 0).any()
+        and beyond[beyond > 0].min() > level * size / _FAR_BELOW**2
+    ):
         # Give up as little as leaves the last samples their digits; but a law needs all of them.
         least = min(
-            8 * level * size / EPSILON, max(30 * level * size / goal.tolerance, 1e-30 * goal.size)
+            8 * level * size / EPSILON,
+            max(30 * level * size / goal.tolerance, _DISPENSABLE * goal.size),
         )
         if 10 * goal.underflow < least < goal.size / 10:
             raise Underflows(least)
@@ -149,7 +159,7 @@ def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bo
     t = np.sort(t)
     near = min(int(np.searchsorted(t, worst)), len(t) - 2)
     away = len(t) // 3 if near > len(t) / 2 else 2 * len(t) // 3
-    for i, least in ((away, level / 1000), (near, level / 100)):
+    for i, least in ((away, level * _WHITE[0]), (near, level * _WHITE[1])):
         gap = t[i + 1] - t[i]
         length = min(20 * gap, max(abs(t[i] - job.body.center), job.body.width))
         if not (yield from probe(job.samples, job.goal, t[i] + 0.3 * gap, length)) > least:
@@ -179,7 +189,7 @@ def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Ta
             return None if trouble.local or seen else [replace(span, smooth=True)]
         seen.append(found.place)
         # A steep step is found again and again, each time from nearer.
-        if all(abs(found.place - fault.place) > 30 * fault.width for fault in faults):
+        if all(abs(found.place - fault.place) > _SAME_FAULT * fault.width for fault in faults):
             faults.append(Fault(found.place, found.width, level, break_weight(found.order)))
         if sum(fault.weight for fault in faults) > patience:
             return _accept(job, span, attempt, found.place)

@@ -17,6 +17,7 @@ _BESIDE = np.array([-1.9, -0.6, 0.3, 1.2])  # where a pole is tested, in units o
 _CLUSTER = (0.02, 0.3)  # the height of the nearest, and of the others
 _WITHIN = np.array([0.1, 0.01])  # of the height of a lone pole off an end: where that is tested
 _SPARE = 5  # samples beyond the unknowns, short of which anything can be fitted
+_REAL = 1e-7  # a pole this near to the line is on it, as far as eigenvalues can tell
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     poles = poles[np.isfinite(poles)]
     foot = np.clip(poles.real, -1, 1)
     height = np.abs(poles - foot)
-    if np.any(height < 1e-7):
+    if np.any(height < _REAL):
         return None
     off_an_end = [np.sort(height[foot == end]) for end in (-1, 1)]
     if any(
@@ -97,7 +98,7 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     ]
     x = np.sort(x)
     after = np.clip(np.searchsorted(x, foot), 1, len(x) - 1)
-    near = (height < 2 * (x[after] - x[after - 1])) & (poles.imag > -1e-7)
+    near = (height < 2 * (x[after] - x[after - 1])) & (poles.imag > -_REAL)
     beside = (foot[near, None] + height[near, None] * _BESIDE * (1 + round_ / 3)).ravel()
     gaps = np.diff(np.arccos(-x))
     widest = [

@@ -28,6 +28,8 @@ _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a
 _RATIONAL_ROUNDS = 3
 _STRONG = 1e-6  # poles could mimic a fainter trouble on the few samples that show it
 _NEARLY = 1e-4  # a rational function that misses new samples by more has got g wrong
+_NEAR_CENTER = 0.2  # in x: an old sample this near to the middle serves as the cut
+_RATIONAL_MARGIN = 16.0  # between its samples, a rational fit errs by far more than at them
 
 
 def open_at(job: Job, span: Span, t: float) -> Outcome:
@@ -60,7 +62,11 @@ def halve(job: Job, setting: Setting, attempt: Attempt) -> Outcome:
     """Cut the span near its middle. If nothing was resolved, the half further out is to wait."""
     span, data = setting.span, attempt.data
     off = np.abs(data.x - _OFF_CENTER)
-    t = data.t[np.argmin(off)] if off.min() < 0.2 else setting.t(np.array([_OFF_CENTER]))[0]
+    t = (
+        data.t[np.argmin(off)]
+        if off.min() < _NEAR_CENTER
+        else setting.t(np.array([_OFF_CENTER]))[0]
+    )
     parts = span.split(cut_at(float(t), setting.focus))
     if is_resolved(attempt.trial.fit.decay):
         return list(parts)
@@ -115,7 +121,7 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         return None
     for round_ in range(_RATIONAL_ROUNDS):
         x = variable.x(t)
-        allowed = goal.scale(t, values)[:, 0] * max(goal.tolerance / 16, 16 * EPSILON)
+        allowed = goal.scale(t, values)[:, 0] * max(goal.tolerance / _RATIONAL_MARGIN, 16 * EPSILON)
         rational = fit_rational(x, values[:, 0], allowed, len(nearest_to_slots(x, 4 * data.n)))
         if rational is None or (tests := tests_for(rational.poles(), x, round_)) is None:
             return None

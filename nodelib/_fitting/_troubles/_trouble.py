@@ -18,6 +18,7 @@ from ._edges import Finding, rounding_of, zoom
 
 _STANDS_OUT = 200.0  # times the quiet third of a span: a trouble of its own, and not coarseness
 _ALIKE = 30.0  # a place less rough than the worst by more than this is not counted with it
+_FAINT = 1e-3  # of g's variation: smaller misses hide under the smooth part of g
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def find_trouble(attempt: Attempt, known: Sequence[float] = ()) -> Trouble:
         oscillating=turns(trial.target[rows], 0) > len(rows) / 4,
         places=count_places(rough, order),
         at_end={0: 0, len(rough) - 1: 1}.get(worst),
-        faint=bool(np.abs(trial.misses).max() < 1e-3 * np.ptp(trial.target, axis=0).max()),
+        faint=bool(np.abs(trial.misses).max() < _FAINT * np.ptp(trial.target, axis=0).max()),
     )
 
 
