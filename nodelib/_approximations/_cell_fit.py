@@ -54,7 +54,7 @@ def plain_cells(x: FloatArray, f: FloatArray, allowed: FloatArray) -> FloatArray
     x, f, allowed = x[::2], f[::2], allowed[::2]
     middle, unit = f[len(f) // 2], np.abs(f).max(axis=0)
     unit[unit == 0] = 1
-    y = np.nan_to_num((f - middle) / unit, posinf=0, neginf=0)
+    y = np.nan_to_num(f / unit - middle / unit, posinf=0, neginf=0)
     c = least_squares(x, y, np.minimum(allowed / unit, 1), TERMS, frugal=False)
     c = np.where(np.isfinite(unit), c * unit, 0)
     c[0] += middle

@@ -1,6 +1,5 @@
 """From the pieces of an approximation to a table of cells. g is not called."""
 
-import math
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -24,7 +23,6 @@ from ._zoning import Goal, Zone, zones_of
 _ROUNDING = 2.0**-50  # the least that a table is asked to add: four ulps
 _SHARE = 0.5  # of what the promise has left. The rest covers the points between the samples.
 _SLIVER = 1 / 128  # of rtol: far less than an estimate can tell, so a table may always add it
-_UNCONVERGED = 1 / 8  # of an error that is past rtol already
 _MOST_ROUNDS = 24  # of cutting zones; each narrows a spot eightfold or more
 _MISS = 3  # times the errors of f and the table together: more than their noise can come to
 _LEAST_MISS = 2e-12  # f may be the exponential of 700, and is then rounded by nearly this much
@@ -33,9 +31,8 @@ _LOOSEST = 1e-3  # beyond it a table hardly shrinks, and a few samples would not
 
 def table_tolerance(error: float, rtol: float) -> float:
     """Return what a table may add to this `error`. Both are over the promise's S."""
-    spare = _SHARE * (rtol - error) if error <= rtol * (1 + _SLIVER) else _UNCONVERGED * error
-    if not math.isfinite(spare):
-        spare = _SHARE * rtol
+    # What did not converge may be good on most of its domain, and is to stay so.
+    spare = _SHARE * (rtol - error if error <= rtol * (1 + _SLIVER) else rtol)
     return min(max(spare, _SLIVER * rtol, _ROUNDING), _LOOSEST)
 
 

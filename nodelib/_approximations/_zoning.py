@@ -32,6 +32,7 @@ _BENT = 0.01  # a second difference of log2|f| over octaves, below which f is ne
 _SIGNIFICANT = 1e3  # times the tolerance: a smaller value says nothing of a law
 _MARGIN = 8  # octaves of the body, to either side of those in which f bends
 _USUAL = 14  # octaves: so far below a finite domain's length, or from 1, most points will lie
+_WIDEST_BODY = 48  # octaves: what bends for longer is likely to be smooth in the logarithm
 _FEW = 8  # octaves, for which a logarithmic zone is not worth having
 _ROUNDED = 2.0**-48  # in x: how far rounding alone may put the end of a piece past its series
 _COARSE = 2**20  # ulps of an anchor, within which f bends only because its pole is no float
@@ -156,18 +157,23 @@ def bent_octaves(values: FloatArray, significant: Array) -> Array:
     return 1 + np.flatnonzero((np.abs(np.diff(logs, 2, axis=0)) > _BENT).any(axis=1))
 
 
-def _body(ray: Zone, octaves: Array, goal: Goal) -> Array:
-    """Return some octaves of the distance. The body reaches from the least to the greatest."""
+def body_octaves(bent: Array, length: float) -> tuple[int, int]:
+    """Return where the body begins and ends, given the octaves in which f bends."""
+    usual = math.frexp(length)[1] if math.isfinite(length) else _USUAL
+    wanted = [*(bent - _MARGIN).tolist(), *(bent + _MARGIN).tolist()]
+    if math.isfinite(length) or not wanted:
+        wanted += [usual - _USUAL if math.isfinite(length) else -_USUAL, usual]
+    far = min(max(wanted), max(usual + _USUAL, min(wanted) + _WIDEST_BODY))
+    return max(min(wanted), far - _WIDEST_BODY), far
+
+
+def _body(ray: Zone, octaves: Array, goal: Goal) -> tuple[int, int]:
     t = ray.anchor + np.ldexp(math.copysign(1, ray.first - ray.anchor), octaves)
     values, scale = goal.sample(np.clip(t, ray.first, ray.last))
     significant = np.abs(values) > min(_SIGNIFICANT * goal.tolerance, 0.5) * scale
     significant &= (np.abs(t - ray.anchor) > _COARSE * math.ulp(ray.anchor))[:, None]
-    bent = octaves[bent_octaves(values, significant)]
-    body = np.r_[bent - _MARGIN, bent + _MARGIN]
-    length = goal.model.domain[1] - goal.model.domain[0]
-    if math.isfinite(length):
-        return np.append(body, [math.frexp(length)[1] - _USUAL, math.frexp(length)[1]])
-    return body if len(body) else np.array([-_USUAL, _USUAL])
+    low, high = goal.model.domain
+    return body_octaves(octaves[bent_octaves(values, significant)], high - low)
 
 
 def _with_tails(ray: Zone, goal: Goal) -> list[Zone]:
@@ -177,7 +183,7 @@ def _with_tails(ray: Zone, goal: Goal) -> list[Zone]:
     if most - least <= _USUAL + _FEW:
         return [ray]
     body = _body(ray, np.arange(least + 1, most + 1), goal)
-    near, far = (int(np.clip(octave, least, most + 1)) for octave in (body.min(), body.max()))
+    near, far = (int(np.clip(octave, least, most + 1)) for octave in body)
     near, far = near if near - least > _FEW else least, far if most - far > _FEW else most + 1
     stretches = [
         (least, near, LOGARITHM, near + _LEAD),

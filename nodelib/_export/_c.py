@@ -94,7 +94,7 @@ NODELIB_FUNCTION double ${name}_double(uint64_t bits)
 NODELIB_FUNCTION void ${name}_fill(double t, double *out)
 {
     const uint64_t fraction = (UINT64_C(1) << 52) - 1, size = ${name}_bits(t) << 1 >> 1;
-    const int64_t rank = (1 - 2 * (int64_t)(${name}_bits(t) >> 63)) * (int64_t)size;
+    const int64_t minus = -(int64_t)(${name}_bits(t) >> 63), rank = ((int64_t)size ^ minus) - minus;
     size_t z = 0;
 $search
     const struct ${name}_zone *zone = &${name}_zones[z];

@@ -17,7 +17,7 @@ from nodelib._approximations import Approximation, Promise, _octaves
 from nodelib._approximations._cell_fit import PLACES, least_squares
 from nodelib._approximations._compile import table_tolerance
 from nodelib._approximations._octaves import more_bits, trouble_spot
-from nodelib._approximations._zoning import bent_octaves, rays
+from nodelib._approximations._zoning import bent_octaves, body_octaves, rays
 from nodelib._evaluation import Pieces, Series, Variable
 
 
@@ -198,8 +198,7 @@ def test_a_table_past_the_limit_is_refused(monkeypatch):
 def test_the_heuristics_on_made_up_numbers():
     assert table_tolerance(2e-13, 1e-12) == pytest.approx(4e-13, abs=0)
     assert table_tolerance(1e-12, 1e-12) == 1e-12 / 128
-    assert table_tolerance(8e-7, 1e-12) == 1e-7
-    assert table_tolerance(math.inf, 1e-12) == 5e-13
+    assert table_tolerance(8e-7, 1e-12) == table_tolerance(math.inf, 1e-12) == 5e-13
     assert more_bits(np.array([1.5, 255, 257, 1e300, np.inf])).tolist() == [1, 1, 2, 3, 3]
     cells = np.arange(256)
     assert trouble_spot(np.isin(cells, [7, 9, 200])) == (7, 9)
@@ -207,6 +206,11 @@ def test_the_heuristics_on_made_up_numbers():
     t = 2.0 ** np.arange(-20, 21)[:, None]
     assert bent_octaves(1 / (1 + t), t > 0).tolist() == list(range(14, 27))
     assert not len(bent_octaves(t**-2.5, t > 0))
+    assert body_octaves(np.array([-3, 2]), np.inf) == (-11, 10)
+    assert body_octaves(np.array([100, 105]), np.inf) == (92, 113)
+    assert body_octaves(np.array([], int), np.inf) == (-14, 14)
+    assert body_octaves(np.array([], int), 1.0) == (-13, 1)
+    assert body_octaves(np.arange(-999, 999), np.inf) == (-20, 28)
     found = [(z.first, z.last, z.anchor) for z in rays([(0.0, 0.3), (4.0, 0.0)], -1.0, 3.0)]
     assert found == [(-1, -5e-324, 0.25), (0, 2, -0.25), (math.nextafter(2, 3), 3, 4)]
 
