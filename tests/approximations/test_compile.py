@@ -80,6 +80,23 @@ def test_a_jump_is_kept_to_the_last_float():
     assert fast(t) == pytest.approx([-1, 0, 0, 0, 5, 6], abs=1e-11)
 
 
+@pytest.mark.parametrize("value", [1.0, 2.0, 7.0, np.inf, np.nan])
+def test_an_edge_keeps_its_value_whichever_side_it_belongs_to(value):
+    line = Variable("linear", 0.0, 1.0)
+    parts = series(line, [0.5, 1]), series(line, [1.5, 1])
+    pieces = Pieces(np.array([0, 0.5, 1]), np.array([[0.5], [value], [2.5]]), parts)
+    fast = Approximation(replace(fitted("smooth")._model, pieces=pieces)).compile()
+    t = [math.nextafter(0.5, 0), 0.5, math.nextafter(0.5, 1)]
+    np.testing.assert_allclose(fast(t), [1, value, 2], rtol=1e-14)
+
+
+def test_a_series_that_ends_inside_its_piece_is_cut_just_there():
+    fast = made_of(series(Variable("linear", 0.0, 0.7), [1, 1]), 0.1, 1).compile()
+    t = np.linspace(0.1, 1, 9999)
+    assert fast(t) == pytest.approx(1 + np.minimum(t / 0.7, 1), abs=1e-14)
+    assert table(fast).nbytes < 1000
+
+
 def test_a_looser_tolerance_gives_a_smaller_table():
     f, fast = fitted("two_roots"), compiled("two_roots")
     t, values, _ = truth("two_roots")
