@@ -37,7 +37,7 @@ def test_real_functions_get_twelve_digits_up_to_their_ends(backend, name):
     f, (t, exact) = Approximation(solved(name)._model), truth(name)
     assert f.converged
     error = np.abs(f(t) - exact)
-    if "exponents" in CASES[name].options:  # a blow-up is held to its own size, point by point
+    if np.isinf(f(CASES[name].domain)).any():  # a blow-up is held to its own size, point by point
         assert np.all(error <= 1e-11 * np.maximum(np.abs(exact), 1))
     else:
         assert error.max() <= min(1e-11 * np.abs(exact).max(), 10 * f.error_estimate)
@@ -53,7 +53,8 @@ def test_oscillations_are_resolved_without_starving_the_ends(periods):
 
 
 def test_the_median_function_takes_few_calls():
-    assert np.median([solved(name).calls for name in CASES]) <= 160
+    assert np.median([solved(name).calls for name in CASES]) <= 74
+    assert np.median([approximate(case.g, case.domain).calls for case in CASES.values()]) <= 74
 
 
 def _mapped(kind, a, scale):
@@ -121,19 +122,33 @@ def noisy(t):
 
 
 @pytest.mark.parametrize(
+    ("g", "options"),
+    [
+        (lambda t: abs(t - 0.3), {}),
+        (lambda t: float(t > 0.3), {}),
+        (lambda t: abs(t - 0.3) ** 0.1, {}),
+        (lambda t: 1 / ((t - 0.3) ** 2 + 1e-8), {}),
+        (lambda t: math.exp(t) + 1e-12 / ((t - 0.3) ** 2 + 1e-12), {}),
+        (lambda t: math.sin(2000 * t), {}),
+        (lambda t: t**-0.5, {}),
+        (lambda t: (1 - t) ** -0.75, {"exponents": (1, -0.5)}),
+        (lambda t: 1 / math.log(t / 2), {}),
+    ],
+)
+def test_what_no_single_rule_can_fit_converges_in_pieces(g, options):
+    f = approximate(g, UNIT, **options)
+    t = np.concatenate([hard_points(UNIT), np.linspace(0.001, 0.999, 999), [0.3, 0.3000007]])
+    exact = np.array([g(point) for point in t])
+    size = np.abs(exact).max() if np.isfinite(f(UNIT)).all() else 1
+    assert f.converged and np.max(np.abs(f(t) - exact) / np.maximum(np.abs(exact), size)) < 1e-11
+
+
+@pytest.mark.parametrize(
     ("g", "options", "cause"),
     [
-        (lambda t: abs(t - 0.3), {}, r"kink.* near t=0\.(3|29)"),
-        (lambda t: float(t > 0.3), {}, r"jump.* near t=0\.(3|29)"),
-        (lambda t: abs(t - 0.3) ** 0.1, {}, "kink"),
-        (lambda t: 1 / ((t - 0.3) ** 2 + 1e-8), {}, "pole"),
-        (lambda t: math.exp(t) + 1e-12 / ((t - 0.3) ** 2 + 1e-12), {}, "pole"),
         (noisy, {}, "noise"),
-        (lambda t: math.sin(2000 * t), {}, "oscillate"),
+        (lambda t: math.sin(2000 * t), {"max_calls": 500}, "oscillate"),
         (lambda t: math.sin(20 * t), {"n": 20}, "more nodes"),
-        (lambda t: t**-0.5, {}, r"exponents=\(-0.5, None\)"),
-        (lambda t: (1 - t) ** -0.75, {"exponents": (1, -0.5)}, r"exponents=\(1.0, -0.75\)"),
-        (lambda t: 1 / math.log(t / 2), {}, "left end"),
         (math.sqrt, {"rtol": 1e-15}, "rounding"),
     ],
 )
@@ -146,13 +161,12 @@ def test_a_miss_is_reported_with_its_cause_and_a_fair_estimate(g, options, cause
     assert f.n <= options.get("n", 401) and caught[0].filename == __file__
 
 
+@pytest.mark.parametrize("exponents", [None, (-0.25, -0.25)])
 @pytest.mark.parametrize("g", [special.ndtri, lambda t: np.log(t * (1 - t)) ** 2])
-def test_a_power_of_a_logarithm_is_told_to_be_a_blow_up_and_then_works(g):
-    with pytest.warns(AccuracyWarning, match=r"exponents=\(-0.25, -0.25\)"):
-        approximate(g, UNIT)
-    f, t = approximate(g, UNIT, (-0.25, -0.25)), hard_points(UNIT)
+def test_a_power_of_a_logarithm_works_whether_or_not_it_is_declared(g, exponents):
+    f, t = approximate(g, UNIT, exponents), hard_points(UNIT)
     assert f.converged
-    assert np.all(np.abs(f(t) - g(t)) * (t * (1 - t)) ** 0.25 <= 10 * f.error_estimate)
+    np.testing.assert_allclose(f(t), g(t), rtol=1e-11, atol=1e-11)
 
 
 def test_exponents_that_are_too_large_are_corrected_from_the_samples():
@@ -233,12 +247,20 @@ def test_units_do_not_matter(size, length):
 
 @pytest.mark.parametrize("d", [0.5, 1.4, math.pi / 2, 3.0])
 def test_a_given_d_is_a_ceiling(d):
-    f = approximate(math.sqrt, UNIT, (0.5, 1), d=d)
+    f = approximate(lambda t: math.exp(math.sqrt(t)), UNIT, (0.5, 1), d=d)
     assert f.converged and 0.6 * d < f._model.pieces.parts[0].domain.frame.d <= d
 
 
 def test_a_looser_tolerance_costs_less():
-    assert approximate(math.sqrt, UNIT, rtol=1e-5).calls < 0.7 * approximate(math.sqrt, UNIT).calls
+    g = CASES["exp(sqrt t)"].g
+    assert approximate(g, UNIT, rtol=1e-5).calls < 0.7 * approximate(g, UNIT).calls
+
+
+def test_a_given_scale_and_center_save_calls():
+    def g(t):
+        return math.exp(-(((t - 1000) / 3) ** 2))
+
+    assert approximate(g, LINE, scale=3, center=1000).calls < approximate(g, LINE).calls
 
 
 @pytest.mark.parametrize(
@@ -256,6 +278,10 @@ def test_a_looser_tolerance_costs_less():
         (UNIT, {"d": 4}, "at most"),
         (UNIT, {"n": 1}, "at least 2"),
         (UNIT, {"rtol": 0}, "rtol"),
+        (UNIT, {"points": [2]}, "points must lie in the domain"),
+        (UNIT, {"points": [math.nan]}, "points must lie in the domain"),
+        (UNIT, {"relative": "yes"}, "True or False"),
+        (UNIT, {"max_calls": 5}, "max_calls"),
         (HALF, {"center": 2}, "center"),
         (LINE, {"decay": "gaussian", "exponents": (-1, 1)}, "positive"),
     ],

@@ -1,3 +1,4 @@
+import json
 import math
 import pickle
 
@@ -5,8 +6,9 @@ import numpy as np
 import pytest
 from functions import HALF, LINE, UNIT, hard_points, inf
 from scipy import special
+from truth import DATA
 
-from nodelib import AccuracyWarning, InputError, plan
+from nodelib import AccuracyWarning, FileError, InputError, approximate, plan
 
 
 @pytest.mark.parametrize(
@@ -93,3 +95,51 @@ def test_bad_values_are_refused():
         planned.fit(np.where(np.abs(planned.points - 0.5) < 0.1, math.nan, 1))
     with pytest.raises(InputError, match="not finite"):
         planned.fit(np.full(len(planned.points), math.nan))
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "t"),
+    [
+        (lambda t: np.exp(1 / t) / (t * np.expm1(1 / t)) ** 2, UNIT, [8e-4, 1e-5, 1e-300]),
+        (lambda t: np.exp(t) / (1 + np.exp(t)) ** 2, HALF, [3715, 1e5, 1e300]),
+    ],
+)
+def test_past_an_overflow_a_plan_keeps_to_the_limit(g, domain, t):
+    planned = plan(domain, exponents=(1, 1), d=0.3)
+    with np.errstate(all="ignore"):
+        f = planned.fit(g(planned.points))
+    assert f.converged and np.abs(f(t)).max() < 1e-12
+
+
+@pytest.mark.parametrize("g", [special.ndtri, lambda t: np.log(t) ** 2])
+def test_a_plan_with_an_overstated_blow_up_does_not_converge(g):
+    planned = plan(UNIT, exponents=(-0.25, -0.25))
+    with pytest.warns(AccuracyWarning, match="does not grow like a power"):
+        assert not planned.fit(g(planned.points)).converged
+
+
+def test_a_plan_follows_a_straight_tail_and_says_how_far():
+    planned = plan(LINE, (1, -1), "exponential")
+    with pytest.warns(AccuracyWarning, match="only as far as 5e"):
+        f = planned.fit(np.logaddexp(0, planned.points))
+    np.testing.assert_allclose(f([50, 1e99]), [50, 1e99], rtol=1e-12)
+
+
+def test_the_same_arguments_give_the_points_of_release_1_0_0():
+    for entry in json.loads((DATA / "plans-1.0.0.json").read_text()):
+        points = plan(tuple(map(float, entry["domain"])), **entry["options"]).points
+        np.testing.assert_allclose(points, entry["points"], rtol=1e-13)
+
+
+def test_only_the_rules_of_a_given_table_are_used():
+    def g(t):
+        return np.exp(np.sqrt(t))
+
+    table = DATA / "table-v1.h5"  # its largest rule has 21 nodes
+    assert plan(UNIT, (0.5, 1), table=table).n == 21 < plan(UNIT, (0.5, 1)).n
+    for rtol in 1e-5, 1e-12:
+        f, t = approximate(g, UNIT, rtol=rtol, table=table), hard_points(UNIT)
+        rules = [part.n for part in f._model.pieces.parts if hasattr(part, "domain")]
+        assert f.converged and np.abs(f(t) - g(t)).max() < 3 * rtol and max(rules, default=0) <= 21
+    with pytest.raises(FileError):
+        approximate(lambda t: pytest.fail("g was called"), UNIT, table=DATA / "none.h5")

@@ -20,7 +20,7 @@ _LEAST_SPARE = 1e-5  # of a sample's weight, that must not be spent on fitting i
 _UNRESOLVED = 0.03  # a miss above this part of the data says nothing of the rate of convergence
 _AIM = 0.04  # of the tolerance: what the next size is chosen to reach
 _AT_THE_FLOOR = 1.3  # a typical miss within this factor of the last one is as good
-_STALLED = 4.0  # a kink gains about 2 from those terms, and a smooth g gains decades
+_STALLED = 4.0  # noise gains about 1 from those terms, and a smooth g gains decades
 
 
 def slots(x: FloatArray, n: int) -> FloatArray:
@@ -71,8 +71,13 @@ class Polynomial:
     decay: FloatArray  # the typical miss with no term, with one term, and so on
 
 
-def least_squares(x: FloatArray, data: FloatArray, allowed: FloatArray, terms: int) -> Polynomial:
-    """Fit at most `terms` terms to each column, with an error of `allowed` at each sample."""
+def least_squares(
+    x: FloatArray, data: FloatArray, allowed: FloatArray, terms: int, alone: Array | None = None
+) -> Polynomial:
+    """Fit at most `terms` terms to each column, with an error of `allowed` at each sample.
+
+    Samples that are `alone` stand for no other float, so the series may simply pass through them.
+    """
     unit = float(allowed.min())
     weights = (unit / allowed)[:, None]
     matrix, wanted = chebvander(x, terms - 1) * weights, data / unit * weights
@@ -85,6 +90,8 @@ def least_squares(x: FloatArray, data: FloatArray, allowed: FloatArray, terms: i
     count = max(1, int(np.argmax((squares <= _AMPLE**2) | (decay <= _AT_THE_FLOOR * decay[-1]))))
     # A sample that the series is bound to pass through tests nothing.
     spares = 1 - np.cumsum(q * q, axis=1)
+    if alone is not None:
+        spares[alone] = 1
     count = max(1, min(count, int(np.sum(spares.min(axis=0) >= _LEAST_SPARE))))
     q, r, matrix = q[:, :count], r[:count, :count], matrix[:, :count]
     coefficients = np.linalg.solve(r, parts[:count])

@@ -83,6 +83,12 @@ def slopes(x: FloatArray, data: FloatArray) -> FloatArray:
     )
 
 
+def last_floats(t: FloatArray) -> Array:
+    """Return which samples have no float between them and the samples beside them."""
+    adjacent = np.nextafter(t[:-1], math.inf) == t[1:]
+    return np.asarray(np.append(True, adjacent) & np.append(adjacent, True) & (len(t) > 1))
+
+
 def _fit(
     data: Data, target: FloatArray, allowed: FloatArray, power: FloatArray, sizes: FloatArray
 ) -> Polynomial:
@@ -91,7 +97,7 @@ def _fit(
     `sizes` turns a relative change of the power's factor into one of the target.
     """
     x, terms = data.x, most_terms(len(nearest_to_slots(data.x, data.n)))
-    strict = least_squares(x, target, allowed, terms)
+    strict = least_squares(x, target, allowed, terms, last_floats(data.t))
     if strict.errors.max() <= 1 or len(x) < 3:
         return strict
     rough = slopes(x, target) * _x_steps(data.variable, data.t)
@@ -107,8 +113,14 @@ def _fit(
     # The allowance is not spent while a few more samples would do without it; and then sparingly.
     if needed_size(strict.decay, float(strict.errors.max())) < min(2 * data.n, _WORTH_WAITING):
         return strict
-    fits = (least_squares(x, target, allowed + share * rough, terms) for share in _SHARES)
-    return next((fit for fit in fits if fit.errors.max() <= 1), lenient)
+    for share in _SHARES:
+        # The last floats are too few to test each other, but the strict fit may pass through them.
+        excused = replace(strict, errors=strict.errors * allowed / (allowed + share * rough))
+        if excused.errors.max() <= 1:
+            return excused
+        if (fit := least_squares(x, target, allowed + share * rough, terms)).errors.max() <= 1:
+            return fit
+    return lenient
 
 
 def _trial(

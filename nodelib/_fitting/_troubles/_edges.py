@@ -91,10 +91,11 @@ def _pinch(samples: Samples, read: Reading, t: FloatArray, gap: int) -> Task[Fin
         apart = [
             _extrapolate(*known[0][:2], at) - _extrapolate(*known[1][:2], at) for at in (low, high)
         ]
-        if np.abs(apart).max() <= noise:  # a kink, as closely as rounding shows it
+        adjacent, gaps = floats_between(low, high) <= 1, np.abs(apart).max(axis=1)
+        if (gaps.min() if adjacent else gaps.max()) <= noise:  # a kink, as far as rounding shows
             margin = _KINK_ULPS * math.ulp(high)
             return Finding("break", simplest(low - margin, high + margin)[0], high - low, order=1)
-        if floats_between(low, high) <= 1:
+        if adjacent:
             break
         guesses = _guesses(low, high, *apart)
         yield from samples.ask(guesses)
