@@ -21,7 +21,7 @@ def synchrotron(x: float) -> float:
     return x * quad(integrand, np.log(x), 7, epsabs=0, epsrel=1e-13)[0]
 
 
-f = nodelib.approximate(synchrotron, (0, np.inf), decay="exponential")
+f = nodelib.approximate(synchrotron, (0, np.inf))
 
 x = np.geomspace(1e-25, 60, 500)
 start = time.perf_counter()
@@ -39,7 +39,7 @@ print(f"a point takes {fast * 1e9:.0f} ns on {nodelib.backend()}, and {slow * 1e
 
 figure = matplotlib.figure.Figure(figsize=(9, 3), layout="constrained")
 left, right = figure.subplots(1, 2)
-f.plot(left).set(xlabel="x", ylabel="F(x)", xlim=(-0.1, 7))
+f.plot(left).set(xlabel="x", ylabel="F(x)")
 right.loglog(x, np.abs(f(x) - exact) + 1e-18, ".", markersize=2)
 right.set(xlabel="x", ylim=(1e-18, 1e-12))
 right.set_title("error", fontsize="medium")

@@ -136,8 +136,8 @@ class Approximation(Evaluator):
     def derivative(self, t: Any, *, outside: str = "raise") -> Any:
         """Return the derivative at `t`.
 
-        Its error is about `error_estimate` over the distance to the nearest finite end. Where
-        that leaves fewer than four digits there is an `AccuracyWarning`; at the end it is NaN.
+        Where fewer than four digits are left, as towards a singular end, there is an
+        `AccuracyWarning`. At a kink, a jump or a singular end it is NaN.
         """
         from .._calculus import differentiate
 
@@ -198,7 +198,7 @@ class Approximation(Evaluator):
         )
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the function and its nodes with Matplotlib, and return the axes."""
+        """Draw the function, and without `ax` also its misses at the samples; return the axes."""
         from .._plots import plot_approximation
 
         return plot_approximation(self, ax)

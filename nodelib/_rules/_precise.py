@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import mpmath as mp
 import numpy as np
 
-from .._base import InputError, integer
+from .._base import InputError, check_meaning, integer
 from .._store import Record
 
 if TYPE_CHECKING:
@@ -96,6 +96,7 @@ class PreciseInterpolant:
 
     def __init__(self, rule: PreciseRule, values: Any, form: int) -> None:
         self.rule, self.form = rule, integer("form", form, 1, 2)
+        check_meaning("values", [values])
         given = np.array(values, object)
         if given.shape[:1] != (rule.n,):
             raise InputError(f"values must have {rule.n} entries, not the shape {given.shape}")
@@ -114,6 +115,7 @@ class PreciseInterpolant:
             self._columns = (self.values.reshape(rule.n, -1).T * np.array(factors)).tolist()
 
     def __call__(self, x: Any) -> Any:
+        check_meaning("x", [x])
         points = np.array(x, object)
         with self.rule._precision():
             rows = [self._at(_number("x", point)) for point in points.flat]

@@ -267,7 +267,7 @@ def test_poles_on_the_line_or_crowding_an_end_cannot_stand_in(poles):
 
 def test_a_scale_lies_between_the_knees_unless_the_usual_one_will_do():
     assert scale_from([100, 400], 1) == pytest.approx(200) and scale_from([0.7, 2], 1) == 1
-    assert scale_from([1e-3, 1e3], 1) is None
+    assert scale_from([0.02, 2], 1) is None and scale_from([0.02, 2], 1, rate=1 / 3)
 
 
 def test_the_advice_is_a_round_tolerance_above_the_noise():

@@ -96,3 +96,8 @@ def test_max_calls_is_never_exceeded(most):
 def test_a_stretch_of_failures_is_refused_with_its_ends():
     with pytest.raises(InputError, match=r"stretch from about 0\.4\d* to 0\.(6|59)"):
         approximate(lambda t: math.nan if 0.4 < t < 0.6 else math.sqrt(t), UNIT)
+
+
+def test_an_oscillation_that_overflows_is_good_only_up_to_there():
+    f, _ = warned(lambda t: np.exp(t) * np.cos(t), (0, 720), r"good on \(0, 70\d", relative=True)
+    assert f(700) == pytest.approx(math.exp(700) * math.cos(700), rel=1e-11)

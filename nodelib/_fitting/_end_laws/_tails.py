@@ -142,11 +142,11 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
         )
         return fitted(start, ray.end, constant(limit), error)
 
-    if len(last) > 1 or np.any(
-        walk.values[logs / logs[-1] > _WINDOWS[-1], 0] * np.sign(last[0]) < 0
-    ):
+    oscillates = np.any(walk.values[logs / logs[-1] > _WINDOWS[-1]] * np.sign(last) < 0)
+    if len(last) > 1 or oscillates:
         early = abs(logs[-1]) < _AT_THE_END * job.goal.log_range
-        return [beyond(tail.frontier, logs[-1] > 0, float(early))]
+        growing = bool(logs[-1] > 0)  # then not even the sign of an oscillation is known
+        return [beyond(tail.frontier, growing, float(early or (growing and oscillates)))]
     curve, error = _curve_of(job, tail, walk, neighbour)
     w = np.geomspace(1e-9, 1, 900) * (ray.last - depth)
     ahead, growing = curve(w), bool(logs[-1] > logs[-2])

@@ -28,11 +28,15 @@ def _suits(end: End) -> bool:
     return end.focus is None and math.isfinite(end.at)
 
 
-def scale_from(knees: list[float], usual: float) -> float | None:
-    """Return the scale between the knees of a half-line or a line; None if they are far apart."""
+def scale_from(knees: list[float], usual: float, rate: float = 1.0) -> float | None:
+    """Return the scale between the knees of a half-line or a line; None if they are far apart.
+
+    An end that is neared at a slow `rate` has no sharp knee: that of 2 t**(1/3) is 8 times nearer
+    than that of t**(1/3).
+    """
     if not knees:
         return usual
-    if max(knees) > _APART * min(knees):
+    if max(knees) > _APART * min(knees) / rate**2:
         return None
     scale = float(np.exp(np.mean(np.log(knees))))
     # Formulas tend to have their poles at a natural scale, which it pays to keep.
@@ -63,7 +67,7 @@ def chart_for(job: Job, span: Span) -> Chart | None:
         return request.chart()
     assert infinite[0].ray
     origin, whole = infinite[0].ray.origin, len(infinite) == 2
-    scale = scale_from(knees, request.scale or 1.0)
+    scale = scale_from(knees, request.scale or 1.0, min(1, *(end.rate for end in span.ends)))
     if flat and scale:
         length = max(abs(end.reach - origin) for end in flat)
         scale = length / -math.log(job.goal.slack) * _RATE_IN_U[whole]
