@@ -15,9 +15,9 @@ import nodelib
 
 sys.path[:0] = [str(Path(__file__).parents[1] / part) for part in ("tests", "tests/fitting")]
 
-import everyday_cases
-import families
-import functions
+import everyday_cases  # noqa: E402
+import families  # noqa: E402
+import functions  # noqa: E402
 
 DRAWS = 200
 SLOW_DENSITIES = ("levy_stable", "studentized_range", "kstwo", "ksone")
