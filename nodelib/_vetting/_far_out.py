@@ -46,7 +46,7 @@ def _in_tail(model: Model, side: int, t: FloatArray, own: FloatArray) -> Array:
     return tail
 
 
-def _losing_digits(values: FloatArray, own: FloatArray, wrong: Array, size: float) -> Array:
+def _losing_digits(values: Array, own: Array, wrong: Array, size: float) -> Array:
     """Return where g is on its way to an early 0, through numbers too small to hold all digits.
 
     It then moves in steps that are no larger than the last value that it has.
@@ -57,7 +57,7 @@ def _losing_digits(values: FloatArray, own: FloatArray, wrong: Array, size: floa
     return np.asarray(early & (np.abs(values - own) <= last) & (np.abs(own) < size / _EXTREME))
 
 
-def _stuck(t: FloatArray, values: FloatArray, wrong: Array) -> Array:
+def _stuck(t: FloatArray, values: Array, wrong: Array) -> Array:
     """Return where a term of g has overflowed and left a constant, as in 1 + t/sqrt(1 + t*t)."""
     run = _run_to_end(values == values[-1])
     extreme = (np.abs(t) > _EXTREME) | (np.abs(t) < 1 / _EXTREME)
@@ -88,7 +88,10 @@ def excused(
         found[way] |= (valueless | zero)[way] & tail[:, None] | valueless[way] & far[:, None]
     if t[0] < 0 < t[-1]:
         ways += [rows[t < 0], rows[t > 0][::-1]]
+    # A complex value is judged whole: a part that is 0 or constant throughout has not given out.
+    parts = 2 if model.complex else 1
     for way in ways:
-        found[way] |= _losing_digits(values[way], own[way], wrong[way], size)
-        found[way] |= _stuck(t[way], values[way], wrong[way])
+        g, f, bad = values[way].view(model.dtype), own[way].view(model.dtype), wrong[way, ::parts]
+        gave_out = _losing_digits(g, f, bad, size) | _stuck(t[way], g, bad)
+        found[way] |= np.repeat(gave_out, parts, axis=1)
     return np.asarray(found & wrong & ~(np.isnan(own) & ~np.isnan(values)))

@@ -81,6 +81,20 @@ def test_failures_of_g_far_out_are_counted_apart(careful, naive, options):
     assert check.passed and 0 < check.skipped < 400 and f"{check.skipped} points" in repr(check)
 
 
+@pytest.mark.parametrize("turn", [1j, 1 + 0j, 0.6 + 0.8j])
+@pytest.mark.parametrize(
+    ("careful", "naive"),
+    [
+        (lambda t: 2 + ramp(t), lambda t: 2 + t / sqrt(1 + t * t)),
+        (lambda t: 2j + ramp(t), lambda t: 2j + t / sqrt(1 + t * t)),
+        (lorentz, lambda t: lorentz(t) * (1 + 1e-6)),
+    ],
+)
+def test_a_complex_value_is_excused_whole_or_not_at_all(careful, naive, turn):
+    check = fit(lambda t: turn * careful(t), LINE).check(lambda t: turn * naive(t))
+    assert check.passed == bool(check.skipped) == (careful is not lorentz)
+
+
 @pytest.mark.parametrize("value", [math.nan, inf, 0.0, 0.123])
 @pytest.mark.parametrize("stretch", [(0.3, 0.4), (50, inf), (-inf, -200), (-0.01, 0.01)])
 def test_a_failure_or_a_wrong_value_in_the_body_is_caught(stretch, value):
