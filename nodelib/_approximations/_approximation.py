@@ -107,6 +107,13 @@ class Approximation(Evaluator):
                     "with outside='nan' to get NaN there"
                 )
 
+    def _inside(self, name: str, value: Any) -> float:
+        """Return a limit of integration, for which there is no ``outside=`` to suggest."""
+        (low, high), t = self.domain, real(name, value)
+        if t < low or t > high:
+            raise InputError(f"{name}={t!r} is outside the domain [{low!r}, {high!r}]")
+        return t
+
     def compile(self, rtol: float | None = None) -> "Approximation":
         """Return the same function as a table of short polynomials, whose speed is free of `n`.
 
@@ -128,9 +135,8 @@ class Approximation(Evaluator):
         """
         from .._calculus import integrate
 
-        low = self.domain[0] if a is None else real("a", a)
-        high = self.domain[1] if b is None else real("b", b)
-        self._refuse_outside(np.array([low, high]))
+        low = self.domain[0] if a is None else self._inside("a", a)
+        high = self.domain[1] if b is None else self._inside("b", b)
         return self._model.shaped(integrate(self._model, low, high), ())
 
     def derivative(self, t: Any, *, outside: str = "raise") -> Any:
@@ -154,8 +160,7 @@ class Approximation(Evaluator):
         from .._calculus import antiderivative
 
         if start is not None:
-            start = real("start", start)
-            self._refuse_outside(np.array([start]))
+            start = self._inside("start", start)
         return Approximation(antiderivative(self._model, start))
 
     def inverse(self) -> "Approximation":

@@ -105,3 +105,8 @@ def test_what_the_users_code_says_is_printed_as_it_is(cli):
     printed = cli("approximate loud:g --domain 0 1 -o f.h5", status=1)
     assert "try rtol=1" in printed and "n=3 is bad" in printed
     assert "set workers=2" in cli("approximate broken:g --domain 0 1 -o f.h5", status=1)
+
+
+def test_a_limit_outside_the_domain_suggests_no_flag_that_the_command_lacks(cli):
+    cli("approximate math:cos --domain 0 1 -o f.h5")
+    assert cli("integral f.h5 0 2", status=1) == "Error: b=2.0 is outside the domain [0.0, 1.0]\n"
