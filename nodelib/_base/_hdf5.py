@@ -127,7 +127,8 @@ def reading(path: str, format_name: str, newest: int) -> Iterator[Reader]:
     except NodelibError:
         raise
     except Exception as error:  # h5py maps HDF5's failures onto a dozen built-in types
-        raise FileError(f"{path} is damaged or not a {format_name}: {error}") from error
+        cause = "it is not an HDF5 file" if "signature not found" in str(error) else error
+        raise FileError(f"{path} is damaged or not a {format_name}: {cause}") from error
 
 
 def _create(buffer: io.BytesIO) -> Any:

@@ -54,6 +54,8 @@ def _about_approximation(f: Approximation) -> dict[str, Any]:
         "rtol": model.promise.rtol,
         "size": model.promise.size,
         "error_estimate": f.error_estimate,
+        "compiled": model.compiled is not None,
+        "table_bytes": model.compiled.table.nbytes if model.compiled else 0,
         "calls": f.calls,
         "n": f.n,
         "pieces": len(f.breakpoints) - 1,

@@ -32,7 +32,15 @@ def test_info_describes_tables_and_old_files_and_refuses_others(cli):
     assert "bessel" in cli(f"info {DATA / 'table-v1.h5'}")
     assert strict(cli(f"info {DATA / 'approximation-complex-v1.h5'} --format json"))["complex"]
     assert "No such file" in cli("info absent.h5", status=1)
-    assert "plan-v1.csv" in cli(f"info {DATA / 'plan-v1.csv'}", status=1)
+    refusal = cli(f"info {DATA / 'plan-v1.csv'}", status=1)
+    assert "plan-v1.csv" in refusal and "not an HDF5 file" in refusal
+
+
+def test_info_tells_a_compiled_file_from_its_source(cli):
+    nodelib.load(SAVED).compile().save("fast.h5")
+    plain, fast = (strict(cli(f"info {name} --format json")) for name in (SAVED, "fast.h5"))
+    assert (plain["compiled"], plain["table_bytes"]) == (False, 0)
+    assert fast["compiled"] is True and 1000 < fast["table_bytes"] < 100_000
 
 
 def test_check_has_a_status_for_failure(cli):
