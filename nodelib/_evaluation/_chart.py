@@ -60,6 +60,11 @@ class Chart:
     center: float  # of the whole line; the finite end of a half-line
     scale: float  # the length of a finite interval
 
+    def __post_init__(self) -> None:
+        # The kernel measures a half-line from `center`, and the methods below from its end.
+        if self.kind.startswith("half"):
+            object.__setattr__(self, "center", self.low if self.direction > 0 else self.high)
+
     @property
     def direction(self) -> float:
         """-1 for (-inf, b), which is the mirror image of a half-line (a, inf)."""

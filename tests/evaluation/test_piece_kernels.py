@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from made_up import alone, evaluate, exact, falling, mixed, rule, series
 
+from nodelib import approximate
 from nodelib._evaluation import LARGEST, Chart, Pieces, Variable, constant, pieces_kernel
 
 RNG = np.random.default_rng(0)
@@ -108,6 +109,25 @@ def test_a_rules_envelope_leaves_the_range_only_with_its_value(backend, name, si
         wanted = [mp.nstr(size * (1 + 1 / x) ** -growth[0] * (1 + x) ** -growth[1], 30) for x in e]
     found = alone(rule(chart, [size, size], growth), t, chart.low, chart.high)[:, 0]
     np.testing.assert_allclose(found, list(map(float, wanted)), rtol=3e-13, atol=2 * TINIEST)
+
+
+@pytest.mark.parametrize("kind", ["half-algebraic", "half-exponential"])
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_half_line_is_measured_from_its_end_whatever_center_is_given(backend, kind, side):
+    low, high = sorted([3.0 * side, np.inf * side])
+    r = np.geomspace(1e-3, 30, 20)
+    part = rule(Chart(kind, low, high, 0.0, 1.0), [0, 1][::side])
+    wanted = r / (1 + r) if kind == "half-algebraic" else -np.expm1(-r)
+    np.testing.assert_allclose(alone(part, side * (3 + r), low, high)[:, 0], wanted, rtol=1e-12)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_tail_that_starts_at_a_singular_point_inside_is_right(backend, side):
+    domain = sorted([0, np.inf * side])
+    f = approximate(lambda t: max(side * t - 1, 0) ** 1.5, domain, relative=True)
+    r = np.array([0.25, 4, 100])
+    for h in f, f.compile():
+        np.testing.assert_allclose(h(side * (1 + r)), r**1.5, rtol=1e-11)
 
 
 def test_a_rule_with_signs_is_the_exponential_of_its_sum(backend):
