@@ -151,8 +151,9 @@ def add(
 @_force
 @_running
 def regenerate(folder: str, code: tuple[str, ...], force: bool, **settings: Any) -> None:
-    """Compute every table of FOLDER afresh from its grid, and write SHA256SUMS.
+    """Compute every table of FOLDER afresh from its grid.
 
+    SHA256SUMS is written too.
     FOLDER is `tables` by default. Each NAME.toml in it gives NAME.h5.
     """
     grids = {
@@ -182,8 +183,9 @@ def regenerate(folder: str, code: tuple[str, ...], force: bool, **settings: Any)
 @_code
 @_local
 def verify(files: tuple[str, ...], code: tuple[str, ...], quiet: bool, **settings: Any) -> None:
-    """Prove every rule of the tables again, from the stored numbers alone.
+    """Prove every rule of the tables again.
 
+    It uses the stored numbers alone.
     Each bad rule is named, and the exit status is then 1.
     """
     bad = 0

@@ -1,4 +1,4 @@
-"""Fast, accurate stand-ins for costly functions with singular ends or infinite domains.
+"""Fast, accurate stand-ins for costly functions of one variable.
 
 `approximate` works in your own variable. `lookup` gives the tabulated rules beneath it.
 """

@@ -14,5 +14,5 @@ _COMMANDS = [
 main = Commands(
     "nodelib",
     commands=[naming_flags(command) for command in _COMMANDS],
-    help="Fast, accurate stand-ins for functions with singular ends or infinite domains.",
+    help="Fast, accurate stand-ins for costly functions of one variable.",
 )

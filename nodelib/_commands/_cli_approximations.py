@@ -80,7 +80,7 @@ _request = options(
     click.option("--d", type=float, help="Half-width of the strip, if known."),
     click.option("--n", type=int, help="The most nodes."),
     click.option(
-        "--rtol", type=float, default=1e-12, show_default=True, help="Relative to max|g|."
+        "--rtol", type=float, default=1e-12, show_default=True, help="The relative tolerance."
     ),
     distances_option,
     click.option("--scale", type=float, help="Length on which g varies, for an infinite domain."),
@@ -160,9 +160,10 @@ def points(output: str | None, force: bool, **request: Any) -> None:
 @click.option("--rtol", type=float, help="The tolerance to judge by.  [default: the plan's]")
 @_saved
 def fit(file: str, rtol: float | None, output: str, force: bool) -> None:
-    """Make an approximation from a filled-in FILE of points (- for standard input).
+    """Make an approximation from a filled-in FILE of points.
 
-    A result that misses its tolerance is saved too, with exit status 3.
+    FILE is - for standard input. A result that misses its tolerance is saved too, with exit
+    status 3.
     """
     from ._plan_file import fit_plan
 

@@ -19,7 +19,10 @@ from ._outputs import check_output
     help="Export even what did not converge, and replace a file that is not an export.",
 )
 def export(file: str, output: str, name: str | None, rtol: float | None, force: bool) -> None:
-    """Write a saved approximation as C or Fortran that needs nothing of nodelib."""
+    """Write a saved approximation as C or Fortran.
+
+    The source needs nothing of nodelib.
+    """
     from .. import _export
 
     check_output(output, file)

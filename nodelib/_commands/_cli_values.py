@@ -15,7 +15,7 @@ from ._sources import label, read_blocks
 
 _BATCH = 2**15  # values that are held as text at a time, which costs about 150 bytes each
 # Unknown options are let through because they are negative numbers.
-_TAKES_NUMBERS = {"ignore_unknown_options": True, "help_option_names": ["--help"]}
+_TAKES_NUMBERS = {"ignore_unknown_options": True}
 
 
 def _load(file: str) -> Approximation:
@@ -60,10 +60,10 @@ def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[
 def evaluate(
     file: str, t: tuple[float, ...], source: str | None, outside: str, derivative: bool
 ) -> None:
-    """Evaluate a saved approximation at T..., or at points from a file or standard input.
+    """Evaluate a saved approximation.
 
-    Each point gives a line, as soon as it is read. Components, and real and imaginary parts, are
-    separated by commas.
+    The points are T..., or come from a file or standard input. Each gives a line, as soon as it is
+    read. Components, and real and imaginary parts, are separated by commas.
     """
     if t and source:
         raise InputError("give the points as arguments or with --input, not both")
@@ -77,9 +77,10 @@ def evaluate(
 @click.argument("file")
 @click.argument("limits", nargs=-1, type=float, metavar="[A B]")
 def integral(file: str, limits: tuple[float, ...]) -> None:
-    """Integrate a saved approximation from A to B, or over its whole domain.
+    """Integrate a saved approximation.
 
-    Components, and real and imaginary parts, are separated by commas.
+    The limits are A and B, or else the ends of its domain. Components, and real and imaginary
+    parts, are separated by commas.
     """
     if len(limits) not in (0, 2):
         raise click.UsageError("give both limits A and B, or neither")

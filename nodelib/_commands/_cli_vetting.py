@@ -102,9 +102,9 @@ def info(file: str, style: str) -> None:
 @calling_options
 @_format
 def check(file: str, function: str, style: str, **settings: Any) -> None:
-    """Compare a saved approximation with its function at new points.
+    """Compare a saved approximation with its function.
 
-    The exit status is 3 if it misses its tolerance.
+    The points are new. The exit status is 3 if it misses its tolerance.
     """
     result = load(file).check(import_object(function), **settings)
     if style == "json":
@@ -121,7 +121,10 @@ def check(file: str, function: str, style: str, **settings: Any) -> None:
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf or .svg file.")
 @force_option
 def plot(subject: str, output: str, force: bool, **given: Any) -> None:
-    """Draw a saved approximation with its misses, or a rule named as for `show`."""
+    """Draw a saved approximation with its misses, or a rule.
+
+    A rule is named as for `show`.
+    """
     from .._plots import FIGURE_SIZE, draw_panels, new_figure, plot_rule, save_figure
 
     families = {name.lower(): name for name in (*FAMILIES, *PAPER_SPACES)}

@@ -51,7 +51,7 @@ def test_show_prints_the_rule_to_the_last_bit(cli):
         ("approximate math --domain 0 1 -o f.h5", "MODULE:NAME"),
         ("approximate math:nothing --domain 0 1 -o f.h5", "cannot load"),
         ("approximate math:sqrt --domain 0 1 -o nowhere/f.h5", "writable folder"),
-        ("approximate math:sqrt --domain -1 1 -o f.h5", "at t=-0."),
+        ("approximate math:sqrt --domain -1 1 -o f.h5", "stretch from about -1 to"),
         (f"eval {SAVED} -0.5", "outside the domain"),
         ("plot w1 --n 11 -o p.txt", ".png"),
     ],
@@ -143,3 +143,10 @@ def test_the_flags_reach_the_search(cli):
     cli(line)
     assert np.loadtxt("sizes").sum() - first.sum() < 5
     assert "calls" in cli("approximate math:sqrt --domain 0 1 --progress -o f.h5").split("<")[0]
+
+
+def test_every_command_has_a_whole_summary_and_short_help(cli):
+    listing = cli("-h").partition("Commands:")[2].strip().splitlines()
+    assert len(listing) > 10 and not any(line.endswith("...") for line in listing)
+    for command in "eval", "integral":  # which let other dashes through, as negative numbers
+        assert cli(f"{command} -h").startswith("Usage:")
