@@ -20,13 +20,24 @@ from ._state._goal import EPSILON
 from ._state._job import Job
 from ._state._samples import OutOfCalls, Task, together
 from ._state._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested
-from ._troubles._noisy import by_noise, check_body
-from ._troubles._remedies import by_hole, by_level, by_place, by_poles, halve, open_at
+from ._troubles._noisy import as_noise, by_noise, check_body
+from ._troubles._remedies import (
+    by_dips,
+    by_hole,
+    by_level,
+    by_place,
+    by_poles,
+    confirm_zeros,
+    halve,
+    open_at,
+)
 
 _FEW_FLOATS = 16  # a span of no more is sampled at every one
 _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong
 _MOST_MAPPED = 120  # Chebyshev points in a mapped variable, whose halves are far easier
 _EASY = 110  # a series that is expected to need no more points has no singular point in it
+_UNMOVED = 1.02  # errors this alike are those of the same few samples
+_FAINT = 1e-8  # such samples that are off by less, for no cause that can be found, are noise
 _LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
 _NEARLY_MOST = 0.85  # of the most points: one more step could not gain much
 _OWN_ROUNDING = 40 * EPSILON  # of a logarithm: what summing its series may lose
@@ -95,10 +106,16 @@ def _for_series(job: Job, span: Span) -> Task[Outcome]:
     return [span, *outcome]
 
 
+def is_stuck(errors: list[float]) -> bool:
+    """Say whether three refinements have left the error as it was, so that a fourth would too."""
+    return len(errors) > 3 and max(errors[-4:]) < _UNMOVED * min(errors[-4:])
+
+
 def _refine(job: Job, setting: Setting) -> Task[Outcome]:
     """Add samples until the series passes, or until they show what else to do."""
     span, variable = setting.span, setting.variable
     n = max(2 * FEWEST if variable.bend else FEWEST, span.least)
+    errors: list[float] = []
     while True:
         tried = yield from attempt(job, setting, n)
         if isinstance(tried, float):
@@ -107,13 +124,21 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
             return open_at(job, span, (yield from middle_of_zeros(job, tried, *span.reach)))
         job.notes.latest_error = tried.trial.error * job.goal.tolerance
         if tried.trial.error <= 1:
-            return _accept(job, setting, tried)
+            sound = yield from confirm_zeros(job, setting, tried)
+            return _accept(job, setting, tried) if sound else [replace(span, may_touch=False)]
         n, needed = tried.data.n, needed_size(tried.trial.fit.decay, tried.trial.error)
         no_room = floats_between(*span.reach) < n
         if outcome := (
             yield from _remedy(job, setting, tried, needed, n >= _JUDGED_FROM or no_room)
         ):
             return outcome
+        errors.append(tried.trial.error)
+        if (
+            is_stuck(errors)
+            and job.notes.latest_error < _FAINT
+            and is_stalled(tried.trial.fit.decay)
+        ):
+            return as_noise(job, span, tried, float(tried.data.t[np.argmax(tried.trial.errors)]))
         most = MOST if variable.kind == "linear" else _MOST_MAPPED
         if variable.kind != "linear" and not is_resolved(tried.trial.fit.decay):
             most //= 2
@@ -147,6 +172,8 @@ def _remedy(
         return outcome
     if needed < _EASY:
         return None
+    if outcome := by_dips(job, setting, tried):
+        return outcome
     if isinstance(setting.variable, Reciprocal) and not tried.data.noise.any():
         side = int(math.isinf(span.high.at))
         return [span.with_end(side, replace(span.ends[side], rate_doubted=True))]

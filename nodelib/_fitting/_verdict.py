@@ -113,13 +113,14 @@ def rtol_for(error: float) -> float:
 
 
 def _of_cancellation(job: Job) -> str:
+    ends = {end.at: end for end in job.notes.cancelling.values() if end}
     return " ".join(
         f"g loses its digits to cancellation towards t={end.at:g}, so from "
         f"{abs(end.reach - end.ray.origin):.2g} {'out' if end.ray.infinite else 'before it'} the "
         "result is carried on from better samples. Rewriting g with expm1, log1p or a series "
         "would avoid that."
-        for end in job.notes.cancelling.values()
-        if end and end.ray
+        for end in ends.values()
+        if end.ray
     )
 
 
@@ -132,11 +133,12 @@ def _cause(result: Result, model: Model, errors: list[float]) -> str:
     ]
     causes = {piece.cause for piece, ok in zip(result.pieces, good, strict=True) if not ok}
     fine, cancelled = stretches(model.pieces.edges, good), _of_cancellation(job)
+    fine = [(a, b) for a, b in fine if f"{a:.6g}" != f"{b:.6g}"]
     where = f"The result is good on {_listed(fine)}." if fine else "No part of the result is good."
     if "budget" in causes:
         return (
-            f"{where} Elsewhere max_calls={job.request.max_calls} ran out: g may oscillate too "
-            "fast or without end, or be rough. Raise max_calls, or narrow the domain."
+            f"{where} {'Elsewhere ' * bool(fine)}max_calls={job.request.max_calls} ran out: g may "
+            "oscillate too fast or without end, or be rough. Raise max_calls, or narrow the domain."
         )
     if "early" in causes:
         return (

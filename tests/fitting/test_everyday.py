@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from everyday_cases import CASES, points_of_every_size
 from functions import HALF, LINE, UNIT, inf
-from scipy import stats
+from scipy import special, stats
 
 import nodelib
 from nodelib import approximate
@@ -166,3 +166,55 @@ def test_zeros_at_an_end_and_at_0_keep_their_relative_accuracy():
 def test_a_density_converges_on_its_support_and_integrates_to_one(density):
     f = approximate(density.pdf, density.support(), vectorized=True)
     assert f.converged and f.integral() == pytest.approx(1, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "zero"),
+    [
+        (lambda t: (special.j1(t) / t) ** 2, (1, 30), 3.8317059702075125),
+        (lambda t: (t * (27 - 18 * t + 2 * t * t) * np.exp(-t / 3)) ** 2, HALF, 1.901923788646684),
+        (lambda t: -(np.sin(t) ** 2), (0, 10), math.pi),
+    ],
+)
+def test_a_square_keeps_its_sign_at_its_zeros_and_its_digits_between(g, domain, zero):
+    f, t = approximate(g, domain, relative=True), np.linspace(1, 10, 2000)
+    near = zero + np.outer([-1, 1], np.geomspace(1e-16, 1e-3, 200)).ravel()
+    around = np.abs([g(t + step) for step in (-0.5, 0, 0.5)]).max(axis=0)
+    assert f.converged and f.calls < 400 and np.all(f(near) * g(1.5) >= 0)
+    assert np.max(np.abs(f(t) - g(t)) / around) < 1e-11
+
+
+@pytest.mark.parametrize(
+    "g", [lambda t: (t - 0.3) ** 2 + 1e-12, lambda t: 1.0001 + np.sin(8 * t - 4)]
+)
+def test_a_dip_that_is_no_zero_keeps_its_digits(g):
+    f, t = approximate(g, UNIT, relative=True), 0.3 + np.linspace(-0.1, 0.1, 20001) ** 3 * 100
+    np.testing.assert_allclose(f(t), g(t), rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "t", "size"),
+    [
+        (lambda t: 6.6e-21 * ((3.4e-10 / t) ** 12 - (3.4e-10 / t) ** 6), HALF, 1e-9, 1.65e-21),
+        (lambda t: np.exp(-t / 1.4e-15) / t, HALF, 1e-14, 1e14),
+        (lambda t: math.prod(t - k for k in range(1, 9)), LINE, 4.5, 1e4),
+        (lambda t: 1.5e-50 * t**3 / np.expm1(t / 5.7e10), HALF, 1.6e11, 4e-18),
+    ],
+)
+def test_the_body_is_found_in_physical_units(g, domain, t, size):
+    f = approximate(g, domain)
+    assert f.converged and f.calls < 700 and abs(f(t) - g(t)) < 1e-11 * size
+
+
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda t, left, right: np.exp(t) / np.sqrt(left * right),
+        lambda t, left, right: left**0.1 * np.exp(-t),
+        lambda t, left, right: right**-0.5 + np.log(right),
+    ],
+)
+def test_with_distances_the_floats_before_an_end_are_as_good_as_any(g):
+    f, away = approximate(g, (-1, 1), distances=True), np.geomspace(2e-16, 1, 300)
+    t = np.concatenate([away - 1, 1 - away])
+    np.testing.assert_allclose(f(t), g(t, t + 1, 1 - t), rtol=1e-11, atol=1e-11)

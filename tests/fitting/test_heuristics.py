@@ -26,10 +26,12 @@ from nodelib._fitting._series_fits._failures import simplest_of
 from nodelib._fitting._series_fits._forms import last_floats, sign_changes, sizes_around, slopes
 from nodelib._fitting._series_fits._series_fit import MOST, doubtful_points, next_size
 from nodelib._fitting._series_fits._settings import is_wide, variable_for
+from nodelib._fitting._series_fits._touching import are_double_zeros, dips, is_uneven, lift, minima
 from nodelib._fitting._state._differences import differences, turns
 from nodelib._fitting._state._floats import floats_between, halfway, is_simple, simplest, tidy
 from nodelib._fitting._state._laws import rest_of, settled_value, spaced, steady_slope
 from nodelib._fitting._state._spans import Focus
+from nodelib._fitting._steps import is_stuck
 from nodelib._fitting._troubles._edges import clean_gap, growth_of
 from nodelib._fitting._troubles._noisy import break_weight
 from nodelib._fitting._troubles._rational import fit_rational
@@ -283,3 +285,20 @@ def test_the_advice_is_a_round_tolerance_above_the_noise():
 
 def test_the_last_floats_before_an_end_stand_for_no_others():
     assert last_floats(1 + 2.0**-52 * np.array([1, 2, 3, 5, 9])).tolist() == [1, 1, 0, 0, 0]
+
+
+def test_a_double_zero_rises_at_once_and_a_valley_does_not():
+    assert are_double_zeros(np.array([[1e-6, 1e-30, 1e-6]]))
+    assert not are_double_zeros(np.array([[1e-6, 1e-13, 1e-6]]))
+    assert not are_double_zeros(np.array([[1e-40, 1e-41, 1e-40]]))
+
+
+def test_a_square_is_lifted_clear_of_zero():
+    p = np.polynomial.chebyshev.chebfromroots([0.3, 0.3]) - [1e-14, 0, 0]
+    assert minima(p)[0] == pytest.approx(0.3) and 1e-14 < lift(p) < 2e-14
+    assert np.flatnonzero(dips(np.array([3.0, 1, 2, 5, 4]))).tolist() == [1]
+    assert is_uneven(np.geomspace(1, 1e6, 9)) and not is_uneven(np.array([1, 2, 1e-9, 2, 1]))
+
+
+def test_a_fit_is_stuck_once_three_refinements_change_nothing():
+    assert is_stuck([90, 6.2, 6.2, 6.21, 6.2]) and not is_stuck([90, 6.2, 6.2, 6.2])

@@ -60,6 +60,7 @@ def test_noise_is_recognised_early_and_the_advice_works(g, exact, noise):
         (lambda t, m: (t - m.sin(t)) / t**3, (0, 3)),
         (lambda t, m: 1 / m.tanh(t) - 1 / t, HALF),
         (lambda t, m: (1 - m.cos(t)) / t**2.5, UNIT),
+        (lambda t, m: (1 - (1 + t) ** -360) / t, UNIT),
         (lambda t, m: (1 + 1 / t) ** t, (1, inf)),
         (lambda t, m: (t**3 - 1) / (t - 1), (1, 2)),
     ],

@@ -48,7 +48,7 @@ def test_a_stopped_fit_goes_on_where_it_was(tmp_path, stop):
 
 def test_a_tighter_tolerance_reuses_samples_and_another_function_does_not(tmp_path):
     g, cache = Spy(math.sqrt), tmp_path / "samples"
-    approximate(math.sqrt, UNIT, rtol=1e-6, cache=cache)
+    approximate(math.sqrt, UNIT, rtol=1e-8, cache=cache)
     assert approximate(g, UNIT, cache=cache).calls > len(g.seen) + 10
     with pytest.raises(InputError, match="another function"):
         approximate(lambda t: t**0.500001, UNIT, cache=cache)

@@ -130,7 +130,7 @@ class Approach:
     @property
     def is_doubtful(self) -> bool:
         """Whether a rate that is not whole was measured too far from the end, and can be nearer."""
-        if self.is_smooth or self.rate < 1:
+        if self.is_smooth:
             return False
         inner, outer = self.pair
         visible = self.away[outer] * math.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
@@ -151,7 +151,7 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
         wanted = floor / 8 if rate > 2 or infinite else small / 30
         known = slice(max(i - (attempt % 3 < 2), 0), i + 1)
         return [aim(v[known], -np.log(away[known]), -math.log(wanted), v[i + 1])]
-    if not infinite and not attempt and approach.is_doubtful:
+    if not infinite and attempt < 3 and approach.is_doubtful:
         return [v[approach.pair[1]] + _SECOND_LOOK]
     lone = len(approach.pair) < 2 and gap > _TIGHT and attempt < 3
     return [v[i] - 2] if lone else []

@@ -9,12 +9,12 @@ from ..._base import FloatArray
 from .._state._goal import Body
 from .._state._job import Job
 from .._state._laws import Law, departures
-from .._state._rays import Ray, walk_along
+from .._state._rays import Ray, Walk, walk_along
 from .._state._request import Request
 from .._state._samples import Task, together
-from .._state._spans import Span
+from .._state._spans import End, Span
 from ._cancelling import cancelling_end
-from ._ladders import find_law, first_rungs, ray_of
+from ._ladders import climb, find_law, first_rungs, ray_of, rungs, unseen
 
 _FIRST_POINTS = (13, 9)  # Chebyshev points of a finite span: for a tight goal, and for a loose one
 _FIRST_DISTANCES = np.array([0.6, 1.5, 0.2, 4, 10, 25, 70, 250, 1100])  # in widths
@@ -26,7 +26,10 @@ _FADING_FROM = 30.0  # widths: an exponential tail has ended by then
 _PLATEAU = (0.9, 1.05)  # a neighbour so high, and so little gain in three halvings, mean a jump
 _UNSETTLED = 1 / 50  # of the variation, in a ladder's last step
 _COARSE = 0.4  # of the variation: a larger step leaves the quartiles unknown
-_DIED_OUT, _PAST_KNEE = 1e-6, 1e-2  # of g at its knee: a body that is none, and what stands for it
+# A body that is below this part of g at its knee is none: at a finite end, and at infinity, where a
+# polynomial is like its leading term only far out. Then _PAST_KNEE of g at the knee stands for it.
+_DIED_OUT, _PAST_KNEE = (1e-6, 1e-20), 1e-2
+_KNEE_GAP, _KNEE_HALVINGS = 0.3, 12  # in v: how closely such a knee is located
 
 
 def first_body(request: Request) -> Body:
@@ -145,26 +148,41 @@ def _grows(job: Job, ray: Ray, typical: float) -> bool:
     return bool(np.abs(walk_along(job.samples, ray, job.goal).values[-1:]).max(initial=0) > typical)
 
 
-def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> float:
-    """Return the size of g in the body, where it is unbounded towards the end of this ray."""
+def _unlike(job: Job, ray: Ray, law: Law | None) -> tuple[Walk, int]:
+    """Return the walk, and the row after the last at which g is not yet like its blow-up."""
     walk = walk_along(job.samples, ray, job.goal)
-    if not law and walk.lost is not None and typical > _VAST:  # it has no body but its growth
-        return 1.0
     if law:
-        walk = walk.normal()
-        unlike = np.flatnonzero(~(departures(walk, ray, law, job.goal)[0] < 0.5))
+        like = departures(walk, ray, law, job.goal)[0] < 0.5
+        # Where a pure power underflows, it is still that power.
+        expected = np.log(np.abs(law.limit).max()) + law.power.max() * ray.sign * walk.v
+        like |= (expected < math.log(job.goal.underflow)) & law.power.any()
     else:  # g is like its blow-up as long as its local power is
         powers = np.abs(np.diff(np.log(np.abs(walk.values).max(axis=1))) / np.diff(walk.v))
-        unlike = np.flatnonzero(~(powers < 3 + 2 * powers[-1:].sum()))
-    if not unlike.size:
+        like = powers < 3 + 2 * powers[-1:].sum()
+    return walk, min(int(np.flatnonzero(~like).max(initial=-1)) + 1, len(walk) - 1)
+
+
+def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> Task[float]:
+    """Return the size of g in the body, where it is unbounded towards the end of this ray."""
+    walk, knee = _unlike(job, ray, law)
+    if not law and walk.lost is not None and typical > _VAST:  # it has no body but its growth
+        return 1.0
+    if knee < 1:
         return typical
-    knee = min(int(unlike[-1]) + 1, len(walk) - 1)
+    # In physical units, the knee may lie between rungs that are many decades apart.
+    for _ in range(_KNEE_HALVINGS if law else 0):
+        inner, outer = walk.v[knee - 1 : knee + 1]
+        size = np.abs(walk.values[knee]).max()
+        if outer - inner < _KNEE_GAP or typical > size * _DIED_OUT[ray.infinite]:
+            break
+        yield from climb(job, ray, [inner / 2 + outer / 2])
+        walk, knee = _unlike(job, ray, law)
     near = np.abs(walk.values[np.abs(walk.v - walk.v[knee]) < 1]).max(axis=1)
     size = float(np.median(near[near > 0])) if near.any() else typical
     if not law and walk.lost is not None and size > _VAST * max(typical, 1):
         return 1.0
     # If g has died out long before the body that we took for it, the knee is all there is.
-    return min(size, typical) if typical > size * _DIED_OUT else size * _PAST_KNEE
+    return min(size, typical) if typical > size * _DIED_OUT[ray.infinite] else size * _PAST_KNEE
 
 
 def _typical(job: Job, spans: list[Span]) -> float:
@@ -174,6 +192,10 @@ def _typical(job: Job, spans: list[Span]) -> float:
     if np.isfinite(sizes).any():
         return float(np.median(sizes[np.isfinite(sizes)]))
     return _largest(job)
+
+
+def _value_at_reach(job: Job, end: End) -> float:
+    return float(np.abs(np.nan_to_num(job.samples.value(end.reach))).max())
 
 
 def _largest(job: Job) -> float:
@@ -194,6 +216,15 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
         if _is_level(job) and room:
             yield from samples.ask(t[(request.low < t) & (t < request.high)])
     typical = _typical(job, spans)
+    # A g that is still rising far out may have its body further out yet, as in physical units.
+    far = [
+        ray_of(job, span, side)
+        for span in spans
+        for side in (0, 1)
+        if math.isinf(span.ends[side].at)
+    ]
+    rising = [ray for ray in far if _grows(job, ray, typical)]
+    yield from together(*(climb(job, ray, unseen(job, ray, rungs(ray)[1])) for ray in rising))
     # Where a formula cancels, its values may be anything, and must not count towards its size.
     job = replace(job, goal=replace(job.goal, size=typical))
     ends = [(span, side) for span in spans for side in (0, 1)]
@@ -209,11 +240,12 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
     rays = [ray_of(job, *end) for end, found in zip(ends, cancelling, strict=True) if not found]
     laws = yield from together(*(find_law(job, ray) for ray in rays))
     bounded, unbounded = [typical], []
+    bounded += [_value_at_reach(job, end) for end in cancelling if end and end.power is None]
     for ray, law in zip(rays, laws, strict=True):
         if law and np.isfinite(law.at_end(ray)).all():
             bounded.append(float(np.abs(law.at_end(ray)).max()))
         elif law or _grows(job, ray, typical):
-            unbounded.append(_size_beside(job, ray, law, typical))
+            unbounded.append((yield from _size_beside(job, ray, law, typical)))
     size = max(peak, min(unbounded) if unbounded else max(bounded))
     size = size or (0.0 if unbounded else _largest(job))
     fading = None if request.bounded else Body(job.body.center, _FADING_FROM * job.body.width)

@@ -40,7 +40,11 @@ def _growing(power: float) -> Term:
 def _families(depth: float) -> list[list[Term]]:
     """Return the terms that a law may have beside a + b w, where w = v - `depth`."""
     powers = [[], [1.0], [2.0], [0.5], [1.0, 2.0], [1.5], [3.0], [4.0], [1.0, -1.0]]
-    return [*([_growing(k) for k in ks] for ks in powers), [lambda w: np.log1p(w / depth)]]
+    return [
+        *([_growing(k) for k in ks] for ks in powers),
+        [np.square],
+        [lambda w: np.log1p(w / depth)],
+    ]
 
 
 def asymptote(v: FloatArray, logs: FloatArray) -> tuple[Curve, float]:

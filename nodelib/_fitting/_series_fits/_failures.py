@@ -54,6 +54,9 @@ def refuse(job: Job, at: float) -> Task[NoReturn]:
                 ends[side] = (yield from border(job, good, ends[side], alive, _STRETCH_HALVINGS))[1]
             except OutOfCalls:
                 break
+    if np.isfinite(ends).all():  # a point in the middle shows the fault best
+        failed = t[(min(ends[0], at) <= t) & (t <= max(ends[1], at))]
+        at = float(failed[np.argmin(np.abs(failed - np.mean(ends)))])
     error = job.errors.get(at)
     raise InputError(
         f"g {f'raised {error!r}' if error else 'is not finite'} at t={at!r}, and on the whole "

@@ -16,12 +16,14 @@ from ..._base import Array, FloatArray
 from ..._evaluation import Series, Variable
 from .._state._goal import EPSILON, Goal
 from ._chebyshev import Polynomial, least_squares, most_terms, nearest_to_slots, needed_size, slots
+from ._touching import dips, is_one_signed, lift, minima
 
 _UNEVEN = math.log(100)  # a scale that varies by more leaves a plain polynomial too few digits
 _LINEAR = 1e-5  # an error of log|g| up to this is a relative error of g, for all purposes
 _MOST_SPREAD = 1e3  # of the errors allowed: with more, a few samples would fix a series untested
 _SHARES = (1e-9, 1e-6, 1e-3)  # of the allowance for the rounding of t
 _WORTH_WAITING = 150  # Chebyshev points
+_LIKE_ZERO = 3.0  # times its error: a polynomial that gets so low may have a double zero
 _DIP = 4.0  # how much smaller than its samples a polynomial may get between them
 _CLOSE = 1e-4  # a polynomial that errs by more is far from a relative goal
 
@@ -37,6 +39,7 @@ class Data:
     power: FloatArray  # known from an end
     noise: FloatArray  # known from an end: the error of each sample
     whole: bool = True  # whether the samples reach both ends; if not, the power goes on as a law
+    may_touch: bool = False  # whether the dips of |g| may be double zeros
 
     @cached_property
     def x(self) -> FloatArray:
@@ -192,7 +195,7 @@ def _envelope(data: Data, logs: FloatArray, terms: int) -> tuple[FloatArray, flo
     return (solution[:-1], float(solution[-1])) if with_power else (solution, 0.0)
 
 
-def _polynomial(data: Data, goal: Goal) -> Trial:
+def _polynomial(data: Data, goal: Goal, touches: bool = False) -> Trial:
     """Fit a polynomial, under an envelope if need be. All the columns share one scale."""
     width = data.values.shape[1]
     scale = goal.scale(data.t, data.values)[:, 0]
@@ -212,8 +215,11 @@ def _polynomial(data: Data, goal: Goal) -> Trial:
     if not np.isfinite(target).all():
         return _failed(data)
     changes = sign_changes(target)
+    changes = dips(scale) if touches else changes
     if goal.relative and changes.any():
-        scale = sizes_around(slots(data.x, data.n), scale, changes)
+        own, scale = scale, sizes_around(slots(data.x, data.n), scale, changes)
+        if touches:
+            scale = np.maximum(own, np.minimum(scale, scale[:-1][changes].min()))
         piece = replace(piece, floor=np.full(width, scale[:-1][changes].min()))
     sizes = np.abs(target).max(axis=1)
     scale = np.minimum(scale, scale.min() * (math.inf if goal.relative else _MOST_SPREAD))
@@ -222,7 +228,22 @@ def _polynomial(data: Data, goal: Goal) -> Trial:
     fit = _fit(data, target, np.maximum(allowed, 1e-320), piece.power, sizes)
     if goal.relative and not changes.any() and _dips(fit.coefficients, sizes):
         return _failed(data)
+    fit = _touching(fit, allowed, piece.floor[0] * goal.tolerance) if touches else fit
     return _trial(replace(piece, p=fit.coefficients), fit, data.x, target, scale)
+
+
+def _touching(fit: Polynomial, allowed: FloatArray, at_zeros: float) -> Polynomial:
+    """Return the fit kept from changing its sign, or failed if it comes nowhere near 0.
+
+    `at_zeros` is the error that is allowed at one.
+    """
+    sign, error = np.sign(fit.coefficients[0, 0]), float(fit.errors.max())
+    p = sign * fit.coefficients[:, 0]
+    if not minima(p)[1].min(initial=math.inf) < _LIKE_ZERO * at_zeros * max(error, 1):
+        return replace(fit, errors=fit.errors + math.inf)
+    raised = lift(p) if error <= 1 else 0.0
+    p[0] += raised
+    return replace(fit, coefficients=sign * p[:, None], errors=fit.errors + raised / allowed)
 
 
 def _dips(coefficients: FloatArray, sizes: FloatArray) -> bool:
@@ -252,6 +273,11 @@ def _best(data: Data, goal: Goal) -> Trial:
     trial = _logarithmic(data, goal)
     if trial.error <= 1:
         return trial
+    may_touch = goal.relative and data.may_touch and is_one_signed(data.values)
+    if may_touch and dips(np.abs(data.values[:, 0])).any():
+        touching = _polynomial(data, goal, touches=True)
+        if touching.error < trial.error:
+            return touching
     other = _polynomial(data, goal)
     # Far from the goal, the logarithm is the better guide to what is wrong.
     close = not goal.relative or other.error * goal.tolerance < _CLOSE or other.error <= 1

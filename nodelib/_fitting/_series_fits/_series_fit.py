@@ -47,6 +47,10 @@ class Attempt:
         if data.noise.any():  # the fit averages the noise, and is about as good as its best samples
             noise = (data.noise / scales)[nearest_to_slots(data.x, data.n)]
             errors = _EXTRAPOLATION * (errors + np.quantile(noise, _NOISE_QUANTILE))
+        if goal.relative and any(
+            end.cancellation and end.focus and not end.focus.regular for end in span.ends
+        ):
+            errors = np.maximum(errors, 1)  # a power that is not simple is carried on blindly
         fitted = Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
         # Past its reach the series stands for an end's law, which the samples there must bear out.
         for end in span.ends:
@@ -81,15 +85,38 @@ def doubtful_points(x: FloatArray, errors: FloatArray) -> FloatArray:
     return np.asarray(0.53 * near[1:] + 0.47 * near[:-1])
 
 
-def data_of(job: Job, setting: Setting, t: FloatArray, values: FloatArray, n: int) -> Data:
+def known_noise(job: Job, span: Span, t: FloatArray) -> FloatArray:
+    """Return the noise that cancelling ends cause at each t, over the goal's scale."""
+    own = [end for end in span.ends if end.cancellation]
+    others = [
+        end
+        for end in job.notes.cancelling.values()
+        if end and all(end.ray != mine.ray for mine in own)
+    ]
     noise = np.zeros(len(t))
-    for end in setting.span.ends:
-        if end.cancellation and end.ray:
-            noise += end.cancellation.noise(end.ray.depth(np.abs(t - end.ray.origin)))
-    noise *= job.goal.scale(t, values).min(axis=1)
+    for end in *own, *others:
+        assert end.ray and end.cancellation
+        low, high = sorted((end.ray.start, end.at))
+        part = end.cancellation.noise(end.ray.depth(np.abs(t - end.ray.origin)))
+        part = np.where((low <= t) & (t <= high) | (end in own), part, 0)
+        noise += part if end in own or part.max(initial=0) > job.goal.tolerance else 0
+    return noise
+
+
+def data_of(job: Job, setting: Setting, t: FloatArray, values: FloatArray, n: int) -> Data:
+    noise = known_noise(job, setting.span, t) * job.goal.scale(t, values).min(axis=1)
     power = np.zeros(values.shape[1]) if setting.power is None else setting.power
     whole = all(floats_between(end.reach, end.at) < _LAST_FLOATS for end in setting.span.ends)
-    return Data(setting.variable, t, values, n, power=power, noise=noise, whole=whole)
+    return Data(
+        setting.variable,
+        t,
+        values,
+        n,
+        power=power,
+        noise=noise,
+        whole=whole,
+        may_touch=setting.span.may_touch,
+    )
 
 
 def attempt(job: Job, setting: Setting, least: int, most: int = MOST) -> Task[Attempt | float]:

@@ -186,7 +186,5 @@ def setting_for(span: Span) -> Setting | Outcome:
             )
             return Setting(span, variable, end.focus, power)
     # Where g cancels, the series goes on to the end itself, past the last sample that counts.
-    low, high = (
-        end.at if end.cancellation and math.isfinite(end.at) else end.reach for end in span.ends
-    )
+    low, high = (end.at if end.cancellation and not end.focus else end.reach for end in span.ends)
     return Setting(span, variable_for(low, high, focus, origin), focus, power)

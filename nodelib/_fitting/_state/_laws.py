@@ -22,6 +22,7 @@ _LAST_FLOAT = 45.0  # a depth that no walk towards an end other than 0 gets to
 _AS_STEADY = 10.0  # a deeper slope is preferred, unless it changes so much more
 _CAUTION = 30.0  # on a doubt that is extrapolated from two earlier ones
 _GUESSED_TO = 0.3  # of itself: how well the rest of an approach is guessed
+_UNNEEDED = 1e-3  # of what rounding t may do: a g that departs by less does not round t
 _SPOILT = 1e-14  # rounding t by this part of the distance shows in a slope
 
 
@@ -155,7 +156,7 @@ def departures(walk: Walk, ray: Ray, law: Law, goal: Goal) -> tuple[FloatArray, 
     away = np.abs(divided(walk, ray, law.power) - law.limit - law.log * walk.v[:, None]) / scale
     strict = unit_errors(replace(walk, ulps=0 * walk.ulps), law, goal)[1]
     # The allowance for the rounding of t is not spent on a g that has no need of it.
-    exact = np.all(away[-2:] <= strict[-2:])
+    exact = np.all(away[-2:] <= np.maximum(strict, _UNNEEDED * floor)[-2:])
     return away.max(axis=1), (strict if exact else floor).max(axis=1)
 
 

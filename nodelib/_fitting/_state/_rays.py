@@ -106,8 +106,8 @@ class Walk:
         return self.only(self.goal.sizes(self.values).min(axis=1) >= self.goal.underflow)
 
     def last_inside(self, ray: Ray) -> float:
-        """Return the outermost t that is not the end itself."""
-        return float(self.t[self.t != ray.end][-1])
+        """Return the outermost t; the last float, if distances have led past that."""
+        return ray.last_float if self.t[-1] == ray.end else float(self.t[-1])
 
     def is_complete(self, ray: Ray) -> bool:
         """Say whether it gets to within a few floats of the end. Those may fail by rounding."""

@@ -106,6 +106,7 @@ class Span:
     rank: float = 0.0  # spans of high rank wait, so that a budget is spent from the body outward
     least: int = 0  # Chebyshev points, if fewer are known not to do
     direct: bool = False  # whether it must be fitted to g itself, and not to a stand-in
+    may_touch: bool = True  # whether dips of |g| may yet prove to be double zeros
     smooth: bool = False  # whether what looked like noise here has proved to be fine detail
 
     @property

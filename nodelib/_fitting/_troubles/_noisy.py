@@ -14,7 +14,7 @@ from .._state._goal import EPSILON
 from .._state._job import Cancels, Fault, Job, Noisy, Underflows
 from .._state._rays import OUTWARD
 from .._state._samples import Task
-from .._state._spans import Outcome, Span
+from .._state._spans import Focus, Outcome, Span
 from ._trouble import close_in, find_trouble
 
 _ROUNDING = 1000 * EPSILON  # a fit that stalls below this has met the rounding of float64
@@ -65,7 +65,7 @@ def check_body(job: Job) -> Task[None]:
     raise Noisy(4 * max(levels))
 
 
-def _accept(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
+def as_noise(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
     """Loosen the goal, if noise in the body breaks the promise; else bear with it here."""
     fitted, goal = attempt.fitted(job, span, "noise"), job.goal
     counts = goal.relative or np.max(fitted.errors * fitted.scales) > goal.rtol * goal.size
@@ -81,6 +81,10 @@ def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Ta
         if not near or ray.depth_of(abs(worst - ray.origin)) < _AT_AN_END:
             continue
         end = span.ends[side]
+        misfit = end.cancellation and end.at == at and attempt.trial.error > _MOST_UNDERSTATED
+        if misfit and not end.focus and end.power is not None and np.any(end.power % 1):
+            # The power is not the simple one that it was taken for.
+            return [span.with_end(side, replace(end, focus=Focus(at, ray.unit, "singular")))]
         if end.cancellation and end.at == at and end.cancellation.raised < _MOST_UNDERSTATED:
             louder = end.cancellation.louder(2 * min(attempt.trial.error, 30))
             return [span.with_end(side, replace(end, cancellation=louder))]
@@ -142,7 +146,7 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
     plain = _in_body(job, worst) or (is_resolved(trial.fit.decay) and not setting.focus)
     if plain and (yield from _is_white(job, attempt, worst, level)):
-        return _accept(job, span, attempt, worst)
+        return as_noise(job, span, attempt, worst)
     if level > _FAINT or span.smooth or job.free:
         return None
     return (yield from _by_faults(job, setting, attempt, _DEPTH if plain else _DEPTH**3))
@@ -192,7 +196,7 @@ def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Ta
         if all(abs(found.place - fault.place) > _SAME_FAULT * fault.width for fault in faults):
             faults.append(Fault(found.place, found.width, level, break_weight(found.order)))
         if sum(fault.weight for fault in faults) > patience:
-            return _accept(job, span, attempt, found.place)
+            return as_noise(job, span, attempt, found.place)
         if trouble.local and trouble.places <= len(seen):
             break
     return None

@@ -13,6 +13,7 @@ from .._series_fits._chebyshev import is_resolved, nearest_to_slots
 from .._series_fits._failures import middle_of_zeros
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
+from .._series_fits._touching import STEP, are_double_zeros, dips, is_one_signed, is_uneven, minima
 from .._state._floats import floats_between
 from .._state._goal import EPSILON
 from .._state._job import Job
@@ -25,7 +26,9 @@ from ._trouble import close_in, find_trouble
 _OFF_CENTER = 0.02  # in x: the very middle of a span is often special
 _LEVEL_SHARE = 0.6  # of x's range of 2: a constant stretch this long is worth its own piece
 _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a map
+_SPIKED = 1e-2  # a zero leaves a series for log|g| at least this error
 _RATIONAL_ROUNDS = 3
+_GRID = 8000  # points among which the dips of a rational function are looked for
 _STRONG = 1e-6  # poles could mimic a fainter trouble on the few samples that show it
 _NEARLY = 1e-4  # a rational function that misses new samples by more has got g wrong
 _NEAR_CENTER = 0.2  # in x: an old sample this near to the middle serves as the cut
@@ -39,6 +42,22 @@ def open_at(job: Job, span: Span, t: float) -> Outcome:
         if t == end.at:
             return [span.with_end(side, unknown(t))]
     return list(span.split(unknown(t)))
+
+
+def confirm_zeros(job: Job, setting: Setting, attempt: Attempt) -> Task[bool]:
+    """Say whether g has a zero at each dip for which a series has given up relative accuracy."""
+    piece, values = attempt.trial.piece, attempt.data.values
+    if not piece.floor.any() or not is_one_signed(values):
+        return True
+    x, lowest = minima(np.sign(values[0, 0]) * piece.p[:, 0])
+    t = setting.t(
+        np.clip(x[lowest < piece.floor[0], None] + STEP * np.arange(-1, 2), -1, 1).ravel()
+    )
+    yield from job.samples.ask(t)
+    sizes = np.abs([job.samples.value(point)[0] for point in t])
+    return are_double_zeros(
+        (sizes / piece.floor[0] / np.exp(piece.log_envelope(t)[:, 0])).reshape(-1, 3)
+    )
 
 
 def _cut_at_all(span: Span, points: list[float], focus: Focus | None) -> Outcome | None:
@@ -125,6 +144,9 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         rational = fit_rational(x, values[:, 0], allowed, len(nearest_to_slots(x, 4 * data.n)))
         if rational is None or (tests := tests_for(rational.poles(), x, round_)) is None:
             return None
+        if goal.relative:  # where it dips, a small error is a large part of it
+            grid = np.linspace(-1, 1, _GRID)
+            tests = np.append(tests, grid[:-1][dips(np.abs(rational(grid)))])
         fresh = np.setdiff1d(setting.t(tests), t)
         yield from job.samples.ask(fresh)
         t, values = job.samples.within(*setting.span.reach)
@@ -140,6 +162,18 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     tested = replace(attempt.fitted(job, setting.span), t=t, errors=errors, scales=scale)
     direct = replace(setting.span, direct=True)
     return [StandIn(setting.span, lambda t: rational(variable.x(t))[:, None], tested, direct)]
+
+
+def by_dips(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
+    """Halve a span on which g dips but keeps its sign, until a polynomial can take double zeros."""
+    data, trial = attempt.data, attempt.trial
+    if not (job.goal.relative and data.may_touch and is_one_signed(data.values)):
+        return None
+    spiked = trial.error * job.goal.tolerance >= _SPIKED or not is_resolved(trial.fit.decay[1:])
+    sizes = np.abs(data.values[np.sort(nearest_to_slots(data.x, data.n)), 0])
+    return (
+        halve(job, setting, attempt) if spiked and dips(sizes).any() and is_uneven(sizes) else None
+    )
 
 
 def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:

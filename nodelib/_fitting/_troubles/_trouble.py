@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base import FloatArray
 from .._series_fits._chebyshev import nearest_to_slots
-from .._series_fits._series_fit import Attempt
+from .._series_fits._series_fit import Attempt, known_noise
 from .._state._differences import differences, turns
 from .._state._goal import EPSILON
 from .._state._job import Job
@@ -88,6 +88,7 @@ def close_in(
     def read(t: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         data = view(t, np.where(np.isnan(attempt.dead), values, 1.0))
         rounding = rounding_of(t, data, np.abs(data).max(axis=1) + logarithmic)
+        rounding = rounding + known_noise(job, span, t) * np.maximum(np.abs(data).max(axis=1), 1)
         if not trouble.faint:
             return data, rounding
         return data - view(t, piece.values(t)), 4 * rounding + 4 * EPSILON
