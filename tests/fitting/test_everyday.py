@@ -218,3 +218,9 @@ def test_with_distances_the_floats_before_an_end_are_as_good_as_any(g):
     f, away = approximate(g, (-1, 1), distances=True), np.geomspace(2e-16, 1, 300)
     t = np.concatenate([away - 1, 1 - away])
     np.testing.assert_allclose(f(t), g(t, t + 1, 1 - t), rtol=1e-11, atol=1e-11)
+
+
+def test_the_kinks_of_an_interpolated_table_are_not_taken_for_noise():
+    x, t = np.linspace(0, 10, 21), np.linspace(0, 10, 999)
+    f = approximate(lambda t: np.interp(t, x, np.sin(x)), (0, 10), vectorized=True)
+    assert f.converged and np.abs(f(t) - np.interp(t, x, np.sin(x))).max() < 1e-12

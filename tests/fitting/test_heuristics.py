@@ -246,7 +246,12 @@ def test_places_of_trouble_are_counted():
     rough = np.full(40, 1e-9)
     rough[[5, 6, 7, 8, 30, 31]] = 1
     assert count_places(rough, 4) == 2 and count_places(np.ones(40), 4) > 4
-    assert break_weight(0) > break_weight(1) > break_weight(3)
+    assert (
+        break_weight(0, 1e-4)
+        > break_weight(1, 1e-9)
+        > break_weight(3, 1e-9)
+        > break_weight(1, 1e-4)
+    )
 
 
 def test_only_a_long_constant_stretch_is_cut_off():

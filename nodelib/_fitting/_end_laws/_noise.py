@@ -94,5 +94,5 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         # On a domain such as (1e-3, 1e4), noise that grows towards 0 stops growing at the end.
         loud = math.log(_LOUD / found.level) / found.rate
         may_stop = ray.origin and not ray.infinite and max(levels) < loud < ray.last - FEW_DIGITS
-        return None if may_stop and (yield from measure(loud)) < _LOUD / 1e3 else found
+        return None if may_stop and 0 < (yield from measure(loud)) < _LOUD / 1e3 else found
     return None

@@ -47,6 +47,11 @@ def _families(depth: float) -> list[list[Term]]:
     ]
 
 
+def _start_of(logs: FloatArray, share: float) -> int:
+    """Return the row from which log|g| stays above this share of its last value."""
+    return int(np.flatnonzero(~(logs / logs[-1] >= share)).max(initial=-1)) + 1
+
+
 def asymptote(v: FloatArray, logs: FloatArray) -> tuple[Curve, float]:
     """Return the simplest law for log|g| as a function of v - v[-1], and its worst miss.
 
@@ -57,7 +62,7 @@ def asymptote(v: FloatArray, logs: FloatArray) -> tuple[Curve, float]:
     for family in _families(float(v[-1])):
         terms: Sequence[Term] = [np.ones_like, np.array, *family]
         for share in _WINDOWS:
-            start = int(np.flatnonzero(~(logs / logs[-1] >= share)).max(initial=-1)) + 1
+            start = _start_of(logs, share)
             matrix = np.column_stack([term(w[start:]) for term in terms])
             if len(matrix) < len(terms) + _SPARE or not np.isfinite(matrix).all():
                 continue
@@ -146,7 +151,7 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
         )
         return fitted(start, ray.end, constant(limit), error)
 
-    oscillates = np.any(walk.values[logs / logs[-1] > _WINDOWS[-1]] * np.sign(last) < 0)
+    oscillates = np.any(walk.values[_start_of(logs, _WINDOWS[-1]) :] * np.sign(last) < 0)
     if len(last) > 1 or oscillates:
         early = abs(logs[-1]) < _AT_THE_END * job.goal.log_range
         growing = bool(logs[-1] > 0)  # then not even the sign of an oscillation is known

@@ -103,7 +103,11 @@ def _fit(
     strict = least_squares(x, target, allowed, terms, last_floats(data.t))
     if strict.errors.max() <= 1 or len(x) < 3:
         return strict
-    rough = slopes(x, target) * _x_steps(data.variable, data.t)
+    steepness = slopes(x, target)
+    if np.array_equal(sizes, np.abs(target[:, 0])) and is_one_signed(target):
+        # At the bottom of a dip, g is far less steep than at the samples beside it.
+        steepness = np.minimum(steepness, sizes * slopes(x, np.log(sizes)[:, None]))
+    rough = steepness * _x_steps(data.variable, data.t)
     if power.any():
         ulps = np.abs(data.t - np.nextafter(data.t, 0)) / np.abs(data.t - data.variable.origin)
         rough = rough + np.abs(power).max() * ulps * sizes

@@ -20,6 +20,7 @@ from ._trouble import close_in, find_trouble
 _ROUNDING = 1000 * EPSILON  # a fit that stalls below this has met the rounding of float64
 _LOUDEST = 0.1  # of the scale: louder noise cannot be told from a function
 _FAINT = 3e-4  # of the scale: many breaks that are smaller than this are taken for noise
+_PLAIN_TO_SEE = 3e-6  # of the scale: kinks that cause more are seldom those of a solver
 _DEPTH = 300.0  # what is still rough under this magnification is no fine detail
 _MANY = 4  # places of trouble in one span
 _AT_AN_END = 4.0  # the depth from which a fault is an end's
@@ -32,12 +33,15 @@ _WHITE = (1e-3, 1e-2)  # of a fit's error: the noise to be found away from its w
 _SAME_FAULT = 30.0  # brackets: a fault found this near to a known one is that one
 
 
-def break_weight(order: float) -> float:
+def break_weight(order: float, level: float) -> float:
     """Return how much a faint singular point of this order speaks for noise; a kink counts 1.
 
-    Solvers and quadratures leave small jumps and kinks. Splines, which are meant, are smoother.
+    Solvers and quadratures leave small jumps and kinks. Splines, which are meant, are smoother,
+    and the kinks of an interpolated table cause a higher `level` of error.
     """
-    return 1.6 if order < 0.6 else 1.0 if order < 1.6 else 0.2
+    if order < 0.6:
+        return 1.6
+    return (1.0 if order < 1.6 else 0.2) * (0.05 if level > _PLAIN_TO_SEE else 1.0)
 
 
 def _in_body(job: Job, t: float) -> bool:
@@ -194,7 +198,7 @@ def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Ta
         seen.append(found.place)
         # A steep step is found again and again, each time from nearer.
         if all(abs(found.place - fault.place) > _SAME_FAULT * fault.width for fault in faults):
-            faults.append(Fault(found.place, found.width, level, break_weight(found.order)))
+            faults.append(Fault(found.place, found.width, level, break_weight(found.order, level)))
         if sum(fault.weight for fault in faults) > patience:
             return as_noise(job, span, attempt, found.place)
         if trouble.local and trouble.places <= len(seen):
