@@ -1,12 +1,15 @@
 """The inverse of a monotone approximation: solved by bisection, and fitted anew."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import FloatArray, InputError
-from .._evaluation import constant
+from .._evaluation import Series, constant, times_exp
+from .._fitting import OUTWARD
 from ._accuracy import EPSILON, body, least_scale, relative_error
 from ._bisection import bisect
 from ._derivative import one_sided
@@ -24,6 +27,7 @@ _ROUND = 6  # digits: an end of the range that is this short a decimal, within f
 _FLAT, _ORDINARY = 1e6, 10.0
 # ... and all those where y is this small beside the scale of f's error: relative=True cures them.
 _SMALL = 0.01
+_STRAY = 4.0  # ulps of the sum of its terms, by which the kernels may differ on a series
 
 
 def _reached(t: FloatArray, values: FloatArray) -> FloatArray:
@@ -57,7 +61,7 @@ class _Solver:
     """The first t at which f reaches y. It works on z = ±y, which rises."""
 
     def __init__(self, f: Real, profile: Profile) -> None:
-        self.f, self.sign = f, _direction(f, profile)
+        self.f, self.sign, self._body = f, _direction(f, profile), body(f.model)
         inside = ~np.isin(profile.t, f.model.domain)
         self.t, z = profile.t[inside], self.sign * profile.values[inside]
         self.z = np.maximum.accumulate(z)
@@ -94,13 +98,19 @@ class _Solver:
         # The neighbours in the profile may be decades apart, so their rounding is scaled to z.
         shares = [np.minimum(np.abs(z / self.z[r]), 1) * self.blur[r] for r in (rows - 1, rows)]
         blur = np.fmax(np.minimum(self.blur[rows - 1], self.blur[rows]), np.fmax(*shares))
+        # It may also go like a lower power than z does, as beside a double zero.
+        way = np.log(z / self.z[rows - 1]) / np.log(self.z[rows] / self.z[rows - 1])
+        between = self.blur[rows - 1] ** (1 - way) * self.blur[rows] ** way
+        blur = np.fmax(blur, np.where((way > 0) & (way < 1), between, 0))
         t, shift = self.shifts(z, blur + 4 * EPSILON * np.abs(z) + 1e-322)
         # What f reaches only past the last float, the inverse reaches by overflow.
         for end, past in zip(self.f.model.domain, (self.z[0] - z, z - self.z[-1]), strict=True):
             t = np.where(
                 (past > 4 * blur + 16 * EPSILON * np.abs(z) + SMALLEST) & math.isinf(end), end, t
             )
-        return t[:, None], 2 * shift[:, None]
+        # Even where f is all noise, the inverse should keep to the right end of the domain.
+        middle, length = self._body
+        return t[:, None], np.fmin(2 * shift, (np.abs(t - middle) + length) / 4)[:, None]
 
 
 def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
@@ -113,6 +123,10 @@ def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
     singular = np.concatenate([sides[0, ~smooth], sides[1, ~same], [low, high, 0.0]])
     values = solver.sign * solver.z
     cuts = np.concatenate([singular, breaks, values[_POINTS_A_SPAN // 2 :: _POINTS_A_SPAN]])
+    if not solver.f.model.promise.relative:
+        # Else most points of a span at 0 would lie in f's noise, and too few test the rest of it.
+        error = solver.f.model.error_estimate
+        cuts = np.append(cuts, [y for y in (-error, error) if low <= 0 <= high])
     inside = (low < cuts) & (cuts < high) & ((np.abs(cuts) > 4 * SMALLEST) | (cuts == 0))
     knots = np.unique(np.append(cuts[inside], [low, high]))
     finite = knots[np.isfinite(knots)]
@@ -136,10 +150,12 @@ def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) ->
         return end
     rounded = float(f"{end:.{_ROUND - 1}e}")
     noise = f.noise(np.array([t]), np.array([end]))[0]
-    # Between the points of the profile, f may overshoot a little more than at them.
+    # Between the points of the profile, f may overshoot more than at them.
     past = outward * (profile.values - end)
-    overshoot = np.max((past + 2 * profile.rounding)[past > 0], initial=0)
-    candidates = [end + 2 * outward * overshoot, rounded if abs(rounded - end) <= noise else end]
+    reach = 2 * np.nanmax(past + 2 * profile.rounding, initial=0) if end else 0.0
+    if np.any(past > 0):
+        reach = max(reach, 2 * past.max(), noise)
+    candidates = [end + outward * reach, rounded if abs(rounded - end) <= noise else end]
     return float(outward * np.max(outward * np.array(candidates)))
 
 
@@ -173,6 +189,39 @@ def _level(low: float, high: float, value: FloatArray) -> Part:
     return Part(Span(low, high, low), constant(value), nothing[:, 0], nothing, nothing, 0)
 
 
+def _beside(part: Part, y: float) -> FloatArray:
+    """Return the value at the last float of a part before its edge y."""
+    return np.asarray(part.piece.values(np.clip([y], *part.span.reach))[0])
+
+
+def _strays(piece: Series, end: float, outward: float, y: FloatArray) -> np.ndarray:
+    """Say where the piece is past `end`, or within its rounding of that."""
+    spread = np.abs(piece.p).sum() * (1 + np.abs(piece.q).sum())
+    rounding = times_exp(_STRAY * EPSILON * spread, piece.log_envelope(y)[:, 0])
+    return np.asarray(outward * (piece.values(y)[:, 0] - end) > -rounding)
+
+
+def _confined(parts: list[Part], side: int, end: float, outward: float, near: float) -> list[Part]:
+    """Return the parts, made level at one side while they are `near` an end and may pass it."""
+    way = 1 - 2 * side
+    inward = parts[::way] if math.isfinite(end) else []
+    for i, part in reversed(list(enumerate(inward))):
+        strays = partial(_strays, part.piece, end, outward)
+        y = np.clip(part.t, *part.span.reach)[::way]
+        found = np.flatnonzero(strays(y) & (np.abs(part.values[::way, 0] - end) < near))
+        if not len(found):
+            continue
+        last, kept = found[-1], inward[i + 1 :]
+        border = (part.span.high, part.span.low)[side]
+        if last + 1 < len(y):
+            border = bisect(strays, y[[last + 1]], y[[last]])[0].item()
+            span = replace(part.span, high=border) if side else replace(part.span, low=border)
+            kept = [part._replace(span=span), *kept]
+        low, high = (border, parts[-1].span.high) if side else (parts[0].span.low, border)
+        return [_level(low, high, np.array([end])), *kept][::way]
+    return parts
+
+
 def inverse(model: Model) -> Model:
     """Return the model of the inverse, on the range of f."""
     with np.errstate(all="ignore"):
@@ -182,17 +231,19 @@ def inverse(model: Model) -> Model:
         low, high = sorted(profile.values[[0, -1]].tolist())
         ends = sorted(model.domain, reverse=solver.sign < 0)
         parts = tabulate(solver, _spans(solver, low, high), False)
-        values = np.concatenate([[ends[0]], solver(edges_of(parts)[1:-1])[0][:, 0], [ends[1]]])
         relative, size = model.promise.relative, _size(model)
         error = _error(solver, parts, size * (not relative))
+        for side, end in enumerate(ends):
+            parts = _confined(parts, side, end, OUTWARD[side] * solver.sign, body(model)[1] / 2)
+        values = np.concatenate([[ends[0]], solver(edges_of(parts)[1:-1])[0][:, 0], [ends[1]]])
         if (least := _widened(f, profile, low, ends[0], -1)) < low:
             parts, values = (
-                [_level(least, low, parts[0].values[0]), *parts],
+                [_level(least, low, _beside(parts[0], low)), *parts],
                 np.append(ends[0], values),
             )
         if (most := _widened(f, profile, high, ends[1], 1)) > high:
             parts, values = (
-                [*parts, _level(high, most, parts[-1].values[-1])],
+                [*parts, _level(high, most, _beside(parts[-1], high))],
                 np.append(values, ends[1]),
             )
     return derived(

@@ -62,17 +62,28 @@ class Real:
         return Profile(t[known], values[known], rounding[rows][known], turns)
 
 
+def _coarseness(curve: SeriesCurve | RuleCurve, t: FloatArray) -> FloatArray:
+    """Return by how much the piece's variable is rounded more than t is, in units of t."""
+    polynomial = np.isinf(curve.core) and np.isfinite(curve.high - curve.low)
+    length = np.maximum(
+        np.abs(t - curve.origins(t)), (curve.high - curve.low) / 2 if polynomial else 0
+    )
+    return np.asarray(EPSILON * np.maximum(length - np.abs(t), 0))
+
+
 def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the points, the rounding at each, and those that are turns."""
     t, ends = curve.knots(_DENSITY), np.array([curve.low, curve.high])
     t = np.unique(np.append(t, np.nextafter(ends, ends[::-1])))
     t = t[(curve.low < t) & (t < curve.high)]
-    signs = np.sign(curve.slope(t).values[:, 0])
+    slopes = curve.slope(t).values[:, 0]
+    signs = np.sign(slopes)
     moving, signs = t[np.abs(signs) == 1], signs[np.abs(signs) == 1]
     gaps = np.flatnonzero(signs[1:] != signs[:-1])
     turns = bisect(
         lambda s: curve.slope(s).values[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
     )[1]
+    moved = np.append(_coarseness(curve, t) * np.abs(slopes), np.zeros(len(turns)))
     t = np.append(t, turns)
     at = curve.split(t, np.zeros(len(t)))
     spread = at.spread
@@ -80,4 +91,5 @@ def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, F
         terms = (curve.trend.limits, curve.trend.logs, curve.piece.remainders)
         spread = spread + sum(np.abs(term).max() for term in terms)
     rounding = at._replace(factor=spread).times(np.array([[EPSILON]]))[:, 0]
+    rounding += np.where(np.isfinite(moved), moved, 0)
     return t, np.where(np.isfinite(rounding), rounding, 0), turns

@@ -109,3 +109,50 @@ def test_gamma_quantiles_are_never_negative_and_have_their_digits(shape):
     y = p * special.gamma(shape)
     np.testing.assert_allclose(quantile(y), special.gammaincinv(shape, p), rtol=1e-10)
     assert quantile(TINY).min() >= 0
+
+
+@pytest.mark.parametrize(
+    "density",
+    [
+        lambda t: np.exp(-5e-5 / 0.09 * (np.exp(0.09 * t) - 1)),
+        lambda t: t * np.exp(-7.669 * (t**0.25 - 1)),
+        lambda t: t * t * np.exp(-t * t / 178064),
+    ],
+)
+def test_a_quantile_and_its_distribution_take_each_others_values(density):
+    below = approximate(density, (0, np.inf)).antiderivative()
+    quantile, small = below.inverse(), np.geomspace(1e-300, 0.01, 20_000)
+    assert quantile(small).min() >= 0
+    assert quantile(below(small)).min() >= 0
+
+
+def test_values_that_crowd_at_an_end_stay_in_the_domain():
+    logistic = approximate(lambda t: np.log(t / (1 - t)), (0, 1)).inverse()
+    y = np.linspace(20, 50, 20_000)
+    assert logistic(y).max() <= 1
+    np.testing.assert_allclose(logistic(y), 1 / (1 + np.exp(-y)), rtol=1e-12)
+
+
+def test_implied_volatility_is_as_good_as_the_slope_allows():
+    def price(v):
+        d = np.log(100 / 120) / v + v / 2
+        return 100 * special.ndtr(d) - 120 * special.ndtr(d - v)
+
+    v = np.linspace(0.035, 0.06, 50)
+    vega = 100 * np.exp(-((np.log(100 / 120) / v + v / 2) ** 2) / 2) / np.sqrt(2 * np.pi)
+    implied = approximate(price, (0, np.inf)).inverse()
+    assert np.max(np.abs(implied(price(v)) - v) * vega) < 1e-9
+
+
+def test_rounding_beside_a_double_zero_is_not_chased():
+    f = approximate(lambda t: special.sici(t)[0], (0, 100))
+    assert len(f.antiderivative().inverse().breakpoints) < 100
+
+
+def test_a_tail_below_the_error_of_f_leaves_the_rest_of_the_inverse_alone():
+    def band(t):
+        return np.exp(-t / 300) / t if t < 390 else 390**1.3 * np.exp(-1.3) * t**-2.3
+
+    inverse, t = approximate(band, (1, inf)).inverse(), [1.5, 20, 300, 2000]
+    np.testing.assert_allclose(inverse([band(s) for s in t]), t, rtol=1e-7)
+    assert inverse(np.geomspace(1e-200, 1e-13, 500)).min() > 1e5
