@@ -2,9 +2,10 @@
 
 A *curve* is one piece, which can be read between the floats and past their range. *Panels*
 integrate it up to the last float before an edge. What lies *beyond* comes from the end's law, or
-from an *ending*, which is extrapolated from the samples. A *profile* is f at points between which
-it is monotone. An antiderivative and an inverse are formulas built on those, and are *tabulated*
-as new pieces.
+from an *ending*, which is extrapolated from the samples. In the *outskirts*, far from the body, a
+*bridge* between two samples may stand in for f. A *profile* is f at points between which it is
+monotone. An antiderivative and an inverse are formulas built on those, and are *tabulated* as new
+pieces.
 """
 
 from ._antiderivative import antiderivative

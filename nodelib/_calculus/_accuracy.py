@@ -35,13 +35,18 @@ def middle_half(t: FloatArray, heights: FloatArray) -> tuple[float, float]:
     return (float(t[first]), float(t[last])) if first < last else (-1.0, 1.0)
 
 
+def lively_part(model: Model) -> tuple[float, float]:
+    """Return the stretch in which g does most of its varying."""
+    if len(model.sample_t) < 2:
+        return -1.0, 1.0
+    sizes = magnitudes(model.sample_values, model.complex).max(axis=1)
+    # The arctangent keeps a blow-up from being all that counts.
+    return middle_half(model.sample_t, np.arctan2(sizes, model.promise.size))
+
+
 def body(model: Model) -> tuple[float, float]:
-    """Return the middle and the length of the stretch in which g does most of its varying."""
+    """Return the middle and the length of a finite domain, or else of the lively part."""
     low, high = model.domain
     if math.isinf(high - low):
-        low, high = -1.0, 1.0
-        if len(model.sample_t) > 1:
-            sizes = magnitudes(model.sample_values, model.complex).max(axis=1)
-            # The arctangent keeps a blow-up from being all that counts.
-            low, high = middle_half(model.sample_t, np.arctan2(sizes, model.promise.size))
+        low, high = lively_part(model)
     return low / 2 + high / 2, high - low

@@ -8,11 +8,20 @@ import numpy as np
 from .._approximations import SMALLEST, Model, magnitudes
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._fitting import OUTWARD
-from ._accuracy import EPSILON, body, least_scale
+from ._accuracy import EPSILON, body, least_scale, relative_error
 from ._curves import Curve
 from ._derived import derived, edges_of, fit_error
-from ._integral import diverges, expected_error, is_divergent, is_doubtful, overflows
+from ._integral import (
+    FAR_OUT,
+    adds_up,
+    diverges,
+    expected_error,
+    is_divergent,
+    is_doubtful,
+    overflows,
+)
 from ._integrands import beyond, integrands, last_float
+from ._outskirts import mended
 from ._panels import between, integrals, mesh
 from ._spans import Span, spans_between
 from ._tabulation import tabulate
@@ -166,7 +175,8 @@ def antiderivative(model: Model, start: float | None) -> Model:
     """Return the model of the integral from `start`, which defaults to the left end."""
     start = model.domain[0] if start is None else start
     with np.errstate(all="ignore"):
-        primitive, length = _Primitive(model, start), body(model)[1]
+        outskirts = mended(model)
+        primitive, length = _Primitive(outskirts.model, start), body(model)[1]
         spans = [span for leg in primitive.legs for span in _spans(leg, start, length)]
         parts = tabulate(primitive, spans, model.complex)
         edge_values = primitive(edges_of(parts))[0] + 0.0
@@ -176,12 +186,15 @@ def antiderivative(model: Model, start: float | None) -> Model:
         size = _size(model, primitive, sums)
         floor = 0.0 if relative else size
         expected, doubt = _errors(model, t, sums, start, floor)
-        error = expected + doubt + fit_error(parts, floor, model.complex)
-    doubtful = is_doubtful(doubt, expected, 1.0)
+        far = outskirts.doubt(*model.domain)
+        error = expected + doubt + far / least_scale(size) + fit_error(parts, floor, model.complex)
+    strays = adds_up(far, outskirts.usual + relative_error(model) * size, size)
+    doubtful = strays or is_doubtful(doubt, expected, 1.0)
     if doubtful:
+        few = "some of the integral lies where the samples of g are too few, or have too few digits"
         warnings.warn(
-            f"the antiderivative's error may be {error:.1e} of its size: some of the integral lies "
-            "where the samples of g are too few, or have too few digits",
+            f"the antiderivative's error may be {error:.1e} of its size: "
+            f"{FAR_OUT if strays else few}",
             AccuracyWarning,
             stacklevel=3,
         )

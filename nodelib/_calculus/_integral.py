@@ -7,16 +7,19 @@ import numpy as np
 from .._approximations import Model
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._evaluation import Piece, Series
-from ._accuracy import body, is_unresolved, relative_error
+from ._accuracy import is_unresolved, lively_part, relative_error
 from ._curves import Curve, SeriesCurve
 from ._integrands import beyond, integrands, last_float
+from ._outskirts import mended
 from ._panels import over
 
 _FAR_WORSE = 1e3  # than the error that f's own leads one to expect
-# On an infinite domain, f's error may stay level over the finite pieces, for up to so many lengths
-# of the body. Then it fades, and adds up to a few lengths more. Both are from experiment.
+# f's error may stay level over the finite pieces, for up to so many lengths of the lively part.
+# Then it adds a few lengths more, unless the outskirts show otherwise. Both are from experiment.
 _LEVEL, _FADING = 30, 4
 _HARMLESS = 1e-10  # of the integral
+_OVERSTATED = 10.0  # the doubt about the outskirts is usually this many times their error, or more
+FAR_OUT = "the small error of f adds up over a long tail; pass relative=True to approximate"
 
 
 def diverges(model: Model, t: float, advice: str) -> InputError:
@@ -28,10 +31,11 @@ def diverges(model: Model, t: float, advice: str) -> InputError:
 
 def expected_error(model: Model, mass: FloatArray, length: FloatArray | float) -> FloatArray:
     """Return what f's error adds up to, over a `length` on which |f| integrates to `mass`."""
-    most, edges = body(model)[1], model.pieces.edges
-    if np.isinf(edges).any():
-        finite = edges[np.isfinite(edges)]
-        most = _FADING * most + min(np.ptp(finite) if len(finite) else 0, _LEVEL * most)
+    edges, lively = model.pieces.edges, float(np.ptp(lively_part(model)))
+    most, finite = edges[-1] - edges[0], edges[np.isfinite(edges)]
+    if np.isinf(most) or not model.view:
+        level = min(np.ptp(finite) if len(finite) else 0, _LEVEL * lively)
+        most = min(most, _FADING * lively + level)
     floor = 0.0 if model.promise.relative else model.promise.size * np.minimum(length, most)
     return np.asarray(relative_error(model) * np.maximum(mass, floor))
 
@@ -39,6 +43,11 @@ def expected_error(model: Model, mass: FloatArray, length: FloatArray | float) -
 def is_doubtful(doubt: float, expected: float, size: float) -> bool:
     """Say whether the unsampled part of an integral spoils it."""
     return doubt > max(_FAR_WORSE * expected, _HARMLESS * size)
+
+
+def adds_up(doubt: float, usual: float, size: float) -> bool:
+    """Say whether the outskirts spoil an integral."""
+    return is_doubtful(doubt / _OVERSTATED, usual, size)
 
 
 def overflows(piece: Piece) -> bool:
@@ -76,9 +85,12 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
     if low == high:
         return np.zeros(model.pieces.width)
     with np.errstate(all="ignore"):
-        curves = integrands(model, low, high)
+        outskirts = mended(model)
+        curves = integrands(outskirts.model, low, high)
         total, mass, doubt = np.sum([_of_piece(model, c, low, high) for c in curves], axis=0)
         expected = float(expected_error(model, mass, np.inf).max())
+        far, size = outskirts.doubt(low, high), np.abs(total).max()
+        usual = outskirts.usual + relative_error(model) * mass.max()
     if not np.isfinite(total).all():
         message = "the integral overflows: it is too large for float64, or diverges"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
@@ -87,7 +99,13 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
             "f did not converge, so the integral may be far off, unless it keeps to a good part"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    elif is_doubtful(doubt.max(), expected, np.abs(total).max()):
+    elif adds_up(far, usual, size):
+        warnings.warn(
+            f"the integral's error may be {far + doubt.max():.1e}: {FAR_OUT}",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    elif is_doubtful(doubt.max(), expected, size):
         warnings.warn(
             f"the integral's error may be {1.05 * (doubt.max() + expected):.1e}: much of it lies "
             "where the samples of g are too few, or have too few digits",
