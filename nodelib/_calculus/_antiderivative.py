@@ -186,9 +186,9 @@ def antiderivative(model: Model, start: float | None) -> Model:
         size = _size(model, primitive, sums)
         floor = 0.0 if relative else size
         expected, doubt = _errors(model, t, sums, start, floor)
-        far = outskirts.doubt(*model.domain)
-        error = expected + doubt + far / least_scale(size) + fit_error(parts, floor, model.complex)
-    strays = adds_up(far, outskirts.usual + relative_error(model) * size, size)
+        far = outskirts.share(least_scale(size))
+        error = expected + doubt + far + fit_error(parts, floor, model.complex)
+    strays = adds_up(far, outskirts.usual / least_scale(size) + relative_error(model), 1.0)
     doubtful = strays or is_doubtful(doubt, expected, 1.0)
     if doubtful:
         few = "some of the integral lies where the samples of g are too few, or have too few digits"

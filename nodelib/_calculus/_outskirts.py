@@ -27,6 +27,7 @@ class Mended(NamedTuple):
     model: Model
     gaps: FloatArray  # rows of two ends, rising
     doubts: FloatArray
+    heights: FloatArray  # about what |g| integrates to, up to each gap
     usual: float  # the error that the body gives an integral
 
     def doubt(self, low: float, high: float) -> float:
@@ -34,6 +35,10 @@ class Mended(NamedTuple):
         first, last = self.gaps.T
         shares = np.clip((np.minimum(last, high) - np.maximum(first, low)) / (last - first), 0, 1)
         return float(shares @ self.doubts)
+
+    def share(self, size: float) -> float:
+        """Return the doubt about an antiderivative, over the larger of `size` and its value."""
+        return float(np.sum(self.doubts / np.maximum(self.heights, size)))
 
 
 def bridge_errors(distance: FloatArray, g: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -100,7 +105,7 @@ def mended(model: Model) -> Mended:
         (t for t in (0.0, *model.domain) if abs(t - middle) < _FAR * (high - low)), middle
     )
     usual = relative_error(model) * model.promise.size * (high - low)
-    bridges, gaps, doubts = {}, [], []
+    bridges, found = {}, []
     for way in () if model.promise.relative or model.view else (-1, 1):
         rows = np.flatnonzero(way * (model.sample_t - origin) > _FAR * (high - low))[::way]
         t, g = model.sample_t[rows], model.sample_values[rows]
@@ -119,8 +124,10 @@ def mended(model: Model) -> Mended:
             error = errors[i].max()
             if error < own[i]:
                 bridges[gap] = _bridge(origin, distance[i], g[i], powers[i])
-            gaps.append(gap)
-            doubts.append(error if error < own[i] else _BETWEEN * own[i])
+            found.append((*gap, error if error < own[i] else _BETWEEN * own[i], heights[i]))
     if bridges:
         model = replace(model, pieces=_with_bridges(model.pieces, bridges))
-    return Mended(model=model, gaps=np.reshape(gaps, (-1, 2)), doubts=np.array(doubts), usual=usual)
+    table = np.reshape(found, (-1, 4))
+    return Mended(
+        model=model, gaps=table[:, :2], doubts=table[:, 2], heights=table[:, 3], usual=usual
+    )

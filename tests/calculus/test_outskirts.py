@@ -1,6 +1,7 @@
 """Integrals over tails on which an error within the promise would add up."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -48,3 +49,11 @@ def test_a_bridge_is_exact_for_a_power_and_void_across_a_change_of_sign():
     assert errors[1:, 0].max() < 1e-17
     assert np.isnan(powers[1, 1])
     assert errors[1, 1] >= 1e-3
+
+
+def test_a_growing_antiderivative_measures_its_doubt_by_its_own_value():
+    with pytest.warns(nodelib.AccuracyWarning, match="cancellation"):
+        f = nodelib.approximate(lambda t: (1 + 1 / t) ** t, (0, np.inf))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert f.antiderivative().error_estimate < 1e-4
