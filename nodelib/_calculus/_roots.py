@@ -20,6 +20,7 @@ _HIGHEST_ORDER = 12.5  # of a zero; a higher one may be a valley between two tai
 _SAME_ORDER = 0.05  # ... unless it is the same at both distances, to this share
 _STEEPENING = 1.3  # of the order, when the distance doubles: 1 for a power, 2 for an exponential
 _FEW_FLOATS = 64
+_DIP = 4 * ROUGHNESS  # ulps: f may be level across the few that the promise allows, and a few more
 _NEAR_ZERO = 1e-6  # of the size of g: a larger value is no zero, however steep f is
 
 
@@ -40,7 +41,7 @@ def _between_floats(f: Real, profile: Profile) -> np.ndarray:
     padded = np.pad(sizes, 1, constant_values=np.inf)
     found = (sizes <= np.minimum(padded[:-2], padded[2:])) & np.isfinite(t)
     found &= sizes < _NEAR_ZERO * f.model.promise.size
-    for way in -ROUGHNESS, ROUGHNESS:
+    for way in -_DIP, _DIP:
         # Outside the domain f is NaN, which is no objection.
         found &= ~(np.abs(f(t + way * np.abs(np.spacing(t))) - values) < sizes)
     return np.asarray(found)

@@ -85,3 +85,8 @@ def test_what_has_no_list_of_roots_says_so():
 def test_each_zero_of_a_polynomial_appears_once(orders):
     f = approximate(lambda t: np.prod([(t - k / 10) ** n for k, n in orders.items()]), UNIT)
     assert f.roots() == pytest.approx(np.sort(list(orders)) / 10, abs=1e-7)
+
+
+def test_every_zero_of_a_rectified_sine_is_found():
+    f = approximate(lambda t: abs(np.sin(2 * np.pi * 50 * t)), (0, 0.1), relative=True)
+    np.testing.assert_allclose(f.roots(), np.arange(11) / 100, rtol=1e-13)
