@@ -224,3 +224,10 @@ def test_the_kinks_of_an_interpolated_table_are_not_taken_for_noise():
     x, t = np.linspace(0, 10, 21), np.linspace(0, 10, 999)
     f = approximate(lambda t: np.interp(t, x, np.sin(x)), (0, 10), vectorized=True)
     assert f.converged and np.abs(f(t) - np.interp(t, x, np.sin(x))).max() < 1e-12
+
+
+def test_a_screened_potential_has_its_digits_until_its_exponential_underflows():
+    f = approximate(lambda t: np.exp(-t / 1.4e-15) / t, HALF, relative=True)
+    t = np.geomspace(1e-280, 9e-13, 500)
+    assert f.converged and f.calls < 300
+    np.testing.assert_allclose(f(t), np.exp(-t / 1.4e-15) / t, rtol=1e-11)

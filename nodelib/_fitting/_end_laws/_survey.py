@@ -168,7 +168,7 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> Task[fl
     if not law and walk.lost is not None and typical > _VAST:  # it has no body but its growth
         return 1.0
     if knee < 1:
-        return typical
+        return typical or float(np.abs(walk.values[:1]).max(initial=0))
     # In physical units, the knee may lie between rungs that are many decades apart.
     for _ in range(_KNEE_HALVINGS if law else 0):
         inner, outer = walk.v[knee - 1 : knee + 1]
