@@ -2,6 +2,7 @@
 
 import pickle
 import pickletools
+import sys
 
 import mpmath as mp
 import my_weights
@@ -14,6 +15,10 @@ from nodelib import DoubleExp, Gaussian, SingleExp, lookup
 
 FOLDERS = sorted(DATA.glob("pickles-*"))
 T = np.array([1e-20, 0.25, 0.9])
+
+if np.__version__ < "1.26":  # the pickles of 1.0.0 hold arrays as NumPy 2 names them
+    for name in "", ".multiarray", ".numeric":
+        sys.modules[f"numpy._core{name}"] = sys.modules[f"numpy.core{name}"]
 
 
 @pytest.fixture(params=[(folder, again) for folder in FOLDERS for again in (0, 1)], ids=str)

@@ -130,6 +130,7 @@ def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
     low, high = (replace(end, law=None, cancellation=None) for end in stand_in.span.ends)
     span = Span(low, high, least=stand_in.span.least)
     source = _Source(samples, call, _FREE_CALLS * max(len(tested.t), _FREE_LEAST))
+    source.run(samples.ask(tested.t))  # a narrow peak must not be missed a second time
     pieces = source.run(_cover(own, [span], lambda *_: None))
     for i, piece in enumerate(pieces):
         inherited = tested.errors[(piece.low <= tested.t) & (tested.t <= piece.high)].max(initial=0)

@@ -19,7 +19,7 @@ from ._state._floats import floats_between
 from ._state._goal import EPSILON
 from ._state._job import Job
 from ._state._samples import OutOfCalls, Task, together
-from ._state._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested
+from ._state._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested, unknown
 from ._troubles._noisy import as_noise, by_noise, check_body
 from ._troubles._remedies import (
     by_dips,
@@ -51,6 +51,8 @@ def step(job: Job, span: Span) -> Task[Outcome]:
         if "unknown" in (span.low.kind, span.high.kind):
             return (yield from _examine(job, span))
         if span.low.kind == span.high.kind == "plain":
+            if not span.low.reach < span.high.reach:  # a cut has left it nothing but an end's law
+                return [Span(unknown(span.low.at), unknown(span.high.at))]
             setting = setting_for(span)
             return setting if isinstance(setting, list) else (yield from _refine(job, setting))
         if fitted := (yield from fit_rule(job, span)):

@@ -112,7 +112,10 @@ def test_convergence_is_never_claimed_falsely(
     t = np.concatenate([hard_points(domain), scale * (shift + np.sinh(np.linspace(-5, 5, 9999)))])
     t = t[(domain[0] < t) & (t < domain[1])]
     exact = g(t)
-    error = np.abs(f(t) - exact).max()
+    # The promise allows for what four ulps of t would change.
+    inside = np.clip(t + np.outer([-4, 4], np.spacing(t)), t.min(), t.max())
+    rough = np.max([np.abs(g(points) - exact) for points in inside], axis=0)
+    error = (np.abs(f(t) - exact) - rough).max()
     assert error <= 10 * f.error_estimate
     assert not f.converged or error <= 10 * rtol * np.abs(exact).max()
 

@@ -185,7 +185,7 @@ def test_a_square_keeps_its_sign_at_its_zeros_and_its_digits_between(g, domain, 
 
 
 @pytest.mark.parametrize(
-    "g", [lambda t: (t - 0.3) ** 2 + 1e-12, lambda t: 1.0001 + np.sin(8 * t - 4)]
+    "g", [lambda t: (t - 0.3) ** 2 + 1e-12, lambda t: 1e-4 + np.sin(4 * (t - 0.3)) ** 2]
 )
 def test_a_dip_that_is_no_zero_keeps_its_digits(g):
     f, t = approximate(g, UNIT, relative=True), 0.3 + np.linspace(-0.1, 0.1, 20001) ** 3 * 100
@@ -203,7 +203,7 @@ def test_a_dip_that_is_no_zero_keeps_its_digits(g):
 )
 def test_the_body_is_found_in_physical_units(g, domain, t, size):
     f = approximate(g, domain)
-    assert f.converged and f.calls < 700 and abs(f(t) - g(t)) < 1e-11 * size
+    assert f.converged and f.calls < 800 and abs(f(t) - g(t)) < 1e-11 * size
 
 
 @pytest.mark.parametrize(
@@ -231,3 +231,22 @@ def test_a_screened_potential_has_its_digits_until_its_exponential_underflows():
     t = np.geomspace(1e-280, 9e-13, 500)
     assert f.converged and f.calls < 300
     np.testing.assert_allclose(f(t), np.exp(-t / 1.4e-15) / t, rtol=1e-11)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+@pytest.mark.parametrize(
+    ("g", "domain", "t", "relative"),
+    [
+        (special.gammaln, HALF, 1e-305, True),
+        (lambda t: 1 / (1e-8 + (t - 0.3) ** 2), UNIT, 0.29998, False),
+    ],
+)
+def test_a_loose_tolerance_misses_neither_an_end_nor_a_peak(g, domain, t, relative, rtol):
+    f = approximate(g, domain, rtol=rtol, relative=relative)
+    assert f.converged and f(t) == pytest.approx(g(t), rel=2 * rtol)
+
+
+@pytest.mark.parametrize("g", [special.logit, lambda t: np.floor(3 * t), lambda t: 1 / np.log(t)])
+def test_a_function_may_ignore_the_distances_that_it_is_given(g):
+    f, t = approximate(lambda t, *_: g(t), UNIT, distances=True), points_of_every_size(UNIT)
+    np.testing.assert_allclose(f(t), g(t), rtol=1e-11, atol=1e-11)

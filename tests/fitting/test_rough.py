@@ -10,7 +10,7 @@ from everyday_cases import points_of_every_size
 from functions import HALF, UNIT, inf
 from scipy.integrate import quad, solve_ivp
 
-from nodelib import AccuracyWarning, InputError, approximate
+from nodelib import AccuracyWarning, InputError, approximate, load
 
 
 def warned(g, domain, match, **options):
@@ -102,3 +102,8 @@ def test_a_stretch_of_failures_is_refused_with_its_ends():
 def test_an_oscillation_that_overflows_is_good_only_up_to_there():
     f, _ = warned(lambda t: np.exp(t) * np.cos(t), (0, 720), r"good on \(0, 70\d", relative=True)
     assert f(700) == pytest.approx(math.exp(700) * math.cos(700), rel=1e-11)
+
+
+def test_a_budget_that_ends_before_an_overflow_leaves_a_result_that_can_be_saved(tmp_path):
+    warned(np.sinh, (-inf, inf), "max_calls", max_calls=30)[0].save(tmp_path / "f.h5")
+    assert load(tmp_path / "f.h5")(1e3) == inf

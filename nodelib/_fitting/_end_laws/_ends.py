@@ -142,6 +142,7 @@ def _steep_focus(end: End, ray: Ray) -> Focus | None:
 
 
 def _flat_end(end: End, ray: Ray, reach: float) -> End:
+    reach = ray.last_float if reach == ray.end else reach
     length, knee = abs(reach - ray.origin), end.knee or ray.unit
     focus: Focus | None = None
     if ray.infinite and not (end.order > _GAUSSIAN and length < _GAUSSIAN_LENGTH * knee):

@@ -32,7 +32,9 @@ def ray_of(job: Job, span: Span, side: int) -> Ray:
     end, other, body = span.ends[side].at, span.ends[1 - side], job.body
     if math.isfinite(end):
         unit = max(body.width, abs(end) * _FINEST) if math.isinf(other.at) else abs(other.at - end)
-        exact = job.request.distances and end in job.request.ends
+        exact = (
+            job.request.distances and end in job.request.ends and job.samples.heeds_distance(side)
+        )
         start = math.nextafter(other.reach, end)
         return Ray(end=end, side=side, origin=end, unit=unit, start=start, exact=exact)
     origin = other.at if math.isfinite(other.at) else body.center

@@ -21,6 +21,7 @@ _ORDER = 4
 _FALLING = 8.0  # from one order of difference to the next, where g is steep but smooth
 _SPACING = 2e-4  # of the length on which g varies: a smooth g then leaves under 1e-15
 _GARBAGE = 1e-3  # noise above this part of the scale may no longer be random, nor measured right
+_AUDIBLE = 1e-10  # fainter noise still grows into garbage, however loose the goal
 _LOUD = 1e-5  # noise of this size is still random, and so cannot be overlooked
 _DEPTHS = (9.0, 14.0, 19.0, 24.0)  # where cancellation is looked for
 _STEP = 4.0  # in v, between the two depths from which its growth is found
@@ -74,7 +75,7 @@ def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellati
         return probe(samples, goal, at, 4 * (at - ray.origin) / closer)
 
     for v in (v for v in _DEPTHS if v < ray.last - FEW_DIGITS):
-        if (level := (yield from measure(v))) > goal.tolerance / _SAFETY:
+        if (level := (yield from measure(v))) > min(goal.tolerance, _AUDIBLE) / _SAFETY:
             break
     else:
         return None

@@ -159,6 +159,8 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
     curve, error = _curve_of(job, tail, walk, neighbour)
     w = np.geomspace(1e-9, 1, 900) * (ray.last - depth)
     ahead, growing = curve(w), bool(logs[-1] > logs[-2])
+    if np.isnan(ahead[0]):  # the piece before is no more than a best effort
+        return [beyond(tail.frontier, growing, 1.0)]
     # A guess that turns back on its way out of the range has been carried too far.
     turns = np.append(False, (np.diff(ahead) > 0) != growing) & (np.abs(ahead - logs[-1]) > 1)
     past = np.flatnonzero((ahead > _OVERFLOW) | (ahead < _UNDERFLOW) | turns)

@@ -94,7 +94,7 @@ def settled_value(
 def rest_of(v: FloatArray, z: FloatArray) -> FloatArray | None:
     """Return how much further z will move, if its last two steps are those of a decay in v."""
     rows = spaced(v, stride(v), 3)
-    if len(rows) < 3:
+    if len(rows) < 3 or v[rows[0]] <= 0:  # the body, or the far side of it, says nothing
         return None
     steps, (first, second) = np.diff(z[rows], axis=0), np.diff(v[rows])
     # The steps are as exp(rate * first) - 1 to 1 - exp(-rate * second). Solve that for the rate.

@@ -4,6 +4,7 @@ A step of the search that needs samples is a generator, a `Task`. It yields what
 resumed once that has been sampled. So all the steps under way share each batch of calls.
 """
 
+import math
 from collections.abc import Generator
 from typing import Any, TypeAlias, TypeVar
 
@@ -123,6 +124,22 @@ class Samples:
         t, values = self.within(low, high)
         kept = (low < t) & (t < high) & np.isfinite(values).all(axis=1)
         return t[kept], values[kept]
+
+    def heeds_distance(self, side: int) -> bool:
+        """Say whether g may be using its distance from this end, where t rounds onto it."""
+        keys = sorted(
+            (key for key in self.between_floats if key[side] <= key[1 - side]),
+            key=lambda key: -key[side],
+        )
+        end = (self.low, self.high)[side]
+        values = np.array(
+            [self.between_floats[key] for key in keys if key[side] < math.ulp(end) / 4]
+        )
+        if not len(values):
+            return True
+        return bool(
+            np.isfinite(values[0]).all() and (len(values) < 2 or (values != values[0]).any())
+        )
 
     def value(self, t: float) -> FloatArray:
         """Return the sample at t, or NaN if there is none."""
