@@ -38,6 +38,7 @@ _MOST_MAPPED = 120  # Chebyshev points in a mapped variable, whose halves are fa
 _EASY = 110  # a series that is expected to need no more points has no singular point in it
 _UNMOVED = 1.02  # errors this alike are those of the same few samples
 _FAINT = 1e-8  # such samples that are off by less, for no cause that can be found, are noise
+_COUNTLESS = 10**6  # floats: among fewer, halving soon gets to each such sample
 _LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
 _NEARLY_MOST = 0.85  # of the most points: one more step could not gain much
 _OWN_ROUNDING = 40 * EPSILON  # of a logarithm: what summing its series may lose
@@ -135,11 +136,8 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         ):
             return outcome
         errors.append(tried.trial.error)
-        if (
-            is_stuck(errors)
-            and job.notes.latest_error < _FAINT
-            and is_stalled(tried.trial.fit.decay)
-        ):
+        faint = job.notes.latest_error < _FAINT and floats_between(*span.reach) > _COUNTLESS
+        if is_stuck(errors) and faint and is_stalled(tried.trial.fit.decay):
             return as_noise(job, span, tried, float(tried.data.t[np.argmax(tried.trial.errors)]))
         most = MOST if variable.kind == "linear" else _MOST_MAPPED
         if variable.kind != "linear" and not is_resolved(tried.trial.fit.decay):
