@@ -1,8 +1,8 @@
 """Stored pickles keep loading, and new ones name nothing that can move."""
 
+import io
 import pickle
 import pickletools
-import sys
 
 import mpmath as mp
 import my_weights
@@ -16,9 +16,21 @@ from nodelib import DoubleExp, Gaussian, SingleExp, lookup
 FOLDERS = sorted(DATA.glob("pickles-*"))
 T = np.array([1e-20, 0.25, 0.9])
 
-if np.__version__ < "1.26":  # the pickles of 1.0.0 hold arrays as NumPy 2 names them
-    for name in "", ".multiarray", ".numeric":
-        sys.modules[f"numpy._core{name}"] = sys.modules[f"numpy.core{name}"]
+
+class Unpickler(pickle.Unpickler):
+    """The pickles of 1.0.0 hold arrays and numbers as NumPy 2 and mpmath 1.4 name them."""
+
+    def find_class(self, module, name):
+        if np.__version__ < "1.26":
+            module = module.replace("numpy._core", "numpy.core")
+        return super().find_class(module, name)
+
+
+def read(path):
+    data = path.read_bytes()
+    if b"_make_mpf" in data and mp.__version__ < "1.4":
+        pytest.skip("this mpmath cannot read the numbers of a newer one")
+    return Unpickler(io.BytesIO(data)).load()
 
 
 @pytest.fixture(params=[(folder, again) for folder in FOLDERS for again in (0, 1)], ids=str)
@@ -27,7 +39,7 @@ def stored(request):
     folder, again = request.param
 
     def load(name):
-        value = pickle.loads((folder / f"{name}.pickle").read_bytes())
+        value = read(folder / f"{name}.pickle")
         return pickle.loads(pickle.dumps(value)) if again else value
 
     return load
@@ -84,7 +96,7 @@ def test_errors_classes_and_functions(stored):
 @pytest.mark.parametrize("path", sorted(FOLDERS[0].iterdir()), ids=lambda path: path.stem)
 def test_new_pickles_name_only_what_never_moves(path):
     [getattr(nodelib, name) for name in nodelib.__all__]
-    content = pickle.dumps(pickle.loads(path.read_bytes()), protocol=2)
+    content = pickle.dumps(read(path), protocol=2)
     named = {arg.split()[0] for op, arg, _ in pickletools.genops(content) if op.name == "GLOBAL"}
     ours = {module for module in named if module.startswith(("nodelib", "numpy"))}
     assert ours and ours <= {"nodelib", "nodelib._pickles", "nodelib._errors"}
