@@ -56,6 +56,7 @@ def test_quad_needs_no_data():
 
 
 def test_without_data_a_function_gives_its_own_value_or_nan_and_never_anothers():
+    gc.collect()  # or the results of earlier tests would give up their places halfway
     natives = [bell(height).native() for height in range(300)]
     assert [n.function(0, n.data) for n in natives] == pytest.approx(range(300))
     assert natives[3].function(0, natives[4].data) == pytest.approx(4)
