@@ -201,7 +201,7 @@ class Search:
             job = source.run(survey(replace(job, goal=goal), self._spans, peaks))
             job = job if self._fading else replace(job, goal=replace(job.goal, fading=None))
         except OutOfCalls:
-            size = float(np.abs(samples.inside(*request.ends)[1]).max(initial=0))
+            size = samples.largest()
             job = replace(job, goal=replace(job.goal, complex=samples.complex, size=size))
             return job, [best_effort(job, span) for span in self._spans]
         return job, source.run(_cover(job, self._spans, self._caller.report))

@@ -1,14 +1,11 @@
 """Where an approximation does its varying, found from its own values. Callers silence NumPy."""
 
-import sys
-
 import numpy as np
 
 from .._approximations import SMALLEST, Approximation, Model
 from .._base import FloatArray
-from .._evaluation import as_columns
+from .._evaluation import LARGEST, as_columns
 
-LARGEST = sys.float_info.max
 _LADDER = 10.0 ** np.arange(-300, 300, 0.25)
 _MOST_CELLS = 2**22  # of the values that are looked at, which bounds the work for a wide f
 _UNBOUNDED = 5  # times the size of g: what f does beyond this is no longer its body

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._approximations import ROUGHNESS, SMALLEST, Approximation, magnitudes
 from .._base import FloatArray
-from ._body import LARGEST, columns_at
+from .._evaluation import LARGEST
+from ._body import columns_at
 
 
 def _distance(a: FloatArray, b: FloatArray, is_complex: bool) -> FloatArray:

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._approximations import SMALLEST, Model
 from .._base import FloatArray
-from ._body import LARGEST, knots
+from .._evaluation import LARGEST
+from ._body import knots
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SPARE = 3  # times as many as are needed, since some fall outside the domain or coincide

@@ -191,15 +191,11 @@ def _typical(job: Job, spans: list[Span]) -> float:
     sizes = np.array([np.abs(job.samples.value(t)).max() for t in (near if len(near) else points)])
     if np.isfinite(sizes).any():
         return float(np.median(sizes[np.isfinite(sizes)]))
-    return _largest(job)
+    return job.samples.largest()
 
 
 def _value_at_reach(job: Job, end: End) -> float:
     return float(np.abs(np.nan_to_num(job.samples.value(end.reach))).max())
-
-
-def _largest(job: Job) -> float:
-    return float(np.abs(job.samples.inside(*job.request.ends)[1]).max(initial=0))
 
 
 def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
@@ -247,6 +243,6 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
         elif law or _grows(job, ray, typical):
             unbounded.append((yield from _size_beside(job, ray, law, typical)))
     size = max(peak, min(unbounded) if unbounded else max(bounded))
-    size = size or (0.0 if unbounded else _largest(job))
+    size = size or (0.0 if unbounded else job.samples.largest())
     fading = None if request.bounded else Body(job.body.center, _FADING_FROM * job.body.width)
     return replace(job, goal=replace(job.goal, size=size, fading=fading))

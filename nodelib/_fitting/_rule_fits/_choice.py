@@ -69,12 +69,6 @@ class Menu:
             return (u * u)[None]
         return np.asarray(self._rates @ np.array([softplus(-u), softplus(u)]))
 
-    def resolution_at(self, u: float) -> FloatArray:
-        """Return each rule's resolution at u: nodes thin out as w falls towards the bound."""
-        depth = -np.log(self.bound) - self._fields(np.array([u]))[self._kinds, 0]
-        thinning = np.hypot(u, np.pi * self.stretch) / np.hypot(u, np.pi)
-        return np.asarray(np.maximum(depth + 1, 0) / (self.d * thinning))
-
     def norm_errors(self, u: FloatArray, sizes: FloatArray) -> FloatArray:
         """Return log(bound * norm) for each rule, for a function with these sizes at u."""
         log_norms = (np.log(sizes) + self._fields(u)).max(axis=1, initial=-np.inf)

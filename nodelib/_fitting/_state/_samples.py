@@ -125,6 +125,10 @@ class Samples:
         kept = (low < t) & (t < high) & np.isfinite(values).all(axis=1)
         return t[kept], values[kept]
 
+    def largest(self) -> float:
+        """Return the largest finite value inside the domain, or 0."""
+        return float(np.abs(self.inside(self.low, self.high)[1]).max(initial=0))
+
     def heeds_distance(self, side: int) -> bool:
         """Say whether g may be using its distance from this end, where t rounds onto it."""
         keys = sorted(

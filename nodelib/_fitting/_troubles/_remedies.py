@@ -134,7 +134,7 @@ def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         data.power.any() or data.noise.any() or variable.bend or variable.kind == "reciprocal"
     )
     # Beside a zero, a rational function has no relative accuracy to hand on.
-    signed = np.all(values > 0) or np.all(values < 0) or not goal.relative
+    signed = is_one_signed(values) or not goal.relative
     strong = attempt.trial.error * goal.tolerance > _STRONG
     if job.free or setting.span.direct or values.shape[1] > 1 or not (plain and signed and strong):
         return None
