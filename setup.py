@@ -1,4 +1,4 @@
-"""Build the optional C kernel. Everything else is declared in pyproject.toml."""
+"""List the packages, and build the optional C kernel. All else is declared in pyproject.toml."""
 
 import os
 import re
@@ -6,7 +6,7 @@ import sys
 import sysconfig
 from glob import glob
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 # The buffer protocol joined the stable ABI in 3.11, and free-threaded builds have no stable ABI.
@@ -42,6 +42,11 @@ class BuildKernel(build_ext):
 
 
 setup(
+    packages=[
+        *find_packages(include=["nodelib", "nodelib.*"]),
+        "nodelib.tables",
+        *(f"nodelib_{name}" for name in find_packages(include=["builder", "builder.*"])),
+    ],
     ext_modules=[
         Extension(
             "nodelib._kernel",

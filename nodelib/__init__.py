@@ -47,20 +47,21 @@ for _name in globals().keys() & set(__all__) - {"__version__"}:
 _old_pickles.install()
 
 if _typing.TYPE_CHECKING:
-    from ._approximations import Approximation, load
     from ._evaluation import backend
-    from ._fitting import Plan, approximate, plan
+    from ._public._approximate import approximate
+    from ._public._approximation import Approximation, load
+    from ._public._plan import Plan, plan
     from ._rules import Interpolant
 else:
     # Loaded on first use, so that a program which only looks rules up starts quickly.
     _LAZY = {
-        "approximate": "_fitting",
-        "Approximation": "_approximations",
-        "load": "_approximations",
+        "approximate": "_public._approximate",
+        "Approximation": "_public._approximation",
+        "load": "_public._approximation",
         "Interpolant": "_rules",
         "backend": "_evaluation",
-        "Plan": "_fitting",
-        "plan": "_fitting",
+        "Plan": "_public._plan",
+        "plan": "_public._plan",
     }
 
     def __getattr__(name):

@@ -7,10 +7,13 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
-    "_approximations": "_approximation _model _samples",
+    "_models": "_model _samples",
     "_base": "_errors",
     "_evaluation": "_backend _chart _program _trend",
-    "_fitting": "_approximate _plan _request",
+    "_fitting": "_request",
+    "_public._approximate": "_approximate",
+    "_public._approximation": "_approximation",
+    "_public._plan": "_plan",
     "_rules": "_interpolant _lookup _precise _rule",
     "_store": "_record _spaces _weights",
 }
@@ -18,8 +21,8 @@ _MOVED = {
 
 def _old_model() -> type:
     """Return a class that takes the state of the old Model, and becomes today's."""
-    from ._approximations import Model, implied_rtol, single_rule
     from ._evaluation import RulePiece
+    from ._models import Model, implied_rtol, single_rule
 
     class OldModel(Model):
         def __setstate__(self, old: dict[str, Any]) -> None:

@@ -80,14 +80,16 @@ def _precise_interpolant(data: Data) -> Any:
 
 
 def _approximation(data: Data) -> Any:
-    from ._approximations import Approximation, model_from_data
+    from ._models import model_from_data
+    from ._public._approximation import Approximation
 
     return Approximation(model_from_data(data["arrays"]))
 
 
 def _plan(data: Data) -> Any:
     from ._evaluation import Chart, Frame, Points
-    from ._fitting import Plan, Request
+    from ._fitting import Request
+    from ._public._plan import Plan
 
     return Plan(
         Request(**data["request"]),

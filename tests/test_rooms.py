@@ -30,6 +30,7 @@ def test_no_import_reaches_into_another_room():
         for module in imported(path)
         if module[0] in ("nodelib", "builder")
         and len(module) > 2
+        and module[1] != "_public"
         and not module[2].startswith("__")
         and module[:2] != path.relative_to(ROOT).parts[:2]
     ]
@@ -41,11 +42,8 @@ def test_the_runtime_never_imports_the_builder():
     assert not [path for path in runtime for module in imported(path) if "builder" in module[0]]
 
 
-def test_every_room_is_installed():
-    listed = (ROOT / "pyproject.toml").read_text("utf-8")
-    rooms = {path.parent.relative_to(ROOT).as_posix() for path in SOURCES}
-    names = [room.replace("/", ".").replace("builder", "nodelib_builder") for room in rooms]
-    assert [name for name in names if f'"{name}"' not in listed] == []
+def test_every_room_is_a_package_and_so_is_installed():
+    assert [path for path in SOURCES if not (path.parent / "__init__.py").exists()] == []
 
 
 @pytest.mark.parametrize(
@@ -54,7 +52,7 @@ def test_every_room_is_installed():
         ("nodelib.lookup('w1', n=11)", ""),
         (
             f"nodelib.load({str(DATA / 'approximation-v1.h5')!r})(0.5)",
-            "_evaluation _approximations",
+            "_evaluation _models _public",
         ),
     ],
 )

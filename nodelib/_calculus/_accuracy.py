@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._approximations import RELATIVE_FLOOR, Model, magnitudes
 from .._base import FloatArray
+from .._models import RELATIVE_FLOOR, Model, magnitudes
 
 EPSILON = 2.0**-52
 _UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from .._approximations import SMALLEST, Model, magnitudes
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._fitting import OUTWARD
+from .._models import SMALLEST, Model, magnitudes
 from ._accuracy import EPSILON, body, least_scale, relative_error
 from ._curves import Curve
 from ._derived import derived, edges_of, fit_error

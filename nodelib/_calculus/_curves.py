@@ -12,10 +12,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
-from .._approximations import SMALLEST
 from .._base import Array, FloatArray
 from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, softplus
 from .._fitting import OUTWARD, InU
+from .._models import SMALLEST
 from .._rules import float_lambdas
 from .._store import SingleExp
 from ._accuracy import EPSILON

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from .._approximations import ROUGHNESS, Model, magnitudes
 from .._base import AccuracyWarning, FloatArray
+from .._models import ROUGHNESS, Model, magnitudes
 from ._accuracy import body, relative_error
 from ._curves import RuleCurve, SeriesCurve, curve_of
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._approximations import MAX_CELLS, SMALLEST, Model, Promise, magnitudes
 from .._base import FloatArray
 from .._evaluation import Pieces
+from .._models import MAX_CELLS, SMALLEST, Model, Promise, magnitudes
 from ._accuracy import least_scale
 from ._tabulation import Part
 

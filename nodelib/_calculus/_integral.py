@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from .._approximations import Model
 from .._base import AccuracyWarning, FloatArray, InputError
 from .._evaluation import Piece, Series
+from .._models import Model
 from ._accuracy import is_unresolved, lively_part, relative_error
 from ._curves import Curve, SeriesCurve
 from ._integrands import beyond, integrands, last_float

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import FloatArray, InputError
 from .._evaluation import Series, constant, times_exp
 from .._fitting import OUTWARD
+from .._models import ROUGHNESS, SMALLEST, Model
 from ._accuracy import EPSILON, body, least_scale, relative_error
 from ._bisection import bisect
 from ._derivative import one_sided

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import FloatArray
 from .._evaluation import Piece, Pieces, Series, Variable
+from .._models import ROUGHNESS, SMALLEST, Model
 from ._accuracy import EPSILON, lively_part, relative_error
 from ._curves import curves_of
 

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from .._approximations import Model, View
 from .._base import FloatArray
 from .._evaluation import RulePiece, softplus, times_exp
 from .._fitting import OUTWARD, Placement, fit
+from .._models import Model, View
 from ._curves import RuleCurve, Split
 
 _TAIL = 2.0  # the |u| from which the new interpolant serves

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._approximations import SMALLEST, Model
 from .._base import FloatArray, InputError
 from .._evaluation import pieces_kernel
+from .._models import SMALLEST, Model
 from ._accuracy import EPSILON, relative_error
 from ._bisection import bisect
 from ._curves import RuleCurve, SeriesCurve, curves_of

@@ -8,9 +8,9 @@ import warnings
 
 import numpy as np
 
-from .._approximations import ROUGHNESS, SMALLEST, Model
 from .._base import AccuracyWarning, FloatArray
 from .._evaluation import Series
+from .._models import ROUGHNESS, SMALLEST, Model
 from ._accuracy import is_unresolved
 from ._bisection import bisect
 from ._curves import curves_of

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._approximations import SMALLEST
 from .._base import FloatArray
 from .._evaluation import LARGEST, Variable
+from .._models import SMALLEST
 from ._accuracy import EPSILON
 
 _X = -np.cos(np.linspace(0, np.pi, 44))  # those beyond the terms of a series are its test

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._approximations import SMALLEST, magnitudes
 from .._base import Array, FloatArray
 from .._evaluation import LARGEST, Series, Variable, constant, times_exp
+from .._models import SMALLEST, magnitudes
 from ._accuracy import EPSILON
 from ._bisection import bisect
 from ._forms import NOTHING, forms, mixed

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from .._approximations import Approximation
 from .._base import write_atomically
+from .._public._approximation import Approximation
 from ._outputs import check_output, force_option
 from ._sources import label, read_whole
 from ._terminal import import_object, options, source_file
@@ -129,7 +129,7 @@ def approximate_function(function: str, output: str, force: bool, **request: Any
 
     A result that misses --rtol is saved too, with exit status 3.
     """
-    from .._fitting import approximate
+    from .._public._approximate import approximate
 
     inputs = source_file(function), request["cache"], request["table"]
     check_output(output, *inputs, kind="approximation", force=force)
@@ -145,7 +145,7 @@ def points(output: str | None, force: bool, **request: Any) -> None:
 
     Fill in the column `value`, keep the others, and run `nodelib fit`.
     """
-    from .._fitting import plan
+    from .._public._plan import plan
     from ._plan_file import plan_text
 
     if output is None:

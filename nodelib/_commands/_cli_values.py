@@ -7,9 +7,9 @@ from typing import Any
 import click
 import numpy as np
 
-from .._approximations import Approximation, load
 from .._base import AccuracyWarning, Array, InputError
 from .._evaluation import as_columns
+from .._public._approximation import Approximation, load
 from ._points import read_points
 from ._sources import label, read_blocks
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from .._approximations import Approximation, load
+from .._public._approximation import Approximation, load
 from .._store import FAMILIES, PAPER_SPACES, SHIPPED, Table, open_table, shipped
 from ._cli_approximations import MISSED, calling_options, distances_option
 from ._cli_tables import named_rule, rule_options
@@ -136,7 +136,7 @@ def plot(subject: str, output: str, force: bool, **given: Any) -> None:
         plot_rule(named_rule(family, given), figure.subplots())
     else:
         figure = new_figure(figsize=FIGURE_SIZE)
-        draw_panels(load(subject), figure)
+        draw_panels(load(subject)._model, figure)
     save_figure(figure, output)
 
 

@@ -15,10 +15,11 @@ import zlib
 
 import numpy as np
 
-from .._approximations import Approximation
 from .._base import AccuracyWarning, Array, FileError, InputError
 from .._evaluation import Frame, Points
-from .._fitting import Plan, make_request
+from .._fitting import make_request
+from .._public._approximation import Approximation
+from .._public._plan import Plan
 from .._store import Space
 from ._numbers import Cell, decimal_places, numbers, roundings
 from ._sheet import read_sheet

@@ -15,8 +15,8 @@ from .._evaluation import (
     CellTable,
     table_kernel,
 )
+from .._models import ROUGHNESS, SMALLEST, Compiled, Model
 from ._cell_fit import difference
-from ._model import ROUGHNESS, SMALLEST, Compiled, Model
 from ._octaves import Fit, fit_octaves, octaves_of, require_room, zone_rows
 from ._zoning import Goal, Zone, zones_of
 

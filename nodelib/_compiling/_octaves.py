@@ -18,8 +18,8 @@ from .._evaluation import (
     zone_reach,
     zone_variable,
 )
+from .._models import MAX_TABLE
 from ._cell_fit import PLACES, difference, exponential_cells, plain_cells, rounding
-from ._model import MAX_TABLE
 from ._zoning import Goal, Zone
 
 _BATCH = 512  # fits at a time: their arrays stay in the second cache

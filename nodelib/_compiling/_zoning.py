@@ -23,7 +23,7 @@ from .._evaluation import (
     Series,
     pieces_kernel,
 )
-from ._model import SMALLEST, Model
+from .._models import SMALLEST, Model
 
 _BOTH_ENDS = 32  # terms, from which a polynomial may vary much faster at either end than between
 _CELL_TERMS = 8  # a polynomial of n terms is as simple as this many on (_CELL_TERMS/n)**2 of it

@@ -11,9 +11,9 @@ from string import Template
 
 import numpy as np
 
-from .._approximations import RELATIVE_FLOOR, ROUGHNESS, Model
 from .._base import Array, FloatArray
 from .._evaluation import CONSTANT, LOGARITHM, CellTable, NumpyTable
+from .._models import RELATIVE_FLOOR, ROUGHNESS, Model
 from .._version import __version__
 
 _MOST_CHECKS = 8

@@ -2,10 +2,12 @@
 
 import os
 import re
+import warnings
 from typing import Any
 
-from .._approximations import Approximation
-from .._base import InputError, PathLike, file_name, write_atomically
+from .._base import AccuracyWarning, InputError, PathLike, file_name, write_atomically
+from .._compiling import compile_model
+from .._models import Model
 from . import _c, _fortran
 from ._contents import contents
 from ._names import checked_name
@@ -27,9 +29,9 @@ def _is_foreign(path: str) -> bool:
 
 
 def export(
-    f: Approximation, path: PathLike, *, name: Any, force: bool, rtol: float | None = None
+    model: Model, path: PathLike, *, name: Any, force: bool, rtol: float | None = None
 ) -> None:
-    """Write the source of f, compiled to `rtol`."""
+    """Write the source of a model, compiled to `rtol`."""
     target = file_name("path", path)
     stem, suffix = os.path.splitext(os.path.basename(target))
     language: Any = _LANGUAGES.get(suffix.lower())
@@ -41,11 +43,14 @@ def export(
             f"{target} exists, and nodelib did not export it; choose another name, or pass "
             "force=True to overwrite it"
         )
-    if f.converged or force:
-        f = f.compile(rtol)
-    if not (f.converged or force):
+    if model.converged or force:
+        model, complaint = compile_model(model, rtol)
+        if complaint:
+            warnings.warn(complaint, AccuracyWarning, stacklevel=3)
+    if not (model.converged or force):
         raise InputError(
-            f"the approximation did not converge, and its error is about {f.error_estimate:.1e}; "
-            "approximate with a larger tolerance, or pass force=True to export it as it is"
+            f"the approximation did not converge, and its error is about "
+            f"{model.error_estimate:.1e}; approximate with a larger tolerance, or pass force=True "
+            "to export it as it is"
         )
-    write_atomically(target, language.source(name, contents(f._model)).encode("ascii"))
+    write_atomically(target, language.source(name, contents(model)).encode("ascii"))

@@ -15,21 +15,26 @@ stand-in  A cheap formula that samples of g have confirmed, and that pieces are 
 ghost     A node of a rule that lies beyond the last float, and so cannot be sampled.
 """
 
-from ._approximate import approximate
-from ._plan import Plan, plan
+from ._function import fit_function
+from ._plan import lay_out
+from ._plan_fit import fit_plan
+from ._rule_fits._choice import Menus
 from ._rule_fits._placement import InU, Placement, fit
 from ._state._rays import OUTWARD
-from ._state._request import DECAYS, Request, make_request
+from ._state._request import DECAYS, DEFAULT_CALLS, Request, for_search, make_request
 
 __all__ = [
     "DECAYS",
+    "DEFAULT_CALLS",
     "OUTWARD",
     "InU",
+    "Menus",
     "Placement",
-    "Plan",
     "Request",
-    "approximate",
     "fit",
+    "fit_function",
+    "fit_plan",
+    "for_search",
+    "lay_out",
     "make_request",
-    "plan",
 ]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._approximations import MAX_COMPONENTS, Model, View, single_rule
 from .._base import Array, FloatArray, InputError
 from .._evaluation import (
     FAR,
@@ -19,6 +18,7 @@ from .._evaluation import (
     envelope,
     softplus,
 )
+from .._models import MAX_COMPONENTS, Model, View, single_rule
 from .._store import Gaussian
 from ._rule_fits._limits import Limit, read_limit
 from ._rule_fits._placement import Fit, Placement, fit, positions

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._approximations import MAX_CELLS, Model, Promise
 from .._base import FloatArray
 from .._evaluation import Pieces, Series
+from .._models import MAX_CELLS, Model, Promise
 from ._state._goal import EPSILON
 from ._state._job import Job, Result
 from ._state._spans import Fitted

@@ -2,20 +2,15 @@
 
 import numpy as np
 
-from .._approximations import SMALLEST, Approximation, Model
 from .._base import FloatArray
-from .._evaluation import LARGEST, as_columns
+from .._evaluation import LARGEST
+from .._models import SMALLEST, Model
 
 _LADDER = 10.0 ** np.arange(-300, 300, 0.25)
 _MOST_CELLS = 2**22  # of the values that are looked at, which bounds the work for a wide f
 _UNBOUNDED = 5  # times the size of g: what f does beyond this is no longer its body
 _JUMP, _TINY = 1e-14, 1e-290  # a body so narrow, beside its place or in itself, is a jump
 _LEFT_OUT = 0.004  # of the variation, on each side
-
-
-def columns_at(f: Approximation, t: FloatArray) -> FloatArray:
-    """Return f as the user gets it, with a row for each t and a column for each real component."""
-    return as_columns(f(t)) if len(t) else np.empty((0, f._model.pieces.width))
 
 
 def knots(model: Model) -> FloatArray:

@@ -7,11 +7,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._approximations import MAX_CALLS, MAX_CELLS, Approximation, Model
 from .._base import Array, FloatArray, InputError, integer
 from .._evaluation import Points, as_columns
+from .._models import MAX_CALLS, MAX_CELLS, Model
 from .._sampling import Caller
-from ._body import body, columns_at, probes
+from ._body import body, probes
 from ._far_out import excused
 from ._misses import misses
 from ._new_points import new_points
@@ -109,7 +109,7 @@ def _deed(t: float, row: FloatArray, errors: dict[float, Exception]) -> str:
 
 
 def check(
-    f: Approximation,
+    model: Model,
     g: Callable[..., Any],
     calls: int = 1000,
     *,
@@ -119,13 +119,13 @@ def check(
     progress: bool | None = None,
 ) -> Check:
     """Compare f with g at `calls` new points, which depend on f alone, in one batch."""
-    model, promise = f._model, f._model.promise
+    promise = model.promise
     if not callable(g):
         raise InputError(f"g must be a function, not {type(g).__name__}")
     calls = integer("calls", calls, 1, min(MAX_CALLS, MAX_CELLS // model.pieces.width))
     with np.errstate(all="ignore"):
         t = probes(model)
-        stretch = body(model, t, columns_at(f, t))
+        stretch = body(model, t, model.columns(t))
         t = new_points(model, stretch, calls)
         points = Points(t, t - model.domain[0], model.domain[1] - t)
     caller = Caller(
@@ -138,8 +138,8 @@ def check(
     )
     with caller, np.errstate(all="ignore"):
         values, stray = _columns(model, caller(points))
-        missed = misses(f, t, values, stray)
-        skipped = excused(model, stretch, t, values, columns_at(f, t), missed > promise.rtol)
+        missed = misses(model, t, values, stray)
+        skipped = excused(model, stretch, t, values, model.columns(t), missed > promise.rtol)
     if skipped.all():  # which shows nothing of f
         skipped[:] = False
     worst = np.where(skipped, -1, missed).max(axis=1)

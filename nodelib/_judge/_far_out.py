@@ -6,8 +6,8 @@ An approximation that carries on correctly there must not be blamed.
 
 import numpy as np
 
-from .._approximations import SMALLEST, Model, magnitudes
 from .._base import Array, FloatArray
+from .._models import SMALLEST, Model, magnitudes
 
 _FAR = 20  # widths of the body: exp(t) overflows some ninety away from that of log(1 + exp(t))
 _REMOTE = 1e12  # times nearer to an end than the body is wide: no feature is looked for here

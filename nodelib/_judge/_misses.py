@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .._approximations import ROUGHNESS, SMALLEST, Approximation, magnitudes
 from .._base import FloatArray
 from .._evaluation import LARGEST
-from ._body import columns_at
+from .._models import ROUGHNESS, SMALLEST, Model, magnitudes
 
 
 def _distance(a: FloatArray, b: FloatArray, is_complex: bool) -> FloatArray:
@@ -15,16 +14,16 @@ def _distance(a: FloatArray, b: FloatArray, is_complex: bool) -> FloatArray:
 
 
 def misses(
-    f: Approximation, t: FloatArray, values: FloatArray, stray: FloatArray | float = 0.0
+    model: Model, t: FloatArray, values: FloatArray, stray: FloatArray | float = 0.0
 ) -> FloatArray:
     """Return |f - g| over S, less what a few ulps of t do, for each of g's `values` at t.
 
     It is infinite where either is NaN. `stray` is an imaginary part of g that a real f lacks.
     """
-    model, own = f._model, columns_at(f, t)
+    own = model.columns(t)
     # f stands in for g here: asking g would triple the calls, and pass its noise off as slope.
     step = ROUGHNESS * np.spacing(np.abs(t))
-    beside = (columns_at(f, np.clip(t + side * step, *model.domain)) for side in (-1, 1))
+    beside = (model.columns(np.clip(t + side * step, *model.domain)) for side in (-1, 1))
     allowance = np.nan_to_num(np.fmax(*(_distance(near, own, model.complex) for near in beside)))
     error = np.minimum(np.hypot(_distance(own, values, model.complex), stray), LARGEST)
     scale = np.clip(model.scale(t, np.nan_to_num(values)), SMALLEST, LARGEST)

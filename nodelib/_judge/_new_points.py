@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._approximations import SMALLEST, Model
 from .._base import FloatArray
 from .._evaluation import LARGEST
+from .._models import SMALLEST, Model
 from ._body import knots
 
 _GOLDEN = (math.sqrt(5) - 1) / 2

@@ -1,15 +1,16 @@
-"""The stand-in for a function: its pieces, its file and its compiled form."""
+"""The numbers that define a stand-in for a function, the promise for its error, and its file."""
 
-from ._approximation import Approximation, load
-from ._file import model_from_data
+from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
 from ._model import (
     MAX_CALLS,
     MAX_CELLS,
     MAX_COMPONENTS,
+    MAX_TABLE,
     RELATIVE_FLOOR,
     ROUGHNESS,
     SMALLEST,
+    Compiled,
     Model,
     Promise,
     View,
@@ -21,16 +22,19 @@ __all__ = [
     "MAX_CALLS",
     "MAX_CELLS",
     "MAX_COMPONENTS",
+    "MAX_TABLE",
     "RELATIVE_FLOOR",
     "ROUGHNESS",
     "SMALLEST",
-    "Approximation",
+    "Compiled",
     "Model",
     "Promise",
     "View",
     "implied_rtol",
-    "load",
     "magnitudes",
+    "model_data",
     "model_from_data",
+    "model_image",
+    "read_model",
     "single_rule",
 ]

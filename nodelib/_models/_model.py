@@ -1,12 +1,21 @@
 """The numbers that define an approximation, and the promise for its error."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import CellTable, Pieces, RulePiece, Series, envelope
+from .._evaluation import (
+    CellTable,
+    Pieces,
+    RulePiece,
+    Series,
+    envelope,
+    pieces_kernel,
+    table_kernel,
+)
 
 MAX_COMPONENTS = 10_000
 MAX_CALLS = 1_000_000  # the most that `max_calls` may be, and so the most samples in a file
@@ -82,6 +91,28 @@ class Model:
     @property
     def dtype(self) -> np.dtype[Any]:
         return np.dtype(np.complex128 if self.complex else np.float64)
+
+    @property
+    def n(self) -> int:
+        return sum(part.n for part in self.pieces.parts)
+
+    def new_kernel(self) -> Any:
+        """Return a kernel on the current back end: of the table if there is one."""
+        with np.errstate(all="ignore"):
+            return (
+                table_kernel(self.compiled.table) if self.compiled else pieces_kernel(self.pieces)
+            )
+
+    @cached_property
+    def _kernel(self) -> Any:
+        return self.new_kernel()
+
+    def columns(self, t: FloatArray) -> FloatArray:
+        """Return f as the user gets it, with a row for each t. It is NaN outside the domain."""
+        out = np.empty((len(t), self.pieces.width))
+        if len(t):
+            self._kernel.many(np.ascontiguousarray(t, np.float64), out)
+        return out
 
     def shaped(self, columns: FloatArray, shape: tuple[int, ...]) -> Any:
         """Return rows of columns as values of g, for points of the given shape."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._approximations import Approximation, Model
 from .._base import Array, FloatArray
 from .._evaluation import Series
-from .._vetting import columns_at, misses, probes
+from .._judge import misses, probes
+from .._models import Model
 from ._axis import Axis
 from ._figures import pyplot_figure
 from ._view import beside_poles, horizontal, vertical
@@ -53,14 +53,13 @@ def _doubtful(model: Model, t: FloatArray, missed: FloatArray) -> FloatArray:
     return np.asarray(pieces.edges[changes].reshape(-1, 2))
 
 
-def _scene(f: Approximation) -> _Scene:
-    model = f._model
+def _scene(model: Model) -> _Scene:
     inside = (model.domain[0] < model.sample_t) & (model.sample_t < model.domain[1])
     sample_t, values = model.sample_t[inside], model.sample_values[inside]
-    missed = misses(f, sample_t, values).max(axis=1, initial=0)
+    missed = misses(model, sample_t, values).max(axis=1, initial=0)
     doubtful, t = _doubtful(model, sample_t, missed), probes(model)
     return _Scene(
-        axis=horizontal(model, t, columns_at(f, t), doubtful),
+        axis=horizontal(model, t, model.columns(t), doubtful),
         probes=t,
         sample_t=sample_t,
         sample_values=values,
@@ -73,10 +72,10 @@ def _shown(axis: Axis, t: FloatArray) -> FloatArray:
     return t[axis.holds(t)]
 
 
-def _mark_pieces(ax: Any, f: Approximation, scene: _Scene) -> None:
+def _mark_pieces(ax: Any, model: Model, scene: _Scene) -> None:
     """Mark the breakpoints and shade the doubtful stretches, without adding to the lines."""
     axis, across = scene.axis, ax.get_xaxis_transform()
-    edges = _shown(axis, f.breakpoints[1:-1])
+    edges = _shown(axis, model.pieces.edges[1:-1])
     if len(edges):
         top = 1 if len(edges) <= 40 else 0.04  # a rug, where full lines would be a grey wall
         style = {"colors": "0.6", "linestyles": ":", "linewidth": 0.8}
@@ -85,15 +84,15 @@ def _mark_pieces(ax: Any, f: Approximation, scene: _Scene) -> None:
         ax.axvspan(low, high, color=_BAD, alpha=0.12, linewidth=0, zorder=0)
 
 
-def _breaks(f: Approximation, axis: Axis) -> tuple[FloatArray, FloatArray]:
+def _breaks(model: Model, axis: Axis) -> tuple[FloatArray, FloatArray]:
     """Return the edges at which f has a pole, and those at which it has a pole or a jump."""
-    edges, size = _shown(axis, f.breakpoints), f._model.promise.size
+    edges, size = _shown(axis, model.pieces.edges), model.promise.size
 
     def sides(step: FloatArray) -> FloatArray:
         """Return f before and after each edge. At an end, both are on its inner side."""
         t = np.array([edges - step, edges + step])
-        t = np.where((f.domain[0] < t) & (t < f.domain[1]), t, t[::-1]).clip(*f.domain)
-        return np.array([columns_at(f, row) for row in t])
+        t = np.where((model.domain[0] < t) & (t < model.domain[1]), t, t[::-1]).clip(*model.domain)
+        return np.array([model.columns(row) for row in t])
 
     ulp, places = np.spacing(np.abs(edges)), axis.place(edges)
     near = sides(ulp)
@@ -116,12 +115,13 @@ def _names(model: Model) -> list[str]:
     ]
 
 
-def _title(f: Approximation) -> str:
-    pieces = len(f.breakpoints) - 1
+def _title(model: Model) -> str:
+    pieces = len(model.pieces.edges) - 1
     return (
-        "not converged\n" * (not f.converged)
-        + f"{f.n} node{'s' * (f.n > 1)}{f' in {pieces} pieces' * (pieces > 1)}, {f.calls} calls, "
-        + f"{'relative ' * f._model.promise.relative}error about {f.error_estimate:.0e}"
+        "not converged\n" * (not model.converged)
+        + f"{model.n} node{'s' * (model.n > 1)}{f' in {pieces} pieces' * (pieces > 1)}, "
+        + f"{model.calls} calls, "
+        + f"{'relative ' * model.promise.relative}error about {model.error_estimate:.0e}"
     )
 
 
@@ -137,15 +137,15 @@ def _unit(size: float) -> float:
     return float(10 ** np.floor(np.log10(size))) if size and abs(np.log10(size)) > 200 else 1.0
 
 
-def _draw_curves(ax: Any, f: Approximation, scene: _Scene) -> None:
-    model, axis = f._model, scene.axis
+def _draw_curves(ax: Any, model: Model, scene: _Scene) -> None:
+    axis = scene.axis
     names, unit = _names(model)[:_MOST_CURVES], _unit(model.promise.size)
     even = np.clip(axis.at(np.linspace(0, 1, _ACROSS)), axis.low, axis.high)
-    poles, breaks = _breaks(f, axis)
+    poles, breaks = _breaks(model, axis)
     beside = [np.nextafter(breaks, way) for way in (-np.inf, np.inf)]
     t = _shown(axis, np.unique(np.concatenate([even, scene.probes, breaks, *beside])))
     nodes = _nodes(model, axis)
-    curves, marks, spaced = (columns_at(f, x)[:, : len(names)] / unit for x in (t, nodes, even))
+    curves, marks, spaced = (model.columns(x)[:, : len(names)] / unit for x in (t, nodes, even))
     curves[np.isin(t, breaks)] = np.nan
     astray = (scene.missed > max(_VISIBLE, model.promise.rtol)) & axis.holds(scene.sample_t)
     astray_t, samples = scene.sample_t[astray], scene.sample_values[astray, : len(names)] / unit
@@ -164,18 +164,18 @@ def _draw_curves(ax: Any, f: Approximation, scene: _Scene) -> None:
     if astray.any():
         x = np.repeat(astray_t, len(names))
         ax.scatter(x, samples.ravel(), 8, _BAD, marker="x", linewidths=0.6, label="missed samples")
-    _mark_pieces(ax, f, scene)
+    _mark_pieces(ax, model, scene)
     if len(names) > 1 or astray.any():
         rest = f"the first {len(names)} of {model.pieces.width}" * (len(names) < model.pieces.width)
         ax.legend(fontsize="small", ncols=1 + (len(names) - 1) // 5, title=rest or None)
     if unit != 1:
         ax.set_ylabel(f"f / {unit:.0e}")
-    ax.set_title(_title(f), fontsize="medium", **({} if f.converged else {"color": _BAD}))
+    ax.set_title(_title(model), fontsize="medium", **({} if model.converged else {"color": _BAD}))
 
 
-def _draw_misses(ax: Any, f: Approximation, scene: _Scene) -> None:
+def _draw_misses(ax: Any, model: Model, scene: _Scene) -> None:
     """Draw the misses against rtol. Those out of view are put at the rim."""
-    promise, axis = f._model.promise, scene.axis
+    promise, axis = model.promise, scene.axis
     rtol = promise.rtol
     worst = max(float(scene.missed.max(initial=0)), rtol)
     low, high = min(1e-17, rtol / 100) if rtol < 1e-9 else rtol / 1e6, min(worst, 1e3) * 100
@@ -202,27 +202,27 @@ def _draw_misses(ax: Any, f: Approximation, scene: _Scene) -> None:
         fontsize="small",
         bbox={"facecolor": ax.get_facecolor(), "alpha": 0.7, "linewidth": 0, "pad": 1},
     )
-    _mark_pieces(ax, f, scene)
+    _mark_pieces(ax, model, scene)
     ax.set_ylabel(f"sample miss\n/ {'|g|' if promise.relative else 'size of g'}", fontsize="small")
 
 
-def draw_panels(f: Approximation, figure: Any) -> Any:
+def draw_panels(model: Model, figure: Any) -> Any:
     """Fill a figure with the curves and the misses, and return the axes of the curves."""
     main, below = figure.subplots(2, sharex=True, height_ratios=[5, 2])
     with np.errstate(all="ignore"):
-        scene = _scene(f)
-        _draw_curves(main, f, scene)
-        _draw_misses(below, f, scene)
+        scene = _scene(model)
+        _draw_curves(main, model, scene)
+        _draw_misses(below, model, scene)
     below.set_xlabel("t")
     figure.sca(main)  # so that plt.plot and plt.title go on with it
     return main
 
 
-def plot_approximation(f: Approximation, ax: Any = None) -> Any:
+def plot_approximation(model: Model, ax: Any = None) -> Any:
     """Draw the curves on `ax`, or both panels in a new figure. Return the axes of the curves."""
     if ax is None:
-        return draw_panels(f, pyplot_figure(figsize=FIGURE_SIZE))
+        return draw_panels(model, pyplot_figure(figsize=FIGURE_SIZE))
     with np.errstate(all="ignore"):
-        _draw_curves(ax, f, _scene(f))
+        _draw_curves(ax, model, _scene(model))
     ax.set_xlabel("t")
     return ax

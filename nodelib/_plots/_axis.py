@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._approximations import SMALLEST
 from .._base import Array, FloatArray
+from .._models import SMALLEST
 
 REACH = 1e250  # an axis that goes much further overflows, with its margins
 _MOST_TICKS = 7

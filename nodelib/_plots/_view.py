@@ -5,9 +5,9 @@ An axis is linear unless the curve would then be an L. The thresholds come from 
 
 import numpy as np
 
-from .._approximations import SMALLEST, Model
 from .._base import Array, FloatArray
-from .._vetting import body, heights, variation
+from .._judge import body, heights, variation
+from .._models import SMALLEST, Model
 from ._axis import REACH, Axis, logarithmic
 
 _STRIPS = 100  # into which the width is cut to see how much of it is used

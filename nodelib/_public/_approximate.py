@@ -4,15 +4,10 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from .._approximations import Approximation
 from .._base import AccuracyWarning, InputError, PathLike
+from .._fitting import DEFAULT_CALLS, Menus, fit_function, for_search, make_request
 from .._sampling import Caller
-from ._rule_fits._choice import Menus
-from ._search import Search, nodes
-from ._state._request import DEFAULT_CALLS, for_search, make_request
-from ._verdict import complaint, judge
+from ._approximation import Approximation
 
 
 def approximate(
@@ -99,12 +94,8 @@ def approximate(
         cache=cache,
         progress=progress,
     )
-    with caller, np.errstate(all="ignore"):
-        search = Search(request, caller, menus)
-        result = search.run(request.rtol)
-        limited = request.n is not None and nodes(result.pieces) > request.n
-        result = search.within(result, request.n) if request.n and limited else result
-        model, errors = judge(result, caller.calls)
-    if message := complaint(result, model, errors, limited):
+    with caller:
+        model, message = fit_function(request, caller, menus)
+    if message:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return Approximation(model)

@@ -18,12 +18,11 @@ from .._base import (
     real_array,
     write_atomically,
 )
-from .._evaluation import Evaluator, pieces_kernel, straight_to_c, table_kernel
-from ._file import model_data, model_image, read_model
-from ._model import Model
+from .._evaluation import Evaluator, straight_to_c
+from .._models import Model, model_data, model_image, read_model
 
 if TYPE_CHECKING:
-    from .._vetting import Check
+    from .._judge import Check
 
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
@@ -35,10 +34,7 @@ class Approximation(Evaluator):
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        with np.errstate(all="ignore"):
-            compiled = model.compiled
-            kernel = table_kernel(compiled.table) if compiled else pieces_kernel(model.pieces)
-        self._start(kernel, model.dtype, model.shape)
+        self._start(model.new_kernel(), model.dtype, model.shape)
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -53,7 +49,7 @@ class Approximation(Evaluator):
     @property
     def n(self) -> int:
         """The number of nodes, in all the pieces."""
-        return sum(part.n for part in self._model.pieces.parts)
+        return self._model.n
 
     @property
     def calls(self) -> int:
@@ -120,7 +116,7 @@ class Approximation(Evaluator):
         It keeps the promise for the error, and its estimate includes what the table adds. A larger
         `rtol` gives a smaller table. g is not called.
         """
-        from ._compile import compile_model
+        from .._compiling import compile_model
 
         model, complaint = compile_model(self._model, rtol)
         if complaint:
@@ -190,10 +186,10 @@ class Approximation(Evaluator):
         The result has the worst `error`, `where` it is, and whether the promise held: `passed`.
         The other arguments are those of `approximate`.
         """
-        from .._vetting import check
+        from .._judge import check
 
         return check(
-            self,
+            self._model,
             g,
             calls,
             workers=workers,
@@ -206,7 +202,7 @@ class Approximation(Evaluator):
         """Draw the function, and without `ax` also its misses at the samples; return the axes."""
         from .._plots import plot_approximation
 
-        return plot_approximation(self, ax)
+        return plot_approximation(self._model, ax)
 
     def save(self, path: PathLike) -> None:
         """Write a self-contained HDF5 file for `load`. A failure leaves `path` as it was."""
@@ -226,7 +222,7 @@ class Approximation(Evaluator):
         """
         from .._export import export
 
-        export(self, path, name=name, force=force)
+        export(self._model, path, name=name, force=force)
 
     def __reduce__(self) -> tuple[Any, ...]:
         from .._pickles import reduced

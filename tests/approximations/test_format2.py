@@ -9,9 +9,9 @@ import pytest
 from truth import DATA
 
 import nodelib
-from nodelib._approximations import _layout
-from nodelib._approximations._file import FORMAT
 from nodelib._base import hdf5
+from nodelib._models import _layout
+from nodelib._models._file import FORMAT
 from nodelib._pickles import restore
 
 T = np.r_[1e-300, 1e-20, np.linspace(0.01, 5, 97), 1 - 2.0**-53, 1, 3, 50, 600, 1e300]
@@ -63,8 +63,8 @@ def test_stored_files_open_whole(kind, ending, backend):
 def test_loading_and_calling_a_compiled_file_imports_neither_fitting_nor_compiling():
     code = f"import sys, nodelib; nodelib.load({str(COMPILED)!r})([0.5]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert "nodelib._approximations" in modules
-    assert not [m for m in ("._fitting", "._sampling", "s._compile", "._export") if m in modules]
+    assert "nodelib._models" in modules
+    assert not [m for m in ("._fitting", "._sampling", "._compiling", "._export") if m in modules]
 
 
 @pytest.mark.parametrize(

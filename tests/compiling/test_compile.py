@@ -13,12 +13,14 @@ from hypothesis import strategies as st
 from truth import DATA
 
 import nodelib
-from nodelib._approximations import Approximation, Promise, _octaves
-from nodelib._approximations._cell_fit import PLACES, least_squares
-from nodelib._approximations._compile import table_tolerance
-from nodelib._approximations._octaves import more_bits, trouble_spot
-from nodelib._approximations._zoning import bent_octaves, body_octaves, rays
+from nodelib import Approximation
+from nodelib._compiling import _octaves
+from nodelib._compiling._cell_fit import PLACES, least_squares
+from nodelib._compiling._compile import table_tolerance
+from nodelib._compiling._octaves import more_bits, trouble_spot
+from nodelib._compiling._zoning import bent_octaves, body_octaves, rays
 from nodelib._evaluation import Pieces, Series, Variable
+from nodelib._models import Promise
 
 
 def table(f):

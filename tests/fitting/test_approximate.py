@@ -12,8 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from nodelib import AccuracyWarning, InputError, approximate
-from nodelib._approximations._approximation import Approximation
+from nodelib import AccuracyWarning, Approximation, InputError, approximate
 
 
 @cache

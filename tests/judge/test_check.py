@@ -157,12 +157,11 @@ def test_the_promise_is_judged_without_slack():
     assert f.check(lambda t: f(t) - 0.99e-6) and not f.check(lambda t: f(t) - 1.01e-6)
 
 
-def test_it_is_f_that_is_called():
-    class Spoilt(nodelib.Approximation):
-        def __call__(self, t):
-            return super().__call__(t) + 1e-9
-
-    assert not Spoilt(fit(sqrt, UNIT)._model).check(sqrt)
+def test_it_is_the_table_of_a_compiled_f_that_is_checked():
+    model = fit(sqrt, UNIT).compile()._model
+    table = dataclasses.replace(model.compiled.table, cells=model.compiled.table.cells * (1 + 1e-9))
+    spoilt = dataclasses.replace(model, compiled=dataclasses.replace(model.compiled, table=table))
+    assert not nodelib.Approximation(spoilt).check(sqrt)
 
 
 def test_another_kind_of_function_is_caught():

@@ -21,7 +21,7 @@ from nodelib._plots._view import sign_changes, used_width
 
 def panels(f):
     figure = new_figure()
-    draw_panels(f, figure)
+    draw_panels(f._model, figure)
     return figure.axes
 
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..._approximations import ROUGHNESS
 from ..._base import FloatArray
+from ..._models import ROUGHNESS
 from .._state._differences import differences
 from .._state._goal import EPSILON, Goal, without_dead
 from .._state._rays import FEW_DIGITS, Ray

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._approximations import View
 from ..._base import FloatArray
 from ..._evaluation import FAR, Chart, Points, softplus
+from ..._models import View
 from .._state._goal import EPSILON
 from .._state._rays import OUTWARD, TINIEST
 

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
 
-from ..._approximations import ROUGHNESS, SMALLEST
 from ..._base import Array, FloatArray
 from ..._evaluation import Series, Variable
+from ..._models import ROUGHNESS, SMALLEST
 from .._state._goal import EPSILON, Goal
 from ._chebyshev import Polynomial, least_squares, most_terms, nearest_to_slots, needed_size, slots
 from ._touching import dips, is_one_signed, lift, minima

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._approximations import SMALLEST, magnitudes
 from ..._base import Array, FloatArray
+from ..._models import SMALLEST, magnitudes
 
 EPSILON = 2.0**-52
 LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._approximations import ROUGHNESS
 from ..._base import Array, FloatArray
+from ..._models import ROUGHNESS
 from ._floats import is_simple, tidy
 from ._goal import EPSILON, Goal
 from ._rays import Ray, Walk

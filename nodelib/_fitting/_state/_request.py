@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._approximations import MAX_CALLS
 from ..._base import InputError, integer, one_of, positive, real, real_array
 from ..._evaluation import LEAST_SCALE, MOST_SCALE, Chart
+from ..._models import MAX_CALLS
 
 DECAYS = ("algebraic", "exponential", "gaussian")
 DEFAULT_CALLS = 5000

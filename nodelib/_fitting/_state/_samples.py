@@ -10,9 +10,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._approximations import MAX_COMPONENTS
 from ..._base import Array, FloatArray, InputError
 from ..._evaluation import Points, as_columns
+from ..._models import MAX_COMPONENTS
 
 _Result = TypeVar("_Result")
 Task: TypeAlias = Generator[list[Points], None, _Result]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._approximations import ROUGHNESS
 from ..._base import FloatArray
 from ..._evaluation import Piece, Series
+from ..._models import ROUGHNESS
 from ._goal import EPSILON, LAST_DECADES, Goal
 from ._laws import Law
 from ._rays import Ray

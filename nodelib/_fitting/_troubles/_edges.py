@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._approximations import ROUGHNESS
 from ..._base import Array, FloatArray
+from ..._models import ROUGHNESS
 from .._state._differences import differences
 from .._state._floats import WORTH_A_TRY, floats_between, halfway, simplest
 from .._state._goal import EPSILON
