@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from timing import race, short, table
 
 from nodelib import DoubleExp, Gaussian, NoRuleError, SingleExp, Weight, lookup
-from nodelib._rules import _blend, _lookup
+from nodelib._rules import _blend, _rule
 from nodelib._store import MAX_N
 from nodelib_builder._problem import Problem, find_peaks
 from nodelib_builder._solver import energy_nodes, optimal_nodes
@@ -113,7 +113,7 @@ def loss_row(family: type, name: str, count: int) -> list[str]:
 
 def first_lookup(request: Request, exact: bool) -> float:
     """Return the ms that a request takes when no rule near it has been read."""
-    _lookup._rules.clear()
+    _rule._rules.clear()
     _blend._known_angles.cache_clear()
     _blend._cubics.cache_clear()
     start = time.perf_counter()

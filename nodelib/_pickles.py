@@ -58,10 +58,10 @@ def _rule(data: Data) -> Any:
 
 
 def _interpolated_rule(data: Data) -> Any:
-    from ._rules import interpolated_rule
+    from ._rules import Rule, interpolated_rule
 
     fields: Data = data | {"nodes": _array(data["nodes"])}
-    return interpolated_rule(**fields)
+    return Rule(**vars(interpolated_rule(**fields)))
 
 
 def _interpolant(data: Data) -> Any:

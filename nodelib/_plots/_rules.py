@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._rules import Rule
+from .._rules import RuleData
 from ._figures import pyplot_figure
 
 
-def plot_rule(rule: Rule, ax: Any = None) -> Any:
+def plot_rule(rule: RuleData, ax: Any = None) -> Any:
     """Draw |B w|, which bounds the error point by point, with the nodes and the bound."""
     ax, nodes = pyplot_figure().subplots() if ax is None else ax, rule.nodes
     outer = nodes[[0, -1]] + 2 * (nodes[[0, -1]] - nodes[[1, -2]])

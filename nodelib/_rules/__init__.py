@@ -7,8 +7,9 @@ are interpolated between tabulated rules.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ._lookup import Offer, lookup, offers
-from ._rule import Rule, float_lambdas, interpolated_rule, make_rule
+from ._data import RuleData, carried_rule, float_lambdas, interpolated_rule
+from ._lookup import Offer, find_rule, offers
+from ._rule import Rule, lookup, make_rule
 
 if TYPE_CHECKING:
     from ._interpolant import Interpolant
@@ -33,6 +34,9 @@ __all__ = [
     "PreciseInterpolant",
     "PreciseRule",
     "Rule",
+    "RuleData",
+    "carried_rule",
+    "find_rule",
     "float_lambdas",
     "interpolated_rule",
     "lookup",

@@ -10,9 +10,9 @@ import numpy as np
 from .._base import FloatArray, NoRuleError
 from .._store import OUTER, Bounds, Space, Table, Weight, canonical, shipped, transformed
 from ._blend import Neighbour, Stock, blend, falls_short, nearest, rough_level, stock
+from ._data import RuleData, check_scale, interpolated_rule, scaled_bounds
 from ._density import rough_count, summit
 from ._peaks import Levels, levels, rounding_gain
-from ._rule import Rule, check_scale, interpolated_rule, scaled_bounds
 
 _REACH = 4  # exponents and d may lie this many times beyond those of the table
 # λ is about exp(level), and must stay within float64, with room for the sums over it.
@@ -96,12 +96,12 @@ def fewest(attempt: Callable[[int], tuple[bool, float]], guess: float, most: int
     return served
 
 
-def rule_of_size(table: Table | None, weight: Weight, d: float, n: int) -> Rule:
+def rule_of_size(table: Table | None, weight: Weight, d: float, n: int) -> RuleData:
     """Return the interpolated rule with n nodes, or raise `Refusal`."""
     return _accepted(weight, d, _trial(table, weight, d, n))
 
 
-def rule_to_meet(table: Table | None, weight: Weight, d: float, tol: float, most: int) -> Rule:
+def rule_to_meet(table: Table | None, weight: Weight, d: float, tol: float, most: int) -> RuleData:
     """Return the smallest interpolated rule that meets `tol` with `most` nodes or fewer."""
     space, symmetry = canonical(weight, d)
     trial = cache(partial(_trial, table, weight, d))
@@ -122,7 +122,7 @@ def rule_to_meet(table: Table | None, weight: Weight, d: float, tol: float, most
     return _accepted(weight, d, trial(n))
 
 
-def _accepted(weight: Weight, d: float, trial: _Trial) -> Rule:
+def _accepted(weight: Weight, d: float, trial: _Trial) -> RuleData:
     nodes, bounds, found = trial
     if found.floor > _HIGHEST_LEVEL:
         raise NoRuleError(

@@ -10,7 +10,6 @@ from .._base import (
     InputError,
     NodelibError,
     NoRuleError,
-    PathLike,
     integer,
     one_of,
     positive,
@@ -27,14 +26,10 @@ from .._store import (
     Weight,
     canonical,
     shipped,
-    signature,
     transformed,
     user_table,
 )
-from ._rule import Rule, make_rule, scaled_bounds
-
-_REMEMBERED = 1024
-_rules: dict[tuple[Any, ...], Rule] = {}
+from ._data import RuleData, carried_rule, scaled_bounds
 
 
 class Offer(NamedTuple):
@@ -69,63 +64,11 @@ def offers(
     return found
 
 
-def lookup(
-    weight: Weight | str,
-    d: float | None = None,
-    n: int | None = None,
-    *,
-    tol: float | None = None,
-    kind: str = "optimal",
-    table: PathLike | None = None,
-    exact: bool = False,
-) -> Rule:
-    """Return a rule for the functions bounded by a multiple of `weight` on a strip.
-
-    Scale, amplitude and mirror image are served exactly. Unless `exact` is set, exponents and d
-    are rounded down to the table's, which gives a space that contains the one asked for.
-
-    Parameters
-    ----------
-    weight
-        A weight, or ``"w1"`` to ``"w7"`` for one of the paper's spaces.
-    d
-        The half-width of the strip. The paper's spaces imply their own.
-    n
-        The exact number of nodes. Of the rules with so many, the lowest bound is chosen.
-    tol
-        In place of `n`: take the fewest nodes with ``error_bound <= tol``.
-    kind
-        ``"optimal"``, or ``"energy"`` for the paper's nodes.
-    table
-        A table of your own, in place of the shipped ones.
-    exact
-        Serve this very weight and d, with any n, which takes far fewer nodes than rounding. Where
-        the table has no such rule, nearly optimal nodes are interpolated between those it has.
-
-    Raises
-    ------
-    NoRuleError
-        If no rule serves. The message has the command that builds one.
-
-    Examples
-    --------
-    >>> import nodelib
-    >>> nodelib.lookup(nodelib.DoubleExp(0.5, 0.6), 1.45, tol=1e-12)
-    Rule(DoubleExp(0.5, 0.5), d=1.4, n=38, kind='optimal', error_bound=3.9e-13)
-    >>> nodelib.lookup(nodelib.SingleExp(0.9, 0.56), 3.09, tol=1e-9, exact=True).n
-    69
-    """
-    # The types are in the key because True == 1 and 51.0 == 51, yet neither is acceptable.
-    file = None if table is None else signature(table)
-    key = (weight, d, n, tol, kind, file, exact, type(n), d is True or tol is True)
-    try:
-        return _rules[key]
-    except KeyError:
-        if len(_rules) >= _REMEMBERED:
-            _rules.clear()
-    except TypeError:  # an unhashable argument
-        return _search(_checked(weight, d, n, tol, kind, file), exact)
-    return _rules.setdefault(key, _search(_checked(weight, d, n, tol, kind, file), exact))
+def find_rule(
+    weight: Any, d: Any, n: Any, tol: Any, kind: Any, file: Signature | None, exact: Any
+) -> RuleData:
+    """Check the arguments of `lookup`, and return the rule that serves them."""
+    return _search(_checked(weight, d, n, tol, kind, file), exact)
 
 
 class _Wish(NamedTuple):
@@ -169,7 +112,7 @@ def _checked(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature |
     )
 
 
-def _search(wish: _Wish, exact: Any) -> Rule:
+def _search(wish: _Wish, exact: Any) -> RuleData:
     if np.ndim(exact) or exact not in (True, False):
         raise InputError(f"exact must be True or False, not {exact!r}")
     if exact:
@@ -192,7 +135,7 @@ def _search(wish: _Wish, exact: Any) -> Rule:
     raise NoRuleError(_refusal(wish, reason) + hint)
 
 
-def _exact_rule(wish: _Wish) -> Rule:
+def _exact_rule(wish: _Wish) -> RuleData:
     from ._exact import Refusal, rule_of_size, rule_to_meet
 
     own = user_table(wish.file) if wish.file else None
@@ -229,14 +172,14 @@ def _best_offer(wish: _Wish, tables: list[Table], accept: Callable[[Space], bool
     return next((offer for offer in near if not tol or _meets(offer, wish.symmetry, tol)), None)
 
 
-def _tabulated_rule(wish: _Wish, offer: Offer) -> Rule:
+def _tabulated_rule(wish: _Wish, offer: Offer) -> RuleData:
     weight, d, symmetry = wish.weight, wish.d, wish.symmetry
     if isinstance(weight, CustomWeight):
         offer.table.check_weight(weight)
     else:
         weight = transformed(offer.space, symmetry)
     served = d if offer.space.d == wish.space.d else min(d, offer.space.d / symmetry.scale)
-    return make_rule(offer.table.read(offer.row), symmetry, weight, served)
+    return carried_rule(offer.table.read(offer.row), symmetry, weight, served)
 
 
 def _refusal(wish: _Wish, reason: str) -> str:

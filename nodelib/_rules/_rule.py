@@ -1,14 +1,15 @@
-"""A rule for the weight that was asked for: a tabulated one carried over, or interpolated."""
+"""`lookup`, and the rule that it returns."""
 
 import dataclasses
-import math
-from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import FloatArray, InputError, read_only, require
-from .._store import Bounds, DoubleExp, Record, SingleExp, Symmetry, Weight
+from .._base import PathLike, require
+from .._store import DoubleExp, Record, SingleExp, Symmetry, Weight, signature
+from ._data import RuleData, carried_rule
+from ._lookup import find_rule
 
 # The evaluation is imported on first use: a program may want no more than the nodes.
 if TYPE_CHECKING:
@@ -17,8 +18,11 @@ if TYPE_CHECKING:
     from ._precise import PreciseRule
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Rule:
+_REMEMBERED = 1024
+_rules: dict[tuple[Any, ...], "Rule"] = {}
+
+
+class Rule(RuleData):
     """Nodes for sampling the functions of one space, as `lookup` returns them.
 
     The space holds the functions analytic on |Im z| < d with a finite norm sup|f/w| there. The
@@ -44,20 +48,6 @@ class Rule:
         from float64 with a margin for rounding, and for a custom weight, whose bounds rest on
         assumptions that were only tested.
     """
-
-    weight: Weight
-    d: float
-    n: int
-    kind: str
-    nodes: FloatArray
-    lambdas: FloatArray
-    error_bound: float
-    lower_bound: float
-    energy_bound: float | None
-    proven: bool
-    _record: Record | None  # None for interpolated nodes
-    _symmetry: Symmetry
-    _bases: dict[str, "Basis"] = field(default_factory=dict)
 
     def interpolate(self, values_or_callable: Any, form: int = 1) -> "Interpolant":
         """Return the interpolant of samples at the nodes.
@@ -109,6 +99,10 @@ class Rule:
                 raise
             return values  # it takes only arrays, so the nodes run along the first axis
 
+    @cached_property
+    def _bases(self) -> dict[str, "Basis"]:
+        return {}
+
     def _basis(self) -> tuple["Basis", Weight]:
         """Return the basis for the current back end, and the weight without its amplitude."""
         from .._evaluation import backend, line_basis
@@ -119,6 +113,10 @@ class Rule:
         if name not in self._bases:
             self._bases[name] = line_basis(weight, self.d, self.nodes)
         return self._bases[name], weight
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Lookups share their rules, and a frozen base guards only its own fields.
+        raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         from .._pickles import plain, reduced
@@ -154,60 +152,69 @@ class Rule:
         )
 
 
-def scaled_bounds(bounds: Bounds, amplitude: float, n: int) -> Bounds:
-    """Return the bounds for a weight `amplitude` times as large, rounded outward."""
-    upper, lower = bounds.error_bound * amplitude, bounds.lower_bound * amplitude
-    if math.frexp(amplitude)[0] != 0.5 or lower < 1e-300:  # the products were rounded
-        upper, lower = math.nextafter(upper, math.inf), math.nextafter(lower, 0)
-    # F counts the field n - 1 times.
-    return Bounds(upper, lower, bounds.energy_bound * amplitude ** ((n - 1) / n))
-
-
-def float_lambdas(nodes: FloatArray, d: float) -> FloatArray:
-    """Return the λ of nodes that no table holds to the last bit."""
-    factors = np.tanh((nodes[:, None] - nodes) * (np.pi / (4 * d)))
-    np.fill_diagonal(factors, 1)
-    return np.asarray(1 / factors.prod(axis=1))
-
-
-def check_scale(scale: float) -> None:
-    if not 1e-280 < scale < 1e280:
-        raise InputError(f"scale={scale} puts the nodes outside the range of float64")
-
-
-def interpolated_rule(
-    weight: Weight, d: float, nodes: FloatArray, error_bound: float, lower_bound: float
-) -> Rule:
-    """Return the rule of nodes that no table holds."""
-    return Rule(
-        weight=weight,
-        d=d,
-        n=len(nodes),
-        kind="optimal",
-        nodes=read_only(nodes),
-        lambdas=read_only(float_lambdas(nodes, d)),
-        error_bound=error_bound,
-        lower_bound=lower_bound,
-        energy_bound=None,
-        proven=False,
-        _record=None,
-        _symmetry=Symmetry(),
-    )
+def _public(data: RuleData) -> Rule:
+    return Rule(**vars(data))
 
 
 def make_rule(record: Record, symmetry: Symmetry, weight: Weight, d: float) -> Rule:
     """Return the rule for (`weight`, `d`), which is the record's space under `symmetry`."""
-    space, kind, n = record.key
-    check_scale(symmetry.scale)
-    nodes = record.nodes / symmetry.scale
-    # Any scale but a power of two rounds the nodes anew, and λ must follow them.
-    exact = math.frexp(symmetry.scale)[0] == 0.5
-    lambdas = record.lambdas if exact else float_lambdas(nodes, d)
-    if symmetry.mirrored:
-        nodes, lambdas = 0.0 - nodes[::-1], (-1) ** (n - 1) * lambdas[::-1]
-    upper, lower, energy = scaled_bounds(record.bounds, symmetry.amplitude, n)
-    return Rule(
-        *(weight, d, n, kind, read_only(nodes), read_only(lambdas)),
-        *(upper, lower, energy if kind == "energy" else None, space.family != "custom"),
-        *(record, symmetry),
-    )
+    return _public(carried_rule(record, symmetry, weight, d))
+
+
+def lookup(
+    weight: Weight | str,
+    d: float | None = None,
+    n: int | None = None,
+    *,
+    tol: float | None = None,
+    kind: str = "optimal",
+    table: PathLike | None = None,
+    exact: bool = False,
+) -> Rule:
+    """Return a rule for the functions bounded by a multiple of `weight` on a strip.
+
+    Scale, amplitude and mirror image are served exactly. Unless `exact` is set, exponents and d
+    are rounded down to the table's, which gives a space that contains the one asked for.
+
+    Parameters
+    ----------
+    weight
+        A weight, or ``"w1"`` to ``"w7"`` for one of the paper's spaces.
+    d
+        The half-width of the strip. The paper's spaces imply their own.
+    n
+        The exact number of nodes. Of the rules with so many, the lowest bound is chosen.
+    tol
+        In place of `n`: take the fewest nodes with ``error_bound <= tol``.
+    kind
+        ``"optimal"``, or ``"energy"`` for the paper's nodes.
+    table
+        A table of your own, in place of the shipped ones.
+    exact
+        Serve this very weight and d, with any n, which takes far fewer nodes than rounding. Where
+        the table has no such rule, nearly optimal nodes are interpolated between those it has.
+
+    Raises
+    ------
+    NoRuleError
+        If no rule serves. The message has the command that builds one.
+
+    Examples
+    --------
+    >>> import nodelib
+    >>> nodelib.lookup(nodelib.DoubleExp(0.5, 0.6), 1.45, tol=1e-12)
+    Rule(DoubleExp(0.5, 0.5), d=1.4, n=38, kind='optimal', error_bound=3.9e-13)
+    >>> nodelib.lookup(nodelib.SingleExp(0.9, 0.56), 3.09, tol=1e-9, exact=True).n
+    69
+    """
+    # The types are in the key because True == 1 and 51.0 == 51, yet neither is acceptable.
+    file = None if table is None else signature(table)
+    key = (weight, d, n, tol, kind, file, exact, type(n), d is True or tol is True)
+    try:
+        return _rules[key]
+    except KeyError:
+        if len(_rules) >= _REMEMBERED:
+            _rules.clear()
+    except TypeError:  # an unhashable argument
+        return _public(find_rule(weight, d, n, tol, kind, file, exact))
+    return _rules.setdefault(key, _public(find_rule(weight, d, n, tol, kind, file, exact)))
