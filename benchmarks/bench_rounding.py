@@ -8,7 +8,7 @@ import numpy as np
 from timing import table
 
 from nodelib._evaluation import _backend
-from nodelib._rules import make_rule
+from nodelib._public._rule import make_rule
 from nodelib._store import SHIPPED, Symmetry, shipped
 
 

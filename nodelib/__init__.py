@@ -8,7 +8,7 @@ import typing as _typing
 
 from . import _old_pickles
 from ._base import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
-from ._rules import Rule, lookup
+from ._public._rule import Rule, lookup
 from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 from ._version import __version__
 
@@ -50,15 +50,15 @@ if _typing.TYPE_CHECKING:
     from ._evaluation import backend
     from ._public._approximate import approximate
     from ._public._approximation import Approximation, load
+    from ._public._interpolant import Interpolant
     from ._public._plan import Plan, plan
-    from ._rules import Interpolant
 else:
     # Loaded on first use, so that a program which only looks rules up starts quickly.
     _LAZY = {
         "approximate": "_public._approximate",
         "Approximation": "_public._approximation",
         "load": "_public._approximation",
-        "Interpolant": "_rules",
+        "Interpolant": "_public._interpolant",
         "backend": "_evaluation",
         "Plan": "_public._plan",
         "plan": "_public._plan",

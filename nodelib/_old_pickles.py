@@ -14,7 +14,9 @@ _MOVED = {
     "_public._approximate": "_approximate",
     "_public._approximation": "_approximation",
     "_public._plan": "_plan",
-    "_rules": "_interpolant _lookup _precise _rule",
+    "_public._interpolant": "_interpolant",
+    "_public._precise": "_precise",
+    "_public._rule": "_lookup _rule",
     "_store": "_record _spaces _weights",
 }
 
@@ -48,7 +50,7 @@ def _old_precise_interpolant() -> type:
     """
     import mpmath
 
-    from ._rules import PreciseInterpolant
+    from ._public._precise import PreciseInterpolant
     from ._store import MAX_DIGITS
 
     class OldPreciseInterpolant(PreciseInterpolant):

@@ -44,7 +44,7 @@ def _weight(data: Data) -> Any:
 
 
 def _rule(data: Data) -> Any:
-    from ._rules import make_rule
+    from ._public._rule import make_rule
     from ._store import Bounds, Key, Record, Space, Symmetry
 
     record = Record(
@@ -58,7 +58,8 @@ def _rule(data: Data) -> Any:
 
 
 def _interpolated_rule(data: Data) -> Any:
-    from ._rules import Rule, interpolated_rule
+    from ._public._rule import Rule
+    from ._rules import interpolated_rule
 
     fields: Data = data | {"nodes": _array(data["nodes"])}
     return Rule(**vars(interpolated_rule(**fields)))

@@ -52,7 +52,7 @@ def test_every_room_is_a_package_and_so_is_installed():
         ("nodelib.lookup('w1', n=11)", ""),
         (
             f"nodelib.load({str(DATA / 'approximation-v1.h5')!r})(0.5)",
-            "_evaluation _models _public",
+            "_evaluation _models",
         ),
     ],
 )
@@ -61,4 +61,4 @@ def test_looking_up_and_loading_pay_for_nothing_else(use, rooms):
     code = f"import sys, nodelib; {use}; print(*{packages})"
     printed = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     loaded = {name.split(".")[1] for name in printed if name.startswith("nodelib.")}
-    assert loaded == {"_base", "_store", "_rules", *rooms.split()}
+    assert loaded == {"_base", "_store", "_rules", "_public", *rooms.split()}

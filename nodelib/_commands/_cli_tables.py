@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from .._base import InputError, csv_text
-from .._rules import Rule, lookup
+from .._public._rule import Rule, lookup
 from .._store import (
     FAMILIES,
     KINDS,

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodelib import DoubleExp, Gaussian, NodelibError, SingleExp
-from nodelib._rules._rule import make_rule
+from nodelib._public._rule import make_rule
 from nodelib._store._catalogue import SHIPPED, shipped
 from nodelib._store._record import Key
 from nodelib._store._spaces import canonical

@@ -14,7 +14,7 @@ from truth import DATA, ROOT
 
 import nodelib
 from nodelib import FileError, NodelibError
-from nodelib._rules._rule import _rules
+from nodelib._public._rule import _rules
 from nodelib._store._catalogue import user_table
 
 T = np.array([0, 1e-20, 0.25, 0.9, 1])

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import PathLike, require
+from .._rules import RuleData, carried_rule, find_rule
 from .._store import DoubleExp, Record, SingleExp, Symmetry, Weight, signature
-from ._data import RuleData, carried_rule
-from ._lookup import find_rule
 
 # The evaluation is imported on first use: a program may want no more than the nodes.
 if TYPE_CHECKING:
