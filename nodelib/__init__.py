@@ -6,7 +6,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import _old_pickles
+from . import _old_pickles, _pickles
 from ._base import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
 from ._public._rule import Rule, lookup
 from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
@@ -37,13 +37,18 @@ __all__ = [
 
 
 def _publish(value: _typing.Any) -> _typing.Any:
-    """Have pickles and tracebacks name `value` by its public name, which never moves."""
-    value.__module__ = __name__
+    """Have pickles and tracebacks call a function or an error by its public name.
+
+    Other classes keep their module, since that is where `inspect` looks for their source.
+    """
+    if not isinstance(value, type) or issubclass(value, Exception):
+        value.__module__ = __name__
     return value
 
 
 for _name in globals().keys() & set(__all__) - {"__version__"}:
     _publish(globals()[_name])
+_pickles.register_weights()
 _old_pickles.install()
 
 if _typing.TYPE_CHECKING:

@@ -4,14 +4,17 @@ A pickle holds a kind, a version and plain data: numbers, text, bytes, tuples, d
 public objects. To change what a kind holds, raise `VERSION` and go on reading the old data.
 """
 
+import copyreg
 from typing import Any
 
 import numpy as np
 
 from ._base import Array, FileError
+from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 
 VERSION = 1
 Data = dict[str, Any]
+_WEIGHTS = {family.__name__: family for family in (SingleExp, DoubleExp, Gaussian, CustomWeight)}
 
 
 def reduced(kind: str, **data: Any) -> tuple[Any, ...]:
@@ -36,11 +39,19 @@ def restore(kind: str, version: int, data: Data) -> Any:
     return _MAKERS[kind](data)
 
 
-def _weight(data: Data) -> Any:
-    from . import _store
+def register_weights() -> None:
+    """Have the weights pickled by `reduced`, which lies above them. A user's subclass is not."""
 
+    def reduce(weight: Weight) -> Any:
+        return reduced("weight", family=type(weight).__name__, **vars(weight))
+
+    for family in _WEIGHTS.values():
+        copyreg.pickle(family, reduce)
+
+
+def _weight(data: Data) -> Any:
     fields = dict(data)
-    return getattr(_store, fields.pop("family"))(**fields)
+    return _WEIGHTS[fields.pop("family")](**fields)
 
 
 def _rule(data: Data) -> Any:

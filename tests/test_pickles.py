@@ -1,5 +1,8 @@
 """Stored pickles keep loading, and new ones name nothing that can move."""
 
+import copy
+import copyreg
+import inspect
 import io
 import pickle
 import pickletools
@@ -14,6 +17,14 @@ import nodelib
 from nodelib import DoubleExp, Gaussian, SingleExp, lookup
 
 FOLDERS = sorted(DATA.glob("pickles-*"))
+# A pickle of a class itself names its module. If one of these moves, `_old_pickles` must say where.
+HOMES = {
+    "nodelib._public._approximation",
+    "nodelib._public._interpolant",
+    "nodelib._public._plan",
+    "nodelib._public._rule",
+    "nodelib._store._weights",
+}
 T = np.array([1e-20, 0.25, 0.9])
 
 
@@ -99,10 +110,30 @@ def test_new_pickles_name_only_what_never_moves(path):
     content = pickle.dumps(read(path), protocol=2)
     named = {arg.split()[0] for op, arg, _ in pickletools.genops(content) if op.name == "GLOBAL"}
     ours = {module for module in named if module.startswith(("nodelib", "numpy"))}
-    assert ours and ours <= {"nodelib", "nodelib._pickles", "nodelib._errors"}
+    homes = HOMES if path.stem == "names" else set()
+    assert ours and ours <= {"nodelib", "nodelib._pickles", "nodelib._errors", *homes}
+
+
+@pytest.mark.parametrize("name", sorted(set(nodelib.__all__) - {"__version__"}))
+def test_a_public_name_shows_its_source_or_is_an_error_known_by_that_name(name):
+    value = getattr(nodelib, name)
+    assert value.__module__ in {"nodelib", *HOMES}
+    if isinstance(value, type) and issubclass(value, Exception):
+        assert repr(value) == f"<class 'nodelib.{name}'>"
+    else:
+        assert f"{'class' if isinstance(value, type) else 'def'} {name}" in inspect.getsource(value)
+
+
+class Mine(Gaussian):
+    pass
+
+
+def test_weights_are_copied_and_a_users_subclass_stays_itself():
+    assert copy.deepcopy(DoubleExp(0.5, 1, 2, 3)) == DoubleExp(0.5, 1, 2, 3)
+    assert pickle.loads(pickle.dumps(Mine(2))) == Mine(2) != Gaussian(2)
 
 
 def test_a_pickle_from_the_future_says_so():
-    restore, (kind, version, data) = Gaussian().__reduce_ex__(4)
+    restore, (kind, version, data) = copyreg.dispatch_table[Gaussian](Gaussian())
     with pytest.raises(nodelib.FileError, match="upgrade"):
         restore(kind, version + 1, data)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base import Array, InputError, integer, read_only, value_array
 from .._evaluation import Evaluator, Program, as_columns, make_kernel, straight_to_c
+from .._pickles import plain, reduced
 
 if TYPE_CHECKING:
     from ._rule import Rule
@@ -63,8 +64,6 @@ class Interpolant(Evaluator):
         return self._evaluate("x", x, out, workers, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .._pickles import plain, reduced
-
         return reduced("interpolant", rule=self.rule, values=plain(self.values), form=self.form)
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from .._base import AccuracyWarning, FloatArray, InputError, PathLike, read_only, value_array
 from .._evaluation import Chart, Frame, Points
 from .._fitting import Request, fit_plan, lay_out, make_request
+from .._pickles import plain, reduced
 from ._approximation import Approximation
 
 
@@ -61,8 +62,6 @@ class Plan:
         return Approximation(model)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .._pickles import plain, reduced
-
         return reduced(
             "plan",
             request=vars(self._request),

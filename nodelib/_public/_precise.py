@@ -8,6 +8,7 @@ import mpmath as mp
 import numpy as np
 
 from .._base import InputError, check_meaning, integer
+from .._pickles import reduced
 from .._store import Record
 
 if TYPE_CHECKING:
@@ -83,8 +84,6 @@ class PreciseRule:
         return PreciseInterpolant(self, samples, form)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .._pickles import reduced
-
         return reduced("precise rule", rule=self._rule)
 
     def __repr__(self) -> str:
@@ -122,8 +121,6 @@ class PreciseInterpolant:
         return np.array(rows, object).reshape(points.shape + self.values.shape[1:])[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .._pickles import reduced
-
         # As whole numbers: mpmath's own pickles are rounded to the precision at which they load.
         values = [
             [tuple(map(int, part)) for part in getattr(value, "_mpc_", None) or [value._mpf_]]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base import PathLike, require
+from .._pickles import plain, reduced
 from .._rules import RuleData, carried_rule, find_rule
 from .._store import DoubleExp, Record, SingleExp, Symmetry, Weight, signature
 
@@ -118,8 +119,6 @@ class Rule(RuleData):
         raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .._pickles import plain, reduced
-
         record, arrays = self._record, ("nodes", "lambdas", "node_tails", "lambda_tails")
         if record is None:
             return reduced(

@@ -37,13 +37,6 @@ class Weight(ABC):
         with np.errstate(all="ignore"):
             return np.exp(-self._float_field(real_array("x", x).astype(np.float64)))[()]
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        from .._pickles import reduced
-
-        if type(self) not in (SingleExp, DoubleExp, Gaussian, CustomWeight):  # a user's subclass
-            return super().__reduce_ex__(protocol)
-        return reduced("weight", family=type(self).__name__, **vars(self))
-
 
 @dataclass(frozen=True, repr=False)
 class _Logistic(Weight):
