@@ -15,12 +15,11 @@ stand-in  A cheap formula that samples of g have confirmed, and that pieces are 
 ghost     A node of a rule that lies beyond the last float, and so cannot be sampled.
 """
 
+from .._tools import OUTWARD, InU, Placement, fit
 from ._function import fit_function
 from ._plan import lay_out
 from ._plan_fit import fit_plan
 from ._rule_fits._choice import Menus
-from ._rule_fits._placement import InU, Placement, fit
-from ._state._rays import OUTWARD
 from ._state._request import DECAYS, DEFAULT_CALLS, Request, for_search, make_request
 
 __all__ = [

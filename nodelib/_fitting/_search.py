@@ -11,11 +11,11 @@ import numpy as np
 from .._base import Array, FloatArray
 from .._evaluation import Points
 from .._sampling import Caller
+from .._tools import Goal
 from ._end_laws._survey import first_body, first_look, survey
 from ._end_laws._tails import carry_on
 from ._rule_fits._choice import Menus
 from ._series_fits._best_effort import best_effort
-from ._state._goal import Goal
 from ._state._job import Cancels, CoarseTail, Job, Noisy, Notes, Result, Unbounded, Underflows
 from ._state._request import Request
 from ._state._samples import OutOfCalls, Samples, Task, together

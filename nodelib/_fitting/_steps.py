@@ -7,16 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from .._evaluation import constant
+from .._tools import EPSILON, floats_between, is_resolved, is_stalled, needed_size
 from ._end_laws._ends import cut_off, demoted, examine
 from ._end_laws._survey import first_look
 from ._rule_fits._rule_fit import fit_rule
 from ._series_fits._best_effort import best_effort
-from ._series_fits._chebyshev import is_resolved, is_stalled, needed_size
 from ._series_fits._failures import middle_of_zeros, refuse
 from ._series_fits._series_fit import FEWEST, MOST, Attempt, attempt, next_size
 from ._series_fits._settings import Reciprocal, Setting, setting_for
-from ._state._floats import floats_between
-from ._state._goal import EPSILON
 from ._state._job import Job
 from ._state._samples import OutOfCalls, Task, together
 from ._state._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested, unknown

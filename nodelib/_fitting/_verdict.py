@@ -7,7 +7,7 @@ import numpy as np
 from .._base import FloatArray
 from .._evaluation import Pieces, Series
 from .._models import MAX_CELLS, Model, Promise
-from ._state._goal import EPSILON
+from .._tools import EPSILON
 from ._state._job import Job, Result
 from ._state._spans import Fitted
 

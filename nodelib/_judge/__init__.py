@@ -5,8 +5,7 @@ The *body* is the stretch in which f does its varying. *Far out* lies so deep in
 formula may well overflow there. The plots draw the same misses, over the same body.
 """
 
-from ._body import body, heights, probes, variation
 from ._check import Check, check
 from ._misses import misses
 
-__all__ = ["Check", "body", "check", "heights", "misses", "probes", "variation"]
+__all__ = ["Check", "check", "misses"]

@@ -11,10 +11,12 @@ from .._base import Array, FloatArray, InputError, integer
 from .._evaluation import Points, as_columns
 from .._models import MAX_CALLS, MAX_CELLS, Model
 from .._sampling import Caller
-from ._body import body, probes
+from .._tools import model_body
 from ._far_out import excused
 from ._misses import misses
 from ._new_points import new_points
+
+_LEFT_OUT = 0.004
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,8 +126,8 @@ def check(
         raise InputError(f"g must be a function, not {type(g).__name__}")
     calls = integer("calls", calls, 1, min(MAX_CALLS, MAX_CELLS // model.pieces.width))
     with np.errstate(all="ignore"):
-        t = probes(model)
-        stretch = body(model, t, model.columns(t))
+        wide = model_body(model, _LEFT_OUT)
+        stretch = wide.center - wide.width, wide.center + wide.width
         t = new_points(model, stretch, calls)
         points = Points(t, t - model.domain[0], model.domain[1] - t)
     caller = Caller(

@@ -12,7 +12,7 @@ import numpy as np
 from .._base import FloatArray
 from .._evaluation import LARGEST
 from .._models import SMALLEST, Model
-from ._body import knots
+from .._tools import knots
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SPARE = 3  # times as many as are needed, since some fall outside the domain or coincide

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._base import Array, FloatArray
 from .._evaluation import Series
-from .._judge import misses, probes
+from .._judge import misses
 from .._models import Model
+from .._tools import probes
 from ._axis import Axis
 from ._figures import pyplot_figure
 from ._view import beside_poles, horizontal, vertical

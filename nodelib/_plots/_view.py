@@ -6,10 +6,11 @@ An axis is linear unless the curve would then be an L. The thresholds come from 
 import numpy as np
 
 from .._base import Array, FloatArray
-from .._judge import body, heights, variation
 from .._models import SMALLEST, Model
+from .._tools import model_body, model_variation, variation
 from ._axis import REACH, Axis, logarithmic
 
+_LEFT_OUT = 0.004  # of the variation, on each side of the picture
 _STRIPS = 100  # into which the width is cut to see how much of it is used
 _CRAMPED = 0.12  # of the width: a curve that does its varying in less is an L
 _GAIN = 1.8  # times as much of the width, for which a logarithmic axis is worth its reading
@@ -38,7 +39,8 @@ def _of_interest(
     model: Model, t: FloatArray, values: FloatArray
 ) -> tuple[FloatArray, float, float]:
     """Return each step's share in what is worth showing, and the stretch that has it."""
-    shares, (low, high) = variation(heights(model, values)), body(model, t, values)
+    shares, body = model_variation(model, values), model_body(model, _LEFT_OUT)
+    low, high = np.clip([body.center - body.width, body.center + body.width], *model.domain)
     if model.promise.relative and not sign_changes(values):
         sizes = np.nan_to_num(np.abs(values) / max(model.promise.size, SMALLEST))
         # A finite domain is shown whole, so all that f does away from its very ends counts.

@@ -1,16 +1,58 @@
-"""Where an approximation does its varying, found from its own values. Callers silence NumPy."""
+"""The *body* of a function: where it does its rising and falling. Callers silence NumPy."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import LARGEST
 from .._models import SMALLEST, Model
 
 _LADDER = 10.0 ** np.arange(-300, 300, 0.25)
 _MOST_CELLS = 2**22  # of the values that are looked at, which bounds the work for a wide f
-_UNBOUNDED = 5  # times the size of g: what f does beyond this is no longer its body
+_UNBOUNDED = 5  # times the size of g: what it does beyond this is a blow-up, and not its body
 _JUMP, _TINY = 1e-14, 1e-290  # a body so narrow, beside its place or in itself, is a jump
-_LEFT_OUT = 0.004  # of the variation, on each side
+_OF_THE_BODY = 1e-3  # of the size: smaller samples are a tail's
+
+
+@dataclass(frozen=True)
+class Body:
+    """It reaches about `width` to each side of `center`."""
+
+    center: float
+    width: float
+
+    def depth(self, t: FloatArray) -> FloatArray:
+        """Return t in widths from the centre, and far out, in the logarithm of that."""
+        return np.asarray(np.arcsinh((t - self.center) / self.width))
+
+    def t(self, depth: FloatArray) -> FloatArray:
+        return self.center + self.width * np.sinh(depth)
+
+
+def variation(columns: FloatArray) -> FloatArray:
+    """Return each step's share in the rises and falls of the columns, which all count alike."""
+    steps = np.nan_to_num(np.abs(np.diff(columns, axis=0)), posinf=0)
+    shares = np.nan_to_num(steps / steps.sum(axis=0)).sum(axis=1)
+    return np.asarray(shares / (shares.sum() or 1))
+
+
+def heights(values: FloatArray, size: float, rtol: float) -> FloatArray:
+    """Return the columns that move, in units of `size` and with the blow-ups cut off."""
+    cut = np.clip(np.nan_to_num(values / max(size, SMALLEST)), -_UNBOUNDED, _UNBOUNDED)
+    # A component that moves by no more than the error would have its noise counted.
+    return np.asarray(cut[:, np.ptp(cut, axis=0) > min(100 * rtol, 0.01)]) if len(cut) else cut
+
+
+def body_of(t: FloatArray, shares: FloatArray, left_out: float = 0.25) -> Body | None:
+    """Return the stretch that holds all but `left_out` of the `variation` on each side.
+
+    A constant has none, and a single jump has no width.
+    """
+    if not shares.any():
+        return None
+    low, high = np.interp([left_out, 1 - left_out], np.append(0, np.cumsum(shares)), t / 2).tolist()
+    return Body(low + high, high - low if high - low > max(_JUMP * abs(low), _TINY) else 0.0)
 
 
 def knots(model: Model) -> FloatArray:
@@ -31,34 +73,22 @@ def probes(model: Model) -> FloatArray:
     return t[:: 1 + len(t) * model.pieces.width // _MOST_CELLS]
 
 
-def heights(model: Model, values: FloatArray) -> FloatArray:
-    """Return the columns that move, in units of their usual size and with the poles cut off."""
-    size = max(model.promise.size, SMALLEST)
+def model_variation(model: Model, values: FloatArray) -> FloatArray:
+    """Return the `variation` of these values of f."""
+    size = model.promise.size
     sizes = np.abs(model.sample_values).max(axis=1, initial=0)
-    if np.isinf(model.pieces.edge_values).any() and np.any(sizes > 1e-3 * size):
-        size = min(size, float(np.median(sizes[sizes > 1e-3 * size])))  # a logarithm inflates it
-    cut = np.clip(np.nan_to_num(values / size), -_UNBOUNDED, _UNBOUNDED)
-    # A component that moves by no more than the error would have its noise counted.
-    return np.asarray(cut[:, np.ptp(cut, axis=0) > min(100 * model.promise.rtol, 0.01)])
+    sizes = sizes[sizes > _OF_THE_BODY * size]
+    if np.isinf(model.pieces.edge_values).any() and len(sizes):
+        size = min(size, float(np.median(sizes)))  # a logarithm inflates it
+    return variation(heights(values, size, model.promise.rtol))
 
 
-def variation(columns: FloatArray) -> FloatArray:
-    """Return each step's share in the rises and falls of the columns, which all count alike."""
-    steps = np.nan_to_num(np.abs(np.diff(columns, axis=0)), posinf=0)
-    shares = np.nan_to_num(steps / steps.sum(axis=0)).sum(axis=1)
-    return np.asarray(shares / (shares.sum() or 1))
-
-
-def body(model: Model, t: FloatArray, values: FloatArray) -> tuple[float, float]:
-    """Return the stretch that holds nearly all the variation of `values`, which are f at t."""
-    (low, high), total = model.domain, np.cumsum(variation(heights(model, values)))
-    middle = min(max(0.0, low), high)
-    if total.any():
-        start, stop = np.searchsorted(total, [_LEFT_OUT, 1 - _LEFT_OUT])
-        first, last = float(t[start]), float(t[stop + 1])
-        if last - first > max(_JUMP * abs(first), _TINY):
-            return first, last
-        middle = first
-    # A constant or a single jump has no width of its own.
-    reach = abs(middle) if abs(middle) > _TINY else 1.0
-    return max(middle - reach, low, -LARGEST), min(middle + reach, high, LARGEST)
+def model_body(model: Model, left_out: float = 0.25) -> Body:
+    """Return the body of f. Where it has no width of its own, its distance from 0 stands in."""
+    (low, high), t = model.domain, probes(model)
+    found = body_of(t, model_variation(model, model.columns(t)), left_out)
+    if found and found.width:
+        return found
+    center = found.center if found else min(max(0.0, low), high)
+    width = abs(center) if abs(center) > _TINY else 1.0
+    return Body(center, min(width, high - low) if math.isfinite(high - low) else width)

@@ -11,11 +11,12 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
 
-from ..._base import Array, FloatArray
-from ..._evaluation import Series, Variable
-from ..._models import ROUGHNESS, SMALLEST
-from .._state._goal import EPSILON, Goal
+from .._base import Array, FloatArray
+from .._evaluation import Series, Variable
+from .._models import ROUGHNESS, SMALLEST
 from ._chebyshev import Polynomial, least_squares, most_terms, nearest_to_slots, needed_size, slots
+from ._floats import EPSILON
+from ._goal import Goal
 from ._touching import dips, is_one_signed, lift, minima
 
 _UNEVEN = math.log(100)  # a scale that varies by more leaves a plain polynomial too few digits

@@ -5,22 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base import Array, FloatArray
-from ..._models import SMALLEST, magnitudes
+from .._base import Array, FloatArray
+from .._models import SMALLEST, magnitudes
+from ._body import Body
+from ._floats import EPSILON
 
-EPSILON = 2.0**-52
 LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows
 _LEAST_RTOL = 16 * EPSILON  # no fit can be told from a better one below this
 _LOOSE = 1e-6  # from this tolerance on, a fit needs about as few samples as the first look
 _NEGLIGIBLE = 1 / 30  # of the tolerance
-
-
-@dataclass(frozen=True)
-class Body:
-    """Where g does most of its varying: about `width` on each side of `center`."""
-
-    center: float
-    width: float
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base import Array, FloatArray
-from ..._evaluation import Chart, Domain, Frame, Program, Trend, chart_basis, make_kernel
-from .._state._goal import EPSILON
-from ._limits import reachable
+from .._base import Array, FloatArray
+from .._evaluation import Chart, Domain, Frame, Points, Program, Trend, chart_basis, make_kernel
+from ._floats import EPSILON, TINIEST
 
 _U = Chart("line-linear", -np.inf, np.inf, 0.0, 1.0)  # the chart whose t is u
 _SHIFT = 0.25  # of a gap: the farthest that a node may move
 _WINDOW = 4  # gaps, one of which must hold a test
 _SAFETY = 2.0
+_FARTHEST = 1e300
+
+
+def reachable(chart: Chart, u: FloatArray, distances: bool) -> Points:
+    """Return the points nearest to u at which g can be told from its value at an end."""
+    t, left, right = chart.points(u)
+    if distances:
+        t = np.clip(t, max(chart.low, -_FARTHEST), min(chart.high, _FARTHEST))
+        left, right = (
+            np.clip(length, TINIEST, _FARTHEST) if np.isfinite(end) else length
+            for length, end in ((left, chart.low), (right, chart.high))
+        )
+        return Points(t, left, right)
+    first, last = np.nextafter([chart.low, chart.high], [chart.high, chart.low])
+    return chart.at(np.clip(t, max(first, -_FARTHEST), min(last, _FARTHEST)))
 
 
 class InU:

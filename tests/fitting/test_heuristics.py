@@ -14,21 +14,11 @@ from nodelib._fitting._end_laws._tails import asymptote
 from nodelib._fitting._rule_fits._charts import scale_from
 from nodelib._fitting._rule_fits._limits import extrapolate
 from nodelib._fitting._search import is_single
-from nodelib._fitting._series_fits._chebyshev import (
-    gaps_to_fill,
-    is_resolved,
-    is_stalled,
-    least_squares,
-    needed_size,
-    supported_size,
-)
 from nodelib._fitting._series_fits._failures import simplest_of
-from nodelib._fitting._series_fits._forms import last_floats, sign_changes, sizes_around, slopes
 from nodelib._fitting._series_fits._series_fit import MOST, doubtful_points, next_size
 from nodelib._fitting._series_fits._settings import is_wide, variable_for
-from nodelib._fitting._series_fits._touching import are_double_zeros, dips, is_uneven, lift, minima
 from nodelib._fitting._state._differences import differences, turns
-from nodelib._fitting._state._floats import floats_between, halfway, is_simple, simplest, tidy
+from nodelib._fitting._state._floats import is_simple, simplest, tidy
 from nodelib._fitting._state._laws import rest_of, settled_value, spaced, steady_slope
 from nodelib._fitting._state._spans import Focus
 from nodelib._fitting._steps import is_stuck
@@ -39,6 +29,17 @@ from nodelib._fitting._troubles._rational import tests_for as points_to_test
 from nodelib._fitting._troubles._remedies import level_runs
 from nodelib._fitting._troubles._trouble import count_places
 from nodelib._fitting._verdict import rtol_for, stretches
+from nodelib._tools import floats_between, halfway
+from nodelib._tools._chebyshev import (
+    gaps_to_fill,
+    is_resolved,
+    is_stalled,
+    least_squares,
+    needed_size,
+    supported_size,
+)
+from nodelib._tools._forms import last_floats, sign_changes, sizes_around, slopes
+from nodelib._tools._touching import are_double_zeros, dips, is_uneven, lift, minima
 
 RUNGS = np.array([0.5, 1.4, 2.7, 4.0, 7.0, 17.0, 40.0, 110.0, 690.0])
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..._base import FloatArray
-from .._state._goal import Goal
+from ..._tools import Goal
 from .._state._job import CoarseTail, Job
 from .._state._rays import Ray, Walk, walk_along
 from .._state._samples import Task

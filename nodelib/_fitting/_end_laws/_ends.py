@@ -8,14 +8,13 @@ from numpy.polynomial.chebyshev import chebfit
 
 from ..._base import FloatArray
 from ..._evaluation import constant
+from ..._tools import EPSILON, OUTWARD, with_dead
 from .._series_fits._failures import border, refuse
-from .._series_fits._forms import with_dead
 from .._series_fits._settings import variable_for
 from .._state._differences import turns
-from .._state._goal import EPSILON
 from .._state._job import Job, Unbounded
 from .._state._laws import Law, power_law
-from .._state._rays import OUTWARD, Ray, Walk, walk_along
+from .._state._rays import Ray, Walk, walk_along
 from .._state._samples import Task
 from .._state._spans import (
     End,

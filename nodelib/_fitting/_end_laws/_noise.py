@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._models import ROUGHNESS
+from ..._tools import EPSILON, Goal, without_dead
 from .._state._differences import differences
-from .._state._goal import EPSILON, Goal, without_dead
 from .._state._rays import FEW_DIGITS, Ray
 from .._state._samples import Samples, Task
 from .._state._spans import Cancellation

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import FloatArray
-from .._state._goal import Body
+from ..._tools import Body
 from .._state._job import Job
 from .._state._laws import Law, departures
 from .._state._rays import Ray, Walk, walk_along

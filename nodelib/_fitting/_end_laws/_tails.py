@@ -12,8 +12,8 @@ from numpy.polynomial import Chebyshev, chebyshev
 
 from ..._base import FloatArray
 from ..._evaluation import Series, constant, log_ratio
+from ..._tools import EPSILON
 from .._series_fits._settings import points_at, variable_for
-from .._state._goal import EPSILON
 from .._state._job import Job
 from .._state._rays import Walk, walk_along
 from .._state._spans import Fitted, Focus, Tail

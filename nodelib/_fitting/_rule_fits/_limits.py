@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._base import FloatArray
-from ..._evaluation import FAR, Chart, Points, softplus
+from ..._evaluation import FAR, Chart, softplus
 from ..._models import View
-from .._state._goal import EPSILON
-from .._state._rays import OUTWARD, TINIEST
+from ..._tools import EPSILON, OUTWARD
+from ..._tools import reachable as reachable
 
-_FARTHEST = 1e300
 RUNGS = 7  # of the ladder from which a limit is extrapolated
 _STEP = math.log(16)
 _LEAST_DEPTHS = (1.5, 10.0, 70.0)  # in |u|, at which a constant, a logarithm and a power can show
@@ -33,20 +32,6 @@ class Limit:
     @property
     def found(self) -> bool:
         return self.doubt < math.inf
-
-
-def reachable(chart: Chart, u: FloatArray, distances: bool) -> Points:
-    """Return the points nearest to u at which g can be told from its value at an end."""
-    t, left, right = chart.points(u)
-    if distances:
-        t = np.clip(t, max(chart.low, -_FARTHEST), min(chart.high, _FARTHEST))
-        left, right = (
-            np.clip(length, TINIEST, _FARTHEST) if np.isfinite(end) else length
-            for length, end in ((left, chart.low), (right, chart.high))
-        )
-        return Points(t, left, right)
-    first, last = np.nextafter([chart.low, chart.high], [chart.high, chart.low])
-    return chart.at(np.clip(t, max(first, -_FARTHEST), min(last, _FARTHEST)))
 
 
 def last_reach(chart: Chart, side: int, distances: bool) -> float:

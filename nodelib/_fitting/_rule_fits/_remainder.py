@@ -7,13 +7,12 @@ import numpy as np
 
 from ..._base import Array, FloatArray
 from ..._evaluation import Chart, Trend, softplus
-from .._state._goal import EPSILON
+from ..._tools import EPSILON, OUTWARD, reachable
 from .._state._job import Job
 from .._state._laws import constant_law
-from .._state._rays import OUTWARD, walk_along
+from .._state._rays import walk_along
 from .._state._samples import Task, together
 from .._state._spans import Span
-from ._limits import reachable
 
 _OWN = 3.0  # in |u|: from here on a point belongs to an end
 _PURE = 45.0  # in |u|: from here on a law and the trend are the same

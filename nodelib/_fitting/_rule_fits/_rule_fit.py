@@ -6,15 +6,13 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._evaluation import Domain, RulePiece
-from .._state._goal import EPSILON
+from ..._tools import EPSILON, OUTWARD, Placement, at_positions, fit, positions, untested
 from .._state._job import Job
-from .._state._rays import OUTWARD
 from .._state._samples import Task
 from .._state._spans import Fitted, Span
 from ._charts import chart_for
 from ._choice import Choice
 from ._limits import reachable_span
-from ._placement import Placement, at_positions, fit, positions, untested
 from ._remainder import Remainder
 
 # The distance in x to g's nearest singularity, before any try shows it.

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._evaluation import constant
+from ..._tools import Data, fit_series, supported_size
 from .._state._job import Job
 from .._state._spans import Fitted, Focus, Span, tested
-from ._chebyshev import supported_size
-from ._forms import Data, fit_series
 from ._series_fit import FEWEST, MOST
 from ._settings import variable_for
 

@@ -6,11 +6,10 @@ from typing import NoReturn
 import numpy as np
 
 from ..._base import Array, FloatArray, InputError
-from .._state._floats import WORTH_A_TRY, floats_between, halfway, simplest
-from .._state._goal import without_dead
+from ..._tools import floats_between, halfway, sign_changes, without_dead
+from .._state._floats import WORTH_A_TRY, simplest
 from .._state._job import Job
 from .._state._samples import OutOfCalls, Task, together
-from ._forms import sign_changes
 
 _NUDGE = 1e-6  # of the gap: a failure that is gone so near is at one point only
 _STRETCH_HALVINGS = 10  # they give the ends of a failing stretch to three digits

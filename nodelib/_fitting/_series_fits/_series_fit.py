@@ -7,15 +7,23 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._evaluation import Series
-from .._state._floats import floats_between
-from .._state._goal import EPSILON, without_dead
+from ..._tools import (
+    EPSILON,
+    Data,
+    Trial,
+    fit_series,
+    floats_between,
+    gaps_to_fill,
+    nearest_to_slots,
+    supported_size,
+    with_dead,
+    without_dead,
+)
 from .._state._job import Job
 from .._state._rays import walk_along
 from .._state._samples import Task
 from .._state._spans import Fitted, Span, tested
-from ._chebyshev import gaps_to_fill, nearest_to_slots, supported_size
 from ._failures import sort_out
-from ._forms import Data, Trial, fit_series, with_dead
 from ._settings import Setting
 
 FEWEST, MOST = 9, 193  # Chebyshev points of one series; its time to fit goes like their cube

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._evaluation import LARGEST, Variable
-from .._state._floats import halfway
+from ..._tools import halfway
 from .._state._spans import End, Focus, Outcome, Span, cut_at
 
 _WIDE = 5.0  # the ratio of distances from a focus at which a map begins to pay

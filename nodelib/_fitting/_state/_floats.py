@@ -1,35 +1,11 @@
-"""Floats as a finite, ordered set, and numbers as people write them."""
+"""Numbers as people write them."""
 
 import math
-import struct
 from fractions import Fraction
 
 _MOST_DIGITS = 17
 WORTH_A_TRY = 0.1  # a short decimal of smaller chance is sampled before a bracket is halved
 _BY_CHANCE = 0.02  # how often a measured exponent may be rounded to a simple one that it is not
-
-
-def _rank(t: float) -> int:
-    bits: int = struct.unpack("<q", struct.pack("<d", abs(t)))[0]
-    return -bits if t < 0 else bits
-
-
-def _at_rank(rank: int) -> float:
-    return math.copysign(struct.unpack("<d", struct.pack("<q", abs(rank)))[0], rank)
-
-
-def floats_between(a: float, b: float) -> int:
-    """Return how many floats lie strictly between a and b."""
-    return max(abs(_rank(b) - _rank(a)) - 1, 0)
-
-
-def halfway(a: float, b: float) -> float:
-    """Return the mean of a and b, or the middle float if they are far apart in size."""
-    if (min(a, b) > 0 and max(a, b) > 4 * min(a, b)) or (
-        max(a, b) < 0 and min(a, b) < 4 * max(a, b)
-    ):
-        return _at_rank((_rank(a) + _rank(b)) // 2)
-    return a / 2 + b / 2
 
 
 def simplest(low: float, high: float) -> tuple[float, float]:

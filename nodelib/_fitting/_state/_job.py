@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..._base import FloatArray
-from ._goal import Body, Goal
+from ..._tools import Body, Goal
 from ._rays import Ray
 from ._request import Request
 from ._samples import Samples

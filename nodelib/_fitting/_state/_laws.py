@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._base import Array, FloatArray
 from ..._models import ROUGHNESS
+from ..._tools import EPSILON, Goal
 from ._floats import is_simple, tidy
-from ._goal import EPSILON, Goal
 from ._rays import Ray, Walk
 
 _APART = 0.3  # in v: two equal samples nearer than this do not show that g has settled

@@ -8,11 +8,10 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._evaluation import LARGEST, Points, log_ratio, scaled_exp
-from ._goal import Goal, without_dead
+from ..._tools import OUTWARD as OUTWARD
+from ..._tools import TINIEST, Goal, without_dead
 from ._samples import Samples
 
-OUTWARD = (-1.0, 1.0)  # the sign of t's motion towards the left end, and towards the right
-TINIEST = 5e-324
 # From this depth on, or with log|g| past this share of its range, a formula may leave the floats on
 # the way to an ordinary result: t**4 does at a depth of 177, and exp(t)**4 at a share of 1/4.
 EXTREME_DEPTH, EXTREME_SHARE = 60.0, 0.18

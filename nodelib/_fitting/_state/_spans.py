@@ -10,7 +10,7 @@ import numpy as np
 from ..._base import FloatArray
 from ..._evaluation import Piece, Series
 from ..._models import ROUGHNESS
-from ._goal import EPSILON, LAST_DECADES, Goal
+from ..._tools import EPSILON, LAST_DECADES, Goal
 from ._laws import Law
 from ._rays import Ray
 

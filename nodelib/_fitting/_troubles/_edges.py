@@ -12,9 +12,9 @@ import numpy as np
 
 from ..._base import Array, FloatArray
 from ..._models import ROUGHNESS
+from ..._tools import EPSILON, floats_between, halfway
 from .._state._differences import differences
-from .._state._floats import WORTH_A_TRY, floats_between, halfway, simplest
-from .._state._goal import EPSILON
+from .._state._floats import WORTH_A_TRY, simplest
 from .._state._samples import Samples, Task
 
 _ORDER = 4

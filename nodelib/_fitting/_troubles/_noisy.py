@@ -5,14 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._tools import EPSILON, OUTWARD, is_resolved, is_stalled, nearest_to_slots
 from .._end_laws._cancelling import cancelling_end
 from .._end_laws._noise import probe
-from .._series_fits._chebyshev import is_resolved, is_stalled, nearest_to_slots
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
-from .._state._goal import EPSILON
 from .._state._job import Cancels, Fault, Job, Noisy, Underflows
-from .._state._rays import OUTWARD
 from .._state._samples import Task
 from .._state._spans import Focus, Outcome, Span
 from ._trouble import close_in, find_trouble

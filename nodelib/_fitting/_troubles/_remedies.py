@@ -9,13 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import FloatArray
-from .._series_fits._chebyshev import is_resolved, nearest_to_slots
+from ..._tools import (
+    EPSILON,
+    STEP,
+    are_double_zeros,
+    dips,
+    floats_between,
+    is_one_signed,
+    is_resolved,
+    is_uneven,
+    minima,
+    nearest_to_slots,
+)
 from .._series_fits._failures import middle_of_zeros
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
-from .._series_fits._touching import STEP, are_double_zeros, dips, is_one_signed, is_uneven, minima
-from .._state._floats import floats_between
-from .._state._goal import EPSILON
 from .._state._job import Job
 from .._state._samples import Task
 from .._state._spans import End, Focus, Outcome, Span, StandIn, cut_at, unknown

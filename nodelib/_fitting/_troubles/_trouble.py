@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._base import FloatArray
-from .._series_fits._chebyshev import nearest_to_slots
+from ..._tools import EPSILON, nearest_to_slots
 from .._series_fits._series_fit import Attempt, known_noise
 from .._state._differences import differences, turns
-from .._state._goal import EPSILON
 from .._state._job import Job
 from .._state._samples import Task
 from .._state._spans import Span

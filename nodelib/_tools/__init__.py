@@ -1,0 +1,78 @@
+"""What the fitting, the calculus and the judge share. None of it calls g.
+
+Floats as an ordered set; the *body* of a function; a *goal*, which is the accuracy aimed at; and
+the two kinds of piece, a Chebyshev series and a tabulated rule, fitted to given samples.
+"""
+
+from ._body import (
+    Body,
+    body_of,
+    heights,
+    knots,
+    model_body,
+    model_variation,
+    probes,
+    variation,
+)
+from ._chebyshev import (
+    gaps_to_fill,
+    is_resolved,
+    is_stalled,
+    least_squares,
+    nearest_to_slots,
+    needed_size,
+    supported_size,
+)
+from ._floats import EPSILON, OUTWARD, TINIEST, at_ranks, bisect, floats_between, halfway, ranks
+from ._forms import Data, Trial, fit_series, sign_changes, with_dead
+from ._goal import LAST_DECADES, Goal, without_dead
+from ._placement import Fit, InU, Placement, at_positions, fit, positions, reachable, untested
+from ._touching import STEP, are_double_zeros, dips, is_one_signed, is_uneven, minima
+
+__all__ = [
+    "EPSILON",
+    "LAST_DECADES",
+    "OUTWARD",
+    "STEP",
+    "TINIEST",
+    "Body",
+    "Data",
+    "Fit",
+    "Goal",
+    "InU",
+    "Placement",
+    "Trial",
+    "are_double_zeros",
+    "at_positions",
+    "at_ranks",
+    "bisect",
+    "body_of",
+    "dips",
+    "fit",
+    "fit_series",
+    "floats_between",
+    "gaps_to_fill",
+    "halfway",
+    "heights",
+    "is_one_signed",
+    "is_resolved",
+    "is_stalled",
+    "is_uneven",
+    "knots",
+    "least_squares",
+    "minima",
+    "model_body",
+    "model_variation",
+    "nearest_to_slots",
+    "needed_size",
+    "positions",
+    "probes",
+    "ranks",
+    "reachable",
+    "sign_changes",
+    "supported_size",
+    "untested",
+    "variation",
+    "with_dead",
+    "without_dead",
+]
