@@ -5,6 +5,7 @@ import math
 import pickle
 from dataclasses import replace
 
+import mpmath as mp
 import numpy as np
 import pytest
 from compiled_cases import CASES, assert_true, columns, compiled, fitted, hard_points, truth
@@ -234,9 +235,12 @@ def test_the_heuristics_on_made_up_numbers():
     assert found == [(-1, -5e-324, 0.25), (0, 2, -0.25), (math.nextafter(2, 3), 3, 4)]
 
 
-def test_least_squares_matches_numpy_and_survives_repeated_points():
+def test_least_squares_matches_mpmath_and_survives_repeated_points():
     x = np.hstack([2 * PLACES - 1, np.round(PLACES)])
     with np.errstate(all="ignore"):
         c = least_squares(x, np.exp(x), np.full(x.shape, 1e-15), 8, frugal=False)
-    assert c[:, 0] == pytest.approx(np.polyfit(x[:, 0], np.exp(x[:, 0]), 7)[::-1], abs=1e-13)
+    with mp.workdps(40):
+        powers = mp.matrix([[mp.mpf(point) ** k for k in range(8)] for point in x[:, 0]])
+        exact = mp.qr_solve(powers, np.exp(x[:, 0]).tolist())[0]
+    assert c[:, 0] == pytest.approx([float(term) for term in exact], abs=1e-13)
     assert c[:, 1] == pytest.approx([1, math.e - 1, 0, 0, 0, 0, 0, 0], abs=1e-15)
