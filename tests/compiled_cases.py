@@ -29,6 +29,7 @@ CASES = {
     "jumps": (lambda t: np.floor(t) + t * t, lambda t: mp.floor(t) + t * t, (-1.5, 2.5), False),
     "cusp": (lambda t: sqrt(abs(t - 0.25)), lambda t: abs(t - 0.25) ** 0.5, UNIT, False),
     "far_from_0": (lambda t: exp(1e9 - t), lambda t: mp.exp(1e9 - t), (1e9, 1e9 + 3), False),
+    "bell": (lambda t: exp(-t * t), lambda t: mp.exp(-min(t * t, 999)), LINE, False),
     "one_value": (lambda t: 5.0, lambda t: mp.mpf(5), LINE, False),
     "wave": (lambda t: sqrt(t) * exp(3j * t), lambda t: t**0.5 * mp.expj(3 * t), (0, 2), False),
     "matrix": (

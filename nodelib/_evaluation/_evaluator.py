@@ -50,10 +50,10 @@ def make_kernel(program: Program) -> Any:
     return _PythonWeighted(kernel, program) if program.weighted_in_python else kernel
 
 
-def pieces_kernel(pieces: Pieces) -> Any:
-    """Return the same for a function in pieces."""
+def pieces_kernel(pieces: Pieces, guard: FloatArray | None = None) -> Any:
+    """Return the same for a function in pieces, under any sign guard."""
     first, backend = pieces.parts[0], _backend.backend()
-    if isinstance(first, RulePiece) and len(pieces.parts) == 1:
+    if isinstance(first, RulePiece) and len(pieces.parts) == 1 and guard is None:
         program = first.program()
         same_ends = np.array_equal(program.end_values, pieces.edge_values, equal_nan=True)
         if same_ends and [program.low, program.high] == pieces.edges.tolist():
@@ -61,16 +61,16 @@ def pieces_kernel(pieces: Pieces) -> Any:
     if backend == "numpy":
         from ._numpy_pieces import NumpyPieces
 
-        return NumpyPieces(pieces)
-    return _backend.compiled().Kernel(backend, pieces.packed())
+        return NumpyPieces(pieces, guard)
+    return _backend.compiled().Kernel(backend, pieces.packed(guard))
 
 
-def table_kernel(table: CellTable) -> Any:
+def table_kernel(table: CellTable, guard: FloatArray | None = None) -> Any:
     """Return the same for a compiled approximation."""
     backend = _backend.backend()
     if backend == "numpy":
-        return NumpyTable(table)
-    return _backend.compiled().Kernel(backend, table.packed())
+        return NumpyTable(table, guard)
+    return _backend.compiled().Kernel(backend, table.packed(guard))
 
 
 def cores() -> int:

@@ -7,6 +7,7 @@ from ._numpy_kernel import NumpyKernel
 from ._numpy_series import NumpySeries
 from ._pieces import Pieces, RulePiece
 from ._python_kernel import PythonKernel
+from ._signs import keep_signs
 
 _POINTS_A_PIECE = 8192  # in a chunk: enough to hide NumPy's cost for each call
 _MOST_CELLS = 2**19  # values in a chunk, which bounds the memory
@@ -14,8 +15,8 @@ _FEW = 32  # pieces, up to which comparing with every edge is quicker than bisec
 
 
 class NumpyPieces(PythonKernel):
-    def __init__(self, pieces: Pieces) -> None:
-        self._pieces = pieces
+    def __init__(self, pieces: Pieces, guard: FloatArray | None = None) -> None:
+        self._pieces, self._guard = pieces, guard
         self._kernels = [
             NumpyKernel(part.program()) if isinstance(part, RulePiece) else NumpySeries(part)
             for part in pieces.parts
@@ -28,6 +29,7 @@ class NumpyPieces(PythonKernel):
         with np.errstate(all="ignore"):
             for start in range(0, len(t), step):
                 outside |= self._chunk(t[start : start + step], rows[start : start + step])
+                keep_signs(rows[start : start + step], self._guard)
         return outside
 
     def _chunk(self, t: FloatArray, rows: FloatArray) -> bool:

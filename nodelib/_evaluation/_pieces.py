@@ -8,6 +8,7 @@ from .._base import FloatArray
 from ._packing import numbers
 from ._program import Domain, Program, chart_basis
 from ._series import Series
+from ._signs import guard_or_idle
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,10 @@ class Pieces:
         """The number of real components."""
         return int(self.edge_values.shape[1])
 
-    def packed(self) -> bytes:
+    def packed(self, guard: FloatArray | None = None) -> bytes:
         """Return the numbers that ``read_pieces`` in csrc/reading.c expects."""
-        own = numbers("pieces", self.width, len(self.parts), self.edges, self.edge_values)
+        guard = guard_or_idle(guard, self.width)
+        own = numbers("pieces", self.width, len(self.parts), self.edges, self.edge_values, guard)
         return b"".join([own, *(part.packed() for part in self.parts)])
 
     def index(self, t: FloatArray) -> np.ndarray:

@@ -18,6 +18,7 @@ import numpy as np
 from .._base import Array, FloatArray
 from ._packing import numbers
 from ._python_kernel import PythonKernel
+from ._signs import guard_or_idle, keep_signs
 
 TERMS = 8
 FRACTION_BITS = 52
@@ -125,7 +126,7 @@ class CellTable:
         first, last = (octaves["offset"] + ((v & FRACTION) >> rest) for v in reach)
         return _in_a_row(first, last, len(self.cells))
 
-    def packed(self) -> bytes:
+    def packed(self, guard: FloatArray | None = None) -> bytes:
         """Return the numbers that ``read_table`` in csrc/reading.c expects."""
         zones, octaves = self.zones, self.octaves
         shifts = zones["shift"].astype(np.int64) + MOST_SHIFT
@@ -143,14 +144,15 @@ class CellTable:
             np.pad(zones["anchor"], spare),
             np.pad(zone_words, spare).view(np.float64),
             np.pad(octave_words, spare).view(np.float64),
+            guard_or_idle(guard, self.width),
         )
 
 
 class NumpyTable(PythonKernel):
     """The twin of csrc/table.h."""
 
-    def __init__(self, table: CellTable) -> None:
-        self._table = table
+    def __init__(self, table: CellTable, guard: FloatArray | None = None) -> None:
+        self._table, self._guard = table, guard
         self._zones = {name: table.zones[name].copy() for name in ZONE.names or ()}
         self._octaves = {name: table.octaves[name].astype(np.int64) for name in OCTAVE.names or ()}
 
@@ -183,4 +185,6 @@ class NumpyTable(PythonKernel):
             x += np.ldexp(lost, (bits + 1024 - exponent).astype(np.int32))
         x[np.isnan(t)] = np.nan
         c = np.moveaxis(self._table.cells.take(cell, axis=0, mode="clip"), 2, 0)
-        return cell_values(c, x[:, None], exponential[:, None] != 0)
+        values = cell_values(c, x[:, None], exponential[:, None] != 0)
+        keep_signs(values, self._guard)
+        return values

@@ -77,6 +77,11 @@ NODELIB_ALIGNED static const double ${name}_cells[$cells * $width][8] = {
 $cell_rows
 };
 
+/* A value strictly between these has a sign that g never had, and becomes 0. */ @guard
+static const double ${name}_guard[2][$width] = { @guard
+$guard_rows @guard
+}; @guard
+ @guard
 NODELIB_FUNCTION uint64_t ${name}_bits(double x)
 {
     uint64_t bits;
@@ -132,6 +137,8 @@ $search
         const double r = (c[1] + c[2] * x) + (c[3] + c[4] * x) * x2 + high * (x2 * x2);
         out[m] = octave->exponential ? c[0] * exp2(r) : c[0] + x * r; @exponential
         out[m] = c[0] + x * r; @!exponential
+        if ((${name}_guard[0][m] < out[m]) & (out[m] < ${name}_guard[1][m])) @guard
+            out[m] = 0; @guard
     }
 }
 
@@ -183,7 +190,7 @@ def _rows(matrix: Array) -> str:
 
 
 def source(name: str, contents: Contents) -> str:
-    table, width = contents.table, contents.table.width
+    table, width, guard = contents.table, contents.table.width, contents.model.sign_guard
     zones = (
         f"{{{anchor!r}, {offset}, {0x7FF * (kind != CONSTANT)}, {kind == LOGARITHM:d}, {shift}}}"
         for anchor, offset, shift, kind in table.zones[
@@ -203,6 +210,7 @@ def source(name: str, contents: Contents) -> str:
         "zone_rows": "\n".join(lines_of(zones)),
         "octave_rows": "\n".join(lines_of(octaves)),
         "cell_rows": _rows(table.cells.reshape(len(table.cells) * width, -1)),
+        "guard_rows": "" if guard is None else _rows(guard),
         "search": "\n".join(search),
     }
     return filled(_TEMPLATE, contents.features(), fields)

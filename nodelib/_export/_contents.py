@@ -55,6 +55,7 @@ class Contents:
         return {
             "logarithm": bool(np.any(self.table.zones["kind"] == LOGARITHM)),
             "exponential": bool(self.table.octaves["exponential"].any()),
+            "guard": self.model.sign_guard is not None,
             "scalar": scalar,
             "complex": is_complex,
             "simple": scalar and not is_complex,
@@ -84,7 +85,7 @@ def contents(model: Model) -> Contents:
     ranks = rank(table.zones["start"])
     t = _check_points(table, ranks)
     values = np.empty((len(t), table.width))
-    NumpyTable(table).many(t, values)
+    NumpyTable(table, model.sign_guard).many(t, values)
     rows = np.flatnonzero(np.isfinite(values).all(axis=1))
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CHECKS)).round().astype(int)]
     t, values = t[rows], values[rows]

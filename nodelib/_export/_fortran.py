@@ -42,6 +42,8 @@ $check_list
   integer(int64) :: nl_octaves(0:3 * $octaves - 1)
   ! A cell has eight coefficients for each component. The other bits of v are its variable, x.
   integer(int64) :: nl_cells(0:8 * $width * $cells - 1)
+  ! A value strictly between these has a sign that g never had, and becomes 0. @guard
+  integer(int64) :: nl_guard(0:2 * $width - 1) @guard
   integer(int64), parameter :: nl_fraction = maskr(52, int64), nl_size = maskr(63, int64)
 
 $data
@@ -117,6 +119,8 @@ $search
       else @exponential
         out(m) = c0 * 2.0_real64**r @exponential
       end if @exponential
+      if (nl_real(nl_guard(m - 1)) < out(m) .and. & @guard
+          out(m) < nl_real(nl_guard($width + m - 1))) out(m) = 0 @guard
     end do
   end subroutine
 
@@ -180,6 +184,8 @@ def source(name: str, contents: Contents) -> str:
         "octaves": np.c_[octaves["offset"], octaves["bits"], octaves["exponential"]],
         "cells": _bits(table.cells),
     }
+    if contents.model.sign_guard is not None:
+        arrays["guard"] = _bits(contents.model.sign_guard)
     listed = (line for row in checks.tolist() for line in lines_of(map(repr, row), "  !   "))
     search = (
         f"    z = z + merge({step}, 0, place >= nl_starts(z + {step}))" for step in contents.steps()

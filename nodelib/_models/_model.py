@@ -24,6 +24,7 @@ MAX_TABLE = 2**24  # the most numbers in the cells of a compiled one: 128 MiB
 SMALLEST = 2.0**-1022  # below this, floats themselves have no relative accuracy
 RELATIVE_FLOOR = 1e-290  # the least scale of a relative promise; 1e-12 of it is near underflow
 ROUGHNESS = 4  # ulps of t, whose effect on g the promise allows for
+_ESTIMATE_MARGIN = 2  # an estimate is no bound: the error between samples may be so much larger
 _BODY = 40  # in |u|: beyond it, a logarithm's growth does not count towards the size of g
 
 
@@ -99,9 +100,32 @@ class Model:
     def new_kernel(self) -> Any:
         """Return a kernel on the current back end: of the table if there is one."""
         with np.errstate(all="ignore"):
-            return (
-                table_kernel(self.compiled.table) if self.compiled else pieces_kernel(self.pieces)
-            )
+            if self.compiled:
+                return table_kernel(self.compiled.table, self.sign_guard)
+            return pieces_kernel(self.pieces, self.sign_guard)
+
+    @cached_property
+    def sign_guard(self) -> FloatArray | None:
+        """For each column, two rows: a value strictly between them is given as 0. None if idle.
+
+        A sign that no sample has is put down to the error of f, as far as that can reach. Beyond,
+        it stays: (t - 1/2)**2 - 1e-8 is truly negative, though no sample may show it.
+        """
+        t, values, promise = self.sample_t, self.sample_values, self.promise
+        unseen = ~np.array([(values < 0).any(axis=0), (values > 0).any(axis=0)])
+        if not (len(t) and unseen.any()):
+            return None
+        with np.errstate(all="ignore"):
+            estimate = np.divide(self.error_estimate, 1 if promise.relative else promise.size)
+            reach = min(np.fmax(promise.rtol, _ESTIMATE_MARGIN * estimate), 1)
+            if promise.relative:  # the largest S at a zero
+                scale = self.scale(t, np.zeros(values.shape)).max(axis=0)
+            else:  # S grows with an unbounded component, and may swamp the others
+                scales = self.scale(t, values)
+                scale = scales.max(
+                    axis=0, where=abs(values) <= reach * scales, initial=promise.size
+                )
+            return np.where(unseen, np.outer([-reach, reach], scale), 0.0)
 
     @cached_property
     def _kernel(self) -> Any:

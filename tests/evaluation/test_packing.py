@@ -18,7 +18,7 @@ def test_fields_go_by_name_and_all_must_match():
 
 def test_a_kernel_that_is_cut_short_too_long_or_nested_is_refused():
     packed = mixed(5, 2).packed()
-    nested = numbers("pieces", 2, 1, [-1, 3], np.zeros((2, 2))) + packed
+    nested = numbers("pieces", 2, 1, [-1, 3], np.zeros((4, 2))) + packed
     for content in *(packed[:end] for end in range(0, len(packed), 8)), packed + bytes(8), nested:
         with pytest.raises(ValueError, match="sizes"):
             _backend.compiled().Kernel("portable", content)

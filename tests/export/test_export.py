@@ -121,6 +121,8 @@ def test_all_cases_in_one_program_build_cleanly_and_are_right(label, sources):
         odd = [*ODD, *f.domain, *np.nextafter(f.domain, [-np.inf, np.inf])]
         found = run(sources, i, [*t, *odd])
         assert_true(name, found[: len(t)])
+        for sign in -1, 1:  # a sign that g never has
+            assert not (sign * found[:, ~(sign * truth(name)[1] > 0).any(axis=0)] > 0).any(), name
         wanted = columns(f(odd, outside="nan"))
         np.testing.assert_allclose(found[len(t) :], wanted, rtol=1e-12, atol=1e-15, err_msg=name)
 

@@ -20,7 +20,7 @@
 #endif
 typedef char constants_must_be_doubles[sizeof 1.0 == 8 ? 1 : -1];
 
-#define NODELIB_LAYOUT 3 /* raise when the meaning of a number changes: _backend.py checks it */
+#define NODELIB_LAYOUT 4 /* raise when the meaning of a number changes: _backend.py checks it */
 #define MAX_GROUP 96
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
@@ -142,6 +142,7 @@ struct Kernel {
     Methods run;
     size_t width;  /* real components */
     int constant;  /* whether its values are the same at all points */
+    const double *guard; /* NULL, or the two rows of a sign guard: _signs.py */
     Kernel *parts; /* NULL unless it is made of other kernels, which have no parts themselves */
     union {
         Program rule;

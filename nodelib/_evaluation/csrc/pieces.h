@@ -5,6 +5,7 @@
  */
 #include <stdlib.h>
 
+#include "signs.h"
 #include "vector.h"
 
 #define CHUNK 1024          /* points: a chunk and its values stay in the first cache */
@@ -231,6 +232,8 @@ static TARGET int pieces_many(const Kernel *kernel, const void *t, void *out, si
 #endif
         else
             status |= sort(kernel, source, target, now = sort_length(kernel, count - done));
+        if (!(status & NO_MEMORY))
+            guard_rows(kernel, target, now);
     }
     return status & NO_MEMORY ? NO_MEMORY : status;
 }
@@ -238,9 +241,10 @@ static TARGET int pieces_many(const Kernel *kernel, const void *t, void *out, si
 static TARGET double pieces_one(const Kernel *kernel, double t)
 {
     const size_t i = locate(&kernel->as.pieces, t);
+    double value = NAN;
     if (holds(&kernel->as.pieces, i, t))
-        return kernel->parts[i].run.one(kernel->parts + i, t);
-    double value;
-    stray(kernel, t, (char *)&value);
-    return value;
+        value = kernel->parts[i].run.one(kernel->parts + i, t);
+    else
+        stray(kernel, t, (char *)&value);
+    return guarded_one(kernel, 0, value);
 }

@@ -43,6 +43,15 @@ static size_t take_count(Reader *r, size_t least, size_t most)
 
 static void read_kernel(Reader *r, Kernel *kernel);
 
+/* An idle guard is left out, so that it costs nothing. */
+static void read_guard(Reader *r, Kernel *kernel)
+{
+    const double *guard = take(r, 2, kernel->width);
+    for (size_t m = 0; m < kernel->width && !r->failed; m++)
+        if (guard[m] < guard[kernel->width + m])
+            kernel->guard = guard;
+}
+
 static void read_rule(Reader *r, Kernel *kernel)
 {
     Program *p = &kernel->as.rule;
@@ -87,6 +96,7 @@ static void read_pieces(Reader *r, Kernel *kernel)
     p->count = take_count(r, 1, r->left);
     p->edges = take(r, p->count + 1, 1);
     p->edge_values = take(r, p->count + 1, kernel->width);
+    read_guard(r, kernel);
     r->failed = r->failed || r->depth > 1 || !(kernel->parts = calloc(p->count, sizeof(Kernel)));
     for (size_t i = 0; i < p->count && !r->failed; i++) {
         read_kernel(r, kernel->parts + i);
@@ -107,6 +117,7 @@ static void read_table(Reader *r, Kernel *kernel)
     t->anchors = take(r, 1, t->zone_count + SPARE);
     t->zones = take(r, 1, t->zone_count + SPARE);
     t->octaves = take(r, 1, t->octave_count + SPARE);
+    read_guard(r, kernel);
     if (r->failed)
         return;
     t->low = domain[0], t->high = domain[1];
@@ -123,6 +134,7 @@ static void read_kernel(Reader *r, Kernel *kernel)
     kernel->run = r->backend->kinds[kind];
     kernel->width = take_count(r, 1, r->left);
     kernel->constant = 0;
+    kernel->guard = NULL;
     kernel->parts = NULL;
     r->depth++;
     if (!r->failed)

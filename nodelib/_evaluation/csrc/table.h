@@ -4,6 +4,7 @@
  * taken only in a block that needs them. Both indices are cut to their arrays, so neither a point
  * nor the table's content can lead a load astray.
  */
+#include "signs.h"
 #include "vector.h"
 
 #define TABLE_BLOCK 256 /* points */
@@ -315,6 +316,7 @@ INLINE int table_block(const Kernel *kernel, const char *t, char *out, size_t co
         if (!direct)
             store_column(values, out, count, m, width);
     }
+    guard_rows(kernel, out, count);
     return low < table.low || high > table.high ? SOME_OUTSIDE : ALL_INSIDE;
 }
 
@@ -358,5 +360,5 @@ static TARGET double table_one(const Kernel *kernel, double t)
     if (zone & IS_LOGARITHM)
         x += first_lane(lost * slope_of_x(all(v), all_words(octave)));
     const double r = REST(c, x);
-    return octave & IS_EXPONENTIAL ? first_lane(exponential(all(c[0]), all(r))) : c[0] + x * r;
+    return guarded_one(kernel, 0, octave & IS_EXPONENTIAL ? first_lane(exponential(all(c[0]), all(r))) : c[0] + x * r);
 }
