@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, InputError, PathLike
+from .._base import Array, FloatArray, InputError, PathLike
 from .._evaluation import Points
-from ._cache import Cache, Key
+from ._cache import Cache
 from ._probes import vet
 from ._progress import Progress
+from ._signature import Domain, Key, Signature
 from ._task import Outcome, Sample, Task
 from ._workers import choose_workers
 
@@ -28,22 +29,32 @@ class Caller:
     `calls` counts the points asked for, whether or not the cache had them, so that a search runs
     alike with any cache and any workers. It leaves out the calls that vet a cache, and those that
     find out how g takes arrays.
+
+    With a `y_domain`, g is g(x, y), and `at` gives it at pairs. `rtol` and `relative` are the
+    promise's, and say which changes of g spoil a cache.
     """
 
     def __init__(
         self,
         g: Callable[..., Any],
-        domain: tuple[float, float],
+        domain: Domain,
+        y_domain: Domain | None = None,
         *,
         distances: bool = False,
         vectorized: bool | None = None,
         workers: Any = 1,
         cache: PathLike | None = None,
         progress: bool | None = False,
+        rtol: float = 1e-12,
+        relative: bool = True,
     ) -> None:
-        self._domain, self._distances = domain, distances
+        assert not (distances and y_domain)
+        domains = tuple((float(d[0]), float(d[1])) for d in (domain, y_domain) if d is not None)
+        self._signature = Signature(domains, bool(distances))
+        self._at_end = self._signature.at_end
+        self._promise = rtol, relative
         self._workers = choose_workers(g, workers)
-        self._cache = None if cache is None else Cache(cache, domain, distances)
+        self._cache = None if cache is None else Cache(cache, self._signature)
         self._progress = Progress(progress)
         self._numbers = itertools.count()
         # g's conventions; each is None until it is known.
@@ -51,7 +62,7 @@ class Caller:
         self._points_last: bool | None = None
         self._shape: tuple[int, ...] | None = None
         self.calls = 0
-        self.errors: dict[float, Exception] = {}
+        self.errors: dict[Any, Exception] = {}  # by t, or by (x, y)
 
     def __enter__(self) -> "Caller":
         with contextlib.ExitStack() as stack:
@@ -61,7 +72,7 @@ class Caller:
             if self._cache:
                 stack.enter_context(self._cache.opened(self._say_waiting))
                 self._progress.note = "checking the cache"
-                vet(self._cache, lambda keys: self._sample(keys, lambda _: None), self._at_end)
+                vet(self._cache, lambda keys: self._sample(keys, lambda _: None), *self._promise)
                 self._progress.note = ""
             self._stack = stack.pop_all()
         return self
@@ -69,31 +80,37 @@ class Caller:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def report(self, pieces: int, error: float) -> None:
+    def report(self, pieces: int, error: float, noun: str = "piece") -> None:
         """Take note of how the search stands."""
-        self._progress.pieces, self._progress.error = pieces, error
+        self._progress.pieces, self._progress.error, self._progress.noun = pieces, error, noun
 
     def __call__(self, points: Points) -> Array:
-        """Return a row for each point. Infinities stay as they are.
+        """Do as `at`, for a function of one variable."""
+        assert len(self._signature.domains) == 1
+        return self.at(*points[: self._signature.width])
+
+    def at(self, *arguments: FloatArray) -> Array:
+        """Return a row for each point, given a vector for each argument of g. Infinities stay.
 
         Where g raises an `ArithmeticError` or a `ValueError`, or anything at all exactly at an
-        end, the row is NaN and the exception is in `errors`. If g raises at every point of the
-        first batch, that is an `InputError`.
+        end or on an edge, the row is NaN and the exception is in `errors`. If g raises at every
+        point of the first batch, that is an `InputError`.
         """
-        arguments = points[: 3 if self._distances else 1]
+        assert len(arguments) == self._signature.width
         keys = list(zip(*(part.tolist() for part in arguments), strict=True))
-        stored = self._cache.samples if self._cache else {}
-        missing = [key for key in keys if key not in stored]
+        stored = self._cache.values if self._cache else {}
+        missing = [key for key in dict.fromkeys(keys) if key not in stored]
         first = not self.calls
         self._progress.calls = self.calls + len(keys) - len(missing)
-        self._progress.cached += len(keys) - len(missing)
+        self._progress.cached += sum(key in stored for key in keys)
         self.calls += len(keys)
         fresh = dict(zip(missing, self._sample(missing, self._keep), strict=True))
         samples = [fresh[key] if key in fresh else stored[key] for key in keys]
         errors = [sample for sample in samples if isinstance(sample, Exception)]
         if first and errors and len(errors) == len(keys):
             raise InputError(
-                f"g raised {errors[0]!r} at t={keys[0][0]!r}, and failed at every other point tried"
+                f"g raised {errors[0]!r} at {self._signature.place(keys[0])}, and failed at every "
+                "other point tried"
             ) from errors[0]
         return self._rows(keys, samples)
 
@@ -104,9 +121,6 @@ class Caller:
         self._progress.calls += len(samples)
         if self._cache:
             self._cache.add(samples)
-
-    def _at_end(self, key: Key) -> bool:
-        return 0 in key[1:] if self._distances else key[0] in self._domain
 
     def _sample(
         self, keys: Sequence[Key], keep: Callable[[dict[Key, Sample]], None]
@@ -182,6 +196,7 @@ class Caller:
         return Task(
             number=number,
             arguments=np.array(group).T,
+            variables=self._signature.variables,
             vectorized=vectorized,
             points_last=self._points_last,
         )
@@ -210,7 +225,7 @@ class Caller:
         shape, rows = self._shape or (), []
         for key, sample in pairs:
             if isinstance(sample, Exception):
-                self.errors[key[0]] = sample
+                self.errors[key[0] if len(self._signature.domains) == 1 else key] = sample
                 rows.append(np.full(shape, np.nan))
             elif sample.shape == shape:
                 rows.append(sample)
@@ -220,7 +235,8 @@ class Caller:
                 rows.append(np.full(shape, np.nan))
             else:
                 raise InputError(
-                    f"g returned the shape {sample.shape} at t={key[0]!r}, and {shape} before"
+                    f"g returned the shape {sample.shape} at {self._signature.place(key)}, and "
+                    f"{shape} before"
                 )
         return np.array(rows).reshape(len(rows), *shape)
 

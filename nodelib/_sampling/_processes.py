@@ -1,7 +1,9 @@
 """Worker processes of our own.
 
-The standard pools will not do: Pool waits for ever when a worker dies, ProcessPoolExecutor cannot
-stop a call under way, and both leave their workers behind when the parent is killed.
+No ready pool keeps what the manual promises. Pool waits for ever when a worker dies.
+ProcessPoolExecutor cannot stop a call under way, or say at which point a worker died. Both leave
+their workers behind when the parent is killed. loky can kill its workers, but gives g no time to
+clean up, and would be one more dependency.
 """
 
 import contextlib
@@ -13,7 +15,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -23,6 +25,9 @@ from ._workers import CANNOT_SEND, Arrivals, Workers
 
 GRACE = 1.0  # Seconds that g gets to clean up, and to end programs that it runs, before a kill.
 PATIENCE = 1.0  # Seconds between checks for a dead worker whose pipe a child of g holds open.
+# This asks a worker to leave. It is not SIGTERM, since a process that g forks would inherit the
+# handler, and could then not be terminated while in C. On Windows no such request can be caught.
+LEAVE = signal.SIGTERM if sys.platform == "win32" else signal.SIGUSR2
 
 
 class Processes(Workers):
@@ -44,17 +49,19 @@ class Processes(Workers):
         for _ in range(self.count):
             try:
                 ours, theirs = context.Pipe()
-                process = context.Process(target=_serve, args=(theirs, g))
-                with theirs:
+                with theirs, _signals_held(method == "fork") as mask:
+                    process = context.Process(target=_serve, args=(theirs, g, mask))
                     process.start()
+                    self._processes[ours], self._busy[ours] = process, None
             except OSError as error:
                 raise NodelibError(f"cannot start {self.count} workers: {error}") from error
-            self._processes[ours], self._busy[ours] = process, None
 
     def stop(self) -> None:
         try:
             for process in self._processes.values():
-                process.terminate()
+                if process.is_alive():
+                    with contextlib.suppress(OSError):  # it has just ended
+                        os.kill(process.pid, LEAVE)
             deadline = time.monotonic() + GRACE
             for process in self._processes.values():
                 process.join(max(0, deadline - time.monotonic()))
@@ -101,8 +108,10 @@ class Processes(Workers):
                 f"a worker process died as it started ({how}). In a script, put the call under "
                 "if __name__ == '__main__':"
             )
-        t = task.arguments[0].tolist()
-        where = f"t={t[0]!r}" if len(t) == 1 else f"{len(t)} points from {min(t)!r} to {max(t)!r}"
+        count, spans = task.arguments.shape[1], []
+        for name, row in zip(task.variables, task.arguments.tolist(), strict=False):
+            spans.append(f"{name}={min(row)!r}" + f" to {max(row)!r}" * (count > 1))
+        where = f"{count} points, " * (count > 1) + ", ".join(spans)
         return NodelibError(
             f"a worker process died ({how}) while it computed g at {where}; g may have crashed, "
             "or run out of memory"
@@ -120,11 +129,40 @@ def _pickled(g: Callable[..., Any]) -> bytes:
         raise InputError(CANNOT_SEND.format(error)) from error
 
 
-def _serve(pipe: Any, g: Callable[..., Any] | bytes) -> None:
+@contextlib.contextmanager
+def _signals_held(forking: bool) -> Iterator[set[Any] | None]:
+    """Keep signals from a forked child, which has its parent's handlers. Yield the usual mask."""
+    if not forking:
+        yield None
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+    try:
+        yield mask
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _take_signals(mask: set[Any] | None) -> None:
+    """Make this process answer for its own signals, and then let them in."""
+    worker = os.getpid()
+
+    def interrupted(*_: object) -> None:
+        # Ctrl-C is the parent's business, but ends a process that g has forked. SIG_IGN would
+        # be handed down to those, and to programs that g runs.
+        if os.getpid() != worker:
+            raise KeyboardInterrupt
+
+    signal.set_wakeup_fd(-1)  # or the parent's event loop would take our signals for its own
+    signal.signal(signal.SIGINT, interrupted)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(LEAVE, _leave)
+    if mask is not None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask - {LEAVE})
+
+
+def _serve(pipe: Any, g: Callable[..., Any] | bytes, mask: set[Any] | None) -> None:
     """Say what keeps this process from working, or nothing; then answer tasks until stopped."""
-    # Ctrl-C is the parent's business. SIG_IGN would be handed down to programs that g runs.
-    signal.signal(signal.SIGINT, lambda *_: None)
-    signal.signal(signal.SIGTERM, _leave)
+    _take_signals(mask)
     threading.Thread(target=_follow_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         try:
@@ -138,7 +176,7 @@ def _serve(pipe: Any, g: Callable[..., Any] | bytes) -> None:
 
 
 def _leave(*_: object) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    signal.signal(LEAVE, lambda *_: None)  # a second request must not cut g's cleaning short
     sys.exit()
 
 
@@ -147,6 +185,6 @@ def _follow_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
-    os.kill(os.getpid(), signal.SIGTERM)
+    os.kill(os.getpid(), LEAVE)
     time.sleep(GRACE)
     os._exit(1)

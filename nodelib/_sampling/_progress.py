@@ -27,12 +27,12 @@ class Progress:
             raise InputError(f"progress must be True, False or None, not {reprlib.repr(wanted)}")
         self._wanted = wanted
         self.calls, self.cached, self.pieces, self.error = 0, 0, 0, math.inf
-        self.note = ""
+        self.note, self.noun = "", "piece"
 
     def text(self, seconds: float) -> str:
         parts = [_counted(self.calls, "call") + f" ({self.cached} cached)" * bool(self.cached)]
         if self.pieces:
-            parts.append(_counted(self.pieces, "piece"))
+            parts.append(_counted(self.pieces, self.noun))
         if math.isfinite(self.error):
             parts.append(f"error {self.error:.1e}")
         minutes, seconds = divmod(int(seconds), 60)

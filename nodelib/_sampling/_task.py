@@ -4,11 +4,12 @@ import pickle
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
 from .._base import Array, FloatArray, InputError, value_array
+from .._models import MAX_COMPONENTS
 
 Sample: TypeAlias = Array | Exception
 
@@ -28,6 +29,7 @@ class Task:
 
     number: int  # never used twice, so that Dask cannot answer from memory
     arguments: FloatArray  # a row for each argument of g, a column for each point
+    variables: tuple[str, ...]  # the names of the first rows
     vectorized: bool
     points_last: bool | None
 
@@ -64,6 +66,10 @@ class WorkerTraceback(Exception):
     """Shows where in another process an exception was raised."""
 
 
+def is_finite(sample: Sample) -> TypeGuard[Array]:
+    return not isinstance(sample, Exception) and bool(np.isfinite(sample).all())
+
+
 def plain_error(error: Exception) -> Exception:
     """Return the one of `PLAIN_ERRORS` that comes nearest to `error`."""
     kind = next(kind for kind in PLAIN_ERRORS.values() if isinstance(error, kind))
@@ -79,7 +85,10 @@ def perform(g: Callable[..., Any], task: Task) -> Outcome:
         with np.errstate(all="ignore"):
             returned = g(*task.arguments[:, columns].copy())
         outcome.malformed = True  # should anything be raised from here on
+        if isinstance(returned, np.ndarray):  # before it is copied
+            _limit_entries(returned.size, count)
         value = value_array("the value of g", returned)
+        _limit_entries(value.size, count)
         if not value.size:
             raise InputError("g returned an empty array")
         return value
@@ -101,6 +110,12 @@ def perform(g: Callable[..., Any], task: Task) -> Outcome:
     else:
         outcome.malformed = False
     return outcome
+
+
+def _limit_entries(size: int, count: int) -> None:
+    """Refuse values that no model can hold, before more are computed, sent or cached."""
+    if size > count * MAX_COMPONENTS:
+        raise InputError(f"a value of g may have {MAX_COMPONENTS} entries, not {size // count}")
 
 
 def points_come_last(shape: tuple[int, ...], count: int) -> bool | None:

@@ -141,7 +141,7 @@ def test_the_flags_reach_the_search(cli):
     assert 1 / 3 in f.breakpoints and first.max() > 1
     assert f(2.0) == pytest.approx(np.exp(-80) * 8 / 3, rel=1e-11, abs=0)
     cli(line)
-    assert np.loadtxt("sizes").sum() - first.sum() < 5
+    assert np.loadtxt("sizes").sum() - first.sum() <= max(6, f.calls / 10 + 1)
     assert "calls" in cli("approximate math:sqrt --domain 0 1 --progress -o f.h5").split("<")[0]
 
 

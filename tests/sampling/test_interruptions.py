@@ -12,6 +12,8 @@ import psutil
 import pytest
 from sampled import Spy, T, ask
 
+from nodelib._sampling._probes import FEWEST
+
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
 # g hangs beyond t = 0.5, in a program of its own, for as long as the file `hold` exists.
@@ -81,9 +83,9 @@ def is_gone(process):
 
 
 def calls_to_finish(folder):
-    g = Spy(lambda t: 2 * t)
+    g, kept = Spy(lambda t: 2 * t), (folder / "samples").read_bytes().count(b"}\n") - 1
     assert np.array_equal(ask(g, cache=folder / "samples"), 2 * T)
-    return len(g.seen) - 2  # the probes
+    return len(g.seen) - min(kept, FEWEST)  # the probes
 
 
 @pytest.mark.parametrize(
@@ -112,6 +114,17 @@ def test_a_full_disk_stops_the_run_and_keeps_what_fitted(tmp_path, launch):
     content = (tmp_path / "samples").read_bytes()
     assert len(content) == 500 and not content.endswith(b"\n")
     assert calls_to_finish(tmp_path) == len(T) - (content.count(b"\n") - 1)
+
+
+def test_a_run_that_waits_for_a_file_which_is_deleted_makes_a_new_one(tmp_path, launch):
+    first = held_run(tmp_path, launch)
+    notes = "import nodelib._sampling._progress as p; p.LOG_EVERY = 0.02"
+    second = launch(factor=3, progress=True, before=notes)
+    until(lambda: "waiting for another run" in second.stderr.readline())
+    (tmp_path / "samples").unlink()
+    (tmp_path / "hold").unlink()
+    assert [float(p.communicate(timeout=30)[0]) for p in (first, second)] == [2 * 0.4, 3 * 0.4]
+    assert (tmp_path / "samples").read_bytes().count(b"\n") == 1 + len(T)
 
 
 def test_runs_on_one_file_take_turns(tmp_path, launch):
