@@ -11,7 +11,8 @@ pieces.
 from ._antiderivative import antiderivative
 from ._derivative import differentiate
 from ._integral import integrate
+from ._interpolants import interpolant_model
 from ._inverse import inverse
 from ._roots import roots
 
-__all__ = ["antiderivative", "differentiate", "integrate", "inverse", "roots"]
+__all__ = ["antiderivative", "differentiate", "integrate", "interpolant_model", "inverse", "roots"]

@@ -1,20 +1,37 @@
 """The interpolant of samples at a rule's nodes."""
 
+import warnings
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import Array, InputError, integer, read_only, value_array
+from .._base import (
+    AccuracyWarning,
+    Array,
+    InputError,
+    PathLike,
+    integer,
+    read_only,
+    real_array,
+    value_array,
+)
 from .._evaluation import Evaluator, Program, as_columns, make_kernel, straight_to_c
 from .._pickles import plain, reduced
 
 if TYPE_CHECKING:
+    from ._approximation import Approximation
     from ._rule import Rule
 
 
 @straight_to_c
 class Interpolant(Evaluator):
     """What `Rule.interpolate` returns: a function on the whole real line.
+
+    `save`, `compile`, `export`, `integral` and `derivative` work on an `Approximation` that follows
+    the interpolant to 1e-12 of its largest value. It is made once, and calls no function of yours
+    but a custom weight. Its `error_estimate` is its distance from the interpolant, and not from
+    the function that was sampled.
 
     Attributes
     ----------
@@ -62,6 +79,45 @@ class Interpolant(Evaluator):
         if isinstance(x, float) and self._one and out is None:
             return self._one(x)
         return self._evaluate("x", x, out, workers, None)
+
+    @cached_property
+    def _approximation(self) -> "Approximation":
+        from .._calculus import interpolant_model
+        from ._approximation import Approximation
+
+        with np.errstate(all="ignore"):
+            return Approximation(interpolant_model(self.rule, self))
+
+    def _stand_in(self) -> "Approximation":
+        f = self._approximation
+        if not f.converged:
+            warnings.warn(
+                f"the interpolant itself is rounded by about {f.error_estimate:.1e}, more than "
+                "1e-12 of its largest value, and so is this result",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+        return f
+
+    def save(self, path: PathLike) -> None:
+        """Write a file that `load` and the commands read. It needs no table and no weight."""
+        self._stand_in().save(path)
+
+    def compile(self, rtol: float | None = None) -> "Approximation":
+        """Return it as a table of short polynomials, as `Approximation.compile` does."""
+        return self._stand_in().compile(rtol)
+
+    def export(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
+        """Write it as C or Fortran, as `Approximation.export` does."""
+        self._stand_in().export(path, name=name, force=force)
+
+    def integral(self, a: float | None = None, b: float | None = None) -> Any:
+        """Return the integral from `a` to `b`, by default over the whole line."""
+        return self._stand_in().integral(a, b)
+
+    def derivative(self, x: Any) -> Any:
+        """Return the derivative at `x`."""
+        return self._stand_in().derivative(real_array("x", x))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced("interpolant", rule=self.rule, values=plain(self.values), form=self.form)

@@ -4,7 +4,7 @@ A plain lookup rounds to a tabulated space. An *exact* one serves the very space
 are interpolated between tabulated rules.
 """
 
-from ._data import RuleData, carried_rule, float_lambdas, interpolated_rule
+from ._data import RuleData, carried_rule, float_lambdas, interpolated_rule, tail
 from ._lookup import Offer, find_rule, offers
 
 __all__ = [
@@ -15,4 +15,5 @@ __all__ = [
     "float_lambdas",
     "interpolated_rule",
     "offers",
+    "tail",
 ]

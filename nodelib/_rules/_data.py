@@ -8,6 +8,8 @@ import numpy as np
 from .._base import FloatArray, InputError, read_only
 from .._store import Bounds, Record, Symmetry, Weight
 
+_VANISHED = 1400  # a rise of Q, past which w times any float has underflowed
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RuleData:
@@ -25,6 +27,15 @@ class RuleData:
     proven: bool
     _record: Record | None  # None for interpolated nodes
     _symmetry: Symmetry
+
+
+def tail(rule: RuleData, outward: int) -> FloatArray:
+    """Return points at doubling distances past the nodes, up to one where w has vanished."""
+    field, (inner, last) = rule.weight._float_field, rule.nodes[::outward][-2:]
+    gone, strides = field(rule.nodes).min() + _VANISHED, [last - inner]
+    while field(np.array(last + strides[-1])) < gone:
+        strides.append(2 * strides[-1])
+    return np.asarray(last + np.array(strides))
 
 
 def scaled_bounds(bounds: Bounds, amplitude: float, n: int) -> Bounds:
