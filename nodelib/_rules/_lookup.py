@@ -31,6 +31,13 @@ from .._store import (
 )
 from ._data import RuleData, carried_rule, scaled_bounds
 
+_EXAMPLES = (
+    "DoubleExp(0.5, 0.5)",
+    "SingleExp(0.5, 0.5)",
+    "Gaussian()",
+    "CustomWeight(name, log_weight)",
+)
+
 
 class Offer(NamedTuple):
     """A row of a table's index."""
@@ -85,14 +92,28 @@ class _Wish(NamedTuple):
     file: Signature | None
 
 
+def _not_a_weight(given: Any) -> str:
+    """Return what is wrong with a first argument that is neither a weight nor a paper's space."""
+    word = given if isinstance(given, str) else getattr(given, "__name__", "")
+    for example in _EXAMPLES:
+        if word and example.lower().partition("(")[0] in (word.lower(), f"{word.lower()}weight"):
+            return f"{word!r} is a family of weights; pass one of them, as nodelib.{example}"
+    return (
+        f"weight must be a weight such as nodelib.{_EXAMPLES[0]}, or the name of a space of the "
+        f"paper, 'w1' to 'w7'; not {given!r}"
+    )
+
+
 def _checked(weight: Any, d: Any, n: Any, tol: Any, kind: str, file: Signature | None) -> _Wish:
-    name = weight if isinstance(weight, str) else ""
-    if isinstance(weight, str):
+    name = weight if isinstance(weight, str) and weight in PAPER_SPACES else ""
+    if name:
         if d is not None:
             raise InputError(f"{name!r} implies its own d; leave d out, and name n: n=...")
-        weight, d = PAPER_SPACES[one_of("the name of a space", name, PAPER_SPACES)]
+        weight, d = PAPER_SPACES[name]
     elif not isinstance(weight, Weight):
-        raise InputError(f"weight must be a weight such as DoubleExp(0.5, 0.5), not {weight!r}")
+        raise InputError(_not_a_weight(weight))
+    elif d is None:
+        raise InputError(f"d must be given for {weight}: the half-width of the strip")
     d, kind = positive("d", d), one_of("kind", kind, KINDS)
     if (n is None) == (tol is None):
         raise InputError("give either n, the number of nodes, or tol, the bound to meet")

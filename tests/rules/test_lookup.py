@@ -103,6 +103,10 @@ def test_the_command_in_the_error_builds_the_rule(builder, weight, d, wish):
     ("arguments", "wish", "message"),
     [
         (["w8"], {"n": 11}, "name of a space"),
+        (["banana", 1.0], {"n": 11}, "'w1' to 'w7'; not 'banana'"),
+        (["Gaussian", 1.0], {"n": 41}, r"family of weights.*nodelib\.Gaussian\(\)"),
+        (["doubleexp"], {"n": 41}, r"nodelib\.DoubleExp\(0.5, 0.5\)"),
+        ([Gaussian, 1.0], {"n": 41}, "family of weights"),
         (["w1", 11], {}, "implies its own d"),
         (["w1"], {}, "either n"),
         (["w1"], {"n": 11, "tol": 0.1}, "either n"),
