@@ -1,6 +1,7 @@
 """`lookup`, and the rule that it returns."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -73,6 +74,28 @@ class Rule(RuleData):
 
         values = values_or_callable
         return Interpolant(self, self._sample(values) if callable(values) else values, form)
+
+    def norm(self, g: Callable[..., Any]) -> float:
+        """Return an estimate of sup|g/w| on the strip. Times `error_bound`, it bounds the error.
+
+        g is called at thousands of complex points, in arrays if it takes them. It is followed until
+        it or w underflows, and a singularity is seen if it stands out from g's rounding.
+
+        Raises
+        ------
+        InputError
+            If g is singular in the strip, decays more slowly than w, or drops imaginary parts.
+
+        Examples
+        --------
+        >>> import nodelib
+        >>> rule = nodelib.lookup(nodelib.Gaussian(), d=2, tol=1e-14)
+        >>> round(rule.norm(lambda x: np.exp(-x * x) * np.cos(x)), 3)  # cosh 2
+        3.762
+        """
+        from .._norms import estimate_norm
+
+        return estimate_norm(self, g)
 
     def precise(self) -> "PreciseRule":
         """Return this rule in mpmath, to all the digits that its table holds.

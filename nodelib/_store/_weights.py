@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import FloatArray, InputError, positive, real_array
+from .._base import FloatArray, InputError, positive, real_array, value_array
 from ._arithmetic import FLOATS, Arithmetic, multiprecision
 
 CUSTOM_REACH = 1e30
@@ -17,7 +17,10 @@ _NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_.-]{0,47}"
 
 
 class Weight(ABC):
-    """Base of the weights. ``weight(x)`` is w(x), for floats, arrays or an mpmath number."""
+    """Base of the weights. ``weight(x)`` is w(x), for floats, arrays or an mpmath number.
+
+    A complex x gives w on the strip, so that a g for `Rule.norm` can be written with it.
+    """
 
     @abstractmethod
     def _field(self, x: Any, m: Arithmetic) -> Any:
@@ -35,6 +38,8 @@ class Weight(ABC):
             m = multiprecision()
             return m.exp(-self._field(x, m))
         with np.errstate(all="ignore"):
+            if isinstance(x, complex | np.ndarray | np.generic) and np.iscomplexobj(x):
+                return np.exp(-self._field(value_array("x", x), FLOATS))[()]
             return np.exp(-self._float_field(real_array("x", x).astype(np.float64)))[()]
 
 
