@@ -1,5 +1,6 @@
-"""What workers and vectorized=True save a function whose every call takes the same time."""
+"""What workers, vectorized=True and a cache save a function whose calls all take the same time."""
 
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -12,6 +13,7 @@ import nodelib
 
 SECONDS = 0.2  # A call. Starting the processes and the work of the fit count against the ratios.
 WORKERS = 16
+SHARES = (1 / 2, 1 / 3, 1 / 5, 1 / 10)  # of a finite domain, on which g is changed
 FUNCTIONS = {
     "exp t": (np.exp, (-1, 1)),
     "sqrt t": (np.sqrt, (0, 1)),
@@ -44,7 +46,45 @@ def timed(g, domain, **options) -> tuple[float, nodelib.Approximation]:
     return time.perf_counter() - start, f
 
 
+def noticed(g, domain, cache: str, share: float) -> float:
+    """Return how often a cache is refused when g has changed on a stretch of this share."""
+    length, refusals = share * (domain[1] - domain[0]), []
+    for start in np.linspace(domain[0], domain[1] - length, 20):
+
+        def changed(t, start=start):
+            return g(t) + 1e-6 * (start <= t <= start + length)
+
+        try:
+            nodelib.approximate(changed, domain, cache=cache, progress=False)
+            refusals.append(False)
+        except nodelib.InputError as error:
+            refusals.append("another function" in str(error))
+    return float(np.mean(refusals))
+
+
+def calls_made(g, domain, cache: str) -> int:
+    seen = []
+    nodelib.approximate(lambda t: seen.append(t) or g(t), domain, cache=cache, progress=False)
+    return len(seen)
+
+
+def caches() -> None:
+    rows, rates = [], []
+    for name, (g, domain) in FUNCTIONS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append([name, *(calls_made(g, domain, f"{folder}/samples") for _ in range(2))])
+            if np.isfinite(domain).all():
+                rates.append([noticed(g, domain, f"{folder}/samples", share) for share in SHARES])
+    table("Calls of g with a cache", ["g", "first run", "second run"], rows)
+    table(
+        "Changes of g that a cache notices, on the finite domains",
+        ["share of the domain", "noticed"],
+        [[f"{s:.0%}", f"{r:.0%}"] for s, r in zip(SHARES, np.mean(rates, axis=0), strict=True)],
+    )
+
+
 def main() -> None:
+    caches()
     rows, gains = [], []
     for name, (g, domain) in FUNCTIONS.items():
         nodelib.approximate(g, domain)  # so that no timed run pays for opening the tables

@@ -10,14 +10,15 @@ import click
 
 from nodelib import CustomWeight, InputError
 from nodelib._base import write_atomically
-from nodelib._commands import Commands, check_output, import_object, options
+from nodelib._commands import Commands, check_output, import_object, kind_option, options
 from nodelib._evaluation import cores
-from nodelib._store import FAMILIES, KINDS, MAX_N, PAPER_SPACES, open_table
+from nodelib._store import FAMILIES, MAX_N, PAPER_SPACES, open_table
 
 from ._audit import origin_differences, rule_differences, verify_table
 from ._building import (
     DEFAULT_DIGITS,
     Grid,
+    Ladder,
     build_table,
     check_reachable,
     is_vacant,
@@ -30,6 +31,7 @@ from ._outputs import check_text_output
 commands = Commands("nodelib-build", help="Build, audit and compare nodelib's tables.")
 
 _SUMS = re.compile(rb"([0-9a-f]{64} [ *][^\n]*\.h5\r?(\n|\Z))*\Z")
+_KEY = re.compile(r"^the key '(\w+)'|^(\w+)(?= must)")
 
 _output = click.option("-o", "--output", required=True, metavar="FILE", help="The table to write.")
 _code = click.option(
@@ -72,6 +74,15 @@ def _build(grid: Grid, output: str, quiet: bool, **settings: Any) -> None:
     )
 
 
+def _added_ladder(block: str, digits: int | None) -> Ladder:
+    """Return what `add` is to build. A fault is told in its flags, and not in a grid's keys."""
+    try:
+        return parse_grid(f"digits = {digits}\n" * (digits is not None) + block, "").ladders[0]
+    except InputError as error:
+        reason = str(error).partition(": ")[2].replace("stop_at", "tol")
+        raise InputError(_KEY.sub(r"--\1\2", reason)) from None
+
+
 @commands.command()
 @click.argument("grid")
 @_output
@@ -86,19 +97,23 @@ def build(grid: str, output: str, code: tuple[str, ...], **settings: Any) -> Non
     Rules that the output already holds are reused, and an interrupted build resumes.
     """
     check_output(output, grid, kind="table", force=settings["replace"], flag="--replace")
-    _build(read_grid(grid), output, weights=_weights(code), **settings)
+    advice = "choose another file, or pass --replace to overwrite"
+    _build(read_grid(grid), output, weights=_weights(code), advice=advice, **settings)
 
 
 @commands.command()
 @click.option(
-    "--weight", type=click.Choice([*FAMILIES, *PAPER_SPACES], case_sensitive=False), required=True
+    "--weight",
+    type=click.Choice([*FAMILIES, *PAPER_SPACES], case_sensitive=False),
+    required=True,
+    help="A family of weights, or one of the paper's spaces.",
 )
 @click.option("--left", type=float, help="Left exponent of SingleExp or DoubleExp.")
 @click.option("--right", type=float, help="Right exponent.")
 @click.option("--d", type=float, help="Half-width of the strip, for scale 1.")
 @click.option("--n", type=int, help="Number of nodes.")
 @click.option("--tol", type=float, help="In place of --n: build a ladder down to this bound.")
-@click.option("--kind", type=click.Choice(KINDS), default="optimal", show_default=True)
+@kind_option
 @click.option("--digits", type=int, help=f"For a new table.  [default: {DEFAULT_DIGITS}]")
 @_output
 @_code
@@ -134,7 +149,7 @@ def add(
     # energy_n is spelt out so that a default at the top of the table's grid cannot apply.
     block |= {"n": sizes, "energy_n": sizes if kind == "energy" else None, "stop_at": tol}  # type: ignore[dict-item]
     added = "\n[[spaces]]\n" + "".join(f"{k} = {v!r}\n" for k, v in block.items() if v is not None)
-    ladder = parse_grid(added, "the options").ladders[0]
+    ladder = _added_ladder(added, digits)
     grid = parse_grid(text if added in text else text + added, output)
     if tol:
         check_reachable(ladder, weights)

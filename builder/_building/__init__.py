@@ -6,11 +6,12 @@ for rising n, each a *rung*. The *journal* keeps finished rules until `build_tab
 
 from ._build import build_table, is_vacant
 from ._forecast import check_reachable
-from ._grid import DEFAULT_DIGITS, Grid, parse_grid, read_grid
+from ._grid import DEFAULT_DIGITS, Grid, Ladder, parse_grid, read_grid
 
 __all__ = [
     "DEFAULT_DIGITS",
     "Grid",
+    "Ladder",
     "build_table",
     "check_reachable",
     "is_vacant",

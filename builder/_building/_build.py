@@ -38,19 +38,21 @@ def build_table(
     jobs: int = 1,
     dask: str | None = None,
     replace: bool = False,
+    advice: str = "choose another file",
     reuse: bool = True,
     progress: bool = False,
 ) -> Outcome:
     """Make `path` the table of `grid`. The file there stays as it is until all is ready.
 
-    Without `reuse` the old file is not read at all, and so is replaced whatever it holds.
+    Without `reuse` the old file is not read at all, and so is replaced whatever it holds. The
+    `advice` ends the refusal of an old file that cannot be kept.
     """
     custom = custom_weights(grid.ladders, weights)
     checks = {name: check_values(weight) for name, weight in custom.items()}
     stamps = {"": ""} | {name: digest(*values) for name, values in checks.items()}
     journal, finished = Journal(path), False
     try:
-        known = _existing(grid, path, custom, replace) if reuse else {}
+        known = _existing(grid, path, custom, replace, advice) if reuse else {}
         for record, stamp in journal.records():
             if record.digits == grid.digits and stamp == stamps.get(record.key.space.name):
                 known[record.key] = record
@@ -144,7 +146,7 @@ def is_vacant(path: str) -> bool:
 
 
 def _existing(
-    grid: Grid, path: str, custom: Mapping[str, CustomWeight], replace: bool
+    grid: Grid, path: str, custom: Mapping[str, CustomWeight], replace: bool, advice: str
 ) -> dict[Key, Record]:
     """Return the rules at `path` that can be reused. Refuse to lose any without `replace`."""
     if is_vacant(path):
@@ -159,7 +161,7 @@ def _existing(
     except (FileError, InputError) as error:
         if replace:
             return {}
-        raise type(error)(f"{error}; choose another file, or pass --replace to overwrite") from None
+        raise type(error)(f"{error}; {advice}") from None
     return records
 
 

@@ -2,6 +2,14 @@
 
 from ._cli import main
 from ._outputs import check_output, file_kind
-from ._terminal import Commands, import_object, options
+from ._terminal import Commands, import_object, kind_option, options
 
-__all__ = ["Commands", "check_output", "file_kind", "import_object", "main", "options"]
+__all__ = [
+    "Commands",
+    "check_output",
+    "file_kind",
+    "import_object",
+    "kind_option",
+    "main",
+    "options",
+]

@@ -76,7 +76,13 @@ _request = options(
         metavar="LEFT RIGHT",
         help="End behaviour, such as 1/2, or auto. Negative for a blow-up.",
     ),
-    click.option("--decay", type=click.Choice(DECAYS), default="algebraic", show_default=True),
+    click.option(
+        "--decay",
+        type=click.Choice(DECAYS),
+        default="algebraic",
+        show_default=True,
+        help="How g falls off at an infinite end: as a power of t, as exp(-t), or as exp(-t^2).",
+    ),
     click.option("--d", type=float, help="Half-width of the strip, if known."),
     click.option("--n", type=int, help="The most nodes."),
     click.option(

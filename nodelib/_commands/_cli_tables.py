@@ -20,15 +20,9 @@ from .._store import (
     open_table,
     shipped,
 )
-from ._terminal import import_object, options
+from ._terminal import format_option, import_object, kind_option, options
 
-_format = click.option(
-    "--format",
-    "style",
-    type=click.Choice(["text", "csv", "json"]),
-    default="text",
-    show_default=True,
-)
+_format = format_option("text", "csv", "json")
 rule_options: Callable[[Any], Any] = options(
     click.option("--left", type=float, help="Left exponent of SingleExp or DoubleExp."),
     click.option("--right", type=float, help="Right exponent."),
@@ -40,7 +34,7 @@ rule_options: Callable[[Any], Any] = options(
     click.option("--d", type=float, help="Half-width of the strip."),
     click.option("--n", type=int, help="Exact number of nodes."),
     click.option("--tol", type=float, help="In place of --n: the bound to meet."),
-    click.option("--kind", type=click.Choice(KINDS), default="optimal", show_default=True),
+    kind_option,
     click.option("--exact", is_flag=True, help="Serve this very space and any n: do not round."),
     click.option("--table", metavar="FILE", help="A table of your own."),
 )

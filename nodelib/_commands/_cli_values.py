@@ -12,6 +12,7 @@ from .._evaluation import as_columns
 from .._public._approximation import Approximation, load
 from ._points import read_points
 from ._sources import label, read_blocks
+from ._terminal import output_is_closed
 
 _BATCH = 2**15  # values that are held as text at a time, which costs about 150 bytes each
 # Unknown options are let through because they are negative numbers.
@@ -49,13 +50,21 @@ def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[
         for batch in batches:
             for start in range(0, len(batch), step):
                 _echo(function(np.array(batch[start : start + step])))
+                if output_is_closed():  # the input may have no end
+                    return
 
 
 @click.command("eval", context_settings=_TAKES_NUMBERS)
 @click.argument("file")
 @click.argument("t", nargs=-1, type=float)
 @click.option("--input", "source", metavar="FILE", help="Read the points from a file.")
-@click.option("--outside", type=click.Choice(["raise", "nan"]), default="raise", show_default=True)
+@click.option(
+    "--outside",
+    type=click.Choice(["raise", "nan"]),
+    default="raise",
+    show_default=True,
+    help="What a point outside the domain gives: an error, or nan.",
+)
 @click.option("--derivative", is_flag=True, help="Print the derivative instead of the value.")
 def evaluate(
     file: str, t: tuple[float, ...], source: str | None, outside: str, derivative: bool

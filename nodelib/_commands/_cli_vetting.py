@@ -12,12 +12,10 @@ from .._store import FAMILIES, PAPER_SPACES, SHIPPED, Table, open_table, shipped
 from ._cli_approximations import MISSED, calling_options, distances_option
 from ._cli_tables import named_rule, rule_options
 from ._outputs import check_output, file_kind, force_option
-from ._terminal import import_object, source_file
+from ._terminal import format_option, import_object, source_file
 
 _MOST_LISTED = 12  # entries of a list in text; JSON has them all
-_format = click.option(
-    "--format", "style", type=click.Choice(["text", "json"]), default="text", show_default=True
-)
+_format = format_option("text", "json")
 
 
 def _strict(value: Any) -> Any:
@@ -40,6 +38,15 @@ def _text(value: Any) -> str:
     if len(value) > _MOST_LISTED:
         value = [*value[: _MOST_LISTED - 2], "...", value[-1]]
     return " ".join(map(str, value)) or "()"
+
+
+def _load_whole(file: str) -> Approximation:
+    """Load an approximation, and look for the damage that `load` does not."""
+    from ._table_check import check_table
+
+    f = load(file)
+    check_table(f._model, file)
+    return f
 
 
 def _about_approximation(f: Approximation) -> dict[str, Any]:
@@ -87,7 +94,7 @@ def info(file: str, style: str) -> None:
     elif file in SHIPPED and kind != "approximation":
         facts = _about_table(shipped(file))
     else:
-        facts = _about_approximation(load(file))
+        facts = _about_approximation(_load_whole(file))
     if style == "json":
         _echo_json(facts)
     else:
@@ -106,7 +113,7 @@ def check(file: str, function: str, style: str, **settings: Any) -> None:
 
     The points are new. The exit status is 3 if it misses its tolerance.
     """
-    result = load(file).check(import_object(function), **settings)
+    result = _load_whole(file).check(import_object(function), **settings)
     if style == "json":
         _echo_json(dataclasses.asdict(result))
     else:

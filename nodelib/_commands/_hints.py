@@ -66,21 +66,37 @@ def with_flags(message: str, flags: Mapping[str, click.Option], own: Iterable[st
     return pattern.sub(replace, message)
 
 
-def _flags(context: click.Context) -> dict[str, click.Option]:
-    """Return the options that a command's hints may mean: its own, or another command's.
+def _flags(context: click.Context) -> dict[str, tuple[click.Option, click.Command]]:
+    """Return the options that a command's hints may mean, each with the command that has it.
 
-    A hint from `fit` is about the flags of `points`. Elsewhere a foreign n or d is just a symbol.
+    A hint from `fit` is about the flags of `points`, and any other's most likely about those of
+    `approximate`. Outside `fit`, a foreign n or d is just a symbol.
     """
     group, command = context.find_root().command, context.command
     assert isinstance(group, click.Group)
     near = [command, group.commands["points"]] if command.name == "fit" else [command]
     return {
-        option.name: option
-        for source in [*group.commands.values(), *reversed(near)]
+        option.name: (option, source)
+        for source in [*group.commands.values(), group.commands["approximate"], *reversed(near)]
         for option in source.params
         if isinstance(option, click.Option) and option.name
         if source in near or len(option.name) > 1
     }
+
+
+def _for_command(message: Exception, context: click.Context) -> str:
+    """Return a message with flags, and say where those belong that the command does not have."""
+    flags, own = _flags(context), _own_text(context, message.__cause__)
+    text = with_flags(str(message), {name: option for name, (option, _) in flags.items()}, own)
+    foreign: dict[str | None, list[str]] = {}
+    for name, (option, source) in flags.items():
+        if source is not context.command and (
+            with_flags(str(message), {name: option}, own) != with_flags(str(message), {}, own)
+        ):
+            foreign.setdefault(source.name, []).append(spelled(option, ""))
+    for command, names in foreign.items():
+        text += f"\n(Give {', '.join(names)} to `nodelib {command}`.)"
+    return text
 
 
 def _own_text(context: click.Context, cause: BaseException | None) -> set[str]:
@@ -97,15 +113,11 @@ def naming_flags(command: click.Command) -> click.Command:
 
     def callback(**arguments: Any) -> Any:
         context, show = click.get_current_context(), warnings.showwarning
-        flags = _flags(context)
-
-        def reworded(message: Exception) -> str:
-            return with_flags(str(message), flags, _own_text(context, message.__cause__))
 
         def show_reworded(message: Any, *rest: Any, **more: Any) -> None:
             # Any other warning is g's own.
             show(
-                reworded(message) if isinstance(message, AccuracyWarning) else message,
+                _for_command(message, context) if isinstance(message, AccuracyWarning) else message,
                 *rest,
                 **more,
             )
@@ -115,7 +127,7 @@ def naming_flags(command: click.Command) -> click.Command:
             try:
                 return run(**arguments)
             except NodelibError as error:
-                raise click.ClickException(reworded(error)) from error
+                raise click.ClickException(_for_command(error, context)) from error
 
     command.callback = callback
     return command

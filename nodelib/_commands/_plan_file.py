@@ -23,6 +23,7 @@ from .._public._plan import Plan
 from .._store import Space
 from ._numbers import Cell, decimal_places, numbers, roundings
 from ._sheet import read_sheet
+from ._summaries import summary_label
 
 VERSION = 1
 _PREFIX = "nodelib-plan-"
@@ -194,6 +195,7 @@ def _read_plan(text: str, source: str, rtol: float | None) -> tuple[Plan, list[d
             f"{source} has no header with the columns index, t, key and plan; keep all the columns "
             "that `nodelib points` wrote"
         )
+    rows = [row for row in rows if row["key"].text or not summary_label(row.values())]
     cell, description = _read_description([row["plan"] for row in rows], source)
     try:
         head, _, tail = description.partition(b"\0")

@@ -26,6 +26,7 @@ from ._sheet import (
     read_rows,
     without_remark,
 )
+from ._summaries import Summaries, may_hold_summary, summary_label
 
 LONGEST = 2**20  # characters in a word, in a row of CSV, and above the header
 MOST_HELD = 2**20  # points that wait for a cell to show whether their commas are decimal marks
@@ -167,11 +168,17 @@ def _column(
 ) -> Iterator[list[float]]:
     """Yield the numbers in the column t."""
     check_header(header, source)
-    column = header.names.index("t")
+    column, summaries = header.names.index("t"), Summaries()
 
     def carefully(text: str, line: int) -> list[float]:
-        rows = read_rows(text, source, header, line, "t")
-        return reader.read(cell_at(row, column) for row in rows)
+        values, rows = [], read_rows(text, source, header, line, "t")
+        labels = summary_label if may_hold_summary(text) else lambda row: None
+        for label, alike in itertools.groupby(rows, labels):
+            cells = [cell_at(row, column) for row in alike]
+            new = reader.read(c for c in cells if not (label and summaries.leaves_out(label, c)))
+            summaries.add([] if label else new)
+            values += new
+        return values
 
     line, rest = header.line + 1, ""  # an unfinished row, and where it starts
     for block in blocks:
@@ -184,7 +191,8 @@ def _column(
             rest = "\n".join([*lines[whole:], rest])
         else:
             texts, whole = _split_column(lines, header), len(lines)
-        values = None if texts is None else reader.read_quickly(texts)
+        values = None if texts is None or may_hold_summary(text) else reader.read_quickly(texts)
+        summaries.add(values or [])
         yield carefully(text[: len(text) - len(rest)], line) if values is None else values
         line += whole
     yield carefully(rest, line)

@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from .._base import AccuracyWarning, InputError, NodelibError
+from .._store import KINDS
 from .._version import __version__
 
 _SPELLINGS = {"λ": "lambda", "π": "pi", "∞": "inf", "−": "-", "≤": "<=", "≥": ">=", "·": "*"}
@@ -29,11 +30,38 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
+class _Outlet(io.FileIO):
+    """Drops what is written once the reader has gone, as `head` does when it has enough.
+
+    That is no failure, and must not hide one either: the command ends with its own exit status.
+    """
+
+    is_unread = False
+
+    def write(self, content: Any) -> int:
+        try:
+            return super().write(content)
+        except OSError as error:
+            # Windows reports a closed pipe as an invalid argument.
+            if error.errno != errno.EPIPE and (os.name, error.errno) != ("nt", errno.EINVAL):
+                raise
+            self.is_unread = True
+            return len(content)
+
+
+def output_is_closed() -> bool:
+    raw = getattr(getattr(sys.stdout, "buffer", None), "raw", None)
+    return isinstance(raw, _Outlet) and raw.is_unread
+
+
 def _prepare_streams() -> None:
-    out: Any = sys.stdout
-    if isinstance(getattr(out, "buffer", None), io.FileIO) and sys.stdout is sys.__stdout__:
-        # Under PYTHONUNBUFFERED, what a nearly full disk does not take is dropped without an error.
-        sys.stdout = open(out.fileno(), "w", 1, out.encoding, closefd=False)  # noqa: SIM115
+    for name in "stdout", "stderr":
+        old = getattr(sys, name)
+        if old and old is getattr(sys, f"__{name}__") and not old.isatty():
+            old.flush()
+            # Always buffered: otherwise what a nearly full disk does not take is silently lost.
+            buffer = io.BufferedWriter(_Outlet(old.fileno(), "w", closefd=False))
+            setattr(sys, name, io.TextIOWrapper(buffer, old.encoding, line_buffering=True))
     codecs.register_error("nodelib-spell", _spell)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
@@ -62,14 +90,11 @@ class Commands(click.Group):
         try:
             return super().main(*args, **settings)
         except OSError as error:
-            # click ends quietly on most closed pipes. Windows reports them as invalid arguments.
-            closed = error.errno == (errno.EINVAL if os.name == "nt" else errno.EPIPE)
-            if error.errno in _DISK_ERRORS:
-                with contextlib.suppress(OSError):
-                    what = error.filename or "cannot write the output"
-                    click.echo(f"Error: {what}: {error.strerror}", err=True)
-            elif error.filename or not closed:
+            if error.errno not in _DISK_ERRORS:
                 raise
+            with contextlib.suppress(OSError):
+                what = error.filename or "cannot write the output"
+                click.echo(f"Error: {what}: {error.strerror}", err=True)
             _abandon_output()
             sys.exit(1)
 
@@ -122,3 +147,23 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
         return command
 
     return decorate
+
+
+def format_option(*styles: str) -> Callable[[Any], Any]:
+    return click.option(
+        "--format",
+        "style",
+        type=click.Choice(styles),
+        default="text",
+        show_default=True,
+        help="The form of the output.",
+    )
+
+
+kind_option = click.option(
+    "--kind",
+    type=click.Choice(KINDS),
+    default="optimal",
+    show_default=True,
+    help="The nodes: those with the least error bound, or with the least energy.",
+)

@@ -29,11 +29,17 @@ n = [5, 12]
 """
 
 
+BUILT = []
+
+
 @pytest.fixture
 def built(builder):
     Path("g.toml").write_text(GRID)
-    assert "16 rules (16 computed" in builder("build g.toml -o t.h5 -j1")
-    return Path("t.h5").read_bytes()
+    if not BUILT:
+        assert "16 rules (16 computed" in builder("build g.toml -o t.h5 -j1")
+        BUILT.append(Path("t.h5").read_bytes())
+    Path("t.h5").write_bytes(BUILT[0])
+    return BUILT[0]
 
 
 def test_the_file_is_the_same_whatever_the_workers(builder, built):
@@ -153,7 +159,22 @@ def test_rules_are_not_reused_for_other_digits_or_other_code(builder, monkeypatc
     monkeypatch.setattr("my_weights.bessel", other)
     assert "1 computed" in builder(line)
     monkeypatch.setattr("my_weights.bessel", nodelib.CustomWeight("bessel", my_weights.log_bessel))
-    assert "not the weight" in builder(line, status=1)
+    refusal = builder(line, status=1)
+    assert "not the weight" in refusal and "--replace" not in refusal  # which `add` lacks
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("w2 --tol -1", "--tol must be positive"),
+        ("w2 --n 1", "--n must be from 2"),
+        ("w2 --n 3 --d 1", "--d does not apply"),
+        ("gaussian --n 3", "--d is missing"),
+        ("w2 --n 3 --digits 2", "--digits must be"),
+    ],
+)
+def test_add_speaks_of_its_flags_and_not_of_a_grid(builder, options, message):
+    assert builder(f"add --weight {options} -o t.h5", status=1).startswith(f"Error: {message}")
 
 
 @pytest.mark.parametrize("name", ["t" * 237 + ".h5", "t" * 252 + ".h5", "λ" * 126 + ".h5"], ids=len)
@@ -201,6 +222,7 @@ def test_two_builds_of_one_table_do_not_mix(builder, built):
     first.close(finished=True)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_killed_build_resumes_and_leaves_no_workers(builder, built, stop, interruptible):
     Path("g.toml").write_text(GRID.replace("[5, 12]", "{from = 5, to = 18}"))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from nodelib import DoubleExp, Gaussian, NodelibError, SingleExp
 from nodelib._public._rule import make_rule
-from nodelib._store._catalogue import SHIPPED, shipped
+from nodelib._store._catalogue import shipped
 from nodelib._store._record import Key
 from nodelib._store._spaces import canonical
 from nodelib_builder._audit._verify import rule_faults
@@ -46,6 +46,7 @@ def test_any_space_converges_unaided_verifies_and_evaluates(family, logs, log_d,
     )
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("weight", "d"), [(DoubleExp(1.5, 0.5), 1.57), (SingleExp(0.02, 0.02), 0.1)]
 )
@@ -72,7 +73,7 @@ def test_the_solver_reproduces_the_reference_nodes():
     np.testing.assert_allclose(rule.nodes, case["energy_nodes"], rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", ["standard", pytest.param("reference", marks=pytest.mark.sweep)])
 def test_shipped_rules_are_rebuilt_to_the_bit(name):
     table = shipped(name)
     for old in table.read_many(np.random.default_rng(0).choice(len(table.rules), 6)):

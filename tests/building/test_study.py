@@ -15,6 +15,7 @@ def rows(name):
     return list(csv.DictReader(Path("out", name).read_text().splitlines()))
 
 
+@pytest.mark.sweep
 def test_the_study_matches_the_reference_and_confirms_the_theory(builder, monkeypatch):
     Path("out").mkdir()
     for name in "errors.csv", "errors.png":

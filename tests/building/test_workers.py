@@ -83,6 +83,7 @@ def lose_worker(cluster):
     cluster.sync(cluster.scheduler.remove_worker, address, stimulus_id="test")
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(("lose", "cause"), [(lose_scheduler, "lost"), (lose_worker, "died")])
 def test_a_build_that_loses_its_cluster_says_so_and_keeps_its_rules(builder, cluster, lose, cause):
     Path("g.toml").write_text(GRID)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import mpmath as mp
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from truth import DATA
 import nodelib
 from nodelib import _fitting
 from nodelib._commands import _cli, _cli_approximations
+from nodelib_builder._cli import commands as builder_commands
 
 SAVED = DATA / "approximation-v1.h5"
 
@@ -143,6 +145,13 @@ def test_the_flags_reach_the_search(cli):
     cli(line)
     assert np.loadtxt("sizes").sum() - first.sum() <= max(6, f.calls / 10 + 1)
     assert "calls" in cli("approximate math:sqrt --domain 0 1 --progress -o f.h5").split("<")[0]
+
+
+@pytest.mark.parametrize("group", [_cli.main, builder_commands], ids=lambda group: group.name)
+def test_every_option_of_every_command_has_help(group):
+    options = [(c, o) for c in (group, *group.commands.values()) for o in c.params]
+    bare = [(c.name, o.name) for c, o in options if isinstance(o, click.Option) and not o.help]
+    assert len(options) > 30 and bare == []
 
 
 def test_every_command_has_a_whole_summary_and_short_help(cli):

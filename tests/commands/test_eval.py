@@ -69,6 +69,50 @@ def test_nor_do_the_refusals(content, message, size):
         read(content, size)
 
 
+@pytest.mark.parametrize("size", [1, 999])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,t,y\na,0.25,1\nb,1,2\nTotal,1.25,3\n",
+        "t,y\n0.25,1\n1,2\nTotal,3\n",
+        "t\n0.25\n1\nSum:\n",
+        "name;t\na;0,25\nb;1\n;\nSumme;1,25\nMittelwert;0,63\n",
+        'name,t\na,0.25\nb,1\n"North Total",1.25\nGrand Total,1.25\n',
+        "t\ty\tnote\n0.25\t1\t\n1\t2\t\n0.625\t1.5\tAVERAGE\n",
+        "name,t,y\na,0.25,1\nb,1,2\nMax,,2\n",
+        "name,t\na,0.25\nb,1\nИтого,1.25\n",
+    ],
+)
+def test_a_summary_row_is_left_out_with_one_warning(content, size, capsys):
+    assert read(content, size) == [0.25, 1]
+    assert capsys.readouterr().err.count("left out") == 1
+
+
+def test_subtotals_are_left_out_between_their_groups():
+    assert read("a,t\nx,1\nx,2\nSubtotal,3\ny,4\ny,7\nSubtotal,11\nTotal,14\n") == [1, 2, 4, 7]
+
+
+@pytest.mark.parametrize(
+    ("rows", "warned"),
+    [
+        ("dust,0.25 gas,0.75 max,1", True),
+        ("dust,0.5 gas,0.5 total,0.5", True),
+        ("dust,0.5 gas,0.25 total,0.125", True),
+        ("summer,0.25 admin,0.75 totally,1", False),
+    ],
+)
+def test_a_point_that_is_only_named_like_a_summary_is_kept(rows, warned, capsys):
+    wanted = [float(row.split(",")[1]) for row in rows.split()]
+    assert read("name,t\n" + rows.replace(" ", "\n")) == wanted
+    assert ("line 4: the row" in capsys.readouterr().err) == warned
+
+
+def test_a_plan_may_end_in_a_total(cli):
+    plan = (DATA / "plan-v1.csv").read_text()
+    wanted = cli("fit - -o f.h5", stdin=plan)
+    assert cli("fit - -o f.h5", stdin=plan + "Total,17.5,3.25\n") == wanted
+
+
 def test_a_doubtful_comma_is_not_answered_until_it_is_clear():
     batches = _points.read_points([b"t\n1\n", b"1,234\n", b"0,5\n"], "input")
     assert [list(batch) for batch in batches if batch] == [[1], [1.234, 0.5]]

@@ -3,10 +3,12 @@
 import ast
 import re
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from truth import DATA, ROOT
 
+from nodelib import InputError
 from nodelib._commands import _cli
 from nodelib._commands._hints import with_flags
 
@@ -110,3 +112,21 @@ def test_what_the_users_code_says_is_printed_as_it_is(cli):
 def test_a_limit_outside_the_domain_suggests_no_flag_that_the_command_lacks(cli):
     cli("approximate math:cos --domain 0 1 -o f.h5")
     assert cli("integral f.h5 0 2", status=1) == "Error: b=2.0 is outside the domain [0.0, 1.0]\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "hint", "note"),
+    [
+        ("fit - -o f.h5", "pass exponents=(1, 2)", "--exponents to `nodelib points`"),
+        ("integral f.h5", "pass relative=True", "--relative to `nodelib approximate`"),
+        ("integral f.h5", "raise rtol", "--rtol to `nodelib approximate`"),
+        ("fit - -o f.h5", "raise rtol", None),
+    ],
+)
+def test_a_flag_of_another_command_comes_with_that_commands_name(
+    cli, monkeypatch, line, hint, note
+):
+    for name in "_cli_values.load", "_plan_file.fit_plan":
+        monkeypatch.setattr(f"nodelib._commands.{name}", Mock(side_effect=InputError(hint)))
+    notes = cli(line, status=1, stdin="").splitlines()[1:]
+    assert notes == ([f"(Give {note}.)"] if note else [])

@@ -125,9 +125,23 @@ def test_output_that_is_cut_short_is_an_error_even_if_unbuffered(tmp_path):
     assert (done.returncode, done.stderr.count(b"\n")) == (1, 1) and b"too large" in done.stderr
 
 
-def test_a_closed_pipe_ends_the_command_quietly():
+def unread(*arguments, stdin=None, errors_too=False):
     reader, writer = os.pipe()
     os.close(reader)
-    done = say(writer, "say")
-    os.close(writer)
-    assert (done.returncode, done.stderr) == (1, b"")
+    command, errors = [sys.executable, "-m", "nodelib", *arguments], subprocess.PIPE
+    with open(writer, "wb") as out:
+        streams = {"stdin": stdin, "stdout": out, "stderr": out if errors_too else errors}
+        done = subprocess.run(command, timeout=60, **streams)
+    return done.returncode, done.stderr or b""
+
+
+def test_a_closed_pipe_is_no_failure_and_hides_none():
+    assert unread("list", "reference") == (0, b"")
+    assert unread("check", SAVED, "math:sin", "--progress", errors_too=True) == (3, b"")
+
+
+def test_a_closed_pipe_ends_eval_though_its_input_goes_on():
+    reader, writer = os.pipe()
+    with open(reader) as source, open(writer, "w") as sink:
+        print(0.5, file=sink, flush=True)
+        assert unread("eval", SAVED, stdin=source) == (0, b"")
