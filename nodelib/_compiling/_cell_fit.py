@@ -4,10 +4,10 @@ import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import LARGEST, TERMS
+from .._tools import EPSILON
 
 # Where a cell is sampled, from 0 to 1. It is fitted at the even rows, and tested at all.
 PLACES = (1 - np.cos(np.linspace(0, np.pi, 25)))[:, None] / 2
-_EPS = 2.0**-52
 _MOST_EXPONENT = 512  # of |r| in an exponential cell, which csrc/table.h relies on
 _DEGENERATE = 1e-12  # a new polynomial whose squared norm falls by this is rounding alone
 _PARTIAL = 0.25  # of a cell: on less, a term of mere noise would have huge coefficients in x
@@ -78,9 +78,9 @@ def rounding(c: FloatArray, x: FloatArray, f: FloatArray, exponential: bool) -> 
     """Return an estimate of what rounding does to the value of each cell, at each sample."""
     reach = np.minimum(np.abs(x).max(axis=0), 1) ** np.arange(TERMS)[:, None]
     if not exponential:
-        return np.asarray(np.nan_to_num(_EPS * np.abs(c) * reach, posinf=0).sum(axis=0))
+        return np.asarray(np.nan_to_num(EPSILON * np.abs(c) * reach, posinf=0).sum(axis=0))
     most = (np.abs(c[1:]) * reach[:-1]).sum(axis=0)
-    error = _EPS * (1 + most) * np.minimum(np.abs(f), LARGEST)
+    error = EPSILON * (1 + most) * np.minimum(np.abs(f), LARGEST)
     return np.where(most <= _MOST_EXPONENT, error, np.inf)
 
 

@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .._base import FloatArray, InputError, positive
+from .._base import Array, FloatArray, InputError, positive
 from .._evaluation import (
     CONSTANT,
     FRACTION_BITS,
+    LARGEST,
     OCTAVE,
     TERMS,
     CellTable,
     table_kernel,
 )
-from .._models import ROUGHNESS, SMALLEST, Compiled, Model
+from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Compiled, Model
+from .._tools import bisect
 from ._cell_fit import difference
-from ._octaves import Fit, fit_octaves, octaves_of, require_room, zone_rows
-from ._zoning import Goal, Zone, zones_of
+from ._octaves import OctaveFit, fit_octaves, octaves_of, require_room, zone_rows
+from ._zoning import Original, Zone, zones_of
 
 _ROUNDING = 2.0**-50  # the least that a table is asked to add: four ulps
 _SHARE = 0.5  # of what the promise has left. The rest covers the points between the samples.
@@ -26,7 +28,11 @@ _SLIVER = 1 / 128  # of rtol: far less than an estimate can tell, so a table may
 _MOST_ROUNDS = 24  # of cutting zones; each narrows a spot eightfold or more
 _MISS = 3  # times the errors of f and the table together: more than their noise can come to
 _LEAST_MISS = 2e-12  # f may be the exponential of 700, and is then rounded by nearly this much
+_NEARLY_OVERFLOWS = 0.99 * LARGEST  # at LARGEST itself, overflow would hide a table's excess
+_MOST_BRINKS = 256  # that are looked for, which bounds the work for a wide f
 _LOOSEST = 1e-3  # beyond it a table hardly shrinks, and a few samples would not show its error
+
+Fitted = dict[Zone, list[OctaveFit]]
 
 
 def table_tolerance(error: float, rtol: float) -> float:
@@ -36,21 +42,21 @@ def table_tolerance(error: float, rtol: float) -> float:
     return min(max(spare, _SLIVER * rtol, _ROUNDING), _LOOSEST)
 
 
-def _constants(t: FloatArray, goal: Goal) -> list[Fit]:
-    cells = np.zeros((len(t), 1, goal.width, TERMS))
-    cells[:, 0, :, 0] = goal.sample(t)[0]
-    return [Fit(bits=0, exponential=False, cells=cell, error=0.0) for cell in cells]
+def _constants(t: FloatArray, original: Original) -> list[OctaveFit]:
+    cells = np.zeros((len(t), 1, original.width, TERMS))
+    cells[:, 0, :, 0] = original.sample(t)[0]
+    return [OctaveFit(bits=0, exponential=False, cells=cell, error=0.0) for cell in cells]
 
 
-def _fit_zones(zones: list[Zone], goal: Goal) -> dict[Zone, list[Fit]]:
+def _fit_zones(zones: list[Zone], original: Original) -> Fitted:
     """Return the fits of each zone's octaves. A zone that is hard in one spot is cut there."""
     constants = [zone for zone in zones if zone.kind == CONSTANT]
-    values = _constants(np.array([zone.first for zone in constants]), goal)
+    values = _constants(np.array([zone.first for zone in constants]), original)
     done = {zone: [fit] for zone, fit in zip(constants, values, strict=True)}
     left, rounds = [zone for zone in zones if zone.kind != CONSTANT], 0
     while left:
         (octaves, owner), may_cut = octaves_of(left), rounds < _MOST_ROUNDS
-        fits = fit_octaves(octaves, goal, may_cut)
+        fits = fit_octaves(octaves, original, may_cut)
         tried, left, rounds = left, [], rounds + 1
         starts = np.searchsorted(owner, np.arange(len(tried) + 1))
         for zone, (start, stop) in zip(tried, pairwise(starts), strict=True):
@@ -58,11 +64,11 @@ def _fit_zones(zones: list[Zone], goal: Goal) -> dict[Zone, list[Fit]]:
                 left += zone.cut(cuts)
             else:
                 done[zone] = fits[start:stop]
-        require_room(sum(len(fit.cells) for own in done.values() for fit in own), goal.width)
+        require_room(sum(len(fit.cells) for own in done.values() for fit in own), original.width)
     return done
 
 
-def _assemble(fitted: dict[Zone, list[Fit]], goal: Goal) -> Compiled:
+def _assemble(fitted: Fitted, original: Original) -> Compiled:
     zones = sorted(fitted, key=lambda zone: zone.start)
     (octaves, owner), fits = octaves_of(zones), [fit for zone in zones for fit in fitted[zone]]
     octave_rows, rows = np.zeros(len(fits), OCTAVE), zone_rows(zones)
@@ -72,40 +78,74 @@ def _assemble(fitted: dict[Zone, list[Fit]], goal: Goal) -> Compiled:
     firsts = np.searchsorted(owner, np.arange(len(zones)))
     rows["offset"] = firsts - (octaves.low[firsts] >> FRACTION_BITS)
     cells = np.concatenate([fit.cells for fit in fits])
-    table = CellTable(domain=goal.model.domain, zones=rows, octaves=octave_rows, cells=cells)
+    table = CellTable(domain=original.model.domain, zones=rows, octaves=octave_rows, cells=cells)
     return Compiled(table=table, added=max(fit.error for fit in fits))
 
 
-def _worst_miss(table: CellTable, goal: Goal) -> tuple[float, float]:
-    """Return the largest error that rounding cannot explain, or 0, and where it is.
-
-    The points are the ends of the zones, and f's own nodes, which no feature of f can lie between.
-    """
-    pieces, starts = goal.model.pieces, table.zones["start"]
+def _test_points(table: CellTable, original: Original) -> FloatArray:
+    """Return the ends of the zones, and f's own nodes, which no feature of f can lie between."""
+    pieces, starts = original.model.pieces, table.zones["start"]
     spans = zip(pieces.parts, pairwise(pieces.edges), strict=True)
     nodes = [part.nodes(*span) for part, span in spans if part.n > 1]
-    t = np.concatenate([starts, np.nextafter(starts, -np.inf), *nodes])
-    f, found = goal.sample(t)[0], np.empty((len(t), goal.width))
-    scale = np.fmax(goal.model.scale(t, f), SMALLEST)
+    return np.unique(np.concatenate([starts, np.nextafter(starts, -np.inf), *nodes]))
+
+
+def _brinks(t: FloatArray, original: Original) -> FloatArray:
+    """Return the last floats before a component overflows, or leaves a relative promise.
+
+    A cell's samples say nothing beyond such a point, so it extrapolates up to it.
+    """
+
+    def is_out(t: FloatArray) -> Array:
+        sizes = np.abs(original.sample(t)[0])
+        return np.asarray(
+            ~(sizes < _NEARLY_OVERFLOWS) | (sizes < RELATIVE_FLOOR * original.relative)
+        )
+
+    out = is_out(t)
+    rows, columns = np.nonzero(
+        (out[1:] != out[:-1]) & (np.nextafter(t, np.inf)[:-1] < t[1:])[:, None]
+    )
+    rows, columns = (index[:: 1 + len(index) // _MOST_BRINKS] for index in (rows, columns))
+    inside, outside = t[rows + out[rows, columns]], t[rows + ~out[rows, columns]]
+    return bisect(lambda t: is_out(t)[np.arange(len(t)), columns], inside, outside)[0]
+
+
+def _errors(table: CellTable, t: FloatArray, original: Original) -> FloatArray:
+    """Return the errors over S, beyond what the promise allows for the rounding of t."""
+    f, found = original.sample(t)[0], np.empty((len(t), original.width))
+    scale = np.fmax(original.model.scale(t, f), SMALLEST)
     table_kernel(table).many(t, found)
-    nearby = [goal.sample(t + ulps * np.spacing(t))[0] for ulps in (-ROUGHNESS, ROUGHNESS)]
+    nearby = [original.sample(t + ulps * np.spacing(t))[0] for ulps in (-ROUGHNESS, ROUGHNESS)]
     rough = np.nan_to_num(np.abs(np.subtract(nearby, f)), posinf=0).max(axis=0)
     errors = np.nan_to_num(np.abs(difference(found, f)) - rough).clip(0)
-    errors = (errors / scale).max(axis=1)
-    missed = errors.max() > max(_MISS * (goal.tolerance + goal.own_error), _LEAST_MISS)
-    return float(errors.max() * missed), float(t[errors.argmax()])
+    return np.asarray((errors / scale).max(axis=1))
 
 
-def _tabulate(goal: Goal) -> Compiled:
-    fitted = _fit_zones(zones_of(goal), goal)
-    for _ in range(_MOST_ROUNDS):
-        compiled = _assemble(fitted, goal)
-        error, t = _worst_miss(compiled.table, goal)
-        zone = next(zone for zone in fitted if zone.start <= t <= zone.end)
-        if not error or len(parts := zone.cut([t])) == 1:
+def _cut(fitted: Fitted, points: list[float], original: Original) -> Fitted | None:
+    """Return the fits with new zones that begin at the points, or None if there are none."""
+    parts = {zone: own for zone in fitted if len(own := zone.cut(points)) > 1}
+    if not parts:
+        return None
+    kept = {zone: fits for zone, fits in fitted.items() if zone not in parts}
+    return kept | _fit_zones([part for own in parts.values() for part in own], original)
+
+
+def _tabulate(original: Original) -> Compiled:
+    """Fit the zones, and cut them where the table misses: the ends of a zone are always sampled."""
+    fitted = _fit_zones(zones_of(original), original)
+    compiled = _assemble(fitted, original)
+    brinks = _brinks(_test_points(compiled.table, original), original)
+    beyond_rounding = max(_MISS * (original.tolerance + original.own_error), _LEAST_MISS)
+    for rounds_left in range(_MOST_ROUNDS, -1, -1):
+        t = np.r_[brinks, _test_points(compiled.table, original)]
+        errors = _errors(compiled.table, t, original)
+        error = float(errors.max()) if errors.max() > beyond_rounding else 0.0
+        unsure = errors[: len(brinks)] > original.tolerance
+        cuts = [*brinks[unsure].tolist(), *[float(t[errors.argmax()])] * bool(error)]
+        if not (cuts and rounds_left and (finer := _cut(fitted, cuts, original))):
             break
-        del fitted[zone]  # the ends of a zone are always sampled
-        fitted |= _fit_zones(parts, goal)
+        fitted, compiled = finer, _assemble(finer, original)
     return replace(compiled, added=max(compiled.added, error))
 
 
@@ -131,7 +171,7 @@ def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
     )
     own, tolerance = max(own, 0.0), table_tolerance(own, rtol)
     with np.errstate(all="ignore"):
-        compiled = _tabulate(Goal(model, tolerance, own_error=min(own, promise.rtol)))
+        compiled = _tabulate(Original(model, tolerance, own_error=min(own, promise.rtol)))
     error = own + compiled.added
     kept = error <= rtol * (1 + 2 * _SLIVER)
     result = replace(

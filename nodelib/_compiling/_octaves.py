@@ -20,15 +20,15 @@ from .._evaluation import (
 )
 from .._models import MAX_TABLE
 from ._cell_fit import PLACES, difference, exponential_cells, plain_cells, rounding
-from ._zoning import Goal, Zone
+from ._zoning import Original, Zone
 
 _BATCH = 512  # fits at a time: their arrays stay in the second cache
 _LEAST_BATCH = 4  # cells
-# A whole block of points pays for an exponential. So in the body, n such cells have the price of
+# A whole block of points pays for an exponential. So in the core, n such cells have the price of
 # factor * n + extra plain ones. A relative approximation is likely to need some anyway.
 _PRICES = {False: (3, 48), True: (1.5, 8)}
-# An octave of so many cells is searched for noise of any size, may use an ulp of the promise's
-# allowance for a rough g, and is cut if no more than the share _LOCAL of its cells fail.
+# An octave of so many cells is searched for noise of any size, is excused what an ulp of t and
+# cancellation do to f, and is cut if no more than the share _LOCAL of its cells fail.
 _CROWDED, _LOCAL = 256, 1 / 8
 _LONGEST_STEP = 3  # bits that one try may add, since the error of a coarse one foretells little
 _LOG_ULPS = 8  # by which the logarithms of other back ends may differ
@@ -75,7 +75,7 @@ class Octaves:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class OctaveFit:
     """What was found for one octave."""
 
     bits: int
@@ -137,12 +137,12 @@ class _Cells:
         return np.repeat(x, width, axis=1) if width > 1 else x
 
 
-def _sampled(goal: Goal, t: FloatArray) -> tuple[FloatArray, FloatArray]:
-    f, scale = goal.sample(t.reshape(-1))
+def _sampled(original: Original, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+    f, scale = original.sample(t.reshape(-1))
     return f.reshape(len(t), -1), scale.reshape(len(t), -1)
 
 
-def _noise(cells: _Cells, c: FloatArray, exponential: bool, goal: Goal) -> FloatArray:
+def _noise(cells: _Cells, c: FloatArray, exponential: bool, original: Original) -> FloatArray:
     """Return how much the error of each fit scatters between points that lie close together."""
     t, octaves = cells.samples(), cells.octaves
     gaps = np.minimum(np.abs(np.diff(t, axis=0)), np.abs(t[1:] - octaves.anchor))
@@ -150,8 +150,8 @@ def _noise(cells: _Cells, c: FloatArray, exponential: bool, goal: Goal) -> Float
     total = np.zeros((len(step), c.shape[1]))
     for k, factor in enumerate((0.5, -1, 0.5), 1):
         points = np.clip(t[1:] + k * step, octaves.first, octaves.last)
-        f, scale = _sampled(goal, points)
-        x = cells.x(points, goal.width)
+        f, scale = _sampled(original, points)
+        x = cells.x(points, original.width)
         total += factor * difference(cell_values(c, x, np.array(exponential)), f)
     return np.asarray(np.nan_to_num(np.abs(total) / scale, posinf=0).max(axis=0))
 
@@ -164,24 +164,27 @@ def _ulp_of_t(t: FloatArray, f: FloatArray, width: int) -> FloatArray:
 
 
 def _fit(
-    cells: _Cells, exponential: bool, crowded: Array, goal: Goal
+    cells: _Cells, exponential: bool, crowded: Array, original: Original
 ) -> tuple[FloatArray, FloatArray]:
     """Return the cells' coefficients, and rows of their errors, their rounding and f's noise."""
-    t, width = cells.samples(), goal.width
-    (f, scale), x = _sampled(goal, t), cells.x(t, width)
-    c = (exponential_cells if exponential else plain_cells)(x, f, goal.tolerance * scale)
+    t, width = cells.samples(), original.width
+    (f, scale), x = _sampled(original, t), cells.x(t, width)
+    c = (exponential_cells if exponential else plain_cells)(x, f, original.tolerance * scale)
     errors = np.abs(difference(cell_values(c, x, np.array(exponential)), f))
     own = rounding(c, x, f, exponential)
     if crowded.any():
-        excused = np.repeat(crowded, width) * _ulp_of_t(t, f, width)
+        excused = _ulp_of_t(t, f, width) + original.cancellation(t[len(t) // 2]).reshape(-1)
+        excused = np.where(np.repeat(crowded, width), excused, 0)
         errors, own = errors - excused, own - excused
     measures = np.zeros((3, t.shape[1], width))
     measures[0].flat, measures[1].flat = (errors / scale).max(axis=0), (own / scale).max(axis=0)
     worst = measures[0].max(axis=1)
-    doubtful = np.flatnonzero((worst > goal.tolerance) & ((worst < _NOISY) | crowded))
+    doubtful = np.flatnonzero((worst > original.tolerance) & ((worst < _NOISY) | crowded))
     c = c.reshape(TERMS, -1, width)
     if len(doubtful):
-        noise = _noise(cells.take(doubtful), c[:, doubtful].reshape(TERMS, -1), exponential, goal)
+        noise = _noise(
+            cells.take(doubtful), c[:, doubtful].reshape(TERMS, -1), exponential, original
+        )
         measures[2, doubtful] = noise.reshape(-1, width)
     return np.moveaxis(c, 0, 2), measures.max(axis=2)
 
@@ -195,7 +198,7 @@ def trouble_spot(failed: Array) -> tuple[int, int] | None:
     return int(near[0]), int(near[-1])
 
 
-def _try(octaves: Octaves, bits: Array, exponential: bool, goal: Goal) -> list[Fit]:
+def _try(octaves: Octaves, bits: Array, exponential: bool, original: Original) -> list[OctaveFit]:
     """Return a fit of each octave, with so many bits."""
     counts, rest = octaves.counts(bits), FRACTION_BITS - bits
     owner, place = ragged(counts)
@@ -204,26 +207,26 @@ def _try(octaves: Octaves, bits: Array, exponential: bool, goal: Goal) -> list[F
         begin=((octaves.low >> rest)[owner] + place) << rest[owner],
         size=(1 << rest)[owner],
     )
-    crowded, step = (counts >= _CROWDED)[owner], _BATCH // goal.width + _LEAST_BATCH
+    crowded, step = (counts >= _CROWDED)[owner], _BATCH // original.width + _LEAST_BATCH
     batches = [slice(start, start + step) for start in range(0, len(owner), step)]
-    found = [_fit(cells.take(batch), exponential, crowded[batch], goal) for batch in batches]
+    found = [_fit(cells.take(batch), exponential, crowded[batch], original) for batch in batches]
     c, (errors, own, noise) = (
         np.concatenate([c for c, _ in found]),
         np.hstack([m for _, m in found]),
     )
     starts = np.cumsum(counts) - counts
-    noisy = np.maximum.reduceat(errors, starts) > goal.tolerance
+    noisy = np.maximum.reduceat(errors, starts) > original.tolerance
     errors = np.maximum(errors - _NOISE_SHARE * np.maximum.reduceat(noise, starts)[owner], own)
     errors[np.isnan(errors)] = np.inf
     worst, fits = np.maximum.reduceat(errors, starts).clip(0).tolist(), []
     for i, (start, count) in enumerate(zip(starts.tolist(), counts.tolist(), strict=True)):
         part = slice(start, start + count)
         cuts: tuple[float, ...] = ()
-        if count >= _CROWDED and (spot := trouble_spot(errors[part] > goal.tolerance)):
+        if count >= _CROWDED and (spot := trouble_spot(errors[part] > original.tolerance)):
             t = cells.take(start + np.array(spot)).samples()
             cuts = float(t[0, 0]), float(t[-1, 1])
         fits.append(
-            Fit(
+            OctaveFit(
                 bits=int(bits[i]),
                 exponential=exponential,
                 cells=c[part],
@@ -240,29 +243,29 @@ def more_bits(excess: FloatArray) -> Array:
     return np.asarray(np.clip(np.ceil(np.log2(excess) / TERMS), 1, _LONGEST_STEP), np.int64)
 
 
-def fit_octaves(octaves: Octaves, goal: Goal, may_cut: bool) -> list[Fit]:
-    """Return a fit of each octave: one that meets the goal, or else one that asks for cuts.
+def fit_octaves(octaves: Octaves, original: Original, may_cut: bool) -> list[OctaveFit]:
+    """Return a fit of each octave: one that meets the tolerance, or else one that asks for cuts.
 
     Of an octave's two forms, the one with the lower price is tried next.
     """
     least = FRACTION_BITS - np.ceil(np.log2(octaves.high - octaves.low + 1)).astype(np.int64)
     bits = np.array([least, least])  # plain, and exponential
     factor, extra = np.where(
-        octaves.logarithmic, [[1], [0]], np.array(_PRICES[goal.relative])[:, None]
+        octaves.logarithmic, [[1], [0]], np.array(_PRICES[original.relative])[:, None]
     )
-    fits: dict[int, Fit] = {}
+    fits: dict[int, OctaveFit] = {}
     left, passed = np.ones(len(least), bool), np.zeros(bits.shape, bool)
     while left.any():
         plain, other = counts = octaves.counts(bits)
         form = (factor * other + extra < plain).astype(int)
-        require_room(np.choose(form, counts).sum(dtype=float), goal.width)
+        require_room(np.choose(form, counts).sum(dtype=float), original.width)
         for exponential in False, True:
             index, own = np.flatnonzero(left & (form == exponential)), bits[int(exponential)]
             if not len(index):
                 continue
-            tried = _try(octaves.take(index), own[index], exponential, goal)
+            tried = _try(octaves.take(index), own[index], exponential, original)
             fits.update(zip(index.tolist(), tried, strict=True))
-            excess = np.array([fit.error for fit in tried]) / goal.tolerance
+            excess = np.array([fit.error for fit in tried]) / original.tolerance
             cut = np.array([may_cut and bool(fit.cuts) for fit in tried])
             # A real error can hide under noise. One more bit makes it a hundred times smaller.
             unsure = np.array([fit.noisy for fit in tried]) & ~passed[int(exponential), index]

@@ -2,7 +2,7 @@
 
 A *ray* is a stretch of a piece, on one side of an anchor. The anchor is a point at which the piece
 is singular, or else lies a little outside the stretch. Cells double in width with each octave of
-the distance from it. In a ray's *body* that distance is the variable, and beyond it the logarithm.
+the distance from it. In a ray's *core* that distance is the variable, and beyond it the logarithm.
 """
 
 import math
@@ -24,22 +24,24 @@ from .._evaluation import (
     pieces_kernel,
 )
 from .._models import SMALLEST, Model
+from .._tools import EPSILON
 
 _BOTH_ENDS = 32  # terms, from which a polynomial may vary much faster at either end than between
 _CELL_TERMS = 8  # a polynomial of n terms is as simple as this many on (_CELL_TERMS/n)**2 of it
 _WIDEST_GAP = 2.0**960  # between a stretch and its anchor: no distance can overflow by it
 _BENT = 0.01  # a second difference of log2|f| over octaves, below which f is near a power law
 _SIGNIFICANT = 1e3  # times the tolerance: a smaller value says nothing of a law
-_MARGIN = 8  # octaves of the body, to either side of those in which f bends
+_MARGIN = 8  # octaves of the core, to either side of those in which f bends
 _USUAL = 14  # octaves: so far below a finite domain's length, or from 1, most points will lie
-_WIDEST_BODY = 48  # octaves: what bends for longer is likely to be smooth in the logarithm
+_WIDEST_CORE = 48  # octaves: what bends for longer is likely to be smooth in the logarithm
 _FEW = 8  # octaves, for which a logarithmic zone is not worth having
 _ROUNDED = 2.0**-48  # in x: how far rounding alone may put the end of a piece past its series
 _COARSE = 2**20  # ulps of an anchor, within which f bends only because its pole is no float
+_REMOTE = 8  # times |t|: a larger distance is rounded by more than the promise's four ulps of t
 _LEAD = 3  # about where v begins in a logarithmic zone
 
 
-class Goal:
+class Original:
     """The function that a table is to follow, and how closely. Errors are over the promise's S."""
 
     def __init__(self, model: Model, tolerance: float, own_error: float) -> None:
@@ -56,6 +58,16 @@ class Goal:
         self._kernel.many(np.ascontiguousarray(t), values)
         scale = self.model.scale(t, values, least=SMALLEST)
         return values, np.clip(scale, SMALLEST, LARGEST)
+
+    def cancellation(self, t: FloatArray) -> FloatArray:
+        """Return an ulp of the terms that a series sums: beside a zero, f is no better."""
+        pieces, errors = self.model.pieces, np.zeros((len(t), self.width))
+        index = pieces.index(t)
+        for i in np.unique(index):
+            if isinstance(part := pieces.parts[i], Series):
+                envelope = np.exp(part.log_envelope(t[index == i]))
+                errors[index == i] = EPSILON * np.abs(part.p).sum(axis=0) * envelope
+        return np.nan_to_num(errors, posinf=0)
 
 
 @dataclass(frozen=True)
@@ -86,9 +98,17 @@ class Zone:
         return [part._settled() for part in parts]
 
     def _settled(self) -> "Zone":
-        """Return it without a logarithm, if it spans less than an octave and so needs none."""
+        """Return it with a plain distance, if it spans less than an octave and so needs no more.
+
+        Its anchor then moves closer, if the distance from it would round away digits of t.
+        """
         near, far = sorted(abs(t - self.anchor) for t in (self.first, self.last))
-        return replace(self, kind=DISTANCE) if self.kind == LOGARITHM and far < 2 * near else self
+        if self.kind == CONSTANT or far >= 2 * near:
+            return self
+        size, anchor = max(abs(self.first), abs(self.last), SMALLEST), self.anchor
+        if near > _REMOTE * size:
+            anchor = math.copysign(math.ldexp(2, math.frexp(size)[1]), anchor)
+        return replace(self, kind=DISTANCE, anchor=anchor)
 
 
 def _zone(first: float, last: float, kind: int, anchor: float = 0.0, shift: int = 0) -> Zone:
@@ -123,15 +143,15 @@ def _centers(part: Piece, first: float, last: float) -> list[tuple[float, float]
     return [(point, max(gap, math.ulp(0))) for point in sorted(points)]
 
 
-def _kinks(part: Series, first: float, last: float) -> list[float]:
-    """Return the points inside a piece at which its series ends, and only its power goes on."""
+def _series_ends(part: Series, first: float, last: float) -> tuple[float, float]:
+    """Return the floats of a piece between which its series runs. Beyond, only its power does."""
     variable = part.variable
     offsets = variable.offset(np.array([-1.0, 1.0]))
     mirrored = variable.kind == "log" and last <= variable.origin
-    ends = variable.origin + (-offsets if mirrored else offsets)
+    ends = np.sort(variable.origin + (-offsets if mirrored else offsets)).clip(first, last)
     x = (variable.y(np.array([first, last])) - variable.middle) / variable.half
-    past = x.min() < -1 - _ROUNDED, x.max() > 1 + _ROUNDED
-    return [float(end) for end, cut in zip(ends, past, strict=True) if cut and part.n > 1]
+    low, high = np.where((np.abs(x) > 1 + _ROUNDED) & (part.n > 1), ends, [first, last]).tolist()
+    return low, high
 
 
 def rays(centers: list[tuple[float, float]], first: float, last: float) -> Iterator[Zone]:
@@ -157,33 +177,33 @@ def bent_octaves(values: FloatArray, significant: Array) -> Array:
     return 1 + np.flatnonzero((np.abs(np.diff(logs, 2, axis=0)) > _BENT).any(axis=1))
 
 
-def body_octaves(bent: Array, length: float) -> tuple[int, int]:
-    """Return where the body begins and ends, given the octaves in which f bends."""
+def core_octaves(bent: Array, length: float) -> tuple[int, int]:
+    """Return where the core begins and ends, given the octaves in which f bends."""
     usual = math.frexp(length)[1] if math.isfinite(length) else _USUAL
     wanted = [*(bent - _MARGIN).tolist(), *(bent + _MARGIN).tolist()]
     if math.isfinite(length) or not wanted:
         wanted += [usual - _USUAL if math.isfinite(length) else -_USUAL, usual]
-    far = min(max(wanted), max(usual + _USUAL, min(wanted) + _WIDEST_BODY))
-    return max(min(wanted), far - _WIDEST_BODY), far
+    far = min(max(wanted), max(usual + _USUAL, min(wanted) + _WIDEST_CORE))
+    return max(min(wanted), far - _WIDEST_CORE), far
 
 
-def _body(ray: Zone, octaves: Array, goal: Goal) -> tuple[int, int]:
+def _core(ray: Zone, octaves: Array, original: Original) -> tuple[int, int]:
     t = ray.anchor + np.ldexp(math.copysign(1, ray.first - ray.anchor), octaves)
-    values, scale = goal.sample(np.clip(t, ray.first, ray.last))
-    significant = np.abs(values) > min(_SIGNIFICANT * goal.tolerance, 0.5) * scale
+    values, scale = original.sample(np.clip(t, ray.first, ray.last))
+    significant = np.abs(values) > min(_SIGNIFICANT * original.tolerance, 0.5) * scale
     significant &= (np.abs(t - ray.anchor) > _COARSE * math.ulp(ray.anchor))[:, None]
-    low, high = goal.model.domain
-    return body_octaves(octaves[bent_octaves(values, significant)], high - low)
+    low, high = original.model.domain
+    return core_octaves(octaves[bent_octaves(values, significant)], high - low)
 
 
-def _with_tails(ray: Zone, goal: Goal) -> list[Zone]:
-    """Return a ray as its body, and a logarithmic zone on either side where it reaches far."""
+def _with_tails(ray: Zone, original: Original) -> list[Zone]:
+    """Return a ray as its core, and a logarithmic zone on either side where it reaches far."""
     distances = sorted(min(abs(t - ray.anchor), LARGEST) for t in (ray.first, ray.last))
     least, most = (math.frexp(distance)[1] - 1 for distance in distances)
     if most - least <= _USUAL + _FEW:
         return [ray]
-    body = _body(ray, np.arange(least + 1, most + 1), goal)
-    near, far = (int(np.clip(octave, least, most + 1)) for octave in body)
+    core = _core(ray, np.arange(least + 1, most + 1), original)
+    near, far = (int(np.clip(octave, least, most + 1)) for octave in core)
     near, far = near if near - least > _FEW else least, far if most - far > _FEW else most + 1
     stretches = [
         (least, near, LOGARITHM, near + _LEAD),
@@ -204,39 +224,46 @@ def _with_tails(ray: Zone, goal: Goal) -> list[Zone]:
     ]
 
 
-def _piece_zones(part: Piece, first: float, last: float, goal: Goal) -> list[Zone]:
+def _smooth_zones(part: Piece, first: float, last: float, original: Original) -> list[Zone]:
     if first > last:
         return []
     if first == last or not (isinstance(part, RulePiece) or part.n > 1 or part.power.any()):
         return [_zone(first, last, CONSTANT)]
     found = rays(_centers(part, first, last), first, last)
-    zones = [zone for ray in found for zone in _with_tails(ray, goal)]
-    kinks = [] if isinstance(part, RulePiece) else _kinks(part, first, last)
-    return [piece for zone in zones for piece in zone.cut(kinks)]
+    return [zone for ray in found for zone in _with_tails(ray, original)]
 
 
-def _can_take(zone: Zone, edge: float, goal: Goal) -> bool:
+def _piece_zones(part: Piece, first: float, last: float, original: Original) -> list[Zone]:
+    if isinstance(part, RulePiece) or first > last:
+        return _smooth_zones(part, first, last, original)
+    low, high = _series_ends(part, first, last)
+    beyond = replace(part, p=part.p[:1], q=part.q[:1])  # of the same shape as f out there
+    stretches = (beyond, first, _before(low)), (part, low, high), (beyond, _after(high), last)
+    return [zone for stretch in stretches for zone in _smooth_zones(*stretch, original)]
+
+
+def _can_take(zone: Zone, edge: float, original: Original) -> bool:
     """Say whether a neighbour of an edge gives its value, to within the error that f has anyway."""
     if zone.kind != CONSTANT and edge == zone.anchor:
         return False
     two = [_before(zone.last), zone.last] if edge > zone.last else [_after(zone.first), zone.first]
-    values, scale = goal.sample(np.r_[edge, np.clip(two, zone.first, zone.last)])
+    values, scale = original.sample(np.r_[edge, np.clip(two, zone.first, zone.last)])
     value, beside = values[0], values[1:]
-    near = np.abs(value - beside) <= goal.own_error * scale.min(axis=0)
+    near = np.abs(value - beside) <= original.own_error * scale.min(axis=0)
     near &= value != 0  # a zero stays exact
     return bool(np.all(near | (zone.kind == CONSTANT) & (value == beside)))
 
 
-def zones_of(goal: Goal) -> list[Zone]:
+def zones_of(original: Original) -> list[Zone]:
     """Return the zones of the whole line."""
-    pieces, (low, high) = goal.model.pieces, goal.model.domain
+    pieces, (low, high) = original.model.pieces, original.model.domain
     zones = [_zone(-math.inf, _before(low), CONSTANT)] if low > -math.inf else []
     zones.append(_zone(low, low, CONSTANT))
     for part, (a, b) in zip(pieces.parts, pairwise(pieces.edges.tolist()), strict=True):
-        own = _piece_zones(part, _after(a), _before(b), goal)
-        if a > low and own and _can_take(own[0], a, goal):
+        own = _piece_zones(part, _after(a), _before(b), original)
+        if a > low and own and _can_take(own[0], a, original):
             zones[-1:] = [replace(own.pop(0), start=a)]
-        elif a > low and zones[-2].last == _before(a) and _can_take(zones[-2], a, goal):
+        elif a > low and zones[-2].last == _before(a) and _can_take(zones[-2], a, original):
             zones[-2:] = [replace(zones[-2], end=a)]
         zones += [*own, _zone(b, b, CONSTANT)]
     return zones + ([_zone(_after(high), math.inf, CONSTANT)] if high < math.inf else [])

@@ -1,5 +1,6 @@
 """A compiled approximation keeps the promise at every float, and does all that others do."""
 
+import contextlib
 import ctypes
 import math
 import pickle
@@ -19,8 +20,8 @@ from nodelib._compiling import _octaves
 from nodelib._compiling._cell_fit import PLACES, least_squares
 from nodelib._compiling._compile import table_tolerance
 from nodelib._compiling._octaves import more_bits, trouble_spot
-from nodelib._compiling._zoning import bent_octaves, body_octaves, rays
-from nodelib._evaluation import Pieces, Series, Variable
+from nodelib._compiling._zoning import Zone, bent_octaves, core_octaves, rays
+from nodelib._evaluation import DISTANCE, Pieces, Series, Variable
 from nodelib._models import Promise
 
 
@@ -98,6 +99,70 @@ def test_a_series_that_ends_inside_its_piece_is_cut_just_there():
     t = np.linspace(0.1, 1, 9999)
     assert fast(t) == pytest.approx(1 + np.minimum(t / 0.7, 1), abs=1e-14)
     assert table(fast).nbytes < 1000
+
+
+@pytest.mark.parametrize(("low", "high"), [(40, np.inf), (-np.inf, 190), (-1e300, 1e300)])
+def test_a_series_keeps_its_digits_in_a_piece_that_is_far_longer(low, high):
+    f = made_of(series(Variable("linear", 115.0, 75.0), [3, 1, 0.5, 0.1]), low, high)
+    fast, t = f.compile(), np.linspace(41, 189, 999)
+    x = (t - 115) / 75
+    assert fast(t) == pytest.approx(2.5 + 0.7 * x + x**2 + 0.4 * x**3, abs=1e-12)
+    assert table(fast).nbytes < 2000
+
+
+def test_a_zone_that_is_cut_gets_an_anchor_that_keeps_the_digits_of_t():
+    zone = Zone(start=1.0, end=1e30, first=1.0, last=1e30, kind=DISTANCE, anchor=-1e29)
+    assert [part.anchor for part in zone.cut([3.0])] == [-8, -1e29]
+
+
+@pytest.mark.parametrize(("factor", "power"), [(0.1, 2.55), (0.19, 1.4), (1, 1.7), (3, 3.3)])
+def test_the_promise_holds_right_up_to_overflow(factor, power):
+    with np.errstate(all="ignore"):
+        fast = nodelib.approximate(lambda t: np.power(factor * t, power), (0, np.inf)).compile()
+    t = np.geomspace(1e295, 1.79e308, 999) ** (1 / power) / factor
+    np.testing.assert_allclose(fast(t), (factor * t) ** power, rtol=1e-12)
+
+
+def test_a_zero_that_f_has_only_to_its_rounding_does_not_fill_the_table():
+    logarithm = series(Variable("log", 0.0, 1.0, middle=-360.0, half=384.0), [-360, 384])
+    with pytest.warns(nodelib.AccuracyWarning, match="was not met"):
+        fast = made_of(logarithm, 1e-300, 1e10, relative=True, rtol=1e-9).compile()
+    assert table(fast).nbytes < 500_000
+
+
+OUTER = [
+    lambda y: np.sqrt(abs(y)),
+    lambda y: abs(y) ** 1.7,
+    lambda y: np.log1p(abs(y)),
+    lambda y: 1 / (1 + y * y),
+    lambda y: np.exp(-y),
+    lambda y: y**3,
+    np.tanh,
+    np.arcsinh,
+    np.arctan,
+]
+DOMAINS = [(0, 1), (0, np.inf), (1, np.inf), (-np.inf, np.inf), (1e-3, 1e4), (-np.inf, -2)]
+
+
+@pytest.mark.sweep
+@pytest.mark.filterwarnings("ignore::nodelib.AccuracyWarning")
+def test_random_formulas_lose_nothing_by_compiling():
+    rng, tried = np.random.default_rng(0), 0
+    for _ in range(200):
+        a, b, c = rng.choice(OUTER, 3)
+        domain, relative = DOMAINS[rng.integers(len(DOMAINS))], bool(rng.integers(2))
+        with np.errstate(all="ignore"), contextlib.suppress(nodelib.InputError):
+            g = np.vectorize(lambda t, a=a, b=b, c=c: a(b(c(np.float64(t)))))
+            f = nodelib.approximate(g, domain, relative=relative, max_calls=900)
+            if f.converged:
+                fast, tried = f.compile(), tried + 1
+                t = hard_points(fast, 1000)
+                found, wanted = (columns(h(t)).clip(-1e308, 1e308) for h in (fast, f))
+                rough = abs(columns(f(t + 4 * np.spacing(t), outside="nan")) - wanted)
+                allowed = 1e-12 * f._model.scale(t, wanted) + np.nan_to_num(rough)
+                assert fast.converged
+                assert np.all(abs(found - wanted) <= allowed)
+    assert tried > 150
 
 
 def test_a_looser_tolerance_gives_a_smaller_table():
@@ -226,11 +291,11 @@ def test_the_heuristics_on_made_up_numbers():
     t = 2.0 ** np.arange(-20, 21)[:, None]
     assert bent_octaves(1 / (1 + t), t > 0).tolist() == list(range(14, 27))
     assert not len(bent_octaves(t**-2.5, t > 0))
-    assert body_octaves(np.array([-3, 2]), np.inf) == (-11, 10)
-    assert body_octaves(np.array([100, 105]), np.inf) == (92, 113)
-    assert body_octaves(np.array([], int), np.inf) == (-14, 14)
-    assert body_octaves(np.array([], int), 1.0) == (-13, 1)
-    assert body_octaves(np.arange(-999, 999), np.inf) == (-20, 28)
+    assert core_octaves(np.array([-3, 2]), np.inf) == (-11, 10)
+    assert core_octaves(np.array([100, 105]), np.inf) == (92, 113)
+    assert core_octaves(np.array([], int), np.inf) == (-14, 14)
+    assert core_octaves(np.array([], int), 1.0) == (-13, 1)
+    assert core_octaves(np.arange(-999, 999), np.inf) == (-20, 28)
     found = [(z.first, z.last, z.anchor) for z in rays([(0.0, 0.3), (4.0, 0.0)], -1.0, 3.0)]
     assert found == [(-1, -5e-324, 0.25), (0, 2, -0.25), (math.nextafter(2, 3), 3, 4)]
 

@@ -40,9 +40,9 @@ INLINE int stray(const Kernel *kernel, double t, char *row)
 typedef struct {
     size_t first, last;
     int alone;
-} Span;
+} Extent;
 
-INLINE Span span_of(const Pieces *p, const char *t, size_t count)
+INLINE Extent extent_of(const Pieces *p, const char *t, size_t count)
 {
     /* minimum and maximum return their second argument if the first is NaN. */
     const vec last = last_vector(t, count, double_at(t, 0));
@@ -55,7 +55,7 @@ INLINE Span span_of(const Pieces *p, const char *t, size_t count)
     }
     const double low = least_lane(least), high = -least_lane(-most);
     const size_t last_piece = locate(p, high), first = low <= high ? locate(p, low) : last_piece;
-    return (Span){first, last_piece, !any(~finite) && holds(p, first, low) && holds(p, first, high)};
+    return (Extent){first, last_piece, !any(~finite) && holds(p, first, low) && holds(p, first, high)};
 }
 
 #if LANES >= 4
@@ -139,7 +139,7 @@ INLINE size_t sift_piece(const Kernel *kernel, size_t piece, const vec *t, vec *
 }
 
 /* One chunk, of a width of 1. */
-static TARGET int sift(const Kernel *kernel, Span span, const char *t, char *out, size_t count)
+static TARGET int sift(const Kernel *kernel, Extent extent, const char *t, char *out, size_t count)
 {
     const Pieces *p = &kernel->as.pieces;
     const size_t vectors = (count + LANES - 1) / LANES;
@@ -149,7 +149,7 @@ static TARGET int sift(const Kernel *kernel, Span span, const char *t, char *out
     points[vectors - 1] = last_vector(t, count, NAN), values[vectors - 1] = all(NAN);
     int status = ALL_INSIDE;
     size_t held = 0;
-    for (size_t piece = span.first; piece <= span.last; piece++)
+    for (size_t piece = extent.first; piece <= extent.last; piece++)
         held += sift_piece(kernel, piece, points, values, vectors, &status);
     /* A stray still has NaN for its value. */
     for (size_t i = 0; held < count && i < vectors; i++)
@@ -223,12 +223,12 @@ static TARGET int pieces_many(const Kernel *kernel, const void *t, void *out, si
         const char *source = (const char *)t + done * sizeof(double);
         char *target = (char *)out + done * kernel->width * sizeof(double);
         now = count - done < CHUNK ? count - done : CHUNK;
-        const Span span = span_of(&kernel->as.pieces, source, now);
-        if (span.alone)
-            status |= kernel->parts[span.first].run.many(kernel->parts + span.first, source, target, now);
+        const Extent extent = extent_of(&kernel->as.pieces, source, now);
+        if (extent.alone)
+            status |= kernel->parts[extent.first].run.many(kernel->parts + extent.first, source, target, now);
 #if LANES >= 4
-        else if (kernel->width == 1 && span.last - span.first < MOST_SIFTED)
-            status |= sift(kernel, span, source, target, now);
+        else if (kernel->width == 1 && extent.last - extent.first < MOST_SIFTED)
+            status |= sift(kernel, extent, source, target, now);
 #endif
         else
             status |= sort(kernel, source, target, now = sort_length(kernel, count - done));
