@@ -24,8 +24,9 @@ _LABEL = re.compile(rf"(?:(?:{'|'.join(_WORDS)})|.*[ -](?:total|ergebnis)|total[
 
 def may_hold_summary(text: str) -> bool:
     """Tell quickly whether any cell of `text` may be the label of a summary."""
-    text = text.lower()
-    return any(word in text and re.search(rf"{word}\b", text) for word in _WORDS)
+    # Most of it is numbers, and it is cheaper to drop those once than to search them for each word.
+    letters = text.encode(errors="replace").translate(None, b"0123456789.,;+-\n").decode().lower()
+    return any(word in letters and re.search(rf"{word}\b", text.lower()) for word in _WORDS)
 
 
 def summary_label(row: Iterable[Cell]) -> str | None:
