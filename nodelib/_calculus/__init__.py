@@ -9,10 +9,11 @@ pieces.
 """
 
 from ._antiderivative import antiderivative
-from ._derivative import differentiate
+from ._derivative import derivative
 from ._integral import integrate
 from ._interpolants import interpolant_model
 from ._inverse import inverse
+from ._pointwise import Pointwise
 from ._roots import roots
 
-__all__ = ["antiderivative", "differentiate", "integrate", "interpolant_model", "inverse", "roots"]
+__all__ = ["Pointwise", "antiderivative", "derivative", "integrate", "interpolant_model", "inverse", "roots"]

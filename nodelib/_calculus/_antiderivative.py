@@ -1,16 +1,13 @@
 """The antiderivative: running sums of panels, outward from the start, fitted anew."""
 
-import math
-import warnings
-
 import numpy as np
 
-from .._base import AccuracyWarning, FloatArray, InputError
+from .._base import FloatArray, InputError
 from .._fitting import OUTWARD
 from .._models import SMALLEST, Model, magnitudes
 from ._accuracy import EPSILON, body, least_scale, relative_error
 from ._curves import Curve
-from ._derived import derived, edges_of, fit_error
+from ._derived import Derived, derived, edges_of, fit_error, with_warning
 from ._integral import (
     FAR_OUT,
     adds_up,
@@ -23,10 +20,9 @@ from ._integral import (
 from ._integrands import beyond, integrands, last_float
 from ._outskirts import mended
 from ._panels import between, integrals, mesh
-from ._spans import Span, spans_between
+from ._spans import spans_of
 from ._tabulation import tabulate
 
-_NODES_A_SPAN = 40  # of f; so no feature of f can fall between the points of a span
 _TOTAL, _ROUNDING, _MASS, _DOUBT = range(4)  # the running sums; mass is the integral of |f|
 
 
@@ -42,7 +38,7 @@ def _running(terms: FloatArray) -> FloatArray:
 class _Leg:
     """A piece, or the part of it on one side of the start. `side` is 1 to the right of that."""
 
-    def __init__(self, curve: Curve, ends: list[float], side: int) -> None:
+    def __init__(self, curve: Curve, ends: tuple[float, float], side: int) -> None:
         self.curve, self.ends, self.side = curve, ends, side
         past, inner = np.zeros((2, 4, curve.width)), list(ends)
         for end in (0, 1):
@@ -90,7 +86,7 @@ class _Primitive:
     def __init__(self, model: Model, start: float) -> None:
         self.edges = np.union1d(model.pieces.edges, [start])
         self.legs = [
-            _Leg(curve, [low, high], int(low >= start))
+            _Leg(curve, (low, high), int(low >= start))
             for curve in integrands(model, *model.domain)
             for low, high in (
                 (curve.low, min(start, curve.high)),
@@ -116,22 +112,6 @@ class _Primitive:
             rows = (place == i) & ~on_edge
             values[rows], rounding[rows] = self.legs[i - 1].at(t[rows])
         return values, 2 * rounding
-
-
-def _spans(leg: _Leg, start: float, length: float) -> list[Span]:
-    """Return a leg's spans. `length` is that of the body."""
-    piece, (low, high) = leg.curve.piece, leg.ends
-    origins = leg.curve.origins(leg.knots[[0, -1]])
-    singular = np.append(origins, [start] * (math.isfinite(start) and start in leg.ends))
-    nodes = piece.nodes(low, high)
-    cuts = nodes[_NODES_A_SPAN // 2 : -_NODES_A_SPAN // 2 : _NODES_A_SPAN]
-    finite = np.concatenate([[t for t in leg.ends if math.isfinite(t)], singular, cuts])
-    for side, end in enumerate(leg.ends):
-        last = float(OUTWARD[side] * np.max(OUTWARD[side] * finite))
-        if math.isinf(end) and np.abs(singular - last).min() < length / 4:
-            # A span that reaches infinity is laid out in log distance, which must not start at 0.
-            cuts = np.append(cuts, last + OUTWARD[side] * max(length, abs(last) / 1024))
-    return spans_between(np.unique([low, high, *cuts[(low < cuts) & (cuts < high)]]), singular)
 
 
 def _keeps_sign(model: Model, sums: FloatArray, start: float) -> bool:
@@ -171,13 +151,15 @@ def _errors(
     return first, second
 
 
-def antiderivative(model: Model, start: float | None) -> Model:
+def antiderivative(model: Model, start: float | None) -> Derived:
     """Return the model of the integral from `start`, which defaults to the left end."""
     start = model.domain[0] if start is None else start
     with np.errstate(all="ignore"):
         outskirts = mended(model)
         primitive, length = _Primitive(outskirts.model, start), body(model)[1]
-        spans = [span for leg in primitive.legs for span in _spans(leg, start, length)]
+        spans = [
+            span for leg in primitive.legs for span in spans_of(leg.curve, *leg.ends, length, start)
+        ]
         parts = tabulate(primitive, spans, model.complex)
         edge_values = primitive(edges_of(parts))[0] + 0.0
         t = np.concatenate([primitive.edges, *(leg.knots for leg in primitive.legs)])
@@ -190,14 +172,10 @@ def antiderivative(model: Model, start: float | None) -> Model:
         error = expected + doubt + far + fit_error(parts, floor, model.complex)
     strays = adds_up(far, outskirts.usual / least_scale(size) + relative_error(model), 1.0)
     doubtful = strays or is_doubtful(doubt, expected, 1.0)
-    if doubtful:
-        few = "some of the integral lies where the samples of g are too few, or have too few digits"
-        warnings.warn(
-            f"the antiderivative's error may be {error:.1e} of its size: "
-            f"{FAR_OUT if strays else few}",
-            AccuracyWarning,
-            stacklevel=3,
-        )
-    return derived(
+    result = derived(
         model, parts, edge_values, relative=relative, size=size, error=error, sound=not doubtful
     )
+    few = "some of the integral lies where the samples of g are too few, or have too few digits"
+    cause = FAR_OUT if strays else few if doubtful else "approximate g with a smaller rtol"
+    loss = f"the antiderivative's error may be {error:.1e} of its size: {cause}"
+    return with_warning(model, result, "antiderivative", loss)

@@ -5,9 +5,10 @@ its digits. Callers silence NumPy.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
@@ -43,11 +44,6 @@ class Split(NamedTuple):
         rest = np.exp(np.clip(self.log - whole * math.log(2), -1, 1))
         twos = (whole + self.twos).astype(np.int32) + ones + others
         return np.asarray(np.ldexp(first * second * rest, twos))
-
-
-class Slope(NamedTuple):
-    values: FloatArray
-    sharpness: FloatArray  # what turns an error of the values into one of the slope, for each t
 
 
 class Curve(Protocol):
@@ -113,10 +109,23 @@ def _logistic_slope(exponents: tuple[float, float], u: FloatArray) -> FloatArray
     return np.asarray(slope[:, None])
 
 
-class SeriesCurve:
-    """A series, from `low` to `high`."""
+class _Plain:
+    """What the curves of both kinds of piece share."""
 
+    low: float
+    high: float
+    knots: Callable[[Any, float], FloatArray]
     blur = 0.0
+
+    def inner_knots(self, density: float) -> FloatArray:
+        """Return the knots that lie inside, and the outermost floats that do, in order."""
+        ends = np.array([self.low, self.high])
+        t = np.unique(np.append(self.knots(density), np.nextafter(ends, ends[::-1])))
+        return np.asarray(t[(self.low < t) & (t < self.high)])
+
+
+class SeriesCurve(_Plain):
+    """A series, from `low` to `high`."""
 
     def __init__(self, piece: Series, low: float, high: float) -> None:
         self.piece, self.low, self.high = piece, low, high
@@ -176,15 +185,26 @@ class SeriesCurve:
         q = self.piece.q if len(self.piece.q) else np.zeros((1, self.width))
         return chebder(self.piece.scaled_p()[0]), chebder(q)
 
-    def slope(self, t: FloatArray) -> Slope:
-        piece, variable = self.piece, self.piece.variable
+    def kinks(self) -> list[float]:
+        """Return the points inside at which the series ends, and only its power goes on."""
+        variable = self.piece.variable
+        x = (variable.y(np.array([self.low, self.high])) - variable.middle) / variable.half
+        offsets = variable.offset(np.array([-1.0, 1.0]))[[x.min() < -_CLAMPED, x.max() > _CLAMPED]]
+        offsets = offsets[(np.abs(offsets) > 4 * SMALLEST) & (np.abs(offsets) < LARGEST / 4)]
+        mirrored = variable.kind == "log" and self.high <= self._origin
+        t = np.unique(self._origin + (-offsets if mirrored else offsets))
+        return [float(s) for s in t if self.low < s < self.high and self.piece.n > 1]
+
+    def _place(self, t: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """Return the offset, x before it is cut to [-1, 1], a length, and dx/dt times that.
+
+        To differentiate by t/length keeps everything within the range of floats.
+        """
+        variable = self.piece.variable
         offset = np.clip(t - self._origin, -LARGEST, LARGEST)
         if self._pointed:  # at the origin itself, take the limit
             offset[offset == 0] = SMALLEST if self.low == self._origin else -SMALLEST
         y = self._centered.variable.y(offset)
-        free = (y - variable.middle) / variable.half
-        x, inside = np.clip(free, -1, 1), np.abs(free) <= _CLAMPED
-        # All is differentiated by t/length, which keeps it within the range of floats.
         lengths = {
             "linear": np.full(len(t), variable.unit),
             "sinh": np.hypot(offset, variable.unit),
@@ -194,22 +214,31 @@ class SeriesCurve:
         pace = length / natural / variable.half
         if variable.bend:
             pace = pace / (variable.bend * np.cosh(y))
-        at = self.split(np.full(len(t), self._origin), offset)
-        moving, (p_slope, q_slope) = np.where(inside, pace, 0)[:, None], self._derivatives
-        growth = piece.power + chebval(x, q_slope).T * moving
+        return offset, (y - variable.middle) / variable.half, length, pace
+
+    def slope(self, t: FloatArray) -> FloatArray:
+        offset, free, length, pace = self._place(t)
+        x, moving = np.clip(free, -1, 1), np.where(np.abs(free) <= _CLAMPED, pace, 0)[:, None]
+        at, (p_slope, q_slope) = (
+            self.split(np.full(len(t), self._origin), offset),
+            self._derivatives,
+        )
+        growth = self.piece.power + chebval(x, q_slope).T * moving
         own = chebval(x, p_slope).T * moving + at.factor * growth
         fraction, twos = np.frexp(length[:, None])
-        values = at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
+        return at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
+
+    def sharpness(self, t: FloatArray) -> FloatArray:
+        """Return what turns an error of the values into one of the slope."""
+        (offset, x, length, pace), n = self._place(t), self.piece.n
         # Bernstein's inequality, which turns into Markov's at the ends.
-        waves = piece.n / np.sqrt(1 - x * x + piece.n**-2.0) * np.abs(pace / length)
+        waves = n / np.sqrt(np.maximum(1 - x * x, 0) + n**-2.0) * np.abs(pace / length)
         distance = np.minimum(np.abs(offset), self.high - self.low)
-        return Slope(values, np.where(inside, waves, 1 / distance) * (piece.n > 1 or self._pointed))
+        return np.where(np.abs(x) <= _CLAMPED, waves, 1 / distance) * (n > 1 or self._pointed)
 
 
-class RuleCurve:
+class RuleCurve(_Plain):
     """A rule, from `low` to `high`."""
-
-    blur = 0.0
 
     def __init__(self, piece: RulePiece, low: float, high: float) -> None:
         self.piece, self.low, self.high = piece, low, high
@@ -317,7 +346,7 @@ class RuleCurve:
         slope = total * log_slope + total_slope / frame.slope(u)[:, None]
         return np.asarray(decay(u)[:, None] * slope * size)
 
-    def slope(self, t: FloatArray) -> Slope:
+    def slope(self, t: FloatArray) -> FloatArray:
         u = self.u(t, np.zeros(len(t)))
         at = self._finished(u, self.remainder(u))
         by_u = self._remainder_slope(u) + self.trend.blend_slope(u)
@@ -325,13 +354,17 @@ class RuleCurve:
             by_u = by_u + at.factor * _logistic_slope(self.trend.growth, u)
         else:
             by_u = by_u * at.factor
-        log_slope, scale = self.chart.log_slope(u), self.chart.scale
-        values = at._replace(factor=by_u, log=at.log - log_slope[:, None]).times(
-            np.array([[1 / scale]])
-        )
+        by_t = at._replace(factor=by_u, log=at.log - self.chart.log_slope(u)[:, None])
+        return by_t.times(np.array([[1 / self.chart.scale]]))
+
+    def sharpness(self, t: FloatArray) -> FloatArray:
+        u = self.u(t, np.zeros(len(t)))
         # The error makes half a wave in each gap.
         waves = np.pi / np.interp(u, self.nodes, np.gradient(self.nodes))
-        return Slope(values, waves * np.exp(-log_slope) / scale)
+        return np.asarray(waves * np.exp(-self.chart.log_slope(u)) / self.chart.scale)
+
+    def kinks(self) -> list[float]:
+        return []
 
 
 def curve_of(piece: Piece, low: float, high: float) -> SeriesCurve | RuleCurve:

@@ -1,104 +1,194 @@
-"""The derivative of an approximation."""
+"""The derivative as a model: exact where a series allows that, and else tabulated."""
 
-import warnings
+import math
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebval
 
-from .._base import AccuracyWarning, FloatArray
-from .._models import ROUGHNESS, Model, magnitudes
-from ._accuracy import body, relative_error
-from ._curves import RuleCurve, SeriesCurve, curve_of
+from .._base import FloatArray
+from .._evaluation import Pieces, Series, Variable, constant
+from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
+from ._accuracy import EPSILON, relative_error
+from ._curves import RuleCurve, SeriesCurve
+from ._derived import RELATIVE_CURE, Derived, derived, edges_of, with_warning
+from ._slopes import TRUSTED, Slopes
+from ._spans import Span, spans_of
+from ._tabulation import Part, tabulate
 
-_BLOCK = 4096
-_TRUSTED = 1e-4  # the largest relative error that passes without a warning
-_AGREE = 30.0  # errors by which the two sides of a breakpoint may differ, if g is smooth there
-
-
-def _has_slope_at_edge(curve: SeriesCurve | RuleCurve, side: int) -> bool:
-    """Say whether the piece is a polynomial, or one times a power from 1 up, at a finite edge."""
-    if not curve.is_open(side):
-        return True
-    if not isinstance(curve, SeriesCurve) or curve.reach(side):
-        return False
-    return bool(np.all((curve.piece.power == 0) | (curve.piece.power >= 1)))
+_DENSITY = 2  # points to a node, at which the error is estimated
+_WILD = 10.0  # times what its last digits lead one to expect: such a slope is that of f's error
+_STILL_MOVING = 1e-3  # a slope that changes by this share over its last octaves has no limit there
 
 
-def _of_piece(model: Model, curve: SeriesCurve | RuleCurve, t: FloatArray) -> FloatArray:
-    """Return the values, the slopes, the scale of the values' errors, and that of the slopes'."""
-    values = curve.split(t, np.zeros(len(t))).times(np.ones((1, 1)))
-    slopes, sharpness = curve.slope(t)
-    scale = model.scale(t, values)
-    if model.view and isinstance(curve, RuleCurve):  # its error is multiplied by its blow-ups
-        envelope = np.exp(curve.log_envelope(curve.u(t, np.zeros(len(t)))))
-        scale = np.maximum(scale, model.promise.size * envelope)
-    for side, edge in enumerate((curve.low, curve.high)):
-        if not _has_slope_at_edge(curve, side):
-            slopes[t == edge] = np.nan
-    slopes[np.isinf(values) & (slopes == 0)] = np.nan
-    return np.array([values, slopes, scale, scale * sharpness[:, None]])
+def _product(a: FloatArray, b: FloatArray, rows: int) -> FloatArray:
+    """Return so many coefficients of the product of two Chebyshev series, column by column."""
+    (a, b), product = sorted((a, b), key=len), np.zeros((rows, a.shape[1]))
+    for i, row in enumerate(a):
+        for degrees in i + np.arange(len(b)), np.abs(i - np.arange(len(b))):
+            np.add.at(product, degrees, row * b / 2)
+    return product
 
 
-def one_sided(model: Model, t: FloatArray, index: np.ndarray) -> FloatArray:
-    """Return what `_of_piece` does, for each t by the piece of its `index`."""
-    edges, result = model.pieces.edges, np.empty((4, len(t), model.pieces.width))
-    order = np.argsort(index, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(index[order])) + 1) if len(t) else []:
-        i = index[group[0]]
-        curve = curve_of(model.pieces.parts[i], edges[i], edges[i + 1])
-        for start in range(0, len(group), _BLOCK):
-            rows = group[start : start + _BLOCK]
-            result[:, rows] = _of_piece(model, curve, t[rows])
-    return result
+def _exact(piece: Series, span: Span) -> Series | None:
+    """Return the derivative on a span, if it is a series in the same variable."""
+    variable, p, q, power = piece.variable, piece.p, piece.q, piece.power
+    x = variable.x(span.reach)
+    if piece.n == 1 or (x[0] == x[1] and abs(x[0]) == 1):  # only the power is left to vary
+        p, q = chebval(x[0], p)[None], chebval(x[0], q)[None] if len(q) else q
+    elif variable.bend or variable.kind == "sinh":
+        return None
+    rows, one = len(p) + len(q) + 1, np.ones((1, len(power)))
+    by_y = _product(chebder(p), one, rows) + (_product(p, chebder(q), rows) if len(q) else 0)
+    by_y = by_y / variable.half
+    # Where there is a power of r, or y is log r, the derivative has one power of r less.
+    lowered = (power != 0) | (variable.kind == "log")
+    r = np.array([[1.0]] if variable.kind == "log" else [[variable.middle], [variable.half]])
+    by_log = _product(by_y[:-1], r * one, rows) + _product(p, power[None], rows)
+    by_r = np.where(lowered, by_log if span.low >= variable.origin else -by_log, by_y)
+    new = by_r[: 1 + np.flatnonzero(by_r.any(axis=1)).max(initial=0)] / variable.unit
+    largest, moves = np.abs(new).max(axis=0), by_r.any(axis=0)
+    if not np.isfinite(largest).all() or np.any(moves & (largest < RELATIVE_FLOOR)):
+        return None
+    return Series(variable, new, q, power=np.where(moves, power - lowered, 0), floor=0 * power)
 
 
-def _typical_slope(model: Model, t: FloatArray, scale: FloatArray) -> FloatArray:
-    """Return the slope beside which an error is harmless even where g is level."""
-    middle, length = body(model)
-    if not model.promise.relative:
-        return np.full(scale.shape, model.promise.size / length)
-    return np.asarray(scale / length / np.maximum(np.abs(t - middle) / length, 1)[:, None] ** 2)
+def _formula(curve: SeriesCurve | RuleCurve, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the slopes, and their rounding. Where f has overflowed, so has its slope."""
+    at, slopes = curve.split(t, np.zeros(len(t))), curve.slope(t)
+    rounding = at._replace(factor=EPSILON * at.spread).times(curve.sharpness(t)[:, None])
+    rounding += EPSILON * np.abs(slopes) * np.abs(np.log(np.abs(slopes)).clip(-750, 750))
+    grows = np.sign(at.factor) * np.sign(t - curve.origins(t))[:, None]
+    overflowed = np.isinf(at.factor)
+    return np.where(overflowed, np.inf * grows, slopes), np.nan_to_num(4 * rounding)
 
 
-def _inside(model: Model, t: FloatArray) -> tuple[FloatArray, np.ndarray]:
-    """Return the slopes at finite points of the domain, and which have few digits."""
-    index, error = model.pieces.index(t), relative_error(model)
-    values, slopes, scale, noise = one_sided(model, t, index)
-    rows = np.flatnonzero((t == model.pieces.edges[index]) & (index > 0))
-    left = one_sided(model, t[rows], index[rows] - 1)
-    rough = ROUGHNESS * np.spacing(np.abs(t[rows, None])) * np.abs(left[1])
-    smooth = (np.abs(left[0] - values[rows]) <= _AGREE * error * scale[rows] + rough) & (
-        np.abs(left[1] - slopes[rows]) <= _AGREE * error * (left[3] + noise[rows] + np.abs(left[1]))
+def _given(piece: Series, span: Span, knots: FloatArray) -> Part:
+    t = np.unique(np.append(knots[(span.low < knots) & (knots < span.high)], span.reach))
+    values = piece.values(t)
+    return Part(span, piece, t, values, np.zeros(values.shape), 0)
+
+
+def _continuation(slopes: Slopes, curve: SeriesCurve | RuleCurve, side: int) -> Part | None:
+    """Return what takes over before a singular end, if the slope of f's error runs wild there.
+
+    It goes on from the first slope, counted from the last with digits, whose continuation the rest
+    do not contradict: as a power if that slope stands out, and else level.
+    """
+    knots, edge = curve.inner_knots(_DENSITY), (curve.low, curve.high)[side]
+    t = knots[:: 1 - 2 * side]  # inward
+    if len(t) < 3:
+        return None
+    at = slopes.read(t)
+    typical, origin = slopes.typical(t, at.scale), curve.origins(t[:1]).item()
+    for k in range(int(np.argmin(slopes.doubtful(t, at)[:-1])), 0, -1):
+        variable, (last, inner) = Variable("log", origin, abs(t[k] - origin)), at.slopes[k : k + 2]
+        power = np.log(inner / last) / variable.log_distance(t[k + 1 : k + 2])
+        power[~np.isfinite(power) | (np.abs(last) < typical[k] * math.isfinite(edge))] = 0
+        piece = replace(constant(last), variable=variable, power=power)
+        values = piece.values(t[:k])
+        if not np.any(
+            np.abs(at.slopes[:k]) > _WILD * np.maximum(slopes.sizes(values), typical[:k])
+        ):
+            break
+        if not np.any(np.abs(at.slopes[:k] - values) > at.errors[:k]):
+            return _given(piece, Span(*sorted((edge, float(t[k]))), origin=origin), knots)
+    return None
+
+
+def _parts(slopes: Slopes, curve: SeriesCurve | RuleCurve, tamed: bool) -> list[Part]:
+    """Return the pieces of one curve's derivative."""
+    first, last = (
+        _continuation(slopes, curve, side) if tamed and curve.is_open(side) else None
+        for side in (0, 1)
     )
-    slopes[rows] = np.where(smooth, np.where(left[3] < noise[rows], left[1], slopes[rows]), np.nan)
-    noise[rows] = np.minimum(noise[rows], left[3])
-    sizes = magnitudes(slopes, model.complex)
-    sizes = sizes if model.promise.relative else sizes.max(axis=1, keepdims=True)
-    few = error * noise > _TRUSTED * np.maximum(sizes, _typical_slope(model, t, scale))
-    underflowed = model.promise.relative & (values == 0) & (slopes == 0)
-    return slopes, np.asarray(((few & ~underflowed) | np.isnan(slopes)).any(axis=1))
+    start, end = first.span.high if first else curve.low, last.span.low if last else curve.high
+    parts, model = [], slopes.model
+    for low, high in pairwise([start, *(t for t in curve.kinks() if start < t < end), end]):
+        span = Span(low, high, origin=low)
+        if isinstance(curve.piece, Series) and (exact := _exact(curve.piece, span)):
+            parts.append(_given(exact, span, curve.inner_knots(_DENSITY)))
+        else:
+            spans = spans_of(curve, low, high, slopes.length)
+            parts += tabulate(partial(_formula, curve), spans, model.complex)
+    return [part for part in (first, *parts, last) if part]
 
 
-def differentiate(model: Model, t: FloatArray) -> FloatArray:
-    """Return dg/dt at each t, in columns. It is NaN outside the domain, and at a kink or jump."""
-    low, high = model.domain
-    result, doubtful = np.full((len(t), model.pieces.width), np.nan), np.zeros(len(t), bool)
-    inside = (low <= t) & (t <= high) & np.isfinite(t)
+def _limits(part: Part, side: int, size: float) -> FloatArray:
+    """Return the slope at an edge of a part. At a singular one it may be 0 or infinite."""
+    curve = SeriesCurve(part.piece, part.span.low, part.span.high)
+    edge, last = (curve.low, curve.high)[side], part.span.reach[side]
+    if not curve.is_open(side):
+        return np.asarray(part.piece.values(np.array([edge]))[0])
+    before = last / 16 if math.isinf(edge) else edge + 16 * (last - edge)
+    value, inner = part.piece.values(np.array([last, before]))
+    growth = np.abs(value / inner) - 1
+    vanishes = (growth < -_STILL_MOVING) & (np.abs(value) < TRUSTED * size)
+    blows_up = (growth > _STILL_MOVING) & (np.abs(value) > size)
+    return np.where(blows_up, value * np.inf, np.where(vanishes, 0, value))
+
+
+def _edge_values(slopes: Slopes, parts: list[Part], size: float) -> FloatArray:
+    """Return the slope at each edge. At a kink it is the mean of those on the two sides."""
+    starts, ends = (np.array([_limits(part, side, size) for part in parts]) for side in (0, 1))
+    left, right = np.vstack([starts[:1], ends]), np.vstack([starts, ends[-1:]])
+    values, pieces = np.where(left == right, left, left / 2 + right / 2), slopes.model.pieces
+    rows, own = np.searchsorted(edges_of(parts), pieces.edges), slopes.at_edges().slopes
+    own[np.isinf(pieces.edges)[:, None] & np.isfinite(pieces.edge_values)] = 0
+    own[np.isinf(pieces.edges)[:, None] & ~np.isfinite(pieces.edge_values)] = np.nan
+    values[rows] = np.where(np.isnan(own) | (values[rows] == 0), values[rows], own)
+    return values + 0.0
+
+
+def _size(slopes: Slopes, t: FloatArray, sizes: FloatArray) -> float:
+    """Return the largest slope in the body, or the typical one if g is level there."""
+    middle, length = slopes.middle, slopes.length
+    inner = sizes[np.abs(t - middle) <= 0.45 * length]
+    return float(inner[np.isfinite(inner)].max(initial=slopes.model.promise.size / length))
+
+
+def _with_floor(part: Part, least: FloatArray) -> Part:
+    """Return the part with a floor under its relative error, of `least` at each of its points."""
+    floor = np.exp(
+        np.log(np.where(least > RELATIVE_FLOOR, least, 0)) - part.piece.log_envelope(part.t)
+    )
+    floor = np.where(np.isfinite(floor), floor, 0).max(axis=0)
+    return part._replace(piece=replace(part.piece, floor=np.maximum(floor, part.piece.floor)))
+
+
+def derivative(model: Model, *, tamed: bool = True) -> Derived:
+    """Return the model of dg/dt. Unless `tamed`, it is f's slope even where that runs wild."""
+    relative = model.promise.relative
     with np.errstate(all="ignore"):
-        result[inside], doubtful[inside] = _inside(model, t[inside])
-    for end, limit in zip(model.domain, model.pieces.edge_values[[0, -1]], strict=True):
-        if np.isinf(end):
-            result[t == end] = np.where(np.isfinite(limit), 0, np.nan)
-            doubtful[t == end] = not np.isfinite(limit).all()
-    if doubtful.any():
-        first = int(np.argmax(doubtful))
-        cause = (
-            "f has a kink, a jump or a singularity there, or overflows"
-            if np.isnan(result[first]).any()
-            else "f changes too little there, beside its own error"
+        slopes = Slopes(model)
+        parts = [part for curve in slopes.curves for part in _parts(slopes, curve, tamed)]
+        t, misses = np.concatenate([p.t for p in parts]), np.vstack([p.misses for p in parts])
+        at = slopes.read(t)
+        sizes = slopes.sizes(at.slopes)
+        size = _size(slopes, t, sizes)
+        edge_values = _edge_values(slopes, parts, size)
+        pieces = Pieces(edges_of(parts), edge_values, tuple(part.piece for part in parts))
+        moved = replace(model, pieces=pieces, compiled=None).columns
+        rough = np.fmin(
+            *(np.abs(moved(t + k * ROUGHNESS * np.spacing(t)) - at.slopes) for k in (-1, 1))
         )
-        warnings.warn(
-            f"the derivative has few or no correct digits at t={float(t[first])!r}: {cause}",
-            AccuracyWarning,
-            stacklevel=3,
-        )
-    return result
+        errors = at.errors + misses + relative_error(model) * sizes - np.nan_to_num(rough)
+        # No digits are promised where f, its slope or t is out of the range of normal floats.
+        void = ~np.isfinite(errors + at.values) | (np.abs(t) < SMALLEST)[:, None]
+        errors[void | (errors < 0) | (relative & (np.abs(at.values) < RELATIVE_FLOOR))] = 0
+        least = np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR) if relative else size
+        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least)).max(axis=1)
+        error = max(float(shares.max()), relative_error(model))
+        if relative:
+            typical = np.split(least, np.cumsum([len(part.t) for part in parts])[:-1])
+            parts = [_with_floor(*own) for own in zip(parts, typical, strict=True)]
+    result = derived(model, parts, edge_values, relative=relative, size=size, error=error)
+    lost = t[shares >= min(TRUSTED, shares.max())]
+    loss = (
+        f"the derivative has few or no correct digits in places from t={lost[0]:.3g} to "
+        f"{lost[-1]:.3g}: f changes too little there, beside its own error. To cure that, take "
+        f"any constant part out of g{'' if relative else f', and {RELATIVE_CURE}'}"
+    )
+    return with_warning(model, result, "derivative", loss)

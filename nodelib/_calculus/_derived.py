@@ -1,14 +1,46 @@
 """The model of a function that was derived from another."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import Pieces
+from .._evaluation import Piece, Pieces, Series
 from .._models import MAX_CELLS, SMALLEST, Model, Promise, magnitudes
 from ._accuracy import least_scale
 from ._tabulation import Part
 
 _LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
+RELATIVE_CURE = "pass relative=True to approximate"
+
+
+class Derived(NamedTuple):
+    """A model, and the warning that it calls for if it has not converged."""
+
+    model: Model
+    warning: str | None
+
+
+def with_warning(source: Model, result: Model, name: str, loss: str) -> Derived:
+    """Return a result with its warning: of its own `loss`, unless f is to blame."""
+    if not source.converged:
+        loss = (
+            f"f did not converge, and so its {name} has not: its error may be "
+            f"{result.error_estimate:.1e}. The warning of approximate says what to do"
+        )
+    return Derived(result, None if result.converged else loss)
+
+
+def overlaid(pieces: Pieces, covers: dict[tuple[float, float], Series]) -> Pieces:
+    """Return the pieces with others laid over some stretches. A new edge gets the value 0."""
+    edges = np.union1d(pieces.edges, list(covers))
+    parts: list[Piece] = [pieces.parts[i] for i in pieces.index(edges[:-1])]
+    for stretch, cover in covers.items():
+        first, last = np.searchsorted(edges, stretch)
+        parts[first:last] = [cover] * (last - first)
+    values = np.zeros((len(edges), pieces.width))
+    values[np.searchsorted(edges, pieces.edges)] = pieces.edge_values
+    return Pieces(edges, values, tuple(parts))
 
 
 def edges_of(parts: list[Part]) -> FloatArray:
@@ -34,7 +66,7 @@ def derived(
     relative: bool,
     size: float,
     error: float,
-    sound: bool,
+    sound: bool = True,
 ) -> Model:
     """Return the model of these pieces. `error` is over the promise's scale.
 

@@ -12,9 +12,9 @@ from .._fitting import OUTWARD
 from .._models import ROUGHNESS, SMALLEST, Model
 from ._accuracy import EPSILON, body, least_scale, relative_error
 from ._bisection import bisect
-from ._derivative import one_sided
-from ._derived import derived, edges_of
+from ._derived import RELATIVE_CURE, Derived, derived, edges_of, with_warning
 from ._profile import Profile, Real
+from ._slopes import Slopes
 from ._spans import Span, spans_between
 from ._tabulation import Part, tabulate
 
@@ -140,7 +140,8 @@ def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
 def _has_one_slope(model: Model) -> np.ndarray:
     """Say for each inner edge whether the slopes on its two sides agree, and are not 0."""
     edges = model.pieces.edges[1:-1]
-    slopes = [one_sided(model, edges, np.arange(len(edges)) + side)[1, :, 0] for side in (0, 1)]
+    read = Slopes(model).read
+    slopes = [read(edges, np.arange(len(edges)) + side).slopes[:, 0] for side in (0, 1)]
     return np.asarray(np.abs(slopes[0] - slopes[1]) < _SAME_SLOPE * np.abs(slopes[0]))
 
 
@@ -222,7 +223,7 @@ def _confined(parts: list[Part], side: int, end: float, outward: float, near: fl
     return parts
 
 
-def inverse(model: Model) -> Model:
+def inverse(model: Model) -> Derived:
     """Return the model of the inverse, on the range of f."""
     with np.errstate(all="ignore"):
         f = Real(model, "inverse")
@@ -246,6 +247,5 @@ def inverse(model: Model) -> Model:
                 [*parts, _level(high, most, _beside(parts[-1], high))],
                 np.append(values, ends[1]),
             )
-    return derived(
-        model, parts, values[:, None] + 0.0, relative=relative, size=size, error=error, sound=True
-    )
+    result = derived(model, parts, values[:, None] + 0.0, relative=relative, size=size, error=error)
+    return with_warning(model, result, "inverse", RELATIVE_CURE)

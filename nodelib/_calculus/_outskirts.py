@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import Piece, Pieces, Series, Variable
+from .._evaluation import Series, Variable
 from .._models import ROUGHNESS, SMALLEST, Model
 from ._accuracy import EPSILON, lively_part, relative_error
 from ._curves import curves_of
+from ._derived import overlaid
 
 _FAR = 10.0  # lengths of the lively part: where the outskirts begin
 _MATERIAL = 3.0  # times the error that the body gives an integral; less is left as it is
@@ -82,20 +83,6 @@ def _bridge(origin: float, distance: float, g: FloatArray, power: FloatArray) ->
     )
 
 
-def _with_bridges(pieces: Pieces, bridges: dict[tuple[float, float], Series]) -> Pieces:
-    """Return the pieces with bridges laid over them. Only the old edges' values are ever read."""
-    edges = np.union1d(pieces.edges, list(bridges))
-    parts: list[Piece] = [
-        pieces.parts[i] for i in np.searchsorted(pieces.edges, edges[:-1], "right") - 1
-    ]
-    for gap, bridge in bridges.items():
-        first, last = np.searchsorted(edges, gap)
-        parts[first:last] = [bridge] * (last - first)
-    values = np.zeros((len(edges), pieces.width))
-    values[np.searchsorted(edges, pieces.edges)] = pieces.edge_values
-    return Pieces(edges, values, tuple(parts))
-
-
 def mended(model: Model) -> Mended:
     """Return the model to integrate. A relative f needs no bridges, and a plan has its own cure."""
     low, high = lively_part(model)
@@ -126,7 +113,7 @@ def mended(model: Model) -> Mended:
                 bridges[gap] = _bridge(origin, distance[i], g[i], powers[i])
             found.append((*gap, error if error < own[i] else _BETWEEN * own[i], heights[i]))
     if bridges:
-        model = replace(model, pieces=_with_bridges(model.pieces, bridges))
+        model = replace(model, pieces=overlaid(model.pieces, bridges))
     table = np.reshape(found, (-1, 4))
     return Mended(
         model=model, gaps=table[:, :2], doubts=table[:, 2], heights=table[:, 3], usual=usual

@@ -25,25 +25,25 @@ class Profile(NamedTuple):
 
 
 class Real:
-    """A model with one real value, as a function of arrays."""
+    """A model with one real value, less a `level`, as a function of arrays."""
 
-    def __init__(self, model: Model, method: str) -> None:
+    def __init__(self, model: Model, method: str, level: float = 0.0) -> None:
         if model.complex or model.shape:
             kind = "complex values" if model.complex else f"values of shape {model.shape}"
             raise InputError(
                 f"{method} needs a function with one real value, but this has {kind}; "
                 "approximate the part that you want by itself"
             )
-        self.model, self._kernel = model, pieces_kernel(model.pieces)
+        self.model, self.level, self._kernel = model, level, pieces_kernel(model.pieces)
 
     def __call__(self, t: FloatArray) -> FloatArray:
         out = np.empty((len(t), 1))
         self._kernel.many(np.ascontiguousarray(t), out)
-        return out[:, 0]
+        return out[:, 0] - self.level
 
     def errors(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return the estimate of the error of each value."""
-        finite = np.where(np.isfinite(values), values, 0)[:, None]
+        finite = np.where(np.isfinite(values), values + self.level, 0)[:, None]
         errors = relative_error(self.model) * self.model.scale(t, finite)[:, 0]
         return np.where(np.isfinite(errors), errors, 0)
 
@@ -73,15 +73,13 @@ def _coarseness(curve: SeriesCurve | RuleCurve, t: FloatArray) -> FloatArray:
 
 def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the points, the rounding at each, and those that are turns."""
-    t, ends = curve.knots(_DENSITY), np.array([curve.low, curve.high])
-    t = np.unique(np.append(t, np.nextafter(ends, ends[::-1])))
-    t = t[(curve.low < t) & (t < curve.high)]
-    slopes = curve.slope(t).values[:, 0]
+    t = curve.inner_knots(_DENSITY)
+    slopes = curve.slope(t)[:, 0]
     signs = np.sign(slopes)
     moving, signs = t[np.abs(signs) == 1], signs[np.abs(signs) == 1]
     gaps = np.flatnonzero(signs[1:] != signs[:-1])
     turns = bisect(
-        lambda s: curve.slope(s).values[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
+        lambda s: curve.slope(s)[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
     )[1]
     moved = np.append(_coarseness(curve, t) * np.abs(slopes), np.zeros(len(turns)))
     t = np.append(t, turns)

@@ -103,17 +103,16 @@ def _in_stretch(f: Real, profile: Profile, first: int, last: int) -> tuple[float
     probes = [
         np.clip(root + (edge - root) * np.array([1, 2, 4]), *f.model.domain) for edge in flanks
     ]
-    sharp = (
-        sharp or _has_power(f.model, root) or all(rises_like_a_power(np.abs(f(s))) for s in probes)
-    )
+    sharp = sharp or (not f.level and _has_power(f.model, root))
+    sharp = sharp or all(rises_like_a_power(np.abs(f(s))) for s in probes)
     crosses = first > 0 and last < len(t) - 1 and np.prod(np.sign(values[outer])) < 0
     return (root, sharp) if sharp or crosses else None
 
 
-def roots(model: Model) -> FloatArray:
-    """Return the zeros in the domain, sorted. A multiple one appears once."""
+def roots(model: Model, value: float) -> FloatArray:
+    """Return the zeros of f - `value` in the domain, sorted. A multiple one appears once."""
     with np.errstate(all="ignore"):
-        f = Real(model, "roots")
+        f = Real(model, "roots", value)
         profile = f.profile()
         t, signs = profile.t, np.sign(profile.values)
         faint = _faint(f, t, profile.values) | _between_floats(f, profile)
@@ -134,12 +133,14 @@ def roots(model: Model) -> FloatArray:
         message = "f did not converge, so roots may be missing or false"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     elif faint.all():
-        warnings.warn("f is 0 everywhere, to within its error", AccuracyWarning, stacklevel=3)
-    elif vague:
-        advice = "" if model.promise.relative else "; relative=True may place it"
         warnings.warn(
-            f"the root near t={vague[0]:.6g} is vague: f changes sign across a stretch on which it "
-            f"is within its error of 0{advice}",
+            f"f is {value:g} everywhere, to within its error", AccuracyWarning, stacklevel=3
+        )
+    elif vague:
+        advice = "" if model.promise.relative or value else "; relative=True may place it"
+        warnings.warn(
+            f"the root near t={vague[0]:.6g} is vague: f crosses {value:g} in a stretch on which "
+            f"it is within its error of that{advice}",
             AccuracyWarning,
             stacklevel=3,
         )

@@ -9,8 +9,10 @@ from .._base import FloatArray
 from .._evaluation import LARGEST, Variable
 from .._models import SMALLEST
 from ._accuracy import EPSILON
+from ._curves import Curve
 
 _X = -np.cos(np.linspace(0, np.pi, 44))  # those beyond the terms of a series are its test
+_NODES_A_SPAN = 40  # of f; so no feature of f can fall between the points of a span
 _DECADES = 24  # points more, evenly spread in the logarithm of the distance from the origin
 _WIDE = 4.0  # the ratio of distances from which their logarithm is tried as the variable
 _LONGEST_STRIDE = 400.0  # its exponential must be a float
@@ -95,3 +97,22 @@ def spans_between(knots: FloatArray, singular: FloatArray) -> list[Span]:
             nearer_left = math.isinf(right) or (math.isfinite(left) and low - left <= right - high)
             spans.append(Span(low, high, left if nearer_left else right))
     return spans
+
+
+def spans_of(
+    curve: Curve, low: float, high: float, length: float, zero: float = math.inf
+) -> list[Span]:
+    """Return spans for a formula that is as smooth as a curve, and may vanish at `zero`.
+
+    `length` is that of the body.
+    """
+    origins = curve.origins(np.clip([low, high], -LARGEST, LARGEST))
+    singular = np.append(origins, [zero] * (math.isfinite(zero) and zero in (low, high)))
+    cuts = curve.piece.nodes(low, high)[_NODES_A_SPAN // 2 : -_NODES_A_SPAN // 2 : _NODES_A_SPAN]
+    finite = np.concatenate([[t for t in (low, high) if math.isfinite(t)], singular, cuts])
+    for outward, end in (-1, low), (1, high):
+        last = float(outward * np.max(outward * finite))
+        if math.isinf(end) and np.abs(singular - last).min() < length / 4:
+            # A span that reaches infinity is laid out in log distance, which must not start at 0.
+            cuts = np.append(cuts, last + outward * max(length, abs(last) / 1024))
+    return spans_between(np.unique([low, high, *cuts[(low < cuts) & (cuts < high)]]), singular)

@@ -1,8 +1,9 @@
 """The stand-in for a user's function."""
 
+import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -22,10 +23,23 @@ from .._evaluation import Evaluator, straight_to_c
 from .._models import Model, model_data, model_image, read_model
 
 if TYPE_CHECKING:
+    from .._calculus import Pointwise
     from .._judge import Check
 
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
+_NO_POINTS: Any = object()  # None is a mistake for t, and is refused as one
+
+
+def _no_value(t: float) -> float:
+    return math.nan
+
+
+def _announced(model: Model, complaint: str | None) -> "Approximation":
+    """Return a method's new approximation, and give the method's caller any warning."""
+    if complaint:
+        warnings.warn(complaint, AccuracyWarning, stacklevel=3)
+    return Approximation(model)
 
 
 @straight_to_c
@@ -35,6 +49,9 @@ class Approximation(Evaluator):
     def __init__(self, model: Model) -> None:
         self._model = model
         self._start(model.new_kernel(), model.dtype, model.shape)
+        # The first derivative at points makes these.
+        self._slopes: tuple[Pointwise, Approximation] | None = None
+        self._one_slope: Callable[[float], float] = _no_value
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -135,18 +152,48 @@ class Approximation(Evaluator):
         high = self.domain[1] if b is None else self._inside("b", b)
         return self._model.shaped(integrate(self._model, low, high), ())
 
-    def derivative(self, t: Any, *, outside: str = "raise") -> Any:
-        """Return the derivative at `t`.
+    @overload
+    def derivative(self) -> "Approximation": ...
+
+    @overload
+    def derivative(self, t: Any, *, outside: str = "raise") -> Any: ...
+
+    def derivative(self, t: Any = _NO_POINTS, *, outside: str = "raise") -> Any:
+        """Return the derivative at `t`, or with no points as an approximation. g is not called.
 
         Where fewer than four digits are left, as towards a singular end, there is an
-        `AccuracyWarning`. At a kink, a jump or a singular end it is NaN.
+        `AccuracyWarning`. At a kink, a jump or a singular end the derivative at `t` is NaN. The
+        approximation has a jump there, or the limit.
         """
-        from .._calculus import differentiate
+        if isinstance(t, float) and outside == "raise":
+            slope = self._one_slope(t)
+            if slope == slope:
+                return slope
+        raises = outside == "raise" or one_of("outside", outside, _OUTSIDE) == "raise"
+        if t is _NO_POINTS:
+            from .._calculus import derivative
 
-        points = real_array("t", t).astype(np.float64)
-        if one_of("outside", outside, _OUTSIDE) == "raise":
-            self._refuse_outside(points)
-        return self._model.shaped(differentiate(self._model, points.reshape(-1)), points.shape)
+            return _announced(*derivative(self._model))
+        points = real_array("t", t)
+        if self._slopes is None:
+            from .._calculus import Pointwise
+
+            pointwise = Pointwise(self._model)
+            self._slopes = pointwise, Approximation(pointwise.screened)
+            self._one_slope = self._slopes[1]._one or _no_value
+        pointwise, screened = self._slopes
+        result = screened._evaluate("t", points, None, 1, self._refuse_outside if raises else None)
+        columns = np.asarray(result).ravel().view(np.float64)
+        if not columns.size or not math.isnan(columns[columns.argmin()]):  # it finds any NaN
+            return result
+        columns, (low, high) = columns.reshape(points.size, -1), self.domain
+        rows = np.flatnonzero(np.isnan(columns[:, 0]))
+        doubtful = points.flat[rows].astype(np.float64)
+        inside = (low <= doubtful) & (doubtful <= high)
+        if inside.any():
+            columns[rows[inside]], complaint = pointwise.doubtful(doubtful[inside])
+            warnings.warn(complaint, AccuracyWarning, stacklevel=2)
+        return self._model.shaped(columns, points.shape)
 
     def antiderivative(self, start: float | None = None) -> "Approximation":
         """Return the integral from `start`, by default the left end, as a function of its limit.
@@ -157,19 +204,21 @@ class Approximation(Evaluator):
 
         if start is not None:
             start = self._inside("start", start)
-        return Approximation(antiderivative(self._model, start))
+        return _announced(*antiderivative(self._model, start))
 
     def inverse(self) -> "Approximation":
         """Return the inverse of a monotone, real function, on its range. g is not called."""
         from .._calculus import inverse
 
-        return Approximation(inverse(self._model))
+        return _announced(*inverse(self._model))
 
-    def roots(self) -> Array:
-        """Return the real zeros, sorted. A tail that is merely below the tolerance has none."""
+    def roots(self, value: float = 0) -> Array:
+        """Return where f equals `value`, sorted. A tail that only comes close to it has no root."""
         from .._calculus import roots
 
-        return roots(self._model)
+        if not math.isfinite(level := real("value", value)):
+            raise InputError(f"value must be finite, not {value!r}")
+        return roots(self._model, level)
 
     def check(
         self,
