@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base import FloatArray
 from .._models import RELATIVE_FLOOR, Model, magnitudes
+from .._tools import EPSILON
 
-EPSILON = 2.0**-52
 _UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places
 
 
@@ -25,6 +25,12 @@ def least_scale(size: float) -> float:
 def is_unresolved(model: Model) -> bool:
     """Say whether the search gave up on a part of the domain, and not merely met noise."""
     return not (model.converged or model.view) and relative_error(model) > _UNRESOLVED
+
+
+def ordinary_error(model: Model) -> float:
+    """Return the error that f has in most places, over S, even if it is hopeless in some."""
+    error = relative_error(model)
+    return error if model.converged or error <= _UNRESOLVED else model.promise.rtol
 
 
 def middle_half(t: FloatArray, heights: FloatArray) -> tuple[float, float]:

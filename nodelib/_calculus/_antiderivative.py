@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._base import FloatArray, InputError
-from .._fitting import OUTWARD
 from .._models import SMALLEST, Model, magnitudes
-from ._accuracy import EPSILON, body, least_scale, relative_error
+from .._tools import EPSILON, OUTWARD
+from ._accuracy import body, least_scale, relative_error
 from ._curves import Curve
 from ._derived import Derived, derived, edges_of, fit_error, with_warning
 from ._integral import (

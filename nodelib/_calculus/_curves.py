@@ -8,18 +8,17 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
 from .._base import Array, FloatArray
-from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, softplus
-from .._fitting import OUTWARD, InU
+from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, pieces_kernel, softplus
 from .._models import SMALLEST
 from .._rules import float_lambdas
 from .._store import SingleExp
-from ._accuracy import EPSILON
+from .._tools import EPSILON, OUTWARD, InU
 
 # Logarithms of distance past the outermost nodes. What is left of g's bends dies out
 # exponentially there, so the gaps may grow.
@@ -114,8 +113,10 @@ class _Plain:
 
     low: float
     high: float
-    knots: Callable[[Any, float], FloatArray]
     blur = 0.0
+
+    def knots(self, density: float) -> FloatArray:
+        raise NotImplementedError
 
     def inner_knots(self, density: float) -> FloatArray:
         """Return the knots that lie inside, and the outermost floats that do, in order."""
@@ -227,6 +228,14 @@ class SeriesCurve(_Plain):
         own = chebval(x, p_slope).T * moving + at.factor * growth
         fraction, twos = np.frexp(length[:, None])
         return at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
+
+    def grain(self, t: FloatArray) -> FloatArray:
+        """Return the length whose ulp is the rounding of the piece's variable at each t."""
+        offset, x, length, pace = self._place(t)
+        # Where a power of the distance does most of the varying, the rounding of x hardly counts.
+        counts = self.piece.n > 1 and not (self.piece.power > 0).any()
+        by_x = np.where((np.abs(x) <= _CLAMPED) & counts, np.abs(length / pace), 0)
+        return np.asarray(np.maximum(np.abs(offset), by_x))
 
     def sharpness(self, t: FloatArray) -> FloatArray:
         """Return what turns an error of the values into one of the slope."""
@@ -363,6 +372,9 @@ class RuleCurve(_Plain):
         waves = np.pi / np.interp(u, self.nodes, np.gradient(self.nodes))
         return np.asarray(waves * np.exp(-self.chart.log_slope(u)) / self.chart.scale)
 
+    def grain(self, t: FloatArray) -> FloatArray:
+        return np.abs(t - self.origins(t))
+
     def kinks(self) -> list[float]:
         return []
 
@@ -377,3 +389,16 @@ def curve_of(piece: Piece, low: float, high: float) -> SeriesCurve | RuleCurve:
 def curves_of(pieces: Pieces) -> list[SeriesCurve | RuleCurve]:
     edges = pieces.edges
     return [curve_of(*own) for own in zip(pieces.parts, edges, edges[1:], strict=False)]
+
+
+def evaluator(pieces: Pieces) -> Callable[[FloatArray], FloatArray]:
+    """Return a function that gives a row for each float, as the pieces have it."""
+    kernel = pieces_kernel(pieces)
+
+    def columns(t: FloatArray) -> FloatArray:
+        out = np.empty((len(t), pieces.width))
+        if len(t):
+            kernel.many(np.ascontiguousarray(t), out)
+        return out
+
+    return columns

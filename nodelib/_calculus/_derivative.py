@@ -8,22 +8,24 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from .._evaluation import Pieces, Series, Variable, constant
 from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
-from ._accuracy import EPSILON, relative_error
-from ._curves import RuleCurve, SeriesCurve
+from .._tools import EPSILON
+from ._accuracy import relative_error
+from ._curves import RuleCurve, SeriesCurve, evaluator
 from ._derived import RELATIVE_CURE, Derived, derived, edges_of, with_warning
-from ._slopes import TRUSTED, Slopes
+from ._slopes import TRUSTED, Reading, Slopes
 from ._spans import Span, spans_of
 from ._tabulation import Part, tabulate
 
 _DENSITY = 2  # points to a node, at which the error is estimated
+_BODY = 0.45  # of the body's length, from its middle: that leaves out a blow-up at an end
 _WILD = 10.0  # times what its last digits lead one to expect: such a slope is that of f's error
 _STILL_MOVING = 1e-3  # a slope that changes by this share over its last octaves has no limit there
 
 
-def _product(a: FloatArray, b: FloatArray, rows: int) -> FloatArray:
+def _product(a: Array, b: Array, rows: int) -> FloatArray:
     """Return so many coefficients of the product of two Chebyshev series, column by column."""
     (a, b), product = sorted((a, b), key=len), np.zeros((rows, a.shape[1]))
     for i, row in enumerate(a):
@@ -55,11 +57,16 @@ def _exact(piece: Series, span: Span) -> Series | None:
     return Series(variable, new, q, power=np.where(moves, power - lowered, 0), floor=0 * power)
 
 
+def _as_exponentials(values: FloatArray) -> FloatArray:
+    """Return what it does to values if their logarithms are rounded."""
+    return np.asarray(np.nan_to_num(np.abs(EPSILON * values * np.log(np.abs(values))), posinf=0))
+
+
 def _formula(curve: SeriesCurve | RuleCurve, t: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the slopes, and their rounding. Where f has overflowed, so has its slope."""
     at, slopes = curve.split(t, np.zeros(len(t))), curve.slope(t)
     rounding = at._replace(factor=EPSILON * at.spread).times(curve.sharpness(t)[:, None])
-    rounding += EPSILON * np.abs(slopes) * np.abs(np.log(np.abs(slopes)).clip(-750, 750))
+    rounding += _as_exponentials(slopes)
     grows = np.sign(at.factor) * np.sign(t - curve.origins(t))[:, None]
     overflowed = np.isinf(at.factor)
     return np.where(overflowed, np.inf * grows, slopes), np.nan_to_num(4 * rounding)
@@ -94,7 +101,8 @@ def _continuation(slopes: Slopes, curve: SeriesCurve | RuleCurve, side: int) -> 
         ):
             break
         if not np.any(np.abs(at.slopes[:k] - values) > at.errors[:k]):
-            return _given(piece, Span(*sorted((edge, float(t[k]))), origin=origin), knots)
+            low, high = sorted((edge, float(t[k])))
+            return _given(piece, Span(low, high, origin), knots)
     return None
 
 
@@ -142,13 +150,6 @@ def _edge_values(slopes: Slopes, parts: list[Part], size: float) -> FloatArray:
     return values + 0.0
 
 
-def _size(slopes: Slopes, t: FloatArray, sizes: FloatArray) -> float:
-    """Return the largest slope in the body, or the typical one if g is level there."""
-    middle, length = slopes.middle, slopes.length
-    inner = sizes[np.abs(t - middle) <= 0.45 * length]
-    return float(inner[np.isfinite(inner)].max(initial=slopes.model.promise.size / length))
-
-
 def _with_floor(part: Part, least: FloatArray) -> Part:
     """Return the part with a floor under its relative error, of `least` at each of its points."""
     floor = np.exp(
@@ -158,34 +159,44 @@ def _with_floor(part: Part, least: FloatArray) -> Part:
     return part._replace(piece=replace(part.piece, floor=np.maximum(floor, part.piece.floor)))
 
 
+def _errors(slopes: Slopes, pieces: Pieces, t: FloatArray, at: Reading) -> FloatArray:
+    """Return the error of the derivative at each t, less what the promise allows for rounding t."""
+    model, columns = slopes.model, evaluator(pieces)
+    own, *nearby = (columns(t + ulps * np.spacing(t)) for ulps in (0, -ROUGHNESS, ROUGHNESS))
+    errors = at.errors + np.abs(own - at.slopes) + relative_error(model) * np.abs(own)
+    errors += ROUGHNESS * _as_exponentials(own) * model.promise.relative
+    errors -= np.nan_to_num(np.fmin(*np.abs(nearby - own)))
+    # No digits are promised where f, its slope or t is out of the range of normal floats.
+    void = ~np.isfinite(errors + at.values) | (np.abs(t) < SMALLEST)[:, None]
+    void |= model.promise.relative & (np.abs(at.values) < RELATIVE_FLOOR)
+    return np.where(void, 0, np.maximum(errors, 0))
+
+
 def derivative(model: Model, *, tamed: bool = True) -> Derived:
     """Return the model of dg/dt. Unless `tamed`, it is f's slope even where that runs wild."""
     relative = model.promise.relative
     with np.errstate(all="ignore"):
         slopes = Slopes(model)
         parts = [part for curve in slopes.curves for part in _parts(slopes, curve, tamed)]
-        t, misses = np.concatenate([p.t for p in parts]), np.vstack([p.misses for p in parts])
+        t = np.concatenate([part.t for part in parts])
         at = slopes.read(t)
-        sizes = slopes.sizes(at.slopes)
-        size = _size(slopes, t, sizes)
+        sizes, in_body = slopes.sizes(at.slopes), np.abs(t - slopes.middle) <= _BODY * slopes.length
+        typical = model.promise.size / slopes.length
+        size = float(sizes[in_body[:, None] & np.isfinite(sizes)].max(initial=typical))
         edge_values = _edge_values(slopes, parts, size)
         pieces = Pieces(edges_of(parts), edge_values, tuple(part.piece for part in parts))
-        moved = replace(model, pieces=pieces, compiled=None).columns
-        rough = np.fmin(
-            *(np.abs(moved(t + k * ROUGHNESS * np.spacing(t)) - at.slopes) for k in (-1, 1))
-        )
-        errors = at.errors + misses + relative_error(model) * sizes - np.nan_to_num(rough)
-        # No digits are promised where f, its slope or t is out of the range of normal floats.
-        void = ~np.isfinite(errors + at.values) | (np.abs(t) < SMALLEST)[:, None]
-        errors[void | (errors < 0) | (relative & (np.abs(at.values) < RELATIVE_FLOOR))] = 0
-        least = np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR) if relative else size
-        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least)).max(axis=1)
-        error = max(float(shares.max()), relative_error(model))
+        errors, least = _errors(slopes, pieces, t, at), np.full(at.scale.shape, size)
         if relative:
-            typical = np.split(least, np.cumsum([len(part.t) for part in parts])[:-1])
-            parts = [_with_floor(*own) for own in zip(parts, typical, strict=True)]
-    result = derived(model, parts, edge_values, relative=relative, size=size, error=error)
-    lost = t[shares >= min(TRUSTED, shares.max())]
+            least = np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR)
+            own = np.split(least, np.cumsum([len(part.t) for part in parts])[:-1])
+            parts = list(map(_with_floor, parts, own))
+        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least)).max(axis=1)
+        shares = np.maximum(shares, relative_error(model))
+    error, usual = float(shares.max()), float(shares[in_body].max(initial=0))
+    result = derived(
+        model, parts, edge_values, relative=relative, size=size, error=error, usual=usual
+    )
+    lost = t[shares >= min(TRUSTED, error)]
     loss = (
         f"the derivative has few or no correct digits in places from t={lost[0]:.3g} to "
         f"{lost[-1]:.3g}: f changes too little there, beside its own error. To cure that, take "

@@ -66,12 +66,14 @@ def derived(
     relative: bool,
     size: float,
     error: float,
+    usual: float = 0.0,
     sound: bool = True,
 ) -> Model:
     """Return the model of these pieces. `error` is over the promise's scale.
 
     The tolerance becomes what the error of f allows, so the result has converged if f has, unless
-    something else went wrong and it is not `sound`.
+    something else went wrong and it is not `sound`. If it has not, the tolerance is the `usual`
+    error, where that is small.
     """
     t, values = np.concatenate([p.t for p in parts]), np.vstack([p.values for p in parts])
     rows = np.unique(t, return_index=True)[1]
@@ -79,7 +81,7 @@ def derived(
     converged = (
         source.converged and sound and error < min(max(_LOOSEST, 100 * source.promise.rtol), 1)
     )
-    rtol = max(source.promise.rtol, error) if converged else source.promise.rtol
+    rtol = max(source.promise.rtol, error if converged else usual if usual < _LOOSEST else 0)
     return Model(
         pieces=Pieces(edges_of(parts), edge_values, tuple(part.piece for part in parts)),
         shape=source.shape,

@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from .._base import Array, FloatArray
 from .._evaluation import LARGEST, Series, Variable, times_exp
-from ._accuracy import EPSILON
+from .._tools import EPSILON
 
 NOTHING = 1e-321  # a subnormal sum of many terms is good to about this
 _TERMS = 26

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import LARGEST
-from .._fitting import OUTWARD
 from .._models import SMALLEST, Model
+from .._tools import OUTWARD
 from ._curves import Curve, curves_of
 from ._lawless import Extrapolated, ending_of
 from ._panels import Panels, integrals

@@ -8,10 +8,9 @@ import numpy as np
 
 from .._base import FloatArray, InputError
 from .._evaluation import Series, constant, times_exp
-from .._fitting import OUTWARD
 from .._models import ROUGHNESS, SMALLEST, Model
-from ._accuracy import EPSILON, body, least_scale, relative_error
-from ._bisection import bisect
+from .._tools import EPSILON, OUTWARD, bisect, model_body
+from ._accuracy import body, least_scale, ordinary_error, relative_error
 from ._derived import RELATIVE_CURE, Derived, derived, edges_of, with_warning
 from ._profile import Profile, Real
 from ._slopes import Slopes
@@ -27,6 +26,7 @@ _ROUND = 6  # digits: an end of the range that is this short a decimal, within f
 _FLAT, _ORDINARY = 1e6, 10.0
 # ... and all those where y is this small beside the scale of f's error: relative=True cures them.
 _SMALL = 0.01
+_CREEP = 100.0  # errors of f: the rise over which it is seen how f leaves 0
 _STRAY = 4.0  # ulps of the sum of its terms, by which the kernels may differ on a series
 
 
@@ -44,16 +44,20 @@ def _direction(f: Real, profile: Profile) -> float:
         behind = sign * values + noise < _reached(t, sign * values - noise)
         if behind.any():
             setbacks[sign] = int(np.argmax(behind))
-    if not setbacks:
+    if not setbacks and f.model.converged:
         raise InputError("f is constant, to within its error, and so has no inverse")
+    if not setbacks:
+        raise InputError("f did not converge, and its error hides whether it rises or falls")
     if len(setbacks) == 1:
         return -next(iter(setbacks))
     sign = max(setbacks, key=lambda sign: setbacks[sign])  # the way in which f sets out
     turn = float(t[np.argmax(sign * values[: setbacks[sign]])])
     turn = next((edge for edge in f.model.pieces.edges if np.nextafter(turn, np.inf) == edge), turn)
+    advice = "Approximate g on a domain that ends there"
+    if not f.model.converged:
+        advice = "It did not converge, so that may be its error and no turn of g"
     raise InputError(
-        f"f is not monotone, and so has no inverse: it turns at t={turn:.12g}. Approximate g on a "
-        "domain that ends there"
+        f"f is not monotone, and so has no inverse: it turns at t={turn:.12g}. {advice}"
     )
 
 
@@ -160,29 +164,41 @@ def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) ->
     return float(outward * np.max(outward * np.array(candidates)))
 
 
-def _size(model: Model) -> float:
-    """Return the size of t, in the body of the domain."""
-    middle, length = body(model)
-    return abs(middle) + length / 2
+def _hidden(solver: _Solver, size: float) -> float:
+    """Return the length over which f is within its error of 0, unless g is seen to be level there.
 
-
-def _error(solver: _Solver, parts: list[Part], size: float) -> float:
-    """Return what f's error does to t, plus the fit's own, over the larger of |t| and `size`."""
-    f = solver.f
-    y, t = (
-        np.concatenate([getattr(part, name).ravel() for part in parts]) for name in ("t", "values")
+    A plateau that f leaves steeply is one of g. If f creeps out of it, it may be a tail cut off.
+    """
+    own = ordinary_error(solver.f.model)
+    z = 2 * own * solver.f.model.promise.size * np.array([-1, 1, -_CREEP, _CREEP])
+    t = np.where(
+        z <= solver.z[0], solver.t[0], np.where(z >= solver.z[-1], solver.t[-1], solver.solve(z))
     )
-    misses = np.concatenate([part.misses[:, 0] for part in parts])
+    creeps = np.abs(t[2:] - t[:2]).sum() > min(_FLAT * own, 0.01) * size
+    return float((t[1] / 2 - t[0] / 2) / max(size, -t[0], t[1]) * 2 * creeps)
+
+
+def _errors(solver: _Solver, parts: list[Part], size: float) -> tuple[FloatArray, FloatArray]:
+    """Return points y, and the inverse's error at each, over the larger of |t| and `size`."""
+    f, own = solver.f, ordinary_error(solver.f.model)
+    y, t, misses = (
+        np.concatenate([getattr(part, name).ravel() for part in parts])
+        for name in ("t", "values", "misses")
+    )
     kept = np.isfinite(t) & (np.abs(y) >= (SMALLEST if size else least_scale(size)))
-    y, t, misses = y[kept], t[kept], misses[kept]
-    shifts = solver.shifts(solver.sign * y, f.errors(t, y) + 4 * EPSILON * np.abs(y))[1]
-    errors = (shifts + misses) / np.maximum(np.abs(t), least_scale(size))
-    own = relative_error(f.model)
+    y, t, misses, scale = (
+        y[kept],
+        t[kept],
+        misses[kept],
+        np.maximum(np.abs(t[kept]), least_scale(size)),
+    )
+    change = f.errors(t, y) + 4 * EPSILON * np.abs(y)
+    errors = (solver.shifts(solver.sign * y, change)[1] + misses) / scale
     if errors.max() > min(_FLAT * own, 0.01):
         typical = max(float(np.percentile(errors, 10)), own)
         inherent = np.abs(y) > _SMALL * f.errors(t, y) / own
         errors = np.where(inherent, np.minimum(errors, _ORDINARY * typical), errors)
-    return max(float(errors.max()), own)
+    return y, np.maximum(errors, relative_error(f.model))
 
 
 def _level(low: float, high: float, value: FloatArray) -> Part:
@@ -232,8 +248,10 @@ def inverse(model: Model) -> Derived:
         low, high = sorted(profile.values[[0, -1]].tolist())
         ends = sorted(model.domain, reverse=solver.sign < 0)
         parts = tabulate(solver, _spans(solver, low, high), False)
-        relative, size = model.promise.relative, _size(model)
-        error = _error(solver, parts, size * (not relative))
+        relative, lively = model.promise.relative, model_body(model)
+        size = abs(lively.center) + lively.width
+        y, errors = _errors(solver, parts, size * (not relative))
+        error = max(float(errors.max()), 0.0 if relative else _hidden(solver, size))
         for side, end in enumerate(ends):
             parts = _confined(parts, side, end, OUTWARD[side] * solver.sign, body(model)[1] / 2)
         values = np.concatenate([[ends[0]], solver(edges_of(parts)[1:-1])[0][:, 0], [ends[1]]])
@@ -247,5 +265,11 @@ def inverse(model: Model) -> Derived:
                 [*parts, _level(high, most, _beside(parts[-1], high))],
                 np.append(values, ends[1]),
             )
+    worst = float(np.abs(y[errors >= errors.max() / 2]).max())
     result = derived(model, parts, values[:, None] + 0.0, relative=relative, size=size, error=error)
-    return with_warning(model, result, "inverse", RELATIVE_CURE)
+    loss = (
+        f"the inverse has few or no correct digits at values up to {worst:.0e} in size: f "
+        "changes too little there, beside its own error. To cure that, "
+        f"{'approximate g with a smaller rtol' if relative else RELATIVE_CURE}"
+    )
+    return with_warning(model, result, "inverse", loss)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Array, FloatArray
-from .._fitting import OUTWARD
 from .._models import SMALLEST, Model
+from .._tools import OUTWARD
 from ._accuracy import body, relative_error
 from ._curves import LADDER, Curve, RuleCurve, SeriesCurve, Split, extreme
 from ._extrapolation import Asymptote, extrapolate, straight_on

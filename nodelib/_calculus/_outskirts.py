@@ -12,7 +12,8 @@ import numpy as np
 from .._base import FloatArray
 from .._evaluation import Series, Variable
 from .._models import ROUGHNESS, SMALLEST, Model
-from ._accuracy import EPSILON, lively_part, relative_error
+from .._tools import EPSILON
+from ._accuracy import lively_part, relative_error
 from ._curves import curves_of
 from ._derived import overlaid
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import LARGEST
-from ._accuracy import EPSILON
+from .._tools import EPSILON
 from ._curves import Curve
 
 _ABSCISSAS, _WEIGHTS = np.polynomial.legendre.leggauss(16)

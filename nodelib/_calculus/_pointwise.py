@@ -13,7 +13,7 @@ from .._base import FloatArray, InputError
 from .._compiling import compile_model
 from .._evaluation import constant
 from .._models import Model
-from ._bisection import bisect
+from .._tools import bisect
 from ._derivative import derivative
 from ._derived import overlaid
 from ._slopes import TRUSTED, Slopes

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import FloatArray, InputError
-from .._evaluation import pieces_kernel
 from .._models import SMALLEST, Model
-from ._accuracy import EPSILON, relative_error
-from ._bisection import bisect
-from ._curves import RuleCurve, SeriesCurve, curves_of
+from .._tools import EPSILON, bisect
+from ._accuracy import ordinary_error
+from ._curves import RuleCurve, SeriesCurve, curves_of, evaluator
 
-_DENSITY = 5  # points to a node; only turns nearer together than that can be missed
+_DENSITY = 5  # points to a node
+_MOST_ZOOMS = 8  # of about 4 each: turns any nearer together than that differ by rounding alone
 _MARGIN = 3.0  # f's error is an estimate, so a value must be this many times larger to count
 
 
@@ -34,17 +34,15 @@ class Real:
                 f"{method} needs a function with one real value, but this has {kind}; "
                 "approximate the part that you want by itself"
             )
-        self.model, self.level, self._kernel = model, level, pieces_kernel(model.pieces)
+        self.model, self.level, self._columns = model, level, evaluator(model.pieces)
 
     def __call__(self, t: FloatArray) -> FloatArray:
-        out = np.empty((len(t), 1))
-        self._kernel.many(np.ascontiguousarray(t), out)
-        return out[:, 0] - self.level
+        return self._columns(t)[:, 0] - self.level
 
     def errors(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return the estimate of the error of each value."""
         finite = np.where(np.isfinite(values), values + self.level, 0)[:, None]
-        errors = relative_error(self.model) * self.model.scale(t, finite)[:, 0]
+        errors = ordinary_error(self.model) * self.model.scale(t, finite)[:, 0]
         return np.where(np.isfinite(errors), errors, 0)
 
     def noise(self, t: FloatArray, values: FloatArray) -> FloatArray:
@@ -62,26 +60,32 @@ class Real:
         return Profile(t[known], values[known], rounding[rows][known], turns)
 
 
-def _coarseness(curve: SeriesCurve | RuleCurve, t: FloatArray) -> FloatArray:
-    """Return by how much the piece's variable is rounded more than t is, in units of t."""
-    polynomial = np.isinf(curve.core) and np.isfinite(curve.high - curve.low)
-    length = np.maximum(
-        np.abs(t - curve.origins(t)), (curve.high - curve.low) / 2 if polynomial else 0
-    )
-    return np.asarray(EPSILON * np.maximum(length - np.abs(t), 0))
+def _slopes(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray]:
+    """Return points and slopes, closer together where the slope dips and may hide two turns."""
+    t = curve.inner_knots(_DENSITY)
+    slopes = curve.slope(t)[:, 0]
+    for _ in range(_MOST_ZOOMS):
+        sides = np.array([slopes[:-2], slopes[2:]]) / slopes[1:-1]
+        dips = 1 + np.flatnonzero((sides.min(axis=0) >= 1) & (sides.max(axis=0) > 2))
+        if not len(dips):
+            break
+        more = np.setdiff1d(np.linspace(t[dips - 1], t[dips + 1], 10), t)
+        t, rows = np.unique(np.append(t, more), return_index=True)
+        slopes = np.append(slopes, curve.slope(more)[:, 0])[rows]
+    return t, slopes
 
 
 def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the points, the rounding at each, and those that are turns."""
-    t = curve.inner_knots(_DENSITY)
-    slopes = curve.slope(t)[:, 0]
+    t, slopes = _slopes(curve)
     signs = np.sign(slopes)
     moving, signs = t[np.abs(signs) == 1], signs[np.abs(signs) == 1]
     gaps = np.flatnonzero(signs[1:] != signs[:-1])
     turns = bisect(
         lambda s: curve.slope(s)[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
     )[1]
-    moved = np.append(_coarseness(curve, t) * np.abs(slopes), np.zeros(len(turns)))
+    coarser = EPSILON * np.maximum(curve.grain(t) - np.abs(t), 0)
+    moved = np.append(coarser * np.abs(slopes), np.zeros(len(turns)))
     t = np.append(t, turns)
     at = curve.split(t, np.zeros(len(t)))
     spread = at.spread

@@ -11,8 +11,8 @@ import numpy as np
 from .._base import AccuracyWarning, FloatArray
 from .._evaluation import Series
 from .._models import ROUGHNESS, SMALLEST, Model
+from .._tools import bisect
 from ._accuracy import is_unresolved
-from ._bisection import bisect
 from ._curves import curves_of
 from ._profile import Profile, Real
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._base import FloatArray
 from .._evaluation import LARGEST, Variable
 from .._models import SMALLEST
-from ._accuracy import EPSILON
+from .._tools import EPSILON
 from ._curves import Curve
 
 _X = -np.cos(np.linspace(0, np.pi, 44))  # those beyond the terms of a series are its test

@@ -14,8 +14,7 @@ import numpy as np
 from .._base import Array, FloatArray
 from .._evaluation import LARGEST, Series, Variable, constant, times_exp
 from .._models import SMALLEST, magnitudes
-from ._accuracy import EPSILON
-from ._bisection import bisect
+from .._tools import EPSILON, bisect
 from ._forms import NOTHING, forms, mixed
 from ._spans import Span
 

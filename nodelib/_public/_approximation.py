@@ -183,7 +183,7 @@ class Approximation(Evaluator):
             self._one_slope = self._slopes[1]._one or _no_value
         pointwise, screened = self._slopes
         result = screened._evaluate("t", points, None, 1, self._refuse_outside if raises else None)
-        columns = np.asarray(result).ravel().view(np.float64)
+        columns: Array = np.asarray(result).ravel().view(np.float64)
         if not columns.size or not math.isnan(columns[columns.argmin()]):  # it finds any NaN
             return result
         columns, (low, high) = columns.reshape(points.size, -1), self.domain

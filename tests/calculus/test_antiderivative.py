@@ -91,7 +91,8 @@ def test_a_divergence_is_refused_at_the_start_and_inside_and_is_the_limit_elsewh
 def test_it_has_not_converged_if_f_has_not_or_its_end_is_in_doubt():
     with pytest.warns(AccuracyWarning):
         f = approximate(lambda t: np.float32(np.cos(t)), UNIT)
-    assert not f.antiderivative().converged
+    with pytest.warns(AccuracyWarning, match="f did not converge"):
+        assert not f.antiderivative().converged
     f = approximate(lambda t: (1 - t) ** -0.9 + (1 - t) ** -0.7, UNIT)
     with pytest.warns(AccuracyWarning, match="antiderivative's error"):
         primitive = f.antiderivative()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from nodelib._calculus._accuracy import middle_half
-from nodelib._calculus._bisection import bisect
 from nodelib._calculus._extrapolation import extrapolate, steadiest
 from nodelib._calculus._roots import rises_like_a_power
 from nodelib._calculus._spans import Span
 from nodelib._calculus._tabulation import tabulate
+from nodelib._tools import bisect
 
 V = 700 * np.cos(np.linspace(1.3, 0, 14))
 

@@ -1,5 +1,8 @@
 """Inverses, against closed forms."""
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from functions import HALF, LINE, UNIT, inf
@@ -7,9 +10,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from nodelib import InputError, approximate
+from nodelib import AccuracyWarning, InputError, approximate
 
 TINY, HUGE = np.logspace(-290, -1, 600), np.logspace(1, 290, 600)
+
+
+def lossy_inverse(f):
+    """Return the inverse of an f whose tail has no digits."""
+    with pytest.warns(AccuracyWarning, match="few or no correct digits.*relative=True"):
+        inverse = f.inverse()
+    assert not inverse.converged
+    return inverse
 
 
 def test_the_normal_quantile_comes_from_the_density_alone():
@@ -66,7 +77,9 @@ def test_every_value_of_f_is_served_and_its_rounding_is_not_fitted(g, domain):
         approximate(g, domain),
         np.concatenate([TINY, np.linspace(0.1, 1, 500) * min(domain[1], 90)]),
     )
-    inverse = f.inverse()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        inverse = f.inverse()
     np.testing.assert_allclose(f(inverse(f(t))), f(t), rtol=1e-12, atol=1e-12)
     assert len(inverse.breakpoints) < 100
 
@@ -81,7 +94,64 @@ def test_the_ends_of_the_range_give_the_ends_of_the_domain():
 def test_the_estimate_shows_what_an_absolute_error_does_at_a_flat_end():
     root, y = approximate(lambda t: np.sin(t) ** 2, UNIT, rtol=1e-8).inverse(), np.append(TINY, 0.7)
     assert np.abs(root(y) - np.arcsin(np.sqrt(y))).max() <= 3 * root.error_estimate < 1e-2
-    assert not approximate(special.ndtr, LINE).inverse().converged  # it has no digits at 1e-20
+
+
+def option_price(s):
+    d = np.log(2 / 3) / s
+    return 100 * special.ndtr(d + s / 2) - 150 * special.ndtr(d - s / 2)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "t"),
+    [
+        (special.ndtr, LINE, -9.26),
+        (option_price, (0, 5), 0.02),
+        (option_price, (0, 100), 0.02),
+        (lambda t: np.exp(-1 / t), UNIT, 0.002),
+        (lambda t: -np.exp(-t), (0, 50), 49),
+        (lambda t: t**8, (-1, 0), -1e-5),
+    ],
+)
+def test_a_tail_without_digits_is_warned_of_and_is_in_the_estimate(g, domain, t):
+    inverse = lossy_inverse(approximate(g, domain))
+    assert abs(inverse(g(t)) - t) <= inverse.error_estimate * max(abs(t), 1)
+
+
+def test_the_quantile_from_a_density_that_is_not_relative_warns():
+    lossy_inverse(approximate(lambda t: np.exp(-t * t / 2), LINE).antiderivative())
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_poles_at_both_ends_take_few_pieces(relative):
+    arctan = approximate(np.tan, (-np.pi / 2, np.pi / 2), relative=relative).inverse()
+    y = np.concatenate([-HUGE, -TINY, np.linspace(-9, 9, 100), TINY, HUGE])
+    np.testing.assert_allclose(arctan(y), np.arctan(y), rtol=1e-11, atol=1e-12 * (not relative))
+    assert len(arctan.breakpoints) < 50
+
+
+def test_an_unconverged_f_is_not_called_constant():
+    with pytest.warns(AccuracyWarning):
+        f = approximate(lambda t: np.tanh(50 * (t - 0.3)) + t, UNIT, max_calls=30)
+    with (
+        warnings.catch_warnings(),
+        pytest.raises((InputError, AccuracyWarning), match="not converge"),
+    ):
+        warnings.simplefilter("error")
+        f.inverse()
+
+
+def test_a_dip_of_thirty_errors_is_a_turn_and_one_of_a_third_is_not():
+    exact = approximate(lambda t: t**3 - 1e-4 * t, (-1, 1))
+    depth = 4 * (1e-4 / 3) ** 1.5
+
+    def with_error(error):
+        return type(exact)(replace(exact._model, error_estimate=error))
+
+    with pytest.raises(InputError, match=r"turns at t=-0\.00577"):
+        with_error(depth / 30).inverse()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        assert with_error(3 * depth).inverse()(0.125) == pytest.approx(0.5, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +210,7 @@ def test_implied_volatility_is_as_good_as_the_slope_allows():
 
     v = np.linspace(0.035, 0.06, 50)
     vega = 100 * np.exp(-((np.log(100 / 120) / v + v / 2) ** 2) / 2) / np.sqrt(2 * np.pi)
-    implied = approximate(price, (0, np.inf)).inverse()
+    implied = lossy_inverse(approximate(price, (0, np.inf)))
     assert np.max(np.abs(implied(price(v)) - v) * vega) < 1e-9
 
 
@@ -153,6 +223,6 @@ def test_a_tail_below_the_error_of_f_leaves_the_rest_of_the_inverse_alone():
     def band(t):
         return np.exp(-t / 300) / t if t < 390 else 390**1.3 * np.exp(-1.3) * t**-2.3
 
-    inverse, t = approximate(band, (1, inf)).inverse(), [1.5, 20, 300, 2000]
+    inverse, t = lossy_inverse(approximate(band, (1, inf))), [1.5, 20, 300, 2000]
     np.testing.assert_allclose(inverse([band(s) for s in t]), t, rtol=1e-7)
     assert inverse(np.geomspace(1e-200, 1e-13, 500)).min() > 1e5

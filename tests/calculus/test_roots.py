@@ -20,6 +20,7 @@ pi = np.pi
         (lambda t: np.sin(t) ** 2, (0, 10), pi * np.arange(4)),
         (lambda t: (t - 0.3) ** 2 - 1e-8, UNIT, [0.2999, 0.3001]),
         (lambda t: (t - 0.3) ** 2 + 1e-9, UNIT, []),
+        (lambda t: (t - 0.3) ** 3 - 1e-6 * (t - 0.3), UNIT, [0.299, 0.3, 0.301]),
         (lambda t: abs(t - 0.3), UNIT, [0.3]),
         (lambda t: np.cbrt(t - 0.3), UNIT, [0.3]),
         (lambda t: np.sign(t - 0.61) + t - 0.5, UNIT, []),
@@ -90,3 +91,32 @@ def test_each_zero_of_a_polynomial_appears_once(orders):
 def test_every_zero_of_a_rectified_sine_is_found():
     f = approximate(lambda t: abs(np.sin(2 * np.pi * 50 * t)), (0, 0.1), relative=True)
     np.testing.assert_allclose(f.roots(), np.arange(11) / 100, rtol=1e-13)
+
+
+@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize(
+    ("g", "domain", "value", "exact"),
+    [
+        (np.sin, (0, 7), 0.5, [pi / 6, 5 * pi / 6, 13 * pi / 6]),
+        (np.cos, (-1, 7), 1, [0, 2 * pi]),
+        (np.sqrt, UNIT, 1, [1]),
+        (np.sqrt, UNIT, 2, []),
+        (np.tanh, LINE, 1, []),
+        (np.log, HALF, -50, [np.exp(-50)]),
+        (lambda t: 1 / t, (-1, 1), 1e100, [1e-100]),
+        (lambda t: abs(t - 0.3) - 2, UNIT, -2, [0.3]),
+        (lambda t: t + (t > 0.5), UNIT, 1, []),
+    ],
+)
+def test_any_value_can_be_solved_for(g, domain, value, exact, relative):
+    roots = approximate(g, domain, relative=relative).roots(value)
+    assert roots.shape == (len(exact),)
+    np.testing.assert_allclose(roots, exact, rtol=1e-9, atol=1e-11 * (0 in exact))
+
+
+def test_a_relative_function_is_solved_far_out_in_its_tails():
+    f = approximate(lambda t: np.exp(-t * t), LINE, relative=True)
+    assert f.roots(value=np.exp(-400)) == pytest.approx([-20, 20], rel=1e-13)
+    for value in inf, np.nan, 1j, [1, 2]:
+        with pytest.raises(InputError, match="value must"):
+            f.roots(value)
