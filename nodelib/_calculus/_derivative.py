@@ -21,6 +21,7 @@ from ._tabulation import Part, tabulate
 
 _DENSITY = 2  # points to a node, at which the error is estimated
 _BODY = 0.45  # of the body's length, from its middle: that leaves out a blow-up at an end
+_SPARSE = 1e-9  # where a few ulps of t change the slope by this share, that is left to the promise
 _WILD = 10.0  # times what its last digits lead one to expect: such a slope is that of f's error
 _STILL_MOVING = 1e-3  # a slope that changes by this share over its last octaves has no limit there
 
@@ -160,12 +161,13 @@ def _with_floor(part: Part, least: FloatArray) -> Part:
 
 
 def _errors(slopes: Slopes, pieces: Pieces, t: FloatArray, at: Reading) -> FloatArray:
-    """Return the error of the derivative at each t, less what the promise allows for rounding t."""
+    """Return the error of the derivative at each t."""
     model, columns = slopes.model, evaluator(pieces)
     own, *nearby = (columns(t + ulps * np.spacing(t)) for ulps in (0, -ROUGHNESS, ROUGHNESS))
     errors = at.errors + np.abs(own - at.slopes) + relative_error(model) * np.abs(own)
     errors += ROUGHNESS * _as_exponentials(own) * model.promise.relative
-    errors -= np.nan_to_num(np.fmin(*np.abs(nearby - own)))
+    rough = np.fmin(*np.abs(nearby - own))
+    errors -= np.where(rough > _SPARSE * np.abs(own), rough, 0)
     # No digits are promised where f, its slope or t is out of the range of normal floats.
     void = ~np.isfinite(errors + at.values) | (np.abs(t) < SMALLEST)[:, None]
     void |= model.promise.relative & (np.abs(at.values) < RELATIVE_FLOOR)

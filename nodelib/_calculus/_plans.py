@@ -10,8 +10,9 @@ import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import RulePiece, softplus, times_exp
+from .._fitting import OUTWARD
 from .._models import Model, View
-from .._tools import OUTWARD, Placement, fit
+from .._tools import Placement, fit
 from ._curves import RuleCurve, Split
 
 _TAIL = 2.0  # the |u| from which the new interpolant serves
