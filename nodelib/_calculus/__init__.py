@@ -16,4 +16,12 @@ from ._inverse import inverse
 from ._pointwise import Pointwise
 from ._roots import roots
 
-__all__ = ["Pointwise", "antiderivative", "derivative", "integrate", "interpolant_model", "inverse", "roots"]
+__all__ = [
+    "Pointwise",
+    "antiderivative",
+    "derivative",
+    "integrate",
+    "interpolant_model",
+    "inverse",
+    "roots",
+]

@@ -14,7 +14,7 @@ from .._base import Array, FloatArray, InputError
 from .._evaluation import Pieces, as_columns, constant
 from .._models import MAX_COMPONENTS, Model, Promise, magnitudes
 from .._rules import RuleData, tail
-from ._accuracy import EPSILON
+from .._tools import EPSILON
 from ._spans import Span
 from ._tabulation import Part, tabulate
 
