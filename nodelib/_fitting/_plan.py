@@ -8,10 +8,9 @@ from .._base import (
     PathLike,
 )
 from .._evaluation import Chart, Frame, Points, softplus
+from .._tools import OUTWARD, Placement, reachable, untested
 from ._rule_fits._choice import Choice, Menus
-from ._rule_fits._limits import RUNGS, ladder, reachable, reachable_span
-from ._rule_fits._placement import Placement, untested
-from ._state._rays import OUTWARD
+from ._rule_fits._limits import RUNGS, ladder, reachable_span
 from ._state._request import Request
 
 _UNKNOWN_RATE = 0.25

@@ -19,9 +19,9 @@ from .._evaluation import (
     softplus,
 )
 from .._models import MAX_COMPONENTS, Model, View, single_rule
-from .._store import Gaussian
+from .._store import Gaussian, SingleExp
+from .._tools import Fit, Placement, fit, positions
 from ._rule_fits._limits import Limit, read_limit
-from ._rule_fits._placement import Fit, Placement, fit, positions
 from ._state._floats import tidy
 from ._state._request import Request
 from ._verdict import ROUNDING
@@ -32,6 +32,9 @@ _SIDES = ("left", "right")
 _RATE_DOUBT = 1e-6  # of a measured growth
 _LEVEL_OF_ROUNDING = 5e-14
 _NEAR_AN_END = 12.0  # in |u|
+_CAUTION = 0.7  # of the d that the error shows: by experiment, enough for the tests' functions
+_TO_DOUBLE = 4.0  # a d below π/2 means u = π sinh x, in which a strip is over π times narrower
+_NARROWEST = {False: 0.125, True: 0.181}  # the least d for twelve digits, by whether it is Gaussian
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +155,7 @@ def fit_plan(
     if model.converged:
         return model, None
     cause = _end_cause(request, chart, reading, [d > errors.max() * size for d in doubts])
-    cause = cause or _cause(chart, reading, fitted, u, errors)
+    cause = cause or _cause(request, chart, reading, fitted, u, errors)
     return model, (
         f"rtol={request.rtol:g} was not met: the error is about {error:.1e} where max|g| is "
         f"{size:.3g}, after {model.calls} calls. {cause}"
@@ -188,7 +191,39 @@ def _end_cause(request: Request, chart: Chart, reading: _Reading, doubted: list[
     return ""
 
 
-def _cause(chart: Chart, reading: _Reading, fitted: Fit, u: FloatArray, errors: FloatArray) -> str:
+def sufficient_d(frame: Frame, nodes: FloatArray, error: float) -> float:
+    """Return a d, in units of x, that should do for a g which left this relative error.
+
+    Nodes at a spacing h err by about exp(-πd/h), where d is how smooth g really is.
+    """
+    d = _CAUTION * min(-np.log(error) * np.diff(nodes).min() * frame.stretch / math.pi, frame.d)
+    if isinstance(frame.weight, SingleExp):
+        d /= _TO_DOUBLE
+    return float(f"{d:.2g}") if d > 0 else 0.0
+
+
+def _remedy(request: Request, chart: Chart, fitted: Fit, error: float) -> str:
+    gaussian = isinstance(fitted.frame.weight, Gaussian)
+    d, least = sufficient_d(fitted.frame, fitted.nodes, error), _NARROWEST[gaussian]
+    named = f"d={max(d, least) * (chart.scale if gaussian else 1):.3g}"
+    named += ", and leave out n" * bool(request.n)
+    if d >= least:
+        return f"If they are right and g is smooth, plan again with {named}."
+    advice = "They show no d that is sure to do. Use approximate, which adapts to g"
+    if not request.bounded:
+        return f"{advice}; or give scale, the length on which g varies, and a smaller d."
+    finest = fitted.frame.d <= least and not request.n
+    return f"{advice}." if finest else f"{advice}; or try the finest plan, with {named}."
+
+
+def _cause(
+    request: Request,
+    chart: Chart,
+    reading: _Reading,
+    fitted: Fit,
+    u: FloatArray,
+    errors: FloatArray,
+) -> str:
     worst, n = int(np.argmax(errors)), len(fitted.nodes)
     where = f"t={chart.points(u[[worst]]).t[0]:.6g}"
     if errors[worst] < _LEVEL_OF_ROUNDING:
@@ -198,11 +233,12 @@ def _cause(chart: Chart, reading: _Reading, fitted: Fit, u: FloatArray, errors: 
         np.abs(left - right) > 4e-16 * np.abs(left)
     ):
         return "g has two different limits; plan it with decay='exponential'."
+    remedy = _remedy(request, chart, fitted, float(errors[worst]))
     place = positions(fitted.frame, fitted.nodes, u)[worst]
     if n > 15 and (not 1 < place < n - 2 or abs(u[worst]) > _NEAR_AN_END):
         return (
             f"The error is largest near the {_SIDES[int(u[worst] > 0)]} end, at {where}. The "
             "exponents may be too large, decay or scale may be wrong, or g may lose digits there "
-            "(distances=True can help)."
+            f"(distances=True can help). Check the values. {remedy}"
         )
-    return f"The error is largest near {where}. Check the values, or plan with a smaller d."
+    return f"The error is largest near {where}. Check the values. {remedy}"

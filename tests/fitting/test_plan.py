@@ -1,12 +1,14 @@
 import json
 import math
 import pickle
+import re
+import warnings
 
 import numpy as np
 import pytest
-from functions import HALF, LINE, UNIT, hard_points, inf
+from functions import CASES, HALF, LINE, UNIT, hard_points, inf
 from scipy import special
-from truth import DATA
+from truth import DATA, ROOT
 
 from nodelib import AccuracyWarning, FileError, InputError, approximate, plan
 
@@ -47,6 +49,90 @@ def test_a_plan_gives_twelve_digits_in_one_round(g, domain, options):
     f = planned.fit(values)
     assert f.converged and f.calls == len(planned.points) and f.n <= options.get("n", 401)
     np.testing.assert_allclose(f(t), exact, rtol=1e-11, atol=1e-11)
+
+
+def fitted(g, domain, **options):
+    """Return the result of a plan, and the d that its warning names as sure to do."""
+
+    def value(t):
+        try:
+            return g(t)
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    planned = plan(domain, **options)
+    with np.errstate(all="ignore"):
+        values = [value(t) for t in planned.points.tolist()]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        f = planned.fit(values)
+    named = caught and re.search(r"plan again with d=([\d.]*\d)", str(caught[0].message))
+    return f, float(named[1]) if named else None
+
+
+ADVICE = re.findall(
+    r"^\| ([\d.]+) \| ([\d.]+) \| ([\d.]+) \|.* (\d+) to (\d+) \|$",
+    (ROOT / "docs" / "plans.md").read_text("utf-8"),
+    re.MULTILINE,
+)
+ENDS = [
+    (lambda t: 1, (1, 1)),
+    (lambda t: np.sqrt(t * (1 - t)), (0.5, 0.5)),
+    (lambda t: t * np.log(t), None),
+    (lambda t: t**-0.5, (-0.5, 1)),
+]
+
+
+@pytest.mark.parametrize("row", [0, *(pytest.param(i, marks=pytest.mark.sweep) for i in (1, 2, 3))])
+def test_the_manuals_advice_for_d_holds_up_to_its_limits(row):
+    d, waves, distance, *counts = map(float, ADVICE[row])
+    assert [len(plan(UNIT, ends, d=d).points) for ends in ((1, 1), None)] == counts
+    poles = [-distance, 1 + distance, *(x + 1j * distance for x in (0, 0.25, 0.5, 0.8))]
+    factors = [
+        *(lambda t, phase=phase: np.cos(2 * np.pi * waves * t + phase) for phase in (0, 1, 2)),
+        *(lambda t, pole=pole: 1 / (t - pole) for pole in poles),
+        lambda t: np.exp(-6 * waves * t),
+    ]
+    missed = [
+        (i, ends)
+        for i, factor in enumerate(factors)
+        for power, ends in ENDS
+        if not fitted(lambda t, a=factor, b=power: a(t) * b(t), UNIT, exponents=ends, d=d)[
+            0
+        ].converged
+    ]
+    assert not missed
+
+
+# These need a scale, an exponent or another decay, whatever d is.
+MISDESCRIBED = {"Planck in metres", "Lorentz line", "narrow pulse", "Student", "t^0.03", "erf"}
+OFTEN = {"J_1/3(10t)", "sech", "Runge"}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[] if name in OFTEN else pytest.mark.sweep)
+        for name in CASES
+        if name not in MISDESCRIBED
+    ],
+)
+def test_the_d_that_a_failed_fit_names_does_serve(name):
+    g, _, domain, options = CASES[name]
+    assert fitted(g, domain, **options)[0].converged or name == "Runge"
+    for hopeful in {"d": 1.57}, {"d": 3}, {"d": 1.4, "n": 31}:
+        f, d = fitted(g, domain, **options | hopeful)
+        assert f.converged or d or name == "Runge"
+        assert not d or fitted(g, domain, **options, d=d)[0].converged
+
+
+def test_the_d_for_a_gaussian_plan_is_in_units_of_t():
+    def g(t):
+        return np.exp(-((t / 10) ** 2)) / (100 + t * t)
+
+    options = {"decay": "gaussian", "exponents": (0.01, 0.01)}
+    _, d = fitted(g, LINE, d=20, **options)
+    assert 3 < d < 10 and fitted(g, LINE, d=d, **options)[0].converged
 
 
 def test_the_rule_that_is_asked_for_is_the_one_used():
