@@ -17,7 +17,7 @@ from ._terminal import import_object, options, source_file
 
 MISSED = 3  # the exit status for an approximation that misses its tolerance
 # These are the fitting's, which a test holds them to.
-DECAYS, DEFAULT_CALLS = ("algebraic", "exponential", "gaussian"), 5000
+DECAYS = ("algebraic", "exponential", "gaussian")
 
 
 def _number(text: str) -> float:
@@ -103,11 +103,14 @@ _search = options(
         help="A place where something happens, such as a kink. May be repeated.",
     ),
     click.option(
-        "--max-calls",
+        "--max-calls", type=int, help="The most calls of g.  [default: 5000, and --check]"
+    ),
+    click.option(
+        "--check",
         type=int,
-        default=DEFAULT_CALLS,
-        show_default=True,
-        help="The most calls of g.",
+        metavar="N",
+        help="New points that the result must pass: more find narrower features, and 0 takes the "
+        "fewest calls.  [default: about 20]",
     ),
     click.option("--cache", metavar="FILE", help="Keep every sample, and go on from those kept."),
 )

@@ -20,11 +20,10 @@ from ._function import fit_function
 from ._plan import lay_out
 from ._plan_fit import fit_plan
 from ._rule_fits._choice import Menus
-from ._state._request import DECAYS, DEFAULT_CALLS, Request, for_search, make_request
+from ._state._request import DECAYS, Request, for_search, make_request
 
 __all__ = [
     "DECAYS",
-    "DEFAULT_CALLS",
     "OUTWARD",
     "InU",
     "Menus",

@@ -8,16 +8,17 @@ import numpy as np
 
 from .._evaluation import constant
 from .._tools import EPSILON, floats_between, is_resolved, is_stalled, needed_size
-from ._end_laws._ends import cut_off, demoted, examine
+from ._end_laws._ends import cut_off, demoted, edge_of, examine
 from ._end_laws._survey import first_look
 from ._rule_fits._rule_fit import fit_rule
 from ._series_fits._best_effort import best_effort
 from ._series_fits._failures import middle_of_zeros, refuse
 from ._series_fits._series_fit import FEWEST, MOST, Attempt, attempt, next_size
 from ._series_fits._settings import Reciprocal, Setting, setting_for
-from ._state._job import Job
+from ._state._job import LOG, Job
+from ._state._outcomes import Fitted, Outcome, StandIn, tested
 from ._state._samples import OutOfCalls, Task, together
-from ._state._spans import Fitted, Outcome, Span, StandIn, cut_at, far_end, tested, unknown
+from ._state._spans import Span, cut_at, far_end, unknown
 from ._troubles._noisy import as_noise, by_noise, check_body
 from ._troubles._remedies import (
     by_dips,
@@ -55,9 +56,11 @@ def step(job: Job, span: Span) -> Task[Outcome]:
             setting = setting_for(span)
             return setting if isinstance(setting, list) else (yield from _refine(job, setting))
         if fitted := (yield from fit_rule(job, span)):
+            LOG.debug("%s: tried %s", span, fitted)
             if fitted.errors.max() <= job.goal.tolerance:
                 return [fitted]
-            yield from check_body(job)
+            if outcome := (yield from check_body(job)):
+                return outcome
         return (yield from _for_series(job, span))
     except OutOfCalls:
         return [best_effort(job, span)]
@@ -69,7 +72,6 @@ def _float_by_float(job: Job, span: Span) -> Task[Outcome]:
     while edges[-1] < span.high.at:
         edges.append(math.nextafter(edges[-1], math.inf))
     yield from job.samples.ask(edges[1:-1])
-    job.notes.breaks.update(edges[1:-1])
     nothing, piece = np.empty(0), constant(np.nan_to_num(job.samples.value(edges[len(edges) // 2])))
     return [Fitted(low, high, piece, nothing, nothing, nothing) for low, high in pairwise(edges)]
 
@@ -82,13 +84,12 @@ def _examine(job: Job, span: Span) -> Task[Outcome]:
     if not np.isnan(dead).any():
         if np.isinf(dead).any() and (low, high) == job.request.ends:
             yield from refuse(job, float(t[len(t) // 2]))
-        job.notes.limits.update({(low, 0): dead, (high, 1): dead})
         return [tested(low, high, constant(dead), t, values, job.goal)]
     sides = [side for side in (0, 1) if span.ends[side].kind == "unknown"]
     found = yield from together(*(examine(job, span, side) for side in sides))
     outcome: Outcome = []
     for side, (end, beyond) in zip(sides, found, strict=True):
-        span, outcome = span.with_end(side, end), outcome + beyond
+        span, outcome = span.with_end(side, end), [*outcome, *edge_of(end), *beyond]
     return [span, *outcome]
 
 
@@ -102,7 +103,7 @@ def _for_series(job: Job, span: Span) -> Task[Outcome]:
         ends = [replace(end, reach=float(t[-side])) for side, end in enumerate(ends)]
     outcome: Outcome = []
     for side, end in enumerate(ends):
-        end, tail = cut_off(job, end, side) if end.kind == "flat" else (end, [])
+        end, tail = cut_off(job, end) if end.kind == "flat" else (end, [])
         span, outcome = span.with_end(side, end), outcome + tail
     return [span, *outcome]
 
@@ -122,8 +123,12 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         if isinstance(tried, float):
             if any(tried == end.reach != end.at for end in span.ends):
                 yield from refuse(job, tried)
-            return open_at(job, span, (yield from middle_of_zeros(job, tried, *span.reach)))
-        job.notes.latest_error = tried.trial.error * job.goal.tolerance
+            return open_at(span, (yield from middle_of_zeros(job, tried, *span.reach)))
+        level = tried.trial.error * job.goal.tolerance
+        LOG.debug("%s: %d points in %s err by %.1e", span, tried.data.n, variable.kind, level)
+        job.show(level)
+        span = replace(span, level=min(max(level, EPSILON), 1.0))
+        setting = replace(setting, span=span)
         if tried.trial.error <= 1:
             sound = yield from confirm_zeros(job, setting, tried)
             return _accept(job, setting, tried) if sound else [replace(span, may_touch=False)]
@@ -134,7 +139,7 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         ):
             return outcome
         errors.append(tried.trial.error)
-        faint = job.notes.latest_error < _FAINT and floats_between(*span.reach) > _COUNTLESS
+        faint = level < _FAINT and floats_between(*span.reach) > _COUNTLESS
         if is_stuck(errors) and faint and is_stalled(tried.trial.fit.decay):
             return as_noise(job, span, tried, float(tried.data.t[np.argmax(tried.trial.errors)]))
         most = MOST if variable.kind == "linear" else _MOST_MAPPED
@@ -173,7 +178,7 @@ def _remedy(
     if outcome := by_dips(job, setting, tried):
         return outcome
     if isinstance(setting.variable, Reciprocal) and not tried.data.noise.any():
-        side = int(math.isinf(span.high.at))
+        side = setting.variable.side
         return [span.with_end(side, replace(span.ends[side], rate_doubted=True))]
     return (yield from by_place(job, setting, tried))
 
@@ -183,7 +188,7 @@ def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:
     if not isinstance(variable, Reciprocal):
         return [fitted]
     # The kernels have no such variable, so the series is fitted again in the logarithm.
-    side = int(math.isinf(span.high.at))
+    side = variable.side
     ray = span.ends[side].ray
     assert ray
     far = far_end(ray, variable.unit, setting.power, tried.data.values[0 if side else -1], job.goal)

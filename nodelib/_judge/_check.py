@@ -14,9 +14,7 @@ from .._sampling import Caller
 from .._tools import model_body
 from ._far_out import excused
 from ._misses import misses
-from ._new_points import new_points
-
-_LEFT_OUT = 0.004
+from ._witnesses import witnesses
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,9 +124,7 @@ def check(
         raise InputError(f"g must be a function, not {type(g).__name__}")
     calls = integer("calls", calls, 1, min(MAX_CALLS, MAX_CELLS // model.pieces.width))
     with np.errstate(all="ignore"):
-        wide = model_body(model, _LEFT_OUT)
-        stretch = wide.center - wide.width, wide.center + wide.width
-        t = new_points(model, stretch, calls)
+        t = witnesses(model, model.sample_t, calls, audit=True)
         points = Points(t, t - model.domain[0], model.domain[1] - t)
     caller = Caller(
         _Forgiving(g),
@@ -141,12 +137,13 @@ def check(
     with caller, np.errstate(all="ignore"):
         values, stray = _columns(model, caller(points))
         missed = misses(model, t, values, stray)
-        skipped = excused(model, stretch, t, values, model.columns(t), missed > promise.rtol)
+        skipped = excused(model, t, values, missed)
+        center = model_body(model).center
     if skipped.all():  # which shows nothing of f
         skipped[:] = False
     worst = np.where(skipped, -1, missed).max(axis=1)
     # Among equals, the point that is nearest to the body is the easiest to look into.
-    nearest = np.argsort(np.abs(t / 2 - (stretch[0] / 4 + stretch[1] / 4)), kind="stable")
+    nearest = np.argsort(np.abs(t / 2 - center / 2), kind="stable")
     i, notes = nearest[np.argmax(worst[nearest])], []
     if np.isnan(values[i]).any() and math.isinf(worst[i]):
         deed = _deed(t[i], values[i][np.isnan(values[i])], caller.errors)

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._base import Array, FloatArray
 from .._models import SMALLEST, Model, magnitudes
+from .._tools import model_body
 
+_LEFT_OUT = 0.004  # of the variation on each side, by the body in its widest sense
 _FAR = 20  # widths of the body: exp(t) overflows some ninety away from that of log(1 + exp(t))
 _REMOTE = 1e12  # times nearer to an end than the body is wide: no feature is looked for here
 _EXTREME = 1e50  # a factor that a sixth power takes out of the range of floats
@@ -64,15 +66,16 @@ def _stuck(t: FloatArray, values: Array, wrong: Array) -> Array:
     return np.asarray(run & (~run | (wrong & extreme[:, None])).all(axis=0) & (run.sum(axis=0) > 1))
 
 
-def excused(
-    model: Model,
-    body: tuple[float, float],
-    t: FloatArray,
-    values: FloatArray,
-    own: FloatArray,
-    wrong: Array,
-) -> Array:
-    """Return which of the `wrong` entries of g's `values` are g's own failures. `own` is f."""
+def excused(model: Model, t: FloatArray, values: FloatArray, missed: FloatArray) -> Array:
+    """Return which of g's `values` are `missed` through failures of its own."""
+    wrong = missed > model.promise.rtol
+    if not wrong.any():
+        return wrong
+    wide, own = model_body(model, _LEFT_OUT), model.columns(t)
+    body = (
+        max(wide.center - wide.width, model.domain[0]),
+        min(wide.center + wide.width, model.domain[1]),
+    )
     size, sizes = model.promise.size, magnitudes(values, model.complex)
     valueless, zero = ~np.isfinite(sizes), sizes == 0
     # A 0 may be g's true value, so it takes more to doubt it.

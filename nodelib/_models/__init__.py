@@ -2,6 +2,7 @@
 
 from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
+from ._law import EndLaw, Law
 from ._model import (
     MAX_CALLS,
     MAX_CELLS,
@@ -27,6 +28,8 @@ __all__ = [
     "ROUGHNESS",
     "SMALLEST",
     "Compiled",
+    "EndLaw",
+    "Law",
     "Model",
     "Promise",
     "View",

@@ -23,9 +23,10 @@ def model_image(model: Model) -> bytes:
 def read_model(path: str) -> Model:
     """Return the model in a file of any released format."""
     with hdf5.reading(path, FORMAT, _layout.VERSION) as file:
-        layout: Any = _format1 if file.attribute("format_version") == 1 else _layout
+        version = file.attribute("format_version")
+        layout: Any = _format1 if version == 1 else _layout
         try:
-            arrays = layout.read_arrays(file.array)
+            arrays = layout.read_arrays(file.array, version)
             if hdf5.digest(*arrays.values()) != file.attribute("checksum"):
                 raise file.damaged("it fails its checksum")
             model: Model = layout.from_arrays(arrays)
@@ -44,4 +45,6 @@ def model_from_data(data: dict[str, tuple[tuple[int, ...], bytes]]) -> Model:
         shape, content = data[name]
         return np.frombuffer(content, dtype).reshape(shape)
 
-    return _layout.from_arrays(_layout.read_arrays(source))
+    return _layout.from_arrays(
+        _layout.read_arrays(source, _layout.VERSION if "laws" in data else 2)
+    )

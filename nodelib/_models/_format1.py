@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base import Array
 from .._store import MAX_N
-from ._layout import RULE_FIELDS, Source, fields, read_shape, require, rule_piece
+from ._layout import RULE_FIELDS, Source, fields, read_estimate, read_shape, require, rule_piece
 from ._model import Model, View, single_rule
 
 _MAX_SAMPLES = 4000
@@ -26,7 +26,7 @@ def implied_rtol(error_estimate: float, size: float, converged: bool) -> float:
     return min(max(_USUAL_RTOL, met), 0.5)
 
 
-def read_arrays(source: Source) -> dict[str, Array]:
+def read_arrays(source: Source, _: int) -> dict[str, Array]:
     settings = source("settings", _SETTINGS, ())
     shape, width = read_shape(source, bool(settings["complex"]))
     limits = {
@@ -59,7 +59,7 @@ def from_arrays(arrays: dict[str, Array]) -> Model:
         shape=tuple(arrays["shape"].tolist()),
         is_complex=bool(settings["complex"]),
         rtol=implied_rtol(settings["error_estimate"], view.size(), settings["converged"]),
-        error_estimate=settings["error_estimate"],
+        error_estimate=read_estimate(settings),
         converged=bool(settings["converged"]),
         calls=settings["calls"],
     )

@@ -30,11 +30,12 @@ from .._evaluation import (
     Variable,
 )
 from .._store import FAMILIES, MAX_N, DoubleExp, Gaussian, SingleExp
+from ._law import EndLaw, Law
 from ._model import MAX_CALLS, MAX_CELLS, MAX_COMPONENTS, MAX_TABLE, Compiled, Model, Promise, View
 
-VERSION = 2
+VERSION = 3
 MAX_DEGREE = 4096  # of a series; fitting stays far below
-_MAX_AXES = 30
+_MAX_AXES = 64  # as many as NumPy allows
 
 # Return the named array, which must have this dtype and at most this shape.
 Source = Callable[[str, Any, tuple[int, ...]], Array]
@@ -53,6 +54,7 @@ _RULE = np.dtype([*RULE_FIELDS, ("n", "<u4")])
 _SERIES = np.dtype(
     [("kind", "S8"), *_floats("origin unit middle half bend"), ("p", "<u4"), ("q", "<u4")]
 )
+_LAW = np.dtype([*_floats("at origin unit"), ("side", "u1"), ("exact", "u1")])
 _SETTINGS = np.dtype(
     [
         *_floats("rtol size error_estimate added"),
@@ -123,6 +125,12 @@ def to_arrays(model: Model) -> dict[str, Array]:
         "zones": table.zones if table else np.empty(0, ZONE),
         "octaves": table.octaves if table else np.empty(0, OCTAVE),
         "cells": table.cells if table else np.empty((0, width, TERMS)),
+        "has_laws": np.array(model.laws is not None, "u1"),
+        "laws": _table(_LAW, [vars(end) | vars(end.law) for end in model.laws or ()]),
+        "law_rows": np.reshape(
+            [(end.law.power, end.law.limit, end.law.log) for end in model.laws or ()], (-1, width)
+        ),
+        "good": np.reshape(model.good, (-1, 2)),
     }
 
 
@@ -137,6 +145,14 @@ def read_shape(source: Source, is_complex: bool) -> tuple[tuple[int, ...], int]:
     count = math.prod(shape)
     require(min(shape, default=1) > 0 and count <= MAX_COMPONENTS, f"its shape is {shape}")
     return shape, count * (2 if is_complex else 1)
+
+
+def read_estimate(settings: dict[str, Any]) -> float:
+    """Return the estimate of the error. Only what has not converged may be without one."""
+    estimate = settings["error_estimate"]
+    valid = 0 <= estimate < math.inf if settings["converged"] else not estimate < 0
+    require(valid, f"its estimate of the error is {estimate}")
+    return math.inf if math.isnan(estimate) else float(estimate)
 
 
 def rule_piece(
@@ -221,8 +237,25 @@ def _compiled(arrays: dict[str, Array], added: float) -> Compiled | None:
     return Compiled(table=table, added=added)
 
 
-def read_arrays(source: Source) -> dict[str, Array]:
-    """Return all the arrays, none of them larger than a model's can be."""
+def _laws(arrays: dict[str, Array]) -> tuple[EndLaw, ...] | None:
+    if not arrays.get("has_laws"):
+        return None
+    laws, rows = arrays["laws"], arrays["law_rows"]
+    require(
+        rows.shape == (3 * len(laws), arrays["rows"].shape[1])
+        and np.isin(laws["at"], arrays["edges"]).all()
+        and np.all((laws["side"] <= 1) & (laws["unit"] > 0) & np.isfinite(laws["origin"])),
+        "its laws do not fit its edges",
+    )
+    found = []
+    for i, facts in enumerate(map(fields, laws)):
+        power, limit, log = rows[3 * i : 3 * i + 3]
+        found.append(EndLaw(law=Law(power, limit, log, bool(facts.pop("exact"))), **facts))
+    return tuple(found)
+
+
+def read_arrays(source: Source, version: int = VERSION) -> dict[str, Array]:
+    """Return all the arrays of format 2 or later, none of them larger than a model's can be."""
     settings = source("settings", _SETTINGS, ())
     shape, width = read_shape(source, bool(settings["complex"]))
     row, matrix = (MAX_CALLS,), (min(4 * MAX_CALLS, MAX_CELLS // width), width)
@@ -243,6 +276,13 @@ def read_arrays(source: Source) -> dict[str, Array]:
         "octaves": (OCTAVE, (MAX_TABLE // TERMS,)),
         "cells": ("<f8", (MAX_TABLE // TERMS // width, width, TERMS)),
     }
+    if version > 2:
+        limits |= {
+            "has_laws": ("u1", ()),
+            "laws": (_LAW, row),
+            "law_rows": ("<f8", matrix),
+            "good": ("<f8", (MAX_CALLS, 2)),
+        }
     arrays = {name: source(name, *limit) for name, limit in limits.items()}
     return {"settings": settings, "shape": np.array(shape, "<i8")} | arrays
 
@@ -270,6 +310,8 @@ def from_arrays(arrays: dict[str, Array]) -> Model:
     require(fitting, "its datasets do not fit together")
     require(np.all(edges[:-1] < edges[1:]), "its edges are not in order")
     require(0 < settings["rtol"] < 1 and settings["size"] >= 0, "its promise is not valid")
+    good = arrays.get("good", np.empty((0, 2)))
+    require(good.shape[1] == 2 and np.isin(good, edges).all(), "its good stretches end at no edges")
     parts = tuple(_parts(is_rule, rules, series, arrays["nodes"], arrays["rows"]))
     for part, low, high in zip(parts, edges, edges[1:], strict=False):
         if isinstance(part, RulePiece):
@@ -283,11 +325,13 @@ def from_arrays(arrays: dict[str, Array]) -> Model:
         shape=shape,
         complex=bool(settings["complex"]),
         promise=Promise(settings["rtol"], bool(settings["relative"]), settings["size"]),
-        error_estimate=settings["error_estimate"],
+        error_estimate=read_estimate(settings),
         converged=bool(settings["converged"]),
         calls=settings["calls"],
         sample_t=arrays["sample_t"],
         sample_values=arrays["sample_values"],
         view=view if whole else None,
         compiled=_compiled(arrays, settings["added"]),
+        laws=_laws(arrays),
+        good=tuple(map(tuple, good.tolist())),
     )

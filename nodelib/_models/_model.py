@@ -16,6 +16,7 @@ from .._evaluation import (
     pieces_kernel,
     table_kernel,
 )
+from ._law import EndLaw
 
 MAX_COMPONENTS = 10_000
 MAX_CALLS = 1_000_000  # the most that `max_calls` may be, and so the most samples in a file
@@ -84,6 +85,14 @@ class Model:
     # integrals need the samples in the rule's own terms.
     view: View | None = None
     compiled: Compiled | None = None
+    # What the search found at the ends and the singular points; an end that is not listed follows
+    # no simple law. It is None where no search has looked, or its file did not keep them.
+    laws: tuple[EndLaw, ...] | None = None
+    good: tuple[tuple[float, float], ...] = ()  # where the promise holds, if not everywhere
+
+    @property
+    def converged_on(self) -> FloatArray:
+        return np.array([self.domain] if self.converged else self.good).reshape(-1, 2)
 
     @property
     def domain(self) -> tuple[float, float]:

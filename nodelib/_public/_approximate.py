@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._base import AccuracyWarning, InputError, PathLike
-from .._fitting import DEFAULT_CALLS, Menus, fit_function, for_search, make_request
+from .._fitting import Menus, fit_function, for_search, make_request
 from .._sampling import Caller
 from ._approximation import Approximation
 
@@ -25,7 +25,8 @@ def approximate(
     vectorized: bool | None = None,
     points: Any = None,
     relative: bool = False,
-    max_calls: int = DEFAULT_CALLS,
+    max_calls: int | None = None,
+    check: int | None = None,
     workers: Any = 1,
     cache: PathLike | None = None,
     progress: bool | None = None,
@@ -62,7 +63,11 @@ def approximate(
     relative
         Hold each value, and each component, to `rtol` of itself.
     max_calls
-        The most points at which g is evaluated.
+        The most points at which g is evaluated; by default 5000, and `check` more.
+    check
+        The number of *witnesses*: new points, in the widest gaps between the samples, that the
+        result must pass. The default, some twenty, finds a bump that is 1/200 of a finite domain
+        wide. More find narrower ones, and 0 takes the fewest calls.
     workers
         A number of processes, -1 for all cores, a pool, or a callable like `map`.
     cache
@@ -82,7 +87,7 @@ def approximate(
     if not callable(g):
         raise InputError(f"g must be a function, not {type(g).__name__}; for values, see plan")
     request = make_request(domain, exponents, decay, d, n, rtol, distances, scale, center)
-    request, menus = for_search(request, relative, points, max_calls), Menus(table)
+    request, menus = for_search(request, relative, points, max_calls, check), Menus(table)
     if request.d:  # refuse one that no table serves before g has cost anything
         menus.for_request(request, request.chart())
     caller = Caller(
@@ -93,6 +98,8 @@ def approximate(
         workers=workers,
         cache=cache,
         progress=progress,
+        rtol=request.rtol,
+        relative=request.relative,
     )
     with caller:
         model, message = fit_function(request, caller, menus)

@@ -75,8 +75,13 @@ class Approximation(Evaluator):
 
     @property
     def converged(self) -> bool:
-        """Whether `error_estimate` is within the tolerance."""
+        """Whether the promise for the error holds on all of the domain."""
         return self._model.converged
+
+    @property
+    def converged_on(self) -> Array:
+        """Rows (a, b): the stretches on which the promise holds. The domain, if it `converged`."""
+        return read_only(self._model.converged_on)
 
     @property
     def error_estimate(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
 
 from .._base import Array, FloatArray
-from .._evaluation import Series, Variable
+from .._evaluation import LARGEST, Series, Variable
 from .._models import ROUGHNESS, SMALLEST
 from ._chebyshev import Polynomial, least_squares, most_terms, nearest_to_slots, needed_size, slots
 from ._floats import EPSILON
@@ -23,7 +23,7 @@ _UNEVEN = math.log(100)  # a scale that varies by more leaves a plain polynomial
 _LINEAR = 1e-5  # an error of log|g| up to this is a relative error of g, for all purposes
 _MOST_SPREAD = 1e3  # of the errors allowed: with more, a few samples would fix a series untested
 _SHARES = (1e-9, 1e-6, 1e-3)  # of the allowance for the rounding of t
-_WORTH_WAITING = 150  # Chebyshev points
+_WORTH_WAITING = 100  # Chebyshev points: a series that needs more is taken to be in trouble
 _LIKE_ZERO = 3.0  # times its error: a polynomial that gets so low may have a double zero
 _DIP = 4.0  # how much smaller than its samples a polynomial may get between them
 _CLOSE = 1e-4  # a polynomial that errs by more is far from a relative goal
@@ -216,7 +216,7 @@ def _polynomial(data: Data, goal: Goal, touches: bool = False) -> Trial:
         piece = replace(piece, q=np.repeat(q[:, None], width, axis=1), power=data.power + more)
     exponent = piece.log_envelope(data.t)[:, :1]
     root = np.exp(-exponent / 2)
-    target, scale = data.values * root * root, np.minimum(scale * root[:, 0] * root[:, 0], 1e300)
+    target, scale = data.values * root * root, np.minimum(scale * root[:, 0] * root[:, 0], LARGEST)
     if not np.isfinite(target).all():
         return _failed(data)
     changes = sign_changes(target)

@@ -31,7 +31,7 @@ def opened(path):
 
 def mended(arrays, path):
     """Write arrays with a checksum that fits them, and load them."""
-    attributes = {"format": FORMAT, "format_version": 2, "checksum": hdf5.digest(*arrays.values())}
+    attributes = {"format": FORMAT, "format_version": 3, "checksum": hdf5.digest(*arrays.values())}
     path.write_bytes(hdf5.image(attributes, arrays))
     return nodelib.load(path)
 

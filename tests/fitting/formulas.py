@@ -94,7 +94,7 @@ def worst_miss(f, draw, t):
 
     The truth is g in long double. Where g in float64 differs from that, f may follow either.
     """
-    good = f.converged_on if hasattr(f, "converged_on") else [f.domain] * f.converged
+    good = f.converged_on
     t = t[np.any([(low < t) & (t < high) for low, high in good] + [t != t], axis=0)]
     with np.errstate(all="ignore"):
         own, single = f(t), draw.g(t)

@@ -35,4 +35,4 @@ def test_a_smooth_function_costs_about_what_chebyshev_interpolation_does(g, doma
     middle, half = np.mean(domain), np.ptp(domain) / 2
     terms = np.abs(chebinterpolate(lambda x: g(middle + half * x), 200))
     samples = 1 + np.flatnonzero(terms > 1e-12 * terms.max()).max()
-    assert approximate(g, domain).calls <= 2.5 * samples + 15
+    assert approximate(g, domain, check=0).calls <= 2.5 * samples + 15

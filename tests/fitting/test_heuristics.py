@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from nodelib._fitting._complaint import rtol_for
 from nodelib._fitting._end_laws._approach import Approach, closer_look, hidden_rise, scan_gaps
 from nodelib._fitting._end_laws._cancelling import leading_power
 from nodelib._fitting._end_laws._ends import slow_limit, straight_line
@@ -28,7 +29,6 @@ from nodelib._fitting._troubles._rational import fit_rational
 from nodelib._fitting._troubles._rational import tests_for as points_to_test
 from nodelib._fitting._troubles._remedies import level_runs
 from nodelib._fitting._troubles._trouble import count_places
-from nodelib._fitting._verdict import rtol_for, stretches
 from nodelib._tools import floats_between, halfway
 from nodelib._tools._chebyshev import (
     gaps_to_fill,
@@ -286,7 +286,6 @@ def test_the_advice_is_a_round_tolerance_above_the_noise():
         1e-5,
         0.5,
     ]
-    assert stretches(np.arange(6.0), [True, True, False, False, True]) == [(0, 2), (4, 5)]
 
 
 def test_the_last_floats_before_an_end_stand_for_no_others():

@@ -105,5 +105,5 @@ def test_an_oscillation_that_overflows_is_good_only_up_to_there():
 
 
 def test_a_budget_that_ends_before_an_overflow_leaves_a_result_that_can_be_saved(tmp_path):
-    warned(np.sinh, (-inf, inf), "max_calls", max_calls=30)[0].save(tmp_path / "f.h5")
+    warned(np.sinh, (-inf, inf), "max_calls", max_calls=30, check=0)[0].save(tmp_path / "f.h5")
     assert load(tmp_path / "f.h5")(1e3) == inf

@@ -10,8 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..._base import FloatArray
+from ..._models import Law
 from .._state._job import Job
-from .._state._laws import Law, departures, spaced
+from .._state._laws import departures, spaced
 from .._state._rays import Ray, Walk, walk_along
 from .._state._samples import Task
 from ._ladders import aim, climb
@@ -51,7 +52,7 @@ class Approach:
 
     @property
     def _last_large(self) -> int:
-        return int(np.flatnonzero(~(self.away < _KNEE)).max(initial=-1))
+        return int(np.flatnonzero(~(self.away < np.maximum(_KNEE, self.floor))).max(initial=-1))
 
     @property
     def pair(self) -> list[int]:

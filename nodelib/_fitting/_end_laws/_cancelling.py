@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..._base import FloatArray
-from ..._tools import Goal
-from .._state._job import CoarseTail, Job
-from .._state._rays import Ray, Walk, walk_along
+from .._state._job import Job
+from .._state._outcomes import Outcome
+from .._state._rays import Ray, walk_along
 from .._state._samples import Task
 from .._state._spans import End, Focus
 from ._noise import find_cancellation
@@ -30,8 +30,9 @@ def _closes_in(values: FloatArray) -> bool:
     return bool(len(steps) > 1 and steps[1] > 0 and steps[1:].max() < steps[0] / _CLOSING)
 
 
-def is_erratic(walk: Walk, ray: Ray, goal: Goal) -> bool:
+def is_erratic(job: Job, ray: Ray) -> bool:
     """Say whether the samples stray, or fail, after they had begun to settle."""
+    goal, walk = job.goal, walk_along(job.samples, ray, job.goal)
     deep = walk.only(walk.v > _DEEP)
     if not len(deep):
         return False
@@ -56,24 +57,30 @@ def leading_power(v: FloatArray, sizes: FloatArray) -> FloatArray:
     return np.asarray(np.nan_to_num(np.round(slopes * _FRACTIONS) / _FRACTIONS, posinf=0, neginf=0))
 
 
-def cancelling_end(job: Job, ray: Ray, suspected: bool = False) -> Task[End | None]:
-    """Return the end if g cancels there. Unless that is `suspected`, samples must suggest it."""
-    key, known = (ray.end, ray.side), job.notes.cancelling
-    job.notes.rays[key], suspected = ray, suspected or key in job.suspects
-    if key not in known and (
-        suspected or is_erratic(walk_along(job.samples, ray, job.goal), ray, job.goal)
-    ):
-        known[key] = yield from _search(job, ray)
-    return known.get(key)
+def suspect(job: Job, ray: Ray) -> Task[Outcome | None]:
+    """Begin again if g proves to cancel at an end that had looked sound.
+
+    Its garbage has gone into the size of g, and maybe into other pieces.
+    """
+    key, beliefs = (ray.end, ray.side), job.beliefs
+    searched = job.cancelling.get(key) or (key in job.cancelling and not ray.remote)
+    if searched or ray in beliefs.suspects or not (yield from cancelling_end(job, ray)):
+        return None
+    if ray.infinite and job.goal.fading and not job.goal.relative:
+        return job.restart("a tail is a difference", fading=False)
+    return job.restart(
+        f"g cancels towards {ray.end!r}",
+        suspects=(*beliefs.suspects, ray),
+        cuts=beliefs.cuts | {ray.end} - {*job.request.ends},
+    )
 
 
-def _search(job: Job, ray: Ray) -> Task[End | None]:
+def cancelling_end(job: Job, ray: Ray) -> Task[End | None]:
+    """Return the end, if noise grows towards it."""
     goal = job.goal
     found = None if job.free else (yield from find_cancellation(job.samples, ray, goal))
     if not found:
         return None
-    if ray.infinite and goal.fading and not goal.relative:
-        raise CoarseTail
     walk = walk_along(job.samples, ray, goal)
     walk = walk.only(found.noise(walk.v) <= max(_USABLE, 1e3 * goal.tolerance))
     if len(walk) < 2:
@@ -86,13 +93,11 @@ def _search(job: Job, ray: Ray) -> Task[End | None]:
     # A smooth zero needs no power, unless it is to keep its relative accuracy.
     plain = not power.any() or not (goal.relative or ray.infinite or power[0] < 0 or power[0] % 1)
     limit = np.where(growth > 0, np.copysign(math.inf, walk.values[-1]), 0.0)
-    job.notes.limits[ray.end, ray.side] = np.where(growth == 0, math.nan, limit)
-    low, high = sorted((ray.end, float(walk.t[-1])))
-    job.samples.void.append((low, high))
     return End(
         at=ray.end,
         reach=float(walk.t[-1]),
         ray=ray,
+        limit=np.where((growth == 0) | ray.remote, math.nan, limit),
         power=None if plain else power,
         focus=Focus(ray.origin, 1.5 * ray.unit, "regular") if ray.infinite else None,
         cancellation=found,

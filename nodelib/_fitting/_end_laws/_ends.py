@@ -8,29 +8,19 @@ from numpy.polynomial.chebyshev import chebfit
 
 from ..._base import FloatArray
 from ..._evaluation import constant
+from ..._models import EndLaw, Law
 from ..._tools import EPSILON, OUTWARD, with_dead
 from .._series_fits._failures import border, refuse
 from .._series_fits._settings import variable_for
 from .._state._differences import turns
-from .._state._job import Job, Unbounded
-from .._state._laws import Law, power_law
+from .._state._job import Job
+from .._state._laws import power_law
+from .._state._outcomes import Edge, Fitted, Outcome, StandIn, Tail, tested
 from .._state._rays import Ray, Walk, walk_along
 from .._state._samples import Task
-from .._state._spans import (
-    End,
-    Fitted,
-    Focus,
-    Outcome,
-    Span,
-    StandIn,
-    Tail,
-    cut_at,
-    far_end,
-    tested,
-    unknown,
-)
+from .._state._spans import End, Focus, Span, cut_at, far_end, unknown
 from ._approach import Approach, follow
-from ._cancelling import cancelling_end
+from ._cancelling import is_erratic, suspect
 from ._ladders import climb, find_law, hinted_power, ray_of, remote_ray, rungs, unseen
 
 _STEEP = 30.0  # a knee this many times nearer than the span is long asks for a map
@@ -51,8 +41,10 @@ _LEAST_DECAY = -0.15  # a higher power of v is taken to be unbounded; log log t 
 def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     """Return an unknown end as what it is, and any work that lies beyond it."""
     ray = ray_of(job, span, side)
-    if cancelling := (yield from cancelling_end(job, ray)):
+    if cancelling := job.cancelling.get((ray.end, side)):
         return cancelling, []
+    if is_erratic(job, ray) and (restart := (yield from suspect(job, ray))):
+        return span.ends[side], restart
     if found := (yield from _remote_end(job, span, ray)):
         return found
     law = yield from find_law(job, ray)
@@ -61,23 +53,35 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
         yield from refuse(job, ray.start if walk.lost is None else walk.lost)
     if not law and walk.lost is not None and not walk.is_complete(ray):
         early = walk.v[-1] > _DEEP and not walk.is_extreme(ray)
-        if early and (cancelling := (yield from cancelling_end(job, ray, suspected=True))):
-            return cancelling, []
+        if early and (restart := (yield from suspect(job, ray))):
+            return span.ends[side], restart
         return (yield from _lost_end(job, ray, walk))
-    limit = law.at_end(ray) if law else (yield from _lawless_limit(job, ray, walk))
-    job.notes.limits[ray.end, side] = np.where(np.isnan(walk.dead), limit, walk.dead)
-    if np.isinf(limit).any() and ray.end not in job.request.ends and job.notes.size_is_a_peak:
-        raise Unbounded
+    limit = law.at_end(ray.infinite) if law else (yield from _lawless_limit(job, ray, walk))
+    doubted = job.size_is_a_peak and np.isinf(limit).any() and ray.end not in job.request.ends
+    if doubted and (restart := job.restart(f"g has a pole at {ray.end!r}", peaks=False)):
+        return span.ends[side], restart
+    limit = np.where(np.isnan(walk.dead), limit, walk.dead)
     if not law:
-        return _lawless_end(ray, ray.end, walk.last_inside(ray)), []
+        return replace(_lawless_end(ray, ray.end, walk.last_inside(ray)), limit=limit), []
     end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
     # A slow approach that ends abruptly, far out, is what cancellation looks like.
     abrupt = end.kind == "flat" and end.settled > _DEEP and not end.order > _LEAST_ORDER
-    if abrupt and (cancelling := (yield from cancelling_end(job, ray, suspected=True))):
-        return cancelling, []
+    if abrupt and (restart := (yield from suspect(job, ray))):
+        return end, restart
     if end.kind == "singular" and law.vanishes:
         end = yield from _as_power(job, ray, end)
-    return end, []
+    return replace(end, limit=limit), []
+
+
+def edge_of(end: End) -> list[Edge]:
+    """Return what the model is to keep of an examined end, if it has shown a limit."""
+    if end.limit is None or not end.ray:
+        return []
+    ray, law = end.ray, end.law
+    if end.power is not None and not law:  # g cancels there, which leaves only the power known
+        law = Law(end.power, math.nan * end.power, 0 * end.power, exact=False)
+    kept = EndLaw(end.at, ray.side, ray.origin, ray.unit, law) if law else None
+    return [Edge(end.at, ray.side, end.limit, kept)]
 
 
 def _remote_end(job: Job, span: Span, own: Ray) -> Task[tuple[End, Outcome] | None]:
@@ -90,10 +94,7 @@ def _remote_end(job: Job, span: Span, own: Ray) -> Task[tuple[End, Outcome] | No
     if law and law.constant:
         end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
         if end.kind == "flat":
-            job.notes.limits[ray.end, ray.side] = np.where(
-                np.isnan(walk.dead), law.limit, walk.dead
-            )
-            return end, []
+            return replace(end, limit=np.where(np.isnan(walk.dead), law.limit, walk.dead)), []
     if law or not len(walk) or walk.lost is None:
         return None
     return (yield from _lost_end(job, ray, walk))
@@ -186,6 +187,7 @@ def _lawless_limit(job: Job, ray: Ray, walk: Walk) -> Task[FloatArray]:
     yield from job.samples.ask([] if ray.infinite else ray.end)
     own = job.samples.value(ray.end)
     nearing = np.abs(own - walk.values[-1]) < np.abs(own - walk.values[len(walk) // 2])
+    nearing &= ray.end in job.request.ends  # inside, it may be the float nearest to a pole
     return np.where(nearing, own, slow_limit(walk.v, walk.values))
 
 
@@ -211,14 +213,14 @@ def _straight_end(
     job: Job, ray: Ray, walk: Walk, slope: FloatArray, offset: FloatArray
 ) -> tuple[End, Outcome]:
     good, distance = float(walk.t[-1]), float(walk.distance[-1])
-    far = cut_at(ray.end)
+    far, edges = cut_at(ray.end), []
     if not ray.remote:
-        job.notes.limits[ray.end, ray.side] = np.copysign(math.inf, slope)
+        edges = [Edge(ray.end, ray.side, np.copysign(math.inf, slope))]
         far = far_end(ray, distance, np.ones(len(slope)), walk.values[-1], job.goal)
     span = Span(cut_at(good), far) if ray.side else Span(far, cut_at(good))
     exact = Fitted(*span.reach, constant(slope), walk.t[-1:], np.zeros(1), np.ones(1))
     line = StandIn(span, lambda t: slope * np.abs(t - ray.origin)[:, None] + offset, exact)
-    return _lawless_end(ray, good, good), [line]
+    return _lawless_end(ray, good, good), [line, *edges]
 
 
 def _falls_sheer(walk: Walk) -> bool:
@@ -249,7 +251,6 @@ def _lost_end(job: Job, ray: Ray, walk: Walk) -> Task[tuple[End, Outcome]]:
     else:
         good, edge = yield from border(job, good, walk.lost, walk.dead)
         inner = _lawless_end(ray, edge, good) if extreme else unknown(edge)
-        job.notes.breaks.add(edge)
     low, high = sorted((edge, ray.end))
     return inner, [Span(unknown(low), unknown(high))]
 
@@ -277,20 +278,23 @@ def demoted(job: Job, end: End) -> Task[End]:
     )
 
 
-def cut_off(job: Job, end: End, side: int) -> tuple[End, Outcome]:
+def cut_off(job: Job, end: End) -> tuple[End, Outcome]:
     """Return a flat end as a cut, and its law as the piece beyond that."""
-    assert end.ray and end.law
+    assert end.ray and end.law and end.limit is not None
     ray, law, (low, high) = end.ray, end.law, sorted((end.reach, end.at))
     walk = walk_along(job.samples, ray, job.goal)
     walk = walk.only((low < walk.t) & (walk.t < high))
-    piece = constant(job.notes.limits[end.at, side])
+    piece = constant(end.limit)
     if law.log.any():
         first, last = sorted((end.reach, ray.last_float))
         variable = variable_for(first, last, Focus(ray.origin, ray.unit, "wide"), ray.origin)
         x = np.cos(np.linspace(0, np.pi, 4 if variable.kind == "log" else 40))
         v = ray.depth(np.abs(variable.offset(x)))[:, None]
         p = chebfit(x, law.limit + law.log * v, 1 if variable.kind == "log" else len(x) - 1)
-        piece = with_dead(replace(piece, variable=variable, p=np.asarray(p, float)), walk.dead)
+        crosses = np.ptp(np.sign(law.limit + law.log * v), axis=0) > 0
+        floor = np.abs(law.log) * (crosses & job.goal.relative)
+        piece = replace(piece, variable=variable, p=np.asarray(p, float), floor=floor)
+        piece = with_dead(piece, walk.dead)
     values = np.where(np.isnan(walk.dead), walk.values, walk.dead)
     return End(at=end.reach, reach=end.reach, focus=end.focus), [
         tested(low, high, piece, walk.t, values, job.goal, walk.ulps)

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._evaluation import LARGEST
+from ..._models import Law
 from .._rule_fits._limits import RUNGS, extrapolate
 from .._state._job import Job
-from .._state._laws import Law, constant_law, read_law
+from .._state._laws import constant_law, read_law
 from .._state._rays import Ray, Walk, walk_along
 from .._state._samples import Task
 from .._state._spans import Span
@@ -23,6 +24,7 @@ _FINEST = 2.0**-24  # of a point's size: the least unit of a ray, so that floats
 _BORDER = 0.3  # in v, and in log|g|: how closely the place where g is lost gets located
 _SHALLOW = 2.0  # in v: a loss before this depth has nothing to do with the end
 _WIDTHS = 100.0  # about how far from its body an exponential is lost
+_AS_IF_INFINITE = 1e5  # widths of the body: formulas start to cancel about so far out
 _MOST_PROBES = 60
 _ROOM = 14.0  # in v: the last floats have rungs of their own, which the others keep clear of
 
@@ -52,6 +54,16 @@ def remote_ray(span: Span, ray: Ray, lost: float | None) -> Ray | None:
         return None
     unit, start = abs(lost - origin) / _WIDTHS, math.nextafter(origin, ray.end)
     return Ray(end=ray.end, side=ray.side, origin=origin, unit=unit, start=start, remote=True)
+
+
+def outward_rays(job: Job) -> list[Ray]:
+    """Return rays from the body to those finite ends that are so far off as to look infinite."""
+    center, width = job.body.center, job.body.width
+    return [
+        Ray(end, side, center, width, start=math.nextafter(center, end), remote=True)
+        for side, end in enumerate(job.request.ends)
+        if _AS_IF_INFINITE * width < abs(end - center) < math.inf
+    ]
 
 
 def rungs(ray: Ray) -> list[list[float]]:

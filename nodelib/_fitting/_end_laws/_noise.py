@@ -70,11 +70,14 @@ def growing_noise(levels: dict[float, float]) -> Cancellation | None:
 def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellation | None]:
     """Return the noise that grows towards an end, if some does."""
 
+    # A probe needs floats before a finite end, and room before a remote one.
+    deepest = min(ray.last - FEW_DIGITS, ray.depth_of(abs(ray.end - ray.origin)) - 1)
+
     def measure(v: float, closer: float = 1.0) -> Task[float]:
-        at = float(ray.t(np.array([v]))[0])
+        at = float(ray.t(np.array([min(v, deepest) if ray.remote else v]))[0])
         return probe(samples, goal, at, 4 * (at - ray.origin) / closer)
 
-    for v in (v for v in _DEPTHS if v < ray.last - FEW_DIGITS):
+    for v in (v for v in _DEPTHS if v < deepest):
         if (level := (yield from measure(v))) > min(goal.tolerance, _AUDIBLE) / _SAFETY:
             break
     else:

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import FloatArray
-from ..._tools import Body
+from ..._models import Law
+from ..._tools import Body, body_of, heights, variation
 from .._state._job import Job
-from .._state._laws import Law, departures
+from .._state._laws import departures
 from .._state._rays import Ray, Walk, walk_along
 from .._state._request import Request
 from .._state._samples import Task, together
 from .._state._spans import End, Span
-from ._cancelling import cancelling_end
+from ._cancelling import cancelling_end, is_erratic
 from ._ladders import climb, find_law, first_rungs, ray_of, rungs, unseen
 
 _FIRST_POINTS = (13, 9)  # Chebyshev points of a finite span: for a tight goal, and for a loose one
@@ -60,7 +61,7 @@ def first_look(job: Job, span: Span) -> Task[None]:
     rays = [ray_of(job, span, side) for side in (0, 1) if span.ends[side].kind == "unknown"]
     fresh = len(rays) == 2 or math.isinf(span.high.reach - span.low.reach)
     yield from together(
-        job.samples.ask([ray.end for ray in rays if ray.end in job.notes.breaks]),
+        job.samples.ask([ray.end for ray in rays if ray.end not in job.request.ends]),
         job.samples.ask(body_points(job, span) if fresh else []),
         *(first_rungs(job, ray) for ray in rays),
     )
@@ -99,20 +100,18 @@ def _between(t: FloatArray, body: Body) -> FloatArray:
 
 def _climb(job: Job, span: Span, typical: float) -> Task[float]:
     """Return the height of the span's highest peak; 0 if that may be a pole, or is at an end."""
-    heights: list[float] = []
+    tops: list[float] = []
     for _ in range(_CLIMBS):
         t, values = job.samples.inside(span.low.at, span.high.at)
         sizes = np.abs(values).max(axis=1)
         if not len(t) or max(sizes[0], sizes[-1]) >= sizes.max() / 2:
             return 0.0
         top = int(np.argmax(sizes))
-        heights.append(float(sizes[top]))
+        tops.append(float(sizes[top]))
         lower, higher = sorted(sizes[[top - 1, top + 1]] / sizes[top])
-        at_a_jump = (
-            higher > _PLATEAU[0] and len(heights) > 3 and heights[-1] < _PLATEAU[1] * heights[-4]
-        )
+        at_a_jump = higher > _PLATEAU[0] and len(tops) > 3 and tops[-1] < _PLATEAU[1] * tops[-4]
         if sizes[top] < _SPIKE * typical or lower > 0.5 or at_a_jump:
-            return heights[-1]
+            return tops[-1]
         yield from job.samples.ask(_between(t[top - 1 : top + 2], job.body))
     return 0.0
 
@@ -198,13 +197,18 @@ def _value_at_reach(job: Job, end: End) -> float:
     return float(np.abs(np.nan_to_num(job.samples.value(end.reach))).max())
 
 
-def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
-    """Return the job with the body and the size of g, as far as a first look shows them.
+def _cancelling(job: Job, rays: list[Ray]) -> Task[dict[tuple[float, int], End | None]]:
+    """Search the ends that may cancel, and disbelieve the samples too near those that do."""
+    chosen = [*(ray for ray in rays if is_erratic(job, ray)), *job.beliefs.suspects]
+    rays = list({(ray.end, ray.side): ray for ray in chosen}.values())
+    found = yield from together(*(cancelling_end(job, ray) for ray in rays))
+    job.samples.void = [(min(end.at, end.reach), max(end.at, end.reach)) for end in found if end]
+    return {(ray.end, ray.side): end for ray, end in zip(rays, found, strict=True)}
 
-    With `peaks`, the size may be the height of a narrow one.
-    """
-    request, samples = job.request, job.samples
-    yield from together(*(first_look(job, span) for span in spans))
+
+def survey(job: Job, spans: list[Span]) -> Task[Job]:
+    """Return the job with the body and the size of g, as far as a first look shows them."""
+    request, samples, peaks = job.request, job.samples, job.beliefs.peaks
     scans = _scans(request, job.body)
     # A g that is all zero so far is the likeliest to hide a narrow peak.
     for t in scans[: 2 if np.nan_to_num(samples.values).any() else None]:
@@ -224,25 +228,37 @@ def survey(job: Job, spans: list[Span], peaks: bool) -> Task[Job]:
     # Where a formula cancels, its values may be anything, and must not count towards its size.
     job = replace(job, goal=replace(job.goal, size=typical))
     ends = [(span, side) for span in spans for side in (0, 1)]
-    cancelling = yield from together(*(cancelling_end(job, ray_of(job, *end)) for end in ends))
+    cancelling = yield from _cancelling(job, [ray_of(job, *end) for end in ends])
     peak = max((yield from together(*(_climb(job, span, typical) for span in spans))))
-    job.notes.size_is_a_peak = peaks and peak > _SPIKE * typical > 0
+    job = replace(job, cancelling=cancelling, size_is_a_peak=peaks and peak > _SPIKE * typical > 0)
     peak = peak if peaks else min(peak, _SPIKE * typical)
     if not request.bounded:
         body = yield from _locate(job)
         job = replace(job, body=body)
         typical = _typical(job, spans) or typical
     job = replace(job, goal=replace(job.goal, size=max(peak, typical)))
-    rays = [ray_of(job, *end) for end, found in zip(ends, cancelling, strict=True) if not found]
+    job = replace(job, rays=tuple(ray_of(job, *end) for end in ends))
+    rays = [ray for ray in job.rays if not cancelling.get((ray.end, ray.side))]
     laws = yield from together(*(find_law(job, ray) for ray in rays))
     bounded, unbounded = [typical], []
-    bounded += [_value_at_reach(job, end) for end in cancelling if end and end.power is None]
-    for ray, law in zip(rays, laws, strict=True):
-        if law and np.isfinite(law.at_end(ray)).all():
-            bounded.append(float(np.abs(law.at_end(ray)).max()))
-        elif law or _grows(job, ray, typical):
+    bounded += [
+        _value_at_reach(job, end) for end in cancelling.values() if end and end.power is None
+    ]
+    limits = [
+        float(np.abs(law.at_end(ray.infinite)).max()) if law else math.nan
+        for ray, law in zip(rays, laws, strict=True)
+    ]
+    bounded += filter(math.isfinite, limits)
+    least = max(typical, job.goal.slack * max(bounded))
+    for ray, law, limit in zip(rays, laws, limits, strict=True):
+        if math.isinf(limit) or (not law and _grows(job, ray, least)):
             unbounded.append((yield from _size_beside(job, ray, law, typical)))
     size = max(peak, min(unbounded) if unbounded else max(bounded))
     size = size or (0.0 if unbounded else job.samples.largest())
-    fading = None if request.bounded else Body(job.body.center, _FADING_FROM * job.body.width)
+    if request.bounded:
+        t, values = samples.inside(*request.ends)
+        found = body_of(t, variation(heights(values, size, job.goal.rtol)))
+        job = replace(job, body=found if found and found.width else job.body)
+    fades = job.beliefs.fading and not request.bounded
+    fading = Body(job.body.center, _FADING_FROM * job.body.width) if fades else None
     return replace(job, goal=replace(job.goal, size=size, fading=fading))

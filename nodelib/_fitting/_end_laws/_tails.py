@@ -15,8 +15,9 @@ from ..._evaluation import Series, constant, log_ratio
 from ..._tools import EPSILON
 from .._series_fits._settings import points_at, variable_for
 from .._state._job import Job
+from .._state._outcomes import Edge, Fitted, Tail
 from .._state._rays import Walk, walk_along
-from .._state._spans import Fitted, Focus, Tail
+from .._state._spans import Focus
 
 _OVERFLOW, _UNDERFLOW = 710.0, -746.0  # of log|g|
 _AT_THE_END = 0.92  # of the range of log|g|: so little is left that any smooth guess serves
@@ -39,7 +40,7 @@ def _growing(power: float) -> Term:
 
 def _families(depth: float) -> list[list[Term]]:
     """Return the terms that a law may have beside a + b w, where w = v - `depth`."""
-    powers = [[], [1.0], [2.0], [0.5], [1.0, 2.0], [1.5], [3.0], [4.0], [1.0, -1.0]]
+    powers = [[], [-1.0], [1.0], [2.0], [0.5], [1.0, 2.0], [1.5], [3.0], [4.0], [1.0, -1.0]]
     return [
         *([_growing(k) for k in ks] for ks in powers),
         [np.square],
@@ -134,8 +135,8 @@ def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool
     return Series(variable, p=walk.values[-1:], q=kept, power=np.array([power]), floor=np.zeros(1))
 
 
-def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
-    """Return the pieces from the frontier to the end of the ray."""
+def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted | Edge]:
+    """Return the pieces from the frontier to the end of the ray, and the limit there."""
     ray, walk = tail.ray, walk_along(job.samples, tail.ray, job.goal)
     walk = walk.only((walk.t <= tail.frontier) if ray.side else (walk.t >= tail.frontier))
     last, depth = walk.values[-1], float(walk.v[-1])
@@ -146,9 +147,7 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
         return Fitted(min(a, b), max(a, b), piece, walk.t[-1:], np.array([error]), scale, "early")
 
     def beyond(start: float, growing: bool, error: float) -> Fitted:
-        limit = job.notes.limits[ray.end, ray.side] = (
-            np.copysign(np.inf, last) if growing else 0 * last
-        )
+        limit = np.copysign(np.inf, last) if growing else 0 * last
         return fitted(start, ray.end, constant(limit), error)
 
     oscillates = np.any(walk.values[_start_of(logs, _WINDOWS[-1]) :] * np.sign(last) < 0)
@@ -170,7 +169,7 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted]:
         return [rest]
     piece = _as_series(curve, tail, walk, reach, endless=not past.size)
     if reach == ray.last_float:
-        if ray.remote:  # the end has no limit, but the value that the piece gives
-            del job.notes.limits[ray.end, ray.side]
-        return [fitted(tail.frontier, ray.end, piece, error)]
+        # A remote end has no limit, but the value that the piece gives.
+        limit = rest.piece.values(walk.t[-1:])[0] * (math.nan if ray.remote else 1)
+        return [fitted(tail.frontier, ray.end, piece, error), Edge(ray.end, ray.side, limit)]
     return [fitted(tail.frontier, reach, piece, error), rest]

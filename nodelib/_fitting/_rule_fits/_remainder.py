@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base import Array, FloatArray
-from ..._evaluation import Chart, Trend, softplus
+from ..._evaluation import LARGEST, Chart, Trend, softplus
 from ..._tools import EPSILON, OUTWARD, reachable
 from .._state._job import Job
 from .._state._laws import constant_law
@@ -122,7 +122,7 @@ class Remainder:
             scale = 1 + 4 * EPSILON * sizes / goal.tolerance
         else:
             scale = np.minimum(
-                np.maximum(sizes, (goal.floor(t, values) * root * root)[:, 0]), 1e300
+                np.maximum(sizes, (goal.floor(t, values) * root * root)[:, 0]), LARGEST
             )
         least = float(np.nanmin(scale[~settled], initial=np.nanmax(scale)))
         kept = ~np.isnan(rest).any(axis=1)  # a single NaN is no more than a hole

@@ -8,7 +8,8 @@ import numpy as np
 from ..._evaluation import constant
 from ..._tools import Data, fit_series, supported_size
 from .._state._job import Job
-from .._state._spans import Fitted, Focus, Span, tested
+from .._state._outcomes import Fitted, tested
+from .._state._spans import Focus, Span
 from ._series_fit import FEWEST, MOST
 from ._settings import variable_for
 

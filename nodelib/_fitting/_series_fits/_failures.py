@@ -41,6 +41,13 @@ def border(
     return good, bad
 
 
+def apart(a: float, b: float, least: int) -> tuple[str, str]:
+    """Return two numbers with at least so many digits, and enough to show the gap between them."""
+    gap = abs(b - a) / max(abs(a), abs(b)) if a != b and math.isfinite(b - a) else 1.0
+    digits = min(max(least, 2 - math.floor(math.log10(gap))), 17)
+    return f"{a:.{digits}g}", f"{b:.{digits}g}"
+
+
 def refuse(job: Job, at: float) -> Task[NoReturn]:
     """Raise the error for the stretch about `at` on which g is not finite."""
     t, values = job.samples.within(*job.request.ends)
@@ -56,10 +63,10 @@ def refuse(job: Job, at: float) -> Task[NoReturn]:
     if np.isfinite(ends).all():  # a point in the middle shows the fault best
         failed = t[(min(ends[0], at) <= t) & (t <= max(ends[1], at))]
         at = float(failed[np.argmin(np.abs(failed - np.mean(ends)))])
-    error = job.errors.get(at)
+    error, (first, last) = job.errors.get(at), apart(ends[0], ends[1], 4)
     raise InputError(
         f"g {f'raised {error!r}' if error else 'is not finite'} at t={at!r}, and on the whole "
-        f"stretch from about {ends[0]:.4g} to {ends[1]:.4g}. It may fail at single points, or in a "
+        f"stretch from about {first} to {last}. It may fail at single points, or in a "
         "tail once it has settled. Narrow the domain, or mend g there"
     ) from error
 

@@ -20,9 +20,10 @@ from ..._tools import (
     without_dead,
 )
 from .._state._job import Job
+from .._state._outcomes import Fitted, tested
 from .._state._rays import walk_along
 from .._state._samples import Task
-from .._state._spans import Fitted, Span, tested
+from .._state._spans import Span
 from ._failures import sort_out
 from ._settings import Setting
 
@@ -59,6 +60,7 @@ class Attempt:
             end.cancellation and end.focus and not end.focus.regular for end in span.ends
         ):
             errors = np.maximum(errors, 1)  # a power that is not simple is carried on blindly
+        cause = "cancels" if any(end.cancellation for end in span.ends) else cause
         fitted = Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
         # Past its reach the series stands for an end's law, which the samples there must bear out.
         for end in span.ends:
@@ -97,9 +99,7 @@ def known_noise(job: Job, span: Span, t: FloatArray) -> FloatArray:
     """Return the noise that cancelling ends cause at each t, over the goal's scale."""
     own = [end for end in span.ends if end.cancellation]
     others = [
-        end
-        for end in job.notes.cancelling.values()
-        if end and all(end.ray != mine.ray for mine in own)
+        end for end in job.cancelling.values() if end and all(end.ray != mine.ray for mine in own)
     ]
     noise = np.zeros(len(t))
     for end in *own, *others:

@@ -8,7 +8,8 @@ import numpy as np
 from ..._base import FloatArray
 from ..._evaluation import LARGEST, Variable
 from ..._tools import halfway
-from .._state._spans import End, Focus, Outcome, Span, cut_at
+from .._state._outcomes import Outcome
+from .._state._spans import End, Focus, Span, cut_at
 
 _WIDE = 5.0  # the ratio of distances from a focus at which a map begins to pay
 _TWO_MAPS = 100.0  # the same, where each end would need its own
@@ -23,6 +24,8 @@ _OFF_ROUND = 1.07  # keeps a cut off the round numbers too
 @dataclass(frozen=True)
 class Reciprocal(Variable):
     """The variable unit/|t - origin|, in which many tails are smooth at infinity."""
+
+    side: int = 1  # of the span, on which that tail is
 
     def y(self, t: FloatArray) -> FloatArray:
         return np.asarray(self.unit / np.abs(t - self.origin))
@@ -98,20 +101,17 @@ def _disagree(span: Span) -> bool:
     foci = [_wide_focus(span, end) for end in span.ends]
     powered = [end for end in span.ends if end.power is not None]
     # A power would go on past the reach of the other end.
-    if len(powered) == 1 and any(math.isinf(end.at) and end is not powered[0] for end in span.ends):
+    if len(powered) == 1 and any(end.infinite and end is not powered[0] for end in span.ends):
         return True
     left, right = foci
     if left and right and left.regular and right.regular and not powered:
         return abs(left.origin - right.origin) > max(left.unit, right.unit)
     if None in origins or (
-        foci[0]
-        and foci[0] == foci[1]
-        and all(math.isinf(end.at) for end in powered)
-        and len(powered) < 2
+        foci[0] and foci[0] == foci[1] and all(end.infinite for end in powered) and len(powered) < 2
     ):
         return False
     own_tails = any(focus and focus.kind == "singular" for focus in foci) or any(
-        math.isinf(end.at) for end in powered
+        end.infinite for end in powered
     )
     return origins[0] != origins[1] or own_tails or len(powered) == 2
 
@@ -134,7 +134,7 @@ def _apart_from_focus(span: Span, focus: Focus) -> Outcome | None:
     for side, end in enumerate(span.ends):
         t = focus.origin + (2 * side - 1) * _NEAR * focus.unit
         long = abs(end.reach - focus.origin) > _FAR * focus.unit
-        lawful = math.isinf(end.at) and (end.power is not None or end.cancellation)
+        lawful = end.infinite and (end.power is not None or end.cancellation)
         if low < t < high and (long or lawful):
             # What stays behind may still span decades, if the other end is far nearer.
             near = abs(span.ends[1 - side].at - focus.origin)
@@ -182,7 +182,12 @@ def setting_for(span: Span) -> Setting | Outcome:
             near, far = sorted(abs(t - end.ray.origin) for t in span.reach)
             least = 0.0 if end.cancellation else near / far
             variable = Reciprocal(
-                "reciprocal", end.ray.origin, near, middle=(1 + least) / 2, half=(1 - least) / 2
+                "reciprocal",
+                end.ray.origin,
+                near,
+                (1 + least) / 2,
+                (1 - least) / 2,
+                side=end.ray.side,
             )
             return Setting(span, variable, end.focus, power)
     # Where g cancels, the series goes on to the end itself, past the last sample that counts.

@@ -1,13 +1,13 @@
 """The simple law that g follows towards an end, read from the samples along its ray."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base import Array, FloatArray
-from ..._models import ROUGHNESS
+from ..._models import ROUGHNESS, Law
 from ..._tools import EPSILON, Goal
 from ._floats import is_simple, tidy
 from ._rays import Ray, Walk
@@ -24,32 +24,6 @@ _CAUTION = 30.0  # on a doubt that is extrapolated from two earlier ones
 _GUESSED_TO = 0.3  # of itself: how well the rest of an approach is guessed
 _UNNEEDED = 1e-3  # of what rounding t may do: a g that departs by less does not round t
 _SPOILT = 1e-14  # rounding t by this part of the distance shows in a slope
-
-
-@dataclass(frozen=True, eq=False)
-class Law:
-    """g tends to ``r**power * (limit + log * v)``, where r is the distance in the ray's unit."""
-
-    power: FloatArray
-    limit: FloatArray
-    log: FloatArray
-    exact: bool = True  # False if the limit had to be extrapolated past the last float
-
-    @property
-    def constant(self) -> bool:
-        return not (self.power.any() or self.log.any())
-
-    @property
-    def vanishes(self) -> bool:
-        """Whether it is the constant 0."""
-        return not (self.limit.any() or self.log.any())
-
-    def at_end(self, ray: Ray) -> FloatArray:
-        """Return the limit of g itself."""
-        leading = np.where(self.log != 0, self.log, self.limit)
-        growth = self.power * ray.sign
-        unbounded = (leading != 0) & ((growth > 0) | ((growth == 0) & (self.log != 0)))
-        return np.where(unbounded, np.copysign(np.inf, leading), np.where(growth, 0.0, self.limit))
 
 
 def constant_law(limit: FloatArray, exact: bool = True) -> Law:
@@ -133,6 +107,10 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> Slope | None:
         return None
     if best == len(changes) - 1 > 0:  # still improving, so the next change would be smaller again
         doubt = max(doubt * min(1.0, _CAUTION * doubt / changes[best - 1]), float(rounding[best]))
+    elif (
+        best < len(changes) - 1
+    ):  # spoilt beyond, as by a pole between two floats, so here a little
+        doubt *= 2
     return Slope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
 
 

@@ -13,6 +13,7 @@ from ..._models import MAX_CALLS
 DECAYS = ("algebraic", "exponential", "gaussian")
 DEFAULT_CALLS = 5000
 _LEAST_CALLS = 30  # the first look at g takes nearly so many
+_CALLS_A_SPAN = 12  # fewer cannot even show whether g is smooth between two points
 _LEAST_FLOATS = 2**16  # in a finite domain
 
 
@@ -53,6 +54,7 @@ class Request:
     relative: bool = False
     points: tuple[float, ...] = ()
     max_calls: int = DEFAULT_CALLS
+    check: int | None = None
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -160,14 +162,24 @@ def make_request(
     return request
 
 
-def for_search(request: Request, relative: Any, points: Any, max_calls: Any) -> Request:
+def for_search(request: Request, relative: Any, points: Any, max_calls: Any, check: Any) -> Request:
     """Check and add the arguments that only `approximate` has."""
     given = np.unique(real_array("points", [] if points is None else points).astype(np.float64))
     for t in given[~((request.low <= given) & (given <= request.high))].tolist():
         raise InputError(f"points must lie in the domain {request.ends}, but one is {t!r}")
+    inner = (given[(request.low < given) & (given < request.high)] + 0.0).tolist()
+    check = None if check is None else integer("check", check, 0, MAX_CALLS - DEFAULT_CALLS)
+    if max_calls is None:
+        max_calls = DEFAULT_CALLS + (check or 0)
+    max_calls = integer("max_calls", max_calls, _LEAST_CALLS, MAX_CALLS)
+    least = max(_LEAST_CALLS, _CALLS_A_SPAN * (len(inner) + 1)) + (check or 0)
+    if least > max_calls:
+        needs = [f"the {len(inner)} points"] * bool(inner) + [f"check={check}"] * bool(check)
+        raise InputError(
+            f"max_calls={max_calls} is too few for {' and '.join(needs)}: it takes at least "
+            f"{least} calls, and may take several times that; raise max_calls"
+        )
+    relative = _flag("relative", relative)
     return replace(
-        request,
-        relative=_flag("relative", relative),
-        points=tuple((given[(request.low < given) & (given < request.high)] + 0.0).tolist()),
-        max_calls=integer("max_calls", max_calls, _LEAST_CALLS, MAX_CALLS),
+        request, relative=relative, points=tuple(inner), max_calls=max_calls, check=check
     )

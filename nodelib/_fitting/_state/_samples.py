@@ -10,9 +10,8 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._base import Array, FloatArray, InputError
+from ..._base import Array, FloatArray
 from ..._evaluation import Points, as_columns
-from ..._models import MAX_COMPONENTS
 
 _Result = TypeVar("_Result")
 Task: TypeAlias = Generator[list[Points], None, _Result]
@@ -90,10 +89,6 @@ class Samples:
                 raise OutOfCalls
 
     def add(self, points: Points, values: Array) -> None:
-        if values[0].size > MAX_COMPONENTS:
-            raise InputError(
-                f"a value of g may have {MAX_COMPONENTS} entries, not {values[0].size}"
-            )
         if values.dtype.kind == "c" and not self.complex:
             self.complex, self.values = True, self.values.astype(complex).view(np.float64)
             for key, row in self.between_floats.items():

@@ -1,17 +1,14 @@
-"""Stretches of the domain that are still to be fitted, and those that have been."""
+"""Stretches of the domain that are still to be fitted, and what is known of their ends."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base import FloatArray
-from ..._evaluation import Piece, Series
-from ..._models import ROUGHNESS
-from ..._tools import EPSILON, LAST_DECADES, Goal
-from ._laws import Law
+from ..._models import Law
+from ..._tools import Goal
 from ._rays import Ray
 
 _LOG_RANGE = 705.0  # of normal floats, less a margin
@@ -64,6 +61,7 @@ class End:
     kind: str = "plain"
     ray: Ray | None = None  # None at a cut, where nothing happens
     law: Law | None = None
+    limit: FloatArray | None = None  # of g, where the examination has shown it
     rate: float = 1.0  # g approaches its law like exp(-rate * v) ...
     knee: float | None = None  # ... and at this distance is no longer like it
     order: float = math.nan  # a flat end is reached like exp(-distance**order)
@@ -72,6 +70,10 @@ class End:
     focus: Focus | None = None
     cancellation: Cancellation | None = None
     rate_doubted: bool = False  # whether it has proved less smooth than its rate suggests
+
+    @property
+    def infinite(self) -> bool:
+        return self.ray.infinite if self.ray else math.isinf(self.at)
 
 
 def cut_at(t: float, focus: Focus | None = None) -> End:
@@ -99,15 +101,27 @@ def unknown(t: float) -> End:
     return End(at=t, reach=t, kind="unknown")
 
 
+class Fault(NamedTuple):
+    place: float
+    width: float  # of the bracket about it
+    level: float  # of the error that it causes, over the scale
+    weight: float  # how much it speaks for noise
+
+
 @dataclass(frozen=True, eq=False)
 class Span:
     low: End
     high: End
-    rank: float = 0.0  # spans of high rank wait, so that a budget is spent from the body outward
     least: int = 0  # Chebyshev points, if fewer are known not to do
     direct: bool = False  # whether it must be fitted to g itself, and not to a stand-in
     may_touch: bool = True  # whether dips of |g| may yet prove to be double zeros
     smooth: bool = False  # whether what looked like noise here has proved to be fine detail
+    level: float = 1.0  # the error, over the scale, of the last series that was tried on it
+    peeled: int = 0  # how often it was cut at a singular point since it was last halved
+    faults: tuple[Fault, ...] = ()  # the faint singular points that were met on the way to it
+
+    def __str__(self) -> str:
+        return f"({self.low.at!r} {self.low.kind}, {self.high.at!r} {self.high.kind})"
 
     @property
     def ends(self) -> tuple[End, End]:
@@ -123,89 +137,3 @@ class Span:
     def split(self, left: End, right: End | None = None) -> list["Span"]:
         """Return the two parts: `left` ends the first, and `right` begins the second."""
         return [replace(self, high=left, least=0), replace(self, low=right or left, least=0)]
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A piece, with the estimate of its error near each of some points."""
-
-    low: float
-    high: float
-    piece: Piece
-    t: FloatArray
-    errors: FloatArray  # over the goal's scale
-    scales: FloatArray  # that scale, for the largest component
-    cause: str = ""  # why the errors may be too large: a key of the verdict's messages
-
-    def joined(self, other: "Fitted") -> "Fitted":
-        """Return this piece, reaching as far as the other, and with its tests too."""
-        return replace(
-            self,
-            high=other.high,
-            t=np.append(self.t, other.t),
-            errors=np.append(self.errors, other.errors),
-            scales=np.append(self.scales, other.scales),
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Tail:
-    """The rest of a ray, from the last t at which g stays within the range of floats."""
-
-    ray: Ray
-    frontier: float
-
-
-@dataclass(frozen=True, eq=False)
-class StandIn:
-    """A span whose pieces are to be fitted to a formula that g's samples have confirmed."""
-
-    span: Span
-    formula: Callable[[FloatArray], FloatArray]
-    tested: Fitted  # the formula's errors; its piece is not used
-    otherwise: Span | None = None  # what to fit to g itself, if the formula proves troublesome
-
-
-Outcome = list[Span | Fitted | Tail | StandIn]
-
-
-def merged(pieces: list[Fitted], breaks: set[float]) -> list[Fitted]:
-    """Return the pieces, with neighbours joined that are the same constant."""
-    joined = pieces[:1]
-    for piece in pieces[1:]:
-        last = joined[-1]
-        same = np.allclose(_level_of(last), _level_of(piece), rtol=8 * EPSILON, atol=0)
-        if same and last.cause == piece.cause and piece.low not in breaks:
-            joined[-1] = last.joined(piece)
-        else:
-            joined.append(piece)
-    return joined
-
-
-def _level_of(fitted: Fitted) -> FloatArray:
-    piece = fitted.piece
-    if isinstance(piece, Series) and piece.n == 1 and not piece.power.any():
-        return np.asarray(piece.p[0] * np.exp(piece.q.sum(axis=0)))
-    return np.full(1, np.nan)
-
-
-def tested(
-    low: float,
-    high: float,
-    piece: Piece,
-    t: FloatArray,
-    values: FloatArray,
-    goal: Goal,
-    ulps: Any = 0.0,
-) -> Fitted:
-    """Return a piece that was not fitted, with its misses at those of these samples that count.
-
-    `ulps` is the part of each value that the rounding of t may have changed.
-    """
-    misses = np.abs(values - piece.values(t))
-    scale = goal.scale(t, values)
-    errors = np.where(
-        goal.lost(values) | (goal.sizes(values) < LAST_DECADES * goal.underflow), 0, misses / scale
-    )
-    errors = np.maximum(np.nan_to_num(errors).max(axis=1, initial=0) - ROUGHNESS * ulps, 0)
-    return Fitted(low, high, piece, t, errors, np.nan_to_num(scale).max(axis=1, initial=0))

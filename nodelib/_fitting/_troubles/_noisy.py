@@ -5,18 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base import FloatArray
 from ..._tools import EPSILON, OUTWARD, is_resolved, is_stalled, nearest_to_slots
-from .._end_laws._cancelling import cancelling_end
+from .._end_laws._cancelling import suspect
+from .._end_laws._ladders import outward_rays
 from .._end_laws._noise import probe
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
-from .._state._job import Cancels, Fault, Job, Noisy, Underflows
+from .._state._job import Job
+from .._state._outcomes import Outcome
 from .._state._samples import Task
-from .._state._spans import Focus, Outcome, Span
+from .._state._spans import Fault, Focus, Span
 from ._trouble import close_in, find_trouble
 
 _ROUNDING = 1000 * EPSILON  # a fit that stalls below this has met the rounding of float64
+LOOSEST = 0.3  # no goal is set higher
+_ABOVE_NOISE = 3.0  # how far above a level of noise the goal is set
+_EVERYWHERE = 1500  # calls, by which noise that is everywhere has shown; later, it is local
 _LOUDEST = 0.1  # of the scale: louder noise cannot be told from a function
+_VERY_CLOSE = 1e4  # ... unless by a probe so much closer that no fitted wave could be as fast
 _FAINT = 3e-4  # of the scale: many breaks that are smaller than this are taken for noise
 _PLAIN_TO_SEE = 3e-6  # of the scale: kinks that cause more are seldom those of a solver
 _DEPTH = 300.0  # what is still rough under this magnification is no fine detail
@@ -42,20 +49,31 @@ def break_weight(order: float, level: float) -> float:
     return (1.0 if order < 1.6 else 0.2) * (0.05 if level > _PLAIN_TO_SEE else 1.0)
 
 
+def takes_few_values(values: FloatArray) -> bool:
+    """Say whether most samples repeat another's value, as those of a rounding error do."""
+    return len(np.unique(values, axis=0)) < len(values) / 2
+
+
 def _in_body(job: Job, t: float) -> bool:
-    body, ends = job.body, (*job.request.ends, *job.notes.breaks)
+    body, ends = job.body, (*job.request.ends, *job.beliefs.cuts)
     return abs(t - body.center) < _BODY[1] * body.width and all(
         abs(t - end) > _BODY[0] * body.width for end in ends
     )
 
 
-def check_body(job: Job) -> Task[None]:
-    """Probe the body of the domain for noise, once, and begin again if it is noisy."""
+def _loosen(job: Job, level: float) -> Outcome | None:
+    if len(job.samples) > _EVERYWHERE:
+        return None
+    noise = min(_ABOVE_NOISE * max(float(level), job.goal.rtol), LOOSEST)
+    return job.restart(f"noise of {level:.1e} in the body", noise=noise, fading=False)
+
+
+def check_body(job: Job) -> Task[Outcome | None]:
+    """Probe the body of the domain for noise, and begin again if it is noisy."""
     t, values = job.samples.inside(*job.request.ends)
     usable = [i for i in range(len(t) - 1) if _in_body(job, t[i])]
-    if job.notes.probed or job.free or len(usable) < 3:
-        return
-    job.notes.probed = True
+    if job.free or len(usable) < 3:
+        return None
     large = sorted(usable, key=lambda i: -np.abs(values[i]).max())[: max(3, len(usable) // 2)]
     levels = []
     for i in (large[len(large) // 3], large[-1]):
@@ -63,22 +81,23 @@ def check_body(job: Job) -> Task[None]:
         gap = min(t[i + 1] - t[i], job.body.width)
         levels.append((yield from probe(job.samples, job.goal, t[i] + 0.137 * gap, 3 * gap)))
         if not job.goal.tolerance / 10 < levels[-1] < _LOUDEST:
-            return
-    raise Noisy(4 * max(levels))
+            return None
+    return _loosen(job, 4 * max(levels))
 
 
 def as_noise(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
     """Loosen the goal, if noise in the body breaks the promise; else bear with it here."""
     fitted, goal = attempt.fitted(job, span, "noise"), job.goal
     counts = goal.relative or np.max(fitted.errors * fitted.scales) > goal.rtol * goal.size
-    if counts and _in_body(job, place) and not job.free:
-        raise Noisy(max([float(fitted.errors.max()), *(fault.level for fault in job.notes.faint)]))
-    return [fitted]
+    level = max([fitted.errors.max(), *(fault.level for fault in span.faults)])
+    return (counts and _in_body(job, place) and _loosen(job, level)) or [fitted]
 
 
 def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Task[Outcome | None]:
     """Begin again if the fit is worst near an end at which g proves to cancel."""
-    for (at, side), ray in list(job.notes.rays.items()):
+    own = [end.ray for end in span.ends if end.ray]
+    for ray in [*own, *job.rays, *outward_rays(job)]:
+        at, side = ray.end, ray.side
         near = (worst - ray.origin) * ray.sign * OUTWARD[side] > 0
         if not near or ray.depth_of(abs(worst - ray.origin)) < _AT_AN_END:
             continue
@@ -90,20 +109,19 @@ def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Ta
         if end.cancellation and end.at == at and end.cancellation.raised < _MOST_UNDERSTATED:
             louder = end.cancellation.louder(2 * min(attempt.trial.error, 30))
             return [span.with_end(side, replace(end, cancellation=louder))]
-        new = (at, side) not in job.notes.cancelling and (at, side) not in job.suspects
-        if new and (yield from cancelling_end(job, ray, suspected=True)):
-            raise Cancels(at, side)
+        if restart := (yield from suspect(job, ray)):
+            return restart
     return None
 
 
-def _check_underflow(job: Job, attempt: Attempt) -> None:
+def _by_underflow(job: Job, attempt: Attempt) -> Outcome | None:
     """Begin again if a relative fit stalls at its smallest values, on the way to exact zeros.
 
     The noise is then a fixed amount: that of subnormal numbers, or of a difference like 1 - erf(t).
     """
     goal, worst, values = job.goal, int(np.argmax(attempt.trial.errors)), attempt.data.values
     if not goal.relative or job.free or job.samples.width > 1 or np.ptp(np.sign(values)):
-        return
+        return None
     size, level = abs(float(values[worst, 0])), min(attempt.trial.error * goal.tolerance, 1.0)
     vanishing = size < min(_FAR_BELOW * np.abs(values).min(), goal.size / _FAR_BELOW)
     at = float(attempt.data.t[worst])
@@ -121,7 +139,8 @@ def _check_underflow(job: Job, attempt: Attempt) -> None:
             max(30 * level * size / goal.tolerance, _DISPENSABLE * goal.size),
         )
         if 10 * goal.underflow < least < goal.size / 10:
-            raise Underflows(least)
+            return job.restart(f"g loses its digits below {least:.1e}", underflow=least)
+    return None
 
 
 def _is_rounding_of_size(job: Job, attempt: Attempt) -> bool:
@@ -142,9 +161,14 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     worst = float(t[np.argmax(trial.errors)])
     if outcome := (yield from _by_cancellation(job, span, attempt, worst)):
         return outcome
-    _check_underflow(job, attempt)
+    if outcome := _by_underflow(job, attempt):
+        return outcome
     if level > _LOUDEST:
-        return None
+        is_rounding = takes_few_values(attempt.data.values) and (
+            yield from _is_white(job, attempt, worst, level, _VERY_CLOSE)
+        )
+        restart = _in_body(job, worst) and job.restart("g is all rounding", noise=1.0)
+        return (restart or [attempt.fitted(job, span, "noise")]) if is_rounding else None
     # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
     plain = _in_body(job, worst) or (is_resolved(trial.fit.decay) and not setting.focus)
     if plain and (yield from _is_white(job, attempt, worst, level)):
@@ -154,7 +178,9 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     return (yield from _by_faults(job, setting, attempt, _DEPTH if plain else _DEPTH**3))
 
 
-def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bool]:
+def _is_white(
+    job: Job, attempt: Attempt, worst: float, level: float, closer: float = 1.0
+) -> Task[bool]:
     """Say whether g is noisy from one point to the next, at its worst and well away from it."""
     trouble, t = (
         find_trouble(attempt),
@@ -168,14 +194,14 @@ def _is_white(job: Job, attempt: Attempt, worst: float, level: float) -> Task[bo
     for i, least in ((away, level * _WHITE[0]), (near, level * _WHITE[1])):
         gap = t[i + 1] - t[i]
         length = min(20 * gap, max(abs(t[i] - job.body.center), job.body.width))
-        if not (yield from probe(job.samples, job.goal, t[i] + 0.3 * gap, length)) > least:
+        if not (yield from probe(job.samples, job.goal, t[i] + 0.3 * gap, length / closer)) > least:
             return False
     return True
 
 
 def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Task[Outcome | None]:
     """Look for faint singular points. A solver's error has one wherever its steps change."""
-    faults, level = job.notes.faint, attempt.trial.error * job.goal.tolerance
+    faults, level = list(setting.span.faults), attempt.trial.error * job.goal.tolerance
     span, patience = setting.span, max(3, job.request.max_calls // _CALLS_A_BREAK)
     seen: list[float] = []
     for _ in range(_MANY):
@@ -198,7 +224,7 @@ def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Ta
         if all(abs(found.place - fault.place) > _SAME_FAULT * fault.width for fault in faults):
             faults.append(Fault(found.place, found.width, level, break_weight(found.order, level)))
         if sum(fault.weight for fault in faults) > patience:
-            return as_noise(job, span, attempt, found.place)
+            return as_noise(job, replace(span, faults=tuple(faults)), attempt, found.place)
         if trouble.local and trouble.places <= len(seen):
             break
-    return None
+    return [replace(span, faults=tuple(faults))] if len(faults) > len(span.faults) else None

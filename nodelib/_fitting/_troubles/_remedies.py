@@ -25,8 +25,9 @@ from .._series_fits._failures import middle_of_zeros
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
 from .._state._job import Job
+from .._state._outcomes import Outcome, StandIn
 from .._state._samples import Task
-from .._state._spans import End, Focus, Outcome, Span, StandIn, cut_at, unknown
+from .._state._spans import End, Focus, Span, cut_at, unknown
 from ._edges import Finding
 from ._rational import fit_rational, tests_for
 from ._trouble import close_in, find_trouble
@@ -35,6 +36,9 @@ _OFF_CENTER = 0.02  # in x: the very middle of a span is often special
 _LEVEL_SHARE = 0.6  # of x's range of 2: a constant stretch this long is worth its own piece
 _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a map
 _SPIKED = 1e-2  # a zero leaves a series for log|g| at least this error
+_MOST_PEELED = (
+    4  # cuts at singular points in a row: halving then frees the rest from a crowd of them
+)
 _RATIONAL_ROUNDS = 3
 _GRID = 8000  # points among which the dips of a rational function are looked for
 _STRONG = 1e-6  # poles could mimic a fainter trouble on the few samples that show it
@@ -43,9 +47,8 @@ _NEAR_CENTER = 0.2  # in x: an old sample this near to the middle serves as the 
 _RATIONAL_MARGIN = 16.0  # between its samples, a rational fit errs by far more than at them
 
 
-def open_at(job: Job, span: Span, t: float) -> Outcome:
+def open_at(span: Span, t: float) -> Outcome:
     """Cut the span at a singular point, or take the end that lies there for one."""
-    job.notes.breaks.add(t)
     for side, end in enumerate(span.ends):
         if t == end.at:
             return [span.with_end(side, unknown(t))]
@@ -77,16 +80,8 @@ def _cut_at_all(span: Span, points: list[float], focus: Focus | None) -> Outcome
     return [*parts, span] if parts else None
 
 
-def remoteness(span: Span, focus: Focus) -> float:
-    """Return how far a span is from where g chiefly varies, on a logarithmic scale."""
-    distances = [abs(t - focus.origin) / focus.unit for t in span.reach]
-    if focus.kind == "singular":
-        return min(abs(math.log(max(r, 1e-300))) for r in distances)
-    return 0.0 if span.low.reach < focus.origin < span.high.reach else math.asinh(min(distances))
-
-
 def halve(job: Job, setting: Setting, attempt: Attempt) -> Outcome:
-    """Cut the span near its middle. If nothing was resolved, the half further out is to wait."""
+    """Cut the span near its middle. If nothing was resolved, each half starts with more points."""
     span, data = setting.span, attempt.data
     off = np.abs(data.x - _OFF_CENTER)
     t = (
@@ -94,14 +89,9 @@ def halve(job: Job, setting: Setting, attempt: Attempt) -> Outcome:
         if off.min() < _NEAR_CENTER
         else setting.t(np.array([_OFF_CENTER]))[0]
     )
-    parts = span.split(cut_at(float(t), setting.focus))
-    if is_resolved(attempt.trial.fit.decay):
-        return list(parts)
-    foci = [setting.focus, span.low.focus, span.high.focus]
-    focus = next(filter(None, foci), Focus(job.body.center, job.body.width, "regular"))
+    least = 0 if is_resolved(attempt.trial.fit.decay) else data.n * 3 // 5
     return [
-        replace(part, rank=max(span.rank, remoteness(part, focus)), least=data.n * 3 // 5)
-        for part in parts
+        replace(part, least=least, peeled=0) for part in span.split(cut_at(float(t), setting.focus))
     ]
 
 
@@ -131,7 +121,7 @@ def by_hole(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
     """Cut the span at a single NaN, if the fit is at its worst beside that."""
     t, worst = attempt.data.t, int(np.argmax(attempt.trial.errors))
     near = attempt.holes[np.abs(np.searchsorted(t, attempt.holes) - 0.5 - worst) < 1]
-    return open_at(job, setting.span, float(near[0])) if len(near) else None
+    return open_at(setting.span, float(near[0])) if len(near) else None
 
 
 def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
@@ -198,14 +188,17 @@ def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         return [span.with_end(trouble.at_end, singular)]
     if is_wide(setting.focus, trouble.low, trouble.high) or math.isinf(trouble.high - trouble.low):
         return _cut_at_all(span, [trouble.low, trouble.high], setting.focus)
+    if span.peeled >= _MOST_PEELED:
+        return halve(job, setting, attempt)
+    setting = replace(setting, span=(span := replace(span, peeled=span.peeled + 1)))
     found = yield from close_in(job, span, attempt, trouble)
     if found.kind == "smooth":
         return _about_feature(setting, found) if trouble.places == 1 else None
     for end in span.ends:  # a point within a few floats of a cut is that cut
         if floats_between(end.reach, found.place) < 4:
-            return open_at(job, span, end.at) if end.at == end.reach else None
+            return open_at(span, end.at) if end.at == end.reach else None
     if found.kind != "break":
-        return open_at(job, span, (yield from middle_of_zeros(job, found.place, *span.reach)))
+        return open_at(span, (yield from middle_of_zeros(job, found.place, *span.reach)))
     return (yield from _at_break(job, setting, found))
 
 
@@ -233,7 +226,6 @@ def _about_feature(setting: Setting, found: Finding) -> Outcome | None:
 def _at_break(job: Job, setting: Setting, found: Finding) -> Task[Outcome]:
     span, place = setting.span, found.place
     yield from job.samples.ask(place)
-    job.notes.breaks.add(place)
     if found.width and np.isfinite(job.samples.value(place)).all():  # a kink: both sides reach it
         return list(span.split(cut_at(place, setting.focus)))
     left, right = (
