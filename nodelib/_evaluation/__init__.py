@@ -3,10 +3,26 @@
 A *chart* maps the user's t to a variable u on the whole line, and a *frame* lays a rule's x over u.
 A *trend* is what does not decay at the ends. A *program* is an interpolant as a kernel runs it.
 A function in *pieces* is a row of rules and Chebyshev *series*, and compiling turns it into a
-*table* of cells. A *kernel* evaluates any of these, in C (csrc/) or in NumPy, and has the methods
-``one(t)`` and ``many(t, out)``.
+*table* of cells along an *axis*. A *kernel* evaluates any of these, in C (csrc/) or in NumPy, and
+has the methods ``one(t)`` and ``many(t, out)``.
 """
 
+from ._axis import (
+    CONSTANT,
+    DISTANCE,
+    FRACTION,
+    FRACTION_BITS,
+    LOGARITHM,
+    MOST_SHIFT,
+    OCTAVE,
+    SKEW,
+    ZONE,
+    Axis,
+    by_octave,
+    ragged,
+    zone_reach,
+    zone_variable,
+)
 from ._backend import backend
 from ._basis import Basis
 from ._caller import straight_to_c
@@ -28,25 +44,7 @@ from ._evaluator import Evaluator, cores, make_kernel, pieces_kernel, table_kern
 from ._pieces import Piece, Pieces, RulePiece
 from ._program import Domain, Program, as_columns, chart_basis, line_basis
 from ._series import VARIABLES, Series, Variable, constant
-from ._table import (
-    CONSTANT,
-    DISTANCE,
-    FRACTION,
-    FRACTION_BITS,
-    LOGARITHM,
-    MOST_SHIFT,
-    OCTAVE,
-    SKEW,
-    TERMS,
-    ZONE,
-    CellTable,
-    NumpyTable,
-    by_octave,
-    cell_values,
-    ragged,
-    zone_reach,
-    zone_variable,
-)
+from ._table import TERMS, CellTable, NumpyTable, cell_values
 from ._trend import Trend, envelope
 
 __all__ = [
@@ -66,6 +64,7 @@ __all__ = [
     "TERMS",
     "VARIABLES",
     "ZONE",
+    "Axis",
     "Basis",
     "CellTable",
     "Chart",

@@ -80,12 +80,11 @@ def test_no_content_leads_a_load_out_of_the_table(name, count, width):
     rng, good = np.random.default_rng(0), np.frombuffer(stairs(count, width).packed(), np.uint64)
     t = np.r_[ODD, rng.uniform(-1, count + 1, 250), rng.integers(2**63, size=41).view(float)]
     memory, accepted = np.full(len(t) * width + 16, 77.0), 0
-    starts = 8 + (count + 2) * width * 8 + np.arange(count + 2)
+    anchors = 7 + count + 2 + 15  # from here to the guard, nothing is checked
+    unchecked = np.arange(anchors, anchors + 3 * (count + 2 + 15))
     for trial in range(200):
         damaged = good.copy()
-        places = (
-            rng.integers(len(good), size=1) if trial % 2 else np.arange(starts[-1] + 1, len(good))
-        )
+        places = rng.integers(len(good), size=1) if trial % 2 else unchecked
         noise = rng.integers(2**64, size=len(places), dtype=np.uint64)
         damaged[places] ^= noise >> np.uint64(rng.integers(64))
         try:

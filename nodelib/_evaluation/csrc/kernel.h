@@ -20,7 +20,7 @@
 #endif
 typedef char constants_must_be_doubles[sizeof 1.0 == 8 ? 1 : -1];
 
-#define NODELIB_LAYOUT 4 /* raise when the meaning of a number changes: _backend.py checks it */
+#define NODELIB_LAYOUT 5 /* raise when the meaning of a number changes: _backend.py checks it */
 #define MAX_GROUP 96
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
@@ -103,17 +103,23 @@ typedef struct {
     const double *edges, *edge_values; /* count + 1 of the one, and as many rows of the other */
 } Pieces;
 
-/* ---- A compiled approximation: _table.py and table.h. ---- */
+/* ---- A compiled approximation: _table.py, axis.h and table.h. ---- */
 
 #define TERMS 8       /* in a cell */
 #define CACHE_LINE 64 /* bytes; a kernel is quickest if its numbers begin at a multiple */
 #define SPARE 15      /* entries after each list, so that a vector load may begin at its last */
 
+/* What takes a point to its cell. */
 typedef struct {
     size_t zone_count, octave_count, cell_count;
     double low, high; /* the domain */
-    const double *cells, *starts, *anchors;
+    const double *starts, *anchors;
     const double *zones, *octaves; /* not numbers, but words of bit fields */
+} Axis;
+
+typedef struct {
+    Axis axis;
+    const double *cells;
 } Table;
 
 /* ---- Any kernel. ----

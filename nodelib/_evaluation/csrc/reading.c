@@ -104,25 +104,31 @@ static void read_pieces(Reader *r, Kernel *kernel)
     }
 }
 
+static void read_axis(Reader *r, Axis *axis)
+{
+    const size_t most = r->left < INT32_MAX ? r->left : INT32_MAX; /* indices have 32 bits */
+    axis->zone_count = take_count(r, 1, most);
+    axis->octave_count = take_count(r, 1, most);
+    axis->cell_count = take_count(r, 1, INT32_MAX);
+    const double *domain = take(r, 1, 2);
+    axis->starts = take(r, 1, axis->zone_count + SPARE);
+    axis->anchors = take(r, 1, axis->zone_count + SPARE);
+    axis->zones = take(r, 1, axis->zone_count + SPARE);
+    axis->octaves = take(r, 1, axis->octave_count + SPARE);
+    if (r->failed)
+        return;
+    axis->low = domain[0], axis->high = domain[1];
+    for (size_t z = 1; z < axis->zone_count; z++)
+        r->failed |= !(axis->starts[z - 1] < axis->starts[z]);
+}
+
 static void read_table(Reader *r, Kernel *kernel)
 {
     Table *t = &kernel->as.table;
-    const size_t most = r->left < INT32_MAX ? r->left : INT32_MAX; /* indices have 32 bits */
-    t->zone_count = take_count(r, 1, most);
-    t->octave_count = take_count(r, 1, most);
-    t->cell_count = take_count(r, 1, most);
-    const double *domain = take(r, 1, 3);
-    t->cells = take(r, t->cell_count, kernel->width * TERMS);
-    t->starts = take(r, 1, t->zone_count + SPARE);
-    t->anchors = take(r, 1, t->zone_count + SPARE);
-    t->zones = take(r, 1, t->zone_count + SPARE);
-    t->octaves = take(r, 1, t->octave_count + SPARE);
+    read_axis(r, &t->axis);
     read_guard(r, kernel);
-    if (r->failed)
-        return;
-    t->low = domain[0], t->high = domain[1];
-    for (size_t z = 1; z < t->zone_count; z++)
-        r->failed |= !(t->starts[z - 1] < t->starts[z]);
+    take(r, 1, take_count(r, 0, DOUBLES(char[CACHE_LINE]))); /* so that the cells begin a cache line */
+    t->cells = take(r, t->axis.cell_count, kernel->width * TERMS);
 }
 
 /* A kernel's numbers are its kind, its width, and then what its kind reads. */

@@ -21,11 +21,13 @@
 typedef double vec;
 typedef uint64_t word;
 #define LESS(a, b) ((word)0 - (word)((a) < (b)))
+#define AT_MOST(a, b) ((word)0 - (word)((a) <= (b)))
 #define IS_NAN(a) ((word)0 - (word)((a) != (a)))
 #else
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef uint64_t word __attribute__((vector_size(8 * LANES)));
 #define LESS(a, b) ((word)((a) < (b)))
+#define AT_MOST(a, b) ((word)((a) <= (b)))
 #define IS_NAN(a) ((word)((a) != (a)))
 #endif
 
