@@ -46,6 +46,15 @@ def test_every_room_is_a_package_and_so_is_installed():
     assert [path for path in SOURCES if not (path.parent / "__init__.py").exists()] == []
 
 
+def test_a_first_lookup_loads_no_library_that_it_can_do_without():
+    code = (
+        "import sys, numpy, h5py; before = set(sys.modules); import nodelib; "
+        "nodelib.lookup(nodelib.Gaussian(), 1, n=11); print(*set(sys.modules) - before)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"hashlib", "csv", "click"}.intersection(loaded)
+
+
 @pytest.mark.parametrize(
     ("use", "rooms"),
     [

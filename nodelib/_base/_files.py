@@ -1,7 +1,6 @@
 """Writing any file, safely."""
 
 import contextlib
-import csv
 import errno
 import io
 import os
@@ -59,6 +58,8 @@ def write_atomically(path: PathLike, content: bytes) -> None:
 
 def csv_text(rows: list[dict[str, Any]]) -> str:
     """Return rows as CSV, under a header of the first one's keys."""
+    import csv  # here, since a lookup has no use for it
+
     buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
     writer.writeheader()

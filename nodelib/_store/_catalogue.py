@@ -23,7 +23,7 @@ def shipped_path(name: str) -> str:
 
 @cache
 def shipped(name: str) -> Table:
-    return open_table(shipped_path(name))
+    return open_table(shipped_path(name), installed=True)
 
 
 def signature(path: PathLike) -> Signature:

@@ -58,7 +58,7 @@ def dyadics(heads: FloatArray, tails: Array, digits: int) -> list[tuple[int, int
     return numbers
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """One rule, for the canonical member of its class of spaces."""
 

@@ -1,8 +1,6 @@
 """The layout of a table file, written and read. docs/formats.md describes it."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -30,17 +28,17 @@ CHECK = np.dtype([("name", "S48"), ("x", "<f8"), ("log_weight", "<f8")])
 _BATCH = 256  # rules read for each opening of the file
 
 
-@dataclass(frozen=True, eq=False)
 class Table:
     """A table's checked index. The rules stay on disk until `read` is asked for them."""
 
-    path: str
-    digits: int
-    spaces: tuple[Space, ...]
-    rules: Array
-    checks: Array
-    grid: str
-    versions: str
+    def __init__(self, path: str, digits: int, index: tuple[Array, ...]) -> None:
+        spaces, self.rules, self.checks, grid, versions = index
+        self.path, self.digits = path, digits
+        self.spaces = tuple(
+            Space(family.decode(), name.decode(), *rest) for family, name, *rest in spaces.tolist()
+        )
+        self.grid: str = grid.item().decode()
+        self.versions: str = versions.item().decode()
 
     def key(self, row: int) -> Key:
         rule = self.rules[row]
@@ -85,16 +83,16 @@ class Table:
         with hdf5.reading(self.path, FORMAT, VERSION) as file:
             column = file.dataset("nodes", "<f8", (MAX_NODES,))
             spans = self.rules[["start", "n"]][rows].tolist()
-            found = [column[start : start + n] for start, n in spans]
+            found = [column.rows(start, n) for start, n in spans]
             for row, nodes in zip(rows, found, strict=True):
                 if len(nodes) != self.rules["n"][row] or not np.all(nodes[1:] > nodes[:-1]):
                     raise file.damaged(f"the nodes of the rule {self.key(row)} are not in order")
         return found
 
-    def _record(self, row: int, columns: list[Any], energies: Any) -> Record:
+    def _record(self, row: int, columns: list[hdf5.Dataset], energies: hdf5.Dataset) -> Record:
         key, start = self.key(row), int(self.rules["start"][row])
-        nodes, lambdas, node_tails, lambda_tails = (c[start : start + key.n] for c in columns)
-        energy = energies[row].decode() if key.kind == "energy" else ""
+        nodes, lambdas, node_tails, lambda_tails = (c.rows(start, key.n) for c in columns)
+        energy = energies.rows(row, 1)[0].decode() if key.kind == "energy" else ""
         record = Record(
             key, self.digits, nodes, lambdas, node_tails, lambda_tails, self.bounds(row), energy
         )
@@ -122,20 +120,25 @@ def _index_digest(digits: int, *parts: Array) -> str:
     return hdf5.digest(np.array(digits, "<i8"), *parts)
 
 
-def open_table(path: str) -> Table:
-    """Read a table's index, and check it against its checksum."""
+def open_table(path: str, *, installed: bool = False) -> Table:
+    """Read a table's index, and check it against its checksum.
+
+    One that was `installed` with the code is known to be as the builder wrote it. Only damage can
+    have come to it, and where deflate's checksums show that, the index is not hashed as well.
+    """
     with hdf5.reading(path, FORMAT, VERSION) as file:
         digits = file.attribute("digits")
         if not isinstance(digits, int) or not MIN_DIGITS <= digits <= MAX_DIGITS:
             raise file.damaged("its number of digits is not valid")
-        parts = spaces, rules, checks, grid, versions = (
+        parts = spaces, rules, *_ = (
             file.array("spaces", SPACE, (MAX_RULES,)),
             file.array("rules", RULE, (MAX_RULES,)),
             file.array("weight_checks", CHECK, (10 * MAX_RULES,)),
             file.array("grid", f"S{MAX_GRID_BYTES}", ()),
             file.array("versions", "S4096", ()),
         )
-        if _index_digest(digits, *parts) != file.attribute("checksum"):
+        covered = installed and min(spaces.nbytes, rules.nbytes) > hdf5.DEFLATED_ABOVE
+        if not covered and _index_digest(digits, *parts) != file.attribute("checksum"):
             raise file.damaged("its index fails its checksum")
         if not (
             np.all((rules["space"] < len(spaces)) & (rules["n"] >= 2) & (rules["n"] <= MAX_N))
@@ -144,12 +147,7 @@ def open_table(path: str) -> Table:
             and np.all((spaces["d"] > 0) & np.isfinite(spaces["d"]))
         ):
             raise file.damaged("its index names a space, a kind or an n that cannot be")
-        listed = tuple(
-            Space(f.decode(), name.decode(), *rest) for f, name, *rest in spaces.tolist()
-        )
-        return Table(
-            path, digits, listed, rules, checks, grid.item().decode(), versions.item().decode()
-        )
+        return Table(path, digits, parts)
 
 
 def table_image(

@@ -45,6 +45,8 @@ class Weight(ABC):
 
 @dataclass(frozen=True, repr=False)
 class _Logistic(Weight):
+    """A product of powers of two logistic functions of u, of which one rises and one falls."""
+
     left: float
     right: float
     scale: float = 1.0

@@ -15,7 +15,7 @@ from truth import DATA, ROOT
 import nodelib
 from nodelib import FileError, NodelibError
 from nodelib._public._rule import _rules
-from nodelib._store._catalogue import user_table
+from nodelib._store import open_table, user_table
 
 T = np.array([0, 1e-20, 0.25, 0.9, 1])
 
@@ -104,6 +104,26 @@ def test_random_damage_gives_the_right_answer_or_an_error(stored):
             assert path.name in str(error)
             refused += 1
     assert refused > 200
+
+
+@pytest.mark.parametrize("name", ["standard", "reference"])
+def test_damage_to_the_index_of_a_shipped_table_is_noticed(name, tmp_path):
+    path, rng = shutil.copy(ROOT / "tables" / f"{name}.h5", tmp_path), np.random.default_rng(0)
+    with h5py.File(path) as file:
+        stretches = [
+            (data.id.get_chunk_info(0)[2:] if data.chunks else (data.id.get_offset(), data.nbytes))
+            for data in (file["spaces"], file["rules"])
+        ]
+    with open(path, "r+b", buffering=0) as raw:
+        for at in (int(start + rng.integers(size)) for start, size in stretches * 10):
+            raw.seek(at)
+            (byte,) = raw.read(1)
+            raw.seek(at)
+            raw.write(bytes([byte ^ 0x55]))
+            with pytest.raises(FileError, match="damaged"):
+                open_table(str(path), installed=True)
+            raw.seek(at)
+            raw.write(bytes([byte]))
 
 
 def _swap(file, make):
