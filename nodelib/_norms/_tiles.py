@@ -16,7 +16,7 @@ from .._base import Array, FloatArray
 
 _POINTS, _LAST = 32, 6  # Gauss points on a side, and the last terms, which show what is unresolved
 _X, _WEIGHTS = leggauss(_POINTS)
-_TO_TERMS = legvander(_X, _POINTS - 1) * _WEIGHTS[:, None] * (np.arange(_POINTS) + 0.5)
+_TO_TERMS = np.linalg.inv(legvander(_X, _POINTS - 1)).T  # by the weights, it would lose two digits
 _FINE = np.linspace(-1, 1, 257)
 _TO_FINE = _TO_TERMS @ legvander(_FINE, _POINTS - 1).T
 _MOMENTS = 16
