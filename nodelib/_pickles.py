@@ -12,7 +12,7 @@ import numpy as np
 from ._base import Array, FileError
 from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 
-VERSION = 1
+VERSION = 2  # since 1, an approximation holds more arrays
 Data = dict[str, Any]
 _WEIGHTS = {family.__name__: family for family in (SingleExp, DoubleExp, Gaussian, CustomWeight)}
 
