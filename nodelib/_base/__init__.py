@@ -1,6 +1,7 @@
 """The ground floor: errors, checks of arguments, and safe reading and writing of files."""
 
 from . import _hdf5 as hdf5
+from ._caching import cached_property
 from ._checks import (
     Array,
     FloatArray,
@@ -39,6 +40,7 @@ __all__ = [
     "NoRuleError",
     "NodelibError",
     "PathLike",
+    "cached_property",
     "check_meaning",
     "csv_text",
     "decode",

@@ -1,7 +1,6 @@
 """The interpolant of samples at a rule's nodes."""
 
 import warnings
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._base import (
     Array,
     InputError,
     PathLike,
+    cached_property,
     integer,
     read_only,
     real_array,
@@ -107,7 +107,9 @@ class Interpolant(Evaluator):
         """Return it as a table of short polynomials, as `Approximation.compile` does."""
         return self._stand_in().compile(rtol)
 
-    def export(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
+    def export(
+        self, path: PathLike, cached_property, *, name: str | None = None, force: bool = False
+    ) -> None:
         """Write it as C or Fortran, as `Approximation.export` does."""
         self._stand_in().export(path, name=name, force=force)
 

@@ -2,12 +2,11 @@
 
 import dataclasses
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import PathLike, require
+from .._base import PathLike, cached_property, require
 from .._pickles import plain, reduced
 from .._rules import RuleData, carried_rule, find_rule
 from .._store import DoubleExp, Record, SingleExp, Symmetry, Weight, signature
