@@ -77,7 +77,11 @@ def test_the_bounds_are_true_and_sharp_in_random_spaces(family):
 
 @pytest.mark.parametrize(
     ("weight", "d", "n"),
-    [(DoubleExp(1.8, 1.9), 1.55, 1000), (SingleExp(0.07, 6), 0.2, 320), (Gaussian(), 7.7, 430)],
+    [
+        pytest.param(DoubleExp(1.8, 1.9), 1.55, 1000, marks=pytest.mark.sweep),
+        (SingleExp(0.07, 6), 0.2, 320),
+        (Gaussian(), 7.7, 430),
+    ],
 )
 def test_a_long_rule_has_true_bounds_and_keeps_rounding_small(weight, d, n):
     rule = lookup(weight, d, n, exact=True)

@@ -26,7 +26,13 @@ def test_nodes_and_bounds_match_the_reference(case):
     assert optimal.energy_bound is None
 
 
-@cases
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(c, id=f"{c['space']}-{c['n']}", marks=[pytest.mark.sweep] * (c["n"] > 50))
+        for c in truth.REFERENCE
+    ],
+)
 @pytest.mark.parametrize("form", [1, 2])
 def test_errors_in_80_digits_match_the_reference(case, form):
     name, wanted = case["space"], case[f"error_form{form}"]
