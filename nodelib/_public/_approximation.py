@@ -278,6 +278,37 @@ class Approximation(Evaluator):
 
         export(self._model, path, name=name, force=force)
 
+    def to_jax(self) -> Callable[[Any], Any]:
+        """Return the compiled function for JAX: it works under ``jit``, ``vmap`` and ``grad``.
+
+        It is NaN outside the domain. Gradients of any order come from `derivative`, and give its
+        warning when they are first taken.
+        """
+        from .._calculus import derivative
+        from .._frameworks import TableOperation, to_jax
+
+        return to_jax(TableOperation(self._model, derivative))
+
+    def to_torch(self) -> Callable[[Any], Any]:
+        """Return the compiled function for PyTorch: it works with autograd, on the tensor's device.
+
+        It is NaN outside the domain. Gradients of any order come from `derivative`, and give its
+        warning when they are first taken.
+        """
+        from .._calculus import derivative
+        from .._frameworks import TableOperation, to_torch
+
+        return to_torch(TableOperation(self._model, derivative))
+
+    def to_numba(self) -> Callable[[Any], Any]:
+        """Return the compiled function for use inside ``numba.njit``. It is NaN outside the domain.
+
+        It takes a number or an array, and holds all that it needs.
+        """
+        from .._frameworks import to_numba
+
+        return to_numba(self._model)
+
     def __reduce__(self) -> tuple[Any, ...]:
         from .._pickles import reduced
 

@@ -1,0 +1,36 @@
+"""A compiled table as a function of JAX, PyTorch or Numba. None is imported until it is named.
+
+An *operation* is a function in array operations, which knows the operations of its derivatives.
+JAX and PyTorch run the same ones, each through its own *arrays*, and add only their rules for
+differentiating and batching. Numba compiles a loop over single numbers instead.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._base import require
+from .._models import Model
+from ._operation import Operation, TableOperation, compiled
+
+__all__ = ["Operation", "TableOperation", "to_jax", "to_numba", "to_torch"]
+
+
+def to_jax(operation: Operation) -> Callable[..., Any]:
+    require("jax", "jax")
+    from ._jax import function
+
+    return function(operation)
+
+
+def to_torch(operation: Operation) -> Callable[..., Any]:
+    require("torch", "torch")
+    from ._torch import Function
+
+    return Function(operation)
+
+
+def to_numba(model: Model) -> Callable[..., Any]:
+    require("numba", "numba")
+    from ._numba import function
+
+    return function(compiled(model))

@@ -1,0 +1,123 @@
+"""A table as a function that Numba compiles. It follows "The table" in docs/formats.md."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._base import Array, require
+from .._evaluation import CONSTANT, FRACTION, FRACTION_BITS, LOGARITHM, SKEW, TERMS, CellTable
+from .._models import Model
+from ._axis import BIAS, ONE
+
+numba, extending = require("numba", "numba"), require("numba.extending", "numba")
+# A callee inherits what it does not set, and fastmath would lose the NaNs.
+_jit: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
+    fastmath=False, error_model="numpy", nogil=True
+)
+# Compiled callers hold the addresses of these. Numba never frees their code, so these stay too.
+_KEPT: list[Any] = []
+
+
+@_jit
+def _bits(x: float) -> Any:
+    return np.float64(x).view(np.int64)
+
+
+@_jit
+def _from_bits(bits: int) -> Any:
+    return np.int64(bits).view(np.float64)
+
+
+def _locator(zones: Array, octaves: Array, cells: int) -> Callable[..., Any]:
+    """Return the function from t to its cell, its x, and whether the cell is exponential."""
+    starts, anchors = zones["start"].copy(), zones["anchor"].copy()
+    kinds, shifts, first_octaves = (zones[n].astype(np.int64) for n in ("kind", "shift", "offset"))
+    first_cells, cell_bits, exponential = (
+        octaves[name].astype(np.int64) for name in ("offset", "bits", "exponential")
+    )
+
+    @_jit
+    def locate(t: float) -> tuple[int, float, bool]:
+        zone, left = 0, len(starts)
+        while left > 1:
+            half = left >> 1
+            zone += half * (starts[zone + half] <= t)
+            left -= half
+        v, lost = 0.0 if kinds[zone] == CONSTANT else abs(t - anchors[zone]), 0.0
+        if kinds[zone] == LOGARITHM:
+            mantissa, exponent = math.frexp(v)
+            whole, rest = exponent - 1.0 - shifts[zone], np.log2(2 * mantissa) - SKEW
+            log = whole + rest
+            v, lost = abs(log), ((whole - log) + rest) / _from_bits(_bits(log) & ~FRACTION)
+        octave = min(max(first_octaves[zone] + (_bits(v) >> FRACTION_BITS), 0), len(cell_bits) - 1)
+        bits, fraction = cell_bits[octave], _bits(v) & FRACTION
+        cell = min(max(first_cells[octave] + (fraction >> (FRACTION_BITS - bits)), 0), cells - 1)
+        x = 2 * _from_bits(fraction << bits & FRACTION | ONE) - 3
+        x += lost * _from_bits((bits + BIAS + 1) << FRACTION_BITS)
+        return cell, x if t == t else t, exponential[octave] != 0
+
+    return locate
+
+
+def _components(table: CellTable, guard: Array | None, is_complex: bool) -> Callable[..., Any]:
+    """Return the function from the number of a component and a place to the value there."""
+    cells = table.cells.copy()
+    # Numba takes a strided array by its address, and does not cache code that holds one. That is
+    # wanted: a cached caller would go on with an old table after f has changed.
+    limits = np.zeros((2, table.width, 2))[:, :, 0]
+    limits[:] = 0 if guard is None else guard
+
+    @_jit
+    def column(k: int, cell: int, x: float, exponential: bool) -> Any:
+        r = cells[cell, k, TERMS - 1]
+        for term in range(TERMS - 2, 0, -1):
+            r = r * x + cells[cell, k, term]
+        value = cells[cell, k, 0] * np.exp2(r) if exponential else cells[cell, k, 0] + x * r
+        return 0.0 if limits[0, k] < value < limits[1, k] else value
+
+    @_jit
+    def pair(k: int, cell: int, x: float, exponential: bool) -> complex:
+        return complex(column(2 * k, cell, x, exponential), column(2 * k + 1, cell, x, exponential))
+
+    return pair if is_complex else column
+
+
+def function(model: Model) -> Callable[..., Any]:
+    assert model.compiled
+    table, shape, size = model.compiled.table, model.shape, math.prod(model.shape)
+    locate = _locator(table.zones, table.octaves, len(table.cells))
+    component, dtype = _components(table, model.sign_guard, model.complex), model.dtype.type
+    _KEPT.append((locate, component))
+
+    def number(t: Any) -> Any:
+        cell, x, exponential = locate(np.float64(t))
+        return component(0, cell, x, exponential)
+
+    def array(t: Any) -> Any:
+        points = np.asarray(t)
+        values = np.empty((points.size, size), dtype)
+        for i, point in enumerate(points.flat):
+            cell, x, exponential = locate(np.float64(point))
+            for k in range(size):
+                values[i, k] = component(k, cell, x, exponential)
+        return values.reshape(points.shape + shape)
+
+    def evaluate(t: Any) -> Any:
+        return array(t)[()]  # run only under NUMBA_DISABLE_JIT
+
+    def choose(t: Any) -> Any:
+        is_array, types = isinstance(t, numba.types.Array), numba.types
+        if not isinstance(t.dtype if is_array else t, types.Float | types.Integer | types.Boolean):
+            raise numba.TypingError(f"t must be a real number or array, not {t}")
+        return array if is_array or shape else number
+
+    extending.overload(evaluate, jit_options={"fastmath": False})(choose)
+
+    @_jit
+    def approximation(t: Any) -> Any:
+        """Evaluate at a real number or array. It is NaN outside the domain."""
+        return evaluate(t)
+
+    return approximation
