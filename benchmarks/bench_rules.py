@@ -16,8 +16,8 @@ from nodelib._store import table_image
 
 sys.path[:0] = [str(Path(__file__).parents[1] / part) for part in ("tests", "tests/fitting")]
 
-import everyday_cases
-import functions
+import everyday_cases  # noqa: E402
+import functions  # noqa: E402
 
 # All the times come from one process, so that a slow spell of the machine falls on each.
 START_UP = """

@@ -1,7 +1,7 @@
 """The interpolant of samples at a rule's nodes."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from .._pickles import plain, reduced
 if TYPE_CHECKING:
     from ._approximation import Approximation
     from ._rule import Rule
+
+_NO_POINTS: Any = object()
 
 
 @straight_to_c
@@ -107,9 +109,7 @@ class Interpolant(Evaluator):
         """Return it as a table of short polynomials, as `Approximation.compile` does."""
         return self._stand_in().compile(rtol)
 
-    def export(
-        self, path: PathLike, cached_property, *, name: str | None = None, force: bool = False
-    ) -> None:
+    def export(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
         """Write it as C or Fortran, as `Approximation.export` does."""
         self._stand_in().export(path, name=name, force=force)
 
@@ -117,9 +117,18 @@ class Interpolant(Evaluator):
         """Return the integral from `a` to `b`, by default over the whole line."""
         return self._stand_in().integral(a, b)
 
-    def derivative(self, x: Any) -> Any:
-        """Return the derivative at `x`."""
-        return self._stand_in().derivative(real_array("x", x))
+    @overload
+    def derivative(self) -> "Approximation": ...
+
+    @overload
+    def derivative(self, x: Any) -> Any: ...
+
+    def derivative(self, x: Any = _NO_POINTS) -> Any:
+        """Return the derivative at `x`, or with no points as an `Approximation`."""
+        f = self._stand_in()
+        if x is _NO_POINTS:
+            return f.derivative()
+        return f.derivative(x if isinstance(x, float) else real_array("x", x))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced("interpolant", rule=self.rule, values=plain(self.values), form=self.form)

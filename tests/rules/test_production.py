@@ -71,7 +71,8 @@ def test_calculus_is_that_of_the_interpolant_in_mpmath(name, form):
     with mp.workdps(30):
         h = mp.mpf(1e-12)
         slopes = [float((exact(t + h) - exact(t - h)) / (2 * h)) for t in x.tolist()]
-    np.testing.assert_allclose(p.derivative(x), slopes, rtol=0, atol=1e-11 * np.abs(slopes).max())
+    for found in p.derivative(x), p.derivative()(x):
+        np.testing.assert_allclose(found, slopes, rtol=0, atol=1e-11 * np.abs(slopes).max())
     # The trapezoidal rule converges geometrically for what is analytic on a strip.
     grid = np.arange(-8, 8, rule.d / 16)
     assert p.integral() == pytest.approx(p(grid).sum() * rule.d / 16, abs=1e-13)
