@@ -78,4 +78,15 @@ def test_the_readme_example_reaches_twelve_digits(tmp_path):
     command = [sys.executable, ROOT / "examples" / "synchrotron.py"]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)
     assert float(re.search(r"to 60: (\S+)", printed)[1]) < 1e-12
-    assert (tmp_path / "synchrotron.png").exists()
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "spectrum.f90",
+        "spectrum.h",
+        "synchrotron.png",
+    }
+
+
+def test_the_example_of_a_table_keeps_within_its_bound(tmp_path):
+    command = [sys.executable, ROOT / "examples" / "own_table.py"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    error, bound = map(float, re.findall(r"^(?:largest error|bound): ([^,\s]+)", printed, re.M))
+    assert bound / 100 < error < bound < 1e-8
