@@ -27,6 +27,13 @@ CASES = {
     "underflow": (special.ndtr, _normal_cdf, LINE, True),
     "overflow": (exp, mp.exp, (-1000, 1000), True),
     "jumps": (lambda t: np.floor(t) + t * t, lambda t: mp.floor(t) + t * t, (-1.5, 2.5), False),
+    "many_zones": (
+        lambda t: np.floor(t) * t * t,
+        lambda t: mp.floor(t) * t * t,
+        (0.5, 12.5),
+        False,
+    ),
+    "falling": (lambda t: -exp(-1 / t), lambda t: -mp.exp(-min(1 / t, 999)), UNIT, False),
     "cusp": (lambda t: sqrt(abs(t - 0.25)), lambda t: abs(t - 0.25) ** 0.5, UNIT, False),
     "far_from_0": (lambda t: exp(1e9 - t), lambda t: mp.exp(1e9 - t), (1e9, 1e9 + 3), False),
     "bell": (lambda t: exp(-t * t), lambda t: mp.exp(-min(t * t, 999)), LINE, False),

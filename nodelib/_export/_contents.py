@@ -1,97 +1,90 @@
-"""What an exported file holds, whatever its language.
+"""What an exported file holds, whatever its language."""
 
-Its code follows nodelib/_evaluation/_table.py, with one change. It finds a zone by comparing whole
-numbers, since a program that flushes subnormal numbers to zero would take the float after 0 for 0.
-"""
-
-import textwrap
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from string import Template
 
 import numpy as np
 
-from .._base import Array, FloatArray
-from .._evaluation import CONSTANT, LOGARITHM, CellTable, NumpyTable
-from .._models import RELATIVE_FLOOR, ROUGHNESS, Model
+from .._base import FloatArray
+from .._evaluation import CONSTANT, TERMS, CellTable, NumpyTable
+from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
+from .._tools import at_ranks, ranks
 from .._version import __version__
+from ._search import BATCH, axis_features, needs_subnormals, octave_mask
+from ._text import labelled
 
 _MOST_CHECKS = 8
 _CHECKED_TO = 4e-15, 1e-12  # of S. Builds differ by rounding, which a looser table has more of.
 _PLACE = 0.382  # of a zone's floats, at which it is checked: no round number
-_WIDTH = 100  # of a line
+_FLUSHED = 2 * TERMS * SMALLEST  # the most that a cell's sum loses, if subnormals become zero
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
     model: Model
     table: CellTable
-    ranks: Array  # of the zones' starts
-    check_t: FloatArray
-    check_values: FloatArray  # a row for each point
-    check_limits: FloatArray
+    checks: FloatArray  # rows of a point, its values, and how far each may be off
+    guard: FloatArray  # two rows: a positive value, and a negative one, becomes 0 below this size
 
     def fields(self, name: str) -> dict[str, object]:
         """Return what the templates of all languages use."""
-        table = self.table
         return {
             "name": name,
-            "width": table.width,
-            "zones": len(table.zones),
-            "octaves": len(table.octaves),
-            "cells": len(table.cells),
+            "width": self.table.width,
+            "cells": len(self.table.cells),
+            "mask": octave_mask(self.table.axis),
+            "batch": BATCH,
         }
-
-    def steps(self) -> Iterator[int]:
-        """Yield the steps of a bisection among the zones."""
-        count = len(self.ranks)
-        while count > 1:
-            yield count // 2
-            count -= count // 2
 
     def features(self) -> dict[str, bool]:
         """Return which parts of a template are needed."""
-        scalar, is_complex = not self.model.shape, self.model.complex
+        model, promise = self.model, self.model.promise
+        axis, simple = axis_features(self.table.axis), not (model.shape or model.complex)
+        least_error = promise.rtol * (RELATIVE_FLOOR if promise.relative else promise.size)
+        # With a tenth of the promise left to it, or less, flushing would use that up.
+        tiny_values = promise.size > 0 and least_error < 10 * _FLUSHED
         return {
-            "logarithm": bool(np.any(self.table.zones["kind"] == LOGARITHM)),
-            "exponential": bool(self.table.octaves["exponential"].any()),
-            "guard": self.model.sign_guard is not None,
-            "scalar": scalar,
-            "complex": is_complex,
-            "simple": scalar and not is_complex,
+            **axis,
+            "batches": simple and axis["run"],
+            "subnormals": tiny_values or needs_subnormals(self.table.axis),
+            "guard": bool(self.guard.any()),
+            "no_positives": bool(self.guard[0].any()),
+            "no_negatives": bool(self.guard[1].any()),
+            "scalar": not model.shape,
+            "complex": model.complex,
+            "simple": simple,
         }
 
 
-def rank(t: FloatArray) -> Array:
-    """Return whole numbers that rise by 1 from each float to the next, and are 0 at 0."""
-    return np.asarray(np.abs(t).view(np.int64) * np.where(t < 0, -1, 1))
-
-
-def _check_points(table: CellTable, ranks: Array) -> FloatArray:
+def _check_points(table: CellTable) -> FloatArray:
     """Return a point inside each zone, or two if the zones are few."""
     inside = (table.domain[0] <= table.zones["start"]) & (table.zones["start"] <= table.domain[1])
     varying = table.zones["kind"] != CONSTANT
     zones = np.flatnonzero(varying if varying.any() else inside)
-    low, high = ranks[zones], np.r_[ranks[1:] - 1, rank(np.array([np.inf]))][zones]
+    starts = ranks(table.zones["start"])
+    low, high = starts[zones], np.r_[starts[1:] - 1, ranks(np.inf)][zones]
     places = np.array([[_PLACE], [1 - _PLACE]])[: 1 + (len(zones) <= _MOST_CHECKS // 2)]
-    chosen = np.unique((low * (1 - places) + high * places).astype(np.int64).clip(low, high))
-    return np.asarray(np.abs(chosen).view(np.float64) * np.sign(chosen))
+    return at_ranks(
+        np.unique((low * (1 - places) + high * places).astype(np.int64).clip(low, high))
+    )
 
 
 def contents(model: Model) -> Contents:
     """Return the contents for a compiled model."""
     assert model.compiled
     table = model.compiled.table
-    ranks = rank(table.zones["start"])
-    t = _check_points(table, ranks)
+    t = _check_points(table)
     values = np.empty((len(t), table.width))
     NumpyTable(table, model.sign_guard).many(t, values)
     rows = np.flatnonzero(np.isfinite(values).all(axis=1))
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_CHECKS)).round().astype(int)]
     t, values = t[rows], values[rows]
     limits = np.clip(model.promise.rtol, *_CHECKED_TO) * model.scale(t, values)
+    guard = np.zeros((2, table.width)) if model.sign_guard is None else model.sign_guard
     return Contents(
-        model=model, table=table, ranks=ranks, check_t=t, check_values=values, check_limits=limits
+        model=model,
+        table=table,
+        checks=np.column_stack([t, values, limits]),
+        guard=np.abs(guard[::-1]),
     )
 
 
@@ -113,27 +106,5 @@ def heading(name: str, model: Model) -> list[str]:
         "Estimate": f"the largest error is about {model.error_estimate:.1e}"
         + (" of the value." if promise.relative else "."),
     }
-    lines = [f"{name}: exported by nodelib {__version__}, as a stand-in for a function g.", ""]
-    for label, text in facts.items():
-        lines += textwrap.wrap(f"{label + ':':10}{text}", _WIDTH - 3, subsequent_indent=" " * 10)
-    return lines
-
-
-def lines_of(items: Iterable[str], indent: str = "    ") -> list[str]:
-    """Return lines of as many items as fit, each with a comma after it."""
-    lines = [indent]
-    for item in items:
-        if len(lines[-1]) + len(item) >= _WIDTH and lines[-1] != indent:
-            lines.append(indent)
-        lines[-1] += item + ", "
-    return [line.rstrip() for line in lines]
-
-
-def filled(template: str, features: dict[str, bool], fields: dict[str, object]) -> str:
-    """Fill in the $fields. A line marked `@feature` stays only with it; `@!feature`, without."""
-    kept = []
-    for line in template.splitlines():
-        text, *marks = line.split(" @")
-        if all(features[mark.lstrip("!")] != mark.startswith("!") for mark in marks):
-            kept.append(text.rstrip())
-    return Template("\n".join(kept) + "\n").substitute(fields)
+    title = f"{name}: exported by nodelib {__version__}, as a stand-in for a function g."
+    return [title, "", *labelled(facts)]

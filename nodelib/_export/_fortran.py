@@ -1,154 +1,243 @@
 """A module for Fortran 2008."""
 
-from collections.abc import Iterator
+import textwrap
 
 import numpy as np
 
 from .._base import Array, InputError
-from .._evaluation import CONSTANT, LOGARITHM
-from ._contents import Contents, filled, heading, lines_of
+from ._contents import Contents, heading
+from ._fortran_parts import CONSTANTS, HELPERS, MODE_TEST, as_bits, axis_source, data
+from ._text import filled, lines_of
 
-_STATEMENT = 256  # numbers in a data statement, which may have only 255 lines
 _MOST_AXES = 15
 
-_TEMPLATE = """\
+_TOP = """\
 ! $heading
 !
 !     use ${name}_module
 !     y = $name(t) @scalar
+!     call ${name}_array(size(t), t, y) @simple
 !     call $name(t, values) @!scalar
 !
 ! t is real(real64), and the function is elemental. @scalar
+! The subroutine is the quicker one. t and y may have any rank, and must not overlap. @simple
 ! t is real(real64). values($shape) has the axes of g, in the same order. @!scalar
-! ${name}_check() returns 0 if your build gives the check values below. All of this is Fortran 2008,
+! ${name}_check() returns 0 if your build gives the check values below, and the
+! floating-point mode of the calling thread keeps the promise. All of this is Fortran 2008,
 ! allocates nothing, and may be called from any thread.
 module ${name}_module
   use, intrinsic :: iso_fortran_env, only: int64, real64
   implicit none
   private
   public :: $name, ${name}_check
+  public :: ${name}_array @simple
+"""
 
-  ! Every real number is kept as its bits, since Fortran has no way to write some of them.
+_DECLARATIONS = """\
   ! A point, its values, and how far each may be off:
 $check_list
   integer(int64) :: nl_checks(0:$check_size - 1)
-  ! The floats are cut into zones. Each begins at a float of this rank.
-  integer(int64) :: nl_starts(0:$zones - 1)
-  ! A zone turns t into v: the distance from its anchor, or far out in a tail the logarithm of that.
-  ! It has an anchor, an offset, a mask, a flag for the logarithm, and a shift.
-  integer(int64) :: nl_zones(0:5 * $zones - 1)
-  ! The exponent of v picks an octave, and its first bits of fraction pick a cell.
-  ! An octave has an offset, the number of those bits, and a flag for the exponential.
-  integer(int64) :: nl_octaves(0:3 * $octaves - 1)
-  ! A cell has eight coefficients for each component. The other bits of v are its variable, x.
+$axis_declarations
+  ! A cell has eight coefficients for each component.
   integer(int64) :: nl_cells(0:8 * $width * $cells - 1)
-  ! A value strictly between these has a sign that g never had, and becomes 0. @guard
+  ! g never had one of the signs. A positive value, or a negative one, is 0 below this size. @guard
   integer(int64) :: nl_guard(0:2 * $width - 1) @guard
-  integer(int64), parameter :: nl_fraction = maskr(52, int64), nl_size = maskr(63, int64)
 
 $data
 
 contains
+"""
 
-  elemental real(real64) function nl_real(bits)
-    integer(int64), intent(in) :: bits
-    nl_real = transfer(bits, 1.0_real64)
-  end function
+_ONE_POINT = """\
+$find
 
-  elemental integer(int64) function nl_bits(x)
-    real(real64), intent(in) :: x
-    nl_bits = transfer(x, 1_int64)
-  end function
-
-  pure real(real64) function nl_cell(i)
+  pure real(real64) function nl_c(i)
     integer(int64), intent(in) :: i
-    nl_cell = nl_real(nl_cells(i))
+    nl_c = nl_real(nl_cells(i))
+  end function
+
+  ! This is 2**r, which as a general power would take longer. @exponential
+  pure real(real64) function nl_power(r) @exponential
+    real(real64), intent(in) :: r @exponential
+    integer(int64) :: whole @exponential
+    whole = int(r, int64) @exponential
+    nl_power = exp((r - whole) * log(2.0_real64)) * nl_real(shiftl(whole + 1023, 52)) @exponential
+  end function @exponential
+ @exponential
+  pure real(real64) function nl_guarded(y, m) @guard
+    real(real64), intent(in) :: y @guard
+    integer, intent(in) :: m @guard
+    integer(int64) :: excess @guard
+    excess = iand(nl_bits(y), nl_size) - nl_guard($width * shiftr(nl_bits(y), 63) + m) @guard
+    nl_guarded = nl_real(iand(nl_bits(y), shiftr(excess, 63) - 1))  ! with no branch to miss @guard
+  end function @guard
+ @guard
+  ! Return real component m, counted from 0.
+  pure real(real64) function nl_sum(cell, octave, x, m) result(y)
+    integer(int64), intent(in) :: cell, octave
+    real(real64), intent(in) :: x
+    integer, intent(in) :: m
+    integer(int64) :: k
+    real(real64) :: square, even, odd, r
+    k = 8 * ($width * cell + m) @exponential
+    k = 8 * ($width * cell + m) + 0 * octave  ! no octave is exponential @!exponential
+    square = x * x
+    even = nl_c(k + 2) + square * (nl_c(k + 4) + square * nl_c(k + 6))
+    odd = nl_c(k + 3) + square * (nl_c(k + 5) + square * nl_c(k + 7))
+    r = nl_c(k + 1) + x * (even + x * odd)
+    y = nl_c(k) + x * r
+    if (nl_exponential(octave) /= 0) y = nl_c(k) * nl_power(r) @exponential
+    y = nl_guarded(y, m) @guard
   end function
 
   pure subroutine nl_fill(t, out)
     real(real64), intent(in) :: t
-    real(real64), intent(out) :: out($width)
-    integer(int64) :: magnitude, place, z, v, i, cell
-    integer :: bits, m
-    real(real64) :: x, x2, r, c0
-    real(real64) :: whole, rest  ! a logarithm, whose sum would lose ten bits @logarithm
-
-    magnitude = iand(nl_bits(t), nl_size)
-    place = merge(-magnitude, magnitude, nl_bits(t) < 0)
-    z = 0
-$search
-    z = 5 * z
-    v = 0
-    if (nl_zones(z + 2) /= 0) v = iand(nl_bits(t - nl_real(nl_zones(z))), nl_size)
-    whole = 0 @logarithm
-    rest = 0 @logarithm
-    if (nl_zones(z + 3) /= 0) then @logarithm
-      if (nl_zones(z) == 0) v = magnitude @logarithm
-      i = -1023 - nl_zones(z + 4) @logarithm
-      if (v <= nl_fraction) then @logarithm
-        v = nl_bits(real(v, real64)) @logarithm
-        i = i - 1074 @logarithm
-      end if @logarithm
-      whole = real(i + shiftr(v, 52), real64) @logarithm
-      rest = log(nl_real(ior(iand(v, nl_fraction), shiftl(1023_int64, 52)))) @logarithm
-      rest = rest * 1.4426950408889634_real64 - 1.0_real64 / 3 @logarithm
-      if (whole < 0) rest = -rest @logarithm
-      whole = abs(whole) @logarithm
-      v = nl_bits(whole + rest) @logarithm
-    end if @logarithm
-    i = 3 * min(max(shiftr(v, 52) + nl_zones(z + 1), 0_int64), ${octaves}_int64 - 1)
-    bits = int(nl_octaves(i + 1))
-    cell = shiftr(iand(v, nl_fraction), 52 - bits) + nl_octaves(i)
-    cell = 8 * $width * min(max(cell, 0_int64), ${cells}_int64 - 1)
-    x = nl_real(ior(iand(shiftl(v, bits), nl_fraction), shiftl(1024_int64, 52))) - 3
-    if (nl_zones(z + 3) /= 0) then @logarithm
-      x = (whole - nl_real(shiftl(shiftr(v, 52 - bits), 52 - bits))) + rest @logarithm
-      x = x * nl_real(shiftl(bits + 2047 - shiftr(v, 52), 52)) - 1 @logarithm
-    end if @logarithm
-    if (magnitude > shiftl(2047_int64, 52)) x = t
-    x2 = x * x
-    do m = 1, $width
-      c0 = nl_cell(cell)
-      r = (nl_cell(cell + 5) + nl_cell(cell + 6) * x) + nl_cell(cell + 7) * x2
-      r = (nl_cell(cell + 3) + nl_cell(cell + 4) * x) * x2 + r * (x2 * x2)
-      r = (nl_cell(cell + 1) + nl_cell(cell + 2) * x) + r
-      cell = cell + 8
-      out(m) = c0 + x * r @!exponential
-      if (nl_octaves(i + 2) == 0) then @exponential
-        out(m) = c0 + x * r @exponential
-      else @exponential
-        out(m) = c0 * 2.0_real64**r @exponential
-      end if @exponential
-      if (nl_real(nl_guard(m - 1)) < out(m) .and. & @guard
-          out(m) < nl_real(nl_guard($width + m - 1))) out(m) = 0 @guard
-    end do
+    $kind(real64), intent(out) :: out @scalar
+    $kind(real64), intent(out) :: out(0:$entries - 1) @!scalar
+    integer(int64) :: cell, octave
+    real(real64) :: x
+    integer :: m @!scalar
+    call nl_find(t, cell, octave, x)
+    out = nl_sum(cell, octave, x, 0) @simple
+    out = cmplx(nl_sum(cell, octave, x, 0), nl_sum(cell, octave, x, 1), real64) @scalar @complex
+    do m = 0, $entries - 1 @!scalar
+      out(m) = nl_sum(cell, octave, x, m) @!scalar @!complex
+      out(m) = cmplx(nl_sum(cell, octave, x, 2 * m), & @!scalar @complex
+                     nl_sum(cell, octave, x, 2 * m + 1), real64) @!scalar @complex
+    end do @!scalar
   end subroutine
 
   elemental $kind(real64) function $name(t) @scalar
   pure subroutine $name(t, values) @!scalar
     real(real64), intent(in) :: t
     $kind(real64), intent(out) :: values($shape) @!scalar
-    real(real64) :: nl_out($width)
-    call nl_fill(t, nl_out)
-    $name = nl_out(1) @simple
-    $name = cmplx(nl_out(1), nl_out(2), real64) @scalar @complex
-    values = reshape(nl_out, & @!scalar @!complex
-    values = reshape(cmplx(nl_out(1::2), nl_out(2::2), real64), & @!scalar @complex
-                     shape(values), order=[$order]) @!scalar
+    call nl_fill(t, $name) @scalar
+    call nl_fill(t, values) @!scalar
   end function @scalar
   end subroutine @!scalar
+"""
 
-  ! Return the number of wrong values.
-  integer function ${name}_check() result(wrong)
-    real(real64), volatile :: t  ! or the compiler would do the work itself
-    real(real64) :: out($width), row(0:2 * $width)
+_BATCH = """\
+  ! Evaluate $batch points. Each step is a loop without a branch, which a compiler can vectorise.
+  ! Strays are done again one by one. If they are too many, nothing is `done`.
+  pure recursive subroutine nl_batch(points, y, done)
+    real(real64), intent(in) :: points($batch)
+    real(real64), intent(inout) :: y($batch)
+    logical, intent(out) :: done
+    integer(int64), dimension($batch) :: strays, fraction, octave, cell
+    integer(int64) :: stray_count, bits, k, z, v, found
+    integer(int64) :: signs @guard
+    real(real64) :: t, x($batch), square($batch), head(0:1, $batch), tail(0:1, $batch), r($batch)
+    integer :: i, j
+    integer :: listed($batch) @powers
+$measure_locals
+
+    stray_count = 0
+    signs = 0  ! it becomes negative if the guard has work @guard
+    do i = 1, $batch
+      t = points(i)
+$measure
+      strays(i) = stray
+      stray_count = stray_count + shiftr(stray, 63)
+      fraction(i) = iand(v, nl_fraction)
+      octave(i) = iand(found, ${mask}_int64)
+      octave(i) = iand(octave(i), shiftr(stray, 63) - 1)  ! it must not overflow elsewhere @powers
+    end do
+    done = stray_count <= $batch / 2
+    if (.not. done) return
+    do i = 1, $batch
+      bits = iand(nl_first_bits(octave(i)), 63_int64)
+      k = shiftr(fraction(i), iand(52 - bits, 63_int64)) + nl_offsets(octave(i))
+      cell(i) = merge(k, 0_int64, blt(k, ${cells}_int64))
+      fraction(i) = shiftl(fraction(i), bits)
+    end do
+    do i = 1, $batch
+      x(i) = nl_real(ior(iand(fraction(i), nl_fraction), nl_two)) - 3
+      square(i) = x(i) * x(i)
+    end do
+    do i = 1, $batch  ! the even terms and the odd, side by side
+      do j = 0, 1
+        k = 8 * cell(i) + j
+        head(j, i) = nl_c(k)
+        tail(j, i) = nl_c(k + 2) + square(i) * (nl_c(k + 4) + square(i) * nl_c(k + 6))
+      end do
+    end do
+    do i = 1, $batch
+      r(i) = head(1, i) + x(i) * (tail(0, i) + x(i) * tail(1, i))
+      y(i) = head(0, i) + x(i) * r(i)
+      signs = ior(signs, nl_bits(y(i))) @no_negatives
+      signs = ior(signs, not(nl_bits(y(i)))) @no_positives
+    end do
+    j = 0 @powers
+    do i = 1, $batch @powers
+      listed(j + 1) = i @powers
+      j = j + int(nl_exponential(octave(i))) @powers
+    end do @powers
+    do k = 1, j @powers
+      i = listed(k) @powers
+      y(i) = head(0, i) * nl_power(r(i)) @powers
+      signs = ior(signs, nl_bits(y(i))) @no_negatives @powers
+      signs = ior(signs, not(nl_bits(y(i)))) @no_positives @powers
+    end do @powers
+    if (signs < 0) then @guard
+      do i = 1, $batch @guard
+        y(i) = nl_guarded(y(i), 0) @guard
+      end do @guard
+    end if @guard
+    i = 0
+    do while (stray_count > 0)
+      i = i + 1
+      if (strays(i) >= 0) cycle
+      call nl_fill(points(i), y(i))
+      stray_count = stray_count - 1
+    end do
+  end subroutine
+"""
+
+_ARRAY = """\
+  pure subroutine ${name}_array(n, t, y)
+    integer, intent(in) :: n
+    real(real64), intent(in) :: t(n)
+    real(real64), intent(out) :: y(n)
     integer :: i
-    wrong = 0
-    do i = 0, $check_size - 1, size(row)
-      row = nl_real(nl_checks(i:i + 2 * $width))
-      t = row(0)
-      call nl_fill(t, out)
-      wrong = wrong + count(.not. abs(out - row(1:$width)) <= row($width + 1:))
+    integer :: before, now @batches
+    logical :: done @batches
+    do i = 1, n @!batches
+      call nl_fill(t(i), y(i)) @!batches
+    end do @!batches
+    before = 0 @batches
+    do while (before < n) @batches
+      now = min(n - before, $batch) @batches
+      done = .false. @batches
+      if (now == $batch) call nl_batch(t(before + 1), y(before + 1), done) @batches
+      do i = 1, merge(0, now, done) @batches
+        call nl_fill(t(before + i), y(before + i)) @batches
+      end do @batches
+      before = before + now @batches
+    end do @batches
+  end subroutine
+"""
+
+_CHECK = """\
+  ! Return the number of wrong values and modes.
+  recursive integer function ${name}_check() result(wrong)
+    real(real64), volatile :: t  ! or the compiler would do the work itself
+    real(real64) :: x, wanted, limit
+    real(real64) :: points($batch), values($batch) @batches
+    integer(int64) :: cell, octave
+    integer :: i, m
+    wrong = nl_wrong_mode()
+    do i = 0, $check_size - 1, 1 + 2 * $width
+      t = nl_real(nl_checks(i))
+      call nl_find(t, cell, octave, x)
+      do m = 0, $width - 1
+        wanted = nl_real(nl_checks(i + 1 + m))
+        limit = nl_real(nl_checks(i + 1 + $width + m))
+        if (.not. abs(nl_sum(cell, octave, x, m) - wanted) <= limit) wrong = wrong + 1
+      end do
+      points = t @batches
+      call ${name}_array($batch, points, values) @batches
+      if (.not. abs(values(1) - wanted) <= limit) wrong = wrong + 1 @batches
     end do
   end function
 
@@ -156,48 +245,36 @@ end module
 """
 
 
-def _bits(x: Array) -> Array:
-    """Return floats as whole numbers. That of -0.0 has no literal, so it becomes 0.0."""
-    return np.asarray(np.where(np.isnan(x), np.nan, x + 0.0).view(np.int64))
-
-
-def _data(array: str, numbers: Array) -> Iterator[str]:
-    flat = numbers.reshape(-1).tolist()
-    for start in range(0, len(flat), _STATEMENT):
-        part = flat[start : start + _STATEMENT]
-        lines = lines_of(f"{n}_int64" if abs(n) > 9999 else str(n) for n in part)
-        head = f"  data nl_{array}({start}:{start + len(part) - 1}) /"
-        yield " &\n".join([head, *lines]).removesuffix(",") + " /"
+def _in_fortran_order(shape: tuple[int, ...], width: int) -> Array:
+    """Return the columns in the order that Fortran has in memory, so that none need be moved."""
+    axes = len(shape)
+    return np.arange(width).reshape(*shape, -1).transpose(*range(axes)[::-1], axes).reshape(-1)
 
 
 def source(name: str, contents: Contents) -> str:
-    table, shape = contents.table, contents.model.shape
-    if len(shape) > _MOST_AXES:
-        raise InputError(f"a Fortran array has at most {_MOST_AXES} axes, not {len(shape)}")
-    zones, octaves, kind = table.zones, table.octaves, table.zones["kind"]
-    checks = np.column_stack([contents.check_t, contents.check_values, contents.check_limits])
-    anchors, masks = _bits(zones["anchor"]), 0x7FF * (kind != CONSTANT)
-    arrays = {
-        "checks": _bits(checks),
-        "starts": contents.ranks,
-        "zones": np.c_[anchors, zones["offset"], masks, kind == LOGARITHM, zones["shift"]],
-        "octaves": np.c_[octaves["offset"], octaves["bits"], octaves["exponential"]],
-        "cells": _bits(table.cells),
-    }
-    if contents.model.sign_guard is not None:
-        arrays["guard"] = _bits(contents.model.sign_guard)
+    table, model, features = contents.table, contents.model, contents.features()
+    if len(model.shape) > _MOST_AXES:
+        raise InputError(f"a Fortran array has at most {_MOST_AXES} axes, not {len(model.shape)}")
+    order = _in_fortran_order(model.shape, table.width)
+    checks = contents.checks[:, np.r_[0, 1 + order, 1 + table.width + order]]
+    arrays = {"nl_checks": as_bits(checks), "nl_cells": as_bits(table.cells[:, order])}
+    if features["guard"]:
+        arrays["nl_guard"] = as_bits(contents.guard[:, order])
+    axis = axis_source("nl", table.axis)
     listed = (line for row in checks.tolist() for line in lines_of(map(repr, row), "  !   "))
-    search = (
-        f"    z = z + merge({step}, 0, place >= nl_starts(z + {step}))" for step in contents.steps()
-    )
     fields = contents.fields(name) | {
-        "heading": "\n! ".join(heading(name, contents.model)).replace(" \n", "\n"),
-        "kind": "complex" if contents.model.complex else "real",
-        "shape": ", ".join(map(str, shape)),
-        "order": ", ".join(map(str, range(len(shape), 0, -1))),
+        "heading": "\n! ".join(heading(name, model)).replace(" \n", "\n"),
+        "kind": "complex" if model.complex else "real",
+        "shape": ", ".join(map(str, model.shape)),
+        "entries": table.width // (1 + model.complex),
         "check_list": "\n".join(listed),
         "check_size": checks.size,
-        "data": "\n".join(text for item in arrays.items() for text in _data(*item)),
-        "search": "\n".join(search),
+        "axis_declarations": axis.declarations,
+        "data": f"{axis.data}\n{data(arrays)}",
+        "find": axis.find,
+        "measure": textwrap.indent(axis.measure, "  "),
+        "measure_locals": axis.measure_locals,
     }
-    return filled(_TEMPLATE, contents.features(), fields)
+    arrays_form = [_BATCH] * features["batches"] + [_ARRAY] * features["simple"]
+    parts = [_TOP, CONSTANTS, _DECLARATIONS, HELPERS, _ONE_POINT, *arrays_form, MODE_TEST, _CHECK]
+    return filled("\n".join(parts), features, fields)

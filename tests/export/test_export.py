@@ -1,5 +1,7 @@
 """Exported sources are compiled, run, and compared with mpmath."""
 
+import contextlib
+import platform
 import re
 import shutil
 import subprocess
@@ -15,30 +17,34 @@ import nodelib
 WARNINGS = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
 STRICT = [*WARNINGS, "-Wconversion", "-Wshadow", "-Wdouble-promotion"]
 NATIVE = ["-O3", "-march=native"]
+# With it, gfortran warns of any local array that it would make static, and threads would share.
+NO_STATIC_ARRAYS = "-fmax-stack-var-size=16"
 BUILDS = {
     "gcc": ["gcc", "-std=c99", "-O0", "-fsanitize=undefined", "-fno-sanitize-recover", *STRICT],
     "gcc-native": ["gcc", "-std=gnu11", *NATIVE, *STRICT],
     "g++": ["g++", "-x", "c++", "-std=c++11", "-O1", *STRICT],
     "clang-native": ["clang", "-std=c99", *NATIVE, *STRICT],
     "clang++": ["clang", "-x", "c++", "-std=c++20", "-O0", *STRICT],
-    "gfortran": ["gfortran", "-std=f2008", "-O0", "-fcheck=all", *WARNINGS],
+    "gfortran": ["gfortran", "-std=f2008", "-O0", "-fcheck=all", NO_STATIC_ARRAYS, *WARNINGS],
     "gfortran-native": ["gfortran", "-std=f2008", *NATIVE, *WARNINGS],
     "gfortran-fast": ["gfortran", "-Ofast"],
 }
+SLOW_BUILDS = "clang-native", "clang++", "gfortran-native"
 ODD = [np.nan, -np.nan, np.inf, -np.inf, 0.0, -0.0, 1e308, -1e308]
 
-# Each program takes the number of a case and a count. It reads t.bin, and writes out.bin.
+# Each program takes the number of a case and a count. It reads t.bin, and writes out.bin: the
+# values one by one, and then those of the array form.
 C_MAIN = """
 #include <stdio.h>
 #include <stdlib.h>
-static double t[5000], out[60000];
+static double t[9000], out[120000];
 int main(int argc, char **argv)
 {
     FILE *source = fopen("t.bin", "rb"), *target = fopen("out.bin", "wb");
-    size_t count = fread(t, sizeof *t, 5000, source), width = 0;
+    size_t count = fread(t, sizeof *t, 9000, source), width = 0, i;
     int wrong = 1;
     switch (atoi(argv[argc - 2])) { %s }
-    fwrite(out, sizeof *out, count * width, target);
+    fwrite(out, sizeof *out, 2 * count * width, target);
     return fclose(target) || wrong;
 }
 """
@@ -47,7 +53,7 @@ program main
   use, intrinsic :: iso_fortran_env, only: real64
   %s
   implicit none
-  real(real64) :: t(5000), real_values(2, 3)
+  real(real64) :: t(9000), y(9000), real_values(2, 3)
   complex(real64) :: complex_values(2)
   character(9) :: word
   integer :: i, n
@@ -66,14 +72,20 @@ FORTRAN_CALLS = {
 }
 
 
+def is_simple(name):
+    return fitted(name)._model.pieces.width == 1
+
+
 def c_program():
     cases = []
     for i, name in enumerate(CASES):
-        simple = isinstance(fitted(name)(truth(name)[0][0]), float)
-        first = f"out[0] = {name}(t[0])" if simple else f"{name}(t[0], out)"
-        rest = f"{name}_array(count - 1, t + 1, out + width)"
+        simple = is_simple(name)
+        one = f"out[i] = {name}(t[i])" if simple else f"{name}(t[i], out + i * width)"
+        target = "t" if simple else "out + count * width"  # in place, where that is allowed
+        many = f"{name}_array(count, t, {target})" + simple * "; memcpy(out + count, t, 8 * count)"
         cases += [
-            f"case {i}: width = {name}_width; {first}; {rest}; wrong = {name}_check(); break;"
+            f"case {i}: width = {name}_width; for (i = 0; i < count; i++) {{ {one}; }}",
+            f"{many}; wrong = {name}_check(); break;",
         ]
     includes = "".join(f'#include "{name}.h"\n' for name in [*CASES, *CASES])
     return includes + C_MAIN % "\n".join(cases)
@@ -84,6 +96,9 @@ def fortran_program():
     for i, name in enumerate(CASES):
         call = FORTRAN_CALLS.get(name)
         action = f"do i = 1, n; {call}; end do" if call else f"write (11) {name}(t(:n))"
+        action += (
+            f"\ncall {name}_array(n, t, y); write (11) y(:n)" if is_simple(name) else f"\n{action}"
+        )
         cases += [f"if (word == '{i}') then\n{action}\nif ({name}_check() /= 0) error stop\nend if"]
     return FORTRAN_MAIN % ("\n".join(f"use {name}_module" for name in CASES), "\n".join(cases))
 
@@ -97,7 +112,7 @@ def build(folder, *command):
 def run(folder, case, t):
     np.array(t, float).tofile(folder / "t.bin")
     subprocess.run([folder / "a.out", str(case), str(len(t))], cwd=folder, check=True)
-    return np.fromfile(folder / "out.bin").reshape(len(t), -1)
+    return np.fromfile(folder / "out.bin").reshape(2, len(t), -1)
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +126,10 @@ def sources(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("label", BUILDS)
+@pytest.mark.parametrize(
+    "label",
+    [pytest.param(label, marks=[pytest.mark.sweep] * (label in SLOW_BUILDS)) for label in BUILDS],
+)
 def test_all_cases_in_one_program_build_cleanly_and_are_right(label, sources):
     files = [f"{name}.f90" for name in [*CASES, "main"]] if "fortran" in label else ["main.c"]
     done = build(sources, *BUILDS[label], *files, "-lm")
@@ -119,12 +137,96 @@ def test_all_cases_in_one_program_build_cleanly_and_are_right(label, sources):
     for i, name in enumerate(CASES):
         f, t = compiled(name), truth(name)[0]
         odd = [*ODD, *f.domain, *np.nextafter(f.domain, [-np.inf, np.inf])]
-        found = run(sources, i, [*t, *odd])
-        assert_true(name, found[: len(t)])
-        for sign in -1, 1:  # a sign that g never has
-            assert not (sign * found[:, ~(sign * truth(name)[1] > 0).any(axis=0)] > 0).any(), name
-        wanted = columns(f(odd, outside="nan"))
-        np.testing.assert_allclose(found[len(t) :], wanted, rtol=1e-12, atol=1e-15, err_msg=name)
+        # Among ordinary points, the hard ones go through all the steps of a batch.
+        rng, (low, high) = np.random.default_rng(0), f.domain
+        usual = rng.uniform(max(low, -40) if low < 0 else low, min(high, max(low, 0) + 40), 5003)
+        points = np.r_[t, odd, usual]
+        order = rng.permutation(len(points))
+        wanted, scale = (
+            columns(f(points, outside="nan")),
+            f._model.promise.size * (not CASES[name][3]),
+        )
+        for found in run(sources, i, points[order])[:, np.argsort(order)]:
+            assert_true(name, found[: len(t)])
+            for sign in -1, 1:  # a sign that g never has
+                unseen = ~(sign * f._model.sample_values > 0).any(axis=0)
+                assert not (sign * found[:, unseen] > 0).any(), name
+            np.testing.assert_allclose(
+                found[len(t) :],
+                wanted[len(t) :],
+                rtol=1e-13,
+                atol=1e-14 * scale + 1e-300,
+                err_msg=name,
+            )
+
+
+MODES = """
+#include <fenv.h>
+#include <xmmintrin.h>
+void set_mode(int mode)
+{
+    const int roundings[] = {FE_TONEAREST, FE_UPWARD, FE_DOWNWARD, FE_TOWARDZERO};
+    const unsigned flushings[] = {0, 0x8000, 0x0040}; /* none, of results, of operands */
+    _mm_setcsr((_mm_getcsr() & ~0x8040u) | flushings[mode / 4]);
+    fesetround(roundings[mode % 4]);
+}
+"""
+FORTRAN_CHECK = """
+integer(c_int) function check() bind(c)
+  use iso_c_binding
+  use f_module
+  check = f_check()
+end function
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it sets the mode of SSE")
+@pytest.mark.parametrize("compiler", ["gcc", "gfortran"])
+@pytest.mark.parametrize(
+    ("g", "low", "needs_subnormals"),
+    [
+        (np.sqrt, 0, False),
+        (lambda t: 1e-280 * np.cos(t), 0, False),
+        (lambda t: 1e-305 * np.cos(t), 0, True),
+        (lambda t: np.log(t - 1e-300), 1e-300, True),
+    ],
+)
+def test_the_check_notices_just_the_modes_that_break_the_promise(
+    compiler, g, low, needs_subnormals, tmp_path
+):
+    nodelib.approximate(g, (low, 1)).export(tmp_path / ("f.h" if compiler == "gcc" else "f.f90"))
+    check = '#include "f.h"\n#define check f_check' if compiler == "gcc" else "int check(void);"
+    main = "int main(void) { for (int m = 0; m < 12; m++) set_mode(m), putchar('0' + !!check()); }"
+    (tmp_path / "main.c").write_text(f"#include <stdio.h>\n{check}{MODES}{main}\n")
+    (tmp_path / "check.f90").write_text(FORTRAN_CHECK)
+    files = ["f.f90", "check.f90"] * (compiler == "gfortran")
+    assert not build(tmp_path, compiler, "-O2", *files, "main.c", "-lm").returncode
+    failed = subprocess.check_output([tmp_path / "a.out"], text=True)
+    assert failed == "0111" + 2 * ("1111" if needs_subnormals else "0111")
+
+
+def test_fortran_has_the_axes_of_g_in_order_and_raises_no_trap(tmp_path):
+    factors = np.arange(1, 25).reshape(2, 3, 4)
+    nodelib.approximate(lambda t: factors * (1 + 2j) * t * t, (0, 1)).export(tmp_path / "f.f90")
+    compiled("underflow").export(tmp_path / "g.f90")
+    (tmp_path / "main.f90").write_text("""
+        use f_module
+        use g_module
+        complex(8) :: values(2, 3, 4), outside(2, 3, 4)
+        real(8) :: t(640), y(640)
+        call f(0.5d0, values)
+        call f(2d0, outside)
+        t = [(i / 4d0 - 80, i = 1, 640)]
+        call g_array(size(t), t, y)
+        print *, real(values), aimag(values), y, f_check() + g_check()
+        end
+    """)
+    flags = "-O2", "-ffpe-trap=invalid,zero,overflow"
+    assert not build(tmp_path, "gfortran", *flags, "f.f90", "g.f90", "main.f90").returncode
+    found = np.array(subprocess.check_output([tmp_path / "a.out"]).split(), float)
+    flat, t = factors.ravel("F"), np.arange(1, 641) / 4 - 80
+    wanted = np.r_[flat / 4, flat / 2, CASES["underflow"][0](t), 0]
+    np.testing.assert_allclose(found, wanted, rtol=1e-10, atol=1e-300)
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
@@ -158,6 +260,22 @@ def test_a_name_that_is_accepted_compiles_though_the_code_uses_it_too(name, tmp_
         compiled("matrix" if name == "out" else "blow_up").export(tmp_path / file)
         done = build(tmp_path, *command, "-Wall", "-Werror", "-fsyntax-only", file)
         assert not done.returncode, done.stderr
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize(("suffix", "compiler"), [("h", "g++"), ("f90", "gfortran")])
+def test_so_does_every_word_of_the_source(suffix, compiler, sources, tmp_path):
+    code = re.sub(
+        r"/\*.*?\*/|! .*?\n|#.*?\n", " ", (sources / f"cusp.{suffix}").read_text(), flags=re.S
+    )
+    for name in set(re.findall(r"\b(?!cusp)[a-z][a-z0-9_]*", code)):
+        with contextlib.suppress(nodelib.InputError):
+            compiled("cusp").export(tmp_path / f"{name}.{suffix}")
+    files = [file.name for file in tmp_path.iterdir()]
+    assert len(files) > 30
+    (tmp_path / "all.cpp").write_text("".join(f'#include "{file}"\n' for file in files))
+    done = build(tmp_path, compiler, "-fsyntax-only", *(["all.cpp"] if suffix == "h" else files))
+    assert not done.returncode, done.stderr
 
 
 def test_numbers_are_exact_and_the_top_says_what_it_is(sources):
