@@ -103,6 +103,7 @@ def test_no_singularity_in_the_strip_is_missed(space, kind, place, decades):
     [
         (G, lambda z: bell(z) * (1 + 1e-12 / (z - 0.3j)), "singularity"),
         (G, lambda z: bell(z) / (z - 0.9999999j), "singularity"),
+        (G, lambda z: bell(z) * (1 + 1e-10 / (z - 20 - 0.3j)), "singularity"),
         (S, lambda z: S.weight(z) * (1 + 1e-8 / (z - 500 - 1j)), "singularity"),
         (D, lambda z: D.weight(z) * (1 + 1e-8 * sqrt(1 + 0.01 / (z - 5))), "singularity"),
         (G, lambda z: bell(z) ** 3 / (z - 12 - 0.1j), "singularity"),
