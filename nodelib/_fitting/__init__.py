@@ -15,24 +15,23 @@ stand-in  A cheap formula that samples of g have confirmed, and that pieces are 
 ghost     A node of a rule that lies beyond the last float, and so cannot be sampled.
 """
 
-from .._tools import OUTWARD, InU, Placement, fit
+from .._tools import OUTWARD
+from ._complaint import rtol_for
 from ._function import fit_function
-from ._plan import lay_out
-from ._plan_fit import fit_plan
+from ._plans._fit import fit_plan
+from ._plans._points import lay_out
 from ._rule_fits._choice import Menus
 from ._state._request import DECAYS, Request, for_search, make_request
 
 __all__ = [
     "DECAYS",
     "OUTWARD",
-    "InU",
     "Menus",
-    "Placement",
     "Request",
-    "fit",
     "fit_function",
     "fit_plan",
     "for_search",
     "lay_out",
     "make_request",
+    "rtol_for",
 ]

@@ -57,11 +57,17 @@ def _judged(result: Result, calls: int, unheard: FloatArray) -> tuple[Model, Flo
     return model, t[news[np.unique(index[news], return_index=True)[1]]]
 
 
-def fit_function(request: Request, caller: Caller, menus: Menus) -> tuple[Model, str | None]:
-    """Return the model of the function behind an open `caller`, and any warning for it."""
+def fit_function(
+    request: Request, caller: Caller, menus: Menus, known: FloatArray | None = None
+) -> tuple[Model, str | None]:
+    """Return the model of the function behind an open `caller`, and any warning for it.
+
+    The search starts with samples at the `known` points, which must be inside the domain.
+    """
     search, count, before = Search(request, caller, menus), request.check, np.empty(0)
     reserve = min(_USUAL_WITNESSES, request.max_calls // 4) if count is None else count
     with np.errstate(all="ignore"):
+        search.sample(np.unique([] if known is None else known))
         result = search.run(request.rtol, reserve)
         for refits in itertools.count():
             unheard = _hear_witnesses(search, result, count)

@@ -164,13 +164,6 @@ def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
     return pieces
 
 
-def is_single(values: FloatArray) -> bool:
-    """Say whether values come from float32 arithmetic, and not from a few round numbers."""
-    values = values[np.isfinite(values)]
-    long = np.unique(values[np.frexp(values)[0] * 2**16 % 1 != 0])
-    return bool(len(long) > 4 and np.all(values.astype(np.float32) == values))
-
-
 class Search:
     """Passes over the domain. Each keeps the samples and the beliefs of those before."""
 
@@ -243,11 +236,8 @@ class Search:
         samples.void = []
         try:
             yield from together(*(first_look(job, span) for span in spans))
-            goal = replace(job.goal, complex=samples.complex)
-            if is_single(samples.values):
-                least = 4 * float(np.finfo(np.float32).tiny)
-                goal = replace(goal, underflow=least, log_range=-math.log(least))
-            goal = replace(goal, underflow=max(goal.underflow, beliefs.underflow))
+            underflow = max(job.goal.underflow, beliefs.underflow)
+            goal = replace(job.goal, complex=samples.complex, underflow=underflow)
             job = yield from survey(replace(job, goal=goal), spans)
         except OutOfCalls:
             goal = replace(job.goal, complex=samples.complex, size=samples.largest())

@@ -1,46 +1,34 @@
 """One step of the search: a span becomes a piece, or smaller and better known spans."""
 
 import math
+from collections.abc import Generator
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from .._evaluation import constant
-from .._tools import EPSILON, floats_between, is_resolved, is_stalled, needed_size
+from .._tools import floats_between, is_resolved, needed_size
 from ._end_laws._ends import cut_off, demoted, edge_of, examine
 from ._end_laws._survey import first_look
 from ._rule_fits._rule_fit import fit_rule
 from ._series_fits._best_effort import best_effort
-from ._series_fits._failures import middle_of_zeros, refuse
+from ._series_fits._failures import refuse
 from ._series_fits._series_fit import FEWEST, MOST, Attempt, attempt, next_size
 from ._series_fits._settings import Reciprocal, Setting, setting_for
 from ._state._job import LOG, Job
 from ._state._outcomes import Fitted, Outcome, StandIn, tested
 from ._state._samples import OutOfCalls, Task, together
 from ._state._spans import Span, cut_at, far_end, unknown
-from ._troubles._noisy import as_noise, by_noise, check_body
-from ._troubles._remedies import (
-    by_dips,
-    by_hole,
-    by_level,
-    by_place,
-    by_poles,
-    confirm_zeros,
-    halve,
-    open_at,
-)
+from ._troubles._noisy import accept_noise
+from ._troubles._rational import stand_in_for_poles
+from ._troubles._remedies import confirm_zeros, cut_at_trouble, halve, open_at, open_layer
 
 _FEW_FLOATS = 16  # a span of no more is sampled at every one
 _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong
 _MOST_MAPPED = 120  # Chebyshev points in a mapped variable, whose halves are far easier
 _EASY = 110  # a series that is expected to need no more points has no singular point in it
-_UNMOVED = 1.02  # errors this alike are those of the same few samples
-_FAINT = 1e-8  # such samples that are off by less, for no cause that can be found, are noise
-_COUNTLESS = 10**6  # floats: among fewer, halving soon gets to each such sample
-_LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
 _NEARLY_MOST = 0.85  # of the most points: one more step could not gain much
-_OWN_ROUNDING = 40 * EPSILON  # of a logarithm: what summing its series may lose
 
 
 def step(job: Job, span: Span) -> Task[Outcome]:
@@ -59,8 +47,6 @@ def step(job: Job, span: Span) -> Task[Outcome]:
             LOG.debug("%s: tried %s", span, fitted)
             if fitted.errors.max() <= job.goal.tolerance:
                 return [fitted]
-            if outcome := (yield from check_body(job)):
-                return outcome
         return (yield from _for_series(job, span))
     except OutOfCalls:
         return [best_effort(job, span)]
@@ -108,79 +94,49 @@ def _for_series(job: Job, span: Span) -> Task[Outcome]:
     return [span, *outcome]
 
 
-def is_stuck(errors: list[float]) -> bool:
-    """Say whether three refinements have left the error as it was, so that a fourth would too."""
-    return len(errors) > 3 and max(errors[-4:]) < _UNMOVED * min(errors[-4:])
+# The gentlest first. Each returns what is to become of the span, or None if the trouble is not of
+# its kind. One that needs samples is a task.
+REMEDIES = (accept_noise, stand_in_for_poles, open_layer, cut_at_trouble)
+
+
+def _remedy(job: Job, setting: Setting, tried: Attempt, easy: bool) -> Task[Outcome | None]:
+    # A series that will get there by itself is left alone, unless a stand-in saves half the calls.
+    for remedy in [stand_in_for_poles] if easy else REMEDIES:
+        found = remedy(job, setting, tried)
+        if outcome := (yield from found) if isinstance(found, Generator) else found:
+            LOG.debug("%s: %s applies", setting.span, remedy.__name__)
+            return outcome
+    return None
 
 
 def _refine(job: Job, setting: Setting) -> Task[Outcome]:
     """Add samples until the series passes, or until they show what else to do."""
-    span, variable = setting.span, setting.variable
-    n = max(2 * FEWEST if variable.bend else FEWEST, span.least)
-    errors: list[float] = []
+    variable = setting.variable
+    n = max(2 * FEWEST if variable.bend else FEWEST, setting.span.least)
     while True:
-        tried = yield from attempt(job, setting, n)
+        tried, span = (yield from attempt(job, setting, n)), setting.span
         if isinstance(tried, float):
             if any(tried == end.reach != end.at for end in span.ends):
                 yield from refuse(job, tried)
-            return open_at(span, (yield from middle_of_zeros(job, tried, *span.reach)))
-        level = tried.trial.error * job.goal.tolerance
-        LOG.debug("%s: %d points in %s err by %.1e", span, tried.data.n, variable.kind, level)
+            return open_at(span, tried)
+        n, level = tried.data.n, tried.trial.error * job.goal.tolerance
+        LOG.debug("%s: %d points in %s err by %.1e", span, n, variable.kind, level)
         job.show(level)
-        span = replace(span, level=min(max(level, EPSILON), 1.0))
-        setting = replace(setting, span=span)
         if tried.trial.error <= 1:
             sound = yield from confirm_zeros(job, setting, tried)
             return _accept(job, setting, tried) if sound else [replace(span, may_touch=False)]
-        n, needed = tried.data.n, needed_size(tried.trial.fit.decay, tried.trial.error)
-        no_room = floats_between(*span.reach) < n
-        if outcome := (
-            yield from _remedy(job, setting, tried, needed, n >= _JUDGED_FROM or no_room)
-        ):
+        setting = replace(setting, span=replace(span, level=min(level, 1.0)))
+        decay, no_room = tried.trial.fit.decay, floats_between(*span.reach) < n
+        needed = needed_size(decay, tried.trial.error)
+        in_trouble = needed >= min(_EASY, 2 * n) and (n >= _JUDGED_FROM or no_room)
+        if in_trouble and (outcome := (yield from _remedy(job, setting, tried, needed < _EASY))):
             return outcome
-        errors.append(tried.trial.error)
-        faint = level < _FAINT and floats_between(*span.reach) > _COUNTLESS
-        if is_stuck(errors) and faint and is_stalled(tried.trial.fit.decay):
-            return as_noise(job, span, tried, float(tried.data.t[np.argmax(tried.trial.errors)]))
-        most = MOST if variable.kind == "linear" else _MOST_MAPPED
-        if variable.kind != "linear" and not is_resolved(tried.trial.fit.decay):
-            most //= 2
+        most = (
+            MOST if variable.kind == "linear" else _MOST_MAPPED // (1 if is_resolved(decay) else 2)
+        )
         if no_room or n >= MOST or (n >= _NEARLY_MOST * most and needed > MOST):
             return halve(job, setting, tried)
         n = next_size(n, needed)
-
-
-def _is_own_rounding(job: Job, tried: Attempt) -> bool:
-    size = float(np.abs(tried.trial.piece.q).sum(axis=0).max(initial=0))
-    return size > _LARGE_LOG and tried.trial.error * job.goal.tolerance < _OWN_ROUNDING * size
-
-
-def _remedy(
-    job: Job, setting: Setting, tried: Attempt, needed: float, judged: bool
-) -> Task[Outcome | None]:
-    span, n = setting.span, tried.data.n
-    # A series that stalls just short of the goal has met its own rounding, which halving lessens.
-    slowing = is_stalled(tried.trial.fit.decay) or (judged and needed >= 2 * n)
-    if slowing and _is_own_rounding(job, tried):
-        return halve(job, setting, tried)
-    if needed < 2 * n and needed < _EASY:
-        return None
-    if outcome := by_hole(job, setting, tried):
-        return outcome
-    if judged and needed >= _EASY and (outcome := (yield from by_noise(job, setting, tried))):
-        return outcome
-    if (outcome := by_level(job, setting, tried)) or not judged:
-        return outcome
-    if outcome := (yield from by_poles(job, setting, tried)):
-        return outcome
-    if needed < _EASY:
-        return None
-    if outcome := by_dips(job, setting, tried):
-        return outcome
-    if isinstance(setting.variable, Reciprocal) and not tried.data.noise.any():
-        side = setting.variable.side
-        return [span.with_end(side, replace(span.ends[side], rate_doubted=True))]
-    return (yield from by_place(job, setting, tried))
 
 
 def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:
@@ -188,11 +144,8 @@ def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:
     if not isinstance(variable, Reciprocal):
         return [fitted]
     # The kernels have no such variable, so the series is fitted again in the logarithm.
-    side = variable.side
-    ray = span.ends[side].ray
+    side, ray = variable.side, span.ends[variable.side].ray
     assert ray
     far = far_end(ray, variable.unit, setting.power, tried.data.values[0 if side else -1], job.goal)
     own = span.with_end(side, far).with_end(1 - side, cut_at(span.ends[1 - side].at))
-    doubted = replace(span.ends[side], rate_doubted=True)
-    otherwise = None if doubted.cancellation else span.with_end(side, doubted)
-    return [StandIn(own, fitted.piece.values, fitted, otherwise)]
+    return [StandIn(own, fitted.piece.values, fitted)]

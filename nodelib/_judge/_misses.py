@@ -1,5 +1,7 @@
 """The promise, point by point. Callers silence NumPy."""
 
+from functools import reduce
+
 import numpy as np
 
 from .._base import FloatArray
@@ -22,9 +24,11 @@ def misses(
     """
     own = model.columns(t)
     # f stands in for g here: asking g would triple the calls, and pass its noise off as slope.
-    step = ROUGHNESS * np.spacing(np.abs(t))
-    beside = (model.columns(np.clip(t + side * step, *model.domain)) for side in (-1, 1))
-    allowance = np.nan_to_num(np.fmax(*(_distance(near, own, model.complex) for near in beside)))
+    ulps = np.arange(-ROUGHNESS, ROUGHNESS + 1)  # all of them, since a pole may lie between
+    beside = (model.columns(np.clip(t + k * np.spacing(np.abs(t)), *model.domain)) for k in ulps)
+    allowance = np.nan_to_num(
+        reduce(np.fmax, (_distance(near, own, model.complex) for near in beside))
+    )
     error = np.minimum(np.hypot(_distance(own, values, model.complex), stray), LARGEST)
     scale = np.clip(model.scale(t, np.nan_to_num(values)), SMALLEST, LARGEST)
     # Both forms reach rtol just where the promise ends. The first keeps a large error at its full

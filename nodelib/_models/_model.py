@@ -1,12 +1,11 @@
 """The numbers that define an approximation, and the promise for its error."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._base import FloatArray
+from .._base import FloatArray, cached_property
 from .._evaluation import (
     CellTable,
     Pieces,

@@ -25,13 +25,24 @@ from ._chebyshev import (
 )
 from ._floats import EPSILON, OUTWARD, TINIEST, at_ranks, bisect, floats_between, halfway, ranks
 from ._forms import Data, Trial, fit_series, sign_changes, with_dead
-from ._goal import LAST_DECADES, Goal, without_dead
-from ._placement import Fit, InU, Placement, at_positions, fit, positions, reachable, untested
-from ._touching import STEP, are_double_zeros, dips, is_one_signed, is_uneven, minima
+from ._goal import LAST_DECADES, LOG_RANGE, Goal, without_dead
+from ._placement import (
+    Fit,
+    InU,
+    Placement,
+    at_positions,
+    fit,
+    positions,
+    reachable,
+    reachable_span,
+    untested,
+)
+from ._touching import STEP, are_double_zeros, dips, is_one_signed, minima
 
 __all__ = [
     "EPSILON",
     "LAST_DECADES",
+    "LOG_RANGE",
     "OUTWARD",
     "STEP",
     "TINIEST",
@@ -57,7 +68,6 @@ __all__ = [
     "is_one_signed",
     "is_resolved",
     "is_stalled",
-    "is_uneven",
     "knots",
     "least_squares",
     "minima",
@@ -69,6 +79,7 @@ __all__ = [
     "probes",
     "ranks",
     "reachable",
+    "reachable_span",
     "sign_changes",
     "supported_size",
     "untested",

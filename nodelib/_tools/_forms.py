@@ -6,12 +6,11 @@ decades, the polynomial goes under an envelope, or the series is fitted to log|g
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval, chebvander
+from numpy.polynomial.chebyshev import chebder, chebval, chebvander
 
-from .._base import Array, FloatArray
+from .._base import Array, FloatArray, cached_property
 from .._evaluation import LARGEST, Series, Variable
 from .._models import ROUGHNESS, SMALLEST
 from ._chebyshev import Polynomial, least_squares, most_terms, nearest_to_slots, needed_size, slots
@@ -104,10 +103,9 @@ def _fit(
     strict = least_squares(x, target, allowed, terms, last_floats(data.t))
     if strict.errors.max() <= 1 or len(x) < 3:
         return strict
-    steepness = slopes(x, target)
-    if np.array_equal(sizes, np.abs(target[:, 0])) and is_one_signed(target):
-        # At the bottom of a dip, g is far less steep than at the samples beside it.
-        steepness = np.minimum(steepness, sizes * slopes(x, np.log(sizes)[:, None]))
+    # At the bottom of a dip, g is far less steep than the samples; and a fit may swing by itself.
+    steepness = np.abs(chebval(x, chebder(strict.coefficients))).max(axis=0)
+    steepness = np.minimum(steepness, slopes(x, target))
     rough = steepness * _x_steps(data.variable, data.t)
     if power.any():
         ulps = np.abs(data.t - np.nextafter(data.t, 0)) / np.abs(data.t - data.variable.origin)

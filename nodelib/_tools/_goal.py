@@ -10,6 +10,7 @@ from .._models import SMALLEST, magnitudes
 from ._body import Body
 from ._floats import EPSILON
 
+LOG_RANGE = 707.0  # the |log|g|| at which g leaves the normal floats
 LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows
 _LEAST_RTOL = 16 * EPSILON  # no fit can be told from a better one below this
 _LOOSE = 1e-6  # from this tolerance on, a fit needs about as few samples as the first look
@@ -27,7 +28,6 @@ class Goal:
     # On an infinite domain, the scale falls like 1/t outside this. An error of rtol * size all
     # along a tail that is 1e12 long would leave its integral no digit.
     fading: Body | None = None
-    log_range: float = 707.0  # the |log|g|| at which g leaves the range of its floats
     underflow: float = 4 * SMALLEST  # below this, g may have lost digits
 
     @property

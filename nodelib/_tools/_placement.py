@@ -10,7 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base import Array, FloatArray
-from .._evaluation import Chart, Domain, Frame, Points, Program, Trend, chart_basis, make_kernel
+from .._evaluation import (
+    FAR,
+    Chart,
+    Domain,
+    Frame,
+    Points,
+    Program,
+    Trend,
+    chart_basis,
+    make_kernel,
+)
 from ._floats import EPSILON, TINIEST
 
 _U = Chart("line-linear", -np.inf, np.inf, 0.0, 1.0)  # the chart whose t is u
@@ -32,6 +42,11 @@ def reachable(chart: Chart, u: FloatArray, distances: bool) -> Points:
         return Points(t, left, right)
     first, last = np.nextafter([chart.low, chart.high], [chart.high, chart.low])
     return chart.at(np.clip(t, max(first, -_FARTHEST), min(last, _FARTHEST)))
+
+
+def reachable_span(chart: Chart, distances: bool) -> FloatArray:
+    """Return the least and the greatest u at which g can be sampled."""
+    return chart.u(reachable(chart, np.array([-FAR, FAR]), distances))
 
 
 class InU:

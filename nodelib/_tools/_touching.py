@@ -13,7 +13,6 @@ from ._floats import EPSILON
 _ROUNDED_ZERO = 4 * EPSILON  # of the size around it: what a formula such as 1 - cos(t) gives for 0
 _RISEN = 1e-9  # of that size: what a square has reached at STEP, and a valley between bumps has not
 STEP = 1e-3  # in x
-_RANGE = 100.0  # of the size of g, either way from its median
 _GRID = 16  # points for each term, between which minima are bracketed
 
 
@@ -24,12 +23,6 @@ def are_double_zeros(sizes: FloatArray) -> bool:
 
 def is_one_signed(values: FloatArray) -> bool:
     return values.shape[1] == 1 and bool(np.all(values > 0) or np.all(values < 0))
-
-
-def is_uneven(sizes: FloatArray) -> bool:
-    """Say whether g's size varies too much, apart from its dips, for a polynomial to take it."""
-    typical = np.median(sizes)
-    return bool(sizes.max() > _RANGE * typical or typical > _RANGE * sizes[[0, -1]].min())
 
 
 def dips(sizes: FloatArray) -> Array:

@@ -141,3 +141,17 @@ def test_random_damage_under_a_mended_checksum_never_indexes_astray(with_table, 
         assert f(ODD, outside="nan").shape == ODD.shape
         outcomes.add("evaluated")
     assert outcomes == {"refused", "evaluated"}
+
+
+@pytest.mark.parametrize("estimate", [np.nan, -1e-13, np.inf])
+def test_a_converged_file_without_a_true_estimate_is_refused(estimate, tmp_path):
+    arrays = stored_arrays()
+    arrays["settings"]["error_estimate"] = estimate
+    with pytest.raises(nodelib.FileError, match="damaged: its estimate"):
+        mended(arrays, tmp_path / "f.h5")
+
+
+def test_a_value_with_as_many_axes_as_can_be_fitted_is_loaded_again(tmp_path):
+    shape = (2,) + (1,) * 30
+    nodelib.approximate(lambda t: np.full(shape, t), (0, 1)).save(tmp_path / "f.h5")
+    np.testing.assert_allclose(nodelib.load(tmp_path / "f.h5")(0.5), np.full(shape, 0.5))

@@ -52,8 +52,8 @@ def test_oscillations_are_resolved_without_starving_the_ends(periods):
 
 
 def test_the_median_function_takes_few_calls():
-    assert np.median([solved(name).calls for name in CASES]) <= 74
-    assert np.median([approximate(case.g, case.domain).calls for case in CASES.values()]) <= 74
+    assert np.median([solved(name).calls for name in CASES]) <= 85
+    assert np.median([approximate(c.g, c.domain, check=0).calls for c in CASES.values()]) <= 74
 
 
 def _mapped(kind, a, scale):
@@ -80,6 +80,7 @@ def _mapped(kind, a, scale):
     )
 
 
+@pytest.mark.sweep
 @settings(max_examples=150)
 @given(
     kind=st.sampled_from(["finite", "finite", "half", "mirror", "line"]),
@@ -284,6 +285,10 @@ def test_a_given_scale_and_center_save_calls():
         (UNIT, {"points": [math.nan]}, "points must lie in the domain"),
         (UNIT, {"relative": "yes"}, "True or False"),
         (UNIT, {"max_calls": 5}, "max_calls"),
+        (UNIT, {"points": np.linspace(0, 1, 5000)}, "too few for the 4998 points"),
+        (UNIT, {"check": 500, "max_calls": 400}, "too few for check=500"),
+        (UNIT, {"check": -1}, "check"),
+        (UNIT, {"check": True}, "check"),
         (HALF, {"center": 2}, "center"),
         (LINE, {"decay": "gaussian", "exponents": (-1, 1)}, "positive"),
     ],

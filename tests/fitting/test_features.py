@@ -9,7 +9,9 @@ from scipy import special
 from nodelib import approximate
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(s, marks=pytest.mark.sweep) for s in range(4, 12))]
+)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_random_function_keeps_the_promise_at_every_size(family, seed):
     draw = FAMILIES[family](np.random.default_rng(seed))

@@ -6,30 +6,28 @@ import numpy as np
 import pytest
 
 from nodelib._fitting._complaint import rtol_for
-from nodelib._fitting._end_laws._approach import Approach, closer_look, hidden_rise, scan_gaps
+from nodelib._fitting._end_laws._approach import Approach, closer_look
 from nodelib._fitting._end_laws._cancelling import leading_power
-from nodelib._fitting._end_laws._ends import slow_limit, straight_line
+from nodelib._fitting._end_laws._ends import straight_line
 from nodelib._fitting._end_laws._ladders import aim, heads_for
+from nodelib._fitting._end_laws._limits import ladder_limit, slow_limit
 from nodelib._fitting._end_laws._noise import growing_noise, noise_level
 from nodelib._fitting._end_laws._tails import asymptote
 from nodelib._fitting._rule_fits._charts import scale_from
-from nodelib._fitting._rule_fits._limits import extrapolate
-from nodelib._fitting._search import is_single
-from nodelib._fitting._series_fits._failures import simplest_of
+from nodelib._fitting._search import rank
+from nodelib._fitting._series_fits._failures import apart, simplest_of
 from nodelib._fitting._series_fits._series_fit import MOST, doubtful_points, next_size
 from nodelib._fitting._series_fits._settings import is_wide, variable_for
 from nodelib._fitting._state._differences import differences, turns
 from nodelib._fitting._state._floats import is_simple, simplest, tidy
 from nodelib._fitting._state._laws import rest_of, settled_value, spaced, steady_slope
 from nodelib._fitting._state._spans import Focus
-from nodelib._fitting._steps import is_stuck
 from nodelib._fitting._troubles._edges import clean_gap, growth_of
-from nodelib._fitting._troubles._noisy import break_weight
+from nodelib._fitting._troubles._noisy import break_weight, takes_few_values
 from nodelib._fitting._troubles._rational import fit_rational
 from nodelib._fitting._troubles._rational import tests_for as points_to_test
-from nodelib._fitting._troubles._remedies import level_runs
 from nodelib._fitting._troubles._trouble import count_places
-from nodelib._tools import floats_between, halfway
+from nodelib._tools import Body, body_of, floats_between, halfway, variation
 from nodelib._tools._chebyshev import (
     gaps_to_fill,
     is_resolved,
@@ -39,7 +37,7 @@ from nodelib._tools._chebyshev import (
     supported_size,
 )
 from nodelib._tools._forms import last_floats, sign_changes, sizes_around, slopes
-from nodelib._tools._touching import are_double_zeros, dips, is_uneven, lift, minima
+from nodelib._tools._touching import are_double_zeros, dips, lift, minima
 
 RUNGS = np.array([0.5, 1.4, 2.7, 4.0, 7.0, 17.0, 40.0, 110.0, 690.0])
 
@@ -85,7 +83,7 @@ def test_differences_vanish_on_polynomials_and_give_derivatives():
     x = np.sort(np.random.default_rng(0).uniform(0, 1, 9))
     assert differences(x, x[:, None] ** 3, 4)[0].max() < 1e-15
     np.testing.assert_allclose(np.exp(differences(x, 5 * x[:, None] ** 4, 4)[1]), 5, rtol=1e-6)
-    assert turns(np.sin(np.linspace(0, 10, 50))[:, None], 0) == 3
+    assert turns(np.sin(np.linspace(0, 10, 50))[:, None]) == 3
 
 
 def test_new_samples_go_only_where_old_ones_leave_gaps():
@@ -170,12 +168,6 @@ def test_a_fast_tail_is_short_and_is_sampled_where_it_ends():
     assert 31 < math.exp(2 * closer_look(found, True, 0)[0]) < 35
 
 
-def test_a_tail_is_searched_for_a_second_bump():
-    assert len(scan_gaps(np.array([2.0, 16]))) == 1 and not scan_gaps(np.arange(2.0, 9))
-    assert hidden_rise(np.array([1, 1e-20, 1e-90, 1e-30, 1e-200]), 1) == 3
-    assert hidden_rise(np.array([1, 1e-20, 1e-90, 0]), 1) is None
-
-
 def test_an_overflow_is_aimed_at_and_else_the_gap_is_halved():
     v = np.log([50.0, 100])
     assert math.exp(aim(v, np.exp(v), 700, 16)) == pytest.approx(700)
@@ -197,7 +189,7 @@ def test_the_limit_of_a_power_of_a_logarithm(g, limit):
 
 def test_a_ladder_is_extrapolated_to_its_limit():
     s = 16.0 ** -np.arange(7)
-    assert extrapolate(5 + s**0.1 - 3 * s**0.3)[0] == pytest.approx(5, abs=1e-10)
+    assert ladder_limit(5 + s**0.1 - 3 * s**0.3)[0] == pytest.approx(5, abs=1e-10)
 
 
 def test_a_straight_line_must_be_straight_to_rounding():
@@ -227,11 +219,6 @@ def test_only_noise_that_grows_towards_an_end_is_a_cancellation():
     assert leading_power(RUNGS[:6], np.exp(0.501 * RUNGS[:6, None])) == 0.5
 
 
-def test_float32_is_told_from_round_numbers():
-    assert is_single(np.sqrt(np.arange(20, dtype=np.float32)).astype(float))
-    assert not is_single(np.arange(20) / 4) and not is_single(np.sqrt(np.arange(20)))
-
-
 def test_a_kink_is_put_in_the_gap_between_two_smooth_sides():
     t = np.arange(14.0)
     assert clean_gap(t, np.abs(t - 6.4)[:, None], 4, 0.2) == 6
@@ -253,12 +240,6 @@ def test_places_of_trouble_are_counted():
         > break_weight(3, 1e-9)
         > break_weight(1, 1e-4)
     )
-
-
-def test_only_a_long_constant_stretch_is_cut_off():
-    x = np.linspace(-1, 1, 21)
-    assert level_runs(x, np.maximum(x, 0)[:, None], np.zeros(21)) == [10]
-    assert level_runs(x, np.maximum(x, -0.7)[:, None], np.zeros(21)) == []
 
 
 def test_a_rational_function_finds_a_pole_and_is_tested_beside_it():
@@ -302,8 +283,26 @@ def test_a_square_is_lifted_clear_of_zero():
     p = np.polynomial.chebyshev.chebfromroots([0.3, 0.3]) - [1e-14, 0, 0]
     assert minima(p)[0] == pytest.approx(0.3) and 1e-14 < lift(p) < 2e-14
     assert np.flatnonzero(dips(np.array([3.0, 1, 2, 5, 4]))).tolist() == [1]
-    assert is_uneven(np.geomspace(1, 1e6, 9)) and not is_uneven(np.array([1, 2, 1e-9, 2, 1]))
 
 
-def test_a_fit_is_stuck_once_three_refinements_change_nothing():
-    assert is_stuck([90, 6.2, 6.2, 6.21, 6.2]) and not is_stuck([90, 6.2, 6.2, 6.2])
+def test_large_spans_near_the_body_get_their_calls_first():
+    body = Body(0.0, 1.0)
+    ranks = [rank(*ends, body) for ends in [(-1, 1), (0, 0.1), (5, 10), (5, 6), (1e6, math.inf)]]
+    assert ranks == sorted(ranks)
+
+
+def test_rounding_errors_repeat_their_values_and_waves_do_not():
+    t = np.linspace(1, 2, 50)[:, None]
+    assert takes_few_values(np.sqrt(t) ** 2 - t) and not takes_few_values(np.sin(1e6 * t))
+
+
+def test_two_numbers_get_the_digits_that_tell_them_apart():
+    assert apart(373.1, 373.10006, 4) == ("373.1", "373.10006")
+    assert apart(0.123456, math.inf, 4) == ("0.1235", "inf")
+
+
+def test_the_body_holds_the_middle_half_of_the_rises_and_falls():
+    t = np.linspace(-9, 9, 1801)
+    body = body_of(t, variation(np.tanh(t - 2)[:, None]))
+    assert (body.center, body.width) == pytest.approx((2, math.atanh(0.5)), abs=1e-3)
+    assert body_of(t, variation(np.ones((len(t), 1)))) is None

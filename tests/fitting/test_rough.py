@@ -9,6 +9,7 @@ import pytest
 from everyday_cases import points_of_every_size
 from functions import HALF, UNIT, inf
 from scipy.integrate import quad, solve_ivp
+from scipy.special import erf
 
 from nodelib import AccuracyWarning, InputError, approximate, load
 
@@ -107,3 +108,58 @@ def test_an_oscillation_that_overflows_is_good_only_up_to_there():
 def test_a_budget_that_ends_before_an_overflow_leaves_a_result_that_can_be_saved(tmp_path):
     warned(np.sinh, (-inf, inf), "max_calls", max_calls=30, check=0)[0].save(tmp_path / "f.h5")
     assert load(tmp_path / "f.h5")(1e3) == inf
+
+
+def planck(x, m=np):
+    return x**-5 / (m.exp(1 / x) - 1)
+
+
+@pytest.mark.parametrize(
+    ("g", "exact", "domain", "body"),
+    [
+        (planck, lambda x: x**-5 / np.expm1(1 / x), (0, 1e14), (0.002, 0.6)),
+        (lambda t: np.sqrt(erf(np.exp(-9.97 * t))), None, (1e-3, 1e4), (0.002, 60)),
+        (lambda t: np.sin(1 / (t - 0.05)) + 2, None, UNIT, (0.06, 0.99)),
+    ],
+)
+def test_a_hopeless_stretch_does_not_starve_the_body(g, exact, domain, body):
+    f, _ = warned(g, domain, "good on", relative=True, vectorized=True, max_calls=2000)
+    assert any(low <= body[0] and body[1] <= high for low, high in f.converged_on)
+    for low, high in f.converged_on:
+        t = np.geomspace(max(low, 2e-3), high, 2000)
+        t = t[(exact or g)(t) > 1e-140]
+        np.testing.assert_allclose(f(t), (exact or g)(t), rtol=1e-11)
+
+
+def test_a_tail_that_cancels_long_before_a_finite_end_is_carried_to_it():
+    f, _ = warned(planck, (0, 1e14), "cancellation towards t=1e.14", relative=True)
+    t = np.geomspace(1, 1e14, 99)
+    assert f.calls < 500 and np.abs(f(t) * t**5 * np.expm1(1 / t) - 1).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "relative", "cause"),
+    [
+        (lambda t: np.sin(t - np.pi) + np.sin(-np.pi - t), UNIT, False, "noise or rounding"),
+        (lambda t: np.sin(t) ** 2 + np.cos(t) ** 2 - 1, (-3, 5), False, "noise or rounding"),
+        (lambda t: np.exp(t * t) * (1 + erf(t)) ** 2, (-10, 5), True, "cancellation"),
+        (lambda t: 1 - np.tanh(t), (0, 30), True, "cancellation"),
+    ],
+)
+def test_rounding_and_cancellation_are_called_by_their_names(g, domain, relative, cause):
+    f, message = warned(g, domain, cause, relative=relative)
+    assert f.calls < 1000 and "max_calls" not in message and "overflow" not in message
+
+
+def test_the_ends_of_a_narrow_stretch_of_failures_are_told_apart():
+    with pytest.raises(InputError, match=r"from about 373\.1\d* to 373\.100\d+") as error:
+        approximate(lambda t: math.nan if 373.1 < t < 373.10006 else t, (373.0997, 373.1003))
+    low, high = map(float, re.search(r"about (\S+) to (\S+)\. ", str(error.value)).groups())
+    assert high - low == pytest.approx(6e-5, rel=0.1)
+
+
+def test_what_is_good_stays_known_in_a_file(tmp_path):
+    f, _ = warned(lambda t: t * np.sin(1 / t), UNIT, "max_calls", max_calls=400)
+    f.save(tmp_path / "f.h5")
+    assert load(tmp_path / "f.h5").converged_on.tolist() == f.converged_on.tolist() != []
+    assert approximate(np.exp, UNIT).converged_on.tolist() == [[0, 1]]

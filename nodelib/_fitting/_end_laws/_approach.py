@@ -5,7 +5,6 @@ A sample's *departure* is its distance from the law, relative to the goal's scal
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -22,12 +21,10 @@ _KNEE = 0.3  # the departure at which g is no longer like its law
 _SMALL = (1e-6, 1e-8)  # a departure that shows the final rate: at a finite end, and at infinity
 _TIGHT = 0.25  # in v: a tail whose end is known to this needs no more samples
 _WHOLE = 0.012  # a rate this near to a whole number is that of a smooth g
-_SCAN, _SCAN_GAP = 3.5, 1.1  # in v: how far past its end a short tail is searched, and how closely
-_RISE = 100.0  # a sample so far above the one before it, in a tail, is on the flank of something
-_BODY_DEPTH, _SECOND_LOOK = 6.0, 3.0  # in v: a rate from before the first is tried again further on
 _MOST_ROUNDS = 12
 _MEASURABLE = 10.0  # times the floor: a departure that has a digit
 _ABRUPT = 1e4  # times a small departure: to go from this to none at once is to be cut off
+_BODY_DEPTH = 6.0  # in v: a rate from before this may still be that of the body
 _SLOWING = 1.15  # a rate that was so much higher one sample earlier is no power's
 _SOUND = 1e-4  # rounding t by less of the distance leaves a rate its digits
 
@@ -128,15 +125,6 @@ class Approach:
         pull = 3 * math.exp(max(self.knee, 0) - self.v[self.pair[0]]) * (rate > 1)
         return rate > 0.5 and abs(rate - round(rate)) < _WHOLE + pull
 
-    @property
-    def is_doubtful(self) -> bool:
-        """Whether a rate that is not whole was measured too far from the end, and can be nearer."""
-        if self.is_smooth:
-            return False
-        inner, outer = self.pair
-        visible = self.away[outer] * math.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
-        return bool(self.v[inner] < _BODY_DEPTH and visible)
-
 
 def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]:
     """Return the depth to sample so that the rate, and the end of a fast tail, come out."""
@@ -152,23 +140,8 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
         wanted = floor / 8 if rate > 2 or infinite else small / 30
         known = slice(max(i - (attempt % 3 < 2), 0), i + 1)
         return [aim(v[known], -np.log(away[known]), -math.log(wanted), v[i + 1])]
-    if not infinite and attempt < 3 and approach.is_doubtful:
-        return [v[approach.pair[1]] + _SECOND_LOOK]
     lone = len(approach.pair) < 2 and gap > _TIGHT and attempt < 3
     return [v[i] - 2] if lone else []
-
-
-def scan_gaps(v: FloatArray) -> list[float]:
-    """Return the depths that close the gaps in the stretch after v[0], where a short tail ends."""
-    past = [*v[v < v[0] + _SCAN].tolist(), v[0] + _SCAN + _SCAN_GAP / 2]
-    return [a + _SCAN_GAP for a, b in pairwise(past) if b - a > 1.35 * _SCAN_GAP]
-
-
-def hidden_rise(sizes: FloatArray, start: int) -> int | None:
-    """Return the highest of the samples, from `start` on, at which a tail has turned up again."""
-    rows = np.arange(max(start, 1), len(sizes) - 1)
-    rows = rows[(sizes[rows] > _RISE * sizes[rows - 1]) & (sizes[rows] >= sizes[rows + 1])]
-    return int(rows[np.argmax(sizes[rows])]) if rows.size else None
 
 
 def _read(job: Job, ray: Ray, law: Law) -> tuple[Walk, Approach]:
@@ -179,22 +152,11 @@ def _read(job: Job, ray: Ray, law: Law) -> tuple[Walk, Approach]:
 
 
 def follow(job: Job, ray: Ray, law: Law) -> Task[tuple[Walk, Approach]]:
-    """Sample where g meets its law; and past a short tail, in case g comes back."""
-    highest, attempt = 0.0, 0
+    """Sample where g meets its law."""
     walk, approach = _read(job, ray, law)
-    for _ in range(3 * _MOST_ROUNDS):
-        wishes = closer_look(approach, ray.infinite, attempt) if attempt < _MOST_ROUNDS else []
-        attempt += bool(wishes)
-        after = approach.moving + 1
-        if not wishes and law.constant and approach.is_short:
-            wishes = scan_gaps(walk.v[after:]) if ray.infinite else []
-            sizes = np.abs(walk.values - law.limit).max(axis=1) + 1e-15 * np.abs(law.limit).max()
-            rise = hidden_rise(sizes, after + 1)
-            if rise and sizes[rise] > highest / 2:
-                highest = sizes[rise]
-                wishes += ((walk.v[rise] + walk.v[[rise - 1, rise + 1]]) / 2).tolist()
+    for attempt in range(_MOST_ROUNDS):
         before = len(job.samples)
-        yield from climb(job, ray, wishes)
+        yield from climb(job, ray, closer_look(approach, ray.infinite, attempt))
         if len(job.samples) == before:
             break
         walk, approach = _read(job, ray, law)

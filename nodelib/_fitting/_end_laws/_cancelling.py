@@ -21,13 +21,6 @@ _USABLE = 3e-7  # noisier samples would add nothing, and their noise may no long
 _MOST_GAIN = 1.5  # of the local power from one rung to the next, as in t**-0.3 / log(t)
 _CLEAN = 1e-3  # of |g|: with more noise, a sample cannot show the power
 _FRACTIONS = 12  # a power is taken to be a multiple of one over this
-_CLOSING = 100.0  # how much smaller than the first step the later ones of a sound end are
-
-
-def _closes_in(values: FloatArray) -> bool:
-    """Say whether the steps fall quickly, without dropping to 0 at once as garbage may."""
-    steps = np.abs(np.diff(values, axis=0)).max(axis=1, initial=0)
-    return bool(len(steps) > 1 and steps[1] > 0 and steps[1:].max() < steps[0] / _CLOSING)
 
 
 def is_erratic(job: Job, ray: Ray) -> bool:
@@ -38,8 +31,6 @@ def is_erratic(job: Job, ray: Ray) -> bool:
         return False
     if walk.lost is not None and not walk.is_extreme(ray) and not walk.is_complete(ray):
         return True
-    if not goal.relative and _closes_in(deep.values):
-        return False
     deep = deep if ray.infinite else walk.only(walk.v > _DEEP / 2)  # garbage may set in at once
     sizes, gaps = np.abs(deep.values).max(axis=1), np.diff(deep.v)
     speeds = np.abs(np.diff(deep.values, axis=0)).max(axis=1, initial=0) / gaps

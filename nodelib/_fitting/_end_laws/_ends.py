@@ -22,6 +22,7 @@ from .._state._spans import End, Focus, Span, cut_at, far_end, unknown
 from ._approach import Approach, follow
 from ._cancelling import is_erratic, suspect
 from ._ladders import climb, find_law, hinted_power, ray_of, remote_ray, rungs, unseen
+from ._limits import slow_limit
 
 _STEEP = 30.0  # a knee this many times nearer than the span is long asks for a map
 _VERY_STEEP = 70.0  # the same at a smooth end, where Chebyshev points crowd by themselves
@@ -30,12 +31,8 @@ _GAUSSIAN = 1.6  # the order from which a tail is too short for a map to pay
 _STRAIGHT = (0.6, 0.75, 0.9)  # of the last distance: where a straight line is tested
 _MODEST = 1e30  # a g that overflows from below this has not grown by itself
 _SHEER = 1e6  # no tail that floats can hold has so high a local power
-_DEEP = 12.0  # cancellation does not reach 100% before this depth
 _LEAST_DEPTH = 3.0  # of a stretch that is left to a series in the logarithm
-_LEAST_ORDER = 0.3  # of a tail that ends by itself, and not by cancellation
-_TURN_SIZE = 0.05  # of the largest step: smaller ones do not count as turns
 _GAUSSIAN_LENGTH = 20.0  # in knees: a longer tail needs a map whatever its order
-_LEAST_DECAY = -0.15  # a higher power of v is taken to be unbounded; log log t has the power 0
 
 
 def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
@@ -52,9 +49,6 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     if not len(walk):
         yield from refuse(job, ray.start if walk.lost is None else walk.lost)
     if not law and walk.lost is not None and not walk.is_complete(ray):
-        early = walk.v[-1] > _DEEP and not walk.is_extreme(ray)
-        if early and (restart := (yield from suspect(job, ray))):
-            return span.ends[side], restart
         return (yield from _lost_end(job, ray, walk))
     limit = law.at_end(ray.infinite) if law else (yield from _lawless_limit(job, ray, walk))
     doubted = job.size_is_a_peak and np.isinf(limit).any() and ray.end not in job.request.ends
@@ -64,10 +58,6 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     if not law:
         return replace(_lawless_end(ray, ray.end, walk.last_inside(ray)), limit=limit), []
     end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
-    # A slow approach that ends abruptly, far out, is what cancellation looks like.
-    abrupt = end.kind == "flat" and end.settled > _DEEP and not end.order > _LEAST_ORDER
-    if abrupt and (restart := (yield from suspect(job, ray))):
-        return end, restart
     if end.kind == "singular" and law.vanishes:
         end = yield from _as_power(job, ray, end)
     return replace(end, limit=limit), []
@@ -114,21 +104,13 @@ def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
         power=law.power if law.power.any() else None,
     )
     if law.constant and approach.is_short:
-        end = _flat_end(replace(end, order=approach.order), ray, float(walk.t[first]))
-        return (
-            replace(end, focus=None)
-            if turns(walk.values[:first], 0) >= _TURNS and ray.infinite
-            else end
-        )
+        return _flat_end(replace(end, order=approach.order), ray, float(walk.t[first]))
     if law.constant and ray.infinite and not departs:
         return _flat_end(end, ray, float(walk.t[np.argmin(np.abs(walk.v))]))
     if ray.infinite or law.log.any() or not approach.is_smooth:
         return end
-    return replace(
-        end,
-        kind="plain",
-        focus=None if turns(walk.values, _TURN_SIZE) >= _TURNS else _steep_focus(end, ray),
-    )
+    waves = turns(walk.values) >= _TURNS
+    return replace(end, kind="plain", focus=None if waves else _steep_focus(end, ray))
 
 
 def _steep_focus(end: End, ray: Ray) -> Focus | None:
@@ -166,21 +148,6 @@ def _as_power(job: Job, ray: Ray, end: End) -> Task[End]:
         if ray.infinite and not walk.values[-1].any():
             break
     return end
-
-
-def slow_limit(v: FloatArray, values: FloatArray) -> FloatArray:
-    """Return the limit of values that go like a power of v, such as 1/log(t) or log(t)**2."""
-    last = np.asarray(values[-1])
-    rows = np.unique(np.abs(v - v[-1] * np.array([[0.16], [0.4], [1]])).argmin(axis=1))
-    if len(rows) < 3 or v[rows[0]] <= 0:
-        return last
-    steps, gaps = np.diff(values[rows], axis=0), np.diff(np.log(v[rows]))
-    power = np.log(steps[1] / gaps[1] / (steps[0] / gaps[0])) / gaps.mean()
-    rest = steps[1] / np.expm1(-power * gaps[1])
-    limit = np.where(np.abs(last + rest) < np.abs(rest) / 2, 0.0, last + rest)
-    limit = np.where(power > _LEAST_DECAY, np.copysign(np.inf, steps[1]), limit)
-    moving = (np.abs(steps[1]) > 1e-9 * np.abs(last)) & ~np.isnan(power)
-    return np.where(moving, limit, last)
 
 
 def _lawless_limit(job: Job, ray: Ray, walk: Walk) -> Task[FloatArray]:

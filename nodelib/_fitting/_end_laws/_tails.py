@@ -12,7 +12,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 
 from ..._base import FloatArray
 from ..._evaluation import Series, constant, log_ratio
-from ..._tools import EPSILON
+from ..._tools import EPSILON, LOG_RANGE
 from .._series_fits._settings import points_at, variable_for
 from .._state._job import Job
 from .._state._outcomes import Edge, Fitted, Tail
@@ -107,7 +107,7 @@ def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curv
     """Return log|g| beyond the walk, as a function of the further depth, and its error."""
     logs, depth = np.log(np.abs(walk.values[:, 0])), float(walk.v[-1])
     law, miss = asymptote(walk.v, logs - math.log(job.goal.size or 1.0))
-    little_left = abs(logs[-1]) > _AT_THE_END * job.goal.log_range
+    little_left = abs(logs[-1]) > _AT_THE_END * LOG_RANGE
     if not little_left and not (miss and depth > tail.ray.last - _LAST_DEPTHS):
         return (lambda w: law(w) + math.log(job.goal.size or 1.0)), float(bool(miss))
     guess, rival = (_smooth_guess(tail, neighbour, depth, degree) for degree in _GUESS_DEGREES)
@@ -152,7 +152,7 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted | Edge]:
 
     oscillates = np.any(walk.values[_start_of(logs, _WINDOWS[-1]) :] * np.sign(last) < 0)
     if len(last) > 1 or oscillates:
-        early = abs(logs[-1]) < _AT_THE_END * job.goal.log_range
+        early = abs(logs[-1]) < _AT_THE_END * LOG_RANGE
         growing = bool(logs[-1] > 0)  # then not even the sign of an oscillation is known
         return [beyond(tail.frontier, growing, float(early or (growing and oscillates)))]
     curve, error = _curve_of(job, tail, walk, neighbour)

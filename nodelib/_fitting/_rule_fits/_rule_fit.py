@@ -6,14 +6,23 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._evaluation import Domain, RulePiece
-from ..._tools import EPSILON, OUTWARD, Placement, at_positions, fit, positions, untested
+from ..._tools import (
+    EPSILON,
+    LOG_RANGE,
+    OUTWARD,
+    Placement,
+    at_positions,
+    fit,
+    positions,
+    reachable_span,
+    untested,
+)
 from .._state._job import Job
 from .._state._outcomes import Fitted
 from .._state._samples import Task
 from .._state._spans import Span
 from ._charts import chart_for
 from ._choice import Choice
-from ._limits import reachable_span
 from ._remainder import Remainder
 
 # The distance in x to g's nearest singularity, before any try shows it.
@@ -103,7 +112,7 @@ def _try(job: Job, remainder: Remainder, choice: Choice) -> Task[Fitted | None]:
         if not len(wishes) or error > excuse:
             break
     if goal.relative and remainder.trend.logs.any():  # log|g| runs to the end of its range
-        errors = np.maximum(errors, EPSILON * goal.log_range)
+        errors = np.maximum(errors, EPSILON * LOG_RANGE)
     domain = Domain(chart, frame, remainder.trend)
     piece = RulePiece(domain, trial.nodes, trial.values, remainder.signs)
     scales = np.exp(np.log(rest.scale) + remainder.log_envelope(rest.u)[:, 0])

@@ -9,7 +9,7 @@ from ..._base import Array, FloatArray, InputError
 from ..._tools import floats_between, halfway, sign_changes, without_dead
 from .._state._floats import WORTH_A_TRY, simplest
 from .._state._job import Job
-from .._state._samples import OutOfCalls, Task, together
+from .._state._samples import OutOfCalls, Task
 
 _NUDGE = 1e-6  # of the gap: a failure that is gone so near is at one point only
 _STRETCH_HALVINGS = 10  # they give the ends of a failing stretch to three digits
@@ -92,27 +92,6 @@ def sort_out(job: Job, t: FloatArray, values: FloatArray) -> Task[tuple[Array, f
         if not kept[i]:
             return kept, float(t[i])
     return kept, None
-
-
-def middle_of_zeros(job: Job, t: float, low: float, high: float) -> Task[float]:
-    """Return t, or the middle of the short stretch about it on which g rounds to 0.
-
-    1 - cos(t) does so around 2π, and its powers must be measured from the very middle.
-    """
-    margin, alive = _NUDGE * (high - low), np.full(job.samples.width, np.nan)
-    if (
-        not (t and job.goal.relative and low < t - margin and t + margin < high)
-        or job.samples.value(t).any()
-    ):
-        return t
-    yield from job.samples.ask([t - margin, t + margin])
-    if is_lost(job, t - margin, alive) or is_lost(job, t + margin, alive):
-        return t
-    yield from job.samples.ask(np.nextafter(t, [low, high]))
-    if not any(is_lost(job, near, alive) for near in np.nextafter(t, [low, high]).tolist()):
-        return t
-    ends = yield from together(*(border(job, t + side * margin, t, alive) for side in (-1, 1)))
-    return ends[0][1] / 2 + ends[1][1] / 2
 
 
 def simplest_of(t: FloatArray) -> float:

@@ -46,7 +46,6 @@ class Attempt:
     data: Data
     trial: Trial
     dead: FloatArray
-    holes: FloatArray  # the t of single samples that are NaN
 
     def fitted(self, job: Job, span: Span, cause: str = "") -> Fitted:
         data, goal = self.data, job.goal
@@ -153,4 +152,4 @@ def attempt(job: Job, setting: Setting, least: int, most: int = MOST) -> Task[At
             break
         worst = trial.error
         yield from samples.ask(setting.t(doubtful_points(data.x, trial.errors)))
-    return Attempt(data, trial, dead, t[~kept])
+    return Attempt(data, trial, dead)

@@ -17,7 +17,6 @@ _BEND = 3.0  # in log distance: a law's corrections die out over a few such unit
 _BENT_FROM = 18.0  # the range of log distances from which the bend pays
 _FAR = 1e5  # units from a regular focus, beyond which a bent logarithm takes over
 _NEAR = 2.13  # units from a regular focus, where it does so; g may be special at a round number
-_WHOLE = 0.01  # a rate this near to a whole number is that of a power series in 1/t
 _OFF_ROUND = 1.07  # keeps a cut off the round numbers too
 
 
@@ -136,24 +135,9 @@ def _apart_from_focus(span: Span, focus: Focus) -> Outcome | None:
         long = abs(end.reach - focus.origin) > _FAR * focus.unit
         lawful = end.infinite and (end.power is not None or end.cancellation)
         if low < t < high and (long or lawful):
-            # What stays behind may still span decades, if the other end is far nearer.
-            near = abs(span.ends[1 - side].at - focus.origin)
-            behind = (
-                Focus(focus.origin, focus.unit, "wide") if 0 < near < focus.unit / 100 else None
-            )
-            ends = [cut_at(t, behind), cut_at(t, focus)]
+            ends = [cut_at(t), cut_at(t, focus)]
             return list(span.split(*ends[:: 1 if side else -1]))
     return None
-
-
-def _is_reciprocal(span: Span, end: End) -> bool:
-    """Say whether the span is all in a tail that looks like a power series in 1/t."""
-    if not (end.ray and end.ray.infinite) or span.low.reach <= end.ray.origin <= span.high.reach:
-        return False
-    if end.cancellation:
-        return True
-    whole = end.rate > 0.5 and abs(end.rate - round(end.rate)) < _WHOLE and not end.rate_doubted
-    return bool(whole and end.law and not end.law.log.any() and end.settled < math.inf)
 
 
 def _needs_no_maps(span: Span) -> bool:
@@ -177,19 +161,11 @@ def setting_for(span: Span) -> Setting | Outcome:
         return parts
     powered = next((end for end in span.ends if end.power is not None), None)
     power, origin = (powered.power, powered.ray.origin) if powered and powered.ray else (None, None)
-    for end in span.ends:
-        if end.ray and _is_reciprocal(span, end):
-            near, far = sorted(abs(t - end.ray.origin) for t in span.reach)
-            least = 0.0 if end.cancellation else near / far
-            variable = Reciprocal(
-                "reciprocal",
-                end.ray.origin,
-                near,
-                (1 + least) / 2,
-                (1 - least) / 2,
-                side=end.ray.side,
-            )
-            return Setting(span, variable, end.focus, power)
     # Where g cancels, the series goes on to the end itself, past the last sample that counts.
+    for ray in (end.ray for end in span.ends if end.cancellation and end.ray and end.infinite):
+        if not span.low.reach <= ray.origin <= span.high.reach:
+            near = min(abs(t - ray.origin) for t in span.reach)
+            variable = Reciprocal("reciprocal", ray.origin, near, 0.5, 0.5, side=ray.side)
+            return Setting(span, variable, span.ends[ray.side].focus, power)
     low, high = (end.at if end.cancellation and not end.focus else end.reach for end in span.ends)
     return Setting(span, variable_for(low, high, focus, origin), focus, power)

@@ -27,8 +27,8 @@ def differences(x: FloatArray, data: FloatArray, order: int) -> tuple[FloatArray
     )
 
 
-def turns(values: FloatArray, least: float) -> int:
-    """Return how often samples change their direction, by steps above `least` times the largest."""
+def turns(values: FloatArray) -> int:
+    """Return how often samples change their direction, by more than rounding."""
     steps = np.diff(values[:, np.argmax(np.ptp(values, axis=0))])
-    steps = steps[np.abs(steps) > max(least, 1e-10) * np.abs(steps).max(initial=0)]
+    steps = steps[np.abs(steps) > 1e-10 * np.abs(steps).max(initial=0)]
     return int(np.sum(steps[1:] * np.sign(steps[:-1]) < 0))

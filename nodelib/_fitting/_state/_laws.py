@@ -144,7 +144,9 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
     sound = np.flatnonzero(walk.ulps < _ROUGH[1])
     guess = Law(power, z[sound[-1] if sound.size else -1], log)
     scale, floor = unit_errors(walk, guess, goal)
-    slack, apart = scale * goal.slack, _APART if guess.constant else stride(walk.v)
+    # A g that rounds t has the same value at a few floats in a row, however steep it is.
+    near = math.log(max(2 * ROUGHNESS * walk.ulps[-1], 1))
+    slack, apart = scale * goal.slack, max(_APART, near) if guess.constant else stride(walk.v)
     rough = bool(floor[-1].max() > max(_ROUGH[0], 10 * goal.slack))
     limit = settled_value(walk.v, z, slack if rough else scale * floor, apart)
     rest = np.zeros(len(power))

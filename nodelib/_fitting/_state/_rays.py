@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from ..._base import FloatArray
+from ..._base import FloatArray, cached_property
 from ..._evaluation import LARGEST, Points, log_ratio, scaled_exp
-from ..._tools import OUTWARD as OUTWARD
-from ..._tools import TINIEST, Goal, without_dead
+from ..._tools import LOG_RANGE, OUTWARD, TINIEST, Goal, without_dead
 from ._samples import Samples
 
 # From this depth on, or with log|g| past this share of its range, a formula may leave the floats on
@@ -131,7 +129,7 @@ class Walk:
         if goal.relative and sizes.min() < _NEARLY_GONE * goal.underflow:
             return True
         logs = np.log(sizes[sizes > 0])[:, None] - np.log([1.0, goal.size or 1.0])
-        return bool(np.any(np.abs(logs) > EXTREME_SHARE * goal.log_range))
+        return bool(np.any(np.abs(logs) > EXTREME_SHARE * LOG_RANGE))
 
     def is_at_range_end(self, samples: Samples) -> bool:
         """Say whether each component that is lost next is at the end of the range of floats."""

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._models import Law
-from ..._tools import Goal
+from ..._tools import LOG_RANGE, Goal
 from ._rays import Ray
 
-_LOG_RANGE = 705.0  # of normal floats, less a margin
 _SETTLED = 38.0  # in the logarithm of the distance: by then, 1/distance is below rounding
 
 
@@ -69,7 +68,6 @@ class End:
     power: FloatArray | None = None
     focus: Focus | None = None
     cancellation: Cancellation | None = None
-    rate_doubted: bool = False  # whether it has proved less smooth than its rate suggests
 
     @property
     def infinite(self) -> bool:
@@ -88,7 +86,7 @@ def far_end(ray: Ray, near: float, power: FloatArray | None, value: FloatArray, 
     """
     depth = _SETTLED
     if power is not None:
-        bounds = np.where(power > 0, _LOG_RANGE, -_LOG_RANGE if goal.relative else -math.inf)
+        bounds = np.where(power > 0, LOG_RANGE, -LOG_RANGE if goal.relative else -math.inf)
         room = (bounds - np.log(np.abs(value).max())) / power
         depth = float(np.nanmin(room[room > 0], initial=depth))
     reach = float(ray.t(np.array(ray.depth_of(near) + depth)))

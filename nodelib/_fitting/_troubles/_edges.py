@@ -26,6 +26,8 @@ _PINCH = 1 / 48  # of the bracket: how closely the crossing of the two sides is 
 _CROWDED = 1 / 50  # of the bracket: samples nearer to each other than this count as one
 _KINK_ULPS = 4  # rounding may put a float this near to a kink on the wrong side of it
 _SIDE = 3  # samples from which each side is extrapolated
+_ONE_SIDED = 5  # samples in a row that join one side, which by chance is rare
+_STEEPENS = 30.0  # sides that get so much steeper on the way are those of a cusp or a pole
 _PINCH_AGAIN = 1e4  # after a pinch has failed, the bracket must shrink so much before the next
 _PERSISTS = 100.0  # a trouble that outlasts this magnification may be put at a short decimal
 
@@ -84,6 +86,11 @@ def _pinch(samples: Samples, read: Reading, t: FloatArray, gap: int) -> Task[Fin
     def data_at(points: list[float]) -> tuple[FloatArray, FloatArray]:
         return read(np.array(points), np.array([samples.value(point) for point in points]))
 
+    def steepness() -> float:
+        steps = [np.ptp(data_at(side[:2])[0], axis=0).max() / np.ptp(side[:2]) for side in sides]
+        return float(max(steps))
+
+    at_first = steepness()
     while True:
         low, high = sides[0][0], sides[1][0]
         known = [(np.array(side[:_SIDE]), *data_at(side[:_SIDE])) for side in sides]
@@ -94,10 +101,14 @@ def _pinch(samples: Samples, read: Reading, t: FloatArray, gap: int) -> Task[Fin
         adjacent, gaps = floats_between(low, high) <= 1, np.abs(apart).max(axis=1)
         if (gaps.min() if adjacent else gaps.max()) <= noise:  # a kink, as far as rounding shows
             margin = _KINK_ULPS * math.ulp(high)
-            return Finding("break", simplest(low - margin, high + margin)[0], high - low, order=1)
+            kind = "singular" if steepness() > _STEEPENS * at_first > 0 else "break"
+            return Finding(kind, simplest(low - margin, high + margin)[0], high - low, order=1)
         if adjacent:
             break
         guesses = _guesses(low, high, *apart)
+        # A side that never gains a sample may end in one that is past the singular point already.
+        if min(map(len, sides)) == _SIDE and max(map(len, sides)) >= _SIDE + _ONE_SIDED:
+            guesses.append(2 * low - high if len(sides[0]) == _SIDE else 2 * high - low)
         yield from samples.ask(guesses)
         for point, row in zip(guesses, data_at(guesses)[0], strict=True):
             left, right = (
@@ -107,9 +118,13 @@ def _pinch(samples: Samples, read: Reading, t: FloatArray, gap: int) -> Task[Fin
                 return None
             if sides[0][0] < point < sides[1][0]:
                 sides[right < left].insert(0, point)
+            elif not low < point < high:
+                if (right < left) != (point > high):
+                    return None
+                sides[right < left].insert(1, point)
     # A float left between the sides may have a value of its own, as sign(0) does.
     place = math.nextafter(low, high) if floats_between(low, high) else simplest(low, high)[0]
-    return Finding("break", place)
+    return Finding("singular" if steepness() > _STEEPENS * at_first > 0 else "break", place)
 
 
 def growth_of(history: list[tuple[float, float]]) -> float | None:

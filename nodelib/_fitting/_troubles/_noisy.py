@@ -10,6 +10,7 @@ from ..._tools import EPSILON, OUTWARD, is_resolved, is_stalled, nearest_to_slot
 from .._end_laws._cancelling import suspect
 from .._end_laws._ladders import outward_rays
 from .._end_laws._noise import probe
+from .._end_laws._survey import first_body
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
 from .._state._job import Job
@@ -66,23 +67,6 @@ def _loosen(job: Job, level: float) -> Outcome | None:
         return None
     noise = min(_ABOVE_NOISE * max(float(level), job.goal.rtol), LOOSEST)
     return job.restart(f"noise of {level:.1e} in the body", noise=noise, fading=False)
-
-
-def check_body(job: Job) -> Task[Outcome | None]:
-    """Probe the body of the domain for noise, and begin again if it is noisy."""
-    t, values = job.samples.inside(*job.request.ends)
-    usable = [i for i in range(len(t) - 1) if _in_body(job, t[i])]
-    if job.free or len(usable) < 3:
-        return None
-    large = sorted(usable, key=lambda i: -np.abs(values[i]).max())[: max(3, len(usable) // 2)]
-    levels = []
-    for i in (large[len(large) // 3], large[-1]):
-        # Off the samples, since those may be special points.
-        gap = min(t[i + 1] - t[i], job.body.width)
-        levels.append((yield from probe(job.samples, job.goal, t[i] + 0.137 * gap, 3 * gap)))
-        if not job.goal.tolerance / 10 < levels[-1] < _LOUDEST:
-            return None
-    return _loosen(job, 4 * max(levels))
 
 
 def as_noise(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
@@ -143,20 +127,13 @@ def _by_underflow(job: Job, attempt: Attempt) -> Outcome | None:
     return None
 
 
-def _is_rounding_of_size(job: Job, attempt: Attempt) -> bool:
-    """Say whether a tail misses only by the rounding of g's size, as π/2 - arctan(t) must."""
-    goal, data = job.goal, attempt.data
-    misses = attempt.trial.errors * goal.tolerance * goal.scale(data.t, data.values).max(axis=1)
-    return not goal.relative and bool(misses.max() < min(goal.rtol, _ROUNDING) * goal.size / 4)
-
-
-def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
+def accept_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
     """Accept the fit at the level of the noise, if that is what it has stalled at."""
     span, trial, t = setting.span, attempt.trial, attempt.data.t
     level = trial.error * job.goal.tolerance
     if not is_stalled(trial.fit.decay):
         return None
-    if max(level, job.goal.rtol) < _ROUNDING or _is_rounding_of_size(job, attempt):
+    if max(level, job.goal.rtol) < _ROUNDING:
         return [attempt.fitted(job, span, "noise")]
     worst = float(t[np.argmax(trial.errors)])
     if outcome := (yield from _by_cancellation(job, span, attempt, worst)):
@@ -164,11 +141,13 @@ def by_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     if outcome := _by_underflow(job, attempt):
         return outcome
     if level > _LOUDEST:
-        is_rounding = takes_few_values(attempt.data.values) and (
-            yield from _is_white(job, attempt, worst, level, _VERY_CLOSE)
-        )
-        restart = _in_body(job, worst) and job.restart("g is all rounding", noise=1.0)
-        return (restart or [attempt.fitted(job, span, "noise")]) if is_rounding else None
+        few = takes_few_values(attempt.data.values)
+        if not (few and (yield from _is_white(job, attempt, worst, level, _VERY_CLOSE))):
+            return None
+        # The body that the survey found in mere rounding may be anywhere.
+        central = span.low.at <= first_body(job.request).center <= span.high.at
+        restart = (central or _in_body(job, worst)) and job.restart("g is all rounding", noise=1.0)
+        return restart or [attempt.fitted(job, span, "noise")]
     # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
     plain = _in_body(job, worst) or (is_resolved(trial.fit.decay) and not setting.focus)
     if plain and (yield from _is_white(job, attempt, worst, level)):

@@ -5,11 +5,17 @@ with each sample weighted by its tolerance. Once new samples confirm it, the pie
 it in place of g, which costs no calls.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._base import Array, FloatArray
+from ..._tools import EPSILON, dips, is_one_signed, nearest_to_slots
+from .._series_fits._series_fit import Attempt
+from .._series_fits._settings import Setting
+from .._state._job import Job
+from .._state._outcomes import Outcome, StandIn
+from .._state._samples import Task
 
 _MOST_SUPPORT = 34  # the time goes like its cube
 _BESIDE = np.array([-1.9, -0.6, 0.3, 1.2])  # where a pole is tested, in units of its height
@@ -17,6 +23,11 @@ _BESIDE = np.array([-1.9, -0.6, 0.3, 1.2])  # where a pole is tested, in units o
 _CLUSTER = (0.02, 0.3)  # the height of the nearest, and of the others
 _WITHIN = np.array([0.1, 0.01])  # of the height of a lone pole off an end: where that is tested
 _SPARE = 5  # samples beyond the unknowns, short of which anything can be fitted
+_MOST_ROUNDS = 3  # of new samples, for a rational function to get them right
+_GRID = 8000  # points among which the dips of a rational function are looked for
+_STRONG = 1e-6  # poles could mimic a fainter trouble on the few samples that show it
+_NEARLY = 1e-4  # a rational function that misses new samples by more has got g wrong
+_RATIONAL_MARGIN = 16.0  # between its samples, a rational fit errs by far more than at them
 _REAL = 1e-7  # a pole this near to the line is on it, as far as eigenvalues can tell
 
 
@@ -27,6 +38,7 @@ class Rational:
     support: FloatArray
     values: FloatArray
     weights: FloatArray
+    before: "Rational | None" = None  # the fit with one support point less
 
     def __call__(self, x: FloatArray) -> FloatArray:
         cauchy = self.weights / (x[:, None] - self.support)
@@ -53,7 +65,7 @@ def fit_rational(
     x: FloatArray, y: FloatArray, allowed: FloatArray, distinct: int
 ) -> Rational | None:
     """Return a fit within `allowed` that is well overdetermined by `distinct` samples, or None."""
-    free, chosen = np.ones(len(x), bool), []
+    free, chosen, found = np.ones(len(x), bool), [], None
     misses = np.abs(y - np.median(y)) / allowed
     for _ in range(min(_MOST_SUPPORT, (distinct - _SPARE) // 2)):
         chosen.append(int(np.argmax(misses)))
@@ -71,8 +83,9 @@ def fit_rational(
             np.abs(cauchy @ (weights * y[chosen]) / (cauchy @ weights) - y[free]) / allowed[free]
         )
         misses = np.nan_to_num(misses, nan=np.inf)
+        found = Rational(x[chosen], y[chosen], weights, found)
         if misses.max() <= 1:
-            return Rational(x[chosen], y[chosen], weights)
+            return found
     return None
 
 
@@ -108,3 +121,45 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     ]
     wishes = np.concatenate([beside, *inner, 0.47 * x[widest] + 0.53 * x[np.add(widest, 1)]])
     return np.asarray(wishes[np.abs(wishes) < 1])
+
+
+def stand_in_for_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
+    """Let a rational function stand in for g, if one fits its samples and predicts new ones."""
+    data, goal, variable = attempt.data, job.goal, setting.variable
+    t, values = data.t, data.values
+    plain = not (
+        data.power.any() or data.noise.any() or variable.bend or variable.kind == "reciprocal"
+    )
+    # Beside a zero, a rational function has no relative accuracy to hand on.
+    signed = is_one_signed(values) or not goal.relative
+    strong = attempt.trial.error * goal.tolerance > _STRONG
+    if job.free or setting.span.direct or values.shape[1] > 1 or not (plain and signed and strong):
+        return None
+    for round_ in range(_MOST_ROUNDS):
+        x = variable.x(t)
+        allowed = goal.scale(t, values)[:, 0] * max(goal.tolerance / _RATIONAL_MARGIN, 16 * EPSILON)
+        rational = fit_rational(x, values[:, 0], allowed, len(nearest_to_slots(x, 4 * data.n)))
+        if rational is None or (tests := tests_for(rational.poles(), x, round_)) is None:
+            return None
+        grid = -np.cos(np.linspace(0, np.pi, _GRID))
+        if rational.before:  # where the last step changed most, the next one would too
+            tests = np.append(
+                tests, grid[np.argmax(np.abs(rational(grid) - rational.before(grid)))]
+            )
+        if goal.relative:  # where it dips, a small error is a large part of it
+            tests = np.append(tests, grid[:-1][dips(np.abs(rational(grid)))])
+        fresh = np.setdiff1d(setting.t(tests), t)
+        yield from job.samples.ask(fresh)
+        t, values = job.samples.within(*setting.span.reach)
+        t, values = t[~np.isnan(values[:, 0])], values[~np.isnan(values[:, 0])]
+        scale = goal.scale(t, values)[:, 0]
+        errors = 2 * np.abs(rational(variable.x(t)) - values[:, 0]) / scale
+        if not errors.max() <= _NEARLY:
+            return None
+        if errors.max() <= goal.tolerance / 2 and len(fresh) > 3:
+            break
+    else:
+        return None
+    tested = replace(attempt.fitted(job, setting.span), t=t, errors=errors, scales=scale)
+    direct = replace(setting.span, direct=True)
+    return [StandIn(setting.span, lambda t: rational(variable.x(t))[:, None], tested, direct)]

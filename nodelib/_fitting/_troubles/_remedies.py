@@ -8,43 +8,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import FloatArray
 from ..._tools import (
-    EPSILON,
     STEP,
     are_double_zeros,
-    dips,
     floats_between,
     is_one_signed,
     is_resolved,
-    is_uneven,
+    is_stalled,
     minima,
-    nearest_to_slots,
 )
-from .._series_fits._failures import middle_of_zeros
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
 from .._state._job import Job
-from .._state._outcomes import Outcome, StandIn
+from .._state._outcomes import Outcome
 from .._state._samples import Task
 from .._state._spans import End, Focus, Span, cut_at, unknown
 from ._edges import Finding
-from ._rational import fit_rational, tests_for
 from ._trouble import close_in, find_trouble
 
 _OFF_CENTER = 0.02  # in x: the very middle of a span is often special
-_LEVEL_SHARE = 0.6  # of x's range of 2: a constant stretch this long is worth its own piece
+_WITHIN_THE_END = 0.5  # in x, times n²: a tenth of the way to the first Chebyshev point
+_FAINT_LAYER = 1e-3  # of the scale: a larger miss may be that of a wave, which is worst anywhere
 _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a map
-_SPIKED = 1e-2  # a zero leaves a series for log|g| at least this error
 _MOST_PEELED = (
     4  # cuts at singular points in a row: halving then frees the rest from a crowd of them
 )
-_RATIONAL_ROUNDS = 3
-_GRID = 8000  # points among which the dips of a rational function are looked for
-_STRONG = 1e-6  # poles could mimic a fainter trouble on the few samples that show it
-_NEARLY = 1e-4  # a rational function that misses new samples by more has got g wrong
 _NEAR_CENTER = 0.2  # in x: an old sample this near to the middle serves as the cut
-_RATIONAL_MARGIN = 16.0  # between its samples, a rational fit errs by far more than at them
 
 
 def open_at(span: Span, t: float) -> Outcome:
@@ -95,86 +84,7 @@ def halve(job: Job, setting: Setting, attempt: Attempt) -> Outcome:
     ]
 
 
-def level_runs(x: FloatArray, data: FloatArray, slack: FloatArray) -> list[int]:
-    """Return the rows at which long constant stretches at the two ends stop."""
-    rows = set()
-    for order in (np.arange(len(x)), np.arange(len(x))[::-1]):
-        moved = np.abs(data[order] - data[order[0]]).max(axis=1) > slack[order]
-        count = int(np.argmax(moved))
-        if count > 3 and abs(x[order[count - 1]] - x[order[0]]) > _LEVEL_SHARE:
-            rows.add(int(order[count - 1]))
-    return sorted(rows)
-
-
-def by_level(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
-    """Cut off what is constant."""
-    data = attempt.data
-    slack = job.goal.slack * job.goal.scale(data.t, data.values).min(axis=1)
-    rows = level_runs(data.x, data.values, slack)
-    # With next to nothing between the levels, there may be a jump, which cuts would never reach.
-    if len(rows) == 2 and rows[1] - rows[0] < 4:
-        return None
-    return _cut_at_all(setting.span, data.t[rows].tolist(), setting.focus)
-
-
-def by_hole(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
-    """Cut the span at a single NaN, if the fit is at its worst beside that."""
-    t, worst = attempt.data.t, int(np.argmax(attempt.trial.errors))
-    near = attempt.holes[np.abs(np.searchsorted(t, attempt.holes) - 0.5 - worst) < 1]
-    return open_at(setting.span, float(near[0])) if len(near) else None
-
-
-def by_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
-    """Let a rational function stand in for g, if one fits its samples and predicts new ones."""
-    data, goal, variable = attempt.data, job.goal, setting.variable
-    t, values = data.t, data.values
-    plain = not (
-        data.power.any() or data.noise.any() or variable.bend or variable.kind == "reciprocal"
-    )
-    # Beside a zero, a rational function has no relative accuracy to hand on.
-    signed = is_one_signed(values) or not goal.relative
-    strong = attempt.trial.error * goal.tolerance > _STRONG
-    if job.free or setting.span.direct or values.shape[1] > 1 or not (plain and signed and strong):
-        return None
-    for round_ in range(_RATIONAL_ROUNDS):
-        x = variable.x(t)
-        allowed = goal.scale(t, values)[:, 0] * max(goal.tolerance / _RATIONAL_MARGIN, 16 * EPSILON)
-        rational = fit_rational(x, values[:, 0], allowed, len(nearest_to_slots(x, 4 * data.n)))
-        if rational is None or (tests := tests_for(rational.poles(), x, round_)) is None:
-            return None
-        if goal.relative:  # where it dips, a small error is a large part of it
-            grid = np.linspace(-1, 1, _GRID)
-            tests = np.append(tests, grid[:-1][dips(np.abs(rational(grid)))])
-        fresh = np.setdiff1d(setting.t(tests), t)
-        yield from job.samples.ask(fresh)
-        t, values = job.samples.within(*setting.span.reach)
-        t, values = t[~np.isin(t, attempt.holes)], values[~np.isin(t, attempt.holes)]
-        scale = goal.scale(t, values)[:, 0]
-        errors = 2 * np.abs(rational(variable.x(t)) - values[:, 0]) / scale
-        if not errors.max() <= _NEARLY:
-            return None
-        if errors.max() <= goal.tolerance / 2 and len(fresh) > 3:
-            break
-    else:
-        return None
-    tested = replace(attempt.fitted(job, setting.span), t=t, errors=errors, scales=scale)
-    direct = replace(setting.span, direct=True)
-    return [StandIn(setting.span, lambda t: rational(variable.x(t))[:, None], tested, direct)]
-
-
-def by_dips(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
-    """Halve a span on which g dips but keeps its sign, until a polynomial can take double zeros."""
-    data, trial = attempt.data, attempt.trial
-    if not (job.goal.relative and data.may_touch and is_one_signed(data.values)):
-        return None
-    spiked = trial.error * job.goal.tolerance >= _SPIKED or not is_resolved(trial.fit.decay[1:])
-    sizes = np.abs(data.values[np.sort(nearest_to_slots(data.x, data.n)), 0])
-    return (
-        halve(job, setting, attempt) if spiked and dips(sizes).any() and is_uneven(sizes) else None
-    )
-
-
-def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
+def cut_at_trouble(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
     """Cut the span where the trouble is, if it is in one place."""
     span, trouble = setting.span, find_trouble(attempt)
     if not trouble.local or (trouble.oscillating and not trouble.faint):
@@ -183,9 +93,8 @@ def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
     known_noise = data.noise / job.goal.scale(data.t, data.values).min(axis=1)
     if known_noise[near].max() > attempt.trial.error * job.goal.tolerance:
         return None
-    if trouble.at_end is not None and _seemed_smooth(end := span.ends[trouble.at_end]):
-        singular = replace(end, kind="singular", focus=None, rate_doubted=True)
-        return [span.with_end(trouble.at_end, singular)]
+    if trouble.at_end is not None and (outcome := _as_singular(span, trouble.at_end)):
+        return outcome
     if is_wide(setting.focus, trouble.low, trouble.high) or math.isinf(trouble.high - trouble.low):
         return _cut_at_all(span, [trouble.low, trouble.high], setting.focus)
     if span.peeled >= _MOST_PEELED:
@@ -198,13 +107,26 @@ def by_place(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | Non
         if floats_between(end.reach, found.place) < 4:
             return open_at(span, end.at) if end.at == end.reach else None
     if found.kind != "break":
-        return open_at(span, (yield from middle_of_zeros(job, found.place, *span.reach)))
+        return open_at(span, found.place)
     return (yield from _at_break(job, setting, found))
 
 
-def _seemed_smooth(end: End) -> bool:
-    singular = end.rate_doubted or (end.focus and end.focus.kind == "singular")
-    return bool(end.law and math.isfinite(end.at) and not singular)
+def _as_singular(span: Span, side: int) -> Outcome | None:
+    """Take an end that had seemed smooth for a singular one."""
+    end = span.ends[side]
+    if not end.law or math.isinf(end.at) or (end.focus and end.focus.kind == "singular"):
+        return None
+    return [span.with_end(side, replace(end, kind="singular", focus=None))]
+
+
+def open_layer(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
+    """Look into an end, if a faint miss is far nearer to it than any Chebyshev point."""
+    data, trial = attempt.data, attempt.trial
+    worst, faint = np.argmax(trial.errors), trial.error * job.goal.tolerance < _FAINT_LAYER
+    near = (1 - abs(data.x[worst])) * data.n**2 < _WITHIN_THE_END
+    if not (faint and near and is_stalled(trial.fit.decay)):
+        return None
+    return _as_singular(setting.span, int(data.t[worst] > setting.t(np.zeros(1))[0]))
 
 
 def _about_feature(setting: Setting, found: Finding) -> Outcome | None:

@@ -60,7 +60,7 @@ def find_trouble(attempt: Attempt, known: Sequence[float] = ()) -> Trouble:
         low=float(t[worst]),
         high=float(t[worst + order]),
         local=bool(stands_out and np.mean(rough > rough[worst] / _ALIKE) < 0.5),
-        oscillating=turns(trial.target[rows], 0) > len(rows) / 4,
+        oscillating=turns(trial.target[rows]) > len(rows) / 4,
         places=count_places(rough, order),
         at_end={0: 0, len(rough) - 1: 1}.get(worst),
         faint=bool(np.abs(trial.misses).max() < _FAINT * np.ptp(trial.target, axis=0).max()),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Array, FloatArray, InputError
-from .._evaluation import (
+from ..._base import Array, FloatArray, InputError
+from ..._evaluation import (
     FAR,
     Chart,
     Domain,
@@ -18,13 +18,13 @@ from .._evaluation import (
     envelope,
     softplus,
 )
-from .._models import MAX_COMPONENTS, Model, View, single_rule
-from .._store import Gaussian, SingleExp
-from .._tools import Fit, Placement, fit, positions
-from ._rule_fits._limits import Limit, read_limit
-from ._state._floats import tidy
-from ._state._request import Request
-from ._verdict import ROUNDING
+from ..._judge import ROUNDING
+from ..._models import MAX_COMPONENTS, Model, View, single_rule
+from ..._store import Gaussian, SingleExp
+from ..._tools import Fit, Placement, fit, positions
+from .._state._floats import tidy
+from .._state._request import Request
+from ._ends import Limit, read_limit
 
 _OVERFLOW = 600.0  # from this |u| on, any formula may leave the range of float64
 _TAIL_FROM = (5.5, 2.0)  # in |u|, towards a finite end and towards an infinite one
@@ -56,7 +56,9 @@ class _Reading:
     def overstates(self, side: int) -> bool:
         """Say whether g grows more slowly than was said, which would blow its error up."""
         end = self.ends[side]
-        return bool(self.growth[side] and not (end.growth or end.limit.any() or end.log.any()))
+        return bool(
+            self.growth[side] and not (end.growth or end.slow or end.limit.any() or end.log.any())
+        )
 
 
 def _read(
@@ -98,7 +100,7 @@ def _with_tails(reading: _Reading, chart: Chart, points: Points) -> tuple[FloatA
         tail = _TAIL_FROM[math.isinf((chart.low, chart.high)[side])]
         if (
             abs(u[i]) < min(max(reading.ends[side].settled_from, tail), _OVERFLOW)
-            and not reading.ends[side].growth
+            and not (reading.ends[side].growth or reading.ends[side].slow)
             and not reading.growth[side] * u[i] * (2 * side - 1) < -_OVERFLOW
         ):
             raise InputError(
@@ -170,7 +172,7 @@ def _end_cause(request: Request, chart: Chart, reading: _Reading, doubted: list[
                 f"On the {_SIDES[side]}, g grows like t, which this plan follows only as far as "
                 f"{FAR * chart.scale / 2:.0e}. approximate serves all of the domain."
             )
-        if reading.overstates(side) or (end.growth and end.slow):
+        if reading.overstates(side) or end.slow:
             return (
                 f"On the {_SIDES[side]}, g does not grow like a power that is known. Give its "
                 "exact exponent, or use approximate, which serves any growth."

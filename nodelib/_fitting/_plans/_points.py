@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from .._base import (
+from ..._base import (
     FloatArray,
     NoRuleError,
     PathLike,
 )
-from .._evaluation import Chart, Frame, Points, softplus
-from .._tools import OUTWARD, Placement, reachable, untested
-from ._rule_fits._choice import Choice, Menus
-from ._rule_fits._limits import RUNGS, ladder, reachable_span
-from ._state._request import Request
+from ..._evaluation import Chart, Frame, Points, softplus
+from ..._tools import OUTWARD, Placement, reachable, reachable_span, untested
+from .._end_laws._limits import RUNGS
+from .._rule_fits._choice import Choice, Menus
+from .._state._request import Request
+from ._ends import ladder
 
 _UNKNOWN_RATE = 0.25
 _CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high
