@@ -1,10 +1,8 @@
 """The kernel against plain NumPy, the processor's peak, and itself."""
 
-import compileall
 import math
 import os
 import subprocess
-import sys
 import tempfile
 import timeit
 import tracemalloc
@@ -205,18 +203,6 @@ def lookups() -> Iterator[Row]:
         f"{short(times['lookup'] * 1e9)} ns, "
         f"{times['lookup'] / times['dict']:.1f} times a dictionary access",
     )
-    # pip leaves NumPy and h5py compiled to bytecode; a checkout may not be.
-    compileall.compile_dir(Path(nodelib.__file__).parent, quiet=1)
-    # Both times come from one process, so that a slow spell of the machine falls on both.
-    program = (
-        "from time import perf_counter as now; start = now(); import numpy, h5py; base = now(); "
-        "import nodelib; nodelib.lookup(nodelib.DoubleExp(0.5, 0.5), 1.4, tol=1e-12); "
-        "print(base - start, now() - start)"
-    )
-    runs = [subprocess.check_output([sys.executable, "-c", program]).split() for _ in range(31)]
-    base, ours = np.array(runs, float).T
-    ratio = f"{np.median(ours / base):.2f} times `import numpy, h5py`"
-    yield "import and first lookup (median)", f"{short(np.median(ours) * 1e3)} ms, {ratio}"
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from functools import partial
 
 import matplotlib.figure
 import numpy as np
+from bench_compiled import FUNCTIONS
 from peers import PEERS, Function, Peer, Setting
 from scipy import special
 from timing import race, short, table
@@ -18,13 +19,8 @@ from timing import race, short, table
 import nodelib
 
 TOLERANCE = 1e-12
-LONG = 10**5  # points in the array that the table is for
-COUNTS = (1, 10, 100, 1000, 10**4, LONG)
-FUNCTIONS = {
-    "betainc(1/2, 3/2, t)": lambda t: special.betainc(0.5, 1.5, t),
-    "ellipe(t)": special.ellipe,
-    "jv(1/3, 10 t)": lambda t: special.jv(1 / 3, 10 * t),
-}
+LONG = 10**5  # points in the longest array
+COUNTS = (1, 10, 100, 1000, 10**4, 3 * 10**4, LONG)
 DIRECT, EXP = "`scipy.special` itself", "`np.exp`, for scale"
 RANDOM = np.random.default_rng(0).random(LONG)
 NEAR_ENDS = np.concatenate([np.geomspace(1e-25, 1e-2, 500), 1 - np.geomspace(2.0**-53, 1e-2, 500)])
@@ -39,6 +35,11 @@ class Entry:
     interior: float
     ends: float
     times: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def best(self) -> float:
+        """The time for each point, at the number of points that suits it best."""
+        return min(self.times.values())
 
     def job(self, count: int) -> partial:
         t = self.peer.margin + (1 - 2 * self.peer.margin) * RANDOM[:count]
@@ -104,7 +105,7 @@ def compare(g: Function) -> list[Entry]:
         peer = Peer(name, [], takes_out=isinstance(f, np.ufunc))
         entries.append(Entry(peer, Setting("", lambda g: g), f, 0, 0, 0))
     for count in COUNTS:
-        jobs = {i: e.job(count) for i, e in enumerate(entries) if e.peer.in_python or count == LONG}
+        jobs = {i: e.job(count) for i, e in enumerate(entries)}
         for i, seconds in race(jobs, rounds=60, budget=0.5).items():
             entries[i].times[count] = 1e9 * seconds / count
     return entries
@@ -112,16 +113,14 @@ def compare(g: Function) -> list[Entry]:
 
 def row(entries: list[Entry], compiled: list[Entry]) -> list[str]:
     """Return one method's figures, from its entry for each function."""
-    peer, times = entries[0].peer, np.array([e.times[LONG] for e in entries])
-    ratio = np.median(times / [e.times[LONG] for e in compiled])
-    error, calls, cost, one = "–", "–", ["–", "–"], "–"
+    peer, times = entries[0].peer, np.array([e.best for e in entries])
+    ratio = np.median(times / [e.best for e in compiled])
+    error, calls, cost = "–", "–", ["–", "–"]
     if entries[0].calls:
         error = f"{max(max(e.interior, e.ends) for e in entries):.0e}".replace("inf", "NaN")
         calls = f"{np.median([e.calls for e in entries]):,.0f}"
-    if entries[0].calls and peer.in_python:
         cost = [*map(short, np.median([*map(set_up, entries, FUNCTIONS.values())], axis=0))]
-    if peer.in_python:
-        one = short(np.median([e.times[1] for e in entries]))
+    one = short(np.median([e.times[1] for e in entries]))
     return [peer.name, *map(short, times), short(ratio), one, calls, *cost, error]
 
 
@@ -164,7 +163,7 @@ def plot(results: dict[str, list[Entry]], path: str) -> None:
         figure.subplots(1, 3, sharey=True), results.items(), strict=True
     ):
         for e in entries:
-            if not e.peer.in_python or e.peer.name == EXP:
+            if e.peer.name == EXP:
                 continue
             ours = {"color": "k" if e is entries[0] else "0.55", "linewidth": 2.5}
             style = ours if e.peer.name.startswith("nodelib") else {"linewidth": 1.2}

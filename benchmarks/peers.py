@@ -1,17 +1,15 @@
 """The other ways to get a stand-in on (0, 1), each with settings to choose the best from."""
 
 import ctypes
-import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import baobzi
 import chebpy
 import numpy as np
 import treeweave
+from bench_compiled import TREEWEAVE_SETTINGS
 from chebpy.maps import MapParams
 from scipy.interpolate import AAA, CubicSpline
 from scipy.special import expit, logit
@@ -34,7 +32,6 @@ class Peer(NamedTuple):
     margin: float = 0.0
     grows: bool = False
     takes_out: bool = False
-    in_python: bool = True  # if not, only its time on a long array means anything
 
 
 def _aaa(count: int, rtol: float, g: Function) -> Function:
@@ -63,38 +60,12 @@ def _spline(n: int, variable: str, g: Function) -> Function:
 
 
 def _treeweave(margin: float) -> Peer:
-    def fit(kind: str, tol: float, depth: int, g: Function) -> Function:
-        options = {"tol_kind": kind, "min_uniform_depth": depth}
-        return treeweave.fit(lambda t: float(g(t[0])), margin, 1 - margin, tol, **options)
+    def fit(setting: dict[str, Any], g: Function) -> Function:
+        return treeweave.fit(lambda t: float(g(t[0])), margin, 1 - margin, **setting)
 
-    settings = [
-        Setting(f"{kind} {tol:g}, depth {depth}", partial(fit, kind, tol, depth))
-        for kind, tols in [("absolute_max", (1e-12, 5e-13)), ("absolute_tail", (1e-9, 1e-11))]
-        for tol in tols
-        for depth in (0, 6)
-    ]
+    label = "{tol_kind} {tol:g}, depth {min_uniform_depth}"
+    settings = [Setting(label.format(**s), partial(fit, s)) for s in TREEWEAVE_SETTINGS]
     return Peer(f"treeweave, {margin:g} from the ends", settings, margin, takes_out=True)
-
-
-def _exported(flags: str, g: Function) -> Function:
-    """The array form of an exported header, in a library of its own."""
-    with tempfile.TemporaryDirectory() as folder:
-        nodelib.approximate(g, (0, 1)).export(Path(folder, "f.h"))
-        code = (
-            '#include "f.h"\nvoid run(size_t n, const double *t, double *y) { f_array(n, t, y); }'
-        )
-        Path(folder, "f.c").write_text(code + "\n")
-        command = ["cc", *flags.split(), "-shared", "-fPIC", "f.c", "-o", "f.so", "-lm"]
-        subprocess.run(command, cwd=folder, check=True)
-        run = ctypes.CDLL(str(Path(folder, "f.so"))).run
-    run.argtypes, run.restype = [ctypes.c_size_t, ctypes.c_void_p, ctypes.c_void_p], None
-
-    def evaluate(t: Any, out: Any = None) -> Any:
-        out = np.empty_like(t) if out is None else out
-        run(len(t), t.ctypes.data, out.ctypes.data)
-        return out
-
-    return evaluate
 
 
 def _singfun(side: str, length: float, alpha: float, g: Function) -> Function:
@@ -182,12 +153,6 @@ def _ours(g: Function) -> nodelib.Approximation:
 PEERS = [
     Peer("nodelib, compiled", [Setting("", lambda g: _ours(g).compile())], takes_out=True),
     Peer("nodelib", [Setting("", _ours)], takes_out=True),
-    Peer(
-        "nodelib, exported to C, `-O2`",
-        [Setting("", partial(_exported, "-O2"))],
-        takes_out=True,
-        in_python=False,
-    ),
     *map(_treeweave, (1e-2, 1e-6)),
     *map(_baobzi, (1e-2, 1e-6)),
     Peer(

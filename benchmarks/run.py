@@ -1,6 +1,6 @@
 """The benchmarks, on one thread unless stated. It prints Markdown.
 
-With no part it runs `peers`, which is the table of docs/benchmarks.md.
+With no part it runs `peers` and `compiled`, which are the tables of docs/benchmarks.md.
 """
 
 import os
@@ -11,11 +11,21 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 import argparse
 import importlib
 import platform
+import re
 from importlib.metadata import version
+from pathlib import Path
 
 import nodelib
 
-PARTS = ("peers", "kernel", "calls", "workers", "eval", "quantile", "builder", "rounding")
+# Every bench_PART.py beside this file is a part.
+PARTS = sorted(path.stem[len("bench_") :] for path in Path(__file__).parent.glob("bench_*.py"))
+PEERS = {"peers": ["treeweave", "baobzi", "chebfun"], "compiled": ["treeweave"]}
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return found[1] if found else platform.processor()
 
 
 def main() -> None:
@@ -25,9 +35,10 @@ def main() -> None:
     arguments = parser.parse_args()
     for part in set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {part!r}")
-    parts = arguments.parts or ["peers"]
-    names = ["numpy", "scipy", *["treeweave", "baobzi", "chebfun"] * ("peers" in parts)]
+    parts = arguments.parts or ["peers", "compiled"]
+    names = ["numpy", "scipy", *dict.fromkeys(name for p in parts for name in PEERS.get(p, ()))]
     libraries = ", ".join(f"{name} {version(name)}" for name in names)
+    print(processor())
     print(f"Python {platform.python_version()}, {libraries}; back end {nodelib.backend()}")
     for part in parts:
         module = importlib.import_module(f"bench_{part}")

@@ -9,11 +9,10 @@ on either side.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from .._base import Array, FloatArray
+from .._base import Array, FloatArray, cached_property
 
 FRACTION_BITS = 52
 FRACTION = (1 << FRACTION_BITS) - 1

@@ -10,11 +10,10 @@ outside the domain hold NaN.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from .._base import Array, FloatArray
+from .._base import Array, FloatArray, cached_property
 from ._axis import Axis
 from ._packing import numbers
 from ._python_kernel import PythonKernel
