@@ -56,10 +56,10 @@ NODELIB_FUNCTION double ${name}_sum(size_t cell, size_t octave, double x, size_t
     const double *c = ${name}_cells[cell * $width + m], square = x * x;
     const double even = c[2] + square * (c[4] + square * c[6]);
     const double odd = c[3] + square * (c[5] + square * c[7]);
-    const double r = c[1] + x * (even + x * odd);
-    double value = c[0] + x * r;
+    double value = (c[0] + square * even) + x * (c[1] + square * odd); @!huge
+    double value = c[0] + x * (c[1] + x * (even + x * odd)); /* no partial sum overflows */ @huge
     if (${name}_octaves.exponential[octave]) @exponential
-        value = c[0] * exp2(r); @exponential
+        value = c[0] * exp2(c[1] + x * (even + x * odd)); @exponential
     (void)octave; @!exponential
     return ${name}_guarded(value, m); @guard
     return value; @!guard
@@ -90,8 +90,7 @@ NODELIB_FUNCTION int ${name}_batch(const double *t, double *out)
 {
     uint64_t stray[$batch], fraction[$batch], octave[$batch], cell[$batch], strays = 0;
     uint64_t signs = 0; /* its top bit calls for the guard */ @guard
-    double x[$batch], square[$batch], head[$batch][2], tail[$batch][2];
-    double r[$batch], value[$batch];
+    double x[$batch], square[$batch], halves[$batch][2], value[$batch];
     for (size_t i = 0; i < $batch; i++) {
         uint64_t v, index;
         stray[i] = ${name}_measure(t[i], &v, &index);
@@ -114,14 +113,12 @@ NODELIB_FUNCTION int ${name}_batch(const double *t, double *out)
     }
     for (size_t i = 0; i < $batch; i++) { /* the even terms and the odd, side by side */
         const double *c = ${name}_cells[cell[i]];
-        for (size_t k = 0; k < 2; k++) {
-            head[i][k] = c[k];
-            tail[i][k] = c[2 + k] + square[i] * (c[4 + k] + square[i] * c[6 + k]);
-        }
+        const double s = square[i];
+        for (size_t k = 0; k < 2; k++)
+            halves[i][k] = c[k] + s * (c[2 + k] + s * (c[4 + k] + s * c[6 + k]));
     }
     for (size_t i = 0; i < $batch; i++) {
-        r[i] = head[i][1] + x[i] * (tail[i][0] + x[i] * tail[i][1]);
-        value[i] = head[i][0] + x[i] * r[i];
+        value[i] = halves[i][0] + x[i] * halves[i][1];
         signs |= ${name}_bits(value[i]); @no_negatives
         signs |= ~${name}_bits(value[i]); @no_positives
     }
@@ -132,9 +129,7 @@ NODELIB_FUNCTION int ${name}_batch(const double *t, double *out)
     } @powers
     for (size_t k = 0; k < count; k++) { @powers
         const size_t i = listed[k]; @powers
-        value[i] = head[i][0] * exp2(r[i]); @powers
-        signs |= ${name}_bits(value[i]); @no_negatives @powers
-        signs |= ~${name}_bits(value[i]); @no_positives @powers
+        value[i] = ${name}_sum((size_t)cell[i], (size_t)octave[i], x[i], 0); @powers
     } @powers
     if (signs >> 63) @guard
         for (size_t i = 0; i < $batch; i++) @guard

@@ -39,12 +39,14 @@ class Contents:
         """Return which parts of a template are needed."""
         model, promise = self.model, self.model.promise
         axis, simple = axis_features(self.table.axis), not (model.shape or model.complex)
+        huge = may_overflow(self.table.cells)
         least_error = promise.rtol * (RELATIVE_FLOOR if promise.relative else promise.size)
         # With a tenth of the promise left to it, or less, flushing would use that up.
         tiny_values = promise.size > 0 and least_error < 10 * _FLUSHED
         return {
             **axis,
-            "batches": simple and axis["run"],
+            "huge": huge,
+            "batches": simple and axis["run"] and not huge,
             "subnormals": tiny_values or needs_subnormals(self.table.axis),
             "guard": bool(self.guard.any()),
             "no_positives": bool(self.guard[0].any()),
@@ -53,6 +55,13 @@ class Contents:
             "complex": model.complex,
             "simple": simple,
         }
+
+
+def may_overflow(cells: FloatArray) -> bool:
+    """Say whether the even terms of some cell might overflow, though all its terms do not."""
+    with np.errstate(all="ignore"):
+        sizes = np.abs(cells[..., ::2])
+        return bool(np.any(np.isfinite(sizes[..., 0]) & np.isinf(sizes.sum(axis=-1))))
 
 
 def _check_points(table: CellTable) -> FloatArray:

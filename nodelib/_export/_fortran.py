@@ -78,15 +78,16 @@ $find
     real(real64), intent(in) :: x
     integer, intent(in) :: m
     integer(int64) :: k
-    real(real64) :: square, even, odd, r
+    real(real64) :: square, even, odd
     k = 8 * ($width * cell + m) @exponential
     k = 8 * ($width * cell + m) + 0 * octave  ! no octave is exponential @!exponential
     square = x * x
     even = nl_c(k + 2) + square * (nl_c(k + 4) + square * nl_c(k + 6))
     odd = nl_c(k + 3) + square * (nl_c(k + 5) + square * nl_c(k + 7))
-    r = nl_c(k + 1) + x * (even + x * odd)
-    y = nl_c(k) + x * r
-    if (nl_exponential(octave) /= 0) y = nl_c(k) * nl_power(r) @exponential
+    y = (nl_c(k) + square * even) + x * (nl_c(k + 1) + square * odd) @!huge
+    y = nl_c(k) + x * (nl_c(k + 1) + x * (even + x * odd))  ! no partial sum overflows @huge
+    if (nl_exponential(octave) /= 0) & @exponential
+      y = nl_c(k) * nl_power(nl_c(k + 1) + x * (even + x * odd)) @exponential
     y = nl_guarded(y, m) @guard
   end function
 
@@ -127,7 +128,7 @@ _BATCH = """\
     integer(int64), dimension($batch) :: strays, fraction, octave, cell
     integer(int64) :: stray_count, bits, k, z, v, found
     integer(int64) :: signs @guard
-    real(real64) :: t, x($batch), square($batch), head(0:1, $batch), tail(0:1, $batch), r($batch)
+    real(real64) :: t, s, x($batch), square($batch), halves(0:1, $batch)
     integer :: i, j
     integer :: listed($batch) @powers
 $measure_locals
@@ -156,15 +157,14 @@ $measure
       square(i) = x(i) * x(i)
     end do
     do i = 1, $batch  ! the even terms and the odd, side by side
+      s = square(i)
       do j = 0, 1
         k = 8 * cell(i) + j
-        head(j, i) = nl_c(k)
-        tail(j, i) = nl_c(k + 2) + square(i) * (nl_c(k + 4) + square(i) * nl_c(k + 6))
+        halves(j, i) = nl_c(k) + s * (nl_c(k + 2) + s * (nl_c(k + 4) + s * nl_c(k + 6)))
       end do
     end do
     do i = 1, $batch
-      r(i) = head(1, i) + x(i) * (tail(0, i) + x(i) * tail(1, i))
-      y(i) = head(0, i) + x(i) * r(i)
+      y(i) = halves(0, i) + x(i) * halves(1, i)
       signs = ior(signs, nl_bits(y(i))) @no_negatives
       signs = ior(signs, not(nl_bits(y(i)))) @no_positives
     end do
@@ -175,9 +175,7 @@ $measure
     end do @powers
     do k = 1, j @powers
       i = listed(k) @powers
-      y(i) = head(0, i) * nl_power(r(i)) @powers
-      signs = ior(signs, nl_bits(y(i))) @no_negatives @powers
-      signs = ior(signs, not(nl_bits(y(i)))) @no_positives @powers
+      y(i) = nl_sum(cell(i), octave(i), x(i), 0) @powers
     end do @powers
     if (signs < 0) then @guard
       do i = 1, $batch @guard

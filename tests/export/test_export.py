@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -203,6 +204,22 @@ def test_the_check_notices_just_the_modes_that_break_the_promise(
     assert not build(tmp_path, compiler, "-O2", *files, "main.c", "-lm").returncode
     failed = subprocess.check_output([tmp_path / "a.out"], text=True)
     assert failed == "0111" + 2 * ("1111" if needs_subnormals else "0111")
+
+
+def test_no_partial_sum_overflows_where_the_value_does_not(tmp_path):
+    model = compiled("smooth")._model
+    cells = np.full_like(model.compiled.table.cells, [1.7e308, 4e307, 2e307, 0, 0, 0, 0, 0])
+    table = replace(model.compiled.table, cells=cells)
+    f = nodelib.Approximation(replace(model, compiled=replace(model.compiled, table=table)))
+    f.export(tmp_path / "f.h")
+    case = "case 0: width = 1; for (i = 0; i < count; i++) out[i] = f(t[i]); wrong = 0;"
+    (tmp_path / "main.c").write_text(
+        '#include "f.h"' + C_MAIN % f"{case} f_array(count, t, out + i);"
+    )
+    assert not build(tmp_path, "gcc", "main.c", "-lm").returncode
+    t = np.linspace(-0.9, 1.9, 999)
+    assert 400 < np.isfinite(f(t)).sum() < 900
+    np.testing.assert_allclose(run(tmp_path, 0, t)[..., 0], [f(t), f(t)], rtol=1e-15)
 
 
 def test_fortran_has_the_axes_of_g_in_order_and_raises_no_trap(tmp_path):
