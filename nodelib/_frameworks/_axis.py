@@ -16,7 +16,8 @@ BIAS = 1023
 ONE = BIAS << FRACTION_BITS  # the bits of 1.0
 MAGNITUDE = 2**63 - 1  # all bits but the sign
 INFINITY = 0x7FF << FRACTION_BITS
-_LIFT = 1074 << FRACTION_BITS  # added to bits, it multiplies by 2**1074: the least float becomes 1
+_LEAST = 1074  # the least float is 2**-1074, and the bits of a subnormal count such units
+_LIFT = _LEAST << FRACTION_BITS  # added to the bits of a normal float, it gives it in those units
 _TINY = (BIAS - 900) << FRACTION_BITS  # above 2**-900, subnormals are far below an ulp
 
 
@@ -26,15 +27,13 @@ class Place(NamedTuple):
     x: Any  # from -1 to 1 across the cell; NaN for NaN
 
 
-def _normal(arrays: Arrays, bits: Any) -> Any:
-    """Return the bits of a magnitude, with a negative exponent field in place of a subnormal."""
-    return arrays.xp.where(bits > FRACTION, bits, arrays.bits(arrays.floats(bits)) - _LIFT)
-
-
 def _tiny_distance(arrays: Arrays, a: Any, b: Any) -> Any:
     """Return the bits of |a - b| from those of two tiny floats, with no subnormal on the way."""
     where = arrays.xp.where
-    x, y = (arrays.from_bits(_normal(arrays, bits & MAGNITUDE) + _LIFT) for bits in (a, b))
+    x, y = (
+        where(size > FRACTION, arrays.from_bits(size + _LIFT), arrays.floats(size))
+        for size in (a & MAGNITUDE, b & MAGNITUDE)
+    )
     lifted = abs(where((a ^ b) < 0, x + y, x - y))
     subnormal = arrays.bits(lifted + 2.0**FRACTION_BITS) & FRACTION
     return where(lifted > FRACTION, arrays.bits(lifted) - _LIFT, subnormal)
@@ -90,8 +89,10 @@ class Axis:
     @staticmethod
     def _logarithm(arrays: Arrays, distance: Any, shift: Any) -> tuple[Any, Any]:
         """Return the bits of v, and what rounding took from it, over the start of its octave."""
-        normal = _normal(arrays, distance)
-        whole = arrays.floats((normal >> FRACTION_BITS) - BIAS - shift)
+        where, subnormal = arrays.xp.where, distance <= FRACTION
+        normal = where(subnormal, arrays.bits(arrays.floats(distance)), distance)
+        exponent = (normal >> FRACTION_BITS) - where(subnormal, BIAS + _LEAST, BIAS)
+        whole = arrays.floats(exponent - shift)
         rest = arrays.xp.log2(arrays.from_bits(normal & FRACTION | ONE)) - SKEW
         log = whole + rest
         bits = arrays.bits(log)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base import Array, InputError, require
 from ._arrays import strong_product
-from ._operation import Operation
+from ._operation import Operation, require_arity
 
 jax, jnp, core, ad, batching, mlir = (
     require(f"jax{part}", "jax")
@@ -51,9 +51,19 @@ class _Arrays:
         return jnp.asarray(array)
 
 
+def _widened(t: Any) -> Any:
+    """Return t as float64. XLA's own conversion would lose a subnormal float32."""
+    if t.dtype != np.float32:
+        return t.astype(np.float64)
+    bits = jax.lax.bitcast_convert_type(t, np.int32)
+    units = bits & 0x7FFFFFFF
+    subnormal = jnp.where(bits < 0, -units, units).astype(np.float64) * 2.0**-149
+    return jnp.where(units < 2**23, subnormal, t.astype(np.float64))
+
+
 def _columns(*coordinates: Any, operation: Operation) -> Any:
-    with _enable_x64(True):
-        wide = (jnp.asarray(t, np.float64) for t in coordinates)
+    with _enable_x64(True), jax.numpy_rank_promotion("allow"):
+        wide = (_widened(jnp.asarray(t)) for t in coordinates)
         return operation.columns(_Arrays(), *wide).astype(coordinates[0].dtype)
 
 
@@ -101,9 +111,11 @@ def _pointwise(name: str, compute: Callable[..., Any], result_type: Callable[...
     batching.primitive_batchers[primitive] = batched
     lower = mlir.lower_fun(compute, multiple_results=False)
 
-    def lowered(*arguments: Any, **parameters: Any) -> Any:
+    def lowered(context: Any, *arguments: Any, **parameters: Any) -> Any:
+        # Explicit sharding would want each lookup annotated. XLA can infer it.
+        plain = [jax.core.ShapedArray(x.shape, x.dtype) for x in context.avals_in]
         with _enable_x64(True):
-            return lower(*arguments, **parameters)
+            return lower(context.replace(avals_in=plain), *arguments, **parameters)
 
     mlir.register_lowering(primitive, lowered)
     return primitive
@@ -122,7 +134,8 @@ ad.primitive_transposes[_PRODUCT] = _product_transpose
 def function(operation: Operation) -> Callable[..., Any]:
     @jax.jit  # type: ignore[untyped-decorator]
     def evaluate(*coordinates: Any) -> Any:
-        dtype = jnp.result_type(*coordinates, float)
+        with jax.numpy_dtype_promotion("standard"):
+            dtype = jnp.result_type(*coordinates, float)
         if not jnp.issubdtype(dtype, jnp.floating):
             raise InputError(f"the points must be real, not {dtype}")
         points = jnp.broadcast_arrays(*(t.astype(dtype) for t in coordinates))
@@ -134,6 +147,7 @@ def function(operation: Operation) -> Callable[..., Any]:
 
     def approximation(*coordinates: Any) -> Any:
         """Evaluate at real numbers or arrays. It is NaN outside the domain."""
+        require_arity(operation, coordinates)
         return evaluate(*map(jnp.asarray, coordinates))
 
     return approximation

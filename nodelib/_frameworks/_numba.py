@@ -16,6 +16,7 @@ numba, extending = require("numba", "numba"), require("numba.extending", "numba"
 _jit: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(
     fastmath=False, error_model="numpy", nogil=True
 )
+_COUNTED = 16  # zones: so few are faster to count than to bisect, which mispredicts branches
 # Compiled callers hold the addresses of these. Numba never frees their code, so these stay too.
 _KEPT: list[Any] = []
 
@@ -41,10 +42,13 @@ def _locator(zones: Array, octaves: Array, cells: int) -> Callable[..., Any]:
     @_jit
     def locate(t: float) -> tuple[int, float, bool]:
         zone, left = 0, len(starts)
-        while left > 1:
+        while left > _COUNTED:
             half = left >> 1
             zone += half * (starts[zone + half] <= t)
             left -= half
+        first = zone
+        for k in range(1, left):
+            zone += starts[first + k] <= t
         v, lost = 0.0 if kinds[zone] == CONSTANT else abs(t - anchors[zone]), 0.0
         if kinds[zone] == LOGARITHM:
             mantissa, exponent = math.frexp(v)
@@ -75,13 +79,29 @@ def _components(table: CellTable, guard: Array | None, is_complex: bool) -> Call
         for term in range(TERMS - 2, 0, -1):
             r = r * x + cells[cell, k, term]
         value = cells[cell, k, 0] * np.exp2(r) if exponential else cells[cell, k, 0] + x * r
-        return 0.0 if limits[0, k] < value < limits[1, k] else value
+        return 0.0 if (limits[0, k] < value) & (value < limits[1, k]) else value
 
     @_jit
     def pair(k: int, cell: int, x: float, exponential: bool) -> complex:
         return complex(column(2 * k, cell, x, exponential), column(2 * k + 1, cell, x, exponential))
 
     return pair if is_complex else column
+
+
+def _either(t: Any, one: Any, many: Any) -> Any:
+    """Call the function that suits the type of t. This body runs only under NUMBA_DISABLE_JIT."""
+    return many(t) if isinstance(t, np.ndarray) else one(t)
+
+
+def _choose(t: Any, one: Any, many: Any) -> Callable[..., Any]:
+    types = numba.types
+    is_array = isinstance(t, types.Array)
+    if not isinstance(t.dtype if is_array else t, types.Float | types.Integer | types.Boolean):
+        raise numba.TypingError(f"t must be a real number or array, not {t}")
+    return (lambda t, one, many: many(t)) if is_array else (lambda t, one, many: one(t))
+
+
+extending.overload(_either, strict=False, jit_options={"fastmath": False})(_choose)
 
 
 def function(model: Model) -> Callable[..., Any]:
@@ -91,10 +111,12 @@ def function(model: Model) -> Callable[..., Any]:
     component, dtype = _components(table, model.sign_guard, model.complex), model.dtype.type
     _KEPT.append((locate, component))
 
+    @_jit
     def number(t: Any) -> Any:
         cell, x, exponential = locate(np.float64(t))
         return component(0, cell, x, exponential)
 
+    @_jit
     def array(t: Any) -> Any:
         points = np.asarray(t)
         values = np.empty((points.size, size), dtype)
@@ -104,20 +126,11 @@ def function(model: Model) -> Callable[..., Any]:
                 values[i, k] = component(k, cell, x, exponential)
         return values.reshape(points.shape + shape)
 
-    def evaluate(t: Any) -> Any:
-        return array(t)[()]  # run only under NUMBA_DISABLE_JIT
-
-    def choose(t: Any) -> Any:
-        is_array, types = isinstance(t, numba.types.Array), numba.types
-        if not isinstance(t.dtype if is_array else t, types.Float | types.Integer | types.Boolean):
-            raise numba.TypingError(f"t must be a real number or array, not {t}")
-        return array if is_array or shape else number
-
-    extending.overload(evaluate, jit_options={"fastmath": False})(choose)
+    one = array if shape else number
 
     @_jit
     def approximation(t: Any) -> Any:
         """Evaluate at a real number or array. It is NaN outside the domain."""
-        return evaluate(t)
+        return _either(t, one, array)
 
     return approximation

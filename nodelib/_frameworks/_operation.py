@@ -17,6 +17,7 @@ from ._axis import Axis
 class Operation(Protocol):
     """A function of one or more coordinates, taken point by point. It holds only NumPy data."""
 
+    arity: int  # the number of coordinates
     shape: tuple[int, ...]  # of one value
     complex: bool
     width: int  # the real numbers in one value
@@ -28,10 +29,17 @@ class Operation(Protocol):
         """Return the derivative by one coordinate: the same object each time."""
 
 
+def require_arity(operation: Operation, coordinates: tuple[Any, ...]) -> None:
+    if len(coordinates) != operation.arity:
+        raise TypeError(
+            f"this function takes {operation.arity} argument(s), not {len(coordinates)}"
+        )
+
+
 def _warn(complaint: str | None) -> None:
     if complaint:
-        # It points at the caller of `to_jax` and its like; a gradient has no line to point at.
-        warnings.warn(complaint, AccuracyWarning, stacklevel=5)
+        # A gradient is taken deep inside the framework, with no line of the user's to point at.
+        warnings.warn(complaint, AccuracyWarning, stacklevel=2)
 
 
 def compiled(model: Model) -> Model:
@@ -43,6 +51,8 @@ def compiled(model: Model) -> Model:
 
 class TableOperation:
     """A function of one variable. `derive` gives a model's derivative, and its warning."""
+
+    arity = 1
 
     def __init__(self, model: Model, derive: Callable[[Model], tuple[Model, str | None]]) -> None:
         self._model, self._derive = model, derive

@@ -1,5 +1,7 @@
 """An operation as a function of PyTorch."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from operator import add
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from .._base import Array, InputError, real_array, require
 from ._arrays import strong_product
-from ._operation import Operation
+from ._operation import Operation, require_arity
 
 torch = require("torch", "torch")
 _Rule: Any = torch.autograd.Function
@@ -48,15 +50,24 @@ class _Arrays:
 
 def _batched(rule: Any, info: Any, axes: Any, *arguments: Any) -> tuple[Any, int]:
     """Apply a rule to tensors of one shape, with the batch in front."""
-    moved = (
-        x
-        if not torch.is_tensor(x)
-        else x.expand(info.batch_size, *x.shape)
-        if axis is None
-        else x.movedim(axis, 0)
-        for x, axis in zip(arguments, axes, strict=True)
-    )
-    return rule.apply(*moved), 0
+
+    def moved(x: Any, axis: int | None) -> Any:
+        if axis is not None:
+            return x.movedim(axis, 0)
+        return x.expand(info.batch_size, *x.shape) if torch.is_tensor(x) else x
+
+    return rule.apply(*map(moved, arguments, axes)), 0
+
+
+@contextmanager
+def _primals(ctx: Any) -> Iterator[list[Any]]:
+    """Give a forward rule its inputs, and let an outer forward pass see what it does with them.
+
+    PyTorch hides the rule from that pass, so `jacfwd` of `jacfwd` would silently lose terms.
+    """
+    forward_ad = torch.autograd.forward_ad
+    with forward_ad._set_fwd_grad_enabled(True):
+        yield [forward_ad.unpack_dual(x).primal for x in ctx.saved_tensors]
 
 
 class _Product(_Rule):  # type: ignore[misc]
@@ -78,16 +89,16 @@ class _Product(_Rule):  # type: ignore[misc]
 
     @staticmethod
     def jvp(ctx: Any, da: Any, db: Any) -> Any:
-        a, b = ctx.saved_tensors
-        return _Product.apply(da, b) + _Product.apply(a, db)
+        with _primals(ctx) as (a, b):
+            return _Product.apply(da, b) + _Product.apply(a, db)
 
     @staticmethod
     def vmap(info: Any, axes: Any, *arguments: Any) -> tuple[Any, int]:
         return _batched(_Product, info, axes, *arguments)
 
 
-def _times_slope(ctx: Any, axis: int, factor: Any) -> Any:
-    slopes = _Columns.apply(ctx.function.partial(axis), *ctx.saved_tensors)
+def _times(factor: Any, derivative: "Function", coordinates: Any) -> Any:
+    slopes = _Columns.apply(derivative, *coordinates)
     return _Product.apply(factor.expand(slopes.shape), slopes)
 
 
@@ -105,13 +116,20 @@ class _Columns(_Rule):  # type: ignore[misc]
     @staticmethod
     def backward(ctx: Any, cotangent: Any) -> tuple[Any, ...]:
         return None, *(
-            _times_slope(ctx, axis, cotangent).sum(-1) if needed else None
-            for axis, needed in enumerate(ctx.needs_input_grad[1:])
+            _times(cotangent, ctx.function.partial(k), ctx.saved_tensors).sum(-1)
+            if needed
+            else None
+            for k, needed in enumerate(ctx.needs_input_grad[1:])
         )
 
     @staticmethod
     def jvp(ctx: Any, _: None, *tangents: Any) -> Any:
-        return reduce(add, (_times_slope(ctx, k, dt[..., None]) for k, dt in enumerate(tangents)))
+        with _primals(ctx) as coordinates:
+            changes = (
+                _times(tangent[..., None], ctx.function.partial(k), coordinates)
+                for k, tangent in enumerate(tangents)
+            )
+            return reduce(add, changes)
 
     @staticmethod
     def vmap(info: Any, axes: Any, *arguments: Any) -> tuple[Any, int]:
@@ -133,6 +151,12 @@ class Function:
         self._operation, self._copies = operation, {} if copies is None else copies
 
     def __call__(self, *coordinates: Any) -> Any:
+        require_arity(self._operation, coordinates)
+        if torch.compiler.is_compiling():  # which cannot trace a forward rule, or a new table
+            return torch.compiler.disable(self._values)(coordinates)
+        return self._values(coordinates)
+
+    def _values(self, coordinates: tuple[Any, ...]) -> Any:
         points = torch.broadcast_tensors(*map(_tensor, coordinates))
         dtype = reduce(torch.promote_types, (t.dtype for t in points))
         values = _Columns.apply(self, *(t.to(dtype) for t in points))
