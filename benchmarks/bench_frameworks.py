@@ -1,7 +1,8 @@
 """`to_jax` beside `interpax` and `jnp.interp`, and the other frameworks beside the C kernel.
 
-The peers get float64, `jit`, precomputed slopes from the true derivative, and an even grid in t or
-in log t, whichever suits g. Their grid is refined until they match our error or reach `MOST_KNOTS`.
+The peers get float64, `jit`, and an even grid in t or in log t, whichever suits g. It is refined
+until they match our error or reach `MOST_KNOTS`. interpax also gets the true slopes, and runs as a
+`CubicHermiteSpline` under `vmap`, which is several times as fast as its `interp1d`.
 """
 
 from collections.abc import Callable
@@ -37,10 +38,8 @@ def peer(cubic: bool, knots: int, case: tuple[Any, ...]) -> Callable[[Any], Any]
     t = (np.geomspace if logs else np.linspace)(*domain, knots)
     x, y, dy = (np.log(t), np.log(g(t)), t * slope(t) / g(t)) if logs else (t, g(t), slope(t))
     x, y, dy = map(jnp.asarray, (x, y, dy))
-    inner = (
-        partial(interpax.interp1d, x=x, f=y, fx=dy) if cubic else partial(jnp.interp, xp=x, fp=y)
-    )
-    return (lambda t: jnp.exp(inner(jnp.log(t)))) if logs else inner
+    inner = interpax.CubicHermiteSpline(x, y, dy) if cubic else partial(jnp.interp, xp=x, fp=y)
+    return lambda t: jnp.exp(inner(jnp.log(t))) if logs else inner(t)
 
 
 def error(found: Any, wanted: Any, relative: bool) -> float:
@@ -61,7 +60,7 @@ def jax_rows(case: tuple[Any, ...], f: nodelib.Approximation, t: Any) -> list[li
             knots *= 2
         functions[f"{name}, {knots:,} knots"] = peer(cubic, knots, case)
     jitted = {
-        (name, order): jax.jit(jax.vmap(jax.grad(function)) if order else function)
+        (name, order): jax.jit(jax.vmap(jax.grad(function) if order else function))
         for name, function in functions.items()
         for order in (0, 1)
     }

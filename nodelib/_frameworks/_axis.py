@@ -89,11 +89,11 @@ class Axis:
     @staticmethod
     def _logarithm(arrays: Arrays, distance: Any, shift: Any) -> tuple[Any, Any]:
         """Return the bits of v, and what rounding took from it, over the start of its octave."""
-        where, subnormal = arrays.xp.where, distance <= FRACTION
-        normal = where(subnormal, arrays.bits(arrays.floats(distance)), distance)
-        exponent = (normal >> FRACTION_BITS) - where(subnormal, BIAS + _LEAST, BIAS)
-        whole = arrays.floats(exponent - shift)
-        rest = arrays.xp.log2(arrays.from_bits(normal & FRACTION | ONE)) - SKEW
+        where, field = arrays.xp.where, distance >> FRACTION_BITS
+        mantissa = arrays.floats(distance & FRACTION) * 2.0**-FRACTION_BITS
+        # A subnormal has no leading 1, and the exponent of field 1.
+        whole = arrays.floats(where(field == 0, 1, field) - BIAS - shift)
+        rest = arrays.xp.log2(where(field == 0, mantissa, mantissa + 1)) - SKEW
         log = whole + rest
         bits = arrays.bits(log)
         signed_start = arrays.from_bits(bits & ~FRACTION)

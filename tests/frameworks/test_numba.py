@@ -1,4 +1,5 @@
 import gc
+import pickle
 import subprocess
 import sys
 
@@ -59,6 +60,14 @@ def test_a_cached_caller_never_keeps_an_old_table(tmp_path):
     for slope in 2, 6:
         done = subprocess.run([sys.executable, script, str(slope)], capture_output=True, text=True)
         assert float(done.stdout) == pytest.approx(slope / 2) and "Cannot cache" in done.stderr
+
+
+@pytest.mark.sweep
+def test_it_can_be_sent_to_another_process():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)(0.5))"
+    sent = pickle.dumps(compiled("smooth").to_numba())
+    printed = subprocess.check_output([sys.executable, "-c", code], input=sent)
+    assert float(printed) == pytest.approx(np.cos(4.5))
 
 
 @pytest.mark.parametrize("library", ["jax", "torch", "numba"])

@@ -127,6 +127,7 @@ def test_it_outlives_f_and_is_copied_with_a_module():
         assert torch.func.grad(twin)(variable(1.0)).item() == pytest.approx(np.cos(1), abs=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:The .grad attribute")  # which torch.compile itself reads
 def test_a_compiled_caller_steps_around_it():
     g, t = function("smooth"), variable([0.3, 0.9])
     torch.compile(lambda t: g(2 * t).sum(), backend="eager")(t).backward()
