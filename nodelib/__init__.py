@@ -1,4 +1,4 @@
-"""Fast, accurate stand-ins for costly functions of one variable.
+"""Fast, accurate stand-ins for costly functions of one variable, or two.
 
 `approximate` works in your own variable. `lookup` gives the tabulated rules beneath it.
 """
@@ -15,6 +15,7 @@ from ._version import __version__
 __all__ = [
     "AccuracyWarning",
     "Approximation",
+    "Approximation2D",
     "CustomWeight",
     "DoubleExp",
     "FileError",
@@ -29,6 +30,7 @@ __all__ = [
     "Weight",
     "__version__",
     "approximate",
+    "approximate2d",
     "backend",
     "load",
     "lookup",
@@ -54,7 +56,9 @@ _old_pickles.install()
 if _typing.TYPE_CHECKING:
     from ._evaluation import backend
     from ._public._approximate import approximate
+    from ._public._approximate2d import approximate2d
     from ._public._approximation import Approximation, load
+    from ._public._approximation2d import Approximation2D
     from ._public._interpolant import Interpolant
     from ._public._plan import Plan, plan
 else:
@@ -62,6 +66,8 @@ else:
     _LAZY = {
         "approximate": "_public._approximate",
         "Approximation": "_public._approximation",
+        "approximate2d": "_public._approximate2d",
+        "Approximation2D": "_public._approximation2d",
         "load": "_public._approximation",
         "Interpolant": "_public._interpolant",
         "backend": "_evaluation",

@@ -98,6 +98,13 @@ def _approximation(data: Data) -> Any:
     return Approximation(model_from_data(data["arrays"]))
 
 
+def _approximation2d(data: Data) -> Any:
+    from ._models import surface_from_data
+    from ._public._approximation2d import Approximation2D
+
+    return Approximation2D(surface_from_data(data["arrays"]))
+
+
 def _plan(data: Data) -> Any:
     from ._evaluation import Chart, Frame, Points
     from ._fitting import Request
@@ -120,5 +127,6 @@ _MAKERS = {
     "precise rule": lambda data: data["rule"].precise(),
     "precise interpolant": _precise_interpolant,
     "approximation": _approximation,
+    "approximation of two variables": _approximation2d,
     "plan": _plan,
 }

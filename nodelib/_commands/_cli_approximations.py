@@ -8,9 +8,11 @@ from fractions import Fraction
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from .._base import write_atomically
 from .._public._approximation import Approximation
+from .._public._approximation2d import Approximation2D
 from ._outputs import check_output, force_option
 from ._sources import label, read_whole
 from ._terminal import import_object, options, source_file
@@ -18,6 +20,7 @@ from ._terminal import import_object, options, source_file
 MISSED = 3  # the exit status for an approximation that misses its tolerance
 # These are the fitting's, which a test holds them to.
 DECAYS = ("algebraic", "exponential", "gaussian")
+_OF_ONE_VARIABLE = "exponents decay d n distances scale center table points"
 
 
 def _number(text: str) -> float:
@@ -120,7 +123,16 @@ _saved = options(
 )
 
 
-def _finish(f: Approximation, output: str) -> None:
+def for_two_variables(arguments: dict[str, Any], unfit: str) -> dict[str, Any]:
+    """Return the arguments that were typed. Those named in `unfit` must not be among them."""
+    source = click.get_current_context().get_parameter_source
+    given = {k: v for k, v in arguments.items() if source(k) is not ParameterSource.DEFAULT}
+    for name in filter(given.__contains__, unfit.split()):
+        raise click.UsageError(f"--{name} applies only to a function of one variable")
+    return given
+
+
+def _finish(f: Approximation | Approximation2D, output: str) -> None:
     f.save(output)
     click.echo(f)
     if not f.converged:
@@ -130,10 +142,20 @@ def _finish(f: Approximation, output: str) -> None:
 @click.command("approximate")
 @click.argument("function", metavar="MODULE:FUNCTION")
 @_request
+@click.option(
+    "--y-domain",
+    type=float,
+    nargs=2,
+    metavar="C D",
+    help="The ends of y, for a function g(x, y). --domain is then that of x, and the defaults are "
+    "--rtol 1e-10, --max-calls 250000 and --check 800.",
+)
 @_search
 @calling_options
 @_saved
-def approximate_function(function: str, output: str, force: bool, **request: Any) -> None:
+def approximate_function(
+    function: str, y_domain: tuple[float, float] | None, output: str, force: bool, **request: Any
+) -> None:
     """Approximate a Python function, and save the result.
 
     A result that misses --rtol is saved too, with exit status 3.
@@ -142,7 +164,14 @@ def approximate_function(function: str, output: str, force: bool, **request: Any
 
     inputs = source_file(function), request["cache"], request["table"]
     check_output(output, *inputs, kind="approximation", force=force)
-    _finish(approximate(import_object(function), **request), output)
+    if y_domain:
+        from .._public._approximate2d import approximate2d
+
+        given = for_two_variables(request, _OF_ONE_VARIABLE)
+        x_domain = given.pop("domain")
+        _finish(approximate2d(import_object(function), x_domain, y_domain, **given), output)
+    else:
+        _finish(approximate(import_object(function), **request), output)
 
 
 @click.command()

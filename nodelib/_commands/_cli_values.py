@@ -10,6 +10,7 @@ import numpy as np
 from .._base import AccuracyWarning, Array, InputError
 from .._evaluation import as_columns
 from .._public._approximation import Approximation, load
+from .._public._approximation2d import Approximation2D
 from ._points import read_points
 from ._sources import label, read_blocks
 from ._terminal import output_is_closed
@@ -19,8 +20,8 @@ _BATCH = 2**15  # values that are held as text at a time, which costs about 150 
 _TAKES_NUMBERS = {"ignore_unknown_options": True}
 
 
-def _load(file: str) -> Approximation:
-    f = load(file)
+def _load(file: str) -> Approximation | Approximation2D:
+    f: Approximation | Approximation2D = load(file)
     if not f.converged:
         click.echo(
             f"Warning: {file} did not converge; its error is about {f.error_estimate:.1e}", err=True
@@ -44,7 +45,8 @@ def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[
         if category is AccuracyWarning:  # or each batch would repeat it
             warnings.simplefilter("ignore", AccuracyWarning)
 
-    step = max(1, _BATCH // int(np.prod(function(np.empty(0)).shape[1:])))
+    # An even number, which keeps pairs together.
+    step = 2 * max(1, _BATCH // 2 // int(np.prod(function(np.empty(0)).shape[1:])))
     with warnings.catch_warnings():
         warnings.showwarning = show_once  # type: ignore[assignment]
         for batch in batches:
@@ -65,7 +67,11 @@ def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[
     show_default=True,
     help="What a point outside the domain gives: an error, or nan.",
 )
-@click.option("--derivative", is_flag=True, help="Print the derivative instead of the value.")
+@click.option(
+    "--derivative",
+    is_flag=True,
+    help="Print the derivative, or both partial ones, instead of the value.",
+)
 def evaluate(
     file: str, t: tuple[float, ...], source: str | None, outside: str, derivative: bool
 ) -> None:
@@ -73,13 +79,24 @@ def evaluate(
 
     The points are T..., or come from a file or standard input. Each gives a line, as soon as it is
     read. Components, and real and imaginary parts, are separated by commas.
+
+    For two variables, give x and y in turn; in a file, a pair to a line, or columns x and y.
     """
     if t and source:
         raise InputError("give the points as arguments or with --input, not both")
     f, name = _load(file), source or "-"
-    function = f.derivative if derivative else f
-    batches = [t] if t else read_points(read_blocks(name), label(name))
-    _echo_values(lambda points: function(points, outside=outside), batches)
+    if isinstance(f, Approximation):
+        function = f.derivative if derivative else f
+        batches = [t] if t else read_points(read_blocks(name), label(name))
+        _echo_values(lambda points: function(points, outside=outside), batches)
+        return
+    if len(t) % 2:
+        raise InputError(f"{file} has two variables: give x and y for each point")
+    parts = [f.derivative(0), f.derivative(1)] if derivative else [f]
+    _echo_values(
+        lambda xy: np.column_stack([s(xy[::2], xy[1::2], outside=outside) for s in parts]),
+        [t] if t else read_points(read_blocks(name), label(name), ("x", "y")),
+    )
 
 
 @click.command(context_settings=_TAKES_NUMBERS)
@@ -93,7 +110,10 @@ def integral(file: str, limits: tuple[float, ...]) -> None:
     """
     if len(limits) not in (0, 2):
         raise click.UsageError("give both limits A and B, or neither")
-    _echo(np.array([_load(file).integral(*limits)]))
+    f = _load(file)
+    if limits and isinstance(f, Approximation2D):
+        raise InputError(f"{file} has two variables, and is integrated over its whole rectangle")
+    _echo(np.array([f.integral(*limits) if isinstance(f, Approximation) else f.integral()]))
 
 
 COMMANDS = [evaluate, integral]

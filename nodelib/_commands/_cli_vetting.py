@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from .._public._approximation import Approximation, load
+from .._public._approximation2d import Approximation2D
 from .._store import FAMILIES, PAPER_SPACES, SHIPPED, Table, open_table, shipped
-from ._cli_approximations import MISSED, calling_options, distances_option
+from ._cli_approximations import MISSED, calling_options, distances_option, for_two_variables
 from ._cli_tables import named_rule, rule_options
 from ._outputs import check_output, file_kind, force_option
 from ._terminal import format_option, import_object, source_file
@@ -20,7 +21,7 @@ _format = format_option("text", "json")
 
 def _strict(value: Any) -> Any:
     """JSON has no infinity. The strings that stand for it are read by Python and JavaScript."""
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value
 
@@ -40,12 +41,13 @@ def _text(value: Any) -> str:
     return " ".join(map(str, value)) or "()"
 
 
-def _load_whole(file: str) -> Approximation:
+def _load_whole(file: str) -> Approximation | Approximation2D:
     """Load an approximation, and look for the damage that `load` does not."""
     from ._table_check import check_table
 
-    f = load(file)
-    check_table(f._model, file)
+    f: Approximation | Approximation2D = load(file)
+    if isinstance(f, Approximation):
+        check_table(f._model, file)
     return f
 
 
@@ -67,6 +69,22 @@ def _about_approximation(f: Approximation) -> dict[str, Any]:
         "n": f.n,
         "pieces": len(f.breakpoints) - 1,
         "breakpoints": f.breakpoints.tolist(),
+    }
+
+
+def _about_surface(s: Approximation2D) -> dict[str, Any]:
+    promise = s._surface.promise
+    return {
+        "kind": "approximation of two variables",
+        "domain": list(s.domain[0]),
+        "y_domain": list(s.domain[1]),
+        "converged": s.converged,
+        "relative": promise.relative,
+        "rtol": promise.rtol,
+        "size": promise.size,
+        "error_estimate": s.error_estimate,
+        "calls": s.calls,
+        "rank": s.rank,
     }
 
 
@@ -94,7 +112,8 @@ def info(file: str, style: str) -> None:
     elif file in SHIPPED and kind != "approximation":
         facts = _about_table(shipped(file))
     else:
-        facts = _about_approximation(_load_whole(file))
+        f = _load_whole(file)
+        facts = _about_approximation(f) if isinstance(f, Approximation) else _about_surface(f)
     if style == "json":
         _echo_json(facts)
     else:
@@ -113,7 +132,10 @@ def check(file: str, function: str, style: str, **settings: Any) -> None:
 
     The points are new. The exit status is 3 if it misses its tolerance.
     """
-    result = _load_whole(file).check(import_object(function), **settings)
+    f = _load_whole(file)
+    if isinstance(f, Approximation2D):
+        settings = for_two_variables(settings, "distances")
+    result = f.check(import_object(function), **settings)
     if style == "json":
         _echo_json(dataclasses.asdict(result))
     else:
@@ -132,7 +154,15 @@ def plot(subject: str, output: str, force: bool, **given: Any) -> None:
 
     A rule is named as for `show`.
     """
-    from .._plots import FIGURE_SIZE, draw_panels, new_figure, plot_rule, save_figure
+    from .._plots import (
+        FIGURE_SIZE,
+        MAPS_SIZE,
+        draw_maps,
+        draw_panels,
+        new_figure,
+        plot_rule,
+        save_figure,
+    )
 
     families = {name.lower(): name for name in (*FAMILIES, *PAPER_SPACES)}
     family = families.get(subject.lower())
@@ -141,9 +171,12 @@ def plot(subject: str, output: str, force: bool, **given: Any) -> None:
     if family:
         figure = new_figure(figsize=(7, 4))
         plot_rule(named_rule(family, given), figure.subplots())
+    elif isinstance(f := load(subject), Approximation2D):
+        figure = new_figure(figsize=MAPS_SIZE)
+        draw_maps(f._surface, figure)
     else:
         figure = new_figure(figsize=FIGURE_SIZE)
-        draw_panels(load(subject)._model, figure)
+        draw_panels(f._model, figure)
     save_figure(figure, output)
 
 

@@ -7,9 +7,14 @@ import stat
 import click
 
 from .._base import InputError, decode, hdf5
+from .._models import SURFACE_FORMAT
 
 _HEAD = 2**16  # the bytes by which a file is recognised; a plan's header may come after a title
-_HDF5_KINDS = {"nodelib approximation": "approximation", "nodelib table": "table"}
+_HDF5_KINDS = {
+    "nodelib approximation": "approximation",
+    SURFACE_FORMAT: "approximation",
+    "nodelib table": "table",
+}
 _PICTURE = re.compile(
     rb"\x89PNG|\xff\xd8\xff|%PDF-|%!PS|\s*(?:<\?xml[^>]*>\s*)?<(?:!DOCTYPE )?svg\b"
 )

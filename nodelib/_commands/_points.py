@@ -31,6 +31,7 @@ from ._summaries import Summaries, may_hold_summary, summary_label
 LONGEST = 2**20  # characters in a word, in a row of CSV, and above the header
 MOST_HELD = 2**20  # points that wait for a cell to show whether their commas are decimal marks
 _PROBE = "\x1f"  # a line that makes a row of its own, unless a quoted cell is open
+Names = tuple[str, ...]
 
 
 class Block(NamedTuple):
@@ -40,11 +41,19 @@ class Block(NamedTuple):
     text: str
 
 
-def read_points(content: Iterable[bytes], source: str) -> Iterator[Sequence[float]]:
-    """Yield in batches the column `t` of a CSV, or the numbers that white space separates."""
-    header, blocks = _below_header(_blocks(decode_blocks(content, source), source), source)
+def read_points(
+    content: Iterable[bytes], source: str, names: Names = ("t",)
+) -> Iterator[Sequence[float]]:
+    """Yield in batches the named columns of a CSV, or the numbers that white space separates.
+
+    With two `names`, each row or line gives two numbers in turn.
+    """
+    header, blocks = _below_header(_blocks(decode_blocks(content, source), source), source, names)
     reader, held = Numbers(), array("d")
-    batches = _column(blocks, source, header, reader) if header else _words(blocks, source, reader)
+    if header:
+        batches = _columns(blocks, source, header, reader, names)
+    else:
+        batches = (_pairs if len(names) > 1 else _words)(blocks, source, reader)
     for batch in batches:
         held.extend(array("d", batch))
         if not reader.in_doubt:
@@ -82,7 +91,9 @@ def _split(line: str) -> list[str]:
     return list(filter(None, (clean(word).strip('"') for word in without_remark(line).split())))
 
 
-def _below_header(blocks: Iterator[Block], source: str) -> tuple[Header | None, Iterator[Block]]:
+def _below_header(
+    blocks: Iterator[Block], source: str, names: Names
+) -> tuple[Header | None, Iterator[Block]]:
     """Return the header, if there is one, and the blocks after it.
 
     Other text may be a title, and calls for reading on. Numbers alone do not: whoever sent them
@@ -92,7 +103,7 @@ def _below_header(blocks: Iterator[Block], source: str) -> tuple[Header | None, 
     for block in blocks:
         text += block.text
         lines = text.split("\n", HEADER_LINES)
-        header, settled = _find_header(lines[:HEADER_LINES], source)
+        header, settled = _find_header(lines[:HEADER_LINES], source, names)
         if settled or len(lines) > HEADER_LINES or len(text) > LONGEST:
             break
     skipped = header.line if header else 0
@@ -100,7 +111,7 @@ def _below_header(blocks: Iterator[Block], source: str) -> tuple[Header | None, 
     return header, itertools.chain([first], blocks)
 
 
-def _find_header(lines: list[str], source: str) -> tuple[Header | None, bool]:
+def _find_header(lines: list[str], source: str, names: Names) -> tuple[Header | None, bool]:
     """Return the header among the first lines, and whether there is no need to see more."""
     lone_x, numeric, other = None, False, False
     for number, line in enumerate(lines, 1):
@@ -110,20 +121,20 @@ def _find_header(lines: list[str], source: str) -> tuple[Header | None, bool]:
         if words and all(map(is_number, words)):
             numeric = True
         elif words:
-            if header := read_header(line, source, number, {"t"}):
+            if header := read_header(line, source, number, set(names)):
                 return header, True
             header = read_header(line, source, number, {"x"})
             if header and not (lone_x or numeric) and list(filter(None, header.names)) == ["x"]:
                 lone_x = header._replace(names=[name and "t" for name in header.names])
             other = True
         # np.savetxt writes its header as a remark. But a remark may also just speak of t.
-        elif not numeric and (header := read_header(line, source, number, {"t"})):
+        elif not numeric and (header := read_header(line, source, number, set(names))):
             below = next(filter(_split, lines[number:]), None)
             if below is None:
                 return header, False
-            if header.delimiter != " " or len(below.split()) > header.names.index("t"):
+            if header.delimiter != " " or len(below.split()) > max(_places(header, names)):
                 return header, True
-    if lone_x:
+    if lone_x and len(names) == 1:
         return lone_x, True
     return None, numeric and not other
 
@@ -153,30 +164,56 @@ def _words(blocks: Iterable[Block], source: str, reader: Numbers) -> Iterator[li
         yield values
 
 
-def _plain_cells(lines: list[str], source: str, first: int) -> list[Cell]:
+def _pairs(blocks: Iterable[Block], source: str, reader: Numbers) -> Iterator[list[float]]:
+    """Yield the numbers of plain text that has two on each line."""
+    for first, text in blocks:
+        lines = text.split("\n")
+        if lines[-1]:
+            raise _too_long(source, first)
+        plain = "," not in text and {len(line.split()) for line in lines} <= {0, 2}
+        if not plain or (values := reader.read_quickly(text.split())) is None:
+            cells = _plain_cells(lines, source, first, "x,y above two columns")
+            for _, row in itertools.groupby(cells, lambda cell: cell.line):
+                if len(found := list(row)) != 2:
+                    raise found[0].refuse(
+                        f"a point needs two numbers, x and y, not {len(found)}; if it is a table, "
+                        "put a header above it that names those columns"
+                    )
+            values = reader.read(cells)
+        yield values
+
+
+def _plain_cells(
+    lines: list[str], source: str, first: int, header: str = "t above one column"
+) -> list[Cell]:
     cells = [Cell(source, n, word) for n, line in enumerate(lines, first) for word in _split(line)]
     for cell in (cell for cell in cells if "," in cell.text):
         raise cell.refuse(
             f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use decimal "
-            "points and white space, or put the header t above one column"
+            f"points and white space, or put the header {header}"
         )
     return cells
 
 
-def _column(
-    blocks: Iterable[Block], source: str, header: Header, reader: Numbers
+def _places(header: Header, names: Names) -> list[int]:
+    return [header.names.index(name) for name in names]
+
+
+def _columns(
+    blocks: Iterable[Block], source: str, header: Header, reader: Numbers, names: Names
 ) -> Iterator[list[float]]:
-    """Yield the numbers in the column t."""
+    """Yield the numbers in the named columns, row by row."""
     check_header(header, source)
-    column, summaries = header.names.index("t"), Summaries()
+    places, summaries = _places(header, names), Summaries()
 
     def carefully(text: str, line: int) -> list[float]:
-        values, rows = [], read_rows(text, source, header, line, "t")
+        values, rows = [], read_rows(text, source, header, line, names[0])
         labels = summary_label if may_hold_summary(text) else lambda row: None
         for label, alike in itertools.groupby(rows, labels):
-            cells = [cell_at(row, column) for row in alike]
-            new = reader.read(c for c in cells if not (label and summaries.leaves_out(label, c)))
-            summaries.add([] if label else new)
+            points = ([cell_at(row, place) for place in places] for row in alike)
+            kept = (own for own in points if not (label and summaries.leaves_out(label, own[0])))
+            new = reader.read(itertools.chain.from_iterable(kept))
+            summaries.add([] if label else new[:: len(names)])
             values += new
         return values
 
@@ -187,30 +224,32 @@ def _column(
             raise _too_long(source, line)
         *lines, rest = text.split("\n")
         if '"' in text or "#" in text or header.delimiter == " ":
-            texts, whole = _parsed_column(lines, header)
+            texts, whole = _parsed_columns(lines, header, places)
             rest = "\n".join([*lines[whole:], rest])
         else:
-            texts, whole = _split_column(lines, header), len(lines)
+            texts, whole = _split_columns(lines, header, places), len(lines)
         values = None if texts is None or may_hold_summary(text) else reader.read_quickly(texts)
-        summaries.add(values or [])
+        summaries.add((values or [])[:: len(names)])
         yield carefully(text[: len(text) - len(rest)], line) if values is None else values
         line += whole
     yield carefully(rest, line)
 
 
-def _fit_header(lengths: Iterable[int], header: Header) -> bool:
-    return all(header.names.index("t") < length <= len(header.names) for length in lengths)
+def _fit_header(lengths: Iterable[int], header: Header, places: list[int]) -> bool:
+    return all(max(places) < length <= len(header.names) for length in lengths)
 
 
-def _split_column(lines: list[str], header: Header) -> list[str] | None:
-    """Return the column t of lines without quotes or remarks, or None if they need care."""
-    lines, column, delimiter = list(filter(None, lines)), header.names.index("t"), header.delimiter
-    if not _fit_header({line.count(delimiter) + 1 for line in lines}, header):
+def _split_columns(lines: list[str], header: Header, places: list[int]) -> list[str] | None:
+    """Return these columns of lines without quotes or remarks, or None if they need care."""
+    lines, cuts, delimiter = list(filter(None, lines)), max(places) + 1, header.delimiter
+    if not _fit_header({line.count(delimiter) + 1 for line in lines}, header, places):
         return None
-    return [line.split(delimiter, column + 1)[column] for line in lines]
+    return [line.split(delimiter, cuts)[place] for line in lines for place in places]
 
 
-def _parsed_column(lines: list[str], header: Header) -> tuple[list[str] | None, int]:
+def _parsed_columns(
+    lines: list[str], header: Header, places: list[int]
+) -> tuple[list[str] | None, int]:
     """Return the same for any lines, and how many of them make whole rows.
 
     A quoted cell may run over several lines, and past the last one.
@@ -226,7 +265,6 @@ def _parsed_column(lines: list[str], header: Header) -> tuple[list[str] | None, 
                     rows.append(row)
     except csv.Error:
         return None, len(lines)
-    if not _fit_header(set(map(len, rows)), header):
+    if not _fit_header(set(map(len, rows)), header, places):
         return None, whole
-    column = header.names.index("t")
-    return [row[column] for row in rows], whole
+    return [row[place] for row in rows for place in places], whole

@@ -18,20 +18,33 @@ from ._model import (
     magnitudes,
     single_rule,
 )
+from ._surface import MAX_RANK, Factor, Sum, Surface
+from ._surface_file import (
+    SURFACE_FORMAT,
+    read_surface,
+    surface_data,
+    surface_from_data,
+    surface_image,
+)
 
 __all__ = [
     "MAX_CALLS",
     "MAX_CELLS",
     "MAX_COMPONENTS",
+    "MAX_RANK",
     "MAX_TABLE",
     "RELATIVE_FLOOR",
     "ROUGHNESS",
     "SMALLEST",
+    "SURFACE_FORMAT",
     "Compiled",
     "EndLaw",
+    "Factor",
     "Law",
     "Model",
     "Promise",
+    "Sum",
+    "Surface",
     "View",
     "implied_rtol",
     "magnitudes",
@@ -39,5 +52,9 @@ __all__ = [
     "model_from_data",
     "model_image",
     "read_model",
+    "read_surface",
     "single_rule",
+    "surface_data",
+    "surface_from_data",
+    "surface_image",
 ]

@@ -1,6 +1,7 @@
 """The stand-in for a user's function."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, overload
@@ -13,6 +14,7 @@ from .._base import (
     InputError,
     PathLike,
     file_name,
+    hdf5,
     one_of,
     read_only,
     real,
@@ -20,7 +22,7 @@ from .._base import (
     write_atomically,
 )
 from .._evaluation import Evaluator, straight_to_c
-from .._models import Model, model_data, model_image, read_model
+from .._models import SURFACE_FORMAT, Model, model_data, model_image, read_model, read_surface
 
 if TYPE_CHECKING:
     from .._calculus import Pointwise
@@ -323,6 +325,11 @@ class Approximation(Evaluator):
         return f"<Approximation on {self.domain}: {', '.join(facts)}, converged={self.converged}>"
 
 
-def load(path: PathLike) -> Approximation:
-    """Return the approximation that `Approximation.save` wrote. No table is needed."""
-    return Approximation(read_model(file_name("path", path)))
+def load(path: PathLike) -> Any:
+    """Return the `Approximation` or `Approximation2D` that `save` wrote. No table is needed."""
+    name = file_name("path", path)
+    if os.path.isfile(name) and hdf5.format_of(name) == SURFACE_FORMAT:
+        from ._approximation2d import Approximation2D
+
+        return Approximation2D(read_surface(name))
+    return Approximation(read_model(name))
