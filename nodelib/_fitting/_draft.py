@@ -12,6 +12,10 @@ from .._tools import EPSILON
 from ._state._job import Job
 from ._state._outcomes import Edge, Fitted
 
+_POLE = (
+    1e8  # times the size that the search went by: this is a pole, though rounding keeps it finite
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -88,7 +92,8 @@ def draft(result: Result, calls: int) -> Model:
     size = job.goal.size
     if finished and not np.isinf(np.vstack([edge_values, *(e.limit for e in result.edges)])).any():
         sizes = job.goal.sizes(np.vstack([values[rows], edge_values[[0, -1]]]))
-        size = float(np.nanmax(sizes, initial=size))
+        largest = float(np.nanmax(sizes, initial=size))
+        size = size if largest > _POLE * size > 0 else largest
     laws = {(edge.at, edge.side): edge.law for edge in result.edges if edge.at in edges}
     return Model(
         pieces=Pieces(np.array(edges), edge_values, tuple(piece.piece for piece in pieces)),

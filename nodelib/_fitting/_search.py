@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from .._base import Array, FloatArray
-from .._evaluation import LARGEST, Points
+from .._evaluation import Points
 from .._judge import runs
 from .._sampling import Caller
-from .._tools import Body, Goal
+from .._tools import Goal
 from ._draft import Result, proposal
 from ._end_laws._survey import first_body, first_look, survey
 from ._end_laws._tails import carry_on
@@ -22,7 +22,7 @@ from ._state._job import LOG, Job
 from ._state._outcomes import Beliefs, Edge, Fitted, Outcome, Restart, StandIn, Tail
 from ._state._request import Request
 from ._state._samples import OutOfCalls, Samples, Task, together
-from ._state._spans import Span, unknown
+from ._state._spans import Span, rank, unknown
 from ._steps import step
 from ._troubles._noisy import LOOSEST
 
@@ -30,7 +30,6 @@ _Result = TypeVar("_Result")
 
 _AMPLE = 0.1  # of the budget: until this is spent no span waits, so that the batches are few
 _WAIT = 1.0  # in rank: after that, only spans this near to the lowest are worked on
-_REMOTE = 3.0  # in rank, for each factor e of distance: an endless wave is followed outward
 _NEARLY = 0.2  # in rank, for each factor e by which a span's parent came nearer to the goal
 _OUTGROWN = 10.0  # samples this much larger than any before change the goal of all the pieces
 _FINEST = 1e-14  # no goal for a stand-in is set lower
@@ -69,16 +68,6 @@ class _Source:
             points = samples.missing(Points(*map(np.concatenate, zip(*granted, strict=True))))
             self.calls_left -= len(points.t)
             samples.add(points, self.call(points))
-
-
-def rank(low: float, high: float, body: Body) -> float:
-    """Return how long a span may wait for calls: the smaller and the more remote, the longer.
-
-    A hopeless stretch is cut ever smaller, and so gives way to whatever else is left.
-    """
-    distance = min(math.hypot(body.width, max(low - body.center, body.center - high, 0)), LARGEST)
-    share = min(max((high - low) / distance, 1 / LARGEST), 1)
-    return _REMOTE * (math.log(distance) - math.log(body.width)) - math.log(share)
 
 
 def _cover(job: Job, spans: list[Span], report: Callable[[int], None]) -> Task[Result | Restart]:

@@ -75,7 +75,8 @@ def _examine(job: Job, span: Span) -> Task[Outcome]:
     found = yield from together(*(examine(job, span, side) for side in sides))
     outcome: Outcome = []
     for side, (end, beyond) in zip(sides, found, strict=True):
-        span, outcome = span.with_end(side, end), [*outcome, *edge_of(end), *beyond]
+        span = replace(span.with_end(side, end), rays=(*filter(None, [end.ray]), *span.rays))
+        outcome += [*edge_of(end), *beyond]
     return [span, *outcome]
 
 

@@ -40,6 +40,9 @@ def variation(columns: FloatArray) -> FloatArray:
 def heights(values: FloatArray, size: float, rtol: float) -> FloatArray:
     """Return the columns that move, in units of `size` and with the blow-ups cut off."""
     cut = np.clip(np.nan_to_num(values / max(size, SMALLEST)), -_UNBOUNDED, _UNBOUNDED)
+    # g does not pass through all that lies between the two sides of a pole.
+    leaps = np.diff(cut, axis=0, prepend=cut[:1])
+    cut -= np.cumsum(leaps * (np.abs(leaps) == 2 * _UNBOUNDED), axis=0)
     # A component that moves by no more than the error would have its noise counted.
     return np.asarray(cut[:, np.ptp(cut, axis=0) > min(100 * rtol, 0.01)]) if len(cut) else cut
 

@@ -292,3 +292,11 @@ def test_each_decision_is_logged(caplog):
     with caplog.at_level("DEBUG", "nodelib"):
         approximate(CASES["kink"].g, UNIT)
     assert all(words in caplog.text for words in ("cut_at_trouble", "0.3 plain", "the judge"))
+
+
+def test_a_power_that_was_only_measured_is_not_carried_far_from_near_samples():
+    def g(t):
+        return np.tanh(0.19 * t * t) / (t + 0.12) ** 2
+
+    t = np.array([-1e144, -1e20, 1e60])
+    np.testing.assert_allclose(approximate(g, LINE, relative=True)(t), g(t), rtol=2e-12)

@@ -11,23 +11,23 @@ from nodelib._fitting._end_laws._cancelling import leading_power
 from nodelib._fitting._end_laws._ends import straight_line
 from nodelib._fitting._end_laws._ladders import aim, heads_for
 from nodelib._fitting._end_laws._limits import ladder_limit, slow_limit
-from nodelib._fitting._end_laws._noise import growing_noise, noise_level
+from nodelib._fitting._end_laws._noise import growing_noise, noise_level, probe
 from nodelib._fitting._end_laws._tails import asymptote
 from nodelib._fitting._rule_fits._charts import scale_from
-from nodelib._fitting._search import rank
 from nodelib._fitting._series_fits._failures import apart, simplest_of
 from nodelib._fitting._series_fits._series_fit import MOST, doubtful_points, next_size
 from nodelib._fitting._series_fits._settings import is_wide, variable_for
 from nodelib._fitting._state._differences import differences, turns
 from nodelib._fitting._state._floats import is_simple, simplest, tidy
 from nodelib._fitting._state._laws import rest_of, settled_value, spaced, steady_slope
-from nodelib._fitting._state._spans import Focus
+from nodelib._fitting._state._samples import Samples
+from nodelib._fitting._state._spans import Focus, rank
 from nodelib._fitting._troubles._edges import clean_gap, growth_of
 from nodelib._fitting._troubles._noisy import break_weight, takes_few_values
 from nodelib._fitting._troubles._rational import fit_rational
 from nodelib._fitting._troubles._rational import tests_for as points_to_test
 from nodelib._fitting._troubles._trouble import count_places
-from nodelib._tools import Body, body_of, floats_between, halfway, variation
+from nodelib._tools import Body, Goal, body_of, floats_between, halfway, variation
 from nodelib._tools._chebyshev import (
     gaps_to_fill,
     is_resolved,
@@ -306,3 +306,8 @@ def test_the_body_holds_the_middle_half_of_the_rises_and_falls():
     body = body_of(t, variation(np.tanh(t - 2)[:, None]))
     assert (body.center, body.width) == pytest.approx((2, math.atanh(0.5)), abs=1e-3)
     assert body_of(t, variation(np.ones((len(t), 1)))) is None
+
+
+def test_a_probe_for_noise_never_leaves_the_domain():
+    task = probe(Samples(0.0, 1.0), Goal(1e-12, relative=False, complex=False), 0.9999, 4.0)
+    assert list(task) == [] and growing_noise({1: math.inf, 5: 1e-9}) is None

@@ -48,6 +48,8 @@ def noise_level(t: FloatArray, values: FloatArray) -> float:
 def probe(samples: Samples, goal: Goal, at: float, length: float) -> Task[float]:
     """Return the noise beside `at`, over the goal's scale. `length` may be negative."""
     t = np.unique(at + _SPACING * length * _OFFSETS)
+    if not samples.low < t[0] <= t[-1] < samples.high:
+        return 0.0
     yield from samples.ask(t)
     values = np.array([samples.value(point) for point in t])
     values = without_dead(values, goal.dead(values))
@@ -57,7 +59,7 @@ def probe(samples: Samples, goal: Goal, at: float, length: float) -> Task[float]
 def growing_noise(levels: dict[float, float]) -> Cancellation | None:
     """Return the law of noise that was measured at two depths, if it grows towards the end."""
     (inner, near), (outer, far) = sorted(levels.items())
-    if not (near > 0 and 0 < far < math.inf):
+    if not (0 < near < math.inf and 0 < far < math.inf):
         return None
     rate = math.log(far / near) / (outer - inner)
     if rate < _LEAST_RATE:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._models import Law
-from ..._tools import Body, body_of, heights, variation
+from ..._tools import Body, body_of, floats_between, heights, variation
 from .._state._job import Job
 from .._state._laws import departures
 from .._state._rays import Ray, Walk, walk_along
@@ -21,6 +21,7 @@ _FIRST_POINTS = (13, 9)  # Chebyshev points of a finite span: for a tight goal, 
 _FIRST_DISTANCES = np.array([0.6, 1.5, 0.2, 4, 10, 25, 70, 250, 1100])  # in widths
 _SPIKE = 10.0  # a sample this far above the median may be on a peak, or beside a pole
 _CLIMBS = 26  # halvings, after which a peak that still grows is taken for a pole
+_TOO_FEW_FLOATS = 10**6  # a vast peak with no more is a pole, whose top is cut off by rounding
 _VAST = 1e8  # a g that overflows, and is typically this large, is measured from the middle float
 _CENTERINGS = 14
 _FADING_FROM = 30.0  # widths: an exponential tail has ended by then
@@ -107,6 +108,11 @@ def _climb(job: Job, span: Span, typical: float) -> Task[float]:
         if not len(t) or max(sizes[0], sizes[-1]) >= sizes.max() / 2:
             return 0.0
         top = int(np.argmax(sizes))
+        if (
+            floats_between(t[top - 1], t[top + 1]) < _TOO_FEW_FLOATS
+            and sizes[top] > _VAST * typical
+        ):
+            return 0.0
         tops.append(float(sizes[top]))
         lower, higher = sorted(sizes[[top - 1, top + 1]] / sizes[top])
         at_a_jump = higher > _PLATEAU[0] and len(tops) > 3 and tops[-1] < _PLATEAU[1] * tops[-4]
@@ -132,12 +138,13 @@ def _locate(job: Job) -> Task[Body]:
         yield from job.samples.ask(_between(t, body)[coarse])
     else:  # a jump has a place, but no width
         return body
-    lower, middle, upper = np.interp([0.25, 0.5, 0.75], np.append(0, np.cumsum(steps)) / total, t)
-    width, offset = float(upper - lower) / 2, float(middle) - body.center
+    found = body_of(t, steps / total)
+    assert found
+    middle, width, offset = found.center, found.width, found.center - body.center
     if not request.whole_line:
         width = abs(offset)
     elif abs(offset) > width / 2:
-        return Body(float(middle), width) if width > abs(middle) * 1e-12 else body
+        return found if width > abs(middle) * 1e-12 else body
     # Formulas tend to have their singularities at a natural scale, which it pays to keep.
     natural = 1 / 4 < width / body.width < 4 or not width > max(abs(body.center) * 1e-9, 1e-200)
     return body if natural else replace(body, width=width)
@@ -237,8 +244,11 @@ def survey(job: Job, spans: list[Span]) -> Task[Job]:
         job = replace(job, body=body)
         typical = _typical(job, spans) or typical
     job = replace(job, goal=replace(job.goal, size=max(peak, typical)))
-    job = replace(job, rays=tuple(ray_of(job, *end) for end in ends))
-    rays = [ray for ray in job.rays if not cancelling.get((ray.end, ray.side))]
+    rays = [
+        ray_of(job, span, side)
+        for span, side in ends
+        if not cancelling.get((span.ends[side].at, side))
+    ]
     laws = yield from together(*(find_law(job, ray) for ray in rays))
     bounded, unbounded = [typical], []
     bounded += [

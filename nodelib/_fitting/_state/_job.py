@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..._tools import Body, Goal
 from ._outcomes import Beliefs, Outcome, Restart
-from ._rays import Ray
 from ._request import Request
 from ._samples import Samples
 from ._spans import End
@@ -31,8 +30,7 @@ class Job:
     show: Callable[[float], None]  # the error of the latest fit, to whoever is watching
     free: bool = False  # whether g is a formula of our own: smooth to rounding, and free to call
     # The survey finds the rest.
-    rays: tuple[Ray, ...] = ()  # towards the ends of the first spans
-    # Those of these ends, by place and side, that were searched for cancellation, as it found them.
+    # The ends, by place and side, that it searched for cancellation, as it found them.
     cancelling: Mapping[tuple[float, int], End | None] = field(default_factory=dict)
     size_is_a_peak: bool = False  # whether the size of g is that of a narrow peak
 

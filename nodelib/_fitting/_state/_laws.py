@@ -17,6 +17,7 @@ _STRIDE = 2.0  # in v: the least over which a slope is measured
 _STEADY = 1e-4  # slopes must agree to this; t**-0.5 * log(t) does so to no better than 1e-3
 _RATES = np.geomspace(0.05, 20, 200)  # a slower approach may as well be a power of v
 _DEEP = 600.0  # a depth from which the floats that are left can add little
+_FAR_ENOUGH = 100.0  # a depth from which a measured power may be carried to the last float
 _ROUGH = (1e-10, 1e-3)  # what rounding t may do to g before it is allowed for, and before g is void
 _LAST_FLOAT = 45.0  # a depth that no walk towards an end other than 0 gets to
 _AS_STEADY = 10.0  # a deeper slope is preferred, unless it changes so much more
@@ -180,7 +181,10 @@ def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> La
     law = _settle(walk, ray, goal, np.broadcast_to(powers, width), np.zeros(width))
     # A power that was merely measured fits the last two samples by itself, which confirms nothing.
     simple = all(power == hint or is_simple(power) for power in powers)
-    return law if simple or found.drift <= goal.slack else law and replace(law, exact=False)
+    far = walk.v[-1] > _FAR_ENOUGH or walk.is_complete(ray)
+    return (
+        law if simple or (far and found.drift <= goal.slack) else law and replace(law, exact=False)
+    )
 
 
 def log_law(walk: Walk, ray: Ray, goal: Goal) -> Law | None:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import FloatArray
+from ..._evaluation import LARGEST
 from ..._models import Law
-from ..._tools import LOG_RANGE, Goal
+from ..._tools import LOG_RANGE, Body, Goal
 from ._rays import Ray
 
+_REMOTE = 3.0  # in rank, for each factor e of distance: an endless wave is followed outward
 _SETTLED = 38.0  # in the logarithm of the distance: by then, 1/distance is below rounding
 
 
@@ -116,6 +118,7 @@ class Span:
     smooth: bool = False  # whether what looked like noise here has proved to be fine detail
     level: float = 1.0  # the error, over the scale, of the last series that was tried on it
     peeled: int = 0  # how often it was cut at a singular point since it was last halved
+    rays: tuple[Ray, ...] = ()  # towards the ends that were examined on the way to it
     faults: tuple[Fault, ...] = ()  # the faint singular points that were met on the way to it
 
     def __str__(self) -> str:
@@ -135,3 +138,13 @@ class Span:
     def split(self, left: End, right: End | None = None) -> list["Span"]:
         """Return the two parts: `left` ends the first, and `right` begins the second."""
         return [replace(self, high=left, least=0), replace(self, low=right or left, least=0)]
+
+
+def rank(low: float, high: float, body: Body) -> float:
+    """Return how long a span may wait for calls: the smaller and the more remote, the longer.
+
+    A hopeless stretch is cut ever smaller, and so gives way to whatever else is left.
+    """
+    distance = min(math.hypot(body.width, max(low - body.center, body.center - high, 0)), LARGEST)
+    share = min(max((high - low) / distance, 1 / LARGEST), 1)
+    return _REMOTE * (math.log(distance) - math.log(body.width)) - math.log(share)

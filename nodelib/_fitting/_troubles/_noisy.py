@@ -16,7 +16,8 @@ from .._series_fits._settings import Setting, is_wide
 from .._state._job import Job
 from .._state._outcomes import Outcome
 from .._state._samples import Task
-from .._state._spans import Fault, Focus, Span
+from .._state._spans import Fault, Focus, Span, rank
+from ._remedies import halve
 from ._trouble import close_in, find_trouble
 
 _ROUNDING = 1000 * EPSILON  # a fit that stalls below this has met the rounding of float64
@@ -29,6 +30,7 @@ _FAINT = 3e-4  # of the scale: many breaks that are smaller than this are taken 
 _PLAIN_TO_SEE = 3e-6  # of the scale: kinks that cause more are seldom those of a solver
 _DEPTH = 300.0  # what is still rough under this magnification is no fine detail
 _MANY = 4  # places of trouble in one span
+_OF_THE_BODY = 5.0  # in rank: a span that holds a hundredth of the body, or lies beside it
 _AT_AN_END = 4.0  # the depth from which a fault is an end's
 _CALLS_A_BREAK = 1600  # of the budget, for each faint kink that is followed up
 _MOST_UNDERSTATED = 1e3  # how far the noise of a cancellation may be above what was measured
@@ -55,8 +57,8 @@ def takes_few_values(values: FloatArray) -> bool:
     return len(np.unique(values, axis=0)) < len(values) / 2
 
 
-def _in_body(job: Job, t: float) -> bool:
-    body, ends = job.body, (*job.request.ends, *job.beliefs.cuts)
+def _in_body(job: Job, span: Span, t: float) -> bool:
+    body, ends = job.body, [ray.end for ray in span.rays]
     return abs(t - body.center) < _BODY[1] * body.width and all(
         abs(t - end) > _BODY[0] * body.width for end in ends
     )
@@ -69,18 +71,27 @@ def _loosen(job: Job, level: float) -> Outcome | None:
     return job.restart(f"noise of {level:.1e} in the body", noise=noise, fading=False)
 
 
-def as_noise(job: Job, span: Span, attempt: Attempt, place: float) -> Outcome:
+def _as_noise(job: Job, setting: Setting, attempt: Attempt, place: float) -> Outcome:
     """Loosen the goal, if noise in the body breaks the promise; else bear with it here."""
-    fitted, goal = attempt.fitted(job, span, "noise"), job.goal
+    span, goal = setting.span, job.goal
+    fitted = attempt.fitted(job, span, "noise")
     counts = goal.relative or np.max(fitted.errors * fitted.scales) > goal.rtol * goal.size
     level = max([fitted.errors.max(), *(fault.level for fault in span.faults)])
-    return (counts and _in_body(job, place) and _loosen(job, level)) or [fitted]
+    if counts and _in_body(job, span, place) and (restart := _loosen(job, level)):
+        return restart
+    # Noise at the far end of a map must not take the digits of the body with it.
+    bodies = job.body, first_body(job.request)
+    shared = setting.focus and any(rank(*span.reach, body) < _OF_THE_BODY for body in bodies)
+    return (
+        halve(job, setting, attempt)
+        if counts and shared and setting.variable.kind != "linear"
+        else [fitted]
+    )
 
 
 def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Task[Outcome | None]:
     """Begin again if the fit is worst near an end at which g proves to cancel."""
-    own = [end.ray for end in span.ends if end.ray]
-    for ray in [*own, *job.rays, *outward_rays(job)]:
+    for ray in [*span.rays, *outward_rays(job)]:
         at, side = ray.end, ray.side
         near = (worst - ray.origin) * ray.sign * OUTWARD[side] > 0
         if not near or ray.depth_of(abs(worst - ray.origin)) < _AT_AN_END:
@@ -146,12 +157,14 @@ def accept_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome |
             return None
         # The body that the survey found in mere rounding may be anywhere.
         central = span.low.at <= first_body(job.request).center <= span.high.at
-        restart = (central or _in_body(job, worst)) and job.restart("g is all rounding", noise=1.0)
+        restart = (central or _in_body(job, span, worst)) and job.restart(
+            "g is all rounding", noise=1.0
+        )
         return restart or [attempt.fitted(job, span, "noise")]
     # Far out, an oscillation that is too fast for the samples looks like noise until far closer.
-    plain = _in_body(job, worst) or (is_resolved(trial.fit.decay) and not setting.focus)
+    plain = _in_body(job, span, worst) or (is_resolved(trial.fit.decay) and not setting.focus)
     if plain and (yield from _is_white(job, attempt, worst, level)):
-        return as_noise(job, span, attempt, worst)
+        return _as_noise(job, setting, attempt, worst)
     if level > _FAINT or span.smooth or job.free:
         return None
     return (yield from _by_faults(job, setting, attempt, _DEPTH if plain else _DEPTH**3))
@@ -203,7 +216,8 @@ def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Ta
         if all(abs(found.place - fault.place) > _SAME_FAULT * fault.width for fault in faults):
             faults.append(Fault(found.place, found.width, level, break_weight(found.order, level)))
         if sum(fault.weight for fault in faults) > patience:
-            return as_noise(job, replace(span, faults=tuple(faults)), attempt, found.place)
+            setting = replace(setting, span=replace(span, faults=tuple(faults)))
+            return _as_noise(job, setting, attempt, found.place)
         if trouble.local and trouble.places <= len(seen):
             break
     return [replace(span, faults=tuple(faults))] if len(faults) > len(span.faults) else None
