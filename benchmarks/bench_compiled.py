@@ -32,6 +32,8 @@ TREEWEAVE_SETTINGS = [
     for tol in tols
     for depth in (0, 6)
 ]
+# What treeweave is told to use. Its own choice, AVX-512, is not always its fastest.
+INSTRUCTIONS = ["", "fma3+avx2"] if "avx512" in _backend.available() else [""]
 RANDOM = np.random.default_rng(0).random(max(COUNTS))
 
 C_CALLER = """#include "f.h"
@@ -76,7 +78,7 @@ def exported(f: nodelib.Approximation, language: str, flags: str) -> tuple[Funct
 
 
 @contextmanager
-def _environment(name: str, value: str) -> Iterator[None]:
+def environment(name: str, value: str) -> Iterator[None]:
     before = os.environ.get(name, "")
     os.environ[name] = value
     yield
@@ -97,7 +99,7 @@ def _treeweave(g: Function, instructions: str) -> tuple[str, dict[int, partial[A
     """Return the instruction set that it says it uses, and its fastest setting that is right."""
     active = ctypes.CDLL(treeweave._treeweave.__file__).treeweave_active_arch
     active.restype = ctypes.c_char_p
-    with _environment("TREEWEAVE_FORCE_ARCH", instructions):
+    with environment("TREEWEAVE_FORCE_ARCH", instructions):
         name = active().decode()
         fit = partial(treeweave.fit, lambda t: float(g(t[0])), MARGIN, 1 - MARGIN)
         found = [_jobs(fit(**setting), MARGIN) for setting in TREEWEAVE_SETTINGS]
@@ -109,11 +111,10 @@ def _treeweave(g: Function, instructions: str) -> tuple[str, dict[int, partial[A
 def measure(g: Function) -> dict[str, float]:
     """Return each method's nanoseconds a point. The first is treeweave as it comes."""
     f, backends = nodelib.approximate(g, (0, 1)).compile(), _backend.available()
-    forced = ["", "fma3+avx2"] if "avx512" in backends else [""]
-    found = (_treeweave(g, instructions) for instructions in forced)
+    found = (_treeweave(g, instructions) for instructions in INSTRUCTIONS)
     methods = {f"treeweave, `{name}`": jobs for name, jobs in found}
     for name in backends[:-1]:
-        with _environment("NODELIB_BACKEND", name):
+        with environment("NODELIB_BACKEND", name):
             methods[f"compiled, `{name}`"] = _jobs(nodelib.Approximation(f._model))
     builds = ["-O2", "-O3 -march=native", *["-O3 -march=x86-64-v3"] * ("avx512" in backends)]
     for language, (compiler, *_) in LANGUAGES.items():

@@ -70,8 +70,9 @@ def best_entry(peer: Peer, g: Function) -> Entry:
             break
     if not good:
         return min(entries, key=lambda e: (max(e.interior, TOLERANCE), e.ends, e.calls))
-    times = race({i: entry.job(LONG) for i, entry in enumerate(good)}, rounds=9, budget=0.2)
-    return good[min(times, key=times.get)]
+    jobs = {(i, count): entry.job(count) for i, entry in enumerate(good) for count in (10**4, LONG)}
+    times = race(jobs, rounds=9, budget=0.2)
+    return good[min(times, key=lambda job: times[job] / job[1])[0]]
 
 
 def held_bytes() -> int | None:

@@ -9,7 +9,7 @@ import baobzi
 import chebpy
 import numpy as np
 import treeweave
-from bench_compiled import TREEWEAVE_SETTINGS
+from bench_compiled import INSTRUCTIONS, TREEWEAVE_SETTINGS, environment
 from chebpy.maps import MapParams
 from scipy.interpolate import AAA, CubicSpline
 from scipy.special import expit, logit
@@ -60,11 +60,16 @@ def _spline(n: int, variable: str, g: Function) -> Function:
 
 
 def _treeweave(margin: float) -> Peer:
-    def fit(setting: dict[str, Any], g: Function) -> Function:
-        return treeweave.fit(lambda t: float(g(t[0])), margin, 1 - margin, **setting)
+    def fit(setting: dict[str, Any], instructions: str, g: Function) -> Function:
+        with environment("TREEWEAVE_FORCE_ARCH", instructions):
+            return treeweave.fit(lambda t: float(g(t[0])), margin, 1 - margin, **setting)
 
-    label = "{tol_kind} {tol:g}, depth {min_uniform_depth}"
-    settings = [Setting(label.format(**s), partial(fit, s)) for s in TREEWEAVE_SETTINGS]
+    label = "{tol_kind} {tol:g}, depth {min_uniform_depth} "
+    settings = [
+        Setting((label.format(**setting) + name).strip(), partial(fit, setting, name))
+        for setting in TREEWEAVE_SETTINGS
+        for name in INSTRUCTIONS
+    ]
     return Peer(f"treeweave, {margin:g} from the ends", settings, margin, takes_out=True)
 
 
