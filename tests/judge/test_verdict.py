@@ -31,7 +31,7 @@ def test_a_piece_is_good_only_if_nothing_speaks_against_it(missed, admitted, con
 
 
 def test_what_ran_out_of_calls_has_not_converged_however_small_its_error():
-    with pytest.warns(AccuracyWarning, match="max_calls=30 ran out"):
+    with pytest.warns(AccuracyWarning, match="max_calls=30 ran out: its"):
         f = approximate(
             lambda t: 1 + 1e-4 * np.sin(300 * t),
             UNIT,

@@ -25,6 +25,7 @@ _MOST_ROUNDS = 12
 _MEASURABLE = 10.0  # times the floor: a departure that has a digit
 _ABRUPT = 1e4  # times a small departure: to go from this to none at once is to be cut off
 _BODY_DEPTH = 6.0  # in v: a rate from before this may still be that of the body
+_SECOND_LOOK = 3.0  # in v: how much further on such a rate is measured again
 _SLOWING = 1.15  # a rate that was so much higher one sample earlier is no power's
 _SOUND = 1e-4  # rounding t by less of the distance leaves a rate its digits
 
@@ -125,6 +126,15 @@ class Approach:
         pull = 3 * math.exp(max(self.knee, 0) - self.v[self.pair[0]]) * (rate > 1)
         return rate > 0.5 and abs(rate - round(rate)) < _WHOLE + pull
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether a rate that is not whole was measured too far from the end, and can be nearer."""
+        if self.is_smooth:
+            return False
+        inner, outer = self.pair
+        visible = self.away[outer] * math.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
+        return bool(self.v[inner] < _BODY_DEPTH and visible)
+
 
 def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]:
     """Return the depth to sample so that the rate, and the end of a fast tail, come out."""
@@ -140,6 +150,8 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
         wanted = floor / 8 if rate > 2 or infinite else small / 30
         known = slice(max(i - (attempt % 3 < 2), 0), i + 1)
         return [aim(v[known], -np.log(away[known]), -math.log(wanted), v[i + 1])]
+    if not infinite and attempt < 3 and approach.is_doubtful:
+        return [v[approach.pair[1]] + _SECOND_LOOK]
     lone = len(approach.pair) < 2 and gap > _TIGHT and attempt < 3
     return [v[i] - 2] if lone else []
 
