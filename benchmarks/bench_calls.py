@@ -19,7 +19,7 @@ import everyday_cases  # noqa: E402
 import families  # noqa: E402
 import functions  # noqa: E402
 
-DRAWS = 200
+DRAWS = 100
 SLOW_DENSITIES = ("levy_stable", "studentized_range", "kstwo", "ksone")
 SMOOTH = (
     np.exp,
@@ -72,6 +72,7 @@ def suites() -> None:
     everyday, converged = everyday_cases.CASES.values(), lambda f: f.converged
     row("special functions", (timed(c.g, c.domain) for c in functions.CASES.values()), converged)
     row("everyday", (timed(c.g, c.domain) for c in everyday), converged)
+    row("everyday, check=0", (timed(c.g, c.domain, check=0) for c in everyday), converged)
     one_sign = (timed(c.g, c.domain, relative=True) for c in everyday if c.one_sign)
     row("everyday of one sign, relative", one_sign, converged)
     # The density of vonmises is periodic, and has no integral over the line.
@@ -104,17 +105,17 @@ def smooth() -> None:
             values = g((a + b) / 2 + (b - a) / 2 * x)
             large = np.abs(fft.dct(values)) / len(x) > 0.5e-12 * np.abs(values).max()
             needed.append(np.flatnonzero(large).max() + 1)
-            calls.append(nodelib.approximate(g, (a, b)).calls)
+            calls.append(nodelib.approximate(g, (a, b), check=0).calls)
     within = np.sum(np.array(calls) <= 2.5 * np.array(needed) + 15)
     ratio = np.median(np.divide(calls, needed))
     print(
-        f"\nSmooth functions take a median of {ratio:.2f} times the samples of Chebyshev "
-        f"interpolation; {within} of {len(calls)} take at most 2.5 times, plus 15."
+        f"\nWith check=0, smooth functions take a median of {ratio:.2f} times the samples of "
+        f"Chebyshev interpolation; {within} of {len(calls)} take at most 2.5 times, plus 15."
     )
 
 
 def bumps() -> None:
-    widths = (0.03, 0.01, 0.003, 0.001)
+    widths = (0.005, 0.003, 0.002, 0.001)
     print("\n| a bump of width |", " | ".join(map(str, widths)), "|\n" + "|---" * 5 + "|")
     for name, base in ("on cos 3t", lambda t: np.cos(3 * t)), ("on exp √t", _rooted):
         shares = []
@@ -124,14 +125,28 @@ def bumps() -> None:
         print(f"| found, {name} |", " | ".join(f"{share}%" for share in shares), "|")
 
 
+def audits() -> None:
+    f, places = (
+        nodelib.approximate(np.cos, (0, 1)),
+        np.random.default_rng(0).uniform(0.02, 0.98, 60),
+    )
+    for width in 1e-3, 3e-4, 1e-4:
+        found = sum(
+            not f.check(_with_bump(np.cos, place, width), vectorized=True) for place in places
+        )
+        print(f"f.check finds a bump of width {width:g} at {found} of {len(places)} places.")
+
+
+def _with_bump(base: Callable[..., Any], place: float, width: float) -> Callable[..., Any]:
+    return lambda t: base(t) + 1e-3 * np.exp(-(((t - place) / width) ** 2) / 2)
+
+
 def _rooted(t: Any) -> Any:
     return np.exp(np.sqrt(t))
 
 
 def _finds_bump(base: Callable[..., Any], place: float, width: float) -> bool:
-    def g(t: Any) -> Any:
-        return base(t) + 1e-3 * np.exp(-(((t - place) / width) ** 2) / 2)
-
+    g = _with_bump(base, place, width)
     return bool(abs(nodelib.approximate(g, (0, 1), vectorized=True)(place) - g(place)) < 1e-11)
 
 
@@ -144,7 +159,7 @@ def long_runs() -> None:
 def main() -> None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        for part in suites, smooth, bumps, long_runs:
+        for part in suites, smooth, bumps, audits, long_runs:
             part()
 
 

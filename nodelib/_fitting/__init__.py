@@ -1,10 +1,9 @@
-"""From a function g to its approximation: `approximate`, and `plan` for a g that runs elsewhere.
+"""From a function g to its model: by a search that a judge checks, or by a plan.
 
-`_search` has the one loop, and `_steps` what it does with a span. The folders are its stages.
+docs/architecture.md tells how a function goes through the search. Its words are these.
 
 span      A stretch that is still to be fitted. It becomes a *piece*, or smaller spans.
 goal      The accuracy aimed at. A *pass* that finds it out of reach begins again with another.
-body      Where g does most of its varying.
 ray       The way towards an end. *Depth* v along it is the logarithm of the distance.
 rung      A depth at which a ray is sampled. The samples along a ray are its *walk*.
 law       The constant, power or logarithm that g follows in the end; it leaves that at the *knee*.

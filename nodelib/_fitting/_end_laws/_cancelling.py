@@ -16,7 +16,7 @@ from .._state._samples import Task
 from .._state._spans import End, Focus
 from ._noise import find_cancellation
 
-_DEEP = 6.5  # the depth from which g should be nearing its law
+_SETTLING = 6.5  # the depth from which g should be nearing its law
 _USABLE = 3e-7  # noisier samples would add nothing, and their noise may no longer be random
 _MOST_GAIN = 1.5  # of the local power from one rung to the next, as in t**-0.3 / log(t)
 _CLEAN = 1e-3  # of |g|: with more noise, a sample cannot show the power
@@ -26,12 +26,12 @@ _FRACTIONS = 12  # a power is taken to be a multiple of one over this
 def is_erratic(job: Job, ray: Ray) -> bool:
     """Say whether the samples stray, or fail, after they had begun to settle."""
     goal, walk = job.goal, walk_along(job.samples, ray, job.goal)
-    deep = walk.only(walk.v > _DEEP)
+    deep = walk.only(walk.v > _SETTLING)
     if not len(deep):
         return False
     if walk.lost is not None and not walk.is_extreme(ray) and not walk.is_complete(ray):
         return True
-    deep = deep if ray.infinite else walk.only(walk.v > _DEEP / 2)  # garbage may set in at once
+    deep = deep if ray.infinite else walk.only(walk.v > _SETTLING / 2)  # garbage may set in at once
     sizes, gaps = np.abs(deep.values).max(axis=1), np.diff(deep.v)
     speeds = np.abs(np.diff(deep.values, axis=0)).max(axis=1, initial=0) / gaps
     speeds_up = np.any(speeds[1:] > speeds[:-1] + goal.slack * max(sizes[0], goal.size))

@@ -31,7 +31,7 @@ _GUESS_DEGREES = (10, 8)  # of a smooth guess, and of the rival that shows its e
 _GUESS_WINDOW = 250.0  # of log|g|: the stretch that they are fitted to
 
 Term = Callable[[FloatArray], FloatArray]
-Curve = Callable[[FloatArray], FloatArray]
+LogSize = Callable[[FloatArray], FloatArray]
 
 
 def _growing(power: float) -> Term:
@@ -53,13 +53,13 @@ def _start_of(logs: FloatArray, share: float) -> int:
     return int(np.flatnonzero(~(logs / logs[-1] >= share)).max(initial=-1)) + 1
 
 
-def asymptote(v: FloatArray, logs: FloatArray) -> tuple[Curve, float]:
+def asymptote(v: FloatArray, logs: FloatArray) -> tuple[LogSize, float]:
     """Return the simplest law for log|g| as a function of v - v[-1], and its worst miss.
 
     The miss is within rounding if the samples confirm the law, and else the least of any law.
     """
     w, rounding = v - v[-1], 8 * EPSILON * max(abs(logs[-1]), _LEAST_ROUNDING)
-    best: tuple[Curve, float] = (lambda w: np.full(len(w), logs[-1]), math.inf)
+    best: tuple[LogSize, float] = (lambda w: np.full(len(w), logs[-1]), math.inf)
     for family in _families(float(v[-1])):
         terms: Sequence[Term] = [np.ones_like, np.array, *family]
         for share in _WINDOWS:
@@ -77,11 +77,11 @@ def asymptote(v: FloatArray, logs: FloatArray) -> tuple[Curve, float]:
     return best
 
 
-def _curve(terms: Sequence[Term], parts: FloatArray, offset: float) -> Curve:
+def _curve(terms: Sequence[Term], parts: FloatArray, offset: float) -> LogSize:
     return lambda w: offset + np.column_stack([term(w) for term in terms]) @ parts
 
 
-def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, degree: int) -> Curve:
+def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, degree: int) -> LogSize:
     """Return a polynomial in v through the last stretch of the piece before the tail."""
     ray, inner = tail.ray, neighbour.low if tail.ray.side else neighbour.high
 
@@ -96,14 +96,14 @@ def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, degree: int) -> C
     for _ in range(4):
         w = length * (np.cos(np.linspace(0, np.pi, 6 * degree)) - 1) / 2
         # With `full`, NumPy does not warn that few floats leave a lower degree.
-        guess: Curve = Chebyshev.fit(w, wanted := logs(w), degree, full=True)[0]
+        guess: LogSize = Chebyshev.fit(w, wanted := logs(w), degree, full=True)[0]
         if np.abs(guess(w) - wanted).max() < 8 * EPSILON * np.abs(wanted).max():
             break
         length /= 2
     return guess
 
 
-def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curve, float]:
+def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[LogSize, float]:
     """Return log|g| beyond the walk, as a function of the further depth, and its error."""
     logs, depth = np.log(np.abs(walk.values[:, 0])), float(walk.v[-1])
     law, miss = asymptote(walk.v, logs - math.log(job.goal.size or 1.0))
@@ -118,7 +118,7 @@ def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[Curv
     )
 
 
-def _as_series(curve: Curve, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:
+def _as_series(curve: LogSize, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:
     """Return the curve from the frontier to `reach`. If `endless`, its slope goes on as a power."""
     ray, distance, (low, high) = tail.ray, float(walk.distance[-1]), sorted((tail.frontier, reach))
     focus = Focus(ray.origin, distance, "wide")

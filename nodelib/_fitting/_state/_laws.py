@@ -14,9 +14,9 @@ from ._rays import Ray, Walk
 
 _APART = 0.3  # in v: two equal samples nearer than this do not show that g has settled
 _STRIDE = 2.0  # in v: the least over which a slope is measured
-_STEADY = 1e-4  # slopes must agree to this; t**-0.5 * log(t) does so to no better than 1e-3
+_SLOPES_AGREE = 1e-4  # slopes must agree to this; t**-0.5 * log(t) does so to no better than 1e-3
 _RATES = np.geomspace(0.05, 20, 200)  # a slower approach may as well be a power of v
-_DEEP = 600.0  # a depth from which the floats that are left can add little
+_LITTLE_LEFT = 600.0  # a depth from which the floats that are left can add little
 _FAR_ENOUGH = 100.0  # a depth from which a measured power may be carried to the last float
 _ROUGH = (1e-10, 1e-3)  # what rounding t may do to g before it is allowed for, and before g is void
 _LAST_FLOAT = 45.0  # a depth that no walk towards an end other than 0 gets to
@@ -80,13 +80,13 @@ def rest_of(v: FloatArray, z: FloatArray) -> FloatArray | None:
     return np.asarray(steps[1] / math.expm1(min(np.interp(ratio, ratios, _RATES) * second, 700)))
 
 
-class Slope(NamedTuple):
+class SteadySlope(NamedTuple):
     value: FloatArray
     doubt: float
     drift: float  # what the doubt, less that of rounding, comes to over the last step
 
 
-def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> Slope | None:
+def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> SteadySlope | None:
     """Return the slope that w settles on; None if it settles on none.
 
     `rough` samples may be spoilt by the rounding of t. Among those the slope is taken wherever it
@@ -104,7 +104,7 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> Slope | None:
         return None
     best = int(np.flatnonzero(open_ & (changes <= _AS_STEADY * changes[open_].min()))[-1])
     slope, doubt = slopes[best + 1], float(changes[best])
-    if not doubt < _STEADY * np.abs(slope).max():
+    if not doubt < _SLOPES_AGREE * np.abs(slope).max():
         return None
     if best == len(changes) - 1 > 0:  # still improving, so the next change would be smaller again
         doubt = max(doubt * min(1.0, _CAUTION * doubt / changes[best - 1]), float(rounding[best]))
@@ -112,7 +112,7 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> Slope | None:
         best < len(changes) - 1
     ):  # spoilt beyond, as by a pole between two floats, so here a little
         doubt *= 2
-    return Slope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
+    return SteadySlope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
 
 
 def unit_errors(walk: Walk, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
@@ -152,7 +152,7 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
     limit = settled_value(walk.v, z, slack if rough else scale * floor, apart)
     rest = np.zeros(len(power))
     if limit is None:  # only at the last float is there any need to guess
-        further = rest_of(walk.v, z) if walk.v[-1] > min(ray.last - _STRIDE, _DEEP) else None
+        further = rest_of(walk.v, z) if walk.v[-1] > min(ray.last - _STRIDE, _LITTLE_LEFT) else None
         # Steps that are still as large as what is left may be those of a decay to 0.
         step = np.abs(z[spaced(walk.v, stride(walk.v), 2)[0]] - z[-1])
         if further is not None and np.all(step < scale[-1]):
