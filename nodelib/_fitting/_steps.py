@@ -22,7 +22,14 @@ from ._state._samples import OutOfCalls, Task, together
 from ._state._spans import Span, cut_at, far_end, unknown
 from ._troubles._noisy import accept_noise
 from ._troubles._rational import stand_in_for_poles
-from ._troubles._remedies import confirm_zeros, cut_at_trouble, halve, open_at, open_layer
+from ._troubles._remedies import (
+    confirm_zeros,
+    cut_at_trouble,
+    halve,
+    halve_for_rounding,
+    open_at,
+    open_layer,
+)
 
 _FEW_FLOATS = 16  # a span of no more is sampled at every one
 _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong
@@ -97,7 +104,7 @@ def _for_series(job: Job, span: Span) -> Task[Outcome]:
 
 # The gentlest first. Each returns what is to become of the span, or None if the trouble is not of
 # its kind. One that needs samples is a task.
-REMEDIES = (accept_noise, stand_in_for_poles, open_layer, cut_at_trouble)
+REMEDIES = (halve_for_rounding, accept_noise, stand_in_for_poles, open_layer, cut_at_trouble)
 
 
 def _remedy(job: Job, setting: Setting, tried: Attempt, easy: bool) -> Task[Outcome | None]:

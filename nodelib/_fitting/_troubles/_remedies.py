@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._tools import (
+    EPSILON,
     STEP,
     are_double_zeros,
     floats_between,
@@ -29,6 +30,8 @@ from ._trouble import close_in, find_trouble
 _OFF_CENTER = 0.02  # in x: the very middle of a span is often special
 _WITHIN_THE_END = 0.5  # in x, times n²: a tenth of the way to the first Chebyshev point
 _FAINT_LAYER = 1e-3  # of the scale: a larger miss may be that of a wave, which is worst anywhere
+_LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
+_OWN_ROUNDING = 40 * EPSILON  # of a logarithm: what summing its series may lose
 _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a map
 _MOST_PEELED = (
     4  # cuts at singular points in a row: halving then frees the rest from a crowd of them
@@ -82,6 +85,13 @@ def halve(job: Job, setting: Setting, attempt: Attempt) -> Outcome:
     return [
         replace(part, least=least, peeled=0) for part in span.split(cut_at(float(t), setting.focus))
     ]
+
+
+def halve_for_rounding(job: Job, setting: Setting, attempt: Attempt) -> Outcome | None:
+    """Halve a series of a large logarithm, if it has stalled at its own rounding."""
+    size = float(np.abs(attempt.trial.piece.q).sum(axis=0).max(initial=0))
+    own = size > _LARGE_LOG and attempt.trial.error * job.goal.tolerance < _OWN_ROUNDING * size
+    return halve(job, setting, attempt) if own else None
 
 
 def cut_at_trouble(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
