@@ -300,3 +300,15 @@ def test_a_power_that_was_only_measured_is_not_carried_far_from_near_samples():
 
     t = np.array([-1e144, -1e20, 1e60])
     np.testing.assert_allclose(approximate(g, LINE, relative=True)(t), g(t), rtol=2e-12)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain"),
+    [
+        (lambda t: np.exp(-7.67 * t**0.25), HALF),
+        (lambda t: np.cos(np.arctan(np.exp(-((t - 1.18) ** 2)))), (-3, 10)),
+    ],
+)
+def test_rounding_in_a_relative_fit_is_not_chased(g, domain):
+    f = approximate(g, domain, relative=True)
+    assert f.converged and f.calls < 450

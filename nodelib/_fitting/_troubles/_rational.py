@@ -146,8 +146,10 @@ def stand_in_for_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Out
             tests = np.append(
                 tests, grid[np.argmax(np.abs(rational(grid) - rational.before(grid)))]
             )
-        if goal.relative:  # where it dips, a small error is a large part of it
-            tests = np.append(tests, grid[:-1][dips(np.abs(rational(grid)))])
+        if goal.relative:  # where it dips below the samples, a small error is a large part of it
+            sizes = np.abs(rational(grid))
+            deep = sizes < np.interp(grid, np.sort(x), np.abs(values[np.argsort(x), 0])) / 2
+            tests = np.append(tests, grid[:-1][dips(sizes) & deep[:-1]])
         fresh = np.setdiff1d(setting.t(tests), t)
         yield from job.samples.ask(fresh)
         t, values = job.samples.within(*setting.span.reach)
