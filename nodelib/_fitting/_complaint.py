@@ -14,7 +14,6 @@ _ROOM = 3.0  # between the noise that was seen and a tolerance that it will keep
 _MOST_STRETCHES = 3  # that a warning lists
 _FINEST = 1e-14  # no tighter tolerance is advised
 _NO_DIGITS = 0.1  # of the scale: with more noise, no tolerance is worth advising
-_UNDERFLOWS = 1e-100  # of the size of g: digits that are lost above this have cancelled
 
 
 def rtol_for(error: float) -> float:
@@ -85,7 +84,7 @@ def _causes(result: Result, model: Model, error: float, unheard: bool) -> list[s
         ]
     if unheard and error <= rtol:
         return [f"{ran_out} before the result was checked. Raise max_calls, or pass check=0."]
-    if "early" in causes and job.beliefs.underflow > _UNDERFLOWS * model.promise.size:
+    if "early" in causes and job.vanishes_by_cancelling:
         return [
             "Beyond, g loses its digits to cancellation on its way to 0, as 1 - erf(t) does. "
             "Rewrite it with erfc, expm1 or the like."

@@ -197,6 +197,7 @@ def test_a_dip_that_is_no_zero_keeps_its_digits(g):
     [
         (lambda t: 6.6e-21 * ((3.4e-10 / t) ** 12 - (3.4e-10 / t) ** 6), HALF, 1e-9, 1.65e-21),
         (lambda t: np.exp(-t / 1.4e-15) / t, HALF, 1e-14, 1e14),
+        (lambda t: np.log(np.tanh(9.89 * t)), HALF, 0.1, 0.1),
         (lambda t: math.prod(t - k for k in range(1, 9)), LINE, 4.5, 1e4),
         (lambda t: 1.5e-50 * t**3 / np.expm1(t / 5.7e10), HALF, 1.6e11, 4e-18),
     ],

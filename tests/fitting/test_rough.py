@@ -164,3 +164,12 @@ def test_what_is_good_stays_known_in_a_file(tmp_path):
     f.save(tmp_path / "f.h5")
     assert load(tmp_path / "f.h5").converged_on.tolist() == f.converged_on.tolist() != []
     assert approximate(np.exp, UNIT).converged_on.tolist() == [[0, 1]]
+
+
+def test_what_is_guessed_past_a_cancelling_zero_is_not_called_good():
+    def g(t):
+        return np.maximum(np.sin(t - 8.8), 0)
+
+    f, _ = warned(g, (-3, 10), "cancellation", relative=True)
+    t = np.concatenate([np.linspace(*ends, 999)[1:-1] for ends in f.converged_on])
+    np.testing.assert_allclose(f(t), g(t), rtol=1e-11)

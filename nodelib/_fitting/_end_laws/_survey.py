@@ -28,9 +28,9 @@ _FADING_FROM = 30.0  # widths: an exponential tail has ended by then
 _PLATEAU = (0.9, 1.05)  # a neighbour so high, and so little gain in three halvings, mean a jump
 _UNSETTLED = 1 / 50  # of the variation, in a ladder's last step
 _COARSE = 0.4  # of the variation: a larger step leaves the quartiles unknown
-# A body that is below this part of g at its knee is none: at a finite end, and at infinity, where a
-# polynomial is like its leading term only far out. Then _PAST_KNEE of g at the knee stands for it.
-_DIED_OUT, _PAST_KNEE = (1e-6, 1e-20), 1e-2
+# Of g at its knee. A smaller body has died out before the blow-up, and this stands for its size.
+_LEAST_SIZE = 1e-2
+_DIED_OUT = 1e-20  # the same at infinity, where a polynomial is like its leading term only far out
 _KNEE_GAP, _KNEE_HALVINGS = 0.3, 12  # in v: how closely such a knee is located
 
 
@@ -175,11 +175,12 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> Task[fl
         return 1.0
     if knee < 1:
         return typical or float(np.abs(walk.values[:1]).max(initial=0))
+    least = _DIED_OUT if ray.infinite else _LEAST_SIZE
     # In physical units, the knee may lie between rungs that are many decades apart.
     for _ in range(_KNEE_HALVINGS if law else 0):
         inner, outer = walk.v[knee - 1 : knee + 1]
         size = np.abs(walk.values[knee]).max()
-        if outer - inner < _KNEE_GAP or typical > size * _DIED_OUT[ray.infinite]:
+        if outer - inner < _KNEE_GAP or typical > size * least:
             break
         yield from climb(job, ray, [inner / 2 + outer / 2])
         walk, knee = _unlike(job, ray, law)
@@ -187,8 +188,7 @@ def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> Task[fl
     size = float(np.median(near[near > 0])) if near.any() else typical
     if not law and walk.lost is not None and size > _VAST * max(typical, 1):
         return 1.0
-    # If g has died out long before the body that we took for it, the knee is all there is.
-    return min(size, typical) if typical > size * _DIED_OUT[ray.infinite] else size * _PAST_KNEE
+    return min(size, typical) if typical > size * least else size * _LEAST_SIZE
 
 
 def _typical(job: Job, spans: list[Span]) -> float:

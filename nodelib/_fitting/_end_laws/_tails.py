@@ -144,6 +144,7 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted | Edge]:
     scale = job.goal.scale(walk.t[-1:], walk.values[-1:]).max(axis=1)
 
     def fitted(a: float, b: float, piece: Series, error: float) -> Fitted:
+        error = max(error, float(job.vanishes_by_cancelling))  # then g is in no tail at all
         return Fitted(min(a, b), max(a, b), piece, walk.t[-1:], np.array([error]), scale, "early")
 
     def beyond(start: float, growing: bool, error: float) -> Fitted:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .._rule_fits._choice import Menus
 
 LOG = logging.getLogger("nodelib")
+_UNDERFLOWS = 1e-100  # of the size of g: digits that are lost above this have cancelled
 _RESTART_BEFORE = 0.7  # of the budget; a new pass cuts in other places, and so needs new samples
 
 
@@ -38,6 +39,11 @@ class Job:
     def may_restart(self) -> bool:
         """Whether so many calls are left that a new pass would get as far as this one."""
         return not self.free and len(self.samples) < self.request.max_calls * _RESTART_BEFORE
+
+    @property
+    def vanishes_by_cancelling(self) -> bool:
+        """Whether g loses its digits on the way to 0 long before underflow, like 1 - erf(t)."""
+        return self.beliefs.underflow > _UNDERFLOWS * self.goal.size
 
     def restart(self, reason: str, **changes: Any) -> Outcome | None:
         return [Restart(replace(self.beliefs, **changes), reason)] if self.may_restart else None
