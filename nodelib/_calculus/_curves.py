@@ -217,25 +217,21 @@ class SeriesCurve(_Plain):
             pace = pace / (variable.bend * np.cosh(y))
         return offset, (y - variable.middle) / variable.half, length, pace
 
-    def slope(self, t: FloatArray) -> FloatArray:
+    def slope(self, t: FloatArray, of_power: bool = True) -> FloatArray:
+        """Return the derivative; without `of_power`, only the part that x is the cause of."""
         offset, free, length, pace = self._place(t)
         x, moving = np.clip(free, -1, 1), np.where(np.abs(free) <= _CLAMPED, pace, 0)[:, None]
-        at, (p_slope, q_slope) = (
-            self.split(np.full(len(t), self._origin), offset),
-            self._derivatives,
-        )
-        growth = self.piece.power + chebval(x, q_slope).T * moving
-        own = chebval(x, p_slope).T * moving + at.factor * growth
+        at = self.split(np.full(len(t), self._origin), offset)
+        p_slope, q_slope = (chebval(x, c).T * moving for c in self._derivatives)
+        own = p_slope + at.factor * (self.piece.power * of_power + q_slope)
         fraction, twos = np.frexp(length[:, None])
         return at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
 
-    def grain(self, t: FloatArray) -> FloatArray:
-        """Return the length whose ulp is the rounding of the piece's variable at each t."""
-        offset, x, length, pace = self._place(t)
-        # Where a power of the distance does most of the varying, the rounding of x hardly counts.
-        counts = self.piece.n > 1 and not (self.piece.power > 0).any()
-        by_x = np.where((np.abs(x) <= _CLAMPED) & counts, np.abs(length / pace), 0)
-        return np.asarray(np.maximum(np.abs(offset), by_x))
+    def jitter(self, t: FloatArray) -> FloatArray:
+        """Return what the rounding of the piece's variable does to the values, beyond that of t."""
+        offset, _, length, pace = self._place(t)
+        lengths = np.maximum(np.abs([length / pace, offset]) - np.abs(t), 0)[..., None]
+        return EPSILON * np.fmax(*np.abs(lengths * [self.slope(t, False), self.slope(t)]))
 
     def sharpness(self, t: FloatArray) -> FloatArray:
         """Return what turns an error of the values into one of the slope."""
@@ -372,8 +368,9 @@ class RuleCurve(_Plain):
         waves = np.pi / np.interp(u, self.nodes, np.gradient(self.nodes))
         return np.asarray(waves * np.exp(-self.chart.log_slope(u)) / self.chart.scale)
 
-    def grain(self, t: FloatArray) -> FloatArray:
-        return np.abs(t - self.origins(t))
+    def jitter(self, t: FloatArray) -> FloatArray:
+        lengths = np.maximum(np.abs(t - self.origins(t)) - np.abs(t), 0)[:, None]
+        return np.asarray(EPSILON * lengths * np.abs(self.slope(t)))
 
     def kinks(self) -> list[float]:
         return []

@@ -23,7 +23,7 @@ _LEAST_SAMPLES = 6
 # better than with the truth. The factor covers such cases, by experiment.
 _SAFETY = 30.0
 _NOISE = 1e-12  # of log h, which is the difference of two numbers near 700
-_NONE = 1e-9  # an a, c - 1 or e this small is 0
+_NONE = 1e-7  # an a, c - 1 or e this small is 0: the fits magnify the noise about so much
 _STEP = 1 / 16  # of the exp-sinh rule
 _S = _STEP * np.arange(-64, 105)
 

@@ -84,8 +84,6 @@ def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, F
     turns = bisect(
         lambda s: curve.slope(s)[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
     )[1]
-    coarser = EPSILON * np.maximum(curve.grain(t) - np.abs(t), 0)
-    moved = np.append(coarser * np.abs(slopes), np.zeros(len(turns)))
     t = np.append(t, turns)
     at = curve.split(t, np.zeros(len(t)))
     spread = at.spread
@@ -93,5 +91,5 @@ def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, F
         terms = (curve.trend.limits, curve.trend.logs, curve.piece.remainders)
         spread = spread + sum(np.abs(term).max() for term in terms)
     rounding = at._replace(factor=spread).times(np.array([[EPSILON]]))[:, 0]
-    rounding += np.where(np.isfinite(moved), moved, 0)
+    rounding += np.nan_to_num(curve.jitter(t)[:, 0], posinf=0)
     return t, np.where(np.isfinite(rounding), rounding, 0), turns
