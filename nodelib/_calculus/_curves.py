@@ -5,10 +5,12 @@ its digits. Callers silence NumPy.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
@@ -17,7 +19,6 @@ from .._base import Array, FloatArray
 from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, pieces_kernel, softplus
 from .._models import SMALLEST
 from .._rules import float_lambdas
-from .._store import SingleExp
 from .._tools import EPSILON, OUTWARD, InU
 
 # Logarithms of distance past the outermost nodes. What is left of g's bends dies out
@@ -26,6 +27,9 @@ LADDER = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
 _CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
 _CUT_OFF = 1e-200  # somewhere below this weight, the kernels jump to 0
 _LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
+# The weights of the central difference of order 16, for so many steps to either side.
+_STEPS = np.arange(1, 9)
+_CENTRAL = np.array([-((-1) ** k) * math.comb(16, 8 + k) / math.comb(16, 8) / k for k in _STEPS])
 
 
 class Split(NamedTuple):
@@ -36,7 +40,11 @@ class Split(NamedTuple):
     spread: FloatArray  # what rounding may do to the factor, the log's included, over an ulp of 1
     twos: Array
 
-    def times(self, length: FloatArray) -> FloatArray:
+    def rounding(self, length: FloatArray | float = 1.0) -> FloatArray:
+        """Return what rounding may do to `times`."""
+        return np.abs(self._replace(factor=EPSILON * self.spread).times(length))
+
+    def times(self, length: FloatArray | float = 1.0) -> FloatArray:
         """Return the values times a column, leaving the range only if that product does."""
         whole = np.rint(np.clip(self.log, -3000, 3000) / math.log(2))
         (first, ones), (second, others) = np.frexp(self.factor), np.frexp(length)
@@ -45,35 +53,44 @@ class Split(NamedTuple):
         return np.asarray(np.ldexp(first * second * rest, twos))
 
 
-class Curve(Protocol):
-    """What integrals need of a piece. Side 0 is its left edge, and side 1 its right."""
+class Curve(ABC):
+    """A piece from `low` to `high`, as integrals need it. Side 0 is its left edge."""
 
-    low: float
-    high: float
-    width: int
-    core: float  # the distance from the origin within which t serves better than its logarithm
-    blur: float  # the error of any integral, beyond what that of f implies
+    blur = 0.0  # the error of any integral, beyond what that of f implies
 
-    @property
-    def piece(self) -> Piece: ...
+    def __init__(self, piece: Piece, low: float, high: float, width: int, core: float) -> None:
+        self.piece, self.low, self.high, self.edges = piece, low, high, (low, high)
+        self.width = width
+        self.core = core  # the distance from the origin within which t serves better than its log
 
+    @abstractmethod
     def origins(self, t: FloatArray) -> FloatArray:
         """Return the point from which each t is best measured."""
 
+    @abstractmethod
     def is_open(self, side: int) -> bool:
         """Say whether a part of the integral lies past the last float before an edge."""
 
+    @abstractmethod
     def knots(self, density: float) -> FloatArray:
         """Return points, `density` to a node, between which the curve is simple."""
 
-    def split(self, base: FloatArray, step: FloatArray) -> Split:
+    @abstractmethod
+    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
         """Return the values at ``base + step``."""
 
+    @abstractmethod
     def rest(self, side: int) -> FloatArray:
         """Return the integral from the `extreme` distance to an open edge."""
 
     def doubt(self, side: int) -> FloatArray:
         """Return the error of the part of the integral that lies past the last sample."""
+        return np.zeros(self.width)
+
+    def inner_knots(self, density: float) -> FloatArray:
+        """Return the knots that lie inside, and the outermost floats that do, in order."""
+        t = np.unique(np.append(self.knots(density), np.nextafter(self.edges, self.edges[::-1])))
+        return np.asarray(t[(self.low < t) & (t < self.high)])
 
 
 def extreme(edge: float) -> float:
@@ -89,7 +106,7 @@ def _power_integral(
     It is ±inf if it diverges.
     """
     leading = np.where(drift != 0, drift, at.factor[0])
-    total = at._replace(factor=(at.factor + drift / rate) / rate).times(np.array([[distance]]))[0]
+    total = at._replace(factor=(at.factor + drift / rate) / rate).times(distance)[0]
     return np.where(leading == 0, 0.0, np.where(rate > _LEAST_RATE, total, leading * np.inf))
 
 
@@ -108,45 +125,29 @@ def _logistic_slope(exponents: tuple[float, float], u: FloatArray) -> FloatArray
     return np.asarray(slope[:, None])
 
 
-class _Plain:
-    """What the curves of both kinds of piece share."""
-
-    low: float
-    high: float
-    blur = 0.0
-
-    def knots(self, density: float) -> FloatArray:
-        raise NotImplementedError
-
-    def inner_knots(self, density: float) -> FloatArray:
-        """Return the knots that lie inside, and the outermost floats that do, in order."""
-        ends = np.array([self.low, self.high])
-        t = np.unique(np.append(self.knots(density), np.nextafter(ends, ends[::-1])))
-        return np.asarray(t[(self.low < t) & (t < self.high)])
-
-
-class SeriesCurve(_Plain):
+class SeriesCurve(Curve):
     """A series, from `low` to `high`."""
 
+    piece: Series
+
     def __init__(self, piece: Series, low: float, high: float) -> None:
-        self.piece, self.low, self.high = piece, low, high
-        self.width, self._origin = len(piece.power), piece.variable.origin
+        self._origin = piece.variable.origin
         self._centered = replace(piece, variable=replace(piece.variable, origin=0.0))
         self._pointed = piece.variable.kind == "log" or bool(piece.power.any())
         plain = piece.variable.unit if piece.variable.kind == "sinh" else math.inf
-        self.core = 0.0 if self._pointed else plain
+        super().__init__(piece, low, high, len(piece.power), core=0.0 if self._pointed else plain)
 
     def origins(self, t: FloatArray) -> FloatArray:
         return np.full(len(t), self._origin)
 
     def is_open(self, side: int) -> bool:
-        edge = (self.low, self.high)[side]
+        edge = self.edges[side]
         return math.isinf(edge) or (self._pointed and edge == self._origin)
 
     def reach(self, side: int) -> float:
         """Return the distance from the origin at which the series hands over to its power."""
         ends = np.abs(self.piece.variable.offset(np.array([-1.0, 1.0])))
-        if math.isinf((self.low, self.high)[side]):
+        if math.isinf(self.edges[side]):
             return min(float(ends.max()), LARGEST)
         return float(ends.min()) if self.piece.variable.kind == "log" else 0.0
 
@@ -162,7 +163,7 @@ class SeriesCurve(_Plain):
         both = np.concatenate([offsets, *ladders] if variable.kind == "log" else ladders)
         return self._origin + np.concatenate([offsets, both, -both])
 
-    def split(self, base: FloatArray, step: FloatArray) -> Split:
+    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
         offset = np.clip((base - self._origin) + step, -LARGEST, LARGEST)
         p, exponents = self.piece.scaled_p()
         sums = chebval(self._centered.variable.x(offset), p).T if len(p) > 1 else p
@@ -171,11 +172,8 @@ class SeriesCurve(_Plain):
         spread = _spread(p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
         return Split(factor, log, spread, np.broadcast_to(exponents, factor.shape))
 
-    def doubt(self, side: int) -> FloatArray:
-        return np.zeros(self.width)
-
     def rest(self, side: int) -> FloatArray:
-        edge = (self.low, self.high)[side]
+        edge = self.edges[side]
         outward = 1 if math.isinf(edge) else -1
         step = np.array([outward * OUTWARD[side] * extreme(edge)])
         at = self.split(np.array([self._origin]), step)
@@ -228,10 +226,11 @@ class SeriesCurve(_Plain):
         return at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
 
     def jitter(self, t: FloatArray) -> FloatArray:
-        """Return what the rounding of the piece's variable does to the values, beyond that of t."""
+        """Return what the kernels' rounding does to the values, beyond that of `split` and of t."""
         offset, _, length, pace = self._place(t)
         lengths = np.maximum(np.abs([length / pace, offset]) - np.abs(t), 0)[..., None]
-        return EPSILON * np.fmax(*np.abs(lengths * [self.slope(t, False), self.slope(t)]))
+        moved = np.abs(lengths * [self.slope(t, of_power=False), self.slope(t)])
+        return np.asarray(EPSILON * np.fmax(*moved))
 
     def sharpness(self, t: FloatArray) -> FloatArray:
         """Return what turns an error of the values into one of the slope."""
@@ -242,16 +241,21 @@ class SeriesCurve(_Plain):
         return np.where(np.abs(x) <= _CLAMPED, waves, 1 / distance) * (n > 1 or self._pointed)
 
 
-class RuleCurve(_Plain):
+class RuleCurve(Curve):
     """A rule, from `low` to `high`."""
 
+    piece: RulePiece
+
     def __init__(self, piece: RulePiece, low: float, high: float) -> None:
-        self.piece, self.low, self.high = piece, low, high
-        self.chart, self.frame = piece.domain.chart, piece.domain.frame
-        self.trend, self.width = piece.domain.trend, piece.remainders.shape[1]
+        self.chart, self.frame, self.trend = (
+            piece.domain.chart,
+            piece.domain.frame,
+            piece.domain.trend,
+        )
         self.nodes, self._in_u = self.frame.u(piece.x), InU(self.frame, piece.x)
         self._factors = float_lambdas(piece.x, self.frame.d) / self.frame.decay(self.nodes)
-        self.core = self.chart.scale if self.chart.kind.startswith("line") else 0.0
+        core = self.chart.scale if self.chart.kind.startswith("line") else 0.0
+        super().__init__(piece, low, high, piece.remainders.shape[1], core)
 
     def origins(self, t: FloatArray) -> FloatArray:
         chart = self.chart
@@ -260,7 +264,7 @@ class RuleCurve(_Plain):
         return np.full(len(t), chart.center)
 
     def is_open(self, side: int) -> bool:
-        return (self.low, self.high)[side] == (self.chart.low, self.chart.high)[side]
+        return self.edges[side] == (self.chart.low, self.chart.high)[side]
 
     def knots(self, density: float) -> FloatArray:
         places = np.arange(0, len(self.nodes), 1 / max(density, 1))
@@ -270,7 +274,7 @@ class RuleCurve(_Plain):
         far = self.chart.scale * np.exp(LADDER / 2) * np.exp(LADDER / 2)
         return np.concatenate([t, self.chart.center + far, self.chart.center - far])
 
-    def u(self, base: FloatArray, step: FloatArray) -> FloatArray:
+    def u(self, base: FloatArray, step: FloatArray | float = 0.0) -> FloatArray:
         chart = self.chart
         left, right = (base - chart.low) + step, (chart.high - base) - step
         return replace(chart, center=0.0).u(Points((base - chart.center) + step, left, right))
@@ -300,20 +304,17 @@ class RuleCurve(_Plain):
         log = np.broadcast_to(self.log_envelope(u), blend.shape)
         return Split(blend + remainder, log, np.abs(blend) * (2 + _size(log)) + terms, twos)
 
-    def split(self, base: FloatArray, step: FloatArray) -> Split:
+    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
         u = self.u(base, step)
         return self._finished(u, self.remainder(u))
 
-    def doubt(self, side: int) -> FloatArray:
-        return np.zeros(self.width)
-
     def extreme_u(self, side: int) -> FloatArray:
-        edge = (self.low, self.high)[side]
+        edge = self.edges[side]
         base, sign = (self.chart.center, 1) if math.isinf(edge) else (edge, -1)
         return self.u(np.array([base]), np.array([sign * OUTWARD[side] * extreme(edge)]))
 
     def rest(self, side: int) -> FloatArray:
-        edge, trend, u = (self.low, self.high)[side], self.trend, self.extreme_u(side)
+        edge, trend, u = self.edges[side], self.trend, self.extreme_u(side)
         # The remainder has died out, and so has the share of the other end in the blend.
         own = trend.limits[side] - trend.logs[side] * np.abs(u[:, None])
         at = self._finished(u, own - trend.blend(u))
@@ -325,34 +326,20 @@ class RuleCurve(_Plain):
         drift = 0.0 if logarithmic else -pace * trend.logs[side]
         return _power_integral(at, extreme(edge), rate, drift)
 
-    def _remainder_slope(self, u: FloatArray) -> FloatArray:
-        """Return the derivative of the remainder by u.
+    def _gaps(self, u: FloatArray) -> FloatArray:
+        return np.asarray(np.interp(u, self.nodes, np.gradient(self.nodes)))
 
-        With T_k = tanh(π(x - a_k)/4d), form I is w times the sum of c_k (1 - T_k²) Π_{j≠k} T_j.
-        Built up one node at a time, that has no division, and so no trouble at the nodes.
-        """
-        frame, nodes, decay = self.frame, self.piece.x, self.frame.decay
-        size = np.abs(self.piece.remainders).max() or 1.0
-        c = self.piece.remainders / size * self._factors[:, None]
-        x, rate = frame.x(u)[:, None], np.pi / (4 * frame.d)
-        total, total_slope = np.zeros((2, len(u), self.width))
-        product, product_slope = np.ones(x.shape), np.zeros(x.shape)
-        for node, row in zip(nodes, c, strict=True):
-            factor, bump = np.tanh(rate * (x - node)), np.cosh(rate * (x - node)) ** -2.0
-            term_slope = bump * (product_slope - 2 * rate * factor * product)
-            total_slope = total_slope * factor + total * (rate * bump) + row * term_slope
-            total = total * factor + row * (bump * product)
-            product_slope = product_slope * factor + product * rate * bump
-            product = product * factor
-        if isinstance(decay, SingleExp):
-            log_slope = _logistic_slope((decay.left, decay.right), u)
-        else:
-            log_slope = -2 * u[:, None]
-        slope = total * log_slope + total_slope / frame.slope(u)[:, None]
-        return np.asarray(decay(u)[:, None] * slope * size)
+    def _remainder_slope(self, u: FloatArray) -> FloatArray:
+        """Return the derivative by u. The remainder is smooth over a gap, so differences serve."""
+        step = np.minimum(self._gaps(u), 1) / 4
+        ahead, behind = (
+            self.remainder((u + way * np.outer(_STEPS, step)).ravel()) for way in (1, -1)
+        )
+        differences = (ahead - behind).reshape(len(_STEPS), len(u), self.width)
+        return np.asarray(np.tensordot(_CENTRAL, differences, 1) / step[:, None])
 
     def slope(self, t: FloatArray) -> FloatArray:
-        u = self.u(t, np.zeros(len(t)))
+        u = self.u(t)
         at = self._finished(u, self.remainder(u))
         by_u = self._remainder_slope(u) + self.trend.blend_slope(u)
         if self.piece.signs is None:
@@ -360,32 +347,33 @@ class RuleCurve(_Plain):
         else:
             by_u = by_u * at.factor
         by_t = at._replace(factor=by_u, log=at.log - self.chart.log_slope(u)[:, None])
-        return by_t.times(np.array([[1 / self.chart.scale]]))
+        return by_t.times(1 / self.chart.scale)
 
     def sharpness(self, t: FloatArray) -> FloatArray:
-        u = self.u(t, np.zeros(len(t)))
+        u = self.u(t)
         # The error makes half a wave in each gap.
-        waves = np.pi / np.interp(u, self.nodes, np.gradient(self.nodes))
+        waves = np.pi / self._gaps(u)
         return np.asarray(waves * np.exp(-self.chart.log_slope(u)) / self.chart.scale)
 
     def jitter(self, t: FloatArray) -> FloatArray:
         lengths = np.maximum(np.abs(t - self.origins(t)) - np.abs(t), 0)[:, None]
-        return np.asarray(EPSILON * lengths * np.abs(self.slope(t)))
+        # They round a rule's largest term into every value.
+        at, terms = self.split(t), (self.trend.limits, self.trend.logs, self.piece.remainders)
+        largest = at._replace(spread=np.full(at.log.shape, sum(np.abs(a).max() for a in terms)))
+        return np.asarray(EPSILON * lengths * np.abs(self.slope(t)) + largest.rounding())
 
     def kinks(self) -> list[float]:
         return []
 
 
-def curve_of(piece: Piece, low: float, high: float) -> SeriesCurve | RuleCurve:
-    low, high = float(low), float(high)
-    return (
-        SeriesCurve(piece, low, high) if isinstance(piece, Series) else RuleCurve(piece, low, high)
-    )
+PieceCurve = SeriesCurve | RuleCurve
 
 
-def curves_of(pieces: Pieces) -> list[SeriesCurve | RuleCurve]:
-    edges = pieces.edges
-    return [curve_of(*own) for own in zip(pieces.parts, edges, edges[1:], strict=False)]
+def curves_of(pieces: Pieces) -> list[PieceCurve]:
+    return [
+        SeriesCurve(part, *edges) if isinstance(part, Series) else RuleCurve(part, *edges)
+        for part, edges in zip(pieces.parts, pairwise(pieces.edges.tolist()), strict=True)
+    ]
 
 
 def evaluator(pieces: Pieces) -> Callable[[FloatArray], FloatArray]:

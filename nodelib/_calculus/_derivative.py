@@ -12,15 +12,15 @@ from .._base import Array, FloatArray
 from .._evaluation import Pieces, Series, Variable, constant
 from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
 from .._tools import EPSILON
-from ._accuracy import relative_error
-from ._curves import RuleCurve, SeriesCurve, evaluator
-from ._derived import RELATIVE_CURE, Derived, derived, edges_of, with_warning
+from ._accuracy import body, length, local_errors
+from ._curves import PieceCurve, SeriesCurve, evaluator
+from ._derived import RELATIVE_CURE, Derived, derived, joined, pieces_of, with_good, with_warning
+from ._segments import Segment, segments_of
 from ._slopes import TRUSTED, Reading, Slopes
-from ._spans import Span, spans_of
 from ._tabulation import Part, tabulate
 
 _DENSITY = 2  # points to a node, at which the error is estimated
-_BODY = 0.45  # of the body's length, from its middle: that leaves out a blow-up at an end
+_BOUNDED = 100.0  # times the largest slope in the body: one that gets larger is taken to blow up
 _SPARSE = 1e-9  # where a few ulps of t change the slope by this share, that is left to the promise
 _WILD = 10.0  # times what its last digits lead one to expect: such a slope is that of f's error
 _STILL_MOVING = 1e-3  # a slope that changes by this share over its last octaves has no limit there
@@ -35,10 +35,10 @@ def _product(a: Array, b: Array, rows: int) -> FloatArray:
     return product
 
 
-def _exact(piece: Series, span: Span) -> Series | None:
-    """Return the derivative on a span, if it is a series in the same variable."""
+def _exact(piece: Series, segment: Segment) -> Series | None:
+    """Return the derivative on a segment, if it is a series in the same variable."""
     variable, p, q, power = piece.variable, piece.p, piece.q, piece.power
-    x = variable.x(span.reach)
+    x = variable.x(segment.reach)
     if piece.n == 1 or (x[0] == x[1] and abs(x[0]) == 1):  # only the power is left to vary
         p, q = chebval(x[0], p)[None], chebval(x[0], q)[None] if len(q) else q
     elif variable.bend or variable.kind == "sinh":
@@ -50,7 +50,7 @@ def _exact(piece: Series, span: Span) -> Series | None:
     lowered = (power != 0) | (variable.kind == "log")
     r = np.array([[1.0]] if variable.kind == "log" else [[variable.middle], [variable.half]])
     by_log = _product(by_y[:-1], r * one, rows) + _product(p, power[None], rows)
-    by_r = np.where(lowered, by_log if span.low >= variable.origin else -by_log, by_y)
+    by_r = np.where(lowered, by_log if segment.low >= variable.origin else -by_log, by_y)
     new = by_r[: 1 + np.flatnonzero(by_r.any(axis=1)).max(initial=0)] / variable.unit
     largest, moves = np.abs(new).max(axis=0), by_r.any(axis=0)
     if not np.isfinite(largest).all() or np.any(moves & (largest < RELATIVE_FLOOR)):
@@ -63,29 +63,29 @@ def _as_exponentials(values: FloatArray) -> FloatArray:
     return np.asarray(np.nan_to_num(np.abs(EPSILON * values * np.log(np.abs(values))), posinf=0))
 
 
-def _formula(curve: SeriesCurve | RuleCurve, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _formula(curve: PieceCurve, t: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the slopes, and their rounding. Where f has overflowed, so has its slope."""
-    at, slopes = curve.split(t, np.zeros(len(t))), curve.slope(t)
-    rounding = at._replace(factor=EPSILON * at.spread).times(curve.sharpness(t)[:, None])
+    at, slopes = curve.split(t), curve.slope(t)
+    rounding = at.rounding(curve.sharpness(t)[:, None])
     rounding += _as_exponentials(slopes)
     grows = np.sign(at.factor) * np.sign(t - curve.origins(t))[:, None]
     overflowed = np.isinf(at.factor)
     return np.where(overflowed, np.inf * grows, slopes), np.nan_to_num(4 * rounding)
 
 
-def _given(piece: Series, span: Span, knots: FloatArray) -> Part:
-    t = np.unique(np.append(knots[(span.low < knots) & (knots < span.high)], span.reach))
+def _given(piece: Series, segment: Segment, knots: FloatArray) -> Part:
+    t = np.unique(np.append(knots[(segment.low < knots) & (knots < segment.high)], segment.reach))
     values = piece.values(t)
-    return Part(span, piece, t, values, np.zeros(values.shape), 0)
+    return Part(segment, piece, t, values, np.zeros(values.shape), 0)
 
 
-def _continuation(slopes: Slopes, curve: SeriesCurve | RuleCurve, side: int) -> Part | None:
+def _continuation(slopes: Slopes, curve: PieceCurve, side: int) -> Part | None:
     """Return what takes over before a singular end, if the slope of f's error runs wild there.
 
     It goes on from the first slope, counted from the last with digits, whose continuation the rest
     do not contradict: as a power if that slope stands out, and else level.
     """
-    knots, edge = curve.inner_knots(_DENSITY), (curve.low, curve.high)[side]
+    knots, edge = curve.inner_knots(_DENSITY), curve.edges[side]
     t = knots[:: 1 - 2 * side]  # inward
     if len(t) < 3:
         return None
@@ -103,32 +103,35 @@ def _continuation(slopes: Slopes, curve: SeriesCurve | RuleCurve, side: int) -> 
             break
         if not np.any(np.abs(at.slopes[:k] - values) > at.errors[:k]):
             low, high = sorted((edge, float(t[k])))
-            return _given(piece, Span(low, high, origin), knots)
+            return _given(piece, Segment(low, high, origin), knots)
     return None
 
 
-def _parts(slopes: Slopes, curve: SeriesCurve | RuleCurve, tamed: bool) -> list[Part]:
+def _parts(slopes: Slopes, curve: PieceCurve, tamed: bool) -> list[Part]:
     """Return the pieces of one curve's derivative."""
     first, last = (
         _continuation(slopes, curve, side) if tamed and curve.is_open(side) else None
         for side in (0, 1)
     )
-    start, end = first.span.high if first else curve.low, last.span.low if last else curve.high
+    start, end = (
+        first.segment.high if first else curve.low,
+        last.segment.low if last else curve.high,
+    )
     parts, model = [], slopes.model
     for low, high in pairwise([start, *(t for t in curve.kinks() if start < t < end), end]):
-        span = Span(low, high, origin=low)
-        if isinstance(curve.piece, Series) and (exact := _exact(curve.piece, span)):
-            parts.append(_given(exact, span, curve.inner_knots(_DENSITY)))
+        segment = Segment(low, high, origin=low)
+        if isinstance(curve.piece, Series) and (exact := _exact(curve.piece, segment)):
+            parts.append(_given(exact, segment, curve.inner_knots(_DENSITY)))
         else:
-            spans = spans_of(curve, low, high, slopes.length)
-            parts += tabulate(partial(_formula, curve), spans, model.complex)
+            segments = segments_of(curve, low, high, length(model))
+            parts += tabulate(partial(_formula, curve), segments, model.complex)
     return [part for part in (first, *parts, last) if part]
 
 
 def _limits(part: Part, side: int, size: float) -> FloatArray:
     """Return the slope at an edge of a part. At a singular one it may be 0 or infinite."""
-    curve = SeriesCurve(part.piece, part.span.low, part.span.high)
-    edge, last = (curve.low, curve.high)[side], part.span.reach[side]
+    curve = SeriesCurve(part.piece, part.segment.low, part.segment.high)
+    edge, last = curve.edges[side], part.segment.reach[side]
     if not curve.is_open(side):
         return np.asarray(part.piece.values(np.array([edge]))[0])
     before = last / 16 if math.isinf(edge) else edge + 16 * (last - edge)
@@ -139,16 +142,16 @@ def _limits(part: Part, side: int, size: float) -> FloatArray:
     return np.where(blows_up, value * np.inf, np.where(vanishes, 0, value))
 
 
-def _edge_values(slopes: Slopes, parts: list[Part], size: float) -> FloatArray:
+def _edge_values(slopes: Slopes, parts: list[Part], size: float, edges: FloatArray) -> FloatArray:
     """Return the slope at each edge. At a kink it is the mean of those on the two sides."""
     starts, ends = (np.array([_limits(part, side, size) for part in parts]) for side in (0, 1))
     left, right = np.vstack([starts[:1], ends]), np.vstack([starts, ends[-1:]])
     values, pieces = np.where(left == right, left, left / 2 + right / 2), slopes.model.pieces
-    rows, own = np.searchsorted(edges_of(parts), pieces.edges), slopes.at_edges().slopes
+    rows, own = np.searchsorted(edges, pieces.edges), slopes.at_edges().slopes
     own[np.isinf(pieces.edges)[:, None] & np.isfinite(pieces.edge_values)] = 0
     own[np.isinf(pieces.edges)[:, None] & ~np.isfinite(pieces.edge_values)] = np.nan
     values[rows] = np.where(np.isnan(own) | (values[rows] == 0), values[rows], own)
-    return values + 0.0
+    return values
 
 
 def _with_floor(part: Part, least: FloatArray) -> Part:
@@ -164,7 +167,7 @@ def _errors(slopes: Slopes, pieces: Pieces, t: FloatArray, at: Reading) -> Float
     """Return the error of the derivative at each t."""
     model, columns = slopes.model, evaluator(pieces)
     own, *nearby = (columns(t + ulps * np.spacing(t)) for ulps in (0, -ROUGHNESS, ROUGHNESS))
-    errors = at.errors + np.abs(own - at.slopes) + relative_error(model) * np.abs(own)
+    errors = at.errors + np.abs(own - at.slopes) + local_errors(model, t)[:, None] * np.abs(own)
     errors += ROUGHNESS * _as_exponentials(own) * model.promise.relative
     rough = np.fmin(*np.abs(nearby - own))
     errors -= np.where(rough > _SPARSE * np.abs(own), rough, 0)
@@ -180,28 +183,27 @@ def derivative(model: Model, *, tamed: bool = True) -> Derived:
     with np.errstate(all="ignore"):
         slopes = Slopes(model)
         parts = [part for curve in slopes.curves for part in _parts(slopes, curve, tamed)]
-        t = np.concatenate([part.t for part in parts])
-        at = slopes.read(t)
-        sizes, in_body = slopes.sizes(at.slopes), np.abs(t - slopes.middle) <= _BODY * slopes.length
-        typical = model.promise.size / slopes.length
-        size = float(sizes[in_body[:, None] & np.isfinite(sizes)].max(initial=typical))
-        edge_values = _edge_values(slopes, parts, size)
-        pieces = Pieces(edges_of(parts), edge_values, tuple(part.piece for part in parts))
-        errors, least = _errors(slopes, pieces, t, at), np.full(at.scale.shape, size)
+        t = joined(parts)[0]
+        at, in_body = slopes.read(t), np.abs(t - body(model).center) <= body(model).width
+        sizes, least = (
+            slopes.sizes(at.slopes),
+            np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR),
+        )
+        size = float(np.nanmax(sizes[in_body], initial=model.promise.size / length(model)))
+        size = max(size, np.nanmax(sizes)) if np.nanmax(sizes) <= _BOUNDED * size else size
         if relative:
-            least = np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR)
             own = np.split(least, np.cumsum([len(part.t) for part in parts])[:-1])
             parts = list(map(_with_floor, parts, own))
-        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least)).max(axis=1)
-        shares = np.maximum(shares, relative_error(model))
-    error, usual = float(shares.max()), float(shares[in_body].max(initial=0))
-    result = derived(
-        model, parts, edge_values, relative=relative, size=size, error=error, usual=usual
-    )
+        pieces = pieces_of(parts, partial(_edge_values, slopes, parts, size))
+        errors = _errors(slopes, pieces, t, at)
+        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least if relative else size))
+        shares = np.maximum(shares.max(axis=1), local_errors(model, t))
+    error = float(shares.max())
+    result = derived(model, pieces, parts, relative=relative, size=size, error=error)
     lost = t[shares >= min(TRUSTED, error)]
     loss = (
         f"the derivative has few or no correct digits in places from t={lost[0]:.3g} to "
         f"{lost[-1]:.3g}: f changes too little there, beside its own error. To cure that, take "
         f"any constant part out of g{'' if relative else f', and {RELATIVE_CURE}'}"
     )
-    return with_warning(model, result, "derivative", loss)
+    return with_warning(model, with_good(result, t, shares, in_body), "derivative", loss)

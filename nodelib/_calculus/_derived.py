@@ -1,16 +1,19 @@
 """The model of a function that was derived from another."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from .._evaluation import Piece, Pieces, Series
-from .._models import MAX_CELLS, SMALLEST, Model, Promise, magnitudes
-from ._accuracy import least_scale
+from .._models import MAX_CELLS, Model, Promise
 from ._tabulation import Part
 
 _LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
+_ROOM = 10.0  # times the error in the body: the tolerance of a result that has lost an end
+SMALLER_RTOL = "approximate g with a smaller rtol"
 RELATIVE_CURE = "pass relative=True to approximate"
 
 
@@ -43,53 +46,67 @@ def overlaid(pieces: Pieces, covers: dict[tuple[float, float], Series]) -> Piece
     return Pieces(edges, values, tuple(parts))
 
 
-def edges_of(parts: list[Part]) -> FloatArray:
-    return np.array([parts[0].span.low, *(part.span.high for part in parts)])
+def pieces_of(parts: list[Part], at_edges: Callable[[FloatArray], FloatArray]) -> Pieces:
+    edges = np.array([parts[0].segment.low, *(part.segment.high for part in parts)])
+    return Pieces(edges, at_edges(edges) + 0.0, tuple(part.piece for part in parts))
 
 
-def fit_error(parts: list[Part], size: float, is_complex: bool) -> float:
-    """Return the worst miss of any piece, over the larger of `size` and the value."""
-    errors = [
-        (part.misses / np.maximum(magnitudes(part.values, is_complex), least_scale(size)))[
-            np.abs(part.t) >= SMALLEST  # an ulp of a subnormal t may change any digit
-        ]
-        for part in parts
-    ]
-    return float(np.nanmax(np.vstack(errors), initial=0))
+def joined(parts: list[Part]) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the points, values and misses of all the parts."""
+    t, values, misses = map(
+        np.concatenate, zip(*((p.t, p.values, p.misses) for p in parts), strict=True)
+    )
+    return t, values, misses
 
 
 def derived(
     source: Model,
+    pieces: Pieces,
     parts: list[Part],
-    edge_values: FloatArray,
     *,
     relative: bool,
     size: float,
     error: float,
-    usual: float = 0.0,
     sound: bool = True,
 ) -> Model:
-    """Return the model of these pieces. `error` is over the promise's scale.
+    """Return the model of pieces that were made from these parts. `error` is over the promise's S.
 
     The tolerance becomes what the error of f allows, so the result has converged if f has, unless
-    something else went wrong and it is not `sound`. If it has not, the tolerance is the `usual`
-    error, where that is small.
+    something else went wrong and it is not `sound`.
     """
-    t, values = np.concatenate([p.t for p in parts]), np.vstack([p.values for p in parts])
+    t, values, _ = joined(parts)
     rows = np.unique(t, return_index=True)[1]
     rows = rows[np.isfinite(values[rows]).all(axis=1)][:: 1 + values.size // MAX_CELLS]
-    converged = (
-        source.converged and sound and error < min(max(_LOOSEST, 100 * source.promise.rtol), 1)
-    )
-    rtol = max(source.promise.rtol, error if converged else usual if usual < _LOOSEST else 0)
+    rtol = source.promise.rtol
+    converged = source.converged and sound and error < min(max(_LOOSEST, 100 * rtol), 1)
     return Model(
-        pieces=Pieces(edges_of(parts), edge_values, tuple(part.piece for part in parts)),
+        pieces=pieces,
         shape=source.shape,
         complex=source.complex,
-        promise=Promise(rtol=rtol, relative=relative, size=size),
+        promise=Promise(rtol=max(rtol, error) if converged else rtol, relative=relative, size=size),
         error_estimate=error if relative else error * size,
         converged=converged,
         calls=source.calls,
         sample_t=t[rows],
         sample_values=values[rows],
     )
+
+
+def with_good(result: Model, t: FloatArray, errors: FloatArray, in_body: Array) -> Model:
+    """Return an unconverged result with the stretches in which it is about as good as in its body.
+
+    `errors` are over the promise's S, at rising points.
+    """
+    rtol = max(result.promise.rtol, _ROOM * errors[in_body].max(initial=0))
+    if result.converged or not rtol < _LOOSEST or errors.max() <= rtol:
+        return result
+    runs = np.flatnonzero(np.diff(errors <= rtol, prepend=False, append=False)).reshape(-1, 2)
+    ends = np.concatenate([result.domain[:1], t[1:-1], result.domain[1:]])
+    good = [(a, b) for a, b in ends[runs - np.arange(2)].tolist() if a < b]
+    edges = np.union1d(result.pieces.edges, good)
+    parts = tuple(result.pieces.parts[i] for i in result.pieces.index(edges[:-1]))
+    pieces, promise = (
+        Pieces(edges, result.columns(edges), parts),
+        replace(result.promise, rtol=rtol),
+    )
+    return replace(result, pieces=pieces, promise=promise, good=tuple(good))

@@ -5,33 +5,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 
 from .._base import Array, FloatArray
 from .._evaluation import LARGEST, Series, Variable, times_exp
-from .._tools import EPSILON
+from .._tools import EPSILON, least_squares
 
 NOTHING = 1e-321  # a subnormal sum of many terms is good to about this
 _TERMS = 26
+_SLACK = 30.0  # the shared fit drops terms below 0.003 of what is allowed; rounding allows a tenth
 _UNEVEN = 1e6  # the most by which the weights of the points may differ
 
 
 def _least_squares(x: FloatArray, target: FloatArray, allowed: FloatArray) -> FloatArray:
-    """Return coefficients for each column, less the last ones if they do not matter."""
-    shares = np.fmin((allowed / allowed.min(axis=0)).min(axis=1), LARGEST)
-    weights = 1 / np.minimum(shares / shares.min(), _UNEVEN)[:, None]
-    twos = np.frexp(np.abs(target).max(axis=0))[1]
-    matrix, wanted = chebvander(x, min(_TERMS, len(x)) - 1) * weights, np.ldexp(target, -twos)
-    # What the columns have in common is kept out of the solver's rounding.
-    level = wanted[np.argmax(weights)]
-    wanted = (wanted - level) * weights
-    inverse = np.linalg.pinv(matrix, 1e-14)
-    c = inverse @ wanted
-    c += inverse @ (wanted - matrix @ c)
-    c[0] += level
-    c = np.ldexp(c, twos)
-    matters = (np.cumsum(np.abs(c[::-1]), axis=0)[::-1] > allowed.min(axis=0) / 8).any(axis=1)
-    return np.asarray(c[: max(1, int(matters.sum()))])
+    """Return coefficients for each column. The caller tests them."""
+    unit = np.ldexp(1.0, np.frexp(allowed.min(axis=0))[1])
+    shares = _SLACK * np.fmin((allowed / unit).min(axis=1), _UNEVEN)
+    fit = least_squares(x, target / unit, shares, min(_TERMS, len(x)), np.ones(len(x), bool))
+    return np.asarray(fit.coefficients * unit)
 
 
 def forms(
@@ -45,19 +35,13 @@ def forms(
     signed = (values > 0).all(axis=0) | (values < 0).all(axis=0)
     log_r, no_rows = variable.log_distance(t)[:, None], np.empty((0, len(zeros)))
 
-    def slope(logs: FloatArray) -> FloatArray:
-        a, b = (0, -1) if open_end is None else (open_end, len(t) // 2)
-        slopes = (logs[a] - logs[b]) / (log_r[a] - log_r[b])
-        return np.where(np.isfinite(slopes), slopes, 0)
-
     def under(power: FloatArray) -> tuple[Series, FloatArray]:
         logs = power * log_r if power.any() else 0 * values
         target = np.nan_to_num(times_exp(values, -logs))
         p = _least_squares(x, target, times_exp(allowed, -logs).clip(NOTHING, LARGEST))
         floor = np.where(signed, 0, np.abs(target).max(axis=0))
-        return Series(variable, p=p, q=no_rows, power=power, floor=floor), 2 * EPSILON * np.abs(
-            logs
-        )
+        piece = Series(variable, p=p, q=no_rows, power=power, floor=floor)
+        return piece, 2 * EPSILON * np.abs(logs)
 
     yield under(zeros)
     if open_end is not None and variable.kind == "linear":  # a simple zero
@@ -66,13 +50,13 @@ def forms(
         middle = values[len(t) // 2]
         (top, twos), (bottom, unit) = np.frexp(sizes), np.frexp(np.abs(middle))
         logs = np.where(signed, np.log(top / bottom) + (twos - unit) * math.log(2), 0)
-        power = slope(logs) if variable.kind == "log" else zeros
+        a, b = (0, -1) if open_end is None else (open_end, len(t) // 2)
+        power = (logs[a] - logs[b]) / (log_r[a] - log_r[b])
+        power = np.where(np.isfinite(power) & (variable.kind == "log"), power, 0)
         rounding = 3 * EPSILON * np.abs(logs).max(axis=0)
         target = logs - power * log_r if power.any() else logs
         q = _least_squares(x, target, allowed / np.where(signed, sizes, allowed) + rounding)
         yield Series(variable, p=middle[None], q=q, power=power, floor=zeros), rounding
-    if variable.kind == "log" and not signed.all():
-        yield under(slope(np.log(allowed)))
 
 
 def mixed(first: Series, second: Series, columns: Array) -> Series:

@@ -1,7 +1,7 @@
 """The model of a rule's interpolant: Chebyshev pieces between its nodes, and 0 far outside them.
 
 Unlike a user's g, an interpolant hides nothing. It makes about half a wave from node to node, and
-beyond them falls with its weight. So its spans are laid out in advance, and none is searched for.
+beyond them falls with its weight. So its segments are laid out in advance, and not searched for.
 """
 
 import math
@@ -15,13 +15,13 @@ from .._evaluation import Pieces, as_columns, constant
 from .._models import MAX_COMPONENTS, Model, Promise, magnitudes
 from .._rules import RuleData, tail
 from .._tools import EPSILON
-from ._spans import Span
+from ._segments import Segment
 from ._tabulation import Part, tabulate
 
 _RTOL = 1e-12
-_GAPS = 2  # to a span: one wave, which a series resolves with terms to spare
-_PROBES = 8  # to a span, for the size and the rounding of the values
-_STEP = 2.0**-30  # of a span: its second difference shows rounding, and no curvature
+_GAPS = 2  # to a segment: one wave, which a series resolves with terms to spare
+_PROBES = 8  # to a segment, for the size and the rounding of the values
+_STEP = 2.0**-30  # of a segment: its second difference shows rounding, and no curvature
 _SAFETY = 2.0  # times the worst miss that was seen, for the points between
 
 
@@ -55,13 +55,13 @@ def interpolant_model(rule: RuleData, p: Callable[[FloatArray], Array]) -> Model
         raise InputError("the interpolant overflows between its nodes; scale the values down")
 
     # 2. Series that fit to that rounding. An origin well outside keeps their variable linear.
-    spans = [Span(a, b, origin=a - 2 * (b - a)) for a, b in pairwise(knots.tolist())]
-    parts = tabulate(lambda t: (as_columns(p(t)), noise), spans, is_complex)
+    segments = [Segment(a, b, origin=a - 2 * (b - a)) for a, b in pairwise(knots.tolist())]
+    parts = tabulate(lambda t: (as_columns(p(t)), noise), segments, is_complex)
     size = float(max(magnitudes(part.values, is_complex).max() for part in parts))
     error = max(_SAFETY * max(float(part.misses.max()) for part in parts), float(noise.max()))
     parts, zero = _without_dead_tails(parts, sizes), constant(np.zeros(len(sizes)))
 
-    inner = np.array([parts[0].span.low, *(part.span.high for part in parts)])
+    inner = np.array([parts[0].segment.low, *(part.segment.high for part in parts)])
     kept = (inner[0] <= x) & (x <= inner[-1])
     return Model(
         pieces=Pieces(

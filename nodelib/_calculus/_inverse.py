@@ -2,22 +2,34 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from .._base import FloatArray, InputError
-from .._evaluation import Series, constant, times_exp
-from .._models import ROUGHNESS, SMALLEST, Model
-from .._tools import EPSILON, OUTWARD, bisect, model_body
-from ._accuracy import body, least_scale, ordinary_error, relative_error
-from ._derived import RELATIVE_CURE, Derived, derived, edges_of, with_warning
+from .._base import Array, FloatArray, InputError
+from .._evaluation import Pieces, Series, constant
+from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
+from .._tools import EPSILON, OUTWARD, bisect
+from ._accuracy import body, length, local_errors
+from ._curves import evaluator
+from ._derived import (
+    RELATIVE_CURE,
+    SMALLER_RTOL,
+    Derived,
+    derived,
+    joined,
+    overlaid,
+    pieces_of,
+    with_good,
+    with_warning,
+)
 from ._profile import Profile, Real
+from ._segments import Segment, segments_between
 from ._slopes import Slopes
-from ._spans import Span, spans_between
 from ._tabulation import Part, tabulate
 
-_POINTS_A_SPAN = 400  # of the profile; so no feature of f can fall between the points of a span
+_POINTS_A_SEGMENT = (
+    400  # of the profile; so no feature of f can fall between the points of a segment
+)
 _SAME_SLOPE = 0.01  # a kink that passes for none costs only a few more pieces
 _ROUND = 6  # digits: an end of the range that is this short a decimal, within f's error, is served
 # Where f levels off, the rounding of y alone leaves an inverse no digits, and the worst error would
@@ -27,7 +39,7 @@ _FLAT, _ORDINARY = 1e6, 10.0
 # ... and all those where y is this small beside the scale of f's error: relative=True cures them.
 _SMALL = 0.01
 _CREEP = 100.0  # errors of f: the rise over which it is seen how f leaves 0
-_STRAY = 4.0  # ulps of the sum of its terms, by which the kernels may differ on a series
+_STRAY = 16.0  # ulps, by which the kernels may differ on a series
 
 
 def _reached(t: FloatArray, values: FloatArray) -> FloatArray:
@@ -65,7 +77,7 @@ class _Solver:
     """The first t at which f reaches y. It works on z = ±y, which rises."""
 
     def __init__(self, f: Real, profile: Profile) -> None:
-        self.f, self.sign, self._body = f, _direction(f, profile), body(f.model)
+        self.f, self.sign = f, _direction(f, profile)
         inside = ~np.isin(profile.t, f.model.domain)
         self.t, z = profile.t[inside], self.sign * profile.values[inside]
         self.z = np.maximum.accumulate(z)
@@ -80,12 +92,7 @@ class _Solver:
     def solve(self, z: FloatArray) -> FloatArray:
         z = np.clip(z, np.nextafter(self.z[0], np.inf), self.z[-1])
         rows = self._rows(z)
-        before, past = bisect(lambda t: self.sign * self.f(t) >= z, self.t[rows - 1], self.t[rows])
-        under, over = z - self.sign * self.f(before), self.sign * self.f(past) - z
-        # Inside a jump of f, the answer is where that is, on whichever side y lies.
-        jump = np.isin(past, self.f.model.pieces.edges)
-        nearer = (under < over) | np.isin(before, self.f.model.pieces.edges)
-        return np.where(nearer & ~jump, before, past)
+        return bisect(lambda t: self.sign * self.f(t) >= z, self.t[rows - 1], self.t[rows])[1]
 
     def shifts(self, z: FloatArray, change: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return t, and how far a change of z moves it: the lesser way, to ignore a plateau."""
@@ -93,8 +100,7 @@ class _Solver:
         down = np.where(z - change > self.z[0], np.abs(t - below), np.inf)
         up = np.where(z + change < self.z[-1], np.abs(above - t), np.inf)
         least = np.minimum(down, up)
-        near_an_end = (z - change <= self.z[0]) | (z + change >= self.z[-1])
-        return t, np.where(near_an_end, np.abs(above - below), least)
+        return t, np.where(np.isinf(least), np.abs(above - below), least)
 
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         z = self.sign * y
@@ -113,12 +119,12 @@ class _Solver:
                 (past > 4 * blur + 16 * EPSILON * np.abs(z) + SMALLEST) & math.isinf(end), end, t
             )
         # Even where f is all noise, the inverse should keep to the right end of the domain.
-        middle, length = self._body
-        return t[:, None], np.fmin(2 * shift, (np.abs(t - middle) + length) / 4)[:, None]
+        most = (np.abs(t - body(self.f.model).center) + length(self.f.model)) / 4
+        return t[:, None], np.fmin(2 * shift, most)[:, None]
 
 
-def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
-    """Return spans from `low` to `high`, cut at the values of f on both sides of each edge."""
+def _segments(solver: _Solver, low: float, high: float) -> list[Segment]:
+    """Return segments from `low` to `high`, cut at the values of f on both sides of each edge."""
     edges = solver.f.model.pieces.edges[1:-1]
     sides = np.array([solver.f(np.nextafter(edges, way)) for way in (-np.inf, np.inf)])
     same = np.abs(sides[0] - sides[1]) <= 2 * solver.f.noise(edges, sides[0])
@@ -126,9 +132,9 @@ def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
     smooth = same & _has_one_slope(solver.f.model)
     singular = np.concatenate([sides[0, ~smooth], sides[1, ~same], [low, high, 0.0]])
     values = solver.sign * solver.z
-    cuts = np.concatenate([singular, breaks, values[_POINTS_A_SPAN // 2 :: _POINTS_A_SPAN]])
+    cuts = np.concatenate([singular, breaks, values[_POINTS_A_SEGMENT // 2 :: _POINTS_A_SEGMENT]])
     if not solver.f.model.promise.relative:
-        # Else most points of a span at 0 would lie in f's noise, and too few test the rest of it.
+        # Else most points of a segment at 0 would lie in f's noise, and too few test the rest.
         error = solver.f.model.error_estimate
         cuts = np.append(cuts, [y for y in (-error, error) if low <= 0 <= high])
     inside = (low < cuts) & (cuts < high) & ((np.abs(cuts) > 4 * SMALLEST) | (cuts == 0))
@@ -136,9 +142,9 @@ def _spans(solver: _Solver, low: float, high: float) -> list[Span]:
     finite = knots[np.isfinite(knots)]
     step = max(np.abs(finite).max(), float(np.median(np.abs(values[np.isfinite(values)]))))
     for end, last in ((low, finite[0]), (high, finite[-1])):
-        if math.isinf(end) and last in singular:  # a span has one singular end at most
+        if math.isinf(end) and last in singular:  # one singular end to a segment
             knots = np.union1d(knots, [last + math.copysign(abs(last) or step or 1.0, end)])
-    return spans_between(knots, singular[np.isfinite(singular)])
+    return segments_between(knots, singular[np.isfinite(singular)])
 
 
 def _has_one_slope(model: Model) -> np.ndarray:
@@ -164,112 +170,85 @@ def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) ->
     return float(outward * np.max(outward * np.array(candidates)))
 
 
-def _hidden(solver: _Solver, size: float) -> float:
+def _hidden(solver: _Solver, size: float, own: float) -> float:
     """Return the length over which f is within its error of 0, unless g is seen to be level there.
 
     A plateau that f leaves steeply is one of g. If f creeps out of it, it may be a tail cut off.
     """
-    own = ordinary_error(solver.f.model)
     z = 2 * own * solver.f.model.promise.size * np.array([-1, 1, -_CREEP, _CREEP])
-    t = np.where(
-        z <= solver.z[0], solver.t[0], np.where(z >= solver.z[-1], solver.t[-1], solver.solve(z))
-    )
-    creeps = np.abs(t[2:] - t[:2]).sum() > min(_FLAT * own, 0.01) * size
+    t = np.select([z <= solver.z[0], z >= solver.z[-1]], solver.t[[0, -1]], solver.solve(z))
+    creeps = np.abs(t[2:] - t[:2]).sum() > min(_FLAT * own, _SMALL) * size
     return float((t[1] / 2 - t[0] / 2) / max(size, -t[0], t[1]) * 2 * creeps)
 
 
-def _errors(solver: _Solver, parts: list[Part], size: float) -> tuple[FloatArray, FloatArray]:
-    """Return points y, and the inverse's error at each, over the larger of |t| and `size`."""
-    f, own = solver.f, ordinary_error(solver.f.model)
-    y, t, misses = (
-        np.concatenate([getattr(part, name).ravel() for part in parts])
-        for name in ("t", "values", "misses")
-    )
-    kept = np.isfinite(t) & (np.abs(y) >= (SMALLEST if size else least_scale(size)))
-    y, t, misses, scale = (
-        y[kept],
-        t[kept],
-        misses[kept],
-        np.maximum(np.abs(t[kept]), least_scale(size)),
-    )
+def _errors(solver: _Solver, parts: list[Part], size: float) -> FloatArray:
+    """Return the inverse's error at the points of its parts, over the promise's S."""
+    f, (y, t, misses) = solver.f, map(np.ravel, joined(parts))
+    relative, own = f.model.promise.relative, float(local_errors(f.model, solver.t).min())
     change = f.errors(t, y) + 4 * EPSILON * np.abs(y)
-    errors = (solver.shifts(solver.sign * y, change)[1] + misses) / scale
-    if errors.max() > min(_FLAT * own, 0.01):
-        typical = max(float(np.percentile(errors, 10)), own)
-        inherent = np.abs(y) > _SMALL * f.errors(t, y) / own
-        errors = np.where(inherent, np.minimum(errors, _ORDINARY * typical), errors)
-    return y, np.maximum(errors, relative_error(f.model))
+    scale = np.maximum(np.abs(t), RELATIVE_FLOOR if relative else size)
+    kept = np.isfinite(t) & (np.abs(y) >= (RELATIVE_FLOOR if relative else SMALLEST))
+    shifts = np.where(kept, solver.shifts(solver.sign * y, change)[1] / scale, 0)
+    errors = np.where(kept, np.maximum(shifts + misses / scale, local_errors(f.model, t)), own)
+    if shifts.max() > min(_FLAT * own, _SMALL):
+        usual = _ORDINARY * float(np.percentile(errors[kept], 10))
+        errors[(shifts > usual / 2) & (np.abs(y) * own > _SMALL * change)] = usual
+    if not relative:
+        faint = np.abs(y) <= _CREEP * change
+        errors[faint] = np.maximum(errors[faint], _hidden(solver, size, own))
+    return errors
 
 
-def _level(low: float, high: float, value: FloatArray) -> Part:
-    nothing = np.empty((0, 1))
-    return Part(Span(low, high, low), constant(value), nothing[:, 0], nothing, nothing, 0)
+def _confined(pieces: Pieces, y: FloatArray, end: float, outward: float) -> float | None:
+    """Return where the inverse first comes within rounding of an end of f's domain, if it does.
+
+    The points `y` lead towards that end. An end at 0 is left to the sign that the samples have.
+    """
+    columns = evaluator(pieces)
+
+    def strays(y: FloatArray) -> Array:
+        return np.asarray(outward * (columns(y)[:, 0] - end) > -_STRAY * EPSILON * abs(end))
+
+    first = int(np.argmax(strays(y))) if 0 < abs(end) < math.inf else 0
+    return bisect(strays, y[[first - 1]], y[[first]])[0].item() if first else None
 
 
-def _beside(part: Part, y: float) -> FloatArray:
-    """Return the value at the last float of a part before its edge y."""
-    return np.asarray(part.piece.values(np.clip([y], *part.span.reach))[0])
-
-
-def _strays(piece: Series, end: float, outward: float, y: FloatArray) -> np.ndarray:
-    """Say where the piece is past `end`, or within its rounding of that."""
-    spread = np.abs(piece.p).sum() * (1 + np.abs(piece.q).sum())
-    rounding = times_exp(_STRAY * EPSILON * spread, piece.log_envelope(y)[:, 0])
-    return np.asarray(outward * (piece.values(y)[:, 0] - end) > -rounding)
-
-
-def _confined(parts: list[Part], side: int, end: float, outward: float, near: float) -> list[Part]:
-    """Return the parts, made level at one side while they are `near` an end and may pass it."""
-    way = 1 - 2 * side
-    inward = parts[::way] if math.isfinite(end) else []
-    for i, part in reversed(list(enumerate(inward))):
-        strays = partial(_strays, part.piece, end, outward)
-        y = np.clip(part.t, *part.span.reach)[::way]
-        found = np.flatnonzero(strays(y) & (np.abs(part.values[::way, 0] - end) < near))
-        if not len(found):
-            continue
-        last, kept = found[-1], inward[i + 1 :]
-        border = (part.span.high, part.span.low)[side]
-        if last + 1 < len(y):
-            border = bisect(strays, y[[last + 1]], y[[last]])[0].item()
-            span = replace(part.span, high=border) if side else replace(part.span, low=border)
-            kept = [part._replace(span=span), *kept]
-        low, high = (border, parts[-1].span.high) if side else (parts[0].span.low, border)
-        return [_level(low, high, np.array([end])), *kept][::way]
-    return parts
+def _with_ends(solver: _Solver, profile: Profile, parts: list[Part]) -> Pieces:
+    """Return the pieces, level where they reach an end of f's domain, and just past the range."""
+    ends = sorted(solver.f.model.domain, reverse=solver.sign < 0)
+    pieces, y = pieces_of(parts, lambda y: solver(y)[0]), joined(parts)[0]
+    limits, covers = pieces.edges[[0, -1]].tolist(), dict[tuple[float, float], Series]()
+    for side, (end, limit) in enumerate(zip(ends, limits, strict=True)):
+        border = _confined(pieces, y[:: 2 * side - 1], end, OUTWARD[side] * solver.sign)
+        inner, outer = (
+            limit if border is None else border,
+            _widened(solver.f, profile, limit, end, OUTWARD[side]),
+        )
+        level = evaluator(pieces)(y[[-side]])[0] if border is None else np.array([end])
+        if inner != outer:
+            covers[min(inner, outer), max(inner, outer)] = constant(level)
+    pieces = overlaid(pieces, covers)
+    y = pieces.edges[:, None]
+    values = np.select([y <= limits[0], y >= limits[1]], ends, solver(pieces.edges)[0])
+    return replace(pieces, edge_values=values + 0.0)
 
 
 def inverse(model: Model) -> Derived:
     """Return the model of the inverse, on the range of f."""
     with np.errstate(all="ignore"):
         f = Real(model, "inverse")
-        profile = f.profile()
-        solver = _Solver(f, profile)
-        low, high = sorted(profile.values[[0, -1]].tolist())
-        ends = sorted(model.domain, reverse=solver.sign < 0)
-        parts = tabulate(solver, _spans(solver, low, high), False)
-        relative, lively = model.promise.relative, model_body(model)
-        size = abs(lively.center) + lively.width
-        y, errors = _errors(solver, parts, size * (not relative))
-        error = max(float(errors.max()), 0.0 if relative else _hidden(solver, size))
-        for side, end in enumerate(ends):
-            parts = _confined(parts, side, end, OUTWARD[side] * solver.sign, body(model)[1] / 2)
-        values = np.concatenate([[ends[0]], solver(edges_of(parts)[1:-1])[0][:, 0], [ends[1]]])
-        if (least := _widened(f, profile, low, ends[0], -1)) < low:
-            parts, values = (
-                [_level(least, low, _beside(parts[0], low)), *parts],
-                np.append(ends[0], values),
-            )
-        if (most := _widened(f, profile, high, ends[1], 1)) > high:
-            parts, values = (
-                [*parts, _level(high, most, _beside(parts[-1], high))],
-                np.append(values, ends[1]),
-            )
-    worst = float(np.abs(y[errors >= errors.max() / 2]).max())
-    result = derived(model, parts, values[:, None] + 0.0, relative=relative, size=size, error=error)
+        profile, relative, lively = f.profile(), model.promise.relative, body(model)
+        solver, size = _Solver(f, profile), abs(lively.center) + lively.width
+        parts = tabulate(
+            solver, _segments(solver, *sorted(profile.values[[0, -1]].tolist())), False
+        )
+        pieces, errors = _with_ends(solver, profile, parts), _errors(solver, parts, size)
+        y, t, _ = joined(parts)
+        in_body = np.abs(t[:, 0] - lively.center) <= lively.width
+    result = derived(model, pieces, parts, relative=relative, size=size, error=float(errors.max()))
+    worst = np.abs(y[errors >= errors.max() / 2]).max()
     loss = (
-        f"the inverse has few or no correct digits at values up to {worst:.0e} in size: f "
-        "changes too little there, beside its own error. To cure that, "
-        f"{'approximate g with a smaller rtol' if relative else RELATIVE_CURE}"
+        f"the inverse has few or no correct digits at values up to {worst:.0e} in size: f changes "
+        f"too little there, beside its own error; {SMALLER_RTOL if relative else RELATIVE_CURE}"
     )
-    return with_warning(model, result, "inverse", loss)
+    return with_warning(model, with_good(result, y, errors, in_body), "inverse", loss)

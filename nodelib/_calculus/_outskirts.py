@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import FloatArray
-from .._evaluation import Series, Variable
+from .._evaluation import Series, Variable, constant
 from .._models import ROUGHNESS, SMALLEST, Model
 from .._tools import EPSILON
-from ._accuracy import lively_part, relative_error
+from ._accuracy import body, length, relative_error
 from ._curves import curves_of
 from ._derived import overlaid
 
-_FAR = 10.0  # lengths of the lively part: where the outskirts begin
+_FAR = 20.0  # widths of the body: where the outskirts begin
 _MATERIAL = 3.0  # times the error that the body gives an integral; less is left as it is
 _LONGEST = 3.0  # in log distance: how far what was seen at a sample is taken to last
 _BETWEEN = 20.0  # times its miss at sparse samples: what f may miss between them, by experiment
@@ -30,7 +30,6 @@ class Mended(NamedTuple):
     gaps: FloatArray  # rows of two ends, rising
     doubts: FloatArray
     heights: FloatArray  # about what |g| integrates to, up to each gap
-    usual: float  # the error that the body gives an integral
 
     def doubt(self, low: float, high: float) -> float:
         """Return the doubt about the gaps between two limits."""
@@ -65,37 +64,27 @@ def _misses(model: Model, t: FloatArray, g: FloatArray) -> FloatArray:
     """Return how far f is from each sample. It may hit one by luck, but not within its rounding."""
     index, curves, misses = model.pieces.index(t), curves_of(model.pieces), np.zeros(g.shape)
     for i in np.unique(index):
-        rows, one = index == i, np.ones((1, 1))
-        at = curves[i].split(t[rows], np.zeros(rows.sum()))
-        rounding = at._replace(factor=at.spread).times(EPSILON * one)
-        misses[rows] = np.maximum(np.abs(at.times(one) - g[rows]), rounding)
+        at = curves[i].split(t[index == i])
+        misses[index == i] = np.maximum(np.abs(at.times() - g[index == i]), at.rounding())
     known = np.isfinite(misses) & ~np.isin(t, model.pieces.edges)[:, None]
     return np.asarray(np.where(known, misses, 0).max(axis=1))
 
 
 def _bridge(origin: float, distance: float, g: FloatArray, power: FloatArray) -> Series:
     known = ~np.isnan(power)
-    return Series(
-        Variable("log", origin=origin, unit=distance),
-        p=np.where(known, g, 0)[None],
-        q=np.empty((0, len(g))),
-        power=np.where(known, power, 0),
-        floor=np.zeros(len(g)),
-    )
+    variable = Variable("log", origin=origin, unit=distance)
+    return replace(constant(np.where(known, g, 0)), variable=variable, power=np.nan_to_num(power))
 
 
-def mended(model: Model) -> Mended:
-    """Return the model to integrate. A relative f needs no bridges, and a plan has its own cure."""
-    low, high = lively_part(model)
-    middle = low / 2 + high / 2
+def mended(model: Model, bridged: bool) -> Mended:
+    """Return the model to integrate. A relative f needs no bridges."""
+    middle, far = body(model).center, _FAR * body(model).width
     # A tail is likelier to be a plain power of the distance from 0 or an end than from the middle.
-    origin = next(
-        (t for t in (0.0, *model.domain) if abs(t - middle) < _FAR * (high - low)), middle
-    )
-    usual = relative_error(model) * model.promise.size * (high - low)
+    origin = next((t for t in (0.0, *model.domain) if abs(t - middle) < far), middle)
+    usual = relative_error(model) * model.promise.size * length(model)
     bridges, found = {}, []
-    for way in () if model.promise.relative or model.view else (-1, 1):
-        rows = np.flatnonzero(way * (model.sample_t - origin) > _FAR * (high - low))[::way]
+    for way in () if model.promise.relative or not bridged else (-1, 1):
+        rows = np.flatnonzero(way * (model.sample_t - origin) > far)[::way]
         t, g = model.sample_t[rows], model.sample_values[rows]
         distance, sizes = np.abs(t - origin), np.abs(g).max(axis=1)
         strays = _misses(model, t, g) * distance
@@ -116,6 +105,4 @@ def mended(model: Model) -> Mended:
     if bridges:
         model = replace(model, pieces=overlaid(model.pieces, bridges))
     table = np.reshape(found, (-1, 4))
-    return Mended(
-        model=model, gaps=table[:, :2], doubts=table[:, 2], heights=table[:, 3], usual=usual
-    )
+    return Mended(model=model, gaps=table[:, :2], doubts=table[:, 2], heights=table[:, 3])

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._base import FloatArray
 from .._evaluation import LARGEST
-from .._tools import EPSILON
 from ._curves import Curve
 
 _ABSCISSAS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -54,9 +53,8 @@ def integrals(curve: Curve, panels: Panels) -> tuple[FloatArray, FloatArray]:
         at = curve.split(np.repeat(part.base, len(_SHARES)), steps.reshape(-1))
         lengths = np.where(part.first[:, None] != 0, steps, part.last[:, None]).reshape(-1, 1)
         weights = (spans * _WEIGHTS / 2).reshape(-1, 1)
-        for result, factor in (totals, at.factor), (roundings, EPSILON * at.spread):
-            values = at._replace(factor=factor).times(lengths) * weights
-            result[rows] = values.reshape(len(steps), len(_SHARES), -1).sum(axis=1)
+        for result, values in (totals, at.times(lengths)), (roundings, at.rounding(lengths)):
+            result[rows] = (values * weights).reshape(len(steps), len(_SHARES), -1).sum(axis=1)
     return np.where(panels.first[:, None] == panels.last[:, None], 0, totals), np.abs(roundings)
 
 
@@ -86,10 +84,3 @@ def mesh(curve: Curve, low: float, high: float) -> FloatArray:
             break
         t = np.union1d(t, more)
     return t
-
-
-def over(curve: Curve, low: float, high: float) -> tuple[FloatArray, FloatArray]:
-    """Return the integral between two floats, and that of the absolute value, roughly."""
-    t = mesh(curve, low, high)
-    totals = integrals(curve, between(curve, t[:-1], t[1:]))[0]
-    return totals.sum(axis=0), np.abs(totals).sum(axis=0)

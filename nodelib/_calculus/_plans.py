@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from .._evaluation import RulePiece, softplus, times_exp
-from .._fitting import OUTWARD
 from .._models import Model, View
-from .._tools import Placement, fit
+from .._tools import OUTWARD, Placement, fit
 from ._curves import RuleCurve, Split
 
 _TAIL = 2.0  # the |u| from which the new interpolant serves
 _SLOWEST, _FASTEST = 1e-7, 2.5  # rates in u; a fast decay needs no law, and likely follows none
+_SLOW = 0.25  # a tail that falls faster than this, in log distance, is left to its law
 _GAPS = 5  # the error of the integral is that of about so many gaps between samples
 
 
@@ -64,7 +64,7 @@ class PlanCurve(RuleCurve):
             total += size * np.exp(-rate * softplus(v) - 2 * softplus(-v))
         return total
 
-    def split(self, base: FloatArray, step: FloatArray) -> Split:
+    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
         at, u = super().split(base, step), self.u(base, step)
         if not self._sides:
             return at
@@ -84,6 +84,14 @@ class PlanCurve(RuleCurve):
             doubt += np.abs(times_exp(self.remainder(u), log)).sum(axis=0) * self.chart.scale
         return doubt
 
+    def drifts(self, side: int, distance: FloatArray, g: FloatArray) -> Array:
+        """Say for each column whether these samples tell more of an end than the trend does."""
+        if math.isfinite(self.edges[side]):
+            lawful = (self.trend.limits[side] != 0) | (self.trend.logs[side] != 0)
+            return np.asarray((self.trend.growth[side] < 0) & ~lawful)
+        slope = np.log(g[-1] / g[-2]) / np.log(distance[-1] / distance[-2])
+        return np.asarray((np.abs(slope + 1) < _SLOW) & (not self.chart.is_exponential(side)))
+
     def rest(self, side: int) -> FloatArray:
         if side not in self._laws:
             return super().rest(side)
@@ -92,10 +100,10 @@ class PlanCurve(RuleCurve):
         return np.where(np.isinf(by_trend), by_trend, law + self._growing[side])
 
 
-def plan_curve(model: Model, low: float, high: float) -> RuleCurve:
-    """Return the curve by which to integrate a model with a view from `low` to `high`."""
-    (piece,), view = model.pieces.parts, model.view
-    assert view and isinstance(piece, RulePiece)
+def plan_curve(model: Model, view: View, low: float, high: float) -> RuleCurve:
+    """Return the curve by which to integrate a single rule from `low` to `high`."""
+    (piece,) = model.pieces.parts
+    assert isinstance(piece, RulePiece)
     chart = piece.domain.chart
     sides = [s for s in (0, 1) if math.isinf(model.domain[s]) and not chart.is_exponential(s)]
     limits = chart.u(chart.at(np.array([low, high])))

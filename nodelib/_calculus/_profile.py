@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base import FloatArray, InputError
 from .._models import SMALLEST, Model
-from .._tools import EPSILON, bisect
-from ._accuracy import ordinary_error
-from ._curves import RuleCurve, SeriesCurve, curves_of, evaluator
+from .._tools import bisect
+from ._accuracy import local_errors
+from ._curves import PieceCurve, curves_of, evaluator
 
 _DENSITY = 5  # points to a node
 _MOST_ZOOMS = 8  # of about 4 each: turns any nearer together than that differ by rounding alone
@@ -42,7 +42,7 @@ class Real:
     def errors(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return the estimate of the error of each value."""
         finite = np.where(np.isfinite(values), values + self.level, 0)[:, None]
-        errors = ordinary_error(self.model) * self.model.scale(t, finite)[:, 0]
+        errors = local_errors(self.model, t) * self.model.scale(t, finite)[:, 0]
         return np.where(np.isfinite(errors), errors, 0)
 
     def noise(self, t: FloatArray, values: FloatArray) -> FloatArray:
@@ -60,7 +60,7 @@ class Real:
         return Profile(t[known], values[known], rounding[rows][known], turns)
 
 
-def _slopes(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray]:
+def _slopes(curve: PieceCurve) -> tuple[FloatArray, FloatArray]:
     """Return points and slopes, closer together where the slope dips and may hide two turns."""
     t = curve.inner_knots(_DENSITY)
     slopes = curve.slope(t)[:, 0]
@@ -75,7 +75,7 @@ def _slopes(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray]:
     return t, slopes
 
 
-def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _of_piece(curve: PieceCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the points, the rounding at each, and those that are turns."""
     t, slopes = _slopes(curve)
     signs = np.sign(slopes)
@@ -85,11 +85,5 @@ def _of_piece(curve: SeriesCurve | RuleCurve) -> tuple[FloatArray, FloatArray, F
         lambda s: curve.slope(s)[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
     )[1]
     t = np.append(t, turns)
-    at = curve.split(t, np.zeros(len(t)))
-    spread = at.spread
-    if isinstance(curve, RuleCurve):  # the kernels round a rule's largest term into every value
-        terms = (curve.trend.limits, curve.trend.logs, curve.piece.remainders)
-        spread = spread + sum(np.abs(term).max() for term in terms)
-    rounding = at._replace(factor=spread).times(np.array([[EPSILON]]))[:, 0]
-    rounding += np.nan_to_num(curve.jitter(t)[:, 0], posinf=0)
+    rounding = (curve.split(t).rounding() + np.nan_to_num(curve.jitter(t), posinf=0))[:, 0]
     return t, np.where(np.isfinite(rounding), rounding, 0), turns

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 from .._base import AccuracyWarning, FloatArray
-from .._evaluation import Series
+from .._evaluation import LARGEST
 from .._models import ROUGHNESS, SMALLEST, Model
 from .._tools import bisect
 from ._accuracy import is_unresolved
@@ -19,7 +19,7 @@ from ._profile import Profile, Real
 _HIGHEST_ORDER = 12.5  # of a zero; a higher one may be a valley between two tails ...
 _SAME_ORDER = 0.05  # ... unless it is the same at both distances, to this share
 _STEEPENING = 1.3  # of the order, when the distance doubles: 1 for a power, 2 for an exponential
-_FEW_FLOATS = 64
+_FEW_FLOATS = 64  # ulps, within which two places are one
 _DIP = 4 * ROUGHNESS  # ulps: f may be level across the few that the promise allows, and a few more
 _NEAR_ZERO = 1e-6  # of the size of g: a larger value is no zero, however steep f is
 
@@ -54,48 +54,24 @@ def _crossings(f: Real, a: FloatArray, b: FloatArray) -> FloatArray:
     return np.where(np.abs(f(before)) < np.abs(f(past)), before, past)
 
 
-def _has_power(model: Model, edge: float) -> bool:
-    """Say whether a piece is known to vanish like a power at this edge."""
-    index = model.pieces.index(np.nextafter(edge, [-np.inf, np.inf]))
-    return any(
-        isinstance(part := model.pieces.parts[i], Series)
-        and (part.variable.origin, part.variable.kind) == (edge, "linear")
-        and part.power[0] > 0
-        for i in index
-    )
-
-
-def _place(f: Real, profile: Profile, rows: slice, low: float, high: float) -> float:
+def _place(f: Real, profile: Profile, low: float, high: float) -> float:
     """Return the likeliest place for a zero in a faint stretch, from `low` to `high`."""
-    t, values = profile.t[rows], profile.values[rows]
-    for end in f.model.domain:
-        if end in (low, high):
-            return end
-    edges = t[np.isin(t, f.model.pieces.edges)]
-    turns = profile.turns[(low <= profile.turns) & (profile.turns <= high)]
-    central = edges[np.abs(edges - (low / 2 + high / 2)) <= (high - low) * 0.45]
-    if (
-        len(central)
-        and np.abs(f(central)).min() <= 4 * np.abs(values).min() + profile.rounding[rows].max()
-    ):
-        return float(central[np.argmin(np.abs(f(central)))])
-    if len(turns) == 1:  # a double zero is a simple one of the slope, and so far better known
-        return float(turns[0])
-    if not len(turns) and np.prod(np.sign(f(np.array([low, high])))) < 0:
-        return float(_crossings(f, np.array([low]), np.array([high]))[0])
-    if len(edges) and not len(turns):
-        return float(edges[np.argmin(np.abs(f(edges)))])
+    edges, turns = (t[(low <= t) & (t <= high)] for t in (f.model.pieces.edges, profile.turns))
+    # A double zero is a simple one of the slope, and so far better known than the middle is.
+    for found in np.intersect1d(edges, f.model.domain), edges[f(edges) == 0], turns, edges:
+        if len(found) == 1:
+            return float(found[0])
     return low / 2 + high / 2
 
 
 def _in_stretch(f: Real, profile: Profile, first: int, last: int) -> tuple[float, bool] | None:
     """Return the zero among the faint points from `first` to `last`, and whether it is sharp."""
     t, values = profile.t, profile.values
-    if np.isinf(t[[first, last]]).any():
+    if np.abs(t[[first, last]]).max() >= LARGEST:
         return None
     outer = np.array([max(first - 1, 0), min(last + 1, len(t) - 1)])
     low, high = bisect(lambda s: ~_faint(f, s, f(s)), t[[first, last]], t[outer])[0].tolist()
-    root = _place(f, profile, slice(first, last + 1), low, high)
+    root = _place(f, profile, low, high)
     sharp = high - low <= max(_FEW_FLOATS * np.spacing(abs(root)), SMALLEST)
     flanks = [
         edge for edge in (low, high) if abs(edge - root) > _FEW_FLOATS * np.spacing(abs(root))
@@ -103,7 +79,6 @@ def _in_stretch(f: Real, profile: Profile, first: int, last: int) -> tuple[float
     probes = [
         np.clip(root + (edge - root) * np.array([1, 2, 4]), *f.model.domain) for edge in flanks
     ]
-    sharp = sharp or (not f.level and _has_power(f.model, root))
     sharp = sharp or all(rises_like_a_power(np.abs(f(s))) for s in probes)
     crosses = first > 0 and last < len(t) - 1 and np.prod(np.sign(values[outer])) < 0
     return (root, sharp) if sharp or crosses else None
@@ -145,4 +120,4 @@ def roots(model: Model, value: float) -> FloatArray:
             stacklevel=3,
         )
     zeros = np.sort(np.append(simple, [root for root, _ in filter(None, found)])) + 0.0
-    return zeros[np.diff(zeros, prepend=-np.inf) > 2 * ROUGHNESS * np.abs(np.spacing(zeros))]
+    return zeros[np.diff(zeros, prepend=-np.inf) > _FEW_FLOATS * np.abs(np.spacing(zeros))]

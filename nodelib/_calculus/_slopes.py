@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base import Array, FloatArray
 from .._models import ROUGHNESS, Model, magnitudes
-from ._accuracy import body, relative_error
-from ._curves import RuleCurve, SeriesCurve, curves_of
+from ._accuracy import body, length, local_errors
+from ._curves import PieceCurve, RuleCurve, SeriesCurve, curves_of
 
 TRUSTED = 1e-4  # the largest relative error that passes without a warning
 _AGREE = 30.0  # errors by which the two sides of a breakpoint may differ, if g is smooth there
@@ -22,7 +22,7 @@ class Reading(NamedTuple):
     errors: FloatArray  # of the slopes
 
 
-def _has_slope_at_edge(curve: SeriesCurve | RuleCurve, side: int) -> bool:
+def _has_slope_at_edge(curve: PieceCurve, side: int) -> bool:
     """Say whether the piece is a polynomial, or one times a power from 1 up, at a finite edge."""
     if not curve.is_open(side):
         return True
@@ -36,7 +36,6 @@ class Slopes:
 
     def __init__(self, model: Model) -> None:
         self.model, self.curves = model, curves_of(model.pieces)
-        self.middle, self.length = body(model)
 
     def read(self, t: FloatArray, index: Array | None = None) -> Reading:
         """Read each t by the piece of its `index`, which by default holds it."""
@@ -45,23 +44,23 @@ class Slopes:
         values, slopes, least, sharpness = np.zeros((4, len(t), model.pieces.width))
         for i in np.unique(index):
             curve, rows = self.curves[i], np.flatnonzero(index == i)
-            values[rows] = curve.split(t[rows], np.zeros(len(rows))).times(np.ones((1, 1)))
+            values[rows] = curve.split(t[rows]).times()
             slopes[rows], sharpness[rows] = curve.slope(t[rows]), curve.sharpness(t[rows])[:, None]
-            if model.view and isinstance(curve, RuleCurve):  # blow-ups multiply its error
-                u = curve.u(t[rows], np.zeros(len(rows)))
-                least[rows] = model.promise.size * np.exp(curve.log_envelope(u))
-            for side, edge in enumerate((curve.low, curve.high)):
+            if isinstance(curve, RuleCurve) and not model.promise.relative:
+                # Its blow-ups multiply its error.
+                least[rows] = model.promise.size * np.exp(curve.log_envelope(curve.u(t[rows])))
+            for side, edge in enumerate(curve.edges):
                 if not _has_slope_at_edge(curve, side):
                     slopes[rows[t[rows] == edge]] = np.nan
         slopes[np.isinf(values) & (slopes == 0)] = np.nan
         scale = np.maximum(model.scale(t, values), least)
-        return Reading(values, slopes, scale, relative_error(model) * scale * sharpness)
+        return Reading(values, slopes, scale, local_errors(model, t)[:, None] * scale * sharpness)
 
     def at_edges(self) -> Reading:
         """Read each edge from its better side. The slope is NaN unless the two sides agree."""
         t, last = self.model.pieces.edges, len(self.curves) - 1
         left, right = (self.read(t, np.clip(np.arange(len(t)) - k, 0, last)) for k in (1, 0))
-        error = relative_error(self.model)
+        error = local_errors(self.model, t)[:, None]
         rough = ROUGHNESS * np.spacing(np.abs(t[:, None])) * np.abs(left.slopes)
         joined = np.abs(left.values - right.values) <= _AGREE * error * right.scale + rough
         allowed = left.errors + right.errors + error * np.abs(left.slopes)
@@ -72,10 +71,11 @@ class Slopes:
 
     def typical(self, t: FloatArray, scale: FloatArray) -> FloatArray:
         """Return the slope beside which an error is harmless even where g is level."""
-        middle, length = self.middle, self.length
-        if not self.model.promise.relative:
-            return np.full(scale.shape, self.model.promise.size / length)
-        return np.asarray(scale / length / np.maximum(np.abs(t - middle) / length, 1)[:, None] ** 2)
+        model = self.model
+        if not model.promise.relative:
+            return np.full(scale.shape, model.promise.size / length(model))
+        far = np.maximum(np.abs(t - body(model).center) / length(model), 1)
+        return np.asarray(scale / length(model) / far[:, None] ** 2)
 
     def sizes(self, slopes: FloatArray) -> FloatArray:
         """Return what an error of each slope is compared with: itself, or the largest of a row."""

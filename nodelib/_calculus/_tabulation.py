@@ -1,7 +1,7 @@
 """Chebyshev pieces for a formula whose rounding and singular points are known.
 
-The search has to find both out, and spares calls. Here calls are free, so each span gets one fixed
-set of points, and is cut until a series of fixed degree fits them to their rounding.
+The search has to find both out, and spares calls. Here calls are free, so each segment gets one
+fixed set of points, and is cut until a series of fixed degree fits them to their rounding.
 """
 
 import math
@@ -12,15 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array, FloatArray
-from .._evaluation import LARGEST, Series, Variable, constant, times_exp
+from .._evaluation import LARGEST, Series, Variable, constant
 from .._models import SMALLEST, magnitudes
-from .._tools import EPSILON, bisect
+from .._tools import EPSILON, bisect, with_dead
 from ._forms import NOTHING, forms, mixed
-from ._spans import Span
+from ._segments import Segment
 
 _ROUNDING = 12 * EPSILON  # of each value: what fitting and summing a series may cost
 _STALLED = 30.0  # a miss within this many roundings, which a cut did not halve, is rounding too
-_MOST_CUTS = 300  # for each span; past that the formula is rougher than it says, and the rest stays
+_MOST_CUTS = (
+    300  # for each segment; past that the formula is rougher than it says, and the rest stays
+)
 
 # Return rows of values, and what rounding may have done to each.
 Formula = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
@@ -29,7 +31,7 @@ Formula = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 class Part(NamedTuple):
     """A piece, and the points at which it was tested."""
 
-    span: Span
+    segment: Segment
     piece: Series
     t: FloatArray
     values: FloatArray
@@ -50,23 +52,21 @@ def _state(values: FloatArray) -> Array:
 
 
 def _best_part(
-    span: Span, variable: Variable, t: FloatArray, values: FloatArray, allowed: FloatArray
+    segment: Segment, variable: Variable, t: FloatArray, values: FloatArray, allowed: FloatArray
 ) -> Part:
-    ends = [math.isinf(end) or end == span.origin for end in (span.low, span.high)]
-    open_end = -1 if ends[1] and not math.isinf(span.low) else 0 if ends[0] else None
+    ends = [math.isinf(end) or end == segment.origin for end in (segment.low, segment.high)]
+    open_end = -1 if ends[1] and not math.isinf(segment.low) else 0 if ends[0] else None
     dead = (_state(values) != 1).all(axis=0)
     limits = np.where(np.isinf(values[0]), values[0], 0)
     if dead.all():
         return Part(
-            span, constant(limits), t, 0 * np.sign(values) + limits, np.zeros(values.shape), 0
+            segment, constant(limits), t, 0 * np.sign(values) + limits, np.zeros(values.shape), 0
         )
     alive, allowed = np.where(dead, 0, values), np.where(dead, 1, allowed)
     # Each column takes the first form that fits it, or else the best.
     best, misses, excess = None, np.abs(alive), np.full(len(dead), np.inf)
     for piece, rounding in forms(variable, t, alive, allowed, open_end):
-        # A sum that cancels may hit these points by luck, and miss others.
-        luck = times_exp(EPSILON * np.abs(piece.p[1:]).sum(axis=0), piece.log_envelope(t))
-        own = np.maximum(np.abs(piece.values(t) - alive), luck)
+        own = np.abs(piece.values(t) - alive)
         shares = np.nan_to_num(own / (allowed + rounding * np.abs(alive)), nan=LARGEST).max(axis=0)
         better = (excess > 1) & (shares < excess)
         if better.any():
@@ -75,17 +75,14 @@ def _best_part(
         if excess.max() <= 1:
             break
     assert best
-    return Part(span, _with_overflows(best, limits * dead), t, values, misses, float(excess.max()))
-
-
-def _with_overflows(piece: Series, limits: FloatArray) -> Series:
-    """Return the piece with ±inf in some columns. Only a constant p may be so; q does it here."""
-    lost = np.isinf(limits)
-    if not lost.any():
-        return piece
-    p, q = piece.p.copy(), piece.q.copy() if len(piece.q) else np.zeros((1, len(limits)))
-    p[0, lost], q[0, lost] = np.sign(limits[lost]), 1000
-    return replace(piece, p=p, q=q)
+    return Part(
+        segment,
+        with_dead(best, np.where(dead, limits, np.nan)),
+        t,
+        values,
+        misses,
+        float(excess.max()),
+    )
 
 
 def _border(formula: Formula, t: FloatArray, values: FloatArray) -> float | None:
@@ -101,22 +98,25 @@ def _border(formula: Formula, t: FloatArray, values: FloatArray) -> float | None
     return float(found[0][0])
 
 
-def _fit(span: Span, tries: list[_Try]) -> Part:
+def _fit(segment: Segment, tries: list[_Try]) -> Part:
     """Return the part of the first variable that fits, or else of the best."""
     parts = []
     for variable, t, values, allowed in tries:
         overflowed = np.isinf(values)
         alike = (overflowed == overflowed[len(t) // 2]).all(axis=1)
-        part = _best_part(span, variable, t[alike], values[alike], allowed[alike])
+        part = _best_part(segment, variable, t[alike], values[alike], allowed[alike])
         parts.append(part if alike.all() else part._replace(excess=math.inf))
         if parts[-1].excess <= 1:
             break
     return min(parts, key=lambda part: part.excess)
 
 
-def _sample(formula: Formula, spans: list[Span], is_complex: bool) -> list[list[_Try]]:
-    """Return the tries of each span, all from one call of the formula."""
-    plans = [[(variable, span.points(variable)) for variable in span.variables()] for span in spans]
+def _sample(formula: Formula, segments: list[Segment], is_complex: bool) -> list[list[_Try]]:
+    """Return the tries of each segment, all from one call of the formula."""
+    plans = [
+        [(variable, segment.points(variable)) for variable in segment.variables()]
+        for segment in segments
+    ]
     points = [t for plan in plans for _, t in plan]
     values, noise = formula(np.concatenate(points))
     allowed = _ROUNDING * magnitudes(values, is_complex) + noise + NOTHING
@@ -125,20 +125,20 @@ def _sample(formula: Formula, spans: list[Span], is_complex: bool) -> list[list[
     return [[_Try(*own, *next(found)) for own in plan] for plan in plans]
 
 
-def tabulate(formula: Formula, spans: list[Span], is_complex: bool) -> list[Part]:
+def tabulate(formula: Formula, segments: list[Segment], is_complex: bool) -> list[Part]:
     """Return pieces, from left to right, that give each value to its rounding."""
-    parts, cuts_left = [], _MOST_CUTS * len(spans)
-    while spans:
+    parts, cuts_left = [], _MOST_CUTS * len(segments)
+    while segments:
         waiting = []
-        for span, tries in zip(spans, _sample(formula, spans, is_complex), strict=True):
-            part, last = _fit(span, tries), tries[-1]
-            tiny = len(last.t) <= 2 or max(-span.low, span.high) <= 4 * SMALLEST
-            stalled = span.before / 2 < part.excess < _STALLED
+        for segment, tries in zip(segments, _sample(formula, segments, is_complex), strict=True):
+            part, last = _fit(segment, tries), tries[-1]
+            tiny = len(last.t) <= 2 or max(-segment.low, segment.high) <= 4 * SMALLEST
+            stalled = segment.before / 2 < part.excess < _STALLED
             if part.excess <= 1 or tiny or stalled or cuts_left <= 0:
                 parts.append(part)
             else:
                 border = _border(formula, last.t, last.values)
-                waiting += replace(span, before=part.excess).cut(border)
+                waiting += replace(segment, before=part.excess).cut(border)
                 cuts_left -= 1
-        spans = waiting
-    return sorted(parts, key=lambda part: part.span.low)
+        segments = waiting
+    return sorted(parts, key=lambda part: part.segment.low)

@@ -35,6 +35,7 @@ def normal(t):
         (lambda t: t**-3.0, (1, inf), inf, lambda t: -0.5 / t / t),
         (lambda t: ((1 - t) * (1 + t)) ** -0.5, (-1, 1), None, lambda t: np.arccos(-t)),
         (lambda t: 1 / (t * np.log(t) ** 2), (2, inf), inf, lambda t: -1 / np.log(t)),
+        (lambda t: 1 / (t * np.log(t) ** 2), (0, 0.5), None, lambda t: -1 / np.log(t)),
     ],
 )
 def test_that_of_a_relative_function_of_one_sign_is_relative(g, domain, start, exact):

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from nodelib._calculus._accuracy import middle_half
-from nodelib._calculus._extrapolation import extrapolate, steadiest
+from nodelib._calculus._asymptotes import fit_asymptote, steadiest
 from nodelib._calculus._roots import rises_like_a_power
-from nodelib._calculus._spans import Span
+from nodelib._calculus._segments import Segment
 from nodelib._calculus._tabulation import tabulate
 from nodelib._tools import bisect
 
@@ -26,7 +25,7 @@ V = 700 * np.cos(np.linspace(1.3, 0, 14))
     ],
 )
 def test_extrapolation_tells_slow_convergence_from_slow_divergence(logs, rest):
-    assert extrapolate(V, logs).integral(700) == pytest.approx(rest, rel=1e-6)
+    assert fit_asymptote(V, logs).integral(700) == pytest.approx(rest, rel=1e-6)
 
 
 def test_the_steadiest_value_agrees_with_both_neighbours():
@@ -46,17 +45,12 @@ def test_bisection_ends_on_neighbouring_floats_of_any_size():
     assert np.array_equal(past, goals) and np.array_equal(before, np.nextafter(goals, -np.inf))
 
 
-def test_the_body_ignores_long_level_tails():
-    t = np.array([-1e100, -2, -1, 0, 1, 2, 1e100])
-    assert middle_half(t, np.array([0, 0, 1, 2, 1, 0, 0])) == (-1, 1)
-
-
 def test_a_polynomial_is_not_trusted_across_decades_that_it_was_not_tested_on():
     def square(t):
         return t[:, None] ** 2, 1e-12 * t[:, None] ** 2
 
     t = np.array([1e-100])
     with np.errstate(all="ignore"):
-        parts = tabulate(square, [Span(0.0, 1e-10, origin=0.0)], False)
-        (part,) = [part for part in parts if part.span.low < t[0] < part.span.high]
+        parts = tabulate(square, [Segment(0.0, 1e-10, origin=0.0)], False)
+        (part,) = [part for part in parts if part.segment.low < t[0] < part.segment.high]
         assert part.piece.values(t) == pytest.approx(1e-200, rel=1e-11, abs=0)

@@ -190,3 +190,32 @@ def test_plans_keep_their_slow_tails():
     assert abs(value - 1 / LOG2) <= stated < 0.01
     with pytest.raises(InputError, match="diverges"):
         planned(lambda t: 1 / t / np.log(t), (2, inf)).integral()
+
+
+@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize(
+    ("g", "domain", "pole"),
+    [
+        (lambda x: 1 / (x + 1 - 0.3 / x), UNIT, "0.24161984870956"),
+        (np.tan, (0, 5), "1.5707963267948"),
+        (lambda t: (t * t - 2) ** -2, (0, 2), "1.4142135623730"),
+    ],
+)
+def test_a_pole_between_two_floats_gets_no_number(g, domain, pole, relative):
+    f = approximate(g, domain, relative=relative)
+    for integral in f.integral, f.antiderivative:
+        with pytest.raises(InputError, match=f"diverges at t={pole}"):
+            integral()
+    x, weights = np.polynomial.legendre.leggauss(40)
+    assert f.integral(0, 0.2) == pytest.approx(0.1 * weights @ g(0.1 + 0.1 * x), rel=1e-10)
+
+
+def test_an_integral_within_a_good_stretch_is_not_warned_of():
+    with pytest.warns(AccuracyWarning):
+        slope = approximate(lambda t: 1 + np.sqrt(t), UNIT).derivative()
+    ((low, high),) = slope.converged_on
+    assert 0 < low < 0.04 and high > 0.81
+    assert slope.integral(0.04, 0.81) == pytest.approx(0.7, abs=1e-10)
+    assert slope.derivative(0.25) == pytest.approx(-2, rel=1e-7)
+    with pytest.warns(AccuracyWarning, match="did not converge"):
+        slope.integral(1e-100, 0.81)

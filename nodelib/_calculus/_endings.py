@@ -12,14 +12,13 @@ import numpy as np
 from .._base import Array, FloatArray
 from .._models import SMALLEST, Model
 from .._tools import OUTWARD
-from ._accuracy import body, relative_error
-from ._curves import LADDER, Curve, RuleCurve, SeriesCurve, Split, extreme
-from ._extrapolation import Asymptote, extrapolate, straight_on
+from ._accuracy import relative_error
+from ._asymptotes import Asymptote, fit_asymptote, straight_on
+from ._curves import LADDER, Curve, SeriesCurve, Split, extreme
+from ._plans import PlanCurve
 
-_STEADY = 1e3  # a slope within this many errors of the piece's power confirms it
-_DENOMINATORS = 360360  # a multiple of all those up to 15
-_SLOW = 0.25  # a plan's tail that falls faster than this, in log distance, is left to its law
-_DEEP = 1e20  # times the body's length: g that leaves the floats so far out is still like a power
+_BENT = 1e3  # errors of f, by which a slope in log distance may miss the power that it confirms
+_REMOTE = 1e20  # times the body's length: g that leaves the floats so far out is still like a power
 _LEAST_DEPTH = 20.0  # of the last sample; any less, and 1 is not the unit of distance
 
 
@@ -62,22 +61,16 @@ class Ending:
         ) - change
 
 
-class Extrapolated:
+class Extrapolated(Curve):
     """A curve, of which an ending has taken over a part or all."""
 
     def __init__(self, curve: Curve, ending: Ending) -> None:
-        self._curve, self._ending = curve, ending
-        self.piece, self.low, self.high, self.width = (
-            curve.piece,
-            curve.low,
-            curve.high,
-            curve.width,
-        )
-        self.blur = curve.blur
-        self.core = curve.core if math.isfinite(curve.core) else 0.0
+        core = curve.core if math.isfinite(curve.core) else 0.0
+        super().__init__(curve.piece, *curve.edges, curve.width, core)
+        self._curve, self._ending, self.blur = curve, ending, curve.blur
 
     def _ends_at(self, side: int) -> bool:
-        return side == self._ending.side and (self.low, self.high)[side] == self._ending.edge
+        return side == self._ending.side and self.edges[side] == self._ending.edge
 
     def origins(self, t: FloatArray) -> FloatArray:
         own = self._curve.origins(t)
@@ -92,7 +85,7 @@ class Extrapolated:
         distances = np.append(starts, starts[0] * root * root)
         return np.append(self._curve.knots(density), self._ending.t(distances))
 
-    def split(self, base: FloatArray, step: FloatArray) -> Split:
+    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
         at, ending = Split(*map(np.array, self._curve.split(base, step))), self._ending
         offset = ((base - ending.origin) + step) * ending.outward * OUTWARD[ending.side]
         for column in self._ending.columns:
@@ -122,31 +115,21 @@ class Extrapolated:
         return doubt
 
 
-def _series_drifts(model: Model, curve: SeriesCurve, side: int) -> Array:
-    """Say for each column whether the series still bends away from its power where it ends."""
-    reach, power = curve.reach(side), curve.piece.power
-    # A slope that was merely measured is not as round a number as a power that was recognised.
-    scaled = power * _DENOMINATORS
-    recognised = (power != 0) & (np.abs(scaled - np.round(scaled, 5)) <= np.abs(np.spacing(scaled)))
-    if not model.converged:
-        return np.asarray(~recognised)
+def _lawless(model: Model, curve: SeriesCurve, side: int) -> Array:
+    """Say for each column whether the power that carries the series on is only a guess."""
+    edge, reach = curve.edges[side], curve.reach(side)
+    for end in model.laws or ():
+        if (end.at, end.side) == (edge, side) and end.law.exact:
+            return np.asarray(end.law.log != 0)
     if not (reach and curve.is_open(side)):
         return np.zeros(curve.width, bool)
-    outward = 1 if math.isinf((curve.low, curve.high)[side]) else -1
+    # With no law confirmed, the power is believed if the series has stopped bending away from it.
+    outward = 1 if math.isinf(edge) else -1
     steps = outward * OUTWARD[side] * reach * np.exp([0, -outward])
     at = curve.split(curve.origins(steps), steps)
-    bend = np.log(at.factor[0] / at.factor[1]) + at.log[0] - at.log[1] - outward * power
-    return np.asarray((np.abs(bend) > _STEADY * relative_error(model)) & ~recognised)
-
-
-def _plan_drifts(curve: RuleCurve, side: int, distance: FloatArray, g: FloatArray) -> Array:
-    """Say for each column whether a plan's samples tell more of the end than its trend does."""
-    trend = curve.trend
-    if math.isfinite((curve.low, curve.high)[side]):
-        lawful = (trend.limits[side] != 0) | (trend.logs[side] != 0)
-        return np.asarray((trend.growth[side] < 0) & ~lawful)
-    slope = np.log(g[-1] / g[-2]) / np.log(distance[-1] / distance[-2])
-    return np.asarray((np.abs(slope + 1) < _SLOW) & (not curve.chart.is_exponential(side)))
+    slope = np.log(at.factor[0] / at.factor[1]) + at.log[0] - at.log[1]
+    bends = np.abs(slope - outward * curve.piece.power) > _BENT * relative_error(model)
+    return np.asarray(bends & (math.isinf(edge) | (curve.piece.power < 0)))  # else nothing is left
 
 
 def _column(
@@ -164,15 +147,18 @@ def _column(
     v, unique = np.unique(outward * np.log(distance[rows]), return_index=True)
     logs = np.log(np.abs(g[rows[unique]])) + outward * v
     v += max(_LEAST_DEPTH - v[-1], 0)
-    law = extrapolate(v, logs) if len(v) > 1 else None
+    law = fit_asymptote(v, logs) if len(v) > 1 else None
     if abs(value) * last <= faint and not (law and law.converges()):
         law = straight_on(float(v[-1]), 1.0)
     return Column(index=index, distance=last, value=value, law=law) if law else None
 
 
-def ending_of(model: Model, curve: SeriesCurve | RuleCurve, side: int) -> Ending | None:
-    """Return the extrapolation towards edge 0 or 1 of a curve, if it needs one."""
-    edge, length = (curve.low, curve.high)[side], body(model)[1]
+def ending_of(model: Model, curve: Curve, side: int, length: float) -> Ending | None:
+    """Return the extrapolation towards edge 0 or 1 of a curve, if it needs one.
+
+    `length` is that on which g varies.
+    """
+    edge = curve.edges[side]
     outward = 1 if math.isinf(edge) else -1
     limit = model.pieces.edge_values[np.searchsorted(model.pieces.edges, edge)]
     if not (curve.is_open(side) or np.isinf(limit).any()):
@@ -181,15 +167,15 @@ def ending_of(model: Model, curve: SeriesCurve | RuleCurve, side: int) -> Ending
     distance = (model.sample_t - origin) * OUTWARD[side] * outward
     rows = np.flatnonzero(distance >= SMALLEST)[:: 2 * side - 1]
     distance, g = distance[rows], model.sample_values[rows]
-    if len(rows) < 2 or (isinstance(curve, RuleCurve) and not model.view):
+    if len(rows) < 2 or not isinstance(curve, PlanCurve | SeriesCurve):
         return None
-    if isinstance(curve, RuleCurve):
-        drifts = _plan_drifts(curve, side, distance, g)
+    if isinstance(curve, PlanCurve):
+        drifts = curve.drifts(side, distance, g)
     else:
-        deep = (distance / length) ** outward > _DEEP
+        deep = (distance / length) ** outward > _REMOTE
         level = ~curve.piece.p.any(axis=0) | np.isinf(curve.piece.p[0])
         drifts = np.where(
-            level, (np.abs(g[deep]) >= SMALLEST).any(axis=0), _series_drifts(model, curve, side)
+            level, (np.abs(g[deep]) >= SMALLEST).any(axis=0), _lawless(model, curve, side)
         )
         if math.isinf(edge):  # far below its error, f may have a tail that is not g's
             last = curve.piece.values(model.sample_t[rows[-1:]])[0]

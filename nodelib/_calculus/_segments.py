@@ -12,21 +12,21 @@ from .._tools import EPSILON
 from ._curves import Curve
 
 _X = -np.cos(np.linspace(0, np.pi, 44))  # those beyond the terms of a series are its test
-_NODES_A_SPAN = 40  # of f; so no feature of f can fall between the points of a span
+_NODES_A_SEGMENT = 40  # of f; so no feature of f can fall between the points of a segment
 _DECADES = 24  # points more, evenly spread in the logarithm of the distance from the origin
 _WIDE = 4.0  # the ratio of distances from which their logarithm is tried as the variable
 _LONGEST_STRIDE = 400.0  # its exponential must be a float
 
 
 @dataclass(frozen=True)
-class Span:
+class Segment:
     """A formula is smooth inside it, and may be singular at `origin` or at infinity."""
 
     low: float
     high: float
     origin: float  # finite, and not inside
-    stride: float = math.log(4)  # in log distance: what the next cut takes off a wide span
-    before: float = math.inf  # the excess of the span that it was cut from
+    stride: float = math.log(4)  # in log distance: what the next cut takes off a wide segment
+    before: float = math.inf  # the excess of the segment that it was cut from
 
     @property
     def reach(self) -> FloatArray:
@@ -67,7 +67,7 @@ class Span:
             t = np.append(t, self.t(far * np.geomspace(max(near / far, SMALLEST), 1, _DECADES)))
         return np.unique(np.clip(np.append(t, self.reach), *self.reach))
 
-    def cut(self, at: float | None = None) -> list["Span"]:
+    def cut(self, at: float | None = None) -> list["Segment"]:
         """Return two parts. Towards the origin or infinity, ever longer stretches are taken off."""
         (near, far), stride = self.distances, self.stride
         if at is None and near and far > _WIDE * near:
@@ -81,38 +81,40 @@ class Span:
         return [replace(self, high=at, stride=stride), replace(self, low=at, stride=stride)]
 
 
-def spans_between(knots: FloatArray, singular: FloatArray) -> list[Span]:
-    """Return spans from knot to knot, each with the nearest of the finite singular points."""
-    spans = []
+def segments_between(knots: FloatArray, singular: FloatArray) -> list[Segment]:
+    """Return segments from knot to knot, each with the nearest of the finite singular points."""
+    segments = []
     for low, high in zip(knots[:-1].tolist(), knots[1:].tolist(), strict=True):
         left = float(singular[singular <= low].max(initial=-math.inf))
         right = float(singular[singular >= high].min(initial=math.inf))
         middle = left / 2 + right / 2
         if low - left < (high - low) / 4 > right - high and low < middle < high < math.inf:
-            spans += [Span(low, middle, left), Span(middle, high, right)]
+            segments += [Segment(low, middle, left), Segment(middle, high, right)]
         elif math.isinf(left) and math.isinf(right):
             finite = high if math.isinf(low) else low
-            spans.append(Span(low, high, finite))
+            segments.append(Segment(low, high, finite))
         else:
             nearer_left = math.isinf(right) or (math.isfinite(left) and low - left <= right - high)
-            spans.append(Span(low, high, left if nearer_left else right))
-    return spans
+            segments.append(Segment(low, high, left if nearer_left else right))
+    return segments
 
 
-def spans_of(
+def segments_of(
     curve: Curve, low: float, high: float, length: float, zero: float = math.inf
-) -> list[Span]:
-    """Return spans for a formula that is as smooth as a curve, and may vanish at `zero`.
+) -> list[Segment]:
+    """Return segments for a formula that is as smooth as a curve, and may vanish at `zero`.
 
     `length` is that of the body.
     """
     origins = curve.origins(np.clip([low, high], -LARGEST, LARGEST))
     singular = np.append(origins, [zero] * (math.isfinite(zero) and zero in (low, high)))
-    cuts = curve.piece.nodes(low, high)[_NODES_A_SPAN // 2 : -_NODES_A_SPAN // 2 : _NODES_A_SPAN]
+    cuts = curve.piece.nodes(low, high)[
+        _NODES_A_SEGMENT // 2 : -_NODES_A_SEGMENT // 2 : _NODES_A_SEGMENT
+    ]
     finite = np.concatenate([[t for t in (low, high) if math.isfinite(t)], singular, cuts])
     for outward, end in (-1, low), (1, high):
         last = float(outward * np.max(outward * finite))
         if math.isinf(end) and np.abs(singular - last).min() < length / 4:
-            # A span that reaches infinity is laid out in log distance, which must not start at 0.
+            # A segment out to infinity is laid out in log distance, which must not start at 0.
             cuts = np.append(cuts, last + outward * max(length, abs(last) / 1024))
-    return spans_between(np.unique([low, high, *cuts[(low < cuts) & (cuts < high)]]), singular)
+    return segments_between(np.unique([low, high, *cuts[(low < cuts) & (cuts < high)]]), singular)

@@ -61,19 +61,19 @@ class Asymptote:
         return float(np.sum(np.exp(logs) * w * np.cosh(_S)) * np.pi / 2 * _STEP * v)
 
 
-def _fits(v: FloatArray, logs: FloatArray, extra: str) -> list[Asymptote]:
-    """Return fits with 3, 4, ... unknowns, of which `extra` may name one: "a" or "e"."""
+def _fits(v: FloatArray, logs: FloatArray, names: str) -> list[Asymptote]:
+    """Return fits with 3, 4, ... unknowns. Of a, c and e, those not named are 0, 1 and 0."""
     last = float(v[-1])
     named = {"c": -np.log(v / last), "a": 1 - v / last, "e": -np.log(np.log(v) / math.log(last))}
-    names, fits = "c" + extra, []
-    terms = [named[name] for name in names] + [(last / v - 1) ** k for k in range(_MOST_TERMS + 2)]
+    logs, fits = logs if "c" in names else logs - named["c"], []
+    terms = [named[name] for name in names] + [(last / v - 1) ** k for k in range(_MOST_TERMS + 3)]
     for count in range(3, min(_MOST_TERMS + 3, len(v) - 1) + 1):
         matrix = np.column_stack(terms[:count])
         norms = np.abs(matrix).max(axis=0)
         inverse = np.linalg.pinv(matrix / norms) / norms[:, None]
         parts = inverse @ logs
         parts += inverse @ (logs - matrix @ parts)
-        found = {"a": 0.0, "e": 0.0} | dict(zip(names, parts.tolist(), strict=False))
+        found = {"a": 0.0, "c": 1.0, "e": 0.0} | dict(zip(names, parts.tolist(), strict=False))
         miss = float(np.abs(matrix @ parts - logs).max())
         fits.append(Asymptote(last=last, b=tuple(parts[len(names) :].tolist()), miss=miss, **found))
     return fits
@@ -100,7 +100,7 @@ def straight_on(last: float, rate: float) -> Asymptote:
     return Asymptote(last=last, a=rate * last, c=0.0, e=0.0, b=(0.0,), miss=math.inf, doubt=doubt)
 
 
-def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote:
+def fit_asymptote(v: FloatArray, logs: FloatArray) -> Asymptote:
     """Return the law that log h follows at two or more rising v."""
     inner = max(int(np.searchsorted(v, v[-1] - 1)) - 1, 0)
     guess = straight_on(float(v[-1]), float((logs[inner] - logs[-1]) / (v[-1] - v[inner])))
@@ -109,13 +109,13 @@ def extrapolate(v: FloatArray, logs: FloatArray) -> Asymptote:
         return guess
     v, logs = v[first:], logs[first:] - logs[-1]
     # 1. Keep a or e only if it is clearly there, and take the family that fits the soonest.
-    families = {extra: _fits(v, logs, extra) for extra in ("", "a", "e")}
+    families = {extra: _fits(v, logs, "c" + extra) for extra in ("", "a", "e")}
     rivals = [fits for extra, fits in families.items() if not (extra and _may_be(fits, extra, 0))]
     fits = min(rivals, key=lambda fits: sum(math.log(fit.miss + _NOISE) for fit in fits))
     # 2. A case on the border of convergence is taken to lie on it.
-    for name in "ce":
-        if not fits[0].a and (name == "c" or fits[0].c == 1) and _may_be(fits, name, 1):
-            fits = [replace(fit, **{name: 1.0}) for fit in fits]  # type: ignore[arg-type]
+    if not fits[0].a and _may_be(fits, "c", 1):
+        fits = _fits(v, logs, "e" if fits[0].e else "")
+        fits = [replace(fit, e=1.0) for fit in fits] if _may_be(fits, "e", 1) else fits
     if sum(fit.converges() for fit in fits[1:]) <= len(fits[1:]) / 2:
         return min((fit for fit in fits if not fit.converges()), key=lambda fit: fit.miss)
     # 3. If few terms fit to rounding, g is of this very form, and no safety is needed.
