@@ -8,14 +8,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
-from .._base import Array, FloatArray
+from .._base import Array, FloatArray, cached_property
 from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, pieces_kernel, softplus
 from .._models import SMALLEST
 from .._rules import float_lambdas

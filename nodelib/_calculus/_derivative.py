@@ -82,28 +82,25 @@ def _given(piece: Series, segment: Segment, knots: FloatArray) -> Part:
 def _continuation(slopes: Slopes, curve: PieceCurve, side: int) -> Part | None:
     """Return what takes over before a singular end, if the slope of f's error runs wild there.
 
-    It goes on from the first slope, counted from the last with digits, whose continuation the rest
-    do not contradict: as a power if that slope stands out, and else level.
+    It goes on from the innermost slope whose continuation those further out do not contradict: as
+    a power if that slope stands out, and else level.
     """
     knots, edge = curve.inner_knots(_DENSITY), curve.edges[side]
     t = knots[:: 1 - 2 * side]  # inward
-    if len(t) < 3:
-        return None
     at = slopes.read(t)
+    if len(t) < 3 or not slopes.doubtful(t, at)[0]:
+        return None
     typical, origin = slopes.typical(t, at.scale), curve.origins(t[:1]).item()
-    for k in range(int(np.argmin(slopes.doubtful(t, at)[:-1])), 0, -1):
+    for k in range(int(np.argmin(at.errors[:-1].max(axis=1) / typical[:-1, 0])) - 1, 0, -1):
         variable, (last, inner) = Variable("log", origin, abs(t[k] - origin)), at.slopes[k : k + 2]
         power = np.log(inner / last) / variable.log_distance(t[k + 1 : k + 2])
         power[~np.isfinite(power) | (np.abs(last) < typical[k] * math.isfinite(edge))] = 0
         piece = replace(constant(last), variable=variable, power=power)
         values = piece.values(t[:k])
-        if not np.any(
-            np.abs(at.slopes[:k]) > _WILD * np.maximum(slopes.sizes(values), typical[:k])
-        ):
-            break
         if not np.any(np.abs(at.slopes[:k] - values) > at.errors[:k]):
+            wild = np.abs(at.slopes[:k]) > _WILD * np.maximum(slopes.sizes(values), typical[:k])
             low, high = sorted((edge, float(t[k])))
-            return _given(piece, Segment(low, high, origin), knots)
+            return _given(piece, Segment(low, high, origin), knots) if wild.any() else None
     return None
 
 
@@ -190,7 +187,8 @@ def derivative(model: Model, *, tamed: bool = True) -> Derived:
             np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR),
         )
         size = float(np.nanmax(sizes[in_body], initial=model.promise.size / length(model)))
-        size = max(size, np.nanmax(sizes)) if np.nanmax(sizes) <= _BOUNDED * size else size
+        largest = float(np.nanmax(sizes, initial=size))
+        size = largest if largest <= _BOUNDED * size else size
         if relative:
             own = np.split(least, np.cumsum([len(part.t) for part in parts])[:-1])
             parts = list(map(_with_floor, parts, own))

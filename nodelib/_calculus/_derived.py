@@ -97,7 +97,7 @@ def with_good(result: Model, t: FloatArray, errors: FloatArray, in_body: Array) 
 
     `errors` are over the promise's S, at rising points.
     """
-    rtol = max(result.promise.rtol, _ROOM * errors[in_body].max(initial=0))
+    rtol = max(result.promise.rtol, _ROOM * float(errors[in_body].max(initial=0)))
     if result.converged or not rtol < _LOOSEST or errors.max() <= rtol:
         return result
     runs = np.flatnonzero(np.diff(errors <= rtol, prepend=False, append=False)).reshape(-1, 2)

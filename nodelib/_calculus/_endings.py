@@ -128,8 +128,9 @@ def _lawless(model: Model, curve: SeriesCurve, side: int) -> Array:
     steps = outward * OUTWARD[side] * reach * np.exp([0, -outward])
     at = curve.split(curve.origins(steps), steps)
     slope = np.log(at.factor[0] / at.factor[1]) + at.log[0] - at.log[1]
-    bends = np.abs(slope - outward * curve.piece.power) > _BENT * relative_error(model)
-    return np.asarray(bends & (math.isinf(edge) | (curve.piece.power < 0)))  # else nothing is left
+    error = min(relative_error(model), model.promise.rtol)
+    bends = np.abs(slope - outward * curve.piece.power) > _BENT * error
+    return np.asarray(bends & (math.isinf(edge) | (slope > 0)))  # else too little is left
 
 
 def _column(
