@@ -14,15 +14,6 @@ from ._segments import segments_of
 from ._tabulation import tabulate
 
 
-def _running(terms: FloatArray) -> FloatArray:
-    """Return cumulative sums, with the rounding of each addition carried along (Neumaier's way)."""
-    sums = np.cumsum(terms, axis=0)
-    share = sums[1:] - sums[:-1]
-    lost = (sums[:-1] - (sums[1:] - share)) + (terms[1:] - share)
-    sums[1:] += np.cumsum(np.where(np.isfinite(lost), lost, 0), axis=0)
-    return sums
-
-
 def _check(model: Model, leg: Leg, start: float) -> None:
     """Refuse a leg that the integral cannot get into or across."""
     advice = "choose another start for the antiderivative"
@@ -49,7 +40,7 @@ class _Primitive:
                 [self.at_edges[i + 1 - side][None], legs[i].terms[:: 2 * side - 1]]
             )
             terms[1:, TOTAL] *= OUTWARD[side]
-            sums = _running(terms)
+            sums = np.cumsum(terms, axis=0)
             self.at_knots[i], self.at_edges[i + side] = sums[1:-1][:: 2 * side - 1], sums[-1]
 
     def __call__(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -12,7 +12,7 @@ import numpy as np
 from .._base import Array, FloatArray
 from .._models import SMALLEST, Model
 from .._tools import OUTWARD
-from ._accuracy import relative_error
+from ._accuracy import length, relative_error
 from ._asymptotes import Asymptote, fit_asymptote, straight_on
 from ._curves import LADDER, Curve, SeriesCurve, Split, extreme
 from ._plans import PlanCurve
@@ -73,8 +73,7 @@ class Extrapolated(Curve):
         return side == self._ending.side and self.edges[side] == self._ending.edge
 
     def origins(self, t: FloatArray) -> FloatArray:
-        own = self._curve.origins(t)
-        return own if self._curve.piece.n > 1 else np.full(len(t), self._ending.origin)
+        return self._curve.origins(t)
 
     def is_open(self, side: int) -> bool:
         return self._ends_at(side) or self._curve.is_open(side)
@@ -154,11 +153,8 @@ def _column(
     return Column(index=index, distance=last, value=value, law=law) if law else None
 
 
-def ending_of(model: Model, curve: Curve, side: int, length: float) -> Ending | None:
-    """Return the extrapolation towards edge 0 or 1 of a curve, if it needs one.
-
-    `length` is that on which g varies.
-    """
+def ending_of(model: Model, curve: Curve, side: int) -> Ending | None:
+    """Return the extrapolation towards edge 0 or 1 of a curve, if it needs one."""
     edge = curve.edges[side]
     outward = 1 if math.isinf(edge) else -1
     limit = model.pieces.edge_values[np.searchsorted(model.pieces.edges, edge)]
@@ -173,7 +169,7 @@ def ending_of(model: Model, curve: Curve, side: int, length: float) -> Ending | 
     if isinstance(curve, PlanCurve):
         drifts = curve.drifts(side, distance, g)
     else:
-        deep = (distance / length) ** outward > _REMOTE
+        deep = (distance / length(model)) ** outward > _REMOTE
         level = ~curve.piece.p.any(axis=0) | np.isinf(curve.piece.p[0])
         drifts = np.where(
             level, (np.abs(g[deep]) >= SMALLEST).any(axis=0), _lawless(model, curve, side)
@@ -183,7 +179,7 @@ def ending_of(model: Model, curve: Curve, side: int, length: float) -> Ending | 
             drifts |= ~level & (np.abs(last - g[-1]) > np.abs(g[-1]) / 2)
     # Floats are sparse at an edge other than 0, which leaves even a relative f few digits there.
     absolute = not model.promise.relative or 0 < abs(edge) < math.inf
-    faint = relative_error(model) * model.promise.size * length * absolute
+    faint = relative_error(model) * model.promise.size * length(model) * absolute
     found = [_column(i, distance, g[:, i], outward, faint) for i in np.flatnonzero(drifts).tolist()]
     columns = [column for column in found if column]
     return Ending(edge=edge, side=side, origin=origin, columns=columns) if columns else None

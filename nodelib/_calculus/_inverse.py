@@ -105,13 +105,11 @@ class _Solver:
     def __call__(self, y: FloatArray) -> tuple[FloatArray, FloatArray]:
         z = self.sign * y
         rows = self._rows(z)
-        # The neighbours in the profile may be decades apart, so their rounding is scaled to z.
-        shares = [np.minimum(np.abs(z / self.z[r]), 1) * self.blur[r] for r in (rows - 1, rows)]
-        blur = np.fmax(np.minimum(self.blur[rows - 1], self.blur[rows]), np.fmax(*shares))
-        # It may also go like a lower power than z does, as beside a double zero.
+        # The neighbours in the profile may be decades apart, so their rounding goes like a power.
         way = np.log(z / self.z[rows - 1]) / np.log(self.z[rows] / self.z[rows - 1])
-        between = self.blur[rows - 1] ** (1 - way) * self.blur[rows] ** way
-        blur = np.fmax(blur, np.where((way > 0) & (way < 1), between, 0))
+        first, second = self.blur[rows - 1], self.blur[rows]
+        between = np.fmax(first ** (1 - way) * second**way, np.minimum(first, second))
+        blur = np.where((way > 0) & (way < 1), between, np.maximum(first, second))
         t, shift = self.shifts(z, blur + 4 * EPSILON * np.abs(z) + 1e-322)
         # What f reaches only past the last float, the inverse reaches by overflow.
         for end, past in zip(self.f.model.domain, (self.z[0] - z, z - self.z[-1]), strict=True):

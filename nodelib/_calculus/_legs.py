@@ -1,7 +1,7 @@
 """A model between two limits, as a row of legs whose panels have been integrated."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._base import FloatArray, InputError
 from .._evaluation import LARGEST, Series
 from .._models import SMALLEST, Model
 from .._tools import EPSILON, OUTWARD
-from ._accuracy import is_unresolved, length
+from ._accuracy import is_unresolved
 from ._curves import Curve, curves_of
 from ._endings import Extrapolated, ending_of
 from ._outskirts import Mended, mended
@@ -87,13 +87,12 @@ def legs_between(model: Model, cuts: list[float]) -> tuple[list[Leg], Mended]:
     # Samples in a rule's own terms make better tails than bridges do.
     outskirts = mended(model, bridged=view is None)
     plain = [plan_curve(model, view, low, high)] if view else curves_of(outskirts.model.pieces)
-    curves: list[Curve] = [curve for curve in plain if curve.low < high and low < curve.high]
-    # An ending may reach back over several pieces.
-    for i, curve in enumerate(plain):
-        for side in (0, 1):
-            near = (curve.low < high and low < curve.high) or i == side * (len(plain) - 1)
-            if near and (ending := ending_of(outskirts.model, curve, side, length(model))):
-                curves = [Extrapolated(c, ending) if ending.touches(c) else c for c in curves]
+    plain = [curve for curve in plain if curve.low < high and low < curve.high]
+    curves: list[Curve] = list(plain)
+    for curve, side in product(plain, (0, 1)):
+        # An ending may reach back over several pieces.
+        if ending := ending_of(model, curve, side):
+            curves = [Extrapolated(c, ending) if ending.touches(c) else c for c in curves]
     found = [(c, ends) for c in curves for ends in pairwise(np.clip(cuts, *c.edges).tolist())]
     return [Leg(curve, ends) for curve, ends in found if ends[0] < ends[1]], outskirts
 

@@ -25,7 +25,7 @@ class PlanCurve(RuleCurve):
 
     def __init__(self, piece: RulePiece, view: View, sides: list[int], slack: float) -> None:
         super().__init__(piece, piece.domain.chart.low, piece.domain.chart.high)
-        self._sides, self._view = sides, view
+        self._sides = sides
         self._laws: dict[int, tuple[FloatArray, FloatArray]] = {}
         self._growing: dict[int, FloatArray] = {}
         if not sides:
@@ -74,15 +74,6 @@ class PlanCurve(RuleCurve):
         spread += self.rounding(self._fit.values, u, remainder)
         tail = Split(law + remainder, at.log - self._log_factor(u), spread, at.twos)
         return Split(*(np.where(far, new, old) for new, old in zip(tail, at, strict=True)))
-
-    def doubt(self, side: int) -> FloatArray:
-        doubt = np.zeros(self.width)
-        if self.trend.growth[side] < 0 and side not in self._laws:
-            # Past the last sample, the remainder is a guess. Only a blow-up gives that any weight.
-            u = self._view.u[-side] + OUTWARD[side] * np.arange(0.5, 700)
-            log = self.log_envelope(u) + self.chart.log_slope(u)[:, None]
-            doubt += np.abs(times_exp(self.remainder(u), log)).sum(axis=0) * self.chart.scale
-        return doubt
 
     def drifts(self, side: int, distance: FloatArray, g: FloatArray) -> Array:
         """Say for each column whether these samples tell more of an end than the trend does."""

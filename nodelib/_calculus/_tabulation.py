@@ -101,11 +101,8 @@ def _border(formula: Formula, t: FloatArray, values: FloatArray) -> float | None
 def _fit(segment: Segment, tries: list[_Try]) -> Part:
     """Return the part of the first variable that fits, or else of the best."""
     parts = []
-    for variable, t, values, allowed in tries:
-        overflowed = np.isinf(values)
-        alike = (overflowed == overflowed[len(t) // 2]).all(axis=1)
-        part = _best_part(segment, variable, t[alike], values[alike], allowed[alike])
-        parts.append(part if alike.all() else part._replace(excess=math.inf))
+    for one in tries:
+        parts.append(_best_part(segment, *one))
         if parts[-1].excess <= 1:
             break
     return min(parts, key=lambda part: part.excess)
