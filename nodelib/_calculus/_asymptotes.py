@@ -94,16 +94,12 @@ def _may_be(fits: list[Asymptote], name: str, value: float) -> bool:
     return bool(abs(found[best] - value) <= min(_SAFETY * doubt, 0.3) + _NONE)
 
 
-def straight_on(last: float, rate: float) -> Asymptote:
-    """Return the law of a plain power of the distance, all of whose integral is in doubt."""
-    doubt = 1 / rate if rate > 0 else 0.0
-    return Asymptote(last=last, a=rate * last, c=0.0, e=0.0, b=(0.0,), miss=math.inf, doubt=doubt)
-
-
 def fit_asymptote(v: FloatArray, logs: FloatArray) -> Asymptote:
     """Return the law that log h follows at two or more rising v."""
     inner = max(int(np.searchsorted(v, v[-1] - 1)) - 1, 0)
-    guess = straight_on(float(v[-1]), float((logs[inner] - logs[-1]) / (v[-1] - v[inner])))
+    last, rate = float(v[-1]), float((logs[inner] - logs[-1]) / (v[-1] - v[inner]))
+    # A plain power of the distance, all of whose integral is in doubt.
+    guess = Asymptote(last, rate * last, 0.0, 0.0, (0.0,), math.inf, 1 / rate if rate > 0 else 0.0)
     first = min(int(np.searchsorted(v, _WINDOW * v[-1])), len(v) - _LEAST_SAMPLES)
     if first < 0 or v[first] <= 1:
         return guess
@@ -119,7 +115,6 @@ def fit_asymptote(v: FloatArray, logs: FloatArray) -> Asymptote:
     if sum(fit.converges() for fit in fits[1:]) <= len(fits[1:]) / 2:
         return min((fit for fit in fits if not fit.converges()), key=lambda fit: fit.miss)
     # 3. If few terms fit to rounding, g is of this very form, and no safety is needed.
-    last = float(v[-1])
     totals = [fit.integral(last) for fit in fits]
     best, step = steadiest(totals)
     doubt = step * (_SAFETY if fits[1].miss > _NOISE else 1) * 3

@@ -16,7 +16,7 @@ from numpy.polynomial.chebyshev import chebder, chebval
 
 from .._base import Array, FloatArray, cached_property
 from .._evaluation import LARGEST, Piece, Pieces, Points, RulePiece, Series, pieces_kernel, softplus
-from .._models import SMALLEST
+from .._models import ROUGHNESS, SMALLEST
 from .._rules import float_lambdas
 from .._tools import EPSILON, OUTWARD, InU
 
@@ -191,7 +191,8 @@ class SeriesCurve(Curve):
         offsets = offsets[(np.abs(offsets) > 4 * SMALLEST) & (np.abs(offsets) < LARGEST / 4)]
         mirrored = variable.kind == "log" and self.high <= self._origin
         t = np.unique(self._origin + (-offsets if mirrored else offsets))
-        return [float(s) for s in t if self.low < s < self.high and self.piece.n > 1]
+        room = np.minimum(t - self.low, self.high - t)
+        return list(t[(room > ROUGHNESS * np.spacing(np.abs(t))) & (self.piece.n > 1)].tolist())
 
     def _place(self, t: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """Return the offset, x before it is cut to [-1, 1], a length, and dx/dt times that.

@@ -6,23 +6,36 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder, chebval
+from numpy.polynomial.chebyshev import chebder, chebinterpolate, chebval
 
 from .._base import Array, FloatArray
-from .._evaluation import Pieces, Series, Variable, constant
+from .._evaluation import Piece, Pieces, Series
 from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
 from .._tools import EPSILON
 from ._accuracy import body, length, local_errors
 from ._curves import PieceCurve, SeriesCurve, evaluator
-from ._derived import RELATIVE_CURE, Derived, derived, joined, pieces_of, with_good, with_warning
+from ._derived import (
+    RELATIVE_CURE,
+    Derived,
+    derived,
+    joined,
+    pieces_of,
+    runs,
+    with_good,
+    with_warning,
+)
+from ._lost_ends import continuation, with_smooth_ends
 from ._segments import Segment, segments_of
 from ._slopes import TRUSTED, Reading, Slopes
 from ._tabulation import Part, tabulate
 
 _DENSITY = 2  # points to a node, at which the error is estimated
-_BOUNDED = 100.0  # times the largest slope in the body: one that gets larger is taken to blow up
+# A bent variable's own slope takes many terms. Short tabulated pieces are quicker to evaluate, but
+# with more than a few columns they are slow to make: each column may overflow in another place.
+_FEW_COLUMNS, _PACE_TERMS = 8, 128
+_BOUNDED = 100.0  # times the usual slope in the body: one that gets larger is taken to blow up
 _SPARSE = 1e-9  # where a few ulps of t change the slope by this share, that is left to the promise
-_WILD = 10.0  # times what its last digits lead one to expect: such a slope is that of f's error
+_MOST_PLACES = 4  # that a warning names
 _STILL_MOVING = 1e-3  # a slope that changes by this share over its last octaves has no limit there
 
 
@@ -35,17 +48,25 @@ def _product(a: Array, b: Array, rows: int) -> FloatArray:
     return product
 
 
-def _exact(piece: Series, segment: Segment) -> Series | None:
+def _exact(piece: Piece, segment: Segment) -> Series | None:
     """Return the derivative on a segment, if it is a series in the same variable."""
+    if not isinstance(piece, Series):
+        return None
     variable, p, q, power = piece.variable, piece.p, piece.q, piece.power
     x = variable.x(segment.reach)
     if piece.n == 1 or (x[0] == x[1] and abs(x[0]) == 1):  # only the power is left to vary
         p, q = chebval(x[0], p)[None], chebval(x[0], q)[None] if len(q) else q
-    elif variable.bend or variable.kind == "sinh":
+    elif variable.kind == "sinh" or (variable.bend and len(power) <= _FEW_COLUMNS):
         return None
     rows, one = len(p) + len(q) + 1, np.ones((1, len(power)))
     by_y = _product(chebder(p), one, rows) + (_product(p, chebder(q), rows) if len(q) else 0)
     by_y = by_y / variable.half
+    if variable.bend:
+        pace = chebinterpolate(
+            lambda x: 1 / np.cosh(variable.middle + variable.half * x), _PACE_TERMS
+        )
+        rows += len(pace)
+        by_y = _product(by_y, pace[:, None] / variable.bend * one, rows)
     # Where there is a power of r, or y is log r, the derivative has one power of r less.
     lowered = (power != 0) | (variable.kind == "log")
     r = np.array([[1.0]] if variable.kind == "log" else [[variable.middle], [variable.half]])
@@ -73,56 +94,24 @@ def _formula(curve: PieceCurve, t: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.where(overflowed, np.inf * grows, slopes), np.nan_to_num(4 * rounding)
 
 
-def _given(piece: Series, segment: Segment, knots: FloatArray) -> Part:
-    t = np.unique(np.append(knots[(segment.low < knots) & (knots < segment.high)], segment.reach))
-    values = piece.values(t)
-    return Part(segment, piece, t, values, np.zeros(values.shape), 0)
-
-
-def _continuation(slopes: Slopes, curve: PieceCurve, side: int) -> Part | None:
-    """Return what takes over before a singular end, if the slope of f's error runs wild there.
-
-    It goes on from the innermost slope whose continuation those further out do not contradict: as
-    a power if that slope stands out, and else level.
-    """
-    knots, edge = curve.inner_knots(_DENSITY), curve.edges[side]
-    t = knots[:: 1 - 2 * side]  # inward
-    at = slopes.read(t)
-    if len(t) < 3 or not slopes.doubtful(t, at)[0]:
-        return None
-    typical, origin = slopes.typical(t, at.scale), curve.origins(t[:1]).item()
-    for k in range(int(np.argmin(at.errors[:-1].max(axis=1) / typical[:-1, 0])) - 1, 0, -1):
-        variable, (last, inner) = Variable("log", origin, abs(t[k] - origin)), at.slopes[k : k + 2]
-        power = np.log(inner / last) / variable.log_distance(t[k + 1 : k + 2])
-        power[~np.isfinite(power) | (np.abs(last) < typical[k] * math.isfinite(edge))] = 0
-        piece = replace(constant(last), variable=variable, power=power)
-        values = piece.values(t[:k])
-        if not np.any(np.abs(at.slopes[:k] - values) > at.errors[:k]):
-            wild = np.abs(at.slopes[:k]) > _WILD * np.maximum(slopes.sizes(values), typical[:k])
-            low, high = sorted((edge, float(t[k])))
-            return _given(piece, Segment(low, high, origin), knots) if wild.any() else None
-    return None
-
-
 def _parts(slopes: Slopes, curve: PieceCurve, tamed: bool) -> list[Part]:
     """Return the pieces of one curve's derivative."""
-    first, last = (
-        _continuation(slopes, curve, side) if tamed and curve.is_open(side) else None
-        for side in (0, 1)
-    )
-    start, end = (
-        first.segment.high if first else curve.low,
-        last.segment.low if last else curve.high,
-    )
-    parts, model = [], slopes.model
-    for low, high in pairwise([start, *(t for t in curve.kinks() if start < t < end), end]):
+    first, last = (continuation(slopes, curve, side) if tamed else None for side in (0, 1))
+    start, end = first[0] if first else curve.low, last[0] if last else curve.high
+    cuts = {*curve.edges, start, end, *(t for t in curve.kinks() if start < t < end)}
+    parts, model, knots = [], slopes.model, curve.inner_knots(_DENSITY)
+    for low, high in pairwise(sorted(cuts)):
         segment = Segment(low, high, origin=low)
-        if isinstance(curve.piece, Series) and (exact := _exact(curve.piece, segment)):
-            parts.append(_given(exact, segment, curve.inner_knots(_DENSITY)))
+        given = first if high <= start else last if low >= end else None
+        if piece := given[1] if given else _exact(curve.piece, segment):
+            t = np.unique(np.append(knots[(low < knots) & (knots < high)], segment.reach))
+            parts.append(
+                Part(segment, piece, t, piece.values(t), np.zeros((len(t), curve.width)), 0)
+            )
         else:
             segments = segments_of(curve, low, high, length(model))
             parts += tabulate(partial(_formula, curve), segments, model.complex)
-    return [part for part in (first, *parts, last) if part]
+    return parts
 
 
 def _limits(part: Part, side: int, size: float) -> FloatArray:
@@ -151,11 +140,11 @@ def _edge_values(slopes: Slopes, parts: list[Part], size: float, edges: FloatArr
     return values
 
 
-def _with_floor(part: Part, least: FloatArray) -> Part:
-    """Return the part with a floor under its relative error, of `least` at each of its points."""
-    floor = np.exp(
-        np.log(np.where(least > RELATIVE_FLOOR, least, 0)) - part.piece.log_envelope(part.t)
-    )
+def _with_floor(part: Part, slopes: Slopes) -> Part:
+    """Return the part with the typical slope as the floor under its relative error."""
+    model = slopes.model
+    least = slopes.typical(part.t, model.scale(part.t, model.columns(part.t), least=0.0))
+    floor = np.exp(np.log(least) - part.piece.log_envelope(part.t))
     floor = np.where(np.isfinite(floor), floor, 0).max(axis=0)
     return part._replace(piece=replace(part.piece, floor=np.maximum(floor, part.piece.floor)))
 
@@ -165,43 +154,66 @@ def _errors(slopes: Slopes, pieces: Pieces, t: FloatArray, at: Reading) -> Float
     model, columns = slopes.model, evaluator(pieces)
     own, *nearby = (columns(t + ulps * np.spacing(t)) for ulps in (0, -ROUGHNESS, ROUGHNESS))
     errors = at.errors + np.abs(own - at.slopes) + local_errors(model, t)[:, None] * np.abs(own)
-    errors += ROUGHNESS * _as_exponentials(own) * model.promise.relative
+    errors += ROUGHNESS * _as_exponentials(own)
     rough = np.fmin(*np.abs(nearby - own))
     errors -= np.where(rough > _SPARSE * np.abs(own), rough, 0)
-    # No digits are promised where f, its slope or t is out of the range of normal floats.
-    void = ~np.isfinite(errors + at.values) | (np.abs(t) < SMALLEST)[:, None]
+    # No digits are promised where f or its slope is out of the range of normal floats.
+    void = ~np.isfinite(errors + at.values)
     void |= model.promise.relative & (np.abs(at.values) < RELATIVE_FLOOR)
     return np.where(void, 0, np.maximum(errors, 0))
 
 
+def _places(model: Model, t: FloatArray, lost: Array) -> str:
+    """Return in words the first few stretches of rising points that are `lost`."""
+    places, edges = [], model.pieces.edges
+    for first, last in runs(lost)[:_MOST_PLACES]:
+        before, after = t[max(first - 1, 0)], t[min(last + 1, len(t) - 1)]
+        near = edges[(before <= edges) & (edges <= after)].tolist()
+        near = [edges[0]] * (first == 0) + [edges[-1]] * (last == len(t) - 1) + near
+        if len(near) != 1:
+            places.append(f"from t={before:.6g} to {after:.6g}")
+        elif math.isinf(near[0]):
+            places.append(f"beyond t={before if near[0] > 0 else after:.2g}")
+        else:
+            places.append(f"within {max(near[0] - before, after - near[0]):.0e} of t={near[0]:g}")
+    return ", and ".join(places)
+
+
 def derivative(model: Model, *, tamed: bool = True) -> Derived:
-    """Return the model of dg/dt. Unless `tamed`, it is f's slope even where that runs wild."""
+    """Return the model of dg/dt. Unless `tamed`, it is f's own slope even at a lost end."""
     relative = model.promise.relative
     with np.errstate(all="ignore"):
-        slopes = Slopes(model)
+        slopes = Slopes(with_smooth_ends(Slopes(model)) if tamed else model)
         parts = [part for curve in slopes.curves for part in _parts(slopes, curve, tamed)]
-        t = joined(parts)[0]
-        at, in_body = slopes.read(t), np.abs(t - body(model).center) <= body(model).width
-        sizes, least = (
-            slopes.sizes(at.slopes),
-            np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR),
-        )
-        size = float(np.nanmax(sizes[in_body], initial=model.promise.size / length(model)))
-        largest = float(np.nanmax(sizes, initial=size))
-        size = largest if largest <= _BOUNDED * size else size
         if relative:
-            own = np.split(least, np.cumsum([len(part.t) for part in parts])[:-1])
-            parts = list(map(_with_floor, parts, own))
+            parts = [_with_floor(part, slopes) for part in parts]
+        t = joined(parts)[0]
+        normal = np.abs(t) > 4 * SMALLEST  # an ulp of a subnormal t may change any digit
+        t = t[normal] if normal.any() else t
+        at = slopes.read(t)
+        # Points spread evenly over the body, since the nodes crowd at any singularity in it.
+        even = body(model).center + body(model).width * np.linspace(-1, 1, 32)
+        sizes, in_body = slopes.sizes(at.slopes), np.searchsorted(t[:-1], even)
+        size = float(
+            np.fmax(np.median(sizes[in_body].max(axis=1)), model.promise.size / length(model))
+        )
         pieces = pieces_of(parts, partial(_edge_values, slopes, parts, size))
+        largest = float(np.nanmax(sizes, initial=size))
+        if largest <= _BOUNDED * size and not np.isinf(pieces.edge_values).any():
+            size = largest
         errors = _errors(slopes, pieces, t, at)
-        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least if relative else size))
-        shares = np.maximum(shares.max(axis=1), local_errors(model, t))
-    error = float(shares.max())
+        least = np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR) if relative else size
+        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least)).max(axis=1)
+        shares = np.maximum(shares, local_errors(model, t))
+    error = float(shares.max(initial=EPSILON))
     result = derived(model, pieces, parts, relative=relative, size=size, error=error)
-    lost = t[shares >= min(TRUSTED, error)]
+    # A polynomial's slope is at its worst at its ends, which is no loss.
+    plain = np.isinf([curve.core for curve in slopes.curves])[slopes.model.pieces.index(t)]
+    usual = max(np.median(shares[in_body]), shares[plain & (shares < TRUSTED**2)].max(initial=0))
+    result = with_good(result, t, shares, float(usual))
+    places = _places(model, t, shares >= min(TRUSTED, error))
     loss = (
-        f"the derivative has few or no correct digits in places from t={lost[0]:.3g} to "
-        f"{lost[-1]:.3g}: f changes too little there, beside its own error. To cure that, take "
-        f"any constant part out of g{'' if relative else f', and {RELATIVE_CURE}'}"
+        f"the derivative has few or no correct digits {places}: f changes too little there, beside "
+        f"its own error; {'' if relative else f'{RELATIVE_CURE}, and '}take any constant out of g"
     )
-    return with_warning(model, with_good(result, t, shares, in_body), "derivative", loss)
+    return with_warning(model, result, "derivative", loss)

@@ -1,18 +1,19 @@
 """The model of a function that was derived from another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Array, FloatArray
-from .._evaluation import Piece, Pieces, Series
+from .._evaluation import Pieces, Series
 from .._models import MAX_CELLS, Model, Promise
+from ._curves import evaluator
 from ._tabulation import Part
 
 _LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
-_ROOM = 10.0  # times the error in the body: the tolerance of a result that has lost an end
+_ROOM = 10.0  # times its usual error: the tolerance of a result that has lost an end
 SMALLER_RTOL = "approximate g with a smaller rtol"
 RELATIVE_CURE = "pass relative=True to approximate"
 
@@ -34,16 +35,20 @@ def with_warning(source: Model, result: Model, name: str, loss: str) -> Derived:
     return Derived(result, None if result.converged else loss)
 
 
-def overlaid(pieces: Pieces, covers: dict[tuple[float, float], Series]) -> Pieces:
-    """Return the pieces with others laid over some stretches. A new edge gets the value 0."""
+def runs(chosen: Array) -> list[list[int]]:
+    """Return the first and last row of each run of chosen rows."""
+    changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    return [[first, past - 1] for first, past in changes.tolist()]
+
+
+def overlaid(pieces: Pieces, covers: Mapping[tuple[float, float], Series | None]) -> Pieces:
+    """Return the pieces with others laid over some stretches. None only cuts them there."""
     edges = np.union1d(pieces.edges, list(covers))
-    parts: list[Piece] = [pieces.parts[i] for i in pieces.index(edges[:-1])]
+    parts = [pieces.parts[i] for i in pieces.index(edges[:-1])]
     for stretch, cover in covers.items():
         first, last = np.searchsorted(edges, stretch)
-        parts[first:last] = [cover] * (last - first)
-    values = np.zeros((len(edges), pieces.width))
-    values[np.searchsorted(edges, pieces.edges)] = pieces.edge_values
-    return Pieces(edges, values, tuple(parts))
+        parts[first:last] = [cover or part for part in parts[first:last]]
+    return Pieces(edges, evaluator(pieces)(edges), tuple(parts))
 
 
 def pieces_of(parts: list[Part], at_edges: Callable[[FloatArray], FloatArray]) -> Pieces:
@@ -92,21 +97,15 @@ def derived(
     )
 
 
-def with_good(result: Model, t: FloatArray, errors: FloatArray, in_body: Array) -> Model:
-    """Return an unconverged result with the stretches in which it is about as good as in its body.
+def with_good(result: Model, t: FloatArray, errors: FloatArray, usual: float) -> Model:
+    """Return an unconverged result with the stretches that are about as good as is `usual`.
 
     `errors` are over the promise's S, at rising points.
     """
-    rtol = max(result.promise.rtol, _ROOM * float(errors[in_body].max(initial=0)))
+    rtol = max(result.promise.rtol, _ROOM * usual)
     if result.converged or not rtol < _LOOSEST or errors.max() <= rtol:
         return result
-    runs = np.flatnonzero(np.diff(errors <= rtol, prepend=False, append=False)).reshape(-1, 2)
-    ends = np.concatenate([result.domain[:1], t[1:-1], result.domain[1:]])
-    good = [(a, b) for a, b in ends[runs - np.arange(2)].tolist() if a < b]
-    edges = np.union1d(result.pieces.edges, good)
-    parts = tuple(result.pieces.parts[i] for i in result.pieces.index(edges[:-1]))
-    pieces, promise = (
-        Pieces(edges, result.columns(edges), parts),
-        replace(result.promise, rtol=rtol),
-    )
-    return replace(result, pieces=pieces, promise=promise, good=tuple(good))
+    ends = [result.domain[0], *t[1:-1].tolist(), result.domain[1]]
+    good = tuple((ends[a], ends[b]) for a, b in runs(errors <= rtol) if ends[a] < ends[b])
+    pieces = overlaid(result.pieces, dict.fromkeys(good))
+    return replace(result, pieces=pieces, promise=replace(result.promise, rtol=rtol), good=good)

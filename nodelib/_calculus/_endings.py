@@ -13,7 +13,7 @@ from .._base import Array, FloatArray
 from .._models import SMALLEST, Model
 from .._tools import OUTWARD
 from ._accuracy import length, relative_error
-from ._asymptotes import Asymptote, fit_asymptote, straight_on
+from ._asymptotes import Asymptote, fit_asymptote
 from ._curves import LADDER, Curve, SeriesCurve, Split, extreme
 from ._plans import PlanCurve
 
@@ -132,13 +132,8 @@ def _lawless(model: Model, curve: SeriesCurve, side: int) -> Array:
     return np.asarray(bends & (math.isinf(edge) | (slope > 0)))  # else too little is left
 
 
-def _column(
-    index: int, distance: FloatArray, g: FloatArray, outward: int, faint: float
-) -> Column | None:
-    """Return the extrapolation from the last run of samples of one sign, if g is not 0 throughout.
-
-    An integrand below `faint` is within the error of f, and so cannot make the integral diverge.
-    """
+def _column(index: int, distance: FloatArray, g: FloatArray, outward: int) -> Column | None:
+    """Return the extrapolation from the last run of samples of one sign, if there is such a run."""
     rows = np.flatnonzero(np.abs(g) >= SMALLEST)
     if not len(rows):
         return None
@@ -147,10 +142,7 @@ def _column(
     v, unique = np.unique(outward * np.log(distance[rows]), return_index=True)
     logs = np.log(np.abs(g[rows[unique]])) + outward * v
     v += max(_LEAST_DEPTH - v[-1], 0)
-    law = fit_asymptote(v, logs) if len(v) > 1 else None
-    if abs(value) * last <= faint and not (law and law.converges()):
-        law = straight_on(float(v[-1]), 1.0)
-    return Column(index=index, distance=last, value=value, law=law) if law else None
+    return Column(index, last, value, fit_asymptote(v, logs)) if len(v) > 1 else None
 
 
 def ending_of(model: Model, curve: Curve, side: int) -> Ending | None:
@@ -177,9 +169,6 @@ def ending_of(model: Model, curve: Curve, side: int) -> Ending | None:
         if math.isinf(edge):  # far below its error, f may have a tail that is not g's
             last = curve.piece.values(model.sample_t[rows[-1:]])[0]
             drifts |= ~level & (np.abs(last - g[-1]) > np.abs(g[-1]) / 2)
-    # Floats are sparse at an edge other than 0, which leaves even a relative f few digits there.
-    absolute = not model.promise.relative or 0 < abs(edge) < math.inf
-    faint = relative_error(model) * model.promise.size * length(model) * absolute
-    found = [_column(i, distance, g[:, i], outward, faint) for i in np.flatnonzero(drifts).tolist()]
+    found = [_column(i, distance, g[:, i], outward) for i in np.flatnonzero(drifts).tolist()]
     columns = [column for column in found if column]
     return Ending(edge=edge, side=side, origin=origin, columns=columns) if columns else None

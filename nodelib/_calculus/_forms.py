@@ -35,6 +35,11 @@ def forms(
     signed = (values > 0).all(axis=0) | (values < 0).all(axis=0)
     log_r, no_rows = variable.log_distance(t)[:, None], np.empty((0, len(zeros)))
 
+    def slope(logs: FloatArray) -> FloatArray:
+        a, b = (0, -1) if open_end is None else (open_end, len(t) // 2)
+        slopes = (logs[a] - logs[b]) / (log_r[a] - log_r[b])
+        return np.where(np.isfinite(slopes), slopes, 0)
+
     def under(power: FloatArray) -> tuple[Series, FloatArray]:
         logs = power * log_r if power.any() else 0 * values
         target = np.nan_to_num(times_exp(values, -logs))
@@ -50,13 +55,13 @@ def forms(
         middle = values[len(t) // 2]
         (top, twos), (bottom, unit) = np.frexp(sizes), np.frexp(np.abs(middle))
         logs = np.where(signed, np.log(top / bottom) + (twos - unit) * math.log(2), 0)
-        a, b = (0, -1) if open_end is None else (open_end, len(t) // 2)
-        power = (logs[a] - logs[b]) / (log_r[a] - log_r[b])
-        power = np.where(np.isfinite(power) & (variable.kind == "log"), power, 0)
+        power = slope(logs) if variable.kind == "log" else zeros
         rounding = 3 * EPSILON * np.abs(logs).max(axis=0)
         target = logs - power * log_r if power.any() else logs
         q = _least_squares(x, target, allowed / np.where(signed, sizes, allowed) + rounding)
         yield Series(variable, p=middle[None], q=q, power=power, floor=zeros), rounding
+    if variable.kind == "log" and not signed.all():  # a component that is mostly its own error
+        yield under(slope(np.log(allowed)))
 
 
 def mixed(first: Series, second: Series, columns: Array) -> Series:

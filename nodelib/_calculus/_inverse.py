@@ -242,11 +242,11 @@ def inverse(model: Model) -> Derived:
         )
         pieces, errors = _with_ends(solver, profile, parts), _errors(solver, parts, size)
         y, t, _ = joined(parts)
-        in_body = np.abs(t[:, 0] - lively.center) <= lively.width
+        usual = float(errors[np.abs(t[:, 0] - lively.center) <= lively.width].max(initial=0))
     result = derived(model, pieces, parts, relative=relative, size=size, error=float(errors.max()))
     worst = np.abs(y[errors >= errors.max() / 2]).max()
     loss = (
         f"the inverse has few or no correct digits at values up to {worst:.0e} in size: f changes "
         f"too little there, beside its own error; {SMALLER_RTOL if relative else RELATIVE_CURE}"
     )
-    return with_warning(model, with_good(result, y, errors, in_body), "inverse", loss)
+    return with_warning(model, with_good(result, y, errors, usual), "inverse", loss)

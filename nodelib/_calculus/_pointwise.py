@@ -64,12 +64,12 @@ class Pointwise:
         self._whole, self._model, self._undefined = whole, model, undefined
         nothing = constant(np.full(model.pieces.width, np.nan))
         pieces = overlaid(whole.pieces, dict.fromkeys(map(tuple, stretches.tolist()), nothing))
-        values = whole.columns(pieces.edges)
+        values = pieces.edge_values
         values[np.searchsorted(stretches.ravel(), pieces.edges) % 2 == 1] = np.nan
         values[np.searchsorted(pieces.edges, edges)] = np.where(
             doubtful[:, None], np.nan, whole.columns(edges)
         )
-        self.screened = replace(whole, pieces=replace(pieces, edge_values=values))
+        self.screened = replace(whole, pieces=pieces)
         if model.compiled:
             # The table is to follow the slopes as closely as f's own follows f.
             promise = replace(whole.promise, rtol=model.promise.rtol)

@@ -14,6 +14,7 @@ from .._models import ROUGHNESS, SMALLEST, Model
 from .._tools import bisect
 from ._accuracy import is_unresolved
 from ._curves import curves_of
+from ._derived import runs
 from ._profile import Profile, Real
 
 _HIGHEST_ORDER = 12.5  # of a zero; a higher one may be a valley between two tails ...
@@ -101,8 +102,7 @@ def roots(model: Model, value: float) -> FloatArray:
         gaps = np.flatnonzero(clear[:-1] & clear[1:] & (signs[:-1] != signs[1:]))
         gaps = gaps[model.pieces.index(t[gaps]) == model.pieces.index(t[gaps + 1])]
         simple = _crossings(f, t[gaps], t[gaps + 1])
-        stretches = np.flatnonzero(np.diff(faint, prepend=False, append=False)).reshape(-1, 2)
-        found = [_in_stretch(f, profile, a, b - 1) for a, b in stretches if not faint.all()]
+        found = [_in_stretch(f, profile, *run) for run in runs(faint) if not faint.all()]
     vague = [root for root, sharp in filter(None, found) if not sharp]
     if is_unresolved(model):
         message = "f did not converge, so roots may be missing or false"

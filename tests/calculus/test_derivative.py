@@ -124,6 +124,7 @@ CASES = {
     "E_1": (special.exp1, lambda t: -np.exp(-t) / t, HALF),
     "log gamma": (special.gammaln, special.psi, HALF),
     "mirrored": (lambda t: (-t) ** 1.5, lambda t: -1.5 * np.sqrt(-t), (-inf, 0)),
+    "cube root": (np.cbrt, lambda t: np.abs(t) ** (-2 / 3) / 3, (-1, 1)),
     "1 + sqrt": (lambda t: 1 + np.sqrt(t), lambda t: 0.5 / np.sqrt(t), UNIT),
     "two powers": (lambda t: t**0.2 + t**0.3, lambda t: 0.2 * t**-0.8 + 0.3 * t**-0.7, UNIT),
 }
@@ -211,3 +212,35 @@ def test_it_is_an_approximation_like_any_other(backend, tmp_path):
     np.testing.assert_allclose(d.integral(), np.exp(2j * k / 9) - 1, atol=1e-11)
     fitted("sqrt").derivative().export(tmp_path / "slope.h")
     assert "slope" in (tmp_path / "slope.h").read_text()
+
+
+def test_a_smooth_end_is_not_lost_because_the_fit_crowds_its_nodes_there():
+    plan = nodelib.plan(UNIT)
+    d, t = plan.fit(np.log1p(plan.points)).derivative(), np.array([0, 1e-200, 1e-9, 0.5, 1])
+    assert np.abs(d(t) - 1 / (1 + t)).max() <= d.error_estimate < 1e-8
+
+
+def test_a_lost_end_is_named_and_the_rest_is_called_good():
+    plan = nodelib.plan(UNIT)
+    f = plan.fit(plan.points * np.log(plan.points))
+    with pytest.warns(AccuracyWarning, match=r"digits within \S+ of t=0: "):
+        d = f.derivative()
+    ((low, high),) = d.converged_on
+    t = np.linspace(low, high, 1000)
+    assert low < 0.01 and high == 1 and np.abs(d(t) - np.log(t) - 1).max() < 1e-9
+    assert d(0) == -inf and d(1e-100) == pytest.approx(1 + np.log(1e-100), rel=1e-6)
+
+
+def test_a_blow_up_in_the_body_does_not_cost_the_table_its_digits():
+    assert fitted("cube root").derivative().compile()(0.125) == pytest.approx(4 / 3, rel=1e-10)
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_many_columns_that_overflow_in_different_places_take_few_pieces(relative):
+    orders, t = np.linspace(0.05, 1, 12), np.geomspace(1e-3, 1, 50)[:, None]
+    f = approximate(lambda t: special.kv(orders, t), (0, 2), relative=relative)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        d = f.derivative()
+    np.testing.assert_allclose(d(t[:, 0]), special.kvp(orders, t), rtol=1e-6)
+    assert len(d.breakpoints) <= 3 * len(f.breakpoints)

@@ -3,7 +3,6 @@
 import re
 import warnings
 
-import mpmath
 import numpy as np
 import pytest
 
@@ -58,9 +57,3 @@ def test_a_growing_antiderivative_measures_its_doubt_by_its_own_value():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert f.antiderivative().error_estimate < 1e-4
-
-
-def test_a_tail_of_mere_rounding_is_no_divergence():
-    f = nodelib.approximate(lambda t: np.cos(np.pi / 2 * np.tanh(t)) + np.exp(-t), (0, np.inf))
-    true = mpmath.quad(lambda t: mpmath.cos(mpmath.pi / 2 * mpmath.tanh(t)), [0, 1, 5, 20])
-    assert f.integral() == pytest.approx(1 + float(true), rel=1e-10)
