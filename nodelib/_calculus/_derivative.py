@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder, chebinterpolate, chebval
+from numpy.polynomial.chebyshev import chebder, chebfit, chebpts1, chebval
 
 from .._base import Array, FloatArray
 from .._evaluation import Piece, Pieces, Series
@@ -62,9 +62,8 @@ def _exact(piece: Piece, segment: Segment) -> Series | None:
     by_y = _product(chebder(p), one, rows) + (_product(p, chebder(q), rows) if len(q) else 0)
     by_y = by_y / variable.half
     if variable.bend:
-        pace = chebinterpolate(
-            lambda x: 1 / np.cosh(variable.middle + variable.half * x), _PACE_TERMS
-        )
+        x = np.asarray(chebpts1(_PACE_TERMS), np.float64)
+        pace = chebfit(x, 1 / np.cosh(variable.middle + variable.half * x), _PACE_TERMS - 1)
         rows += len(pace)
         by_y = _product(by_y, pace[:, None] / variable.bend * one, rows)
     # Where there is a power of r, or y is log r, the derivative has one power of r less.

@@ -49,7 +49,7 @@ def test_that_of_a_relative_function_of_one_sign_is_relative(g, domain, start, e
     assert primitive(domain[0] if start is None else start) == 0
 
 
-@pytest.mark.parametrize("rtol", [1e-12, 1e-5])
+@pytest.mark.parametrize("rtol", [1e-12, pytest.param(1e-5, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize(
     ("g", "domain", "exact"),
     [

@@ -60,6 +60,7 @@ def test_a_derivative_that_has_no_digits_left_says_so():
         (lambda t: (1 - t) ** 1.5, lambda t: -1.5 * np.sqrt(1 - t), UNIT, [0, 1 - 1e-16]),
     ],
 )
+@pytest.mark.sweep
 def test_a_relative_derivative_keeps_its_digits_towards_the_ends(g, slope, domain, t):
     f, t = approximate(g, domain, relative=True), np.array(t)
     np.testing.assert_allclose(f.derivative(t), slope(t), rtol=1e-9)
@@ -135,7 +136,7 @@ def fitted(name, relative=False):
     return approximate(CASES[name][0], CASES[name][2], relative=relative)
 
 
-@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("relative", [False, pytest.param(True, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize("name", CASES)
 def test_the_derivative_keeps_its_promise_or_warns(name, relative):
     g, slope, (low, high) = CASES[name]
@@ -173,6 +174,7 @@ def test_a_relative_derivative_is_relative_twice_over():
         (np.exp, (-inf, 0), [0, 1]),
     ],
 )
+@pytest.mark.sweep
 def test_the_ends_give_the_limits_of_the_slope(g, domain, limits):
     d = approximate(g, domain, relative=True).derivative()
     np.testing.assert_allclose(d(domain), limits, rtol=1e-9)
@@ -235,7 +237,7 @@ def test_a_blow_up_in_the_body_does_not_cost_the_table_its_digits():
     assert fitted("cube root").derivative().compile()(0.125) == pytest.approx(4 / 3, rel=1e-10)
 
 
-@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("relative", [False, pytest.param(True, marks=pytest.mark.sweep)])
 def test_many_columns_that_overflow_in_different_places_take_few_pieces(relative):
     orders, t = np.linspace(0.05, 1, 12), np.geomspace(1e-3, 1, 50)[:, None]
     f = approximate(lambda t: special.kv(orders, t), (0, 2), relative=relative)

@@ -89,7 +89,7 @@ def planned(g, domain, **options):
         return plan.fit(g(plan.points))
 
 
-@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("relative", [False, pytest.param(True, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize(
     ("g", "domain", "exact", "rtol"),
     [
@@ -159,6 +159,7 @@ def test_an_overflow_is_not_called_a_divergence():
         (np.sqrt, UNIT, 0, 1e-100, 1e-150 / 1.5),
     ],
 )
+@pytest.mark.sweep
 def test_a_part_of_a_relative_integral_is_relative(g, domain, a, b, exact):
     f = approximate(g, domain, relative=True)
     assert f.integral(a, b) == pytest.approx(exact, rel=1e-11, abs=0)
@@ -169,6 +170,7 @@ def test_a_part_of_a_relative_integral_is_relative(g, domain, a, b, exact):
     [stats.alpha(3.57), stats.levy(), stats.logistic(), stats.t(0.3), stats.beta(0.2, 0.6)],
     ids=lambda law: law.dist.name,
 )
+@pytest.mark.sweep
 def test_densities_integrate_to_one(law):
     f = approximate(law.pdf, law.support(), vectorized=True)
     assert f.integral() == pytest.approx(1, abs=1e-10)
@@ -192,7 +194,7 @@ def test_plans_keep_their_slow_tails():
         planned(lambda t: 1 / t / np.log(t), (2, inf)).integral()
 
 
-@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("relative", [False, pytest.param(True, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize(
     ("g", "domain", "pole"),
     [

@@ -48,6 +48,7 @@ def test_the_normal_quantile_comes_from_the_density_alone():
         (lambda t: np.arcsin(np.sqrt(t)), UNIT, lambda y: np.sin(y) ** 2, TINY[TINY > 1e-140]),
     ],
 )
+@pytest.mark.sweep
 def test_that_of_a_relative_function_is_relative(g, domain, exact, y):
     inverse, y = approximate(g, domain, relative=True).inverse(), np.array(y)
     assert inverse.converged
@@ -72,6 +73,7 @@ def test_a_jump_becomes_a_plateau_and_a_plateau_a_jump(g, domain, exact):
 @pytest.mark.parametrize(
     ("g", "domain"), [(special.exp1, HALF), (lambda p: special.betaincinv(2, 5, p), UNIT)]
 )
+@pytest.mark.sweep
 def test_every_value_of_f_is_served_and_its_rounding_is_not_fitted(g, domain):
     f, t = (
         approximate(g, domain),
@@ -121,7 +123,7 @@ def test_the_quantile_from_a_density_that_is_not_relative_warns():
     lossy_inverse(approximate(lambda t: np.exp(-t * t / 2), LINE).antiderivative())
 
 
-@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("relative", [False, pytest.param(True, marks=pytest.mark.sweep)])
 def test_poles_at_both_ends_take_few_pieces(relative):
     arctan = approximate(np.tan, (-np.pi / 2, np.pi / 2), relative=relative).inverse()
     y = np.concatenate([-HUGE, -TINY, np.linspace(-9, 9, 100), TINY, HUGE])
@@ -171,6 +173,7 @@ def test_what_has_no_inverse_says_why(g, domain, message):
         approximate(g, domain).inverse()
 
 
+@pytest.mark.sweep
 @settings(max_examples=5)
 @given(st.floats(0.2, 30))
 def test_gamma_quantiles_are_never_negative_and_have_their_digits(shape):
@@ -189,6 +192,7 @@ def test_gamma_quantiles_are_never_negative_and_have_their_digits(shape):
         lambda t: t * t * np.exp(-t * t / 178064),
     ],
 )
+@pytest.mark.sweep
 def test_a_quantile_and_its_distribution_take_each_others_values(density):
     below = approximate(density, (0, np.inf)).antiderivative()
     quantile, small = below.inverse(), np.geomspace(1e-300, 0.01, 20_000)

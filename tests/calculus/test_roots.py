@@ -51,7 +51,7 @@ def test_simple_double_and_end_zeros_count_and_poles_and_jumps_do_not(g, domain,
         (lambda t: 1 / (1 + t * t), LINE),
     ],
 )
-@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("relative", [False, pytest.param(True, marks=pytest.mark.sweep)])
 def test_tails_and_valleys_below_the_tolerance_have_none(g, domain, relative):
     assert approximate(g, domain, relative=relative).roots().size == 0
 
@@ -81,6 +81,7 @@ def test_what_has_no_list_of_roots_says_so():
         approximate(lambda t: 1j * t, UNIT).roots()
 
 
+@pytest.mark.sweep
 @settings(max_examples=15)
 @given(st.dictionaries(st.integers(0, 10), st.integers(1, 2), min_size=1, max_size=4))
 def test_each_zero_of_a_polynomial_appears_once(orders):
@@ -88,12 +89,13 @@ def test_each_zero_of_a_polynomial_appears_once(orders):
     assert f.roots() == pytest.approx(np.sort(list(orders)) / 10, abs=1e-7)
 
 
+@pytest.mark.sweep
 def test_every_zero_of_a_rectified_sine_is_found():
     f = approximate(lambda t: abs(np.sin(2 * np.pi * 50 * t)), (0, 0.1), relative=True)
     np.testing.assert_allclose(f.roots(), np.arange(11) / 100, rtol=1e-13)
 
 
-@pytest.mark.parametrize("relative", [False, True])
+@pytest.mark.parametrize("relative", [False, pytest.param(True, marks=pytest.mark.sweep)])
 @pytest.mark.parametrize(
     ("g", "domain", "value", "exact"),
     [
