@@ -124,7 +124,7 @@ def open_table(path: str, *, installed: bool = False) -> Table:
     """Read a table's index, and check it against its checksum.
 
     One that was `installed` with the code is known to be as the builder wrote it. Only damage can
-    have come to it, and where deflate's checksums show that, the index is not hashed as well.
+    have come to it, and where deflate's checksums show that, the index is not checked again.
     """
     with hdf5.reading(path, FORMAT, VERSION) as file:
         digits = file.attribute("digits")
@@ -137,8 +137,9 @@ def open_table(path: str, *, installed: bool = False) -> Table:
             file.array("grid", f"S{MAX_GRID_BYTES}", ()),
             file.array("versions", "S4096", ()),
         )
-        covered = installed and min(spaces.nbytes, rules.nbytes) > hdf5.DEFLATED_ABOVE
-        if not covered and _index_digest(digits, *parts) != file.attribute("checksum"):
+        if installed and min(spaces.nbytes, rules.nbytes) > hdf5.DEFLATED_ABOVE:
+            return Table(path, digits, parts)
+        if _index_digest(digits, *parts) != file.attribute("checksum"):
             raise file.damaged("its index fails its checksum")
         if not (
             np.all((rules["space"] < len(spaces)) & (rules["n"] >= 2) & (rules["n"] <= MAX_N))
