@@ -2,7 +2,7 @@
 
 import click
 
-from .._public._approximation import load
+from .._public._approximation import Approximation, load
 from ._outputs import check_output
 
 
@@ -26,7 +26,9 @@ def export(file: str, output: str, name: str | None, rtol: float | None, force: 
     from .. import _export
 
     check_output(output, file)
-    _export.export(load(file)._model, output, name=name, force=force, rtol=rtol)
+    f = load(file)
+    model = f._model if isinstance(f, Approximation) else f._surface
+    _export.export(model, output, name=name, force=force, rtol=rtol)
 
 
 COMMANDS = [export]

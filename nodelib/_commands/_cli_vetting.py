@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from .._models import CompiledSurface
 from .._public._approximation import Approximation, load
 from .._public._approximation2d import Approximation2D
 from .._store import FAMILIES, PAPER_SPACES, SHIPPED, Table, open_table, shipped
@@ -73,7 +74,7 @@ def _about_approximation(f: Approximation) -> dict[str, Any]:
 
 
 def _about_surface(s: Approximation2D) -> dict[str, Any]:
-    promise = s._surface.promise
+    surface, promise = s._surface, s._surface.promise
     return {
         "kind": "approximation of two variables",
         "domain": list(s.domain[0]),
@@ -83,6 +84,8 @@ def _about_surface(s: Approximation2D) -> dict[str, Any]:
         "rtol": promise.rtol,
         "size": promise.size,
         "error_estimate": s.error_estimate,
+        "compiled": isinstance(surface, CompiledSurface),
+        "table_bytes": surface.table.nbytes if isinstance(surface, CompiledSurface) else 0,
         "calls": s.calls,
         "rank": s.rank,
     }

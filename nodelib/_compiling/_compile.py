@@ -9,18 +9,16 @@ import numpy as np
 from .._base import Array, FloatArray, InputError, positive
 from .._evaluation import (
     CONSTANT,
-    FRACTION_BITS,
     LARGEST,
-    OCTAVE,
     TERMS,
     CellTable,
     table_kernel,
 )
-from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Compiled, Model
+from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Compiled, Model, Promise
 from .._tools import bisect
 from ._cell_fit import difference
-from ._octaves import OctaveFit, fit_octaves, octaves_of, require_room, zone_rows
-from ._zoning import Original, Zone, zones_of
+from ._octaves import OctaveFit, axis_of, fit_octaves, octaves_of, require_room
+from ._zoning import Original, Zone, own_nodes, zones_of
 
 _ROUNDING = 2.0**-50  # the least that a table is asked to add: four ulps
 _SHARE = 0.5  # of what the promise has left. The rest covers the points between the samples.
@@ -70,24 +68,18 @@ def _fit_zones(zones: list[Zone], original: Original) -> Fitted:
 
 def _assemble(fitted: Fitted, original: Original) -> Compiled:
     zones = sorted(fitted, key=lambda zone: zone.start)
-    (octaves, owner), fits = octaves_of(zones), [fit for zone in zones for fit in fitted[zone]]
-    octave_rows, rows = np.zeros(len(fits), OCTAVE), zone_rows(zones)
-    counts, bits = np.array([(len(fit.cells), fit.bits) for fit in fits]).T
-    octave_rows["offset"] = np.cumsum(counts) - counts - octaves.first_cells(bits)
-    octave_rows["bits"], octave_rows["exponential"] = bits, [fit.exponential for fit in fits]
-    firsts = np.searchsorted(owner, np.arange(len(zones)))
-    rows["offset"] = firsts - (octaves.low[firsts] >> FRACTION_BITS)
+    fits = [fit for zone in zones for fit in fitted[zone]]
+    axis = axis_of(zones, np.array([fit.bits for fit in fits]), original.model.domain)
+    axis.octaves["exponential"] = [fit.exponential for fit in fits]
     cells = np.concatenate([fit.cells for fit in fits])
-    table = CellTable(domain=original.model.domain, zones=rows, octaves=octave_rows, cells=cells)
+    table = CellTable(domain=axis.domain, zones=axis.zones, octaves=axis.octaves, cells=cells)
     return Compiled(table=table, added=max(fit.error for fit in fits))
 
 
 def _test_points(table: CellTable, original: Original) -> FloatArray:
-    """Return the ends of the zones, and f's own nodes, which no feature of f can lie between."""
-    pieces, starts = original.model.pieces, table.zones["start"]
-    spans = zip(pieces.parts, pairwise(pieces.edges), strict=True)
-    nodes = [part.nodes(*span) for part, span in spans if part.n > 1]
-    return np.unique(np.concatenate([starts, np.nextafter(starts, -np.inf), *nodes]))
+    """Return the ends of the zones, and f's own nodes."""
+    starts = table.zones["start"]
+    return np.unique(np.r_[starts, np.nextafter(starts, -np.inf), own_nodes(original.model)])
 
 
 def _brinks(t: FloatArray, original: Original) -> FloatArray:
@@ -149,20 +141,31 @@ def _tabulate(original: Original) -> Compiled:
     return replace(compiled, added=max(compiled.added, error))
 
 
-def _tolerance(model: Model, rtol: Any) -> float:
+def checked_rtol(promise: Promise, rtol: Any) -> float:
     if rtol is None:
-        return model.promise.rtol
-    if not model.promise.rtol <= positive("rtol", rtol) < 1:
+        return promise.rtol
+    if not promise.rtol <= positive("rtol", rtol) < 1:
         raise InputError(
-            f"rtol must be from this approximation's own, {model.promise.rtol:g}, to below 1, not "
+            f"rtol must be from this approximation's own, {promise.rtol:g}, to below 1, not "
             f"{rtol}; for more digits, approximate again"
         )
     return float(rtol)
 
 
+def is_kept(error: float, rtol: float) -> bool:
+    return error <= rtol * (1 + 2 * _SLIVER)
+
+
+def not_met(rtol: float, estimate: float) -> str:
+    return (
+        f"rtol={rtol:g} was not met: with what the table adds, the error is about "
+        f"{estimate:.1e}. Compile with a larger rtol, or use the original."
+    )
+
+
 def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
     """Return the model with a table, and any warning that it calls for."""
-    rtol, promise = _tolerance(model, rtol), model.promise
+    rtol, promise = checked_rtol(model.promise, rtol), model.promise
     if model.compiled and rtol == promise.rtol:
         return model, None
     unit = 1.0 if promise.relative else promise.size
@@ -173,7 +176,7 @@ def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
     with np.errstate(all="ignore"):
         compiled = _tabulate(Original(model, tolerance, own_error=min(own, promise.rtol)))
     error = own + compiled.added
-    kept = error <= rtol * (1 + 2 * _SLIVER)
+    kept = is_kept(error, rtol)
     result = replace(
         model,
         compiled=compiled,
@@ -181,9 +184,4 @@ def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
         error_estimate=error * unit,
         converged=model.converged and kept,
     )
-    if kept or not model.converged:
-        return result, None
-    return result, (
-        f"rtol={rtol:g} was not met: with what the table adds, the error is about "
-        f"{result.error_estimate:.1e}. Compile with a larger rtol, or use the original."
-    )
+    return result, None if kept or not model.converged else not_met(rtol, result.error_estimate)

@@ -9,9 +9,11 @@ from .._evaluation import (
     FRACTION,
     FRACTION_BITS,
     LOGARITHM,
+    OCTAVE,
     SKEW,
     TERMS,
     ZONE,
+    Axis,
     by_octave,
     cell_values,
     ragged,
@@ -34,9 +36,7 @@ _LONGEST_STEP = 3  # bits that one try may add, since the error of a coarse one 
 _LOG_ULPS = 8  # by which the logarithms of other back ends may differ
 _NOISY = 1e-9  # an error below this may be f's own rounding, which is then measured
 _PROBE = 2.0**-8  # of the gap between samples: a step over which a smooth error is straight
-_NOISE_SHARE = (
-    2.5  # the largest residual of a fit to noise, over half its largest second difference
-)
+NOISE_SHARE = 2.5  # the largest residual of a fit to noise, over half its largest second difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +111,17 @@ def octaves_of(zones: list[Zone]) -> tuple[Octaves, Array]:
         high=high,
     )
     return octaves, zone
+
+
+def axis_of(zones: list[Zone], bits: Array, domain: tuple[float, float]) -> Axis:
+    """Return the axis whose octaves have so many bits. None of them is exponential."""
+    (octaves, owner), rows = octaves_of(zones), zone_rows(zones)
+    octave_rows, counts = np.zeros(len(bits), OCTAVE), octaves.counts(bits)
+    octave_rows["offset"] = np.cumsum(counts) - counts - octaves.first_cells(bits)
+    octave_rows["bits"] = bits
+    firsts = np.searchsorted(owner, np.arange(len(zones)))
+    rows["offset"] = firsts - (octaves.low[firsts] >> FRACTION_BITS)
+    return Axis(domain, rows, octave_rows, int(counts.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,7 +227,7 @@ def _try(octaves: Octaves, bits: Array, exponential: bool, original: Original) -
     )
     starts = np.cumsum(counts) - counts
     noisy = np.maximum.reduceat(errors, starts) > original.tolerance
-    errors = np.maximum(errors - _NOISE_SHARE * np.maximum.reduceat(noise, starts)[owner], own)
+    errors = np.maximum(errors - NOISE_SHARE * np.maximum.reduceat(noise, starts)[owner], own)
     errors[np.isnan(errors)] = np.inf
     worst, fits = np.maximum.reduceat(errors, starts).clip(0).tolist(), []
     for i, (start, count) in enumerate(zip(starts.tolist(), counts.tolist(), strict=True)):

@@ -254,6 +254,12 @@ def _can_take(zone: Zone, edge: float, original: Original) -> bool:
     return bool(np.all(near | (zone.kind == CONSTANT) & (value == beside)))
 
 
+def own_nodes(model: Model) -> FloatArray:
+    """Return the nodes of the pieces, which no feature of the function can lie between."""
+    spans = zip(model.pieces.parts, pairwise(model.pieces.edges), strict=True)
+    return np.concatenate([np.empty(0), *(part.nodes(*span) for part, span in spans if part.n > 1)])
+
+
 def zones_of(original: Original) -> list[Zone]:
     """Return the zones of the whole line."""
     pieces, (low, high) = original.model.pieces, original.model.domain

@@ -86,6 +86,11 @@ class Axis:
     octaves: Array  # of OCTAVE
     cell_count: int
 
+    @property
+    def nbytes(self) -> int:
+        """The size of what an evaluation reads."""
+        return 8 * (3 * len(self.zones) + len(self.octaves))
+
     def is_whole(self) -> bool:
         """Say whether every zone has octaves of its own, and every octave cells of its own."""
         with np.errstate(all="ignore"):
@@ -113,7 +118,7 @@ class Axis:
     def packed(self) -> FloatArray:
         """Return the numbers that ``read_axis`` in csrc/reading.c expects."""
         zones, (anchors, offsets) = self.zones, self.anchors_and_offsets()
-        shifts, octaves = zones["shift"].astype(np.int64) + MOST_SHIFT, self._columns[1]
+        shifts, octaves = zones["shift"].astype(np.int64) + MOST_SHIFT, self._fields[1]
         zone_words = shifts << 48 | (zones["kind"] == LOGARITHM) * 2**32 | offsets % 2**32
         octave_words = (
             octaves["bits"] << 58 | octaves["exponential"] << 32 | octaves["offset"] % 2**32
@@ -129,31 +134,43 @@ class Axis:
         )
 
     @cached_property
-    def _columns(self) -> tuple[dict[str, Array], dict[str, Array]]:
+    def _fields(self) -> tuple[dict[str, Array], dict[str, Array]]:
         return (
             {name: self.zones[name].copy() for name in ZONE.names or ()},
             {name: self.octaves[name].astype(np.int64) for name in OCTAVE.names or ()},
         )
+
+    def _locate(self, t: FloatArray) -> tuple[Array, Array, FloatArray, FloatArray]:
+        """Return each point's octave and cell, its v or for a constant 0, and what v has lost."""
+        zones, octaves = self._fields
+        zone = zones["start"][1:].searchsorted(t, "right")
+        anchor, kind, shift, first = (
+            zones[name].take(zone) for name in ("anchor", "kind", "shift", "offset")
+        )
+        v, lost = zone_variable(t, anchor, kind == LOGARITHM, shift)
+        v[kind == CONSTANT] = 0
+        octave = (first + (v.view(np.int64) >> FRACTION_BITS)).clip(0, len(self.octaves) - 1)
+        rest = FRACTION_BITS - octaves["bits"].take(octave)
+        cell = octaves["offset"].take(octave) + ((v.view(np.int64) & FRACTION) >> rest)
+        return octave, cell.clip(0, self.cell_count - 1), v, lost
 
     def spots(self, t: FloatArray) -> tuple[Array, FloatArray, Array]:
         """Return each point's cell, its x there, and whether its octave is exponential.
 
         x is NaN for NaN. Callers silence NumPy.
         """
-        zones, octaves = self._columns
-        zone = zones["start"][1:].searchsorted(t, "right")
-        anchor, kind, shift, first = (
-            zones[name].take(zone) for name in ("anchor", "kind", "shift", "offset")
-        )
-        v, lost = zone_variable(t, anchor, kind == LOGARITHM, shift)
-        exponent, fraction = v.view(np.int64) >> FRACTION_BITS, v.view(np.int64) & FRACTION
-        octave = first + exponent * (kind != CONSTANT)
-        offset, bits, exponential = (
-            octaves[name].take(octave, mode="clip") for name in ("offset", "bits", "exponential")
-        )
-        cell = offset + (fraction >> (FRACTION_BITS - bits))
-        x = (fraction << bits & FRACTION) * 2.0 ** (1 - FRACTION_BITS) - 1
+        octave, cell, v, lost = self._locate(t)
+        bits, exponential = (self._fields[1][name].take(octave) for name in ("bits", "exponential"))
+        x = (v.view(np.int64) << bits & FRACTION) * 2.0 ** (1 - FRACTION_BITS) - 1
         if lost.any():
-            x += np.ldexp(lost, (bits + 1024 - exponent).astype(np.int32))
+            x += np.ldexp(
+                lost, (bits + 1024 - (v.view(np.int64) >> FRACTION_BITS)).astype(np.int32)
+            )
         x[np.isnan(t)] = np.nan
-        return cell.clip(0, self.cell_count - 1), x, exponential != 0
+        return cell, x, exponential != 0
+
+    def columns(self, t: FloatArray) -> tuple[Array, FloatArray]:
+        """Return each point's cell, as a mosaic's column, and its v. That is NaN for NaN."""
+        _, cell, v, _ = self._locate(t)
+        v[np.isnan(t)] = np.nan
+        return cell, v

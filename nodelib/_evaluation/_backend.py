@@ -11,7 +11,7 @@ from typing import Any
 
 from .._base import InputError
 
-LAYOUT = 5  # NODELIB_LAYOUT in csrc/kernel.h
+LAYOUT = 6  # NODELIB_LAYOUT in csrc/kernel.h
 _HERE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _KERNEL = "nodelib._kernel"
 

@@ -1,4 +1,4 @@
-"""The short way from ``f(t)``, for one float, to the compiled kernel. csrc/caller.h has the C."""
+"""The short way from ``f(t)`` or ``s(x, y)``, for floats, to the kernel: see csrc/caller.h."""
 
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -22,7 +22,7 @@ else:
 
 
 def straight_to_c(cls: _Class) -> _Class:
-    """Let calls with one real number pass by the class's ``__call__``, which must agree with C.
+    """Let calls with real numbers pass by the class's ``__call__``, which must agree with C.
 
     The method stays where it is, for all other calls, for `help` and for subclasses.
     """

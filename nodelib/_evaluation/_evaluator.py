@@ -15,7 +15,7 @@ from ._python_kernel import PythonKernel
 from ._table import CellTable, NumpyTable
 
 if TYPE_CHECKING:
-    from ._native import Native
+    from ._native import Native, Native2D
 
 _FLOAT = np.dtype(np.float64)
 _BUFFER = 8192  # points converted at a time
@@ -71,6 +71,13 @@ def table_kernel(table: CellTable, guard: FloatArray | None = None) -> Any:
     if backend == "numpy":
         return NumpyTable(table, guard)
     return _backend.compiled().Kernel(backend, table.packed(guard))
+
+
+def surface_native(kernel: Any) -> "Native2D":
+    """Return C function pointers to the kernel of a surface. Only this loads ctypes."""
+    from ._native import make_native2d
+
+    return make_native2d(kernel)
 
 
 def cores() -> int:

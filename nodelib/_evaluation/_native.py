@@ -8,6 +8,11 @@ from .._base import InputError
 
 _ONE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_void_p)
 _MANY = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, *[ctypes.c_void_p] * 3)
+_PAIR = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_double, ctypes.c_void_p)
+_PAIRS = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, *[ctypes.c_void_p] * 4)
+_INTEGRAND = ctypes.CFUNCTYPE(
+    ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p
+)
 
 
 @dataclass(frozen=True)
@@ -33,14 +38,45 @@ class Native:
     data: ctypes.c_void_p
 
 
-def make_native(kernel: Any, real_scalar: bool) -> Native:
+@dataclass(frozen=True)
+class Native2D:
+    """The same for two variables. Without `data`, the functions give NaN, or return 3.
+
+    Attributes
+    ----------
+    function
+        ``double function(double x, double y, void *data)``
+    array_function
+        ``int array_function(size_t count, const double *x, const double *y, double *out,
+        void *data)``
+    data
+        The ``c_void_p`` to pass as `data`.
+    integrand
+        ``double integrand(int count, double *pair, void *data)``, as SciPy's ``nquad`` wants it.
+    """
+
+    function: Any
+    array_function: Any
+    data: ctypes.c_void_p
+    integrand: Any
+
+
+def _pointers(kernel: Any, *types: Any) -> list[Any]:
     if not hasattr(kernel, "addresses"):
         raise InputError(
             "a C function needs the compiled kernel and a built-in weight; "
             "nodelib.backend() tells whether the kernel is in use"
         )
-    one, many, data = kernel.addresses()
-    pointers: list[Any] = [_ONE(one), _MANY(many), ctypes.c_void_p(data)]
+    pointers = [kind(address) for kind, address in zip(types, kernel.addresses(), strict=True)]
     for pointer in pointers:
         pointer._kernel = kernel
-    return Native(pointers[0] if real_scalar else None, *pointers[1:])
+    return pointers
+
+
+def make_native(kernel: Any, real_scalar: bool) -> Native:
+    one, many, data = _pointers(kernel, _ONE, _MANY, ctypes.c_void_p)
+    return Native(one if real_scalar else None, many, data)
+
+
+def make_native2d(kernel: Any) -> Native2D:
+    return Native2D(*_pointers(kernel, _PAIR, _PAIRS, ctypes.c_void_p, _INTEGRAND))

@@ -50,7 +50,7 @@ class CellTable:
     @property
     def nbytes(self) -> int:
         """The size of what an evaluation reads."""
-        return 8 * (3 * len(self.zones) + len(self.octaves) + self.cells.size)
+        return self.axis.nbytes + self.cells.nbytes
 
     @cached_property
     def axis(self) -> Axis:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ._c_parts import CLOSING, MODE_TEST, OPENING, axis_source, rows
-from ._contents import Contents, heading
+from ._contents import Contents, comment
 from ._text import filled
 
 _TOP = """\
@@ -188,7 +188,7 @@ def source(name: str, contents: Contents) -> str:
     table, width, features = contents.table, contents.table.width, contents.features()
     nan_row = np.r_[np.nan, np.zeros(2 * width)]
     fields = contents.fields(name) | {
-        "heading": "\n * ".join(heading(name, contents.model)).replace(" \n", "\n"),
+        "heading": comment(contents.heading(name), " * "),
         "axis": axis_source(name, name, table.axis),
         "check_rows": rows(np.vstack([contents.checks, nan_row])),
         "cell_rows": rows(table.cells.reshape(len(table.cells) * width, -1)),

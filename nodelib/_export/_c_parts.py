@@ -102,10 +102,12 @@ $octave_rows
 NODELIB_INLINE size_t ${axis}_cell(uint64_t v, uint64_t index, size_t *octave, double *x)
 {
     const size_t o = *octave = (size_t)index & $mask;
-    const uint64_t fraction = v & NODELIB_FRACTION, factor = (uint64_t)${axis}_octaves.factors[o];
+    const uint64_t fraction = v & NODELIB_FRACTION;
     const uint64_t first_bits = fraction >> ${axis}_octaves.last_bits[o];
     const uint64_t cell = first_bits + (uint64_t)${axis}_octaves.offsets[o];
-    *x = ${name}_double((fraction * factor & NODELIB_FRACTION) | UINT64_C(1024) << 52) - 3;
+    const uint64_t rest = fraction * (uint64_t)${axis}_octaves.factors[o]; @!columns
+    *x = ${name}_double((rest & NODELIB_FRACTION) | UINT64_C(1024) << 52) - 3; @!columns
+    *x = ${name}_double(v >> 52 < 2047 ? v : 0); /* a column has v itself, or 0 */ @columns
     return cell < $cells ? (size_t)cell : 0;
 }
 
@@ -143,12 +145,12 @@ $search
         v = ${name}_bits(whole + rest); @logarithm
     } @logarithm
     const size_t cell = ${axis}_cell(v, (v >> 52) + (uint64_t)zone->offset, octave, x);
-    if (zone->logarithm) { @logarithm
-        const uint64_t last_bits = (uint64_t)${axis}_octaves.last_bits[*octave]; @logarithm
-        const uint64_t slope = (2099 - last_bits - (v >> 52)) << 52; @logarithm
-        const double begin = ${name}_double(v >> last_bits << last_bits); @logarithm
-        *x = ((whole - begin) + rest) * ${name}_double(slope) - 1; @logarithm
-    } @logarithm
+    if (zone->logarithm) { @logarithm @!columns
+        const int64_t last_bits = ${axis}_octaves.last_bits[*octave]; @logarithm @!columns
+        const uint64_t slope = (2099 - (uint64_t)last_bits - (v >> 52)) << 52; @logarithm @!columns
+        const double begin = ${name}_double(v >> last_bits << last_bits); @logarithm @!columns
+        *x = ((whole - begin) + rest) * ${name}_double(slope) - 1; @logarithm @!columns
+    } @logarithm @!columns
     if (size > UINT64_C(2047) << 52)
         *x = t;
     return cell;
@@ -224,9 +226,9 @@ def records(*columns: Array) -> str:
     return items("{" + ", ".join(map(number, row)) + "}" for row in members)
 
 
-def axis_source(name: str, prefix: str, axis: Axis) -> str:
+def axis_source(name: str, prefix: str, axis: Axis, columns: bool = False) -> str:
     """Return the arrays of an axis and its function `prefix`_find, for the header of `name`."""
-    zones, octaves, features = axis.zones, axis.octaves, axis_features(axis)
+    zones, octaves, features = axis.zones, axis.octaves, axis_features(axis, columns)
     bits, (anchors, offsets) = octaves["bits"].astype(np.int64), axis.anchors_and_offsets()
     zone_columns = anchors, offsets, (zones["kind"] == LOGARITHM) * 1, zones["shift"]
     octave_columns = [FRACTION_BITS - bits, 1 << bits, octaves["offset"], octaves["exponential"]]

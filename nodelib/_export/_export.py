@@ -6,13 +6,14 @@ import warnings
 from typing import Any
 
 from .._base import AccuracyWarning, InputError, PathLike, file_name, write_atomically
-from .._compiling import compile_model
-from .._models import Model
-from . import _c, _fortran
-from ._contents import contents
+from .._compiling import compile_model, compile_surface
+from .._models import CompiledSurface, Model, Surface
+from . import _c, _c_surface, _fortran, _fortran_surface
+from ._contents import contents, surface_contents
 from ._names import checked_name
 
 _LANGUAGES = {".h": _c, ".hpp": _c, ".f90": _fortran}
+_FOR_SURFACES = {_c: _c_surface, _fortran: _fortran_surface}
 _FIRST_LINE = re.compile(rb"(/\*|!) \w+: exported by nodelib ")
 
 
@@ -28,8 +29,19 @@ def _is_foreign(path: str) -> bool:
     return bool(head) and not _FIRST_LINE.match(head)
 
 
+def _compiled(model: Model | Surface, rtol: float | None) -> tuple[Model | Surface, str | None]:
+    return compile_model(model, rtol) if isinstance(model, Model) else compile_surface(model, rtol)
+
+
+def _source(language: Any, name: str, model: Model | Surface) -> str:
+    if isinstance(model, Model):
+        return str(language.source(name, contents(model)))
+    assert isinstance(model, CompiledSurface)
+    return str(_FOR_SURFACES[language].source(name, surface_contents(model)))
+
+
 def export(
-    model: Model, path: PathLike, *, name: Any, force: bool, rtol: float | None = None
+    model: Model | Surface, path: PathLike, *, name: Any, force: bool, rtol: float | None = None
 ) -> None:
     """Write the source of a model, compiled to `rtol`."""
     target = file_name("path", path)
@@ -37,14 +49,16 @@ def export(
     language: Any = _LANGUAGES.get(suffix.lower())
     if language is None:
         raise InputError(f"{target} must end in .h for C and C++, or in .f90 for Fortran")
-    name = checked_name(stem if name is None else name, language is _fortran)
+    name = checked_name(
+        stem if name is None else name, language is _fortran, isinstance(model, Surface)
+    )
     if not force and _is_foreign(target):
         raise InputError(
             f"{target} exists, and nodelib did not export it; choose another name, or pass "
             "force=True to overwrite it"
         )
     if model.converged or force:
-        model, complaint = compile_model(model, rtol)
+        model, complaint = _compiled(model, rtol)
         if complaint:
             warnings.warn(complaint, AccuracyWarning, stacklevel=3)
     if not (model.converged or force):
@@ -53,4 +67,4 @@ def export(
             f"{model.error_estimate:.1e}; approximate with a larger tolerance, or pass force=True "
             "to export it as it is"
         )
-    write_atomically(target, language.source(name, contents(model)).encode("ascii"))
+    write_atomically(target, _source(language, name, model).encode("ascii"))

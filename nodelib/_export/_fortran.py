@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from .._base import Array, InputError
-from ._contents import Contents, heading
+from ._contents import Contents, comment
 from ._fortran_parts import CONSTANTS, HELPERS, MODE_TEST, as_bits, axis_source, data
 from ._text import filled, lines_of
 
@@ -261,7 +261,7 @@ def source(name: str, contents: Contents) -> str:
     axis = axis_source("nl", table.axis)
     listed = (line for row in checks.tolist() for line in lines_of(map(repr, row), "  !   "))
     fields = contents.fields(name) | {
-        "heading": "\n! ".join(heading(name, model)).replace(" \n", "\n"),
+        "heading": comment(contents.heading(name), "! "),
         "kind": "complex" if model.complex else "real",
         "shape": ", ".join(map(str, model.shape)),
         "entries": table.width // (1 + model.complex),

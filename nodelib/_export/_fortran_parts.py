@@ -20,7 +20,7 @@ _STATEMENT = 256  # numbers in a data statement, which may have only 255 lines
 CONSTANTS = """\
   ! Every real number is kept as its bits, since Fortran has no way to write some of them.
   integer(int64), parameter :: nl_fraction = maskr(52, int64), nl_size = maskr(63, int64)
-  integer(int64), parameter :: nl_two = shiftl(1024_int64, 52)
+  integer(int64), parameter :: nl_two = shiftl(1024_int64, 52) @!columns
 """
 
 HELPERS = """\
@@ -109,7 +109,8 @@ _FIND = """\
     bits = iand(${axis}_first_bits(octave), 63_int64)  ! the mask spares a test before each shift
     cell = shiftr(iand(v, nl_fraction), iand(52 - bits, 63_int64)) + ${axis}_offsets(octave)
     cell = merge(cell, 0_int64, blt(cell, ${cells}_int64))
-    x = nl_real(ior(iand(shiftl(v, bits), nl_fraction), nl_two)) - 3
+    x = nl_real(ior(iand(shiftl(v, bits), nl_fraction), nl_two)) - 3 @!columns
+    x = nl_real(merge(v, 0_int64, shiftr(v, 52) < 2047))  ! a column has v itself, or 0 @columns
   end subroutine
 
   ! The same for t.
@@ -151,11 +152,11 @@ $search
     end if @logarithm
     found = shiftr(v, 52) + ${axis}_zones(z + 1)
     call ${axis}_cell(v, found, cell, octave, x)
-    if (${axis}_zones(z + 2) /= 0) then @logarithm
-      bits = ${axis}_first_bits(octave) @logarithm
-      x = (whole - nl_real(shiftl(shiftr(v, 52 - bits), 52 - bits))) + rest @logarithm
-      x = x * nl_real(shiftl(bits + 2047 - shiftr(v, 52), 52)) - 1 @logarithm
-    end if @logarithm
+    if (${axis}_zones(z + 2) /= 0) then @logarithm @!columns
+      bits = ${axis}_first_bits(octave) @logarithm @!columns
+      x = (whole - nl_real(shiftl(shiftr(v, 52 - bits), 52 - bits))) + rest @logarithm @!columns
+      x = x * nl_real(shiftl(bits + 2047 - shiftr(v, 52), 52)) - 1 @logarithm @!columns
+    end if @logarithm @!columns
     if (magnitude > shiftl(2047_int64, 52)) x = t
   end subroutine
 """
@@ -189,17 +190,17 @@ def data(arrays: Mapping[str, Array]) -> str:
     return "\n".join(text for item in arrays.items() for text in _statements(*item))
 
 
-def axis_source(prefix: str, axis: Axis) -> AxisSource:
+def axis_source(prefix: str, axis: Axis, columns: bool = False) -> AxisSource:
     """Return the arrays of an axis, and its subroutine `prefix`_find."""
-    zones, features, mask = axis.zones, axis_features(axis), octave_mask(axis)
+    zones, features, mask = axis.zones, axis_features(axis, columns), octave_mask(axis)
     anchors, offsets = axis.anchors_and_offsets()
-    columns = {"first_bits": "bits", "offsets": "offset", "exponential": "exponential"}
+    kept = {"first_bits": "bits", "offsets": "offset", "exponential": "exponential"}
     arrays = {
         "starts": ranks(zones["start"]),
         "zones": np.c_[as_bits(anchors), offsets, zones["kind"] == LOGARITHM, zones["shift"]],
         **{
             array: np.pad(axis.octaves[column], (0, mask + 1 - len(axis.octaves)))
-            for array, column in columns.items()
+            for array, column in kept.items()
             if features.get(array, True)
         },
     }

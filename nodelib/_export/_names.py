@@ -72,7 +72,7 @@ def _among(name: str, patterns: str, suffix: str = "") -> bool:
     return bool(re.fullmatch(f"({'|'.join(patterns.split())}){suffix}", name))
 
 
-def _fault(name: str, fortran: bool) -> str | None:
+def _fault(name: str, fortran: bool, pair: bool = False) -> str | None:
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
         return "must be a letter, then letters, digits and single underscores between them"
     if len(name) > _LONGEST:
@@ -80,7 +80,8 @@ def _fault(name: str, fortran: bool) -> str | None:
     if fortran:
         if _among(name.lower(), _FORTRAN_KEYWORDS):
             return "is a keyword of Fortran"
-        return "is taken in Fortran" if _among(name.lower(), _FORTRAN_LIBRARY) else None
+        taken = _among(name.lower(), _FORTRAN_LIBRARY + " x y" * pair)
+        return "is taken in Fortran" if taken else None
     if _among(name, _C_KEYWORDS):
         return "is a keyword of C or C++"
     if _among(name, _LIBM, r"(f|l|f\d+x?)?(_r)?"):
@@ -88,15 +89,15 @@ def _fault(name: str, fortran: bool) -> str | None:
     return "is taken by the C library" if _among(name, _C_LIBRARY) else None
 
 
-def checked_name(name: Any, fortran: bool) -> str:
-    """Return the name if it will compile."""
+def checked_name(name: Any, fortran: bool, pair: bool = False) -> str:
+    """Return the name if it will compile, for a function of t or of a `pair` x and y."""
     if not isinstance(name, str):
         raise InputError(f"name must be text, not {type(name).__name__}")
-    fault = _fault(name, fortran)
+    fault = _fault(name, fortran, pair)
     if fault is None:
         return name
     mended = "_".join(re.findall(r"[A-Za-z0-9]+", name[:_LONGEST]))
-    hint = next(n for n in (mended, f"fast_{mended}", "fast_g") if not _fault(n, fortran))
+    hint = next(n for n in (mended, f"fast_{mended}", "fast_g") if not _fault(n, fortran, pair))
     shown = name if len(name) <= 2 * _LONGEST else name[:_LONGEST] + "..."
     raise InputError(
         f"the function's name, {shown!r}, {fault}; give another, such as name={hint!r}"

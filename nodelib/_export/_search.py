@@ -37,10 +37,11 @@ def octave_mask(axis: Axis) -> int:
     return (1 << (len(axis.octaves) - 1).bit_length()) - 1
 
 
-def axis_features(axis: Axis) -> dict[str, bool]:
-    """Return which parts of a template the axis needs."""
+def axis_features(axis: Axis, columns: bool = False) -> dict[str, bool]:
+    """Return which parts of a template the axis needs. Its cells may be a mosaic's `columns`."""
     run = run_of(axis)
     return {
+        "columns": columns,
         "run": run is not None,
         "short": run is not None and run.count <= _MOST_FOR_ONE,
         "bisected": run is not None and run.count > _MOST_IN_TURN,

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .._base import require
-from .._models import Model
-from ._operation import Operation, TableOperation, compiled
+from .._models import Model, Surface
+from ._operation import Operation, SurfaceOperation, TableOperation, compiled, compiled_surface
 
-__all__ = ["Operation", "TableOperation", "to_jax", "to_numba", "to_torch"]
+__all__ = ["Operation", "SurfaceOperation", "TableOperation", "to_jax", "to_numba", "to_torch"]
 
 
 def to_jax(operation: Operation) -> Callable[..., Any]:
@@ -29,8 +29,10 @@ def to_torch(operation: Operation) -> Callable[..., Any]:
     return Function(operation)
 
 
-def to_numba(model: Model) -> Callable[..., Any]:
+def to_numba(model: Model | Surface) -> Callable[..., Any]:
     require("numba", "numba")
-    from ._numba import function
+    from ._numba import function, surface_function
 
+    if isinstance(model, Surface):
+        return surface_function(compiled_surface(model).table)
     return function(compiled(model))

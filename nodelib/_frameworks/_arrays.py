@@ -8,7 +8,7 @@ from .._base import Array
 class Arrays(Protocol):
     """Floats are float64 and integers int64. Operators do the rest."""
 
-    xp: Any  # the module with where, log2 and exp2
+    xp: Any  # the module with where, reshape, log2, exp2 and exp
 
     def bits(self, floats: Any) -> Any:
         """Return the same bits, as integers."""

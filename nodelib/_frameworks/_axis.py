@@ -25,6 +25,7 @@ class Place(NamedTuple):
     octave: Any
     cell: Any
     x: Any  # from -1 to 1 across the cell; NaN for NaN
+    v: Any  # the variable of the zone, which a mosaic takes instead; NaN for NaN
 
 
 def _tiny_distance(arrays: Arrays, a: Any, b: Any) -> Any:
@@ -75,7 +76,8 @@ class Axis:
         x = 2 * arrays.from_bits(fraction << cell_bits & FRACTION | ONE) - 3
         if self._has_logarithm:
             x = x + lost * arrays.from_bits((cell_bits + BIAS + 1) << FRACTION_BITS)
-        return Place(octave, cell, where(bits & MAGNITUDE > INFINITY, np.nan, x))
+        nan = bits & MAGNITUDE > INFINITY
+        return Place(octave, cell, where(nan, np.nan, x), where(nan, np.nan, arrays.from_bits(v)))
 
     def _distance(self, arrays: Arrays, t: Any, anchor: Any) -> Any:
         """Return |t - anchor|. All three are bits."""

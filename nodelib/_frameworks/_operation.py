@@ -2,14 +2,15 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._base import AccuracyWarning
-from .._compiling import compile_model
-from .._evaluation import TERMS
-from .._models import Model
+from .._compiling import compile_model, compile_surface
+from .._evaluation import TERMS, Mosaic
+from .._models import CompiledSurface, Model, Surface, surface_data, surface_from_data
 from ._arrays import Arrays
 from ._axis import Axis
 
@@ -49,6 +50,12 @@ def compiled(model: Model) -> Model:
     return model
 
 
+def compiled_surface(surface: Surface) -> CompiledSurface:
+    result, complaint = compile_surface(surface, None)
+    _warn(complaint)
+    return result
+
+
 class TableOperation:
     """A function of one variable. `derive` gives a model's derivative, and its warning."""
 
@@ -67,7 +74,7 @@ class TableOperation:
         self._guard = model.sign_guard
 
     def columns(self, arrays: Arrays, *coordinates: Any) -> Any:
-        xp, (octave, cell, x) = arrays.xp, self._axis.locate(arrays, *coordinates)
+        xp, (octave, cell, x, _) = arrays.xp, self._axis.locate(arrays, *coordinates)
         x, r = x[..., None], arrays.take(self._terms[-1], cell)
         for term in self._terms[-2:0:-1]:
             r = r * x + arrays.take(term, cell)
@@ -87,3 +94,66 @@ class TableOperation:
             _warn(complaint)
             self._derivative = TableOperation(model, self._derive)
         return self._derivative
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_model": replace(self._model)}  # without any kernel that it has made
+
+
+class _MosaicOperation:
+    def __init__(self, mosaic: Mosaic) -> None:
+        self._axes = [Axis(axis.zones, axis.octaves) for axis in mosaic.axes]
+        self._index, self._stride = mosaic.index.ravel().astype(np.int64), mosaic.index.shape[1]
+        self._maps = mosaic.maps.copy()
+        self._rows = [mosaic.cells[:, i].copy() for i in range(TERMS)]
+
+    def values(self, arrays: Arrays, *coordinates: Any) -> Any:
+        first, second = (a.locate(arrays, t) for a, t in zip(self._axes, coordinates, strict=True))
+        cell = arrays.take(self._index, first.cell * self._stride + second.cell)
+        maps = arrays.take(self._maps, cell)
+        x, y = ((v - maps[..., k, 0]) * maps[..., k, 1] for k, v in enumerate((first.v, second.v)))
+        row = arrays.take(self._rows[-1], cell)
+        for terms in self._rows[-2::-1]:
+            row = row * x[..., None] + arrays.take(terms, cell)
+        total = row[..., -1]
+        for j in range(TERMS - 2, -1, -1):
+            total = total * y + row[..., j]
+        return total
+
+
+class SurfaceOperation:
+    """A function of two variables. `derive` gives a partial derivative, and its warning."""
+
+    arity, complex, width = 2, False, 1
+    shape: tuple[int, ...] = ()
+
+    def __init__(
+        self, surface: Surface, derive: Callable[[Surface, int], tuple[Surface, str | None]]
+    ) -> None:
+        self._surface = own = compiled_surface(surface)
+        self._derive = derive
+        self._derivatives: dict[int, SurfaceOperation] = {}
+        self._sign, self._guard = own.table.sign, own.table.guard
+        self._p, self._q = (m and _MosaicOperation(m) for m in (own.table.p, own.table.q))
+
+    def columns(self, arrays: Arrays, *coordinates: Any) -> Any:
+        values, (low, high) = self._sign, self._guard
+        if self._p:
+            p = self._p.values(arrays, *coordinates)
+            values = arrays.xp.where((low < p) & (p < high), 0.0, p)
+        if self._q:
+            values = values * arrays.xp.exp(self._q.values(arrays, *coordinates))
+        return arrays.xp.reshape(values, (*coordinates[0].shape, 1))
+
+    def partial(self, axis: int) -> "SurfaceOperation":
+        if axis not in self._derivatives:
+            surface, complaint = self._derive(self._surface.source, axis)
+            _warn(complaint)
+            self._derivatives[axis] = SurfaceOperation(surface, self._derive)
+        return self._derivatives[axis]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _surface_operation, (surface_data(self._surface), self._derive)  # with no kernel
+
+
+def _surface_operation(data: Any, derive: Any) -> SurfaceOperation:
+    return SurfaceOperation(surface_from_data(data), derive)

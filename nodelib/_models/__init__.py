@@ -1,5 +1,6 @@
 """The numbers that define a stand-in for a function, the promise for its error, and its file."""
 
+from ._compiled_surface import CompiledSurface, with_mosaics
 from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
 from ._law import EndLaw, Law
@@ -38,6 +39,7 @@ __all__ = [
     "SMALLEST",
     "SURFACE_FORMAT",
     "Compiled",
+    "CompiledSurface",
     "EndLaw",
     "Factor",
     "Law",
@@ -57,4 +59,5 @@ __all__ = [
     "surface_data",
     "surface_from_data",
     "surface_image",
+    "with_mosaics",
 ]

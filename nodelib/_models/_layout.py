@@ -18,6 +18,7 @@ from .._evaluation import (
     TERMS,
     VARIABLES,
     ZONE,
+    Axis,
     CellTable,
     Chart,
     Domain,
@@ -215,11 +216,9 @@ def _parts(
             yield _series_piece(facts, own)
 
 
-def _compiled(arrays: dict[str, Array], added: float) -> Compiled | None:
-    zones, octaves, cells, edges = (arrays[k] for k in ("zones", "octaves", "cells", "edges"))
-    if not (len(zones) or len(octaves) or len(cells)):
-        return None
-    require(len(zones) and len(octaves) and len(cells), "its table lacks a part")
+def checked_axis(domain: tuple[float, float], zones: Array, octaves: Array, cells: int) -> Axis:
+    """Return the axis of a file's zones and octaves, if it finds a cell for every float."""
+    require(len(zones) and len(octaves) and cells, "its table lacks a part")
     starts = zones["start"]
     require(starts[0] == -np.inf and np.all(starts[:-1] < starts[1:]), "its zones are not in order")
     require(
@@ -227,13 +226,21 @@ def _compiled(arrays: dict[str, Array], added: float) -> Compiled | None:
         and zones["kind"].max() <= LOGARITHM
         and np.all((zones["shift"] > -MOST_SHIFT) & (zones["shift"] < MOST_SHIFT))
         and octaves["bits"].max() <= FRACTION_BITS
-        and octaves["exponential"].max() <= 1
-        and added >= 0,
+        and octaves["exponential"].max() <= 1,
         "its settings describe no table",
     )
-    domain = float(edges[0]), float(edges[-1])
+    axis = Axis(domain, zones, octaves, cells)
+    require(axis.is_whole(), "its table lacks cells that some points would need")
+    return axis
+
+
+def _compiled(arrays: dict[str, Array], added: float) -> Compiled | None:
+    zones, octaves, cells, edges = (arrays[k] for k in ("zones", "octaves", "cells", "edges"))
+    if not (len(zones) or len(octaves) or len(cells)):
+        return None
+    domain = checked_axis((float(edges[0]), float(edges[-1])), zones, octaves, len(cells)).domain
+    require(added >= 0, "its settings describe no table")
     table = CellTable(domain=domain, zones=zones, octaves=octaves, cells=cells)
-    require(table.is_whole(), "its table lacks cells that some points would need")
     return Compiled(table=table, added=added)
 
 

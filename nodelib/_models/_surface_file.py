@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, InputError, hdf5
+from .._evaluation import OCTAVE, TERMS, ZONE, Mosaic
 from . import _layout
-from ._layout import Source, fields, require
-from ._model import MAX_CALLS, Promise
+from ._compiled_surface import CompiledSurface, with_mosaics
+from ._layout import Source, checked_axis, fields, require
+from ._model import MAX_CALLS, MAX_TABLE, Promise
 from ._surface import MAX_RANK, Factor, Sum, Surface
 
 SURFACE_FORMAT, VERSION = "nodelib 2d approximation", 1
@@ -22,10 +24,37 @@ _SETTINGS = np.dtype(
         *((name, "u1") for name in ("converged", "has_p", "has_q")),
     ]
 )
+# What compiling made of the settings. It has one row, or none.
+_COMPILED = np.dtype([("rtol", "<f8"), ("error", "<f8"), ("converged", "u1")])
+_MOST_CELLS, _MOST_ZONES = MAX_TABLE // TERMS**2, MAX_TABLE // TERMS
+_MOSAIC: dict[str, tuple[Any, tuple[int, ...]]] = {
+    **{f"{t}_table_zones": (ZONE, (_MOST_ZONES,)) for t in "xy"},
+    **{f"{t}_table_octaves": (OCTAVE, (_MOST_ZONES,)) for t in "xy"},
+    "index": ("<u4", (2 * MAX_TABLE,)),
+    "columns": ("<i8", (2,)),
+    "maps": ("<f8", (_MOST_CELLS, 2, 2)),
+    "cells": ("<f8", (_MOST_CELLS, TERMS, TERMS)),
+}
+
+
+def _mosaic_arrays(mosaic: Mosaic) -> dict[str, Array]:
+    zones, octaves = ([getattr(axis, key) for axis in mosaic.axes] for key in ("zones", "octaves"))
+    index = mosaic.index.ravel(), np.array(mosaic.index.shape, "<i8")
+    return dict(zip(_MOSAIC, (*zones, *octaves, *index, mosaic.maps, mosaic.cells), strict=True))
 
 
 def _to_arrays(surface: Surface) -> dict[str, Array]:
     """Return the arrays, in the order in which `_read_arrays` asks for them."""
+    if not isinstance(surface, CompiledSurface):
+        return _source_arrays(surface) | {"compiled": np.empty(0, _COMPILED)}
+    row = surface.promise.rtol, surface.error, surface.converged
+    arrays = _source_arrays(surface.source) | {"compiled": np.array([row], _COMPILED)}
+    for name, mosaic in surface.table.mosaics.items():
+        arrays |= {f"{name}_{key}": array for key, array in _mosaic_arrays(mosaic).items()}
+    return arrays
+
+
+def _source_arrays(surface: Surface) -> dict[str, Array]:
     parts = {"p": surface.p, "q": surface.q}
     facts = vars(surface) | vars(surface.promise) | {f"has_{k}": bool(v) for k, v in parts.items()}
     settings = np.array(tuple(facts[name] for name in _SETTINGS.names or ()), _SETTINGS)
@@ -49,6 +78,10 @@ def _read_arrays(source: Source) -> dict[str, Array]:
         own = _layout.read_arrays(partial(_prefixed, source, prefix), _LINES_VERSION)
         own["mix"] = source(prefix + "mix", "<f8", (MAX_RANK, MAX_RANK))
         arrays |= {prefix + key: array for key, array in own.items()}
+    arrays["compiled"] = source("compiled", _COMPILED, (1,))
+    for name in "pq":
+        if len(arrays["compiled"]) and settings[f"has_{name}"]:
+            arrays |= {f"{name}_{k}": source(f"{name}_{k}", *most) for k, most in _MOSAIC.items()}
     return arrays
 
 
@@ -61,7 +94,42 @@ def _factor(arrays: dict[str, Array], prefix: str) -> Factor:
     return Factor(lines, mix)
 
 
+def _mosaic(arrays: dict[str, Array], name: str, surface: Surface) -> Mosaic:
+    own = {key: arrays[f"{name}_{key}"] for key in _MOSAIC}
+    index, columns, count = own["index"], own["columns"].tolist(), len(own["cells"])
+    require(
+        len(columns) == 2
+        and math.prod(columns) == len(index) > 0 < min(columns)
+        and (own["maps"].shape, own["cells"].shape) == ((count, 2, 2), (count, TERMS, TERMS)),
+        "the parts of its table do not fit together",
+    )
+    require(index.max() < count, "its table lacks cells that some points would need")
+    require(np.isfinite(own["maps"]).all(), "it holds numbers that are not finite")
+    first, second = (
+        checked_axis(domain, own[f"{t}_table_zones"], own[f"{t}_table_octaves"], size)
+        for t, domain, size in zip("xy", surface.domain, columns, strict=True)
+    )
+    return Mosaic((first, second), index.reshape(columns), own["maps"], own["cells"])
+
+
+def _require_promise(surface: Surface) -> Surface:
+    promise = surface.promise
+    require(0 < promise.rtol < 1 and promise.size >= 0, "its promise is not valid")
+    known = surface.error < math.inf or not surface.converged
+    require(surface.error >= 0 and known, f"its estimate of the error is {surface.error}")
+    return surface
+
+
 def _from_arrays(arrays: dict[str, Array]) -> Surface:
+    source = _require_promise(_source(arrays))
+    if not len(arrays["compiled"]):
+        return source
+    p, q = (_mosaic(arrays, name, source) if getattr(source, name) else None for name in "pq")
+    rtol, error, converged = arrays["compiled"][0].item()
+    return _require_promise(with_mosaics(source, p, q, rtol, error, bool(converged)))
+
+
+def _source(arrays: dict[str, Array]) -> Surface:
     settings = fields(arrays["settings"])
     p, q = (
         Sum((_factor(arrays, f"{name}_x_"), _factor(arrays, f"{name}_y_")))
@@ -87,9 +155,6 @@ def _from_arrays(arrays: dict[str, Array]) -> Surface:
     )
     require(fitting, "its datasets do not fit together")
     require(surface.sign in (-1, 1, *[0] * bool(p)), "it has a sign that is none")
-    require(0 < settings["rtol"] < 1 and settings["size"] >= 0, "its promise is not valid")
-    known = surface.error < math.inf or not surface.converged
-    require(surface.error >= 0 and known, f"its estimate of the error is {surface.error}")
     return surface
 
 

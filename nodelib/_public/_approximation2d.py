@@ -17,10 +17,12 @@ from .._base import (
     real_array,
     write_atomically,
 )
-from .._models import Surface, surface_data, surface_image
+from .._evaluation import Caller, straight_to_c, surface_native
+from .._models import CompiledSurface, Surface, surface_data, surface_image
 from ._approximation import Approximation
 
 if TYPE_CHECKING:
+    from .._evaluation import Native2D
     from .._judge import Check
 
 _Result = TypeVar("_Result")
@@ -71,11 +73,36 @@ def _floats(array: Any) -> FloatArray:
         return np.array(array, np.float64).ravel()
 
 
-class Approximation2D:
+def _is_plain(array: Array, shape: tuple[int, ...]) -> bool:
+    return array.shape == shape and array.dtype == np.float64 and array.flags.c_contiguous
+
+
+def _fill(kernel: Any, x: Array, y: Array, out: Array) -> bool:
+    """Evaluate a table, and say whether any point was outside. `out` overlaps neither x nor y."""
+    if _is_plain(x, out.shape) and _is_plain(y, out.shape) and out.flags.c_contiguous:
+        return bool(kernel.many(x, y, out))
+    modes: Any = [["readonly"], ["readonly"], ["writeonly", "contig"]]
+    blocks = np.nditer(
+        [x, y, out],
+        ["external_loop", "buffered", "zerosize_ok"],
+        modes,
+        ["f8"] * 3,
+        casting="unsafe",
+    )
+    with np.errstate(over="ignore", under="ignore"), blocks:  # a long double may be out of range
+        return bool(sum(kernel.many(u.copy(), v.copy(), values) for u, v, values in blocks))
+
+
+@straight_to_c
+class Approximation2D(Caller):
     """What `approximate2d` returns, and `load` for its file. Call it as you would the function."""
 
     def __init__(self, surface: Surface) -> None:
-        self._surface = surface
+        self._surface = self._source = surface
+        self._kernel = None
+        if isinstance(surface, CompiledSurface):
+            self._source, self._kernel = surface.source, surface.kernel
+            self._bind(self._kernel)
 
     @property
     def domain(self) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -108,7 +135,7 @@ class Approximation2D:
         Parameters
         ----------
         x, y
-            They broadcast. A grid is quickest as a column and a row.
+            They broadcast. Before `compile`, a grid is quickest as a column and a row.
         out
             A float64 array to fill, of the result's shape. It may be `x` or `y`.
         outside
@@ -118,13 +145,19 @@ class Approximation2D:
         shape = _broadcast({"x": x, "y": y})
         if out is not None:
             _check_out(out, shape)
-        if one_of("outside", outside, _OUTSIDE) == "raise":
-            for axis, t in enumerate((x, y)):
-                self._refuse_outside(axis, t, "; evaluate with outside='nan' to get NaN there")
-        values = self._values(x, y, shape)
+        doubtful = one_of("outside", outside, _OUTSIDE) == "raise"
+        if self._kernel:
+            apart = type(out) is np.ndarray and not any(np.may_share_memory(t, out) for t in (x, y))
+            values = out if apart and out is not None else np.empty(shape)
+            doubtful &= _fill(self._kernel, x, y, values)
+        for axis, t in enumerate((x, y) * doubtful):
+            self._refuse_outside(axis, t, "; evaluate with outside='nan' to get NaN there")
+        if not self._kernel:
+            values = self._values(x, y, shape)
         if out is None:
             return values if values.ndim else values.item()
-        out[...] = values
+        if values is not out:
+            out[...] = values
         return out
 
     def _values(self, x: Array, y: Array, shape: tuple[int, ...]) -> FloatArray:
@@ -148,6 +181,17 @@ class Approximation2D:
                     f"{'xy'[axis]}={value!r} is outside the domain [{low!r}, {high!r}]{advice}"
                 )
 
+    def compile(self, rtol: float | None = None) -> "Approximation2D":
+        """Return the same function as a table of local polynomials, whose speed is free of `rank`.
+
+        It keeps the promise for the error, and its estimate includes what the table adds. A larger
+        `rtol` gives a smaller table. g is not called.
+        """
+        from .._compiling import compile_surface
+
+        surface = _announced(*compile_surface(self._surface, rtol))
+        return self if surface is self._surface else Approximation2D(surface)
+
     def fix(self, *, x: float | None = None, y: float | None = None) -> Approximation:
         """Return the function of the other variable, where `x` or `y` is held. g is not called.
 
@@ -159,7 +203,7 @@ class Approximation2D:
         axis, given = _held("fix", x, y)
         at = real("xy"[axis], given)
         self._refuse_outside(axis, np.array(at))
-        return Approximation(_announced(*fix(self._surface, axis, at)))
+        return Approximation(_announced(*fix(self._source, axis, at)))
 
     def integral(self, axis: int | None = None) -> Any:
         """Return the integral over the rectangle; or over one axis, as an `Approximation`.
@@ -170,8 +214,8 @@ class Approximation2D:
         from .._surfaces import integral, integral_along
 
         if axis is None:
-            return _announced(*integral(self._surface))
-        return Approximation(_announced(*integral_along(self._surface, _axis(axis))))
+            return _announced(*integral(self._source))
+        return Approximation(_announced(*integral_along(self._source, _axis(axis))))
 
     def antiderivative(self, axis: int) -> "Approximation2D":
         """Return the integral over x (``axis=0``) or y, from the low end. g is not called.
@@ -180,7 +224,7 @@ class Approximation2D:
         """
         from .._surfaces import antiderivative
 
-        return Approximation2D(_announced(*antiderivative(self._surface, _axis(axis))))
+        return Approximation2D(_announced(*antiderivative(self._source, _axis(axis))))
 
     def derivative(self, axis: int) -> "Approximation2D":
         """Return the partial derivative by x (``axis=0``) or y. g is not called.
@@ -190,7 +234,7 @@ class Approximation2D:
         """
         from .._surfaces import derivative
 
-        return Approximation2D(_announced(*derivative(self._surface, _axis(axis))))
+        return Approximation2D(_announced(*derivative(self._source, _axis(axis))))
 
     def solve(self, value: Any, *, x: Any = None, y: Any = None) -> Any:
         """Return the y at which ``s(x, y)`` is `value`; or given `y`, the x. They broadcast.
@@ -206,7 +250,7 @@ class Approximation2D:
         shape = _broadcast(arrays)
         self._refuse_outside(axis, arrays[name])
         values, at = (_floats(np.broadcast_to(array, shape)) for array in arrays.values())
-        roots = solve(self._surface, 1 - axis, at, values).reshape(shape)
+        roots = solve(self._source, 1 - axis, at, values).reshape(shape)
         return roots if shape else roots.item()
 
     def check(
@@ -240,6 +284,52 @@ class Approximation2D:
         """Write a self-contained HDF5 file for `load`. A failure leaves `path` as it was."""
         write_atomically(path, surface_image(self._surface))
 
+    def export(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
+        """Write the compiled function as source code that needs nothing of nodelib.
+
+        The arguments are those of `Approximation.export`.
+        """
+        from .._export import export
+
+        export(self._surface, path, name=name, force=force)
+
+    def native(self) -> "Native2D":
+        """Return C function pointers that evaluate the compiled function, with no Python."""
+        from .._compiling import compile_surface
+
+        return surface_native(_announced(*compile_surface(self._surface, None)).kernel)
+
+    def to_jax(self) -> Callable[[Any, Any], Any]:
+        """Return the compiled function for JAX: it works under ``jit``, ``vmap`` and ``grad``.
+
+        It is NaN outside the rectangle. Gradients in x and y come from `derivative`, and give its
+        warning when they are first taken.
+        """
+        from .._frameworks import SurfaceOperation, to_jax
+        from .._surfaces import derivative
+
+        return to_jax(SurfaceOperation(self._surface, derivative))
+
+    def to_torch(self) -> Callable[[Any, Any], Any]:
+        """Return the compiled function for PyTorch: it works with autograd, on the tensors' device.
+
+        It is NaN outside the rectangle. Gradients in x and y come from `derivative`, and give its
+        warning when they are first taken.
+        """
+        from .._frameworks import SurfaceOperation, to_torch
+        from .._surfaces import derivative
+
+        return to_torch(SurfaceOperation(self._surface, derivative))
+
+    def to_numba(self) -> Callable[[Any, Any], Any]:
+        """Return the compiled function for use inside ``numba.njit``, with NaN outside its domain.
+
+        It takes numbers or arrays, and holds all that it needs.
+        """
+        from .._frameworks import to_numba
+
+        return to_numba(self._surface)
+
     def __reduce__(self) -> tuple[Any, ...]:
         from .._pickles import reduced
 
@@ -247,6 +337,8 @@ class Approximation2D:
 
     def __repr__(self) -> str:
         facts = ["relative"] * self._surface.promise.relative
+        if isinstance(self._surface, CompiledSurface):
+            facts += [f"compiled to {self._surface.table.nbytes / 1000:.0f} kB"]
         facts += [f"rank={self.rank}", f"calls={self.calls}"]
         facts += [f"error_estimate={self.error_estimate:.1e}", f"converged={self.converged}"]
         return "<Approximation2D on {} x {}: {}>".format(*self.domain, ", ".join(facts))

@@ -46,6 +46,9 @@ typedef union {
     uint64_t lanes[BATCH];
 } Words;
 
+/* In place of a stride: the cells are a mosaic's columns. Their variable is v, or 0 for a constant. */
+#define COLUMNS 0
+
 /* Where the points of a batch lie. */
 typedef struct {
     vec x[BATCH_VECTORS]; /* in the cell; NaN for NaN */
@@ -373,7 +376,12 @@ INLINE void find_cells(const Axis *axis, uint64_t stride, int in_registers, cons
 #endif
             words_at(axis->octaves, indices->lanes + i * LANES);
         const word fraction = bits(v[i]) << 12;
-        spots->cells.vectors[i] = cut(first_bits(fraction, BITS_OF(octave)) + octave, axis->cell_count - 1) * stride;
+        const word cell = cut(first_bits(fraction, BITS_OF(octave)) + octave, axis->cell_count - 1);
+        if (stride == COLUMNS) {
+            spots->cells.vectors[i] = cell, spots->x[i] = where_less(all(0), v[i], v[i], all(0));
+            continue;
+        }
+        spots->cells.vectors[i] = cell * stride;
         spots->x[i] = from_bits(X_PLUS_3(fraction, octave)) - 3.0;
         spots->octaves.vectors[i] = octave, seen |= octave;
     }
@@ -402,7 +410,7 @@ INLINE void find_spots(const Axis *shared, const char *t, uint64_t stride, Spots
     else
 #endif
     find_cells(axis, stride, 0, &indices, v, spots, vectors);
-    for (size_t k = 0; k < count; k++) {
+    for (size_t k = 0; k < count && stride != COLUMNS; k++) {
         const size_t i = listed[k];
         const vec x = spots->x[i] + lost[k] * slope_of_x(v[i], spots->octaves.vectors[i]);
         spots->x[i] = where_flagged(zones.vectors[i], IS_LOGARITHM, x, spots->x[i]);
@@ -413,7 +421,7 @@ INLINE void find_spots(const Axis *shared, const char *t, uint64_t stride, Spots
 
 /* The same for one point, which is not NaN. */
 typedef struct {
-    double x;
+    double x, v;
     size_t cell;
     int exponential;
 } Spot;
@@ -435,7 +443,7 @@ INLINE Spot spot_of(const Axis *axis, double t)
     double x = double_at((const char *)&x_bits, 0) - 3.0;
     if (zone & IS_LOGARITHM)
         x += first_lane(lost * slope_of_x(all(v), all_words(octave)));
-    return (Spot){x, cut_one(FIRST_BITS(v_bits << 12, BITS_OF(octave)) + octave, axis->cell_count - 1), (octave & IS_EXPONENTIAL) != 0};
+    return (Spot){x, v > 0 ? v : 0, cut_one(FIRST_BITS(v_bits << 12, BITS_OF(octave)) + octave, axis->cell_count - 1), (octave & IS_EXPONENTIAL) != 0};
 }
 
 /* Return `count` points in whole vectors: where they are, or else in `room`, filled up with the first. */

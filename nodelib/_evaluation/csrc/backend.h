@@ -1,4 +1,5 @@
 /* One back end: every kind of kernel, at the vector width that the including file has chosen. */
+#include "mosaic.h"
 #include "pieces.h"
 #include "rule.h"
 #include "series.h"
@@ -7,4 +8,4 @@
 static TARGET double mantissa(double f) { return first_lane(exp2_mantissa(all(f))); }
 
 #define AS_METHODS(kind) {kind##_many, kind##_one},
-const Backend BACKEND = {NAME, {KINDS(AS_METHODS)}, mantissa};
+const Backend BACKEND = {NAME, {KINDS(AS_METHODS)}, {surface_many, surface_one}, mantissa};

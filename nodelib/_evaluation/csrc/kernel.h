@@ -9,6 +9,8 @@
 
 #include <float.h>
 #include <stddef.h>
+#include <stdint.h>
+#include <string.h>
 
 /* Rounding to whole numbers by a sum, split constants and NaN all need IEEE arithmetic as written. */
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || \
@@ -20,7 +22,7 @@
 #endif
 typedef char constants_must_be_doubles[sizeof 1.0 == 8 ? 1 : -1];
 
-#define NODELIB_LAYOUT 5 /* raise when the meaning of a number changes: _backend.py checks it */
+#define NODELIB_LAYOUT 6 /* raise when the meaning of a number changes: _backend.py checks it */
 #define MAX_GROUP 96
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
@@ -122,7 +124,38 @@ typedef struct {
     const double *cells;
 } Table;
 
-/* ---- Any kernel. ----
+/* ---- A compiled surface: _mosaic.py and mosaic.h. It is no kind of kernel, which takes one t. ---- */
+
+#define MAP 4 /* numbers for each cell: the middle and the factor for x, and those for y */
+
+typedef struct {
+    Axis axes[2];
+    const void *index;          /* of uint32_t, all of which were seen to name a cell */
+    const double *cells, *maps; /* `cells` is NULL if the mosaic is missing */
+} Mosaic;
+
+static inline uint32_t cell_at(const Mosaic *mosaic, size_t entry)
+{
+    uint32_t cell;
+    memcpy(&cell, (const char *)mosaic->index + entry * sizeof cell, sizeof cell);
+    return cell;
+}
+
+typedef struct Surface Surface;
+
+typedef struct {
+    /* The buffers need no alignment, and `out` may be `x` or `y`. */
+    int (*many)(const Surface *surface, const void *x, const void *y, void *out, size_t count);
+    double (*one)(const Surface *surface, double x, double y);
+} SurfaceMethods;
+
+struct Surface {
+    SurfaceMethods run;
+    double sign, guard[2];
+    Mosaic p, q;
+};
+
+/* ---- Any kernel of one variable. ----
  *
  * A kind `x` has its data in the union below, `read_x` in reading.c, and `x_many` and `x_one` in a
  * header that backend.h includes. All else follows from this list. */
@@ -161,6 +194,7 @@ struct Kernel {
 typedef struct {
     const char *name;
     Methods kinds[KIND_COUNT];
+    SurfaceMethods surface;
     /* 2**f for |f| <= 1/2, to the very bit that a rule's kernel gets. */
     double (*mantissa)(double f);
 } Backend;
@@ -176,5 +210,8 @@ int nodelib_backends(const Backend *list[3]);
 /* Point `kernel` into `numbers`, which must outlive it. Return 0 if they do not fit together.
  * Either way, free(kernel->parts) releases all that it holds. */
 int nodelib_read(Kernel *kernel, const Backend *backend, const double *numbers, size_t length);
+
+/* The same for a surface, which holds nothing that must be released. */
+int nodelib_read_surface(Surface *surface, const Backend *backend, const double *numbers, size_t length);
 
 #endif

@@ -15,9 +15,13 @@
 
 #define RELEASE_GIL_FROM 64 /* points: fewer take less time than handing the GIL over */
 
+#define ADDRESS(pointer) ((unsigned long long)(uintptr_t)(pointer))
+
+/* A Kernel or a SurfaceKernel. The member of the other type is all zeros. */
 typedef struct {
     PyObject_HEAD
     Kernel kernel;
+    Surface surface;
     char *memory; /* holds the numbers */
     const Loan *loan;
 } KernelObject;
@@ -44,11 +48,12 @@ static void kernel_dealloc(PyObject *object)
     Py_DECREF(type);
 }
 
-static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
+typedef int Read(KernelObject *self, const Backend *backend, const double *numbers, size_t length);
+
+static PyObject *new_object(PyTypeObject *type, PyObject *args, Read *reader)
 {
     const char *name;
     PyObject *content;
-    (void)keywords;
     if (!PyArg_ParseTuple(args, "sS", &name, &content))
         return NULL;
     const size_t size = (size_t)PyBytes_Size(content);
@@ -62,12 +67,29 @@ static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywor
     } else {
         void *numbers = self->memory + (CACHE_LINE - (uintptr_t)self->memory % CACHE_LINE);
         memcpy(numbers, PyBytes_AsString(content), size);
-        if (nodelib_read(&self->kernel, backend, numbers, size / sizeof(double)))
+        if (reader(self, backend, numbers, size / sizeof(double)))
             return (PyObject *)self;
         PyErr_SetString(PyExc_ValueError, "the kernel's sizes do not fit together");
     }
     Py_DECREF((PyObject *)self);
     return NULL;
+}
+
+static int read_as_kernel(KernelObject *self, const Backend *backend, const double *numbers, size_t length)
+{
+    return nodelib_read(&self->kernel, backend, numbers, length);
+}
+
+static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
+{
+    (void)keywords;
+    return new_object(type, args, read_as_kernel);
+}
+
+static int overlap_in_part(const Py_buffer *t, const Py_buffer *out)
+{
+    const uintptr_t from = (uintptr_t)t->buf, to = (uintptr_t)out->buf;
+    return from < to + (size_t)out->len && to < from + (size_t)t->len && (from != to || t->len != out->len);
 }
 
 static PyObject *kernel_one(PyObject *self, PyObject *argument)
@@ -86,12 +108,10 @@ static PyObject *kernel_many(PyObject *self, PyObject *args)
         return NULL;
     const size_t count = (size_t)t.len / sizeof(double);
     const size_t row = kernel->width * sizeof(double);
-    const uintptr_t from = (uintptr_t)t.buf, to = (uintptr_t)out.buf;
-    const int overlap = from < to + (size_t)out.len && to < from + (size_t)t.len;
     int status = ALL_INSIDE;
     if ((size_t)t.len % sizeof(double) || (size_t)out.len % row || (size_t)out.len / row != count) {
         PyErr_SetString(PyExc_ValueError, "the buffers' sizes do not match");
-    } else if (overlap && (from != to || t.len != out.len)) {
+    } else if (overlap_in_part(&t, &out)) {
         PyErr_SetString(PyExc_ValueError, "the buffers overlap in part");
     } else if (count < RELEASE_GIL_FROM) {
         status = kernel->run.many(kernel, t.buf, out.buf, count);
@@ -109,14 +129,12 @@ static PyObject *kernel_many(PyObject *self, PyObject *args)
 
 static PyObject *kernel_addresses(PyObject *object, PyObject *unused)
 {
-    typedef unsigned long long address;
     KernelObject *self = (KernelObject *)object;
     (void)unused;
     if (!self->loan && self->kernel.width == 1)
         self->loan = borrow(&self->kernel);
     NativeOne *one = self->loan ? self->loan->function : native_one;
-    return Py_BuildValue("KKK", (address)(uintptr_t)one, (address)(uintptr_t)native_many,
-                         (address)(uintptr_t)&self->kernel);
+    return Py_BuildValue("KKK", ADDRESS(one), ADDRESS(native_many), ADDRESS(&self->kernel));
 }
 
 static PyMethodDef kernel_methods[] = {
@@ -138,6 +156,7 @@ static PyType_Spec kernel_spec = {
 };
 
 #include "caller.h"
+#include "surface_kernel.h"
 
 static PyObject *backends(PyObject *module, PyObject *unused)
 {
@@ -176,7 +195,7 @@ static int add_type(PyObject *module, PyType_Spec *spec)
 
 static int execute(PyObject *module)
 {
-    if (add_type(module, &kernel_spec) || add_type(module, &caller_spec) LISTS(ADD_LIST))
+    if (add_type(module, &kernel_spec) || add_type(module, &surface_spec) || add_type(module, &caller_spec) LISTS(ADD_LIST))
         return -1;
     return PyModule_AddIntConstant(module, "LAYOUT", NODELIB_LAYOUT);
 }

@@ -1,4 +1,4 @@
-/* The entry points for compiled callers. Their `data` is a Kernel. */
+/* The entry points for compiled callers. Their `data` is a Kernel, or for pairs a Surface. */
 #include <math.h>
 
 #include "kernel.h"
@@ -16,6 +16,20 @@ static int native_many(size_t count, const double *t, double *out, void *data)
     const Kernel *kernel = data;
     return kernel ? kernel->run.many(kernel, t, out, count) : NO_DATA;
 }
+
+static double native_pair(double x, double y, void *data)
+{
+    const Surface *surface = data;
+    return surface ? surface->run.one(surface, x, y) : NAN;
+}
+
+static int native_pairs(size_t count, const double *x, const double *y, double *out, void *data)
+{
+    const Surface *surface = data;
+    return surface ? surface->run.many(surface, x, y, out, count) : NO_DATA;
+}
+
+static double native_integrand(int count, double *pair, void *data) { return count == 2 ? native_pair(pair[0], pair[1], data) : NAN; }
 
 /* SciPy passes NULL where the user has left `data` out. C cannot make a function that remembers
  * its data, so there is a stock of them to lend. The GIL guards the lending. */

@@ -122,12 +122,15 @@ static void read_axis(Reader *r, Axis *axis)
         r->failed |= !(axis->starts[z - 1] < axis->starts[z]);
 }
 
+/* Pass over the numbers that let cells begin a cache line. */
+static void skip_gap(Reader *r) { take(r, 1, take_count(r, 0, DOUBLES(char[CACHE_LINE]))); }
+
 static void read_table(Reader *r, Kernel *kernel)
 {
     Table *t = &kernel->as.table;
     read_axis(r, &t->axis);
     read_guard(r, kernel);
-    take(r, 1, take_count(r, 0, DOUBLES(char[CACHE_LINE]))); /* so that the cells begin a cache line */
+    skip_gap(r);
     t->cells = take(r, t->axis.cell_count, kernel->width * TERMS);
 }
 
@@ -153,6 +156,34 @@ int nodelib_read(Kernel *kernel, const Backend *backend, const double *numbers, 
     Reader reader = {.backend = backend, .next = numbers, .left = length};
     read_kernel(&reader, kernel);
     return !reader.failed && !reader.left;
+}
+
+static void read_mosaic(Reader *r, Mosaic *m)
+{
+    const size_t count = take_count(r, 0, r->left < INT32_MAX ? r->left : INT32_MAX);
+    m->cells = NULL;
+    if (!count)
+        return;
+    read_axis(r, m->axes), read_axis(r, m->axes + 1);
+    const size_t entries = counted(r, (double)m->axes[0].cell_count * (double)m->axes[1].cell_count, 1, INT32_MAX);
+    m->index = take(r, 1, (entries + 1) / 2);
+    skip_gap(r);
+    m->cells = take(r, count, TERMS * TERMS);
+    m->maps = take(r, count, MAP);
+    for (size_t i = 0; i < entries && !r->failed; i++)
+        r->failed = cell_at(m, i) >= count;
+}
+
+int nodelib_read_surface(Surface *surface, const Backend *backend, const double *numbers, size_t length)
+{
+    Reader reader = {.backend = backend, .next = numbers, .left = length};
+    const double *head = take(&reader, 1, 3);
+    read_mosaic(&reader, &surface->p), read_mosaic(&reader, &surface->q);
+    if (reader.failed || reader.left)
+        return 0;
+    surface->run = backend->surface;
+    surface->sign = head[0], surface->guard[0] = head[1], surface->guard[1] = head[2];
+    return 1;
 }
 
 int nodelib_backends(const Backend *list[3])

@@ -1,4 +1,7 @@
 /* A compiled approximation. axis.h finds each point's cell, and here the cell is summed. */
+#ifndef NODELIB_TABLE_H
+#define NODELIB_TABLE_H
+
 #include "axis.h"
 #include "signs.h"
 #include "vector.h"
@@ -34,15 +37,22 @@ INLINE vec pairs(const char *cells, const uint64_t *at, int k) { return vector_a
 #define SECONDS _mm512_unpackhi_pd
 #endif
 
+/* Return r for one cell. */
+INLINE double sum_one_cell(const double *c, double x)
+{
+    const double square = x * x;
+    return c[1] + x * (EVERY_SECOND(c[2], c[4], c[6], square) + x * EVERY_SECOND(c[3], c[5], c[7], square));
+}
+
 /* Return r for the cell of each lane, and set its c[0]. */
 INLINE vec sum_cells(const char *cells, const uint64_t *at, vec x, vec *constant)
 {
-    const vec square = x * x;
 #if LANES == 1
     const double *c = (const double *)(cells + *at);
     *constant = c[0];
-    return c[1] + x * (EVERY_SECOND(c[2], c[4], c[6], square) + x * EVERY_SECOND(c[3], c[5], c[7], square));
+    return sum_one_cell(c, x);
 #else
+    const vec square = x * x;
     vec heads[2], sums[2]; /* of the even lanes, and of the odd */
     for (int j = 0; j < 2; j++) {
         vec c[TERMS / 2];
@@ -139,7 +149,8 @@ static TARGET double table_one(const Kernel *kernel, double t)
     if (t != t)
         return t;
     const Spot spot = spot_of(&kernel->as.table.axis, t);
-    const double *c = kernel->as.table.cells + spot.cell * TERMS, x = spot.x, square = x * x;
-    const double r = c[1] + x * (EVERY_SECOND(c[2], c[4], c[6], square) + x * EVERY_SECOND(c[3], c[5], c[7], square));
+    const double *c = kernel->as.table.cells + spot.cell * TERMS, x = spot.x, r = sum_one_cell(c, x);
     return guarded_one(kernel, 0, spot.exponential ? first_lane(exponential(all(c[0]), all(r))) : c[0] + x * r);
 }
+
+#endif

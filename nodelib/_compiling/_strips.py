@@ -1,0 +1,184 @@
+"""One side of a mosaic: the strips that its cells are made of, and the axis that finds them.
+
+A *strip* is a range of v in one zone of a factor's lines, and a cell is where two strips cross.
+Strips are halved at round values of v, so the axis tells them apart by a few bits.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base import Array, FloatArray
+from .._evaluation import CONSTANT, FRACTION, FRACTION_BITS, LARGEST, TERMS, Axis, ragged
+from .._models import Factor
+from ._cell_fit import least_squares
+from ._octaves import Octaves, axis_of, octaves_of
+from ._zoning import Original, Zone, zones_of
+
+# Where a strip is sampled, from 0 to 1. The error of a smooth fit peaks at every second place.
+_PLACES = (1 - np.cos(np.linspace(0, np.pi, 2 * TERMS + 1)))[:, None] / 2
+_TESTED = np.array([[0.03], [0.41], [0.78]])  # other places, for the test of the finished mosaic
+_PROBE = 2.0**-24  # of the gap between samples: over such a step, curvature is below rounding
+_SPARSE = 4, 32  # a zone is parted if it has over so many columns for each strip, and so many more
+
+
+@dataclass(eq=False)
+class Strip:
+    """Its arrays have a row for each sample."""
+
+    zone: int
+    low: int  # the bits of its least v
+    high: int  # and of its greatest
+    map: FloatArray  # the middle of v, and the factor that takes the rest to x
+    t: FloatArray
+    is_open: bool  # whether it is an edge on which the lines are infinite
+    terms: FloatArray  # of the factor
+    noise: FloatArray  # what rounding does to them
+    powers: FloatArray  # of x
+    weights: FloatArray  # of the sample in each coefficient of a fit
+    halves: tuple["Strip", ...] = ()
+
+
+def round_cut(low: int, high: int) -> int:
+    """Return the roundest float in the middle quarter from low to high. All three are bits."""
+    a, b = np.array([low, high]).view(np.float64)
+    first, last = (a + (b - a) * np.array([3 / 8, 5 / 8])).view(np.int64).tolist()
+    zeros = max((first ^ last).bit_length() - 1, 0)
+    return int(max(last >> zeros << zeros, low + 1))
+
+
+def _weights(x: FloatArray) -> FloatArray:
+    """Return, for each column of samples, the matrix that takes values there to coefficients."""
+    count, strips = x.shape
+    units = np.tile(np.eye(count), strips)
+    c = least_squares(
+        np.repeat(x, count, axis=1), units, np.full(units.shape, 1e-30), TERMS, frugal=False
+    )
+    return c.T.reshape(strips, count, TERMS)
+
+
+def _column_bits(octaves: Octaves, cuts: Array) -> Array:
+    """Return, for each octave of one zone, how many bits tell the two sides of every cut apart."""
+    fractions, bits = cuts & FRACTION, np.zeros(len(octaves.low), np.int64)
+    needed = np.where(fractions, FRACTION_BITS + 1 - np.frexp(fractions & -fractions)[1], 0)
+    octave = (cuts >> FRACTION_BITS) - (octaves.low[0] >> FRACTION_BITS)
+    np.maximum.at(bits, octave.clip(0, len(bits) - 1), needed)
+    return bits
+
+
+def _parted(zone: Zone, lows: Array, first: int) -> Iterator[tuple[Zone, Array, Array]]:
+    """Yield a zone in parts, with the bits of their octaves and the strip of each column.
+
+    The strips begin at `lows`, and are counted from `first`. All columns of an octave are as
+    narrow as its narrowest strip, so strips that crowd in one spot get a zone of their own.
+    """
+    octaves = octaves_of([zone])[0]
+    bits, half = _column_bits(octaves, lows[1:]), len(lows) // 2
+    if octaves.counts(bits).sum() > _SPARSE[0] * len(lows) + _SPARSE[1] and half:
+        t = octaves.take(slice(1)).points(lows[half : half + 1].view(np.float64)).item()
+        if zone.first < t <= zone.last:
+            before = float(np.nextafter(t, -np.inf))
+            parts = replace(zone, end=before, last=before), replace(zone, start=t, first=t)
+            shares = [(lows[:half], first), (lows[half:], first + half)]
+            rising = octaves.take(slice(1)).variable(np.array([zone.first, zone.last]))[0]
+            for part, share in zip(
+                parts, shares[:: 1 if rising[0] < rising[1] else -1], strict=True
+            ):
+                yield from _parted(part, *share)
+            return
+    octave, place = ragged(octaves.counts(bits))
+    rest = FRACTION_BITS - bits[octave]
+    begins = np.maximum(((octaves.low[octave] >> rest) + place) << rest, octaves.low[octave])
+    yield zone, bits, first + np.searchsorted(lows[1:], begins, "right")
+
+
+class Side:
+    """A factor, and the strips that have been made of its zones. Callers silence NumPy."""
+
+    def __init__(self, factor: Factor, tolerance: float) -> None:
+        self.factor = factor
+        self._zones = zones_of(Original(factor.lines, tolerance, own_error=0.0))
+        octaves, owner = octaves_of(self._zones)
+        starts = np.searchsorted(owner, np.arange(len(self._zones) + 1))
+        self._whole = replace(octaves.take(starts[:-1]), high=octaves.high[starts[1:] - 1])
+        low, high = factor.lines.domain
+        inside = np.array([low <= zone.start <= high for zone in self._zones])
+        whole = np.c_[np.arange(len(inside)), self._whole.low, self._whole.high]
+        self.roots = self._strips(whole[inside])
+
+    def _points(self, ranges: Array, places: FloatArray) -> tuple[Octaves, FloatArray, FloatArray]:
+        """Return the zones of rows (zone, low, high), and a column of t and of v for each."""
+        zones, (low, high) = self._whole.take(ranges[:, 0]), ranges[:, 1:].T.copy().view(np.float64)
+        constant = np.array([self._zones[i].kind == CONSTANT for i in ranges[:, 0]])
+        t = np.where(constant, zones.first, zones.points(low + (high - low) * places))
+        return zones, t, np.where(constant, 0.0, zones.variable(t)[0])
+
+    def _terms(self, t: FloatArray) -> FloatArray:
+        return self.factor.terms(t.ravel()).reshape(*t.shape, -1)
+
+    def _noise(self, zones: Octaves, t: FloatArray, v: FloatArray, terms: FloatArray) -> FloatArray:
+        """Return how the terms scatter between close points, plus what an ulp of v does."""
+        inner, noise = t[1:-1], np.zeros(terms.shape)
+        gaps = np.abs([inner - t[:-2], inner - t[2:], inner - zones.anchor]).min(axis=0)
+        step = np.nan_to_num((np.abs(inner) + _PROBE * gaps) - np.abs(inner))
+        noise[1:-1] = self._terms(inner - step) / 2 - terms[1:-1] + self._terms(inner + step) / 2
+        ulps = np.nan_to_num(np.spacing(v[1:]) / np.diff(v, axis=0), posinf=0, neginf=0)
+        noise[1:] += np.diff(terms, axis=0) * ulps[:, :, None]
+        return np.asarray(np.nan_to_num(noise, posinf=0, neginf=0))
+
+    def _strips(self, ranges: Array) -> list[Strip]:
+        zones, t, v = self._points(ranges, _PLACES)
+        low, high = ranges[:, 1:].T.copy().view(np.float64)
+        maps = np.c_[low / 2 + high / 2, np.minimum(2 / (high - low), LARGEST) * (high > low)]
+        x, terms = (v - maps[:, 0]) * maps[:, 1], self._terms(t)
+        arrays = t, terms, self._noise(zones, t, v, terms), x[:, :, None] ** np.arange(TERMS)
+        t, terms, noise, powers = (np.ascontiguousarray(a.swapaxes(0, 1)) for a in arrays)
+        weights, is_open = _weights(x), np.isin(t[:, 0], self.factor.open_edges).tolist()
+        return [
+            Strip(z, a, b, maps[i], t[i], is_open[i], terms[i], noise[i], powers[i], weights[i])
+            for i, (z, a, b) in enumerate(ranges.tolist())
+        ]
+
+    def halve(self, strips: Iterable[Strip]) -> None:
+        """Give these strips their `halves`, unless they have them or are a single v."""
+        new = [s for s in dict.fromkeys(strips) if not s.halves and s.low < s.high]
+        if new:
+            cuts = [(s, round_cut(s.low, s.high)) for s in new]
+            ranges = [((s.zone, s.low, cut - 1), (s.zone, cut, s.high)) for s, cut in cuts]
+            halves = self._strips(np.reshape(ranges, (-1, 3)))
+            for i, strip in enumerate(new):
+                strip.halves = tuple(halves[2 * i : 2 * i + 2])
+
+    def axis(self, strips: list[Strip]) -> tuple[Axis, list[slice], Array]:
+        """Return the axis for these strips, where each lies, and where each column does.
+
+        Places are counted among the narrowest parts into which the strips cut the zones.
+        """
+        whole = enumerate(self._whole.low.tolist())
+        starts = sorted({*whole, *((strip.zone, strip.low) for strip in strips)})
+        places = [
+            slice(bisect_right(starts, (s.zone, s.low)) - 1, bisect_right(starts, (s.zone, s.high)))
+            for s in strips
+        ]
+        owner, lows = np.array(starts).T
+        parts = [
+            part
+            for i, zone in enumerate(self._zones)
+            for part in _parted(zone, lows[owner == i], int(np.searchsorted(owner, i)))
+        ]
+        zones, bits, columns = zip(*parts, strict=True)
+        axis = axis_of(list(zones), np.concatenate(bits), self.factor.lines.domain)
+        return axis, places, np.concatenate(columns)
+
+    def test_points(self, strips: list[Strip], most: int) -> FloatArray:
+        """Return about so many new points in the strips, and the ends of the zones."""
+        ranges = np.array([(s.zone, s.low, s.high) for s in dict.fromkeys(strips)])
+        t = np.unique(self._points(ranges, _TESTED)[1])
+        ends = [
+            t
+            for root in self.roots
+            for t in (self._zones[root.zone].start, self._zones[root.zone].end)
+        ]
+        return np.append(t[:: 1 + len(t) // most], ends)

@@ -1,0 +1,243 @@
+"""A mosaic for one sum of a surface. Callers silence NumPy.
+
+Each pair of zones begins as one cell. A cell that misses its tolerance is halved, across the axis
+along which it is worse. The finished mosaic is tested on a grid of other points, and any cell that
+misses there is quartered.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import Array, FloatArray, InputError
+from .._evaluation import LARGEST, TERMS, Mosaic, SurfaceTable, surface_kernel
+from .._models import MAX_TABLE, SMALLEST, Sum
+from .._tools import EPSILON
+from ._cell_fit import difference
+from ._octaves import NOISE_SHARE
+from ._strips import Side, Strip
+from ._zoning import own_nodes
+
+_BATCH = 128  # cells at a time: their arrays stay in the second cache
+_CELL_NUMBERS = TERMS * TERMS + 4
+_BEYOND = 750  # an exponent past which every result is 0 or infinite
+_MOST_AT_BRINK = 24  # halvings of a cell that is finite in part; what is then left gives NaN
+_FORESEEN = 12  # the most parts, on each axis, that a cell's error is trusted to foretell
+_MISS = 1.5  # times the tolerance: between its samples a cell may be a little worse
+_MOST_ROUNDS = 24  # of testing
+_MOST_TESTED = 600  # new points on an axis
+_TEST_BLOCK = 2**16  # pairs at a time
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The error allowed is `tolerance` times the scale."""
+
+    tolerance: float
+    size: float | None  # None for an exponent, whose error counts as it is
+
+    def scale(self, f: FloatArray) -> FloatArray:
+        sizes = np.fmin(np.abs(f), LARGEST)
+        if self.size is None:
+            return np.asarray(np.clip((sizes - _BEYOND) / (2 * self.tolerance), 1, LARGEST))
+        return np.maximum(sizes, max(self.size, SMALLEST))
+
+
+class _Cell(NamedTuple):
+    x: Strip
+    y: Strip
+    at_brink: int = 0  # how many of its forebears were finite only in part
+
+    def strip(self, axis: int) -> Strip:
+        return self.y if axis else self.x
+
+    def halves(self, axis: int) -> list["_Cell"]:
+        """Return its halves across an axis, or itself if that strip has none."""
+        strips = self.strip(axis).halves or [self.strip(axis)]
+        return [self._replace(y=strip) if axis else self._replace(x=strip) for strip in strips]
+
+
+class _Fit(NamedTuple):
+    cell: _Cell
+    coefficients: FloatArray
+    error: float  # over the scale, and without what is excused
+    excused: float  # the most of that, in the units of the sum
+
+
+def _require_room(numbers: float) -> None:
+    if numbers > MAX_TABLE:
+        raise InputError(
+            f"the table would hold more than {MAX_TABLE * 8 >> 20} MiB; compile with a larger "
+            "rtol, or approximate on a smaller rectangle"
+        )
+
+
+def _stacked(cells: list[_Cell], name: str) -> tuple[FloatArray, FloatArray]:
+    """Return an array of each cell's two strips. That of y is transposed."""
+    x, y = (np.array([getattr(cell[axis], name) for cell in cells]) for axis in (0, 1))
+    return x, y.swapaxes(1, 2)
+
+
+def _most(values: FloatArray) -> FloatArray:
+    return np.asarray(values.max(axis=(1, 2), keepdims=True))
+
+
+def around_zeros(f: FloatArray) -> FloatArray:
+    """Return how far f gets on both sides of 0, along the row or the column of each sample."""
+    rows, columns = (
+        np.minimum(f.max(axis=axis, keepdims=True), -f.min(axis=axis, keepdims=True))
+        for axis in (1, 2)
+    )
+    return np.asarray(np.maximum(rows, columns))
+
+
+def _excused(f: FloatArray, noise: FloatArray, scale: FloatArray, goal: Goal) -> FloatArray:
+    """Return what the sum is uncertain by at each sample, whatever a cell does.
+
+    A fit spreads noise over its cell, but that of huge values is no excuse at small ones. And
+    beside a zero in a blow-up, the sum has the error of the values around it.
+    """
+    noise = NOISE_SHARE * (noise + EPSILON * np.abs(f))
+    excused = np.minimum(_most(noise), _most(noise / scale) * scale)
+    if goal.size is not None and np.abs(f).max() > goal.size:
+        excused += goal.tolerance * (around_zeros(f) - scale).clip(0)
+    return np.asarray(excused)
+
+
+def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatArray, Array]:
+    """Return the fits, their errors along each axis alone, and which are finite only in part."""
+    terms, noise, powers, weights = (
+        _stacked(cells, name) for name in ("terms", "noise", "powers", "weights")
+    )
+    f = terms[0] @ terms[1]
+    for i, cell in enumerate(cells):
+        if cell.x.is_open or cell.y.is_open:
+            f[i] = part.values(cell.x.t, cell.y.t, outer=True)
+    lost = ~np.isfinite(f)
+    kinds, corners = np.where(lost, np.nan_to_num(np.sign(f), nan=2), 0), f[:, 0, 0].copy()
+    changes = np.stack([np.diff(kinds, axis=axis).any(axis=axis).sum(axis=1) for axis in (1, 2)], 1)
+    broken = lost.any(axis=(1, 2))
+    f[broken] = 0
+    # Only the change across a cell is fitted, so that rounding is in proportion to that.
+    middle = f[:, TERMS, TERMS, None, None]
+    unit = np.maximum(_most(np.abs(f)), SMALLEST)
+    change, scale = f / unit - middle / unit, goal.scale(f)
+    in_x, in_y = weights[0].swapaxes(1, 2) @ change, change @ weights[1].swapaxes(1, 2)
+    c = in_x @ weights[1].swapaxes(1, 2) * unit
+    c[:, :1, :1] += middle
+    scatter = np.abs(noise[0] @ terms[1]) + np.abs(terms[0] @ noise[1])
+    excused = _excused(f, np.nan_to_num(scatter, posinf=0), scale, goal)
+    errors = _most((np.abs(powers[0] @ c @ powers[1] - f) - excused) / scale).ravel()
+    errors = np.nan_to_num(errors, nan=np.inf).clip(0)
+    fits = powers[0] @ in_x, in_y @ powers[1]
+    along = np.hstack(
+        [_most((np.abs(own - change) * unit - excused) / scale)[:, 0] for own in fits]
+    )
+    at_brink = np.asarray(changes.any(axis=1))
+    c[broken, 0, 0] = np.where(at_brink, np.nan, corners)[broken]
+    along[at_brink] = goal.tolerance * changes[at_brink] / f.shape[1]
+    return (
+        list(map(_Fit, cells, c, errors.tolist(), _most(excused).ravel().tolist())),
+        along,
+        at_brink,
+    )
+
+
+def parts_foreseen(excess: FloatArray) -> float:
+    """Return the fewest cells that these will become. Each has its excess along both axes."""
+    return float(np.fmin(np.fmax(excess, 1) ** (1 / TERMS), _FORESEEN).prod(axis=1).sum())
+
+
+def _halved(sides: list[Side], orders: list[tuple[_Cell, int]]) -> list[_Cell]:
+    """Return the halves of cells, each across the axis that is given with it."""
+    for axis, side in enumerate(sides):
+        side.halve(cell.strip(axis) for cell, own in orders if own == axis)
+    return [half for cell, axis in orders for half in cell.halves(axis)]
+
+
+def _refined(
+    part: Sum, sides: list[Side], cells: list[_Cell], goal: Goal, done: list[_Fit]
+) -> None:
+    """Add to `done` the fits that cover these cells."""
+    while cells:
+        orders, foreseen = [], float(len(done))
+        for start in range(0, len(cells), _BATCH):
+            fits, along, at_brink = _fit(part, cells[start : start + _BATCH], goal)
+            foreseen += parts_foreseen(along / goal.tolerance)
+            _require_room(_CELL_NUMBERS * foreseen)
+            for fit, (in_x, in_y), brink in zip(fits, along.tolist(), at_brink, strict=True):
+                x, y, before = fit.cell
+                wide = x.low < x.high, y.low < y.high
+                fails = before < _MOST_AT_BRINK if brink else fit.error > goal.tolerance
+                if fails and any(wide):
+                    axis = int(in_y > in_x) if all(wide) else wide.index(True)
+                    orders.append((_Cell(x, y, before + bool(brink)), axis))
+                else:
+                    done.append(fit)
+        cells = _halved(sides, orders)
+
+
+def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
+    """Return the mosaic. Its last cell is that for the outside."""
+    (first, rows, i), (second, columns, j) = (
+        side.axis([fit.cell.strip(axis) for fit in fits]) for axis, side in enumerate(sides)
+    )
+    _require_room(_CELL_NUMBERS * (len(fits) + 1) + len(i) * len(j) / 2)
+    owners = np.full((i.max() + 1, j.max() + 1), len(fits), np.uint32)
+    for number, place in enumerate(zip(rows, columns, strict=True)):
+        owners[place] = number
+    return Mosaic(
+        axes=(first, second),
+        index=owners[np.ix_(i, j)],
+        maps=np.array([*((fit.cell.x.map, fit.cell.y.map) for fit in fits), np.zeros((2, 2))]),
+        cells=np.array([*(fit.coefficients for fit in fits), np.full((TERMS, TERMS), np.nan)]),
+    )
+
+
+def _tested(
+    part: Sum, sides: list[Side], fits: list[_Fit], mosaic: Mosaic, goal: Goal
+) -> FloatArray:
+    """Return each cell's largest error as the kernel gives it, at points that it was not fitted to.
+
+    Among them are the nodes of the lines, which no feature of the sum can lie between.
+    """
+    x, y = (
+        np.union1d(
+            side.test_points([fit.cell.strip(axis) for fit in fits], _MOST_TESTED),
+            own_nodes(side.factor.lines),
+        )
+        for axis, side in enumerate(sides)
+    )
+    excused = np.array([*(fit.excused for fit in fits), 0])
+    given_up = np.array([*(fit.cell.at_brink >= _MOST_AT_BRINK for fit in fits), False])
+    kernel, worst = surface_kernel(SurfaceTable(mosaic)), np.zeros(len(excused))
+    columns = mosaic.axes[1].columns(y)[0]
+    for some in np.array_split(x, 1 + len(x) * len(y) // _TEST_BLOCK):
+        f, found = part.values(some, y, outer=True).ravel(), np.empty(len(some) * len(y))
+        kernel.many(np.repeat(some, len(y)), np.tile(y, len(some)), found)
+        cell = mosaic.index[np.ix_(mosaic.axes[0].columns(some)[0], columns)].ravel()
+        errors = (np.abs(difference(found, f)) - excused[cell]) / goal.scale(f)
+        large = np.flatnonzero((errors > goal.tolerance / 2) & ~given_up[cell])
+        np.maximum.at(worst, cell[large], errors[large])
+    return worst[:-1]
+
+
+def tile(part: Sum, goal: Goal) -> tuple[Mosaic, float]:
+    """Return a mosaic of the sum, and an estimate of its largest error over the scale."""
+    sides = [Side(factor, goal.tolerance) for factor in part.factors]
+    cells = [_Cell(*pair) for pair in product(sides[0].roots, sides[1].roots)]
+    fits: list[_Fit] = []
+    for _ in range(_MOST_ROUNDS):
+        _refined(part, sides, cells, goal, fits)
+        mosaic = _assembled(sides, fits)
+        errors = np.maximum(_tested(part, sides, fits, mosaic, goal), [fit.error for fit in fits])
+        missed = (errors > _MISS * goal.tolerance).tolist()
+        cells = [fit.cell for fit, miss in zip(fits, missed, strict=True) if miss]
+        if not cells:
+            break
+        fits = [fit for fit, miss in zip(fits, missed, strict=True) if not miss]
+        for axis in 0, 1:
+            cells = _halved(sides, [(cell, axis) for cell in cells])
+    return mosaic, float(errors.max())
