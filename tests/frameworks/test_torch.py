@@ -119,7 +119,10 @@ def test_types_strides_and_devices_are_kept():
 
 
 def test_it_outlives_f_and_is_copied_with_a_module():
-    g = nodelib.approximate(np.sin, (0, 3)).to_torch()
+    f = nodelib.approximate(np.sin, (0, 3))
+    assert f.check(np.sin, 10).passed  # which leaves a kernel in its model
+    g = f.to_torch()
+    del f
     gc.collect()
     with torch.inference_mode():
         g(torch.ones(2))
