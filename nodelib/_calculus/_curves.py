@@ -23,7 +23,7 @@ from .._tools import EPSILON, OUTWARD, InU
 # Logarithms of distance past the outermost nodes. What is left of g's bends dies out
 # exponentially there, so the gaps may grow.
 LADDER = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
-_CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
+CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
 _CUT_OFF = 1e-200  # somewhere below this weight, the kernels jump to 0
 _LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
 # The weights of the central difference of order 16, for so many steps to either side.
@@ -187,7 +187,7 @@ class SeriesCurve(Curve):
         """Return the points inside at which the series ends, and only its power goes on."""
         variable = self.piece.variable
         x = (variable.y(np.array([self.low, self.high])) - variable.middle) / variable.half
-        offsets = variable.offset(np.array([-1.0, 1.0]))[[x.min() < -_CLAMPED, x.max() > _CLAMPED]]
+        offsets = variable.offset(np.array([-1.0, 1.0]))[[x.min() < -CLAMPED, x.max() > CLAMPED]]
         offsets = offsets[(np.abs(offsets) > 4 * SMALLEST) & (np.abs(offsets) < LARGEST / 4)]
         mirrored = variable.kind == "log" and self.high <= self._origin
         t = np.unique(self._origin + (-offsets if mirrored else offsets))
@@ -218,7 +218,7 @@ class SeriesCurve(Curve):
     def slope(self, t: FloatArray, of_power: bool = True) -> FloatArray:
         """Return the derivative; without `of_power`, only the part that x is the cause of."""
         offset, free, length, pace = self._place(t)
-        x, moving = np.clip(free, -1, 1), np.where(np.abs(free) <= _CLAMPED, pace, 0)[:, None]
+        x, moving = np.clip(free, -1, 1), np.where(np.abs(free) <= CLAMPED, pace, 0)[:, None]
         at = self.split(np.full(len(t), self._origin), offset)
         p_slope, q_slope = (chebval(x, c).T * moving for c in self._derivatives)
         own = p_slope + at.factor * (self.piece.power * of_power + q_slope)
@@ -235,10 +235,12 @@ class SeriesCurve(Curve):
     def sharpness(self, t: FloatArray) -> FloatArray:
         """Return what turns an error of the values into one of the slope."""
         (offset, x, length, pace), n = self._place(t), self.piece.n
+        if n == 1 and not self._pointed:  # a constant hides any slope that stays within its error
+            return np.full(len(t), 1 / (self.high - self.low))
         # Bernstein's inequality, which turns into Markov's at the ends.
         waves = n / np.sqrt(np.maximum(1 - x * x, 0) + n**-2.0) * np.abs(pace / length)
         distance = np.minimum(np.abs(offset), self.high - self.low)
-        return np.where(np.abs(x) <= _CLAMPED, waves, 1 / distance) * (n > 1 or self._pointed)
+        return np.where(np.abs(x) <= CLAMPED, waves, 1 / distance)
 
 
 class RuleCurve(Curve):

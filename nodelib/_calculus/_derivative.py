@@ -13,7 +13,7 @@ from .._evaluation import Piece, Pieces, Series
 from .._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
 from .._tools import EPSILON
 from ._accuracy import body, length, local_errors
-from ._curves import PieceCurve, SeriesCurve, evaluator
+from ._curves import CLAMPED, PieceCurve, SeriesCurve, evaluator
 from ._derived import (
     RELATIVE_CURE,
     Derived,
@@ -53,9 +53,9 @@ def _exact(piece: Piece, segment: Segment) -> Series | None:
     if not isinstance(piece, Series):
         return None
     variable, p, q, power = piece.variable, piece.p, piece.q, piece.power
-    x = variable.x(segment.reach)
-    if piece.n == 1 or (x[0] == x[1] and abs(x[0]) == 1):  # only the power is left to vary
-        p, q = chebval(x[0], p)[None], chebval(x[0], q)[None] if len(q) else q
+    free = np.mean(variable.y(segment.reach) - variable.middle) / variable.half
+    if piece.n == 1 or abs(free) > CLAMPED:  # past the series, only the power is left to vary
+        p, q = (chebval(np.sign(free), c)[None] if len(c) else c for c in (p, q))
     elif variable.kind == "sinh" or (variable.bend and len(power) <= _FEW_COLUMNS):
         return None
     rows, one = len(p) + len(q) + 1, np.ones((1, len(power)))

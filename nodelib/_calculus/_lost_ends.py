@@ -13,7 +13,7 @@ import numpy as np
 from .._base import Array, FloatArray
 from .._evaluation import Series, Variable, constant
 from .._models import Model
-from .._tools import OUTWARD, least_squares
+from .._tools import OUTWARD, knots, least_squares
 from ._accuracy import length, local_errors
 from ._curves import PieceCurve, evaluator
 from ._derived import overlaid
@@ -25,20 +25,20 @@ _REACHES = 4.0 ** -np.arange(1, 6)  # in lengths: any shorter, and a singular g 
 _DEPTHS = 1500.0  # no two floats are further apart in their logarithms
 
 
-def _inward(slopes: Slopes, curve: PieceCurve, side: int) -> FloatArray | None:
-    """Return points that lead away from an open edge, if the slope has few digits beside that."""
-    t = curve.inner_knots(2)[:: 1 - 2 * side]
-    lost = curve.is_open(side) and len(t) > 2 and slopes.doubtful(t[:1], slopes.read(t[:1]))[0]
-    return t if lost else None
+def _is_lost(slopes: Slopes, curve: PieceCurve, side: int) -> bool:
+    """Say whether the slope has few digits at the last float before an edge."""
+    t = curve.inner_knots(1)[:: 1 - 2 * side][:1]
+    return bool(slopes.doubtful(t, slopes.read(t)).any())
 
 
-def _polynomial(model: Model, edge: float, inner: float, knots: FloatArray) -> Series | None:
+def _polynomial(model: Model, edge: float, inner: float) -> Series | None:
     """Return a polynomial within the error of f from an edge to a point, if there is one."""
     variable = Variable("linear", origin=edge / 2 + inner / 2, unit=abs(inner - edge) / 2)
-    t = np.append(variable.origin + variable.unit * _X[1:-1], knots[abs(variable.y(knots)) <= 1])
+    t = np.append(variable.origin + variable.unit * _X[1:-1], knots(model))
+    t = t[(min(edge, inner) < t) & (t < max(edge, inner))]
     values = evaluator(model.pieces)(t)
     allowed = local_errors(model, t)[:, None] * model.scale(t, values)
-    if not np.isfinite(values).all():
+    if len(np.unique(t)) < 2 * _TERMS or not np.isfinite(values).all():
         return None
     unit = allowed.max(axis=0)
     fit = least_squares(
@@ -50,16 +50,21 @@ def _polynomial(model: Model, edge: float, inner: float, knots: FloatArray) -> S
 
 def with_smooth_ends(slopes: Slopes) -> Model:
     """Return the model with a polynomial at each lost end at which one serves as well."""
-    model, covers = slopes.model, {}
+    model, covers = slopes.model, dict[tuple[float, float], Series]()
     for curve, side in product(slopes.curves, (0, 1)):
-        edge, room = curve.edges[side], min(length(model), curve.high - curve.low)
-        if math.isinf(edge) or (knots := _inward(slopes, curve, side)) is None:
+        edge = curve.edges[side]
+        room = min(length(model), abs(model.domain[1 - side] - edge))
+        covered = any(low < edge < high for low, high in covers)
+        if math.isinf(edge) or covered or not _is_lost(slopes, curve, side):
             continue
         for inner in (edge - OUTWARD[side] * room * _REACHES).tolist():
-            if inner != edge and (piece := _polynomial(model, edge, inner, knots)):
+            if piece := _polynomial(model, edge, inner):
                 covers[min(edge, inner), max(edge, inner)] = piece
                 break
-    return replace(model, pieces=overlaid(model.pieces, covers), compiled=None) if covers else model
+    if not covers:
+        return model
+    pieces = overlaid(model.pieces, covers)  # each may add as much error as f has
+    return replace(model, pieces=pieces, error_estimate=2 * model.error_estimate, compiled=None)
 
 
 def _laws(t: FloatArray, slopes: FloatArray, origin: float, stands_out: Array) -> list[Series]:
@@ -77,7 +82,8 @@ def continuation(slopes: Slopes, curve: PieceCurve, side: int) -> tuple[float, S
 
     It goes on from the innermost slope whose continuation those further out do not contradict.
     """
-    if (t := _inward(slopes, curve, side)) is None:
+    t = curve.inner_knots(2)[:: 1 - 2 * side]  # inward
+    if not (curve.is_open(side) and len(t) > 2 and _is_lost(slopes, curve, side)):
         return None
     at, origin = slopes.read(t), curve.origins(t[:1]).item()
     typical = slopes.typical(t, at.scale)

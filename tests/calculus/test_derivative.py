@@ -13,6 +13,8 @@ from scipy import special
 
 import nodelib
 from nodelib import AccuracyWarning, InputError, approximate
+from nodelib._calculus._derived import overlaid
+from nodelib._evaluation import constant
 
 
 @pytest.mark.parametrize(
@@ -246,3 +248,12 @@ def test_many_columns_that_overflow_in_different_places_take_few_pieces(relative
         d = f.derivative()
     np.testing.assert_allclose(d(t[:, 0]), special.kvp(orders, t), rtol=1e-6)
     assert len(d.breakpoints) <= 3 * len(f.breakpoints)
+
+
+def test_a_short_level_piece_is_not_taken_for_a_slope_of_zero():
+    f = approximate(np.exp, UNIT)
+    pieces = overlaid(f._model.pieces, {(0, 1e-20): constant(np.ones(1))})
+    f = type(f)(replace(f._model, pieces=pieces))
+    with pytest.warns(AccuracyWarning, match="too little"):
+        f.derivative(1e-30)
+    assert f.derivative()(1e-30) == pytest.approx(1, rel=1e-9)
