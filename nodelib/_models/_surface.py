@@ -11,7 +11,7 @@ from ._model import RELATIVE_FLOOR, SMALLEST, Model, Promise
 MAX_RANK = 256
 _BLOCK = 2048  # pairs at a time, whose terms then stay in the processor's cache
 _FURTHER_IN = 2.0**20  # times the last float's distance from an edge
-_STILL_MOVING = 1e-3  # a sum that changes so much over that stretch has no finite limit
+_STILL_MOVING = 1e-6  # a sum that changes so much over that stretch has no finite limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,8 @@ class Sum:
         if np.isin(x, first.open_edges).any() or np.isin(y, second.open_edges).any():
             before = self._added(first.inside(x, _FURTHER_IN), second.inside(y, _FURTHER_IN), outer)
             change = values - before
-            grows = (change * values > 0) & (np.abs(change) > _STILL_MOVING * np.abs(values))
+            sizes = np.maximum(np.abs(values), min(f.lines.promise.size for f in self.factors))
+            grows = (change * values > 0) & (np.abs(change) > _STILL_MOVING * sizes)
             values = np.where(grows, values * np.inf, values)
         return values
 

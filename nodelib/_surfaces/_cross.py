@@ -35,7 +35,7 @@ class Elimination:
         paid: tuple[FloatArray, FloatArray],
         most: float,
     ) -> None:
-        """The lines that are `paid` for are preferred. No height above `most` is a pivot."""
+        """The lines that are `paid` for are preferred. A height above `most` is a failure."""
         self._samples, self._grid, self._most = samples, grid, most
         self._paid = [np.isin(t, own) for t, own in zip(grid, paid, strict=True)]
         self._whole = [np.zeros(len(t), bool) for t in grid]  # the lines that are among the entries
@@ -47,22 +47,23 @@ class Elimination:
         self._entries: Array = np.array(
             [np.searchsorted(grid[0], x[known]), np.searchsorted(grid[1], y[known])]
         )
-        heights = samples.heights(samples.values[known])
-        self._residual = np.where(np.abs(heights) <= most, heights, np.nan)
+        self._residual = self._heights(samples.values[known])
+
+    def _heights(self, values: FloatArray) -> FloatArray:
+        heights = self._samples.heights(values)
+        return np.where(np.abs(heights) <= self._most, heights, np.nan)
 
     def _line(self, axis: int, index: int) -> FloatArray:
         """Return the residual on the line where this axis has that index, and note its entries."""
         points = list(self._grid)
         points[axis] = points[axis][index]
-        heights = self._samples.heights(self._samples.take(*points))
+        heights = self._heights(self._samples.take(*points))
         line = heights - self._terms[1 - axis] @ (self._terms[axis][index] * self.pivots)
         if not self._whole[axis][index]:
             entries = np.tile(np.arange(len(line)), (2, 1))
             entries[axis] = index
             self._entries = np.hstack([self._entries, entries])
-            self._residual = np.append(
-                self._residual, np.where(np.abs(heights) <= self._most, line, np.nan)
-            )
+            self._residual = np.append(self._residual, line)
             self._whole[axis][index] = self._paid[axis][index] = True
         return np.asarray(line)
 

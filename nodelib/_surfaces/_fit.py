@@ -6,28 +6,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from .._models import MAX_RANK, Factor, Model, Promise, Sum, Surface
 from ._complaint import Findings, complaint
 from ._cross import Cross, Elimination
 from ._lines import Refused, fit_formula
 from ._misses import counted_misses
 from ._order import Domain, Order
+from ._rows import Rows
 from ._samples import OutOfCalls, Samples, Source
 from ._sides import remoteness
 from ._troubles import curve, has_stalled, noise_at, size_of
 from ._verdict import Verdict, hear, judge, refusal
-from ._witnesses import USUAL, around, paired, witnesses
+from ._witnesses import USUAL, around, evenly, paired, witnesses
 
 LOG = logging.getLogger("nodelib")
 _SCOUTS = np.array([0.1373, 0.5219, 0.8861])  # of a side, and off the round numbers
-_OF_PIVOTS, _OF_LINES = 0.2, 0.2  # their shares of the tolerance; the sum magnifies the lines'
-_OF_SHORTFALL = 0.01  # of the residual that is left: the lines need be no better
-_FINEST = 2e-14  # pivots below a fifth of this are rounding
-_PROBES = 200  # entries of the grid that are sampled to see where the residual is left
+# Shares of the tolerance. The sum magnifies the lines' errors, but the search seldom uses all of
+# its own. To the search, the error of an inferred row is noise, and must not show.
+_OF_PIVOTS, _OF_LINES, _OF_ROWS = 0.1, 0.2, 0.02
+_OF_SHORTFALL = 0.01  # of a residual that had to be left: the lines need be no better
+_FINEST = 3e-14  # pivots below a tenth of this are rounding
+_FIRST_GRID = 64  # of the scouts' points. Other lines will want others, and all must pay for these.
+_PROBES = 200  # entries of the grid that are sampled to see where a residual is left
+_ON_EDGE = 8  # samples of each edge
 _FEWEST_POINTS, _MOST_POINTS = 30, 2500  # on a line; the search's own time grows with them
-_MOST_ROUNDS = 12  # the hardest corners that end take about six
-_MOST_NEWS = 8  # misses that join the grid; the search adds what lies around them
+_MOST_ROUNDS = 12  # the hardest corners that end take about eight
+_MOST_NEWS = 24  # misses that join the grid; the search adds what lies around them
+_PROGRESS, _PATIENCE = 0.9, 2  # rounds that may fail to cut the shortfall to this share
 _NEAR = 1e18  # in remoteness: misses within it are mended first
 _VAST = 1e3  # times the size of a g that blows up: larger pivots would leave the body no digits
 _ON_A_CURVE = 16  # terms for a kink along a curve. Each brings a breakpoint, and little else.
@@ -46,19 +52,27 @@ def scouts(domain: Domain) -> FloatArray:
     return np.asarray(end + way * max(abs(end), 1) * _SCOUTS / (1 - _SCOUTS))
 
 
+def spread(t: FloatArray, marks: FloatArray, count: int) -> FloatArray:
+    """Return the first so many of t, with no two in the same gap between the marks."""
+    firsts = np.unique(np.searchsorted(marks, t), return_index=True)[1]
+    return t[np.sort(firsts)[:count]]
+
+
 class _Rounds:
     """What the rounds share: the samples, the latest lines, and what is known of g's troubles."""
 
     def __init__(self, order: Order, source: Source) -> None:
         self.order, self.samples = order, Samples(source, order.max_calls, order.relative)
-        self.findings = Findings()
+        self.findings, self.heard = Findings(), np.empty((2, 0))
         self.at = scouts(order.domain[0]), scouts(order.domain[1])
-        self.news = np.empty((2, 0))
-        self.heard = np.empty((2, 0))
-        self.size = self.unit = 1.0
+        self.size = self.unit = 1.0  # of the heights, and of their errors
         self.left_over = 0.0  # the last pivot, if the elimination had to stop early
         self.samples.take(self.at[0][:, None], self.at[1])
-        self.sides = [self._lines(a, _NOTHING, order.max_calls // 8, scouting=True) for a in (0, 1)]
+        self.sides, self.grid = [], []
+        for axis in 0, 1:
+            side, t = self._lines(axis, _NOTHING, order.max_calls // 8)
+            self.sides.append(side)
+            self.grid.append(np.union1d(evenly(t, min(len(t), _FIRST_GRID)), self.at[axis]))
         self.findings.curve = curve(self.sides, self.at)
 
     @property
@@ -67,45 +81,60 @@ class _Rounds:
         return max(self.order.rtol, _FINEST, self.findings.noise / _OF_PIVOTS / self.unit)
 
     def _measure(self) -> None:
-        """Take the size of the heights, and the `unit` in which their errors count."""
         if self.order.relative:
             self.size = np.fmax.reduce(abs(self.samples.heights(self.samples.values)), initial=1.0)
-        else:
+        elif len(self.sides) == 2:
             self.size, self.findings.blow_up = size_of(self.samples, self.sides)
             self.unit = self.size or 1.0
 
-    def _lines(self, axis: int, known: FloatArray, calls: int, scouting: bool = False) -> Model:
-        """Return the lines along an axis, for which so many `calls` are left."""
-        samples, at = self.samples, self.at[1 - axis]
+    def _lines(self, axis: int, known: FloatArray, calls: int) -> tuple[Model, FloatArray]:
+        """Return the lines along an axis, and the points at which all of them were sampled."""
+        samples, at, domain = self.samples, self.at[1 - axis], self.order.domain[axis]
 
-        def heights(t: FloatArray) -> FloatArray:
-            return samples.heights(samples.take(*(t[:, None], at)[:: 1 - 2 * axis]))
+        def heights(t: FloatArray, lines: Array) -> FloatArray:
+            return samples.heights(samples.take(*(t, at[lines])[:: 1 - 2 * axis]))
 
         if self.order.relative:
             self._measure()
         goal = max(self.goal, _OF_SHORTFALL * self.left_over / self.unit)
-        rtol = _OF_LINES * goal / (self.size if self.order.relative else 1)
+        known = np.setdiff1d(known, domain)
         most = min(len(known) + calls // len(at), max(_MOST_POINTS, len(known)))
+        rows = Rows(heights, len(at), known, _OF_ROWS * goal, self.unit)
+        rtol = _OF_LINES * goal / (self.size if self.order.relative else 1)
         try:
-            return fit_formula(
-                heights, self.order.domain[axis], rtol, known, max(most, _FEWEST_POINTS)
-            )
-        except Refused:
+            side = fit_formula(rows, domain, rtol, known, max(most, _FEWEST_POINTS))
+        except Refused as e:
+            LOG.debug("round %s", e)
             raise refusal(samples, self._failure(axis)) from None
+        return side, np.intersect1d(side.sample_t, rows.t)
 
     def _failure(self, axis: int) -> FloatArray:
-        """Return a point in the midst of the failures on the lines along an axis."""
-        points, (low, high) = self.samples.points, self.order.domain[axis]
-        failed = np.isnan(self.samples.heights(self.samples.values))
-        failed &= np.isin(points[1 - axis], self.at[1 - axis]) | ~failed.any()
-        inner = failed & (low < points[axis]) & (points[axis] < high)
-        points = points[:, inner if inner.any() else failed]
-        middle = scouts((low, high))[1]
-        return np.asarray(points[:, np.argmin(np.abs(points[axis] - middle))])
+        """Return the point nearest the middle at which a line along this axis has failed."""
+        points, domain = self.samples.points, self.order.domain[axis]
+        sound = ~np.isnan(self.samples.heights(self.samples.values))
+        elsewhere = ~np.isin(points[1 - axis], self.at[1 - axis])
+        distances = np.abs(points[axis] - scouts(domain)[1])
+        keys = distances, np.isin(points[axis], domain), elsewhere, sound
+        return np.asarray(points[:, np.lexsort(keys)[0]])
 
-    def _pivots(self, grid: list[FloatArray], turn: int) -> Cross:
+    def _edges(self, axis: int) -> FloatArray:
+        """Return the ends of an axis at which g gives the limits of its lines.
+
+        s has the limits there, whatever g gives. But they need a test of their own: x**y is far
+        from them even at the last float.
+        """
+        side, at, found = self.sides[axis], self.at[1 - axis], []
+        for end in filter(math.isfinite, side.domain):
+            points = hear(self.samples, np.array([np.full(len(at), end), at])[:: 1 - 2 * axis])
+            heights = self.samples.heights(self.samples.take(*points))
+            if len(heights) == len(at):
+                errors = np.abs(heights - side.columns(np.array([end]))[0])
+                found += [end] * bool(errors.max() <= self.goal * self.unit)
+        return np.array(found)
+
+    def _pivots(self, turn: int) -> Cross:
         """Eliminate until the residual is small, or it is plain that it will not be."""
-        samples, findings = self.samples, self.findings
+        samples, findings, grid = self.samples, self.findings, self.grid
         hear(samples, paired(grid[0], grid[1], min(_PROBES, samples.calls_left // 4), turn))
         self._measure()
         most = _VAST * self.size if findings.blow_up else math.inf
@@ -122,98 +151,110 @@ class _Rounds:
                 if has_stalled(pivots) and len(pivots) > tested:
                     tested, level = len(pivots) + 4, abs(pivots[-1])
                     if level < _NOISY * noise_at(samples, grid, elimination.last_pivot()):
-                        findings.noise = max(findings.noise, 2 * max(np.abs(pivots[-4:])))
-                        return elimination.cross(int(np.argmax(np.abs(pivots) < findings.noise)))
+                        findings.noise = max(findings.noise, 2 * max(map(abs, pivots[-4:])))
+                        above = np.argmax(np.abs(pivots) < findings.noise)
+                        return elimination.cross(max(int(above), 1))
         except OutOfCalls:
             findings.limit = "calls"
         self.left_over = abs(pivots[-1]) if findings.limit and pivots else 0.0
         return elimination.cross(len(pivots))
 
-    def _surface(self, cross: Cross) -> Surface:
-        first, second = map(Factor, self.sides, cross.mixes)
-        total, order = Sum((first, second)), self.order
-        return Surface(
-            p=None if order.relative else total,
-            q=total if order.relative else None,
-            sign=self.samples.sign(),
-            promise=Promise(order.rtol, order.relative, 1.0 if order.relative else self.size),
-            error=0.0,
-            converged=False,
-            calls=len(self.samples),
-        )
-
-    def run(self, turn: int) -> Verdict:
-        """Choose pivots, fit their lines, and have the sum judged."""
-        samples, asked = self.samples, self.order.check
-        count = USUAL if asked is None else asked
-        count = min(count, USUAL) // 3 if turn else count
-        for_judge = min(count + USUAL // 4, max(samples.calls_left // 3, asked or 0))
-        grid = [
-            np.unique(np.concatenate([side.sample_t, at, news]))
-            for side, at, news in zip(self.sides, self.at, self.news, strict=True)
-        ]
-        samples.reserve = for_judge + (samples.calls_left - for_judge) // 3
-        cross = self._pivots(grid, turn)
-        samples.reserve, self.at = for_judge, cross.at
-        for axis in 0, 1:
-            known = grid[axis] if cross.mixes[0].any() else _NOTHING
-            self.sides[axis] = self._lines(axis, known, samples.calls_left // (2 - axis))
-        samples.reserve = 0
-        wanted = witnesses(self.sides, count, turn)
+    def _hear(self, count: int, turn: int) -> list[FloatArray]:
+        """Call g at the witnesses, and at our own tests. Return the edges that count."""
+        samples, wanted = self.samples, witnesses(self.sides, count, turn)
         heard = hear(samples, wanted)
         self.findings.unheard |= heard.shape != wanted.shape
         # The residual vanishes on the lines, and so is largest midway between them.
-        marks = [np.unique(np.append(at, t[[0, -1]])) for at, t in zip(self.at, grid, strict=True)]
+        marks = [np.union1d(at, t[[0, -1]]) for at, t in zip(self.at, self.grid, strict=True)]
         between = around(np.array(self.at), marks, np.array([0.5, 0.45]))
+        between = between[:, ~np.any(list(map(np.isin, between, self.order.domain)), axis=0)]
         self.heard = np.hstack([self.heard, heard, hear(samples, between)])
+        edges = [self._edges(axis) for axis in (0, 1)]
+        for axis, own in enumerate(edges):
+            along = evenly(self.grid[1 - axis], _ON_EDGE + turn)
+            hear(samples, np.reshape(np.meshgrid(own, along), (2, -1))[:: 1 - 2 * axis])
+        return edges
+
+    def run(self, turn: int) -> tuple[Surface, list[FloatArray]]:
+        """Choose pivots, fit their lines, and call the witnesses. Return what the judge needs."""
+        samples, order = self.samples, self.order
+        count = USUAL if order.check is None else order.check
+        count = min(count, USUAL) // 3 if turn else count
+        for_judge = min(count + USUAL // 4, max(samples.calls_left // 3, order.check or 0))
+        samples.reserve = for_judge + max(samples.calls_left - for_judge, 0) // 3
+        cross = self._pivots(turn)
+        samples.reserve, self.at = for_judge, cross.at
+        for axis in 0, 1:
+            known = self.grid[axis] if cross.mixes[0].any() else _NOTHING
+            self.sides[axis], t = self._lines(axis, known, samples.calls_left // (2 - axis))
+            self.grid[axis] = np.union1d(t, self.at[axis])
+        samples.reserve = 0
+        edges = self._hear(count, turn)
         self._measure()
-        verdict = judge(self._surface(cross), samples, self.heard, not self.findings.unheard)
+        first, second = map(Factor, self.sides, cross.mixes)
+        total = Sum((first, second))
+        draft = Surface(
+            p=None if order.relative else total,
+            q=total if order.relative else None,
+            sign=samples.sign(),
+            promise=Promise(order.rtol, order.relative, 1.0 if order.relative else self.size),
+            error=0.0,
+            converged=False,
+            calls=len(samples),
+        )
+        return draft, edges
+
+    def judged(self, draft: Surface, edges: list[FloatArray]) -> Verdict:
+        verdict = judge(draft, self.samples, self.heard, edges, not self.findings.unheard)
         LOG.debug(
-            "round %d: %d terms on a grid of %s, lines of %s points, %d calls, error %.1e, %s",
-            turn,
-            len(self.at[0]),
-            [len(t) for t in grid],
-            [(side.calls, side.converged) for side in self.sides],
-            len(samples),
+            "round: %d terms, lines of %s points, %d calls, error %.1e, %s",
+            draft.sums[0].rank,
+            [side.calls for side in self.sides],
+            len(self.samples),
             verdict.surface.error,
             self.findings,
         )
         return verdict
 
     def take_news(self, verdict: Verdict) -> bool:
-        """Add some misses to the next grid, and say whether another round can help."""
+        """Add some misses to the grid, and say whether another round can help."""
         wrong = verdict.missed > self.goal
-        points, missed = verdict.points[:, wrong], verdict.missed[wrong]
         if not wrong.any() or self.findings.limit:
             return False
+        points, missed = verdict.points[:, wrong], verdict.missed[wrong]
         remote = np.maximum(*map(remoteness, self.sides, points))
-        self.news = points[:, np.lexsort([-missed, np.maximum(remote, _NEAR)])[:_MOST_NEWS]]
-        fresh = sum(len(side.sample_t) + _MOST_NEWS for side in self.sides)
-        if self.samples.calls_left < 2 * fresh + 2 * _FEWEST_POINTS * len(self.at[0]):
-            self.findings.limit = "calls"
+        remote[np.isinf(remote)] = 0  # an edge itself is no depth to be chased
+        points = points[:, np.lexsort([-missed, np.maximum(remote, _NEAR)])]
+        for axis, (t, side) in enumerate(zip(points, self.sides, strict=True)):
+            self.grid[axis] = np.union1d(self.grid[axis], spread(t, side.sample_t, _MOST_NEWS))
+        least = 4 * sum(map(len, self.grid)) + 4 * _MOST_NEWS * len(self.at[0]) + USUAL
+        self.findings.limit = "calls" * (self.samples.calls_left < least)
         return not self.findings.limit
 
-
-def shortfall(surface: Surface, samples: Samples, points: FloatArray) -> float:
-    """Return by how many digits the surface misses its tolerance, on average over the points."""
-    missed = counted_misses(surface, points, samples.take(*points)) / surface.promise.rtol
-    return float(np.log10(np.nan_to_num(missed).clip(1, 1e20)).sum())
+    def shortfall(self, surface: Surface, promise: Promise) -> float:
+        """Return by how many digits a surface misses a promise, in all the witnesses together."""
+        values = self.samples.take(*self.heard)
+        missed = counted_misses(replace(surface, promise=promise), self.heard, values)
+        missed = np.where(np.isfinite(values), np.nan_to_num(missed), 0)
+        return float(np.log10((missed / promise.rtol).clip(1, 1e20)).sum())
 
 
 def fit_surface(order: Order, source: Source) -> tuple[Surface, str | None]:
     """Return the surface of the function behind an open `source`, and any warning for it."""
     with np.errstate(all="ignore"):
-        rounds, tried = _Rounds(order, source), []
+        rounds, best, idle = _Rounds(order, source), None, 0
         for turn in range(_MOST_ROUNDS):
-            verdict = rounds.run(turn)
-            tried.append(verdict.surface)
-            if not rounds.take_news(verdict):
+            draft, edges = rounds.run(turn)
+            verdict = rounds.judged(draft, edges)
+            if verdict.surface.converged:
+                return verdict.surface, None
+            # A round that chases a hopeless corner may spoil the rest.
+            own = rounds.shortfall(draft, draft.promise)
+            before = rounds.shortfall(best[0], draft.promise) if best else math.inf
+            best = (draft, edges) if own <= before else best
+            idle += own > _PROGRESS * before
+            if idle > _PATIENCE or not rounds.take_news(verdict):
                 break
-        samples, findings = rounds.samples, rounds.findings
-        if not verdict.surface.converged:
-            # A round that chased a hopeless corner may have spoilt the rest.
-            best = min(tried[::-1], key=lambda each: shortfall(each, samples, rounds.heard))
-            if best is not verdict.surface:
-                best = replace(best, promise=verdict.surface.promise)
-                verdict = judge(best, samples, rounds.heard, not findings.unheard)
-        return verdict.surface, complaint(order, verdict, findings)
+        if best and best[0] is not draft:
+            verdict = rounds.judged(replace(best[0], promise=draft.promise), best[1])
+        return verdict.surface, complaint(order, verdict, rounds.findings)

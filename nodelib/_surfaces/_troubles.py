@@ -44,9 +44,10 @@ def noise_at(samples: Samples, grid: list[FloatArray], index: tuple[int, int]) -
         gaps = [t[j] - t[i] for j in (i - 1, i + 1) if 0 <= j < len(t)]
         step = min(gaps, key=abs, default=0.0) * _FINE
         # Whole floats, or the rounding of t would pass for noise.
-        ulp = math.ulp(2 * t[i])
-        points[axis] = np.round(t[i] / ulp) * ulp + round(step / ulp) * ulp * np.arange(_POINTS)
+        ulp = math.ulp(abs(t[i]) + _POINTS * abs(step))
         if abs(step) > ulp:
+            steps = round(t[i] / ulp) + round(step / ulp) * np.arange(1.0, _POINTS + 1)
+            points[axis] = steps * ulp
             found = max(found, roughness(samples.heights(samples.take(*points))))
     return found
 

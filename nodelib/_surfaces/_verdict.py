@@ -10,7 +10,7 @@ from .._models import Surface
 from .._tools import knots
 from ._misses import counted_misses
 from ._samples import Samples
-from ._witnesses import around
+from ._witnesses import around, evenly
 
 _CLIMBERS = 4  # the worst misses, around which the judge looks for worse
 _REACHES = (1.3, 0.6, 0.3)  # of its steps from them, in gaps between the samples of a line
@@ -28,8 +28,7 @@ class Verdict:
 
 def hear(samples: Samples, points: FloatArray) -> FloatArray:
     """Sample as many of the points as the budget allows, evenly chosen, and return those."""
-    count = min(points.shape[1], samples.calls_left)
-    points = points[:, np.arange(count) * points.shape[1] // max(count, 1)]
+    points = evenly(points, min(points.shape[1], samples.calls_left))
     samples.take(*points)
     return points
 
@@ -66,8 +65,11 @@ def _refuse_regions(
             raise refusal(samples, point)
 
 
-def judge(surface: Surface, samples: Samples, heard: FloatArray, confirmed: bool) -> Verdict:
-    """Return the verdict on all the samples, after looking around the worst of those `heard`."""
+def judge(surface: Surface, samples: Samples, heard: FloatArray, edges: list[FloatArray], confirmed: bool) -> Verdict:
+    """Return the verdict on all the samples, after looking around the worst of those `heard`.
+
+    Samples on an edge count only if that is among the `edges` of its axis.
+    """
     marks = [np.setdiff1d(knots(surface.lines(a)[0]), surface.domain[a]) for a in (0, 1)]
     missed = _misses(surface, samples, heard)
     failed = ~np.isfinite(samples.take(*heard))
@@ -79,10 +81,10 @@ def judge(surface: Surface, samples: Samples, heard: FloatArray, confirmed: bool
         found = np.where(np.isfinite(samples.take(*more)), _misses(surface, samples, more), np.nan)
         heard, missed = np.hstack([heard, more]), np.append(missed, found)
     witnesses = np.vstack([heard, samples.take(*heard)]).T[~np.isnan(missed)]
-    points, ends = samples.points, np.array(surface.domain)
-    counts = ((ends[:, :1] < points) & (points < ends[:, 1:])).all(axis=0)
-    counts &= np.isfinite(samples.values)
-    points = points[:, counts]
+    inner = [(a < t) & (t < b) for t, (a, b) in zip(samples.points, surface.domain, strict=True)]
+    rim = list(map(np.isin, samples.points, edges))
+    counts = (inner[0] & (inner[1] | rim[1]) | rim[0] & inner[1]) & np.isfinite(samples.values)
+    points = samples.points[:, counts]
     missed = np.nan_to_num(counted_misses(surface, points, samples.values[counts]), posinf=np.inf)
     error, rtol = max(float(missed.max(initial=0)), ROUNDING), surface.promise.rtol
     surface = replace(

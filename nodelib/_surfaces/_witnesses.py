@@ -28,10 +28,14 @@ def lattice(count: int, turn: int = 0) -> Array:
     return np.argsort(np.argsort((np.arange(count) * _GOLDEN + turn * math.sqrt(2)) % 1))
 
 
+def evenly(t: FloatArray, count: int) -> FloatArray:
+    """Return so many entries along the last axis, from the first to the last."""
+    return t[..., np.linspace(0, t.shape[-1] - 1, count).round().astype(int)]
+
+
 def paired(x: FloatArray, y: FloatArray, count: int, turn: int) -> FloatArray:
     """Return so many pairs, spread evenly over the grid of two rising lists."""
-    x, y = (t[np.arange(count) * len(t) // max(count, 1)] for t in (x, y))
-    return np.array([x, y[lattice(count, turn)]])
+    return np.array([evenly(x, count), evenly(y, count)[lattice(count, turn)]])
 
 
 def _in_scales(sides: list[Model], count: int, turn: int, audit: bool) -> FloatArray:
