@@ -9,9 +9,12 @@ from .._base import FloatArray
 from .._fitting import rtol_for
 from .._models import MAX_RANK
 from ._order import Domain, Order
+from ._sides import remoteness
 from ._verdict import Verdict
 
 _ROUNDING = 1e-12  # of the scale: sums of many terms may get no nearer
+_CORNERED = 1e6  # in remoteness: misses beyond it leave the body alone
+_PLAIN_TO_SEE = 1e-3  # an error that does not fade with the distance
 _HUGS = 1e-3  # of a side: misses this near to an edge are given by their distance
 
 
@@ -22,7 +25,7 @@ class Findings:
     noise: float = 0.0  # the level at which pivots stalled, in heights
     curve: list[tuple[float, float]] = field(default_factory=list)  # points on a kink that moves
     blow_up: tuple[float, float] | None = None
-    limit: str = ""  # what ended the last round's pivots early: "calls", "rank" or "curve"
+    limit: str = ""  # what the last round ran out of: "calls", "terms" or "lines"
     unheard: bool = False  # whether the calls ran out among the witnesses
 
 
@@ -44,7 +47,7 @@ def region(points: FloatArray, domain: tuple[Domain, Domain]) -> str:
     return " and ".join(map(stretch, "xy", points, domain))
 
 
-def _cause(order: Order, error: float, findings: Findings) -> str:
+def _cause(order: Order, error: float, findings: Findings, is_deep: bool) -> str:
     ran_out = f"max_calls={order.max_calls} ran out"
     if error <= order.rtol:
         return f"{ran_out} before the result was checked. Raise max_calls, or pass check=0."
@@ -64,7 +67,12 @@ def _cause(order: Order, error: float, findings: Findings) -> str:
     if findings.noise:
         advice = f"pass rtol={rtol_for(error):g}" if error < 0.01 else "rewrite it"
         return f"g carries noise of about that size, or loses digits to cancellation; {advice}."
-    why = {"calls": ran_out, "rank": f"{MAX_RANK} terms, which is the limit, are too few"}
+    if is_deep and error > _PLAIN_TO_SEE:
+        return (
+            "There g looks alike at every distance, as where it has no limit at a corner. If that "
+            "matters, keep the rectangle off the corner, or change the variables."
+        )
+    why = {"calls": ran_out, "terms": f"{MAX_RANK} terms, which is the limit, are too few"}
     return (
         f"{why.get(findings.limit, 'More terms do not help')}: there g may be rough along a curve, "
         "have no limit at a corner, or oscillate too fast. Narrow the rectangle, change the "
@@ -83,8 +91,10 @@ def complaint(order: Order, verdict: Verdict, findings: Findings) -> str | None:
         f"rtol={order.rtol:g} {'was not met' if wrong.any() else 'cannot be confirmed'}: the error "
         f"is about {surface.error_estimate:.1e} {measure}, after {surface.calls} calls."
     ]
+    points, sides = verdict.points[:, wrong], [surface.lines(axis)[0] for axis in (0, 1)]
+    remote = np.max(list(map(remoteness, sides, points)), axis=0).min(initial=np.inf)
     if wrong.any():
         worst = verdict.points[:, np.argmax(verdict.missed)]
-        where = region(verdict.points[:, wrong], order.domain)
+        where = region(points, order.domain)
         sentences.append(f"The misses have {where}; the worst is at {_point(*worst)}.")
-    return " ".join([*sentences, _cause(order, surface.error, findings)])
+    return " ".join([*sentences, _cause(order, surface.error, findings, remote > _CORNERED)])

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import Array, FloatArray
 from .._models import MAX_RANK, Factor, Model, Promise, Sum, Surface
+from .._tools import ranks
 from ._complaint import Findings, complaint
 from ._cross import Cross, Elimination
 from ._lines import Refused, fit_formula
@@ -15,10 +16,10 @@ from ._misses import counted_misses
 from ._order import Domain, Order
 from ._rows import Rows
 from ._samples import OutOfCalls, Samples, Source
-from ._sides import remoteness
+from ._sides import is_deep, remoteness
 from ._troubles import curve, has_stalled, noise_at, size_of
 from ._verdict import Verdict, hear, judge, refusal
-from ._witnesses import USUAL, around, evenly, paired, witnesses
+from ._witnesses import USUAL, evenly, paired, suspects, witnesses
 
 LOG = logging.getLogger("nodelib")
 _SCOUTS = np.array([0.1373, 0.5219, 0.8861])  # of a side, and off the round numbers
@@ -31,10 +32,13 @@ _FIRST_GRID = 64  # of the scouts' points. Other lines will want others, and all
 _PROBES = 200  # entries of the grid that are sampled to see where a residual is left
 _ON_EDGE = 8  # samples of each edge
 _FEWEST_POINTS, _MOST_POINTS = 30, 2500  # on a line; the search's own time grows with them
-_MOST_ROUNDS = 12  # the hardest corners that end take about eight
+_SPENT = 0.8  # of those: a search that has failed after so many has run out
+_MOST_ROUNDS = 16  # (x + y)**0.25, which has forty decades to it, takes ten
 _MOST_NEWS = 24  # misses that join the grid; the search adds what lies around them
-_PROGRESS, _PATIENCE = 0.9, 2  # rounds that may fail to cut the shortfall to this share
-_NEAR = 1e18  # in remoteness: misses within it are mended first
+_PROGRESS, _PATIENCE = 0.9, 1  # rounds in a row that may fail to cut the shortfall to this share
+# Deep misses that are still this large get only so many more terms. A power such as x**y takes
+# fifteen, and atan2 would take thousands.
+_UNDIMINISHED, _FOR_DEPTHS = 0.01, 32
 _VAST = 1e3  # times the size of a g that blows up: larger pivots would leave the body no digits
 _ON_A_CURVE = 16  # terms for a kink along a curve. Each brings a breakpoint, and little else.
 _NOISY = 30.0  # standard deviations of noise: its pivots, summed over the lines, come to no more
@@ -66,6 +70,8 @@ class _Rounds:
         self.findings, self.heard = Findings(), np.empty((2, 0))
         self.at = scouts(order.domain[0]), scouts(order.domain[1])
         self.size = self.unit = 1.0  # of the heights, and of their errors
+        self.most_terms, self.deep = MAX_RANK, False  # deep points wait until the rest is good
+        self.exhausted = 0  # searches that have run out of points
         self.left_over = 0.0  # the last pivot, if the elimination had to stop early
         self.samples.take(self.at[0][:, None], self.at[1])
         self.sides, self.grid = [], []
@@ -74,6 +80,8 @@ class _Rounds:
             self.sides.append(side)
             self.grid.append(np.union1d(evenly(t, min(len(t), _FIRST_GRID)), self.at[axis]))
         self.findings.curve = curve(self.sides, self.at)
+        if self.findings.curve:
+            self.most_terms = _ON_A_CURVE
 
     @property
     def goal(self) -> float:
@@ -99,13 +107,14 @@ class _Rounds:
         goal = max(self.goal, _OF_SHORTFALL * self.left_over / self.unit)
         known = np.setdiff1d(known, domain)
         most = min(len(known) + calls // len(at), max(_MOST_POINTS, len(known)))
-        rows = Rows(heights, len(at), known, _OF_ROWS * goal, self.unit)
-        rtol = _OF_LINES * goal / (self.size if self.order.relative else 1)
+        goal /= self.size / self.unit or 1  # the search counts in the size of the heights
+        body = min([self.size, *(side.promise.size for side in self.sides[axis : axis + 1])])
+        rows, rtol = Rows(heights, len(at), known, _OF_ROWS * goal, body), _OF_LINES * goal
         try:
             side = fit_formula(rows, domain, rtol, known, max(most, _FEWEST_POINTS))
-        except Refused as e:
-            LOG.debug("round %s", e)
+        except Refused:
             raise refusal(samples, self._failure(axis)) from None
+        self.exhausted += not side.converged and side.calls > _SPENT * _MOST_POINTS
         return side, np.intersect1d(side.sample_t, rows.t)
 
     def _failure(self, axis: int) -> FloatArray:
@@ -113,7 +122,7 @@ class _Rounds:
         points, domain = self.samples.points, self.order.domain[axis]
         sound = ~np.isnan(self.samples.heights(self.samples.values))
         elsewhere = ~np.isin(points[1 - axis], self.at[1 - axis])
-        distances = np.abs(points[axis] - scouts(domain)[1])
+        distances = np.abs(ranks(points[axis]) // 2 - ranks(scouts(domain)[1]) // 2)
         keys = distances, np.isin(points[axis], domain), elsewhere, sound
         return np.asarray(points[:, np.lexsort(keys)[0]])
 
@@ -134,7 +143,11 @@ class _Rounds:
 
     def _pivots(self, turn: int) -> Cross:
         """Eliminate until the residual is small, or it is plain that it will not be."""
-        samples, findings, grid = self.samples, self.findings, self.grid
+        samples, findings = self.samples, self.findings
+        grid = [
+            t[self.deep | ~is_deep(side, t) | np.isin(t, at)]
+            for side, t, at in zip(self.sides, self.grid, self.at, strict=True)
+        ]
         hear(samples, paired(grid[0], grid[1], min(_PROBES, samples.calls_left // 4), turn))
         self._measure()
         most = _VAST * self.size if findings.blow_up else math.inf
@@ -145,8 +158,8 @@ class _Rounds:
                 samples.source.report(len(pivots), abs(pivots[-1]) / self.unit, "term")
                 if not (findings.blow_up or self.order.relative):
                     self.unit = self.size = max(self.size, abs(pivots[0]))
-                if len(pivots) >= (_ON_A_CURVE if findings.curve else MAX_RANK):
-                    findings.limit = "curve" if findings.curve else "rank"
+                if len(pivots) >= self.most_terms:
+                    findings.limit = "terms"
                     break
                 if has_stalled(pivots) and len(pivots) > tested:
                     tested, level = len(pivots) + 4, abs(pivots[-1])
@@ -164,18 +177,15 @@ class _Rounds:
         samples, wanted = self.samples, witnesses(self.sides, count, turn)
         heard = hear(samples, wanted)
         self.findings.unheard |= heard.shape != wanted.shape
-        # The residual vanishes on the lines, and so is largest midway between them.
-        marks = [np.union1d(at, t[[0, -1]]) for at, t in zip(self.at, self.grid, strict=True)]
-        between = around(np.array(self.at), marks, np.array([0.5, 0.45]))
-        between = between[:, ~np.any(list(map(np.isin, between, self.order.domain)), axis=0)]
-        self.heard = np.hstack([self.heard, heard, hear(samples, between)])
+        own = suspects(self.sides, np.array(self.at))
+        self.heard = np.hstack([self.heard, heard, hear(samples, own)])
         edges = [self._edges(axis) for axis in (0, 1)]
-        for axis, own in enumerate(edges):
+        for axis, ends in enumerate(edges):
             along = evenly(self.grid[1 - axis], _ON_EDGE + turn)
-            hear(samples, np.reshape(np.meshgrid(own, along), (2, -1))[:: 1 - 2 * axis])
+            hear(samples, np.reshape(np.meshgrid(ends, along), (2, -1))[:: 1 - 2 * axis])
         return edges
 
-    def run(self, turn: int) -> tuple[Surface, list[FloatArray]]:
+    def run(self, turn: int) -> tuple[Surface, list[FloatArray]] | None:
         """Choose pivots, fit their lines, and call the witnesses. Return what the judge needs."""
         samples, order = self.samples, self.order
         count = USUAL if order.check is None else order.check
@@ -183,6 +193,9 @@ class _Rounds:
         for_judge = min(count + USUAL // 4, max(samples.calls_left // 3, order.check or 0))
         samples.reserve = for_judge + max(samples.calls_left - for_judge, 0) // 3
         cross = self._pivots(turn)
+        if self.deep and self.findings.limit:  # its lines would be costly, and no better
+            samples.reserve = 0
+            return None
         samples.reserve, self.at = for_judge, cross.at
         for axis in 0, 1:
             known = self.grid[axis] if cross.mixes[0].any() else _NOTHING
@@ -219,12 +232,17 @@ class _Rounds:
     def take_news(self, verdict: Verdict) -> bool:
         """Add some misses to the grid, and say whether another round can help."""
         wrong = verdict.missed > self.goal
+        if self.exhausted > 1:  # as when each line brings a faint kink of its own
+            self.findings.limit = self.findings.limit or "lines"
         if not wrong.any() or self.findings.limit:
             return False
         points, missed = verdict.points[:, wrong], verdict.missed[wrong]
-        remote = np.maximum(*map(remoteness, self.sides, points))
-        remote[np.isinf(remote)] = 0  # an edge itself is no depth to be chased
-        points = points[:, np.lexsort([-missed, np.maximum(remote, _NEAR)])]
+        deep = np.any(list(map(is_deep, self.sides, points)), axis=0)
+        if deep.all() and not self.deep:
+            self.deep = True
+            if missed.max() > _UNDIMINISHED:
+                self.most_terms = min(len(self.at[0]) + _FOR_DEPTHS, self.most_terms)
+        points = points[:, np.lexsort([-missed, deep])[: None if self.deep else np.sum(~deep)]]
         for axis, (t, side) in enumerate(zip(points, self.sides, strict=True)):
             self.grid[axis] = np.union1d(self.grid[axis], spread(t, side.sample_t, _MOST_NEWS))
         least = 4 * sum(map(len, self.grid)) + 4 * _MOST_NEWS * len(self.at[0]) + USUAL
@@ -232,11 +250,15 @@ class _Rounds:
         return not self.findings.limit
 
     def shortfall(self, surface: Surface, promise: Promise) -> float:
-        """Return by how many digits a surface misses a promise, in all the witnesses together."""
+        """Return by how many digits a surface misses a promise, in all the witnesses together.
+
+        The nearer to the body, the more they count.
+        """
         values = self.samples.take(*self.heard)
         missed = counted_misses(replace(surface, promise=promise), self.heard, values)
         missed = np.where(np.isfinite(values), np.nan_to_num(missed), 0)
-        return float(np.log10((missed / promise.rtol).clip(1, 1e20)).sum())
+        depths = np.log10(np.maximum(*map(remoteness, self.sides, self.heard)).clip(10))
+        return float(np.log10((missed / promise.rtol).clip(1, 1e20)) @ depths**-2)
 
 
 def fit_surface(order: Order, source: Source) -> tuple[Surface, str | None]:
@@ -244,7 +266,9 @@ def fit_surface(order: Order, source: Source) -> tuple[Surface, str | None]:
     with np.errstate(all="ignore"):
         rounds, best, idle = _Rounds(order, source), None, 0
         for turn in range(_MOST_ROUNDS):
-            draft, edges = rounds.run(turn)
+            if not (found := rounds.run(turn)):
+                break
+            draft, edges = found
             verdict = rounds.judged(draft, edges)
             if verdict.surface.converged:
                 return verdict.surface, None
@@ -252,7 +276,7 @@ def fit_surface(order: Order, source: Source) -> tuple[Surface, str | None]:
             own = rounds.shortfall(draft, draft.promise)
             before = rounds.shortfall(best[0], draft.promise) if best else math.inf
             best = (draft, edges) if own <= before else best
-            idle += own > _PROGRESS * before
+            idle = (idle + 1) * (own > _PROGRESS * before)
             if idle > _PATIENCE or not rounds.take_news(verdict):
                 break
         if best and best[0] is not draft:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import FloatArray
+from .._base import Array, FloatArray
 from .._models import Model
 from .._tools import Body, model_body
 
+DEEP = 1e17  # in remoteness
 _LEFT_OUT = 0.004  # of the variation on each side, by the body in its widest sense
 _COARSE = 1e-3  # at this tolerance, only lines that move by a hundredth of the size have a body
 
@@ -26,6 +27,11 @@ def length(side: Model) -> float:
     """Return the length of a finite side, or else of the body."""
     low, high = side.domain
     return high - low if math.isfinite(high - low) else 2 * body(side, 0.25).width
+
+
+def is_deep(side: Model, t: FloatArray) -> Array:
+    """Return which points lie beyond the thinnest layer that is looked for, but on no edge."""
+    return np.asarray((remoteness(side, t) > DEEP) & ~np.isin(t, side.domain))
 
 
 def remoteness(side: Model, t: FloatArray) -> FloatArray:

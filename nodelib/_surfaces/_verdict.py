@@ -65,7 +65,9 @@ def _refuse_regions(
             raise refusal(samples, point)
 
 
-def judge(surface: Surface, samples: Samples, heard: FloatArray, edges: list[FloatArray], confirmed: bool) -> Verdict:
+def judge(
+    surface: Surface, samples: Samples, heard: FloatArray, edges: list[FloatArray], confirmed: bool
+) -> Verdict:
     """Return the verdict on all the samples, after looking around the worst of those `heard`.
 
     Samples on an edge count only if that is among the `edges` of its axis.

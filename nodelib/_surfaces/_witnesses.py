@@ -20,6 +20,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _AT_CORNERS, _AT_ALL_SIZES = 0.15, 0.35  # shares; the rest cover the body and the layers
 _NEAREST = 1e-18  # of a side: most of the corners' witnesses stay outside this
 _DEEPEST = 700  # the logarithm of nearly the largest float
+_LATEST, _STRIDES = 10, (2.5, 6.5, 15.5)  # pivots; and from them, gaps between samples
 _ASKEW = 5.0  # the most by which the logarithms of their two distances differ
 
 
@@ -71,6 +72,11 @@ def _at_corners(sides: list[Model], count: int, turn: int) -> FloatArray:
     return np.hstack(found)
 
 
+def _inside(sides: list[Model], points: FloatArray) -> FloatArray:
+    ends = np.array([side.domain for side in sides])
+    return np.asarray(points[:, ((ends[:, :1] < points) & (points < ends[:, 1:])).all(axis=0)])
+
+
 def witnesses(sides: list[Model], count: int, turn: int = 0) -> FloatArray:
     """Return a row of x and one of y, inside the rectangle. Each `turn` gives other pairs."""
     corners, all_sizes = int(_AT_CORNERS * count), int(_AT_ALL_SIZES * count)
@@ -81,8 +87,7 @@ def witnesses(sides: list[Model], count: int, turn: int = 0) -> FloatArray:
             _at_corners(sides, corners, turn),
         ]
     )
-    ends = np.array([side.domain for side in sides])
-    return np.asarray(found[:, ((ends[:, :1] < found) & (found < ends[:, 1:])).all(axis=0)])
+    return _inside(sides, found)
 
 
 def _shifted(t: FloatArray, marks: FloatArray, steps: FloatArray) -> FloatArray:
@@ -100,3 +105,18 @@ def around(points: FloatArray, marks: list[FloatArray], reach: FloatArray) -> Fl
         return np.empty((2, 0))
     steps = (reach[:, None] * [[-1, -1, 1, 1], [-1, 1, -1, 1]])[:, :, None]
     return np.array([_shifted(*each).ravel() for each in zip(points, marks, steps, strict=True)])
+
+
+def suspects(sides: list[Model], pivots: FloatArray) -> FloatArray:
+    """Return the points at which a cross through these pivots is likeliest to miss.
+
+    Its residual vanishes on the lines, and so is largest midway between them. And where the last
+    pivots are on their way into a corner, it is largest a little further on.
+    """
+    samples = [side.sample_t for side in sides]
+    lines = [
+        np.union1d(at, evenly(t, 2 * bool(len(t)))) for at, t in zip(pivots, samples, strict=True)
+    ]
+    found = [around(pivots, lines, np.array([0.5, 0.45]))]
+    found += [around(pivots[:, -_LATEST:], samples, np.array([n, 1.1 * n])) for n in _STRIDES]
+    return _inside(sides, np.hstack(found))
