@@ -13,6 +13,7 @@ from .._state._laws import constant_law, read_law
 from .._state._rays import Ray, Walk, walk_along
 from .._state._samples import Task
 from .._state._spans import Span
+from ._limits import RUNGS, ladder_limit
 
 # Depths. Each is about twice the last, since what is left of g's approach decays exponentially.
 _NEAR_RUNGS = (7.0, 17.0, 40.0, 110.0)
@@ -136,12 +137,23 @@ def _law_of(job: Job, ray: Ray, walk: Walk) -> Law | None:
 
 
 def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:
-    """Return a limit that lies beyond the last float: g's own value at the end, or as guessed."""
+    """Return a limit that lies beyond the last float: g's own value at the end, or extrapolated."""
     yield from job.samples.ask(ray.end)
     value = job.samples.value(ray.end)
-    if not heads_for(value, walk.values[-1], law.limit):
+    if heads_for(value, walk.values[-1], law.limit):
+        return None if job.goal.lost(value[None]).any() else constant_law(value)
+    # Whole multiples of the last distance are floats, so that the ratio is exact.
+    ratio = 16.0 if ray.last > 28 else 4.0
+    t = ray.end + (ray.last_float - ray.end) * ratio ** np.arange(RUNGS)[::-1]
+    if ray.last > _NEAR_RUNGS[-1] or abs(t[0] - ray.end) > ray.unit / 4:
         return law
-    return None if job.goal.lost(value[None]).any() else constant_law(value)
+    yield from job.samples.ask(t)
+    values = np.array([job.samples.value(point) for point in t])
+    limit, doubt = np.array([ladder_limit(column) for column in values.T]).T
+    scale = job.goal.scale(t[-1:], values[-1:])[0]
+    if not np.all(doubt <= np.abs(law.limit - values[-1]) / 100 + job.goal.slack * scale):
+        return law
+    return constant_law(limit, exact=bool(np.all(doubt <= job.goal.slack * scale)))
 
 
 def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
