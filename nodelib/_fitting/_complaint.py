@@ -64,11 +64,8 @@ def _of_noise(job: Job, error: float) -> str:
 
 def _causes(result: Result, model: Model, error: float, unheard: bool) -> list[str]:
     job, rtol = result.job, model.promise.rtol
-    causes = {
-        piece.cause
-        for piece in result.pieces
-        if not any(low <= piece.low < high for low, high in model.good)
-    }
+    bad = [p for p in result.pieces if not any(a <= p.low < b for a, b in model.good)]
+    causes = {piece.cause for piece in bad}
     noisy = "noise" in causes or bool(job.beliefs.noise)
     ran_out = f"max_calls={job.request.max_calls} ran out"
     if "budget" in causes and noisy and not job.beliefs.noise:
@@ -81,6 +78,13 @@ def _causes(result: Result, model: Model, error: float, unheard: bool) -> list[s
         return [
             f"{'Elsewhere ' * bool(model.good)}{ran_out}: {many}g may oscillate too fast or "
             "without end, or be rough. Raise max_calls, or narrow the domain."
+        ]
+    if blurred := [piece for piece in bad if piece.cause == "blurred"]:
+        ends = {edge.at for edge in result.edges if edge.law and not edge.law.law.exact}
+        at = next(t for piece in blurred for t in (piece.low, piece.high) if t in ends)
+        return [
+            f"Beside its singular point at t={at:.15g}, g rounds t more coarsely than floats do, "
+            "as a sum like t + 20 does. The result follows g's power there, but not its steps."
         ]
     if unheard and error <= rtol:
         return [f"{ran_out} before the result was checked. Raise max_calls, or pass check=0."]

@@ -45,8 +45,10 @@ def _judged(result: Result, calls: int, unheard: FloatArray) -> tuple[Model, Flo
     t, values = job.samples.within(math.nextafter(low, high), math.nextafter(high, low))
     missed, index = counted_misses(model, t, values), model.pieces.index(t)
     admitted = np.array([admitted_error(piece, model.promise) for piece in result.pieces])
-    sound = np.array([piece.cause not in ("budget", "cancels") for piece in result.pieces])
-    news = np.flatnonzero((missed > job.goal.rtol) & (sound & (admitted <= job.goal.rtol))[index])
+    causes = np.array([piece.cause for piece in result.pieces])
+    sound = ~np.isin(causes, ["budget", "cancels"])
+    mendable = sound & (causes != "blurred") & (admitted <= job.goal.rtol)
+    news = np.flatnonzero((missed > job.goal.rtol) & mendable[index])
     # Whether g may fail is for the search to say. It has to hear of a failure in a new place.
     failed, old = np.asarray(~np.isfinite(values).all(axis=1)), np.isin(t, result.sampled)
     news = news[~(failed & (np.interp(t, t[old], failed[old]) > 0))[news]]

@@ -150,7 +150,7 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
 def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:
     span, variable, fitted = setting.span, setting.variable, tried.fitted(job, setting.span)
     if not isinstance(variable, Reciprocal):
-        return [fitted]
+        return [*tried.parted(job, span)]
     # The kernels have no such variable, so the series is fitted again in the logarithm.
     side, ray = variable.side, span.ends[variable.side].ray
     assert ray

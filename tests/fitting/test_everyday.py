@@ -257,6 +257,8 @@ def test_a_function_may_ignore_the_distances_that_it_is_given(g):
     ("g", "domain", "poles"),
     [
         (lambda t: 1 / (t + 1 - 0.3 / t), UNIT, [(math.sqrt(2.2) - 1) / 2]),
+        (lambda t: np.cos(1.19 * t + 1) ** -2, (0, 2), [(math.pi / 2 - 1) / 1.19]),
+        (lambda t: 1 / (np.exp(t) - 1.36), (0, 2), [math.log(1.36)]),
         (np.tan, (0, 5), [math.pi / 2, 3 * math.pi / 2]),
         (lambda t: 1 / (t * t - 2) ** 2, (0, 3), [math.sqrt(2)]),
         (lambda t: 1 / (0.7 * t - 0.3 * t * t - 0.11), (1, 3), [(0.7 + math.sqrt(0.358)) / 0.6]),

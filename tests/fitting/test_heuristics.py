@@ -7,6 +7,7 @@ import pytest
 
 from nodelib._fitting._complaint import rtol_for
 from nodelib._fitting._end_laws._approach import Approach, closer_look
+from nodelib._fitting._end_laws._blurred import blur_of
 from nodelib._fitting._end_laws._cancelling import leading_power
 from nodelib._fitting._end_laws._ends import straight_line
 from nodelib._fitting._end_laws._ladders import aim, heads_for
@@ -311,3 +312,10 @@ def test_the_body_holds_the_middle_half_of_the_rises_and_falls():
 def test_a_probe_for_noise_never_leaves_the_domain():
     task = probe(Samples(0.0, 1.0), Goal(1e-12, relative=False, complex=False), 0.9999, 4.0)
     assert list(task) == [] and growing_noise({1: math.inf, 5: 1e-9}) is None
+
+
+@pytest.mark.parametrize("power", [-1, -2, 1])
+def test_the_blur_of_a_singular_point_is_counted_in_ulps(power):
+    distances = np.array([900.0, 50, 7])
+    ratios = ((distances + np.array([1, -2.5, 0.5])) / distances) ** power
+    assert blur_of(1 / distances, ratios, power) == pytest.approx(2.5)

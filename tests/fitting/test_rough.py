@@ -119,7 +119,7 @@ def planck(x, m=np):
     [
         (planck, lambda x: x**-5 / np.expm1(1 / x), (0, 1e14), (0.002, 0.6)),
         (lambda t: np.sqrt(erf(np.exp(-9.97 * t))), None, (1e-3, 1e4), (0.002, 60)),
-        (lambda t: np.sin(t + 6.21) ** -2, None, (2, 5), (2.01, 3.2)),
+        (lambda t: np.sin(t + 20) ** -2, None, (1, 3), (1.01, 1.9)),
         (lambda t: np.sin(1 / (t - 0.05)) + 2, None, UNIT, (0.06, 0.99)),
     ],
 )
@@ -170,6 +170,23 @@ def test_what_is_guessed_past_a_cancelling_zero_is_not_called_good():
     def g(t):
         return np.maximum(np.sin(t - 8.8), 0)
 
-    f, _ = warned(g, (-3, 10), "cancellation", relative=True)
+    f, _ = warned(g, (-3, 10), "good on", relative=True)
     t = np.concatenate([np.linspace(*ends, 999)[1:-1] for ends in f.converged_on])
     np.testing.assert_allclose(f(t), g(t), rtol=1e-11)
+
+
+def test_a_pole_of_a_formula_that_rounds_t_coarsely_is_carried_by_its_power():
+    f, _ = warned(lambda t: 1 / np.sin(t + 20), (1, 3), "rounds t more coarsely")
+    pole = f.breakpoints[np.argmin(np.abs(f.breakpoints - (7 * np.pi - 20)))]
+    t = pole + np.outer([-1, 1], np.geomspace(1e-9, 0.9, 50)).ravel()
+    with mp.workdps(40):
+        exact = np.array([float(mp.csc(mp.mpf(point) + 20)) for point in t])
+    assert f.calls < 400 and len(f.breakpoints) < 7
+    assert np.all(np.abs(f(t) / exact - 1) < 1e-11 + 1e-14 / np.abs(t - pole))
+
+
+def test_a_formula_that_cancels_is_called_good_where_it_has_its_digits():
+    f, _ = warned(lambda t: t / (np.exp(t) - 1), (0, 600), "cancellation")
+    ((low, high),) = f.converged_on
+    t = np.geomspace(low, high, 999)
+    assert low < 0.1 and high == 600 and np.abs(f(t) - t / np.expm1(t)).max() < 1e-12

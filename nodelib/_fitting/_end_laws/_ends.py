@@ -20,6 +20,7 @@ from .._state._rays import Ray, Walk, walk_along
 from .._state._samples import Task
 from .._state._spans import End, Focus, Span, cut_at, far_end, unknown
 from ._approach import Approach, follow
+from ._blurred import blurred_end
 from ._cancelling import is_erratic, suspect
 from ._ladders import climb, find_law, hinted_power, ray_of, remote_ray, rungs, unseen
 from ._limits import slow_limit
@@ -48,12 +49,17 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     walk = walk_along(job.samples, ray, job.goal)
     if not len(walk):
         yield from refuse(job, ray.start if walk.lost is None else walk.lost)
+    inside, sure = ray.end not in job.request.ends, law and law.exact and not law.constant
+    blurred = blurred_end(walk, ray, job.goal) if inside and not sure else None
+    law = blurred.law if blurred else law
     if not law and walk.lost is not None and not walk.is_complete(ray):
         return (yield from _lost_end(job, ray, walk))
     limit = law.at_end(ray.infinite) if law else (yield from _lawless_limit(job, ray, walk))
-    doubted = job.size_is_a_peak and np.isinf(limit).any() and ray.end not in job.request.ends
+    doubted = job.size_is_a_peak and np.isinf(limit).any() and inside
     if doubted and (restart := job.restart(f"g has a pole at {ray.end!r}", peaks=False)):
         return span.ends[side], restart
+    if blurred:
+        return blurred, []
     limit = np.where(np.isnan(walk.dead), limit, walk.dead)
     if not law:
         return replace(_lawless_end(ray, ray.end, walk.last_inside(ray)), limit=limit), []

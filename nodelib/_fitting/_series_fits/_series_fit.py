@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._base import FloatArray
-from ..._evaluation import Series
 from ..._tools import (
-    EPSILON,
     Data,
     Trial,
     fit_series,
@@ -20,8 +18,7 @@ from ..._tools import (
     without_dead,
 )
 from .._state._job import Job
-from .._state._outcomes import Fitted, tested
-from .._state._rays import walk_along
+from .._state._outcomes import Fitted
 from .._state._samples import Task
 from .._state._spans import Span
 from ._failures import sort_out
@@ -36,6 +33,7 @@ _MOST_CHECKS = 10
 # On thirty formulas that cancel, the error at the end stayed within this factor of the noise at
 # this quantile of the samples.
 _EXTRAPOLATION, _NOISE_QUANTILE = 15.0, 0.85
+_CLEAN = 0.5  # of the tolerance: a sample with less noise is as good as any
 _STILL_RISING = 1.1  # a worst miss that has grown so much is searched about again
 
 
@@ -50,33 +48,35 @@ class Attempt:
     def fitted(self, job: Job, span: Span, cause: str = "") -> Fitted:
         data, goal = self.data, job.goal
         scales = goal.scale(data.t, data.values).max(axis=1)
-        piece: Series = with_dead(self.trial.piece, self.dead)
         errors = self.trial.errors * goal.tolerance
-        if data.noise.any():  # the fit averages the noise, and is about as good as its best samples
+        own = [end.cancellation.cause for end in span.ends if end.cancellation]
+        if data.noise.any() and ("cancels" in own or not own):
+            # The fit averages the noise, and is about as good as its best samples.
             noise = (data.noise / scales)[nearest_to_slots(data.x, data.n)]
             errors = _EXTRAPOLATION * (errors + np.quantile(noise, _NOISE_QUANTILE))
         if goal.relative and any(
-            end.cancellation and end.focus and not end.focus.regular for end in span.ends
+            end.cancellation and not end.law and end.focus and not end.focus.regular
+            for end in span.ends
         ):
             errors = np.maximum(errors, 1)  # a power that is not simple is carried on blindly
-        cause = "cancels" if any(end.cancellation for end in span.ends) else cause
-        fitted = Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
-        # Past its reach the series stands for an end's law, which the samples there must bear out.
-        for end in span.ends:
-            if not (end.ray and end.law):
-                continue
-            walk = walk_along(job.samples, end.ray, goal)
-            walk = walk.only(
-                (np.minimum(end.reach, end.at) < walk.t) & (walk.t < np.maximum(end.reach, end.at))
-            )
-            values = np.where(np.isnan(self.dead), walk.values, self.dead)
-            slack = walk.ulps * (1 + np.abs(piece.power).max()) + EPSILON * np.abs(
-                piece.power
-            ).max() * np.abs(walk.v)
-            fitted = fitted.joined(
-                tested(fitted.low, fitted.high, piece, walk.t, values, goal, slack)
-            )
-        return fitted
+        piece, cause = with_dead(self.trial.piece, self.dead), max(own, default="") or cause
+        return Fitted(span.low.at, span.high.at, piece, data.t, errors, scales, cause)
+
+    def parted(self, job: Job, span: Span) -> list[Fitted]:
+        """Return the piece, cut so that the stretch which noise has not reached stands alone."""
+        whole, t = self.fitted(job, span), self.data.t
+        clean = self.data.noise < _CLEAN * job.goal.tolerance * whole.scales
+        if not whole.cause or clean.sum() < 2:
+            return [whole]
+        low = whole.low if clean[0] and not span.low.cancellation else float(t[clean][0])
+        high = whole.high if clean[-1] and not span.high.cancellation else float(t[clean][-1])
+        errors = self.trial.errors * job.goal.tolerance * (1 + _CLEAN) * clean
+        parts = [
+            replace(whole, high=low),
+            replace(whole, low=low, high=high, errors=errors, cause=""),
+            replace(whole, low=high),
+        ]
+        return [part for part in parts if part.low < part.high]
 
 
 def next_size(n: int, needed: float) -> int:

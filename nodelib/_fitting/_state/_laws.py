@@ -108,10 +108,6 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> SteadySlope | No
         return None
     if best == len(changes) - 1 > 0:  # still improving, so the next change would be smaller again
         doubt = max(doubt * min(1.0, _CAUTION * doubt / changes[best - 1]), float(rounding[best]))
-    elif (
-        best < len(changes) - 1
-    ):  # spoilt beyond, as by a pole between two floats, so here a little
-        doubt *= 2
     return SteadySlope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
 
 

@@ -60,7 +60,8 @@ class Fitted:
     t: FloatArray
     errors: FloatArray  # over the goal's scale
     scales: FloatArray  # that scale, for the largest component
-    cause: str = ""  # of errors that may be too large: "noise", "cancels", "early" or "budget"
+    # Of errors that may be too large: "noise", "cancels", "blurred", "early" or "budget".
+    cause: str = ""
 
     def __str__(self) -> str:
         kind = "series" if isinstance(self.piece, Series) else "rule"

@@ -40,6 +40,7 @@ class Cancellation:
     level: float
     rate: float
     raised: float = 1.0  # the factor by which it has proved louder than measured
+    cause: str = "cancels"  # as of a piece; none if the promise allows for this noise
 
     def noise(self, v: FloatArray) -> FloatArray:
         return np.asarray(self.raised * self.level * np.exp(self.rate * v))

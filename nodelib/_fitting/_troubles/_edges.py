@@ -29,6 +29,8 @@ _SIDE = 3  # samples from which each side is extrapolated
 _ONE_SIDED = 5  # samples in a row that join one side, which by chance is rare
 _STEEPENS = 30.0  # sides that get so much steeper on the way are those of a cusp or a pole
 _PINCH_AGAIN = 1e4  # after a pinch has failed, the bracket must shrink so much before the next
+_TOWERS = 1e6  # times g at the ends of the bracket: a peak so high ...
+_TOO_FINE = 1e6  # ... and no wider, in ulps, is a pole
 _PERSISTS = 100.0  # a trouble that outlasts this magnification may be put at a short decimal
 
 # Turns samples into the data that are searched, and the rounding error of those.
@@ -217,6 +219,25 @@ def zoom(
                 "singular", float(t[window + 1 + np.argmax(bends + EPSILON * peak)]), order=order
             )
         yield from samples.ask(wishes)
+
+
+def top_of_pole(samples: Samples, low: float, high: float, found: Finding) -> Task[Finding]:
+    """Return the float at which |g| is largest, if the zoom has ended on the flank of a pole.
+
+    Differences lose their way there, among the steps that rounding makes.
+    """
+    while found.width < _TOO_FINE * math.ulp(found.place):
+        t, values = samples.within(low, high)
+        sizes = np.nan_to_num(np.abs(values).max(axis=1), nan=math.inf, posinf=math.inf)
+        if not sizes.max() > _TOWERS * max(sizes[0], sizes[-1]):
+            break
+        first, last = np.flatnonzero(sizes == sizes.max())[[0, -1]]
+        gaps = [t[first - 1 : first + 1], t[last : last + 2]]
+        wishes = [a / 2 + b / 2 for a, b in gaps if floats_between(a, b)]
+        if not wishes or np.isinf(sizes.max()):
+            return Finding("singular", float(t[first] / 2 + t[last] / 2))
+        yield from samples.ask(wishes)
+    return found
 
 
 def rounding_of(t: FloatArray, data: FloatArray, sizes: FloatArray) -> FloatArray:

@@ -24,7 +24,7 @@ from .._state._job import Job
 from .._state._outcomes import Outcome
 from .._state._samples import Task
 from .._state._spans import End, Focus, Span, cut_at, unknown
-from ._edges import Finding
+from ._edges import Finding, top_of_pole
 from ._trouble import close_in, find_trouble
 
 _OFF_CENTER = 0.02  # in x: the very middle of a span is often special
@@ -111,6 +111,7 @@ def cut_at_trouble(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome
         return halve(job, setting, attempt)
     setting = replace(setting, span=(span := replace(span, peeled=span.peeled + 1)))
     found = yield from close_in(job, span, attempt, trouble)
+    found = yield from top_of_pole(job.samples, trouble.low, trouble.high, found)
     if found.kind == "smooth":
         return _about_feature(setting, found) if trouble.places == 1 else None
     for end in span.ends:  # a point within a few floats of a cut is that cut
