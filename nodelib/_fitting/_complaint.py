@@ -8,6 +8,7 @@ from .._models import Model
 from ._draft import Result
 from ._series_fits._failures import apart
 from ._state._job import Job
+from ._state._spans import rank
 
 _NOISE_OF_ROUNDING = 1e-13
 _ROOM = 3.0  # between the noise that was seen and a tolerance that it will keep to
@@ -23,13 +24,13 @@ def rtol_for(error: float) -> float:
     return min(next(r for d in (1, 2, 5, 10) if (r := float(f"{d}e{exponent}")) >= least), 0.5)
 
 
-def _where(model: Model) -> str:
-    """Return the good stretches, or those of them that hold the most samples."""
+def _where(job: Job, model: Model) -> str:
+    """Return the good stretches, or those of them that are nearest to the body."""
     good = model.converged_on
     if not len(good):
         return ""
-    counts = np.diff(np.searchsorted(model.sample_t, good))[:, 0]
-    shown = good[np.sort(np.argsort(-counts, kind="stable")[:_MOST_STRETCHES])].tolist()
+    ranks = [rank(low, high, job.body) for low, high in model.good]
+    shown = good[np.sort(np.argsort(ranks, kind="stable")[:_MOST_STRETCHES])].tolist()
     listed = " and ".join("({}, {})".format(*apart(a, b, 6)) for a, b in shown)
     more = f", and on {len(good) - len(shown)} more in converged_on" * (len(good) > len(shown))
     return f"The result is good on {listed}{more}."
@@ -117,4 +118,4 @@ def complaint(result: Result, model: Model, limited: bool, unheard: bool) -> str
         f"rtol={promise.rtol:g} {'cannot be confirmed' if met else 'was not met'}: the error is "
         f"about {model.error_estimate:.1e} {measure}, after {model.calls} calls."
     )
-    return " ".join(filter(None, [head, _where(model), *causes]))
+    return " ".join(filter(None, [head, _where(result.job, model), *causes]))

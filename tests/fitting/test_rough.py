@@ -120,6 +120,7 @@ def planck(x, m=np):
         (planck, lambda x: x**-5 / np.expm1(1 / x), (0, 1e14), (0.002, 0.6)),
         (lambda t: np.sqrt(erf(np.exp(-9.97 * t))), None, (1e-3, 1e4), (0.002, 60)),
         (lambda t: np.sin(t + 20) ** -2, None, (1, 3), (1.01, 1.9)),
+        (lambda t: (t + 0.5) - (t + 0.17), None, (1, inf), (1.01, 100)),
         (lambda t: np.sin(1 / (t - 0.05)) + 2, None, UNIT, (0.06, 0.99)),
     ],
 )
@@ -127,7 +128,7 @@ def test_a_hopeless_stretch_does_not_starve_the_body(g, exact, domain, body):
     f, _ = warned(g, domain, "good on", relative=True, vectorized=True, max_calls=2000)
     assert any(low <= body[0] and body[1] <= high for low, high in f.converged_on)
     for low, high in f.converged_on:
-        t = np.geomspace(max(low, 2e-3), high, 2000)
+        t = np.geomspace(max(low, 2e-3), min(high, 1e300), 2000)
         t = t[((exact or g)(t) > 1e-140) & (g(t) < 1e3)]  # beyond, rounding t matters
         np.testing.assert_allclose(f(t), (exact or g)(t), rtol=1e-11)
 

@@ -32,6 +32,7 @@ _WITHIN_THE_END = 0.5  # in x, times n²: a tenth of the way to the first Chebys
 _FAINT_LAYER = 1e-3  # of the scale: a larger miss may be that of a wave, which is worst anywhere
 _LARGE_LOG = 15.0  # the rounding of a logarithm below this is that of any result
 _OWN_ROUNDING = 40 * EPSILON  # of a logarithm: what summing its series may lose
+_AROUND_THE_BODY = 1e3  # widths: rounding t so far out leaves twelve digits
 _NARROW = 0.05  # in x: a smooth feature narrower than this is worth a cut and a map
 _MOST_PEELED = (
     4  # cuts at singular points in a row: halving then frees the rest from a crowd of them
@@ -94,6 +95,14 @@ def halve_for_rounding(job: Job, setting: Setting, attempt: Attempt) -> Outcome 
     return halve(job, setting, attempt) if own else None
 
 
+def _free_body(job: Job, span: Span) -> Outcome | None:
+    """Cut the body out of a span that is far too long for halving to get there."""
+    center, reach = job.body.center, _AROUND_THE_BODY * job.body.width
+    if span.high.reach - span.low.reach < _AROUND_THE_BODY * reach:
+        return None
+    return _cut_at_all(replace(span, peeled=0), [center - reach, center + reach], None)
+
+
 def cut_at_trouble(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
     """Cut the span where the trouble is, if it is in one place."""
     span, trouble = setting.span, find_trouble(attempt)
@@ -108,7 +117,7 @@ def cut_at_trouble(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome
     if is_wide(setting.focus, trouble.low, trouble.high) or math.isinf(trouble.high - trouble.low):
         return _cut_at_all(span, [trouble.low, trouble.high], setting.focus)
     if span.peeled >= _MOST_PEELED:
-        return halve(job, setting, attempt)
+        return _free_body(job, span) or halve(job, setting, attempt)
     setting = replace(setting, span=(span := replace(span, peeled=span.peeled + 1)))
     found = yield from close_in(job, span, attempt, trouble)
     found = yield from top_of_pole(job.samples, trouble.low, trouble.high, found)
