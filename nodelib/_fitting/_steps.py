@@ -25,6 +25,7 @@ from ._troubles._rational import stand_in_for_poles
 from ._troubles._remedies import (
     confirm_zeros,
     cut_at_trouble,
+    free_body,
     halve,
     halve_for_rounding,
     open_at,
@@ -48,7 +49,7 @@ def step(job: Job, span: Span) -> Task[Outcome]:
         if span.low.kind == span.high.kind == "plain":
             if not span.low.reach < span.high.reach:  # a cut has left it nothing but an end's law
                 return [Span(unknown(span.low.at), unknown(span.high.at))]
-            setting = setting_for(span)
+            setting = free_body(job, span) or setting_for(span)
             return setting if isinstance(setting, list) else (yield from _refine(job, setting))
         if fitted := (yield from fit_rule(job, span)):
             LOG.debug("%s: tried %s", span, fitted)
@@ -126,7 +127,7 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         if isinstance(tried, float):
             if any(tried == end.reach != end.at for end in span.ends):
                 yield from refuse(job, tried)
-            return open_at(span, tried)
+            return open_at(replace(span, peeled=span.peeled + 1), tried)
         n, level = tried.data.n, tried.trial.error * job.goal.tolerance
         LOG.debug("%s: %d points in %s err by %.1e", span, n, variable.kind, level)
         job.show(level)

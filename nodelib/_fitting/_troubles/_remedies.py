@@ -95,10 +95,10 @@ def halve_for_rounding(job: Job, setting: Setting, attempt: Attempt) -> Outcome 
     return halve(job, setting, attempt) if own else None
 
 
-def _free_body(job: Job, span: Span) -> Outcome | None:
-    """Cut the body out of a span that is far too long for halving to get there."""
+def free_body(job: Job, span: Span) -> Outcome | None:
+    """Cut the body out of a vast span, if the cuts at its singular points are getting nowhere."""
     center, reach = job.body.center, _AROUND_THE_BODY * job.body.width
-    if span.high.reach - span.low.reach < _AROUND_THE_BODY * reach:
+    if span.peeled < _MOST_PEELED or span.high.reach - span.low.reach < _AROUND_THE_BODY * reach:
         return None
     return _cut_at_all(replace(span, peeled=0), [center - reach, center + reach], None)
 
@@ -117,7 +117,7 @@ def cut_at_trouble(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome
     if is_wide(setting.focus, trouble.low, trouble.high) or math.isinf(trouble.high - trouble.low):
         return _cut_at_all(span, [trouble.low, trouble.high], setting.focus)
     if span.peeled >= _MOST_PEELED:
-        return _free_body(job, span) or halve(job, setting, attempt)
+        return halve(job, setting, attempt)
     setting = replace(setting, span=(span := replace(span, peeled=span.peeled + 1)))
     found = yield from close_in(job, span, attempt, trouble)
     found = yield from top_of_pole(job.samples, trouble.low, trouble.high, found)
