@@ -23,6 +23,7 @@ class Findings:
     """What the rounds have learnt of g's troubles."""
 
     noise: float = 0.0  # the level at which pivots stalled, in heights
+    noisy_lines: bool = False  # whether a search has stopped short with calls to spare
     curve: list[tuple[float, float]] = field(default_factory=list)  # points on a kink that moves
     blow_up: tuple[float, float] | None = None
     limit: str = ""  # what the last round ran out of: "calls", "terms" or "lines"
@@ -64,7 +65,7 @@ def _cause(order: Order, error: float, findings: Findings, is_deep: bool) -> str
         )
     if error < _ROUNDING:
         return f"That is the level of rounding in float64; pass rtol={rtol_for(error):g}."
-    if findings.noise:
+    if findings.noise or (findings.noisy_lines and not findings.limit):
         advice = f"pass rtol={rtol_for(error):g}" if error < 0.01 else "rewrite it"
         return f"g carries noise of about that size, or loses digits to cancellation; {advice}."
     if is_deep and error > _PLAIN_TO_SEE:

@@ -118,5 +118,6 @@ class Elimination:
         roots = np.sqrt(np.abs(pivots))  # shared out, so that neither side leaves the floats
         return Cross(
             at=(self._grid[0][chosen[0]], self._grid[1][chosen[1]]),
-            mixes=(upper.T / roots, lower.T * np.sign(pivots) / roots),
+            # In the order of a file, so that a saved copy rounds alike.
+            mixes=((upper.T / roots).copy(), (lower.T * np.sign(pivots) / roots).copy()),
         )

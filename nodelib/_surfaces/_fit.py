@@ -6,33 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array, FloatArray
+from .._base import FloatArray
 from .._models import MAX_RANK, Factor, Model, Promise, Sum, Surface
-from .._tools import ranks
 from ._complaint import Findings, complaint
 from ._cross import Cross, Elimination
-from ._lines import Refused, fit_formula
+from ._lines import Lines, fit_lines, scouts
 from ._misses import counted_misses
-from ._order import Domain, Order
-from ._rows import Rows
+from ._order import Order
 from ._samples import OutOfCalls, Samples, Source
 from ._sides import is_deep, remoteness
 from ._troubles import curve, has_stalled, noise_at, size_of
-from ._verdict import Verdict, hear, judge, refusal
+from ._verdict import Verdict, hear, judge
 from ._witnesses import USUAL, evenly, paired, suspects, witnesses
 
 LOG = logging.getLogger("nodelib")
-_SCOUTS = np.array([0.1373, 0.5219, 0.8861])  # of a side, and off the round numbers
 # Shares of the tolerance. The sum magnifies the lines' errors, but the search seldom uses all of
-# its own. To the search, the error of an inferred row is noise, and must not show.
-_OF_PIVOTS, _OF_LINES, _OF_ROWS = 0.1, 0.2, 0.02
+# its own.
+_OF_PIVOTS, _OF_LINES = 0.1, 0.2
 _OF_SHORTFALL = 0.01  # of a residual that had to be left: the lines need be no better
 _FINEST = 3e-14  # pivots below a tenth of this are rounding
 _FIRST_GRID = 64  # of the scouts' points. Other lines will want others, and all must pay for these.
 _PROBES = 200  # entries of the grid that are sampled to see where a residual is left
 _ON_EDGE = 8  # samples of each edge
-_FEWEST_POINTS, _MOST_POINTS = 30, 2500  # on a line; the search's own time grows with them
-_SPENT = 0.8  # of those: a search that has failed after so many has run out
 _MOST_ROUNDS = 16  # (x + y)**0.25, which has forty decades to it, takes ten
 _MOST_NEWS = 24  # misses that join the grid; the search adds what lies around them
 _PROGRESS, _PATIENCE = 0.9, 1  # rounds in a row that may fail to cut the shortfall to this share
@@ -43,17 +38,6 @@ _VAST = 1e3  # times the size of a g that blows up: larger pivots would leave th
 _ON_A_CURVE = 16  # terms for a kink along a curve. Each brings a breakpoint, and little else.
 _NOISY = 30.0  # standard deviations of noise: its pivots, summed over the lines, come to no more
 _NOTHING = np.empty(0)
-
-
-def scouts(domain: Domain) -> FloatArray:
-    """Return three places on a side, for the first lines."""
-    low, high = domain
-    if math.isfinite(high - low):
-        return np.asarray(low + (high - low) * _SCOUTS)
-    if math.isinf(low) and math.isinf(high):
-        return np.asarray(np.tan(np.pi * (_SCOUTS - 0.5)))
-    end, way = (low, 1) if math.isfinite(low) else (high, -1)
-    return np.asarray(end + way * max(abs(end), 1) * _SCOUTS / (1 - _SCOUTS))
 
 
 def spread(t: FloatArray, marks: FloatArray, count: int) -> FloatArray:
@@ -74,9 +58,10 @@ class _Rounds:
         self.exhausted = 0  # searches that have run out of points
         self.left_over = 0.0  # the last pivot, if the elimination had to stop early
         self.samples.take(self.at[0][:, None], self.at[1])
-        self.sides, self.grid = [], []
+        self.sides: list[Model] = []
+        self.grid: list[FloatArray] = []
         for axis in 0, 1:
-            side, t = self._lines(axis, _NOTHING, order.max_calls // 8)
+            side, t, _ = self._lines(axis, _NOTHING, order.max_calls // 8)
             self.sides.append(side)
             self.grid.append(np.union1d(evenly(t, min(len(t), _FIRST_GRID)), self.at[axis]))
         self.findings.curve = curve(self.sides, self.at)
@@ -95,36 +80,23 @@ class _Rounds:
             self.size, self.findings.blow_up = size_of(self.samples, self.sides)
             self.unit = self.size or 1.0
 
-    def _lines(self, axis: int, known: FloatArray, calls: int) -> tuple[Model, FloatArray]:
-        """Return the lines along an axis, and the points at which all of them were sampled."""
-        samples, at, domain = self.samples, self.at[1 - axis], self.order.domain[axis]
-
-        def heights(t: FloatArray, lines: Array) -> FloatArray:
-            return samples.heights(samples.take(*(t, at[lines])[:: 1 - 2 * axis]))
-
+    def _lines(self, axis: int, known: FloatArray, calls: int) -> Lines:
         if self.order.relative:
             self._measure()
-        goal = max(self.goal, _OF_SHORTFALL * self.left_over / self.unit)
-        known = np.setdiff1d(known, domain)
-        most = min(len(known) + calls // len(at), max(_MOST_POINTS, len(known)))
-        goal /= self.size / self.unit or 1  # the search counts in the size of the heights
-        body = min([self.size, *(side.promise.size for side in self.sides[axis : axis + 1])])
-        rows, rtol = Rows(heights, len(at), known, _OF_ROWS * goal, body), _OF_LINES * goal
-        try:
-            side = fit_formula(rows, domain, rtol, known, max(most, _FEWEST_POINTS))
-        except Refused:
-            raise refusal(samples, self._failure(axis)) from None
-        self.exhausted += not side.converged and side.calls > _SPENT * _MOST_POINTS
-        return side, np.intersect1d(side.sample_t, rows.t)
-
-    def _failure(self, axis: int) -> FloatArray:
-        """Return the point nearest the middle at which a line along this axis has failed."""
-        points, domain = self.samples.points, self.order.domain[axis]
-        sound = ~np.isnan(self.samples.heights(self.samples.values))
-        elsewhere = ~np.isin(points[1 - axis], self.at[1 - axis])
-        distances = np.abs(ranks(points[axis]) // 2 - ranks(scouts(domain)[1]) // 2)
-        keys = distances, np.isin(points[axis], domain), elsewhere, sound
-        return np.asarray(points[:, np.lexsort(keys)[0]])
+        goal = max(self.goal * self.unit, _OF_SHORTFALL * self.left_over)
+        lines = fit_lines(
+            self.samples,
+            axis,
+            self.order.domain[axis],
+            self.at[1 - axis],
+            known=known,
+            calls=calls,
+            rtol=_OF_LINES * goal / (self.size or 1),
+            size=min([self.size, *(side.promise.size for side in self.sides[axis : axis + 1])]),
+        )
+        self.exhausted += lines.trouble == "points"
+        self.findings.noisy_lines |= lines.trouble == "noise" and lines.model.error_estimate > goal
+        return lines
 
     def _edges(self, axis: int) -> FloatArray:
         """Return the ends of an axis at which g gives the limits of its lines.
@@ -153,6 +125,7 @@ class _Rounds:
         most = _VAST * self.size if findings.blow_up else math.inf
         elimination = Elimination(samples, grid, self.at, most)
         pivots, tested, findings.limit = elimination.pivots, 0, ""
+        findings.noisy_lines = False
         try:
             while elimination.step(_OF_PIVOTS * self.goal * self.unit):
                 samples.source.report(len(pivots), abs(pivots[-1]) / self.unit, "term")
@@ -199,7 +172,11 @@ class _Rounds:
         samples.reserve, self.at = for_judge, cross.at
         for axis in 0, 1:
             known = self.grid[axis] if cross.mixes[0].any() else _NOTHING
-            self.sides[axis], t = self._lines(axis, known, samples.calls_left // (2 - axis))
+            self.sides[axis], t, trouble = self._lines(
+                axis, known, samples.calls_left // (2 - axis)
+            )
+            if trouble == "calls":
+                self.findings.limit = self.findings.limit or trouble
             self.grid[axis] = np.union1d(t, self.at[axis])
         samples.reserve = 0
         edges = self._hear(count, turn)
@@ -249,16 +226,17 @@ class _Rounds:
         self.findings.limit = "calls" * (self.samples.calls_left < least)
         return not self.findings.limit
 
-    def shortfall(self, surface: Surface, promise: Promise) -> float:
-        """Return by how many digits a surface misses a promise, in all the witnesses together.
+    def shortfall(self, surface: Surface, promise: Promise) -> tuple[float, float]:
+        """Return the worst miss unless it is hopeless, and the digits that all the witnesses lack.
 
-        The nearer to the body, the more they count.
+        The nearer to the body, the more those count.
         """
         values = self.samples.take(*self.heard)
         missed = counted_misses(replace(surface, promise=promise), self.heard, values)
         missed = np.where(np.isfinite(values), np.nan_to_num(missed), 0)
         depths = np.log10(np.maximum(*map(remoteness, self.sides, self.heard)).clip(10))
-        return float(np.log10((missed / promise.rtol).clip(1, 1e20)) @ depths**-2)
+        digits = np.log10((missed / promise.rtol).clip(1, 1e20)) @ depths**-2
+        return min(float(missed.max(initial=0)), _UNDIMINISHED), float(digits)
 
 
 def fit_surface(order: Order, source: Source) -> tuple[Surface, str | None]:
@@ -274,9 +252,9 @@ def fit_surface(order: Order, source: Source) -> tuple[Surface, str | None]:
                 return verdict.surface, None
             # A round that chases a hopeless corner may spoil the rest.
             own = rounds.shortfall(draft, draft.promise)
-            before = rounds.shortfall(best[0], draft.promise) if best else math.inf
+            before = rounds.shortfall(best[0], draft.promise) if best else (1, math.inf)
             best = (draft, edges) if own <= before else best
-            idle = (idle + 1) * (own > _PROGRESS * before)
+            idle = (idle + 1) * all(np.greater(own, np.multiply(_PROGRESS, before)))
             if idle > _PATIENCE or not rounds.take_news(verdict):
                 break
         if best and best[0] is not draft:

@@ -76,7 +76,7 @@ class Rows:
 
     def __call__(self, t: FloatArray) -> FloatArray:
         rows, left = np.full((len(t), len(self._lines)), np.nan), np.argsort(t)
-        for _ in range(_ATTEMPTS * (len(self._lines) > _WINDOW + _TESTS)):
+        for _ in range(_ATTEMPTS * (self._rtol > 0 and len(self._lines) > _WINDOW + _TESTS)):
             if len(self.t) < _WINDOW:
                 break
             inner = left[(self.t[0] < t[left]) & (t[left] < self.t[-1]) & ~np.isin(t[left], self.t)]

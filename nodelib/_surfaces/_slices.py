@@ -9,7 +9,7 @@ from .._base import FloatArray, InputError
 from .._judge import misses
 from .._models import SMALLEST, Model, Promise, Surface
 from .._tools import probes
-from ._lines import fit_formula
+from ._formulas import fit_formula
 
 LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of s
 _OF_REFIT = 0.25  # of the error of s: what a new fit may add. Below it lie the seams of the lines.
