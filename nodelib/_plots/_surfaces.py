@@ -50,9 +50,11 @@ def _draw_values(ax: Any, surface: Surface, axes: list[Axis]) -> None:
     places = np.linspace(0, 1, 2 * _ACROSS + 1)
     x, y = (axis.at(places).clip(axis.low, axis.high) for axis in axes)
     values = surface.grid(x[1::2], y[1::2]).T.clip(-REACH, REACH)
+    negated = bool(surface.promise.relative and np.all(values <= 0))  # for a logarithmic scale
+    values = -values if negated else values
     _frame(ax, axes)
     mesh = ax.pcolormesh(x[::2], y[::2], values, rasterized=True, **_colours(surface, values))
-    ax.figure.colorbar(mesh, ax=ax)
+    ax.figure.colorbar(mesh, ax=ax, label="minus the value" * negated)
     rank = sum(part.rank for part in surface.sums)
     title = (
         "not converged\n" * (not surface.converged)
@@ -75,7 +77,7 @@ def _draw_misses(ax: Any, surface: Surface, axes: list[Axis]) -> None:
     x, y = (t[order].clip(axis.low, axis.high) for t, axis in zip((x, y), axes, strict=True))
     low, high = max(rtol / 1e4, EPSILON / 10), min(max(surface.error, rtol), 1.0)
     norm = require("matplotlib.colors", "plot").LogNorm(low, high)
-    dots = ax.scatter(x, y, 9, missed[order].clip(low, high), norm=norm, cmap="magma_r")
+    dots = ax.scatter(x, y, 9, missed[order].clip(low, high), norm=norm, cmap="plasma_r")
     dots.set_clip_on(False)
     bar = ax.figure.colorbar(dots, ax=ax)
     bar.ax.axhline(rtol, color="C0", linewidth=3)

@@ -21,6 +21,7 @@ _AT_CORNERS, _AT_ALL_SIZES = 0.15, 0.35  # shares; the rest cover the body and t
 _NEAREST = 1e-18  # of a side: most of the corners' witnesses stay outside this
 _DEEPEST = 700  # the logarithm of nearly the largest float
 _LATEST, _STRIDES = 10, (2.5, 6.5, 15.5)  # pivots; and from them, gaps between samples
+_WHERE_BUSY = 100
 _ASKEW = 5.0  # the most by which the logarithms of their two distances differ
 
 
@@ -111,7 +112,8 @@ def suspects(sides: list[Model], pivots: FloatArray) -> FloatArray:
     """Return the points at which a cross through these pivots is likeliest to miss.
 
     Its residual vanishes on the lines, and so is largest midway between them. And where the last
-    pivots are on their way into a corner, it is largest a little further on.
+    pivots are on their way into a corner, it is largest a little further on. The rest go where
+    the lines are busy.
     """
     samples = [side.sample_t for side in sides]
     lines = [
@@ -119,4 +121,7 @@ def suspects(sides: list[Model], pivots: FloatArray) -> FloatArray:
     ]
     found = [around(pivots, lines, np.array([0.5, 0.45]))]
     found += [around(pivots[:, -_LATEST:], samples, np.array([n, 1.1 * n])) for n in _STRIDES]
+    if min(map(len, samples)) > 1:
+        x, y = (t[:-1] * _GOLDEN + t[1:] * (1 - _GOLDEN) for t in samples)
+        found.append(paired(x, y, _WHERE_BUSY, pivots.size))
     return _inside(sides, np.hstack(found))
