@@ -78,7 +78,7 @@ class _Operated:
         local = self.shares(size, self.usual)
         usual = float(local[self.body].max(initial=0)) + more
         result = _promised(source, replace(source, p=self.sum, sign=0), size, error, usual)
-        lost = self.points[:, local >= min(LOOSEST, local.max(initial=0))]
+        lost = self.points[:, local >= min(LOOSEST, local.max(initial=0) / 100)]
         return result, region(lost, source.domain)
 
 
