@@ -70,9 +70,10 @@ def fit_lines(
         return samples.heights(samples.take(*(t, at[lines])[:: 1 - 2 * axis]))
 
     known, stop, inferring, trouble = np.setdiff1d(known, domain), len(samples) + calls, True, ""
+    tried: list[Model] = []
     while True:
         rows = Rows(heights, len(at), known, _OF_ROWS * rtol * inferring, size)
-        points = len(known) + _TRUSTED_POINTS if inferring else _MOST_POINTS
+        points = max(len(known) + _TRUSTED_POINTS, 0 if inferring else _MOST_POINTS)
         affordable = len(known) + int(_AT_ONCE * max(stop - len(samples), 0)) // len(at)
         most = max(min(points, affordable), len(known), _FEWEST_POINTS)
         try:
@@ -82,8 +83,10 @@ def fit_lines(
         known = np.intersect1d(model.sample_t, rows.t)
         if model.converged or model.calls < _SPENT * most:
             return Lines(model, known, trouble or "noise" * (not model.converged))
+        tried.append(model)
+        best = min(tried, key=lambda each: each.error_estimate)
         if affordable > points and not inferring:
-            return Lines(model, known, "points")
+            return Lines(best, known, "points")
         if affordable > points:
             inferring = False  # one wrong row sends the search after a feature that is not there
         elif rtol < _LOOSEST:
@@ -92,4 +95,4 @@ def fit_lines(
                 "calls",
             )  # half the digits are better than gaps
         else:
-            return Lines(model, known, "calls")
+            return Lines(best, known, "calls")

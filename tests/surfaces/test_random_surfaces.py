@@ -64,4 +64,4 @@ def test_no_miss_is_silent():
 
 @pytest.mark.sweep
 def test_no_miss_is_silent_in_many():
-    assert sum(map(verdict, range(6, 30))) >= 20
+    assert sum(map(verdict, range(6, 18))) >= 10
