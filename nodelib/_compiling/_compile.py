@@ -22,13 +22,13 @@ from ._zoning import Original, Zone, own_nodes, zones_of
 
 _ROUNDING = 2.0**-50  # the least that a table is asked to add: four ulps
 _SHARE = 0.5  # of what the promise has left. The rest covers the points between the samples.
-_SLIVER = 1 / 128  # of rtol: far less than an estimate can tell, so a table may always add it
+SLIVER = 1 / 128  # of rtol: far less than an estimate can tell, so a table may always add it
 _MOST_ROUNDS = 24  # of cutting zones; each narrows a spot eightfold or more
 _MISS = 3  # times the errors of f and the table together: more than their noise can come to
 _LEAST_MISS = 2e-12  # f may be the exponential of 700, and is then rounded by nearly this much
 _NEARLY_OVERFLOWS = 0.99 * LARGEST  # at LARGEST itself, overflow would hide a table's excess
 _MOST_BRINKS = 256  # that are looked for, which bounds the work for a wide f
-_LOOSEST = 1e-3  # beyond it a table hardly shrinks, and a few samples would not show its error
+LOOSEST = 1e-3  # beyond it a table hardly shrinks, and a few samples would not show its error
 
 Fitted = dict[Zone, list[OctaveFit]]
 
@@ -36,8 +36,8 @@ Fitted = dict[Zone, list[OctaveFit]]
 def table_tolerance(error: float, rtol: float) -> float:
     """Return what a table may add to this `error`. Both are over the promise's S."""
     # What did not converge may be good on most of its domain, and is to stay so.
-    spare = _SHARE * (rtol - error if error <= rtol * (1 + _SLIVER) else rtol)
-    return min(max(spare, _SLIVER * rtol, _ROUNDING), _LOOSEST)
+    spare = _SHARE * (rtol - error if error <= rtol * (1 + SLIVER) else rtol)
+    return min(max(spare, SLIVER * rtol, _ROUNDING), LOOSEST)
 
 
 def _constants(t: FloatArray, original: Original) -> list[OctaveFit]:
@@ -153,7 +153,7 @@ def checked_rtol(promise: Promise, rtol: Any) -> float:
 
 
 def is_kept(error: float, rtol: float) -> bool:
-    return error <= rtol * (1 + 2 * _SLIVER)
+    return error <= rtol * (1 + 2 * SLIVER)
 
 
 def not_met(rtol: float, estimate: float) -> str:

@@ -12,16 +12,33 @@ import numpy as np
 
 from .._base import Array, FloatArray
 from .._evaluation import CONSTANT, FRACTION, FRACTION_BITS, LARGEST, TERMS, Axis, ragged
-from .._models import Factor
+from .._models import SMALLEST, Factor
 from ._cell_fit import least_squares
+from ._compile import LOOSEST, SLIVER
 from ._octaves import Octaves, axis_of, octaves_of
-from ._zoning import Original, Zone, zones_of
+from ._zoning import Zone
 
 # Where a strip is sampled, from 0 to 1. The error of a smooth fit peaks at every second place.
 _PLACES = (1 - np.cos(np.linspace(0, np.pi, 2 * TERMS + 1)))[:, None] / 2
 _TESTED = np.array([[0.03], [0.41], [0.78]])  # other places, for the test of the finished mosaic
 _PROBE = 2.0**-24  # of the gap between samples: over such a step, curvature is below rounding
+_BEYOND = 750  # an exponent past which every result is 0 or infinite
 _SPARSE = 4, 32  # a zone is parted if it has over so many columns for each strip, and so many more
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The error allowed is `tolerance` times the scale."""
+
+    tolerance: float
+    size: float | None  # None for an exponent, whose error counts as it is
+    converged: bool  # whether the sum has
+
+    def scale(self, f: FloatArray, slack: FloatArray) -> FloatArray:
+        sizes = np.fmin(np.abs(f), LARGEST)
+        if self.size is None:
+            return np.asarray(np.clip((sizes - _BEYOND) / (2 * self.tolerance), 1, LARGEST))
+        return np.asarray(np.maximum(sizes, np.clip(self.size * slack, SMALLEST, LARGEST)))
 
 
 @dataclass(eq=False)
@@ -32,10 +49,12 @@ class Strip:
     low: int  # the bits of its least v
     high: int  # and of its greatest
     map: FloatArray  # the middle of v, and the factor that takes the rest to x
-    t: FloatArray
     is_open: bool  # whether it is an edge on which the lines are infinite
+    t: FloatArray
     terms: FloatArray  # of the factor
-    noise: FloatArray  # what rounding does to them
+    noise: FloatArray  # what their own rounding does to them
+    blur: FloatArray  # and what that of v does
+    slack: FloatArray  # see `Side.slack`
     powers: FloatArray  # of x
     weights: FloatArray  # of the sample in each coefficient of a fit
     halves: tuple["Strip", ...] = ()
@@ -56,7 +75,13 @@ def _weights(x: FloatArray) -> FloatArray:
     c = least_squares(
         np.repeat(x, count, axis=1), units, np.full(units.shape, 1e-30), TERMS, frugal=False
     )
-    return c.T.reshape(strips, count, TERMS)
+    return c.reshape(TERMS, strips, count).T
+
+
+def _blur(v: FloatArray, terms: FloatArray) -> FloatArray:
+    """Return what half an ulp of v does to the terms."""
+    changes = np.diff(terms, axis=0) * (np.spacing(v[1:]) / 2 / np.diff(v, axis=0))[:, :, None]
+    return np.asarray(np.nan_to_num(np.concatenate([changes[:1], changes]), posinf=0, neginf=0))
 
 
 def _column_bits(octaves: Octaves, cuts: Array) -> Array:
@@ -94,12 +119,18 @@ def _parted(zone: Zone, lows: Array, first: int) -> Iterator[tuple[Zone, Array, 
     yield zone, bits, first + np.searchsorted(lows[1:], begins, "right")
 
 
+def term_sizes(factor: Factor) -> FloatArray:
+    """Return the largest value of each term, leaving out where the lines blow up."""
+    values = factor.lines.columns(factor.lines.sample_t)
+    moderate = values[np.abs(values).max(axis=1) <= 2 * factor.lines.promise.size]
+    return np.asarray(np.abs(moderate @ factor.mix).max(axis=0, initial=0))
+
+
 class Side:
     """A factor, and the strips that have been made of its zones. Callers silence NumPy."""
 
-    def __init__(self, factor: Factor, tolerance: float) -> None:
-        self.factor = factor
-        self._zones = zones_of(Original(factor.lines, tolerance, own_error=0.0))
+    def __init__(self, factor: Factor, zones: list[Zone], goal: Goal) -> None:
+        self.factor, self._zones, self._goal, self._sizes = factor, zones, goal, term_sizes(factor)
         octaves, owner = octaves_of(self._zones)
         starts = np.searchsorted(owner, np.arange(len(self._zones) + 1))
         self._whole = replace(octaves.take(starts[:-1]), high=octaves.high[starts[1:] - 1])
@@ -118,14 +149,26 @@ class Side:
     def _terms(self, t: FloatArray) -> FloatArray:
         return self.factor.terms(t.ravel()).reshape(*t.shape, -1)
 
-    def _noise(self, zones: Octaves, t: FloatArray, v: FloatArray, terms: FloatArray) -> FloatArray:
-        """Return how the terms scatter between close points, plus what an ulp of v does."""
+    def slack(self, t: FloatArray) -> FloatArray:
+        """Return how many times the usual error a cell may have at t, if the sum did not converge.
+
+        Where the lines blow up, as those of a derivative do at a singular edge, what the sum left
+        out grows like the fastest of its terms. To follow it closely would take a vast table.
+        """
+        if self._goal.converged:
+            return np.ones(t.shape)
+        lines = self.factor.lines
+        values = lines.columns(self.factor.inside(t.ravel()))
+        growth = np.fmax.reduce(np.abs(values @ self.factor.mix) / self._sizes, axis=1)
+        most = np.abs(values).max(axis=1) / lines.promise.size * LOOSEST / self._goal.tolerance
+        return np.reshape(np.fmax(np.fmin(SLIVER * growth, most), 1), t.shape)
+
+    def _noise(self, t: FloatArray, anchors: FloatArray, terms: FloatArray) -> FloatArray:
+        """Return how the terms scatter between points that lie close together."""
         inner, noise = t[1:-1], np.zeros(terms.shape)
-        gaps = np.abs([inner - t[:-2], inner - t[2:], inner - zones.anchor]).min(axis=0)
+        gaps = np.abs([inner - t[:-2], inner - t[2:], inner - anchors]).min(axis=0)
         step = np.nan_to_num((np.abs(inner) + _PROBE * gaps) - np.abs(inner))
         noise[1:-1] = self._terms(inner - step) / 2 - terms[1:-1] + self._terms(inner + step) / 2
-        ulps = np.nan_to_num(np.spacing(v[1:]) / np.diff(v, axis=0), posinf=0, neginf=0)
-        noise[1:] += np.diff(terms, axis=0) * ulps[:, :, None]
         return np.asarray(np.nan_to_num(noise, posinf=0, neginf=0))
 
     def _strips(self, ranges: Array) -> list[Strip]:
@@ -133,11 +176,20 @@ class Side:
         low, high = ranges[:, 1:].T.copy().view(np.float64)
         maps = np.c_[low / 2 + high / 2, np.minimum(2 / (high - low), LARGEST) * (high > low)]
         x, terms = (v - maps[:, 0]) * maps[:, 1], self._terms(t)
-        arrays = t, terms, self._noise(zones, t, v, terms), x[:, :, None] ** np.arange(TERMS)
-        t, terms, noise, powers = (np.ascontiguousarray(a.swapaxes(0, 1)) for a in arrays)
-        weights, is_open = _weights(x), np.isin(t[:, 0], self.factor.open_edges).tolist()
+        arrays = {
+            "t": t,
+            "terms": terms,
+            "noise": self._noise(t, zones.anchor, terms),
+            "blur": _blur(v, terms) * (zones.logarithmic | (zones.anchor != 0))[:, None],
+            "slack": self.slack(t)[:, :, None],
+            "powers": x[:, :, None] ** np.arange(TERMS),
+            "weights": _weights(x),
+        }
+        is_open = np.isin(t[0], self.factor.open_edges).tolist()
         return [
-            Strip(z, a, b, maps[i], t[i], is_open[i], terms[i], noise[i], powers[i], weights[i])
+            Strip(
+                z, a, b, maps[i], is_open[i], **{k: own[:, i].copy() for k, own in arrays.items()}
+            )
             for i, (z, a, b) in enumerate(ranges.tolist())
         ]
 

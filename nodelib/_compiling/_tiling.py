@@ -5,25 +5,24 @@ along which it is worse. The finished mosaic is tested on a grid of other points
 misses there is quartered.
 """
 
-from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Array, FloatArray, InputError
-from .._evaluation import LARGEST, TERMS, Mosaic, SurfaceTable, surface_kernel
+from .._evaluation import TERMS, Mosaic, SurfaceTable, surface_kernel
 from .._models import MAX_TABLE, SMALLEST, Sum
 from .._tools import EPSILON
 from ._cell_fit import difference
 from ._octaves import NOISE_SHARE
-from ._strips import Side, Strip
+from ._strips import Goal, Side, Strip
+from ._variables import best_zones
 from ._zoning import own_nodes
 
 _BATCH = 128  # cells at a time: their arrays stay in the second cache
 _CELL_NUMBERS = TERMS * TERMS + 4
-_BEYOND = 750  # an exponent past which every result is 0 or infinite
-_MOST_AT_BRINK = 24  # halvings of a cell that is finite in part; what is then left gives NaN
+_MOST_AT_BRINKS = 128  # halvings of cells that are finite only in part; those left give NaN
 _FORESEEN = 12  # the most parts, on each axis, that a cell's error is trusted to foretell
 _MISS = 1.5  # times the tolerance: between its samples a cell may be a little worse
 _MOST_ROUNDS = 24  # of testing
@@ -31,31 +30,13 @@ _MOST_TESTED = 600  # new points on an axis
 _TEST_BLOCK = 2**16  # pairs at a time
 
 
-@dataclass(frozen=True)
-class Goal:
-    """The error allowed is `tolerance` times the scale."""
-
-    tolerance: float
-    size: float | None  # None for an exponent, whose error counts as it is
-
-    def scale(self, f: FloatArray) -> FloatArray:
-        sizes = np.fmin(np.abs(f), LARGEST)
-        if self.size is None:
-            return np.asarray(np.clip((sizes - _BEYOND) / (2 * self.tolerance), 1, LARGEST))
-        return np.maximum(sizes, max(self.size, SMALLEST))
-
-
 class _Cell(NamedTuple):
     x: Strip
     y: Strip
-    at_brink: int = 0  # how many of its forebears were finite only in part
-
-    def strip(self, axis: int) -> Strip:
-        return self.y if axis else self.x
 
     def halves(self, axis: int) -> list["_Cell"]:
         """Return its halves across an axis, or itself if that strip has none."""
-        strips = self.strip(axis).halves or [self.strip(axis)]
+        strips = self[axis].halves or [self[axis]]
         return [self._replace(y=strip) if axis else self._replace(x=strip) for strip in strips]
 
 
@@ -108,8 +89,8 @@ def _excused(f: FloatArray, noise: FloatArray, scale: FloatArray, goal: Goal) ->
 
 def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatArray, Array]:
     """Return the fits, their errors along each axis alone, and which are finite only in part."""
-    terms, noise, powers, weights = (
-        _stacked(cells, name) for name in ("terms", "noise", "powers", "weights")
+    terms, noise, blur, slack, powers, weights = (
+        _stacked(cells, name) for name in ("terms", "noise", "blur", "slack", "powers", "weights")
     )
     f = terms[0] @ terms[1]
     for i, cell in enumerate(cells):
@@ -123,11 +104,11 @@ def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatAr
     # Only the change across a cell is fitted, so that rounding is in proportion to that.
     middle = f[:, TERMS, TERMS, None, None]
     unit = np.maximum(_most(np.abs(f)), SMALLEST)
-    change, scale = f / unit - middle / unit, goal.scale(f)
+    change, scale = f / unit - middle / unit, goal.scale(f, slack[0] * slack[1])
     in_x, in_y = weights[0].swapaxes(1, 2) @ change, change @ weights[1].swapaxes(1, 2)
     c = in_x @ weights[1].swapaxes(1, 2) * unit
     c[:, :1, :1] += middle
-    scatter = np.abs(noise[0] @ terms[1]) + np.abs(terms[0] @ noise[1])
+    scatter = np.abs((noise[0] + blur[0]) @ terms[1]) + np.abs(terms[0] @ (noise[1] + blur[1]))
     excused = _excused(f, np.nan_to_num(scatter, posinf=0), scale, goal)
     errors = _most((np.abs(powers[0] @ c @ powers[1] - f) - excused) / scale).ravel()
     errors = np.nan_to_num(errors, nan=np.inf).clip(0)
@@ -153,7 +134,7 @@ def parts_foreseen(excess: FloatArray) -> float:
 def _halved(sides: list[Side], orders: list[tuple[_Cell, int]]) -> list[_Cell]:
     """Return the halves of cells, each across the axis that is given with it."""
     for axis, side in enumerate(sides):
-        side.halve(cell.strip(axis) for cell, own in orders if own == axis)
+        side.halve(cell[axis] for cell, own in orders if own == axis)
     return [half for cell, axis in orders for half in cell.halves(axis)]
 
 
@@ -161,6 +142,7 @@ def _refined(
     part: Sum, sides: list[Side], cells: list[_Cell], goal: Goal, done: list[_Fit]
 ) -> None:
     """Add to `done` the fits that cover these cells."""
+    brinks = 0
     while cells:
         orders, foreseen = [], float(len(done))
         for start in range(0, len(cells), _BATCH):
@@ -168,12 +150,12 @@ def _refined(
             foreseen += parts_foreseen(along / goal.tolerance)
             _require_room(_CELL_NUMBERS * foreseen)
             for fit, (in_x, in_y), brink in zip(fits, along.tolist(), at_brink, strict=True):
-                x, y, before = fit.cell
-                wide = x.low < x.high, y.low < y.high
-                fails = before < _MOST_AT_BRINK if brink else fit.error > goal.tolerance
+                wide = [strip.low < strip.high for strip in fit.cell]
+                brinks += bool(brink)
+                fails = brinks <= _MOST_AT_BRINKS if brink else fit.error > goal.tolerance
                 if fails and any(wide):
                     axis = int(in_y > in_x) if all(wide) else wide.index(True)
-                    orders.append((_Cell(x, y, before + bool(brink)), axis))
+                    orders.append((fit.cell, axis))
                 else:
                     done.append(fit)
         cells = _halved(sides, orders)
@@ -182,7 +164,7 @@ def _refined(
 def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
     """Return the mosaic. Its last cell is that for the outside."""
     (first, rows, i), (second, columns, j) = (
-        side.axis([fit.cell.strip(axis) for fit in fits]) for axis, side in enumerate(sides)
+        side.axis([fit.cell[axis] for fit in fits]) for axis, side in enumerate(sides)
     )
     _require_room(_CELL_NUMBERS * (len(fits) + 1) + len(i) * len(j) / 2)
     owners = np.full((i.max() + 1, j.max() + 1), len(fits), np.uint32)
@@ -205,28 +187,31 @@ def _tested(
     """
     x, y = (
         np.union1d(
-            side.test_points([fit.cell.strip(axis) for fit in fits], _MOST_TESTED),
+            side.test_points([fit.cell[axis] for fit in fits], _MOST_TESTED),
             own_nodes(side.factor.lines),
         )
         for axis, side in enumerate(sides)
     )
     excused = np.array([*(fit.excused for fit in fits), 0])
-    given_up = np.array([*(fit.cell.at_brink >= _MOST_AT_BRINK for fit in fits), False])
+    given_up = np.isnan(mosaic.cells[:, 0, 0])
     kernel, worst = surface_kernel(SurfaceTable(mosaic)), np.zeros(len(excused))
-    columns = mosaic.axes[1].columns(y)[0]
+    columns, slack = mosaic.axes[1].columns(y)[0], sides[1].slack(y)
     for some in np.array_split(x, 1 + len(x) * len(y) // _TEST_BLOCK):
         f, found = part.values(some, y, outer=True).ravel(), np.empty(len(some) * len(y))
         kernel.many(np.repeat(some, len(y)), np.tile(y, len(some)), found)
         cell = mosaic.index[np.ix_(mosaic.axes[0].columns(some)[0], columns)].ravel()
-        errors = (np.abs(difference(found, f)) - excused[cell]) / goal.scale(f)
-        large = np.flatnonzero((errors > goal.tolerance / 2) & ~given_up[cell])
+        scale = goal.scale(f, np.outer(sides[0].slack(some), slack).ravel())
+        errors = (np.abs(difference(found, f)) - excused[cell]) / scale
+        counted = ~given_up[cell] & (goal.converged | np.isfinite(found - f))
+        large = np.flatnonzero((errors > goal.tolerance / 2) & counted)
         np.maximum.at(worst, cell[large], errors[large])
     return worst[:-1]
 
 
 def tile(part: Sum, goal: Goal) -> tuple[Mosaic, float]:
     """Return a mosaic of the sum, and an estimate of its largest error over the scale."""
-    sides = [Side(factor, goal.tolerance) for factor in part.factors]
+    pairs = part.factors, part.factors[::-1]
+    sides = [Side(own, best_zones(own, other, goal), goal) for own, other in pairs]
     cells = [_Cell(*pair) for pair in product(sides[0].roots, sides[1].roots)]
     fits: list[_Fit] = []
     for _ in range(_MOST_ROUNDS):

@@ -33,12 +33,12 @@ _BENT = 0.01  # a second difference of log2|f| over octaves, below which f is ne
 _SIGNIFICANT = 1e3  # times the tolerance: a smaller value says nothing of a law
 _MARGIN = 8  # octaves of the core, to either side of those in which f bends
 _USUAL = 14  # octaves: so far below a finite domain's length, or from 1, most points will lie
-_WIDEST_CORE = 48  # octaves: what bends for longer is likely to be smooth in the logarithm
+WIDEST_CORE = 48  # octaves: what bends for longer is likely to be smooth in the logarithm
 _FEW = 8  # octaves, for which a logarithmic zone is not worth having
 _ROUNDED = 2.0**-48  # in x: how far rounding alone may put the end of a piece past its series
 _COARSE = 2**20  # ulps of an anchor, within which f bends only because its pole is no float
 _REMOTE = 8  # times |t|: a larger distance is rounded by more than the promise's four ulps of t
-_LEAD = 3  # about where v begins in a logarithmic zone
+LEAD = 3  # about where v begins in a logarithmic zone
 
 
 class Original:
@@ -183,8 +183,8 @@ def core_octaves(bent: Array, length: float) -> tuple[int, int]:
     wanted = [*(bent - _MARGIN).tolist(), *(bent + _MARGIN).tolist()]
     if math.isfinite(length) or not wanted:
         wanted += [usual - _USUAL if math.isfinite(length) else -_USUAL, usual]
-    far = min(max(wanted), max(usual + _USUAL, min(wanted) + _WIDEST_CORE))
-    return max(min(wanted), far - _WIDEST_CORE), far
+    far = min(max(wanted), max(usual + _USUAL, min(wanted) + WIDEST_CORE))
+    return max(min(wanted), far - WIDEST_CORE), far
 
 
 def _core(ray: Zone, octaves: Array, original: Original) -> tuple[int, int]:
@@ -206,9 +206,9 @@ def _with_tails(ray: Zone, original: Original) -> list[Zone]:
     near, far = (int(np.clip(octave, least, most + 1)) for octave in core)
     near, far = near if near - least > _FEW else least, far if most - far > _FEW else most + 1
     stretches = [
-        (least, near, LOGARITHM, near + _LEAD),
+        (least, near, LOGARITHM, near + LEAD),
         (near, far, DISTANCE, 0),
-        (far, most + 1, LOGARITHM, far - _LEAD),
+        (far, most + 1, LOGARITHM, far - LEAD),
     ]
     stretches = [stretch for stretch in stretches if stretch[0] < stretch[1]]
     cuts = [math.ldexp(1, stretch[0]) for stretch in stretches[1:]]
