@@ -19,7 +19,11 @@ import nodelib
 
 # Every bench_PART.py beside this file is a part.
 PARTS = sorted(path.stem[len("bench_") :] for path in Path(__file__).parent.glob("bench_*.py"))
-PEERS = {"peers": ["treeweave", "baobzi", "chebfun"], "compiled": ["treeweave"]}
+PEERS = {
+    "peers": ["treeweave", "baobzi", "chebfun"],
+    "compiled": ["treeweave"],
+    "cells": ["treeweave", "baobzi"],
+}
 
 
 def processor() -> str:

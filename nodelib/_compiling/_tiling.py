@@ -15,7 +15,6 @@ from .._evaluation import TERMS, Mosaic, SurfaceTable, surface_kernel
 from .._models import MAX_TABLE, SMALLEST, Sum
 from .._tools import EPSILON
 from ._cell_fit import difference
-from ._octaves import NOISE_SHARE
 from ._strips import Goal, Side, Strip
 from ._variables import best_zones
 from ._zoning import own_nodes
@@ -24,6 +23,8 @@ _BATCH = 128  # cells at a time: their arrays stay in the second cache
 _CELL_NUMBERS = TERMS * TERMS + 4
 _MOST_AT_BRINKS = 128  # halvings of cells that are finite only in part; those left give NaN
 _FORESEEN = 12  # the most parts, on each axis, that a cell's error is trusted to foretell
+_NOISE_TAIL = 3  # times the noise that was measured: other points and back ends may have so much
+_MOST_DOUBTS = 2  # a real error can hide under noise, but not after a halving on each axis
 _MISS = 1.5  # times the tolerance: between its samples a cell may be a little worse
 _MOST_ROUNDS = 24  # of testing
 _MOST_TESTED = 600  # new points on an axis
@@ -33,10 +34,15 @@ _TEST_BLOCK = 2**16  # pairs at a time
 class _Cell(NamedTuple):
     x: Strip
     y: Strip
+    doubted: int = 0  # how often its forebears were halved for what may have been noise
+
+    @property
+    def strips(self) -> tuple[Strip, Strip]:
+        return self.x, self.y
 
     def halves(self, axis: int) -> list["_Cell"]:
         """Return its halves across an axis, or itself if that strip has none."""
-        strips = self[axis].halves or [self[axis]]
+        strips = self.strips[axis].halves or [self.strips[axis]]
         return [self._replace(y=strip) if axis else self._replace(x=strip) for strip in strips]
 
 
@@ -45,6 +51,7 @@ class _Fit(NamedTuple):
     coefficients: FloatArray
     error: float  # over the scale, and without what is excused
     excused: float  # the most of that, in the units of the sum
+    doubtful: bool  # whether it misses the tolerance, if the noise is no more than was measured
 
 
 def _require_room(numbers: float) -> None:
@@ -57,7 +64,7 @@ def _require_room(numbers: float) -> None:
 
 def _stacked(cells: list[_Cell], name: str) -> tuple[FloatArray, FloatArray]:
     """Return an array of each cell's two strips. That of y is transposed."""
-    x, y = (np.array([getattr(cell[axis], name) for cell in cells]) for axis in (0, 1))
+    x, y = (np.array([getattr(cell.strips[axis], name) for cell in cells]) for axis in (0, 1))
     return x, y.swapaxes(1, 2)
 
 
@@ -80,50 +87,54 @@ def _excused(f: FloatArray, noise: FloatArray, scale: FloatArray, goal: Goal) ->
     A fit spreads noise over its cell, but that of huge values is no excuse at small ones. And
     beside a zero in a blow-up, the sum has the error of the values around it.
     """
-    noise = NOISE_SHARE * (noise + EPSILON * np.abs(f))
+    noise = noise + EPSILON * np.abs(f)
     excused = np.minimum(_most(noise), _most(noise / scale) * scale)
     if goal.size is not None and np.abs(f).max() > goal.size:
         excused += goal.tolerance * (around_zeros(f) - scale).clip(0)
     return np.asarray(excused)
 
 
-def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatArray, Array]:
-    """Return the fits, their errors along each axis alone, and which are finite only in part."""
-    terms, noise, blur, slack, powers, weights = (
-        _stacked(cells, name) for name in ("terms", "noise", "blur", "slack", "powers", "weights")
-    )
+def _sampled(part: Sum, cells: list[_Cell]) -> tuple[FloatArray, FloatArray]:
+    """Return the sum on the grid of each cell, and how much it scatters there."""
+    terms, noise, blur = (_stacked(cells, name) for name in ("terms", "noise", "blur"))
     f = terms[0] @ terms[1]
     for i, cell in enumerate(cells):
         if cell.x.is_open or cell.y.is_open:
             f[i] = part.values(cell.x.t, cell.y.t, outer=True)
-    lost = ~np.isfinite(f)
-    kinds, corners = np.where(lost, np.nan_to_num(np.sign(f), nan=2), 0), f[:, 0, 0].copy()
-    changes = np.stack([np.diff(kinds, axis=axis).any(axis=axis).sum(axis=1) for axis in (1, 2)], 1)
-    broken = lost.any(axis=(1, 2))
-    f[broken] = 0
+    scatter = np.abs((noise[0] + blur[0]) @ terms[1]) + np.abs(terms[0] @ (noise[1] + blur[1]))
+    return f, np.nan_to_num(scatter, posinf=0)
+
+
+def _brinks(f: FloatArray) -> Array:
+    """Return how many lines along each axis pass from finite values, infinity or NaN to another."""
+    kinds = np.where(np.isfinite(f), 0, np.nan_to_num(np.sign(f), nan=2))
+    return np.stack([np.diff(kinds, axis=axis).any(axis=axis).sum(axis=1) for axis in (1, 2)], 1)
+
+
+def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatArray, Array]:
+    """Return the fits, their errors along each axis alone, and their `_brinks`."""
+    slack, powers, weights = (_stacked(cells, name) for name in ("slack", "powers", "weights"))
+    (f, scatter), brinks = _sampled(part, cells), np.zeros((len(cells), 2), int)
+    constants = f[:, TERMS, TERMS].copy()
+    if (lost := np.asarray(~np.isfinite(f).all(axis=(1, 2)))).any():
+        brinks, f[lost] = _brinks(f), 0
+        constants[brinks.any(axis=1)] = np.nan
     # Only the change across a cell is fitted, so that rounding is in proportion to that.
-    middle = f[:, TERMS, TERMS, None, None]
-    unit = np.maximum(_most(np.abs(f)), SMALLEST)
-    change, scale = f / unit - middle / unit, goal.scale(f, slack[0] * slack[1])
+    unit, scale = np.maximum(_most(np.abs(f)), SMALLEST), goal.scale(f, slack[0] * slack[1])
+    change = f / unit - f[:, TERMS, TERMS, None, None] / unit
     in_x, in_y = weights[0].swapaxes(1, 2) @ change, change @ weights[1].swapaxes(1, 2)
     c = in_x @ weights[1].swapaxes(1, 2) * unit
-    c[:, :1, :1] += middle
-    scatter = np.abs((noise[0] + blur[0]) @ terms[1]) + np.abs(terms[0] @ (noise[1] + blur[1]))
-    excused = _excused(f, np.nan_to_num(scatter, posinf=0), scale, goal)
-    errors = _most((np.abs(powers[0] @ c @ powers[1] - f) - excused) / scale).ravel()
-    errors = np.nan_to_num(errors, nan=np.inf).clip(0)
-    fits = powers[0] @ in_x, in_y @ powers[1]
-    along = np.hstack(
-        [_most((np.abs(own - change) * unit - excused) / scale)[:, 0] for own in fits]
-    )
-    at_brink = np.asarray(changes.any(axis=1))
-    c[broken, 0, 0] = np.where(at_brink, np.nan, corners)[broken]
-    along[at_brink] = goal.tolerance * changes[at_brink] / f.shape[1]
-    return (
-        list(map(_Fit, cells, c, errors.tolist(), _most(excused).ravel().tolist())),
-        along,
-        at_brink,
-    )
+    c[:, 0, 0] += constants
+    misses = np.where(lost[:, None, None], 0, np.abs(powers[0] @ c @ powers[1] - f))
+    excused = _excused(f, scatter, scale, goal)
+
+    def worst(errors: FloatArray, times: float) -> FloatArray:
+        return np.nan_to_num(_most((errors - times * excused) / scale).ravel(), nan=np.inf)
+
+    along = [worst(np.abs(own - change) * unit, 1) for own in (powers[0] @ in_x, in_y @ powers[1])]
+    errors, doubtful = worst(misses, _NOISE_TAIL).clip(0), worst(misses, 1) > goal.tolerance
+    facts = errors.tolist(), (_NOISE_TAIL * _most(excused).ravel()).tolist(), doubtful.tolist()
+    return list(map(_Fit, cells, c, *facts)), np.column_stack(along), brinks
 
 
 def parts_foreseen(excess: FloatArray) -> float:
@@ -134,7 +145,7 @@ def parts_foreseen(excess: FloatArray) -> float:
 def _halved(sides: list[Side], orders: list[tuple[_Cell, int]]) -> list[_Cell]:
     """Return the halves of cells, each across the axis that is given with it."""
     for axis, side in enumerate(sides):
-        side.halve(cell[axis] for cell, own in orders if own == axis)
+        side.halve(cell.strips[axis] for cell, own in orders if own == axis)
     return [half for cell, axis in orders for half in cell.halves(axis)]
 
 
@@ -142,20 +153,23 @@ def _refined(
     part: Sum, sides: list[Side], cells: list[_Cell], goal: Goal, done: list[_Fit]
 ) -> None:
     """Add to `done` the fits that cover these cells."""
-    brinks = 0
+    at_brinks = 0
     while cells:
         orders, foreseen = [], float(len(done))
         for start in range(0, len(cells), _BATCH):
-            fits, along, at_brink = _fit(part, cells[start : start + _BATCH], goal)
+            fits, along, brinks = _fit(part, cells[start : start + _BATCH], goal)
             foreseen += parts_foreseen(along / goal.tolerance)
             _require_room(_CELL_NUMBERS * foreseen)
-            for fit, (in_x, in_y), brink in zip(fits, along.tolist(), at_brink, strict=True):
-                wide = [strip.low < strip.high for strip in fit.cell]
-                brinks += bool(brink)
-                fails = brinks <= _MOST_AT_BRINKS if brink else fit.error > goal.tolerance
-                if fails and any(wide):
-                    axis = int(in_y > in_x) if all(wide) else wide.index(True)
-                    orders.append((fit.cell, axis))
+            for fit, errors, own in zip(fits, along.tolist(), brinks.tolist(), strict=True):
+                cell, fails = fit.cell, fit.error > goal.tolerance
+                if any(own):
+                    at_brinks += 1
+                    errors, fails = own, at_brinks <= _MOST_AT_BRINKS
+                elif fit.doubtful and not fails and cell.doubted < _MOST_DOUBTS:
+                    cell, fails = cell._replace(doubted=cell.doubted + 1), True
+                axes = [axis for axis, strip in enumerate(cell.strips) if strip.low < strip.high]
+                if fails and axes:
+                    orders.append((cell, max(axes, key=errors.__getitem__)))
                 else:
                     done.append(fit)
         cells = _halved(sides, orders)
@@ -164,7 +178,7 @@ def _refined(
 def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
     """Return the mosaic. Its last cell is that for the outside."""
     (first, rows, i), (second, columns, j) = (
-        side.axis([fit.cell[axis] for fit in fits]) for axis, side in enumerate(sides)
+        side.axis([fit.cell.strips[axis] for fit in fits]) for axis, side in enumerate(sides)
     )
     _require_room(_CELL_NUMBERS * (len(fits) + 1) + len(i) * len(j) / 2)
     owners = np.full((i.max() + 1, j.max() + 1), len(fits), np.uint32)
@@ -187,7 +201,7 @@ def _tested(
     """
     x, y = (
         np.union1d(
-            side.test_points([fit.cell[axis] for fit in fits], _MOST_TESTED),
+            side.test_points([fit.cell.strips[axis] for fit in fits], _MOST_TESTED),
             own_nodes(side.factor.lines),
         )
         for axis, side in enumerate(sides)

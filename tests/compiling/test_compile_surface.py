@@ -87,7 +87,7 @@ def test_the_final_test_finds_what_the_samples_of_a_cell_miss(monkeypatch):
 
     def blind(*arguments):
         fits, *rest = original(*arguments)
-        return [each._replace(error=0.0) for each in fits], *rest
+        return [each._replace(error=0.0, doubtful=False) for each in fits], *rest
 
     monkeypatch.setattr(_tiling, "_fit", blind)
     assert worst(fitted("smooth").compile(), CASES["smooth"][0]) <= 2 * RTOL
