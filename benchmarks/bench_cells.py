@@ -5,6 +5,7 @@ up to 1e-12 from the edges, and only for a million calls of g.
 """
 
 import ctypes
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -15,7 +16,7 @@ from typing import Any
 import baobzi
 import numpy as np
 import treeweave
-from bench_compiled import INSTRUCTIONS, environment
+from bench_compiled import INSTRUCTIONS, LANGUAGES, environment, exported
 from bench_peers import held_bytes
 from scipy import special
 from scipy.interpolate import RectBivariateSpline
@@ -38,6 +39,7 @@ FUNCTIONS: dict[str, tuple[Function, tuple[float, float], tuple[float, float]]] 
     "Bessel J": (special.jv, (1, 10), (1, 50)),
     "sqrt(x + y)": (lambda x, y: np.sqrt(x + y), (0, 1), (0, 1)),
 }
+FLAGS = "-O2 -march=native"
 RTOL, MOST_CALLS = 1e-10, 10**6
 COUNTS = 4096, 32768, 262144  # points in a call: each method gets its best
 RANDOM = np.random.default_rng(0).random((max(COUNTS), 2))
@@ -64,7 +66,7 @@ class Made:
     """`job` takes rows (x, y), and returns a call that evaluates there, in the layout it likes."""
 
     job: Callable[[Any], Callable[[], Any]]
-    one: Callable[[float, float], Callable[[], Any]]
+    one: Callable[[float, float], Callable[[], Any]] | None
     nbytes: float
     setting: str = ""
     calls: int = 0
@@ -73,7 +75,7 @@ class Made:
 
 def _of_columns(s: Function, nbytes: float, takes_out: bool) -> Made:
     def job(points: Any) -> Callable[[], Any]:
-        return partial(s, *points.T.copy(), *[np.empty(len(points))] * takes_out)
+        return partial(s, *points.T.copy(), **{"out": np.empty(len(points))} if takes_out else {})
 
     return Made(job, partial(partial, s), nbytes)
 
@@ -82,6 +84,17 @@ def _ours(backend: str, g: Function, box: Any) -> Made:
     with environment("NODELIB_BACKEND", backend):
         s: Any = nodelib.approximate2d(g, *box.T.tolist(), vectorized=True).compile()
     return _of_columns(s, s._surface.table.nbytes, takes_out=True)
+
+
+def _exported(language: str, form: int, g: Function, box: Any) -> Made:
+    s: Any = nodelib.approximate2d(g, *box.T.tolist(), vectorized=True).compile()
+    code = (
+        LANGUAGES[language][-1].replace("*t,", "*t, const double *u,").replace("t, y)", "t, u, y)")
+    )
+    for old, new in [("(t[i])", "(t[i], u[i])"), ("t(n),", "t(n), u(n),"), ("f(t)", "f(t, u)")]:
+        code = code.replace(old, new)
+    made = _of_columns(exported(s, language, FLAGS, code)[form], s._surface.table.nbytes, True)
+    return Made(made.job, None, made.nbytes)
 
 
 def _treeweave(instructions: str, g: Function, box: Any, **setting: Any) -> Made:
@@ -119,12 +132,15 @@ def _baobzi(g: Function, box: Any, order: int, tol: float, uniform: float, split
     )
 
 
+def _knots(count: int, low: float, high: float, power: int) -> Any:
+    """Return knots that crowd towards the point nearest to 0."""
+    center = np.clip(0, low, high)
+    u = np.linspace(-((center - low) ** (1 / power)), (high - center) ** (1 / power), count)
+    return np.unique((center + np.sign(u) * np.abs(u) ** power).clip(low, high))
+
+
 def _spline(g: Function, box: Any, knots: tuple[int, int], power: int) -> Made:
-    """Quintic, on knots that may crowd towards the low ends."""
-    x, y = (
-        a + (b - a) * np.linspace(0, 1, n) ** power for n, a, b in zip(knots, *box, strict=True)
-    )
-    x, y = np.unique(x), np.unique(y)
+    x, y = (_knots(n, a, b, power) for n, a, b in zip(knots, *box, strict=True))
     spline = RectBivariateSpline(x, y, g(x[:, None], y), kx=5, ky=5)
     return _of_columns(spline.ev, sum(part.nbytes for part in spline.tck), takes_out=False)
 
@@ -133,6 +149,11 @@ def _methods(size: float) -> Iterator[tuple[str, Function, list[list[dict[str, A
     """Yield each method with its families of settings. In a family, the cheapest come first."""
     for backend in _backend.available()[:-1]:
         yield f"nodelib, `{backend}`", partial(_ours, backend), [[{}]]
+    for language, (compiler, *_) in LANGUAGES.items():
+        for form, name in enumerate(
+            ["array form", "point by point"] * bool(shutil.which(compiler))
+        ):
+            yield f"nodelib in {language}, {name}", partial(_exported, language, form), [[{}]]
     kinds = {"absolute_max": (2, 1, 0.5, 0.2), "absolute_tail": (1e3, 1e2, 10, 1)}
     for instructions in INSTRUCTIONS:
         yield (
@@ -144,16 +165,16 @@ def _methods(size: float) -> Iterator[tuple[str, Function, list[list[dict[str, A
                     for f in factors
                 ]
                 for kind, factors in kinds.items()
-                for d in (0, 4)
+                for d in (0, 4, 6)
             ],
         )
     yield (
         "Baobzi",
         _baobzi,
         [
-            [{"order": n, "tol": 10.0**-k, "uniform": 0.0, "split": split} for k in range(7, 13)]
+            [{"order": n, "tol": 10.0**-k, "uniform": u, "split": split} for k in range(7, 13)]
             for n in (8, 10, 12, 16)
-            for split in (0, 1)
+            for u, split in [(0.0, 0), (0.0, 1), (1.0, 1)]
         ],
     )
     sizes = np.geomspace(40, 1000, 12)
@@ -162,7 +183,7 @@ def _methods(size: float) -> Iterator[tuple[str, Function, list[list[dict[str, A
         _spline,
         [
             [{"knots": (int(n * r), int(n / r)), "power": power} for n in sizes]
-            for power in (1, 2, 12)
+            for power in (1, 2, 3, 12)
             for r in (0.5, 1, 2)
         ],
     )
@@ -202,7 +223,7 @@ def measure(g: Function, box: Any) -> Iterator[list[str]]:
         best[name] = found[min(times, key=times.__getitem__)]
         fewest[name] = min(made.calls for made in found)
     jobs = {(name, n): made.job(points[:n]) for name, made in best.items() for n in COUNTS}
-    jobs |= {(name, 1): made.one(*points[0].tolist()) for name, made in best.items()}
+    jobs |= {(name, 1): made.one(*points[0].tolist()) for name, made in best.items() if made.one}
     times = race(jobs, rounds=40, budget=0.4)
     for name, made in best.items():
         yield [
@@ -212,7 +233,7 @@ def measure(g: Function, box: Any) -> Iterator[list[str]]:
             f"{made.seconds:.2f}",
             short(made.nbytes / 1e3),
             short(min(1e9 * times[name, n] / n for n in COUNTS)),
-            short(1e9 * times[name, 1]),
+            short(1e9 * times[name, 1]) if made.one else "-",
             made.setting,
         ]
 

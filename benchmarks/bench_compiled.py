@@ -58,20 +58,23 @@ LANGUAGES = {
 Function = Callable[..., Any]
 
 
-def exported(f: nodelib.Approximation, language: str, flags: str) -> tuple[Function, Function]:
-    """Return the array form of an export, and a loop over its function of one point."""
-    compiler, source, caller, code = LANGUAGES[language]
+def exported(f: Any, language: str, flags: str, code: str = "") -> tuple[Function, Function]:
+    """Return the array form of an export, and a loop over its function of one point.
+
+    A function of two variables needs `code` of its own to call them.
+    """
+    compiler, source, caller, usual = LANGUAGES[language]
     with tempfile.TemporaryDirectory() as folder:
         f.export(Path(folder, source))
-        Path(folder, caller).write_text(code)
+        Path(folder, caller).write_text(code or usual)
         files = [caller] if language == "C" else [source, caller]
         command = [compiler, *flags.split(), "-shared", "-fPIC", *files, "-o", "f.so", "-lm"]
         subprocess.run(command, cwd=folder, check=True)
         library = ctypes.CDLL(str(Path(folder, "f.so")))
 
-    def evaluate(run: Any, t: Any, out: Any = None) -> Any:
-        out = np.empty_like(t) if out is None else out
-        run(ctypes.c_size_t(len(t)), *(ctypes.c_void_p(array.ctypes.data) for array in (t, out)))
+    def evaluate(run: Any, *t: Any, out: Any = None) -> Any:
+        out = np.empty_like(t[0]) if out is None else out
+        run(ctypes.c_size_t(len(out)), *(ctypes.c_void_p(array.ctypes.data) for array in (*t, out)))
         return out
 
     return partial(evaluate, library.many), partial(evaluate, library.each)

@@ -122,8 +122,11 @@ def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatAr
     # Only the change across a cell is fitted, so that rounding is in proportion to that.
     unit, scale = np.maximum(_most(np.abs(f)), SMALLEST), goal.scale(f, slack[0] * slack[1])
     change = f / unit - f[:, TERMS, TERMS, None, None] / unit
-    in_x, in_y = weights[0].swapaxes(1, 2) @ change, change @ weights[1].swapaxes(1, 2)
-    c = in_x @ weights[1].swapaxes(1, 2) * unit
+    left, right = (own.swapaxes(1, 2) for own in weights)
+    in_x, in_y = left @ change, change @ right
+    c = in_x @ right
+    # The weights of powers are large, and round away two digits. A second pass gets them back.
+    c = (c + left @ (change - powers[0] @ c @ powers[1]) @ right) * unit
     c[:, 0, 0] += constants
     misses = np.where(lost[:, None, None], 0, np.abs(powers[0] @ c @ powers[1] - f))
     excused = _excused(f, scatter, scale, goal)

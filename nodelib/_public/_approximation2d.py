@@ -52,7 +52,7 @@ def _held(method: str, x: Any, y: Any) -> tuple[int, Any]:
 
 def _broadcast(arrays: dict[str, Array]) -> tuple[int, ...]:
     try:
-        return np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        return np.broadcast(*arrays.values()).shape
     except ValueError:
         shapes = " and ".join(f"{name} of shape {a.shape}" for name, a in arrays.items())
         raise InputError(f"{shapes} do not broadcast together") from None

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mosaic_cases import CASES, NAMES, RELATIVE, RTOL, compiled, fitted, points
 from surface_cases import UNIT, fit, fit_with_warning, pairs, worst
+from truth import DATA
 
 import nodelib
 from nodelib._compiling import _strips, _tiling
@@ -133,6 +134,45 @@ def test_the_heuristics():
     assert _tiling.around_zeros(f).clip(0).tolist() == [[[1, 1], [1, 0]]]
 
 
+def test_powers_of_both_variables_are_tabulated_in_their_logarithms():
+    def g(x, y):
+        return x**1.5 / (y + x) ** 0.3
+
+    s = fit(g, (1e-4, 1e3), (1e-2, 1e4), rtol=1e-8, relative=True).compile()
+    assert s._surface.table.nbytes < 300_000 and worst(s, g, relative=True) <= 1e-8
+
+
+def test_large_values_in_a_cell_do_not_round_away_its_small_ones():
+    def g(heat, energy):
+        return heat**1.5 * np.exp(-energy / heat)
+
+    s = fit(g, (10, 1e4), (1, 5e3), rtol=1e-12, relative=True).compile()
+    assert s.converged and worst(s, g, relative=True, count=20_000) <= 1e-12
+
+
+FACTORS = [
+    lambda t, c: t**c,
+    lambda t, c: (1 - t) ** c,
+    lambda t, c: np.cos(5 * c * t),
+    lambda t, c: abs(t - c / 2),
+    lambda t, c: np.exp(-t * 10 ** (2 * c)),
+]
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(k, marks=pytest.mark.sweep) for k in range(2, 12))]
+)
+def test_the_table_of_a_random_formula_is_within_its_estimate(seed):
+    rng = np.random.default_rng(seed)
+    (first, second), (a, b, c) = rng.choice(FACTORS, 2), rng.uniform(0.2, 1.8, 3)
+    s, _ = fit_with_warning(
+        lambda x, y: first(x, a) * second(y, b) + 1 / (c + x * y), rtol=10 ** rng.uniform(-11, -4)
+    )
+    fast, (x, y) = s.compile(), pairs(s, 20_000)
+    assert fast.converged == s.converged
+    assert abs(fast(x, y) - s(x, y)).max() <= 1.5 * (fast.error_estimate - s.error_estimate) + 1e-14
+
+
 def test_a_narrow_ridge_does_not_make_all_columns_narrow():
     def g(x, y):
         return np.cos(y) / (1 + (1e5 * (x - 0.377)) ** 2)
@@ -150,6 +190,14 @@ def test_files_and_pickles_keep_the_table(name, tmp_path):
     for again in nodelib.load(tmp_path / "s.h5"), pickle.loads(pickle.dumps(fast)):
         assert repr(again) == repr(fast) and again._source.error == fitted(name)._surface.error
         np.testing.assert_array_equal(again(x, y, outside="nan"), fast(x, y, outside="nan"))
+
+
+@pytest.mark.parametrize("kind", ["", "-compiled"])
+def test_files_of_version_1_open(kind):
+    s, x, y = nodelib.load(DATA / f"surface{kind}-v1.h5"), np.array([[1e-9], [0.4], [1]]), [1, 1.7]
+    assert s.converged and s.domain == ((0, 1), (1, 2)) and ("compiled" in repr(s)) == bool(kind)
+    np.testing.assert_allclose(s(x, y), np.sqrt(x) / (x + y), atol=1e-4)
+    assert s.fix(y=1.0).integral() == pytest.approx(2 - np.pi / 2, abs=1e-4)
 
 
 def _with_axis(mosaic, field, name, change):

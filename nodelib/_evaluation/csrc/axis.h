@@ -14,10 +14,11 @@
 #define EVERY(i) for (size_t i = 0; i < vectors; i++)
 /* The same, unrolled, for the loops that every batch runs: they are bound by their instructions. */
 #ifdef __GNUC__
-#define EVERY_HOT(i) _Pragma("GCC unroll 4") EVERY(i)
+#define UNROLLED _Pragma("GCC unroll 4")
 #else
-#define EVERY_HOT(i) EVERY(i)
+#define UNROLLED
 #endif
+#define EVERY_HOT(i) UNROLLED EVERY(i)
 
 /* A zone's word has, from the top: shift + MOST_SHIFT, a flag, and in its low half the offset. A
  * constant zone has NaN for its anchor, so that all its points get one exponent. */

@@ -3,20 +3,29 @@
 #include "table.h"
 
 #define ROW_VECTORS (TERMS / LANES)
-#define GROUP_POINTS 32 /* whose summed rows are kept at a time */
+#define GROUP_VECTORS (32 / LANES) /* of points, whose summed rows are kept at a time */
+#define MAP_BYTES (MAP * sizeof(double))
 
 INLINE double in_cell(const double *map, double v) { return (v - map[0]) * map[1]; }
 
-/* Sum a cell's rows. The even and the odd go apart, since one chain would be bound by its latency. */
-INLINE void sum_rows(const double *cell, vec x, vec sums[ROW_VECTORS])
+/* The same for each lane, by entries k and k + 1 of the maps so many bytes after `maps`. */
+INLINE vec in_cells(const char *maps, const uint64_t *at, int k, vec v)
 {
-    const vec square = x * x;
-    for (size_t k = 0; k < ROW_VECTORS; k++) {
-#define ROW(i) vector_at((const char *)cell, (i) * ROW_VECTORS + k)
-        const vec even = ROW(0) + square * EVERY_SECOND(ROW(2), ROW(4), ROW(6), square);
-        sums[k] = even + x * (ROW(1) + square * EVERY_SECOND(ROW(3), ROW(5), ROW(7), square));
+#if LANES == 1
+    return in_cell((const double *)(maps + *at) + k, v);
+#else
+    const vec even = pairs(maps, at, k), odd = pairs(maps, at + 1, k);
+    return (v - FIRSTS(even, odd)) * SECONDS(even, odd);
+#endif
+}
+
+/* Sum a cell's rows. The loads set the pace, so the chain of each sum need not be short. */
+INLINE void sum_rows(const char *cell, vec x, vec sums[ROW_VECTORS])
+{
+#define ROW(i) vector_at(cell, (i) * ROW_VECTORS + k)
+    for (size_t k = 0; k < ROW_VECTORS; k++)
+        sums[k] = ROW(0) + x * (ROW(1) + x * (ROW(2) + x * (ROW(3) + x * (ROW(4) + x * (ROW(5) + x * (ROW(6) + x * ROW(7)))))));
 #undef ROW
-    }
 }
 
 /* Set the values of one mosaic at up to BATCH pairs, in whole vectors. */
@@ -25,32 +34,28 @@ static TARGET int mosaic_batch(const Mosaic *mosaic, const char *const t[2], vec
     Spots spots[2];
     for (int axis = 0; axis < 2; axis++)
         find_spots(mosaic->axes + axis, t[axis], COLUMNS, spots + axis, vectors);
-    const size_t count = vectors * LANES, columns = mosaic->axes[1].cell_count;
-    const double *const maps = mosaic->maps, *const cells = mosaic->cells;
-    uint32_t found[BATCH];
-    for (size_t k = 0; k < count; k++) {
-        found[k] = cell_at(mosaic, spots[0].cells.lanes[k] * columns + spots[1].cells.lanes[k]);
-        PREFETCH(maps, found[k] * (MAP * sizeof(double)));
+    const Mosaic own = *mosaic; /* which no store can be feared to change */
+    const char *const maps = (const char *)own.maps, *const cells = (const char *)own.cells;
+    vec *const x = spots[0].x, *const y = spots[1].x;
+    uint64_t at[BATCH]; /* the bytes before each point's map */
+    UNROLLED for (size_t k = 0; k < vectors * LANES; k++)
+        at[k] = cell_at(&own, spots[0].cells.lanes[k] * own.axes[1].cell_count + spots[1].cells.lanes[k]) * MAP_BYTES;
+    EVERY(i) {
+        x[i] = in_cells(maps, at + i * LANES, 0, x[i]), y[i] = in_cells(maps, at + i * LANES, 2, y[i]);
+        PREFETCH(t[0], (BATCH_VECTORS + i) * sizeof(vec)), PREFETCH(t[1], (BATCH_VECTORS + i) * sizeof(vec));
     }
     uint64_t rows_at[LANES];
     for (size_t lane = 0; lane < LANES; lane++)
         rows_at[lane] = lane * CELL_BYTES;
-    for (size_t start = 0; start < count; start += GROUP_POINTS) {
-        const size_t size = count - start < GROUP_POINTS ? count - start : GROUP_POINTS;
-        vec rows[GROUP_POINTS][ROW_VECTORS];
-        double y[GROUP_POINTS];
-        for (size_t k = 0; k < size; k++) {
-            const size_t cell = found[start + k];
-            const double *map = maps + cell * MAP;
-            y[k] = in_cell(map + 2, double_at((const char *)spots[1].x, start + k));
-            sum_rows(cells + cell * (TERMS * TERMS), all(in_cell(map, double_at((const char *)spots[0].x, start + k))), rows[k]);
-        }
-        for (size_t i = 0; i < size / LANES; i++) {
+    for (size_t start = 0; start < vectors; start += GROUP_VECTORS) {
+        const size_t size = vectors - start < GROUP_VECTORS ? vectors - start : GROUP_VECTORS;
+        vec rows[GROUP_VECTORS * LANES][ROW_VECTORS];
+        UNROLLED for (size_t k = 0; k < size * LANES; k++)
+            sum_rows(cells + at[start * LANES + k] * (TERMS * CELL_BYTES / MAP_BYTES), all(double_at((const char *)(x + start), k)), rows[k]);
+        for (size_t i = 0; i < size; i++) {
             vec constant;
-            const vec own = vector_at((const char *)y, i), r = sum_cells((const char *)rows[i * LANES], rows_at, own, &constant);
-            values[start / LANES + i] = constant + own * r;
-            PREFETCH(t[0], (BATCH + start) * sizeof(double) + i * sizeof(vec));
-            PREFETCH(t[1], (BATCH + start) * sizeof(double) + i * sizeof(vec));
+            const vec r = sum_cells((const char *)rows[i * LANES], rows_at, y[start + i], &constant);
+            values[start + i] = constant + y[start + i] * r;
         }
     }
     return spots[0].status | spots[1].status;
@@ -88,7 +93,7 @@ INLINE double mosaic_one(const Mosaic *mosaic, double x, double y)
     const double *map = mosaic->maps + cell * MAP, own = in_cell(map + 2, second.v);
     vec row[ROW_VECTORS];
     double c[TERMS];
-    sum_rows(mosaic->cells + cell * (TERMS * TERMS), all(in_cell(map, first.v)), row);
+    sum_rows((const char *)(mosaic->cells + cell * (TERMS * TERMS)), all(in_cell(map, first.v)), row);
     memcpy(c, row, sizeof c);
     return c[0] + own * sum_one_cell(c, own);
 }

@@ -33,6 +33,13 @@ INLINE vec pairs(const char *cells, const uint64_t *at, int k) { return vector_a
 #define FIRSTS(a, b) ((vec){(a)[0], (b)[0]})
 #define SECONDS(a, b) ((vec){(a)[1], (b)[1]})
 #elif LANES == 8
+INLINE vec pairs(const char *cells, const uint64_t *at, int k)
+{
+    vec all_pairs = _mm512_broadcast_f64x2(_mm_loadu_pd((const double *)(cells + at[0]) + k));
+    for (int j = 2; j < LANES; j += 2)
+        all_pairs = _mm512_mask_broadcast_f64x2(all_pairs, (__mmask8)(3 << j), _mm_loadu_pd((const double *)(cells + at[j]) + k));
+    return all_pairs;
+}
 #define FIRSTS _mm512_unpacklo_pd
 #define SECONDS _mm512_unpackhi_pd
 #endif
