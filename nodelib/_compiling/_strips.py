@@ -4,6 +4,7 @@ A *strip* is a range of v in one zone of a factor's lines, and a cell is where t
 Strips are halved at round values of v, so the axis tells them apart by a few bits.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from ._zoning import Zone
 _PLACES = (1 - np.cos(np.linspace(0, np.pi, 2 * TERMS + 1)))[:, None] / 2
 _TESTED = np.array([[0.03], [0.41], [0.78]])  # other places, for the test of the finished mosaic
 _PROBE = 2.0**-24  # of the gap between samples: over such a step, curvature is below rounding
+_LAST_FLOATS = 256  # of a zone, which may end at a singular point; so few can be fitted exactly
 _BEYOND = 750  # an exponent past which every result is 0 or infinite
 _SPARSE = 4, 32  # a zone is parted if it has over so many columns for each strip, and so many more
 
@@ -135,8 +137,11 @@ class Side:
         starts = np.searchsorted(owner, np.arange(len(self._zones) + 1))
         self._whole = replace(octaves.take(starts[:-1]), high=octaves.high[starts[1:] - 1])
         low, high = factor.lines.domain
+        self._poles = np.r_[low, high, factor.open_edges]
+        self._length = high - low if math.isfinite(high - low) else 1.0
         inside = np.array([low <= zone.start <= high for zone in self._zones])
         whole = np.c_[np.arange(len(inside)), self._whole.low, self._whole.high]
+        self.halvings = 0
         self.roots = self._strips(whole[inside])
 
     def _points(self, ranges: Array, places: FloatArray) -> tuple[Octaves, FloatArray, FloatArray]:
@@ -147,13 +152,14 @@ class Side:
         return zones, t, np.where(constant, 0.0, zones.variable(t)[0])
 
     def _terms(self, t: FloatArray) -> FloatArray:
-        return self.factor.terms(t.ravel()).reshape(*t.shape, -1)
+        return self.factor.terms(self.factor.inside(t.ravel())).reshape(*t.shape, -1)
 
     def slack(self, t: FloatArray) -> FloatArray:
         """Return how many times the usual error a cell may have at t, if the sum did not converge.
 
         Where the lines blow up, as those of a derivative do at a singular edge, what the sum left
-        out grows like the fastest of its terms. To follow it closely would take a vast table.
+        out grows like the fastest of its terms, but no faster than 1/distance. To follow it closely
+        would take a vast table.
         """
         if self._goal.converged:
             return np.ones(t.shape)
@@ -161,13 +167,20 @@ class Side:
         values = lines.columns(self.factor.inside(t.ravel()))
         growth = np.fmax.reduce(np.abs(values @ self.factor.mix) / self._sizes, axis=1)
         most = np.abs(values).max(axis=1) / lines.promise.size * LOOSEST / self._goal.tolerance
+        growth = np.fmin(growth, self._length / np.abs(t.reshape(-1, 1) - self._poles).min(axis=1))
         return np.reshape(np.fmax(np.fmin(SLIVER * growth, most), 1), t.shape)
 
-    def _noise(self, t: FloatArray, anchors: FloatArray, terms: FloatArray) -> FloatArray:
+    def _noise(self, t: FloatArray, zones: Octaves, terms: FloatArray) -> FloatArray:
         """Return how the terms scatter between points that lie close together."""
-        inner, noise = t[1:-1], np.zeros(terms.shape)
-        gaps = np.abs([inner - t[:-2], inner - t[2:], inner - anchors]).min(axis=0)
-        step = np.nan_to_num((np.abs(inner) + _PROBE * gaps) - np.abs(inner))
+        inner, distances, noise = t[1:-1], np.abs(t - zones.anchor), np.zeros(terms.shape)
+        gaps = np.abs([inner - t[:-2], inner - t[2:], distances[1:-1]]).min(axis=0)
+        step = (np.abs(inner) + _PROBE * gaps) - np.abs(inner)
+        # Where floats are coarser than that, the step is one float. Curvature then passes for
+        # noise, which is harmless if it is far below what a float does anywhere in the strip.
+        ulps = np.spacing(np.abs(inner))
+        ulps[np.minimum(inner - zones.first, zones.last - inner) < _LAST_FLOATS * ulps] = 0
+        narrow = distances.max(axis=0) <= 2 * distances.min(axis=0)
+        step = np.nan_to_num(np.maximum(step, narrow * ulps))
         noise[1:-1] = self._terms(inner - step) / 2 - terms[1:-1] + self._terms(inner + step) / 2
         return np.asarray(np.nan_to_num(noise, posinf=0, neginf=0))
 
@@ -179,7 +192,7 @@ class Side:
         arrays = {
             "t": t,
             "terms": terms,
-            "noise": self._noise(t, zones.anchor, terms),
+            "noise": self._noise(t, zones, terms),
             "blur": _blur(v, terms) * (zones.logarithmic | (zones.anchor != 0))[:, None],
             "slack": self.slack(t)[:, :, None],
             "powers": x[:, :, None] ** np.arange(TERMS),
@@ -196,6 +209,7 @@ class Side:
     def halve(self, strips: Iterable[Strip]) -> None:
         """Give these strips their `halves`, unless they have them or are a single v."""
         new = [s for s in dict.fromkeys(strips) if not s.halves and s.low < s.high]
+        self.halvings += len(new)
         if new:
             cuts = [(s, round_cut(s.low, s.high)) for s in new]
             ranges = [((s.zone, s.low, cut - 1), (s.zone, cut, s.high)) for s, cut in cuts]

@@ -17,7 +17,9 @@ def compile_surface(surface: Surface, rtol: Any) -> tuple[CompiledSurface, str |
             return surface, None
         surface = surface.source
     rtol = checked_rtol(surface.promise, rtol)
-    tolerance = table_tolerance(surface.error, rtol) / len(surface.sums)
+    # Where a surface that did not converge is good, it is taken to use up its own tolerance.
+    own = min(surface.error, surface.promise.rtol)
+    tolerance = table_tolerance(own, rtol) / len(surface.sums)
     with np.errstate(all="ignore"):
         (p, of_p), (q, of_q) = (
             tile(part, Goal(tolerance, size, surface.converged)) if part else (None, 0.0)

@@ -22,10 +22,12 @@ from ._zoning import own_nodes
 _BATCH = 128  # cells at a time: their arrays stay in the second cache
 _CELL_NUMBERS = TERMS * TERMS + 4
 _MOST_AT_BRINKS = 128  # halvings of cells that are finite only in part; those left give NaN
-_FORESEEN = 12  # the most parts, on each axis, that a cell's error is trusted to foretell
+_FORESEEN = 4  # the most halvings, on each axis, that a cell's error is trusted to foretell
 _NOISE_TAIL = 3  # times the noise that was measured: other points and back ends may have so much
 _MOST_DOUBTS = 2  # a real error can hide under noise, but not after a halving on each axis
 _MISS = 1.5  # times the tolerance: between its samples a cell may be a little worse
+_ROUGH_MISS = 64  # the same for a sum that did not converge, whose noise is not worth the chase
+_MOST_ACROSS = 10_000  # strips of a side, each of which holds its samples while the mosaic is made
 _MOST_ROUNDS = 24  # of testing
 _MOST_TESTED = 600  # new points on an axis
 _TEST_BLOCK = 2**16  # pairs at a time
@@ -54,11 +56,16 @@ class _Fit(NamedTuple):
     doubtful: bool  # whether it misses the tolerance, if the noise is no more than was measured
 
 
-def _require_room(numbers: float) -> None:
-    if numbers > MAX_TABLE:
+def _require_room(numbers: float, sides: list[Side]) -> None:
+    if numbers > MAX_TABLE or any(side.halvings > _MOST_ACROSS for side in sides):
+        excess = (
+            f"{MAX_TABLE * 8 >> 20} MiB"
+            if numbers > MAX_TABLE
+            else f"{_MOST_ACROSS} cells along a side"
+        )
         raise InputError(
-            f"the table would hold more than {MAX_TABLE * 8 >> 20} MiB; compile with a larger "
-            "rtol, or approximate on a smaller rectangle"
+            f"the table would hold more than {excess}; compile with a larger rtol, or approximate "
+            "on a smaller rectangle"
         )
 
 
@@ -81,17 +88,22 @@ def around_zeros(f: FloatArray) -> FloatArray:
     return np.asarray(np.maximum(rows, columns))
 
 
-def _excused(f: FloatArray, noise: FloatArray, scale: FloatArray, goal: Goal) -> FloatArray:
-    """Return what the sum is uncertain by at each sample, whatever a cell does.
+def _scales(f: FloatArray, slack: FloatArray, goal: Goal) -> tuple[FloatArray, FloatArray]:
+    """Return the scale of the error at each sample, and how far it may be less between them.
 
-    A fit spreads noise over its cell, but that of huge values is no excuse at small ones. And
-    beside a zero in a blow-up, the sum has the error of the values around it.
+    Beside a zero in a blow-up, the sum has the error of the values around it, and so may a cell.
     """
-    noise = noise + EPSILON * np.abs(f)
-    excused = np.minimum(_most(noise), _most(noise / scale) * scale)
-    if goal.size is not None and np.abs(f).max() > goal.size:
-        excused += goal.tolerance * (around_zeros(f) - scale).clip(0)
-    return np.asarray(excused)
+    scale = goal.scale(f, slack)
+    if goal.size is None or np.abs(f).max() <= goal.size:
+        return scale, np.zeros((len(f), 1, 1))
+    around = around_zeros(f)
+    return np.where(around > 0, goal.scale(around, slack), scale), _most(around - goal.size).clip(0)
+
+
+def _excused(f: FloatArray, scatter: FloatArray, scale: FloatArray) -> FloatArray:
+    """Return the noise that a fit spreads to each sample. That of huge values is no excuse."""
+    noise = scatter + EPSILON * np.abs(f)
+    return np.asarray(np.minimum(_most(noise), _most(noise / scale) * scale))
 
 
 def _sampled(part: Sum, cells: list[_Cell]) -> tuple[FloatArray, FloatArray]:
@@ -120,7 +132,7 @@ def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatAr
         brinks, f[lost] = _brinks(f), 0
         constants[brinks.any(axis=1)] = np.nan
     # Only the change across a cell is fitted, so that rounding is in proportion to that.
-    unit, scale = np.maximum(_most(np.abs(f)), SMALLEST), goal.scale(f, slack[0] * slack[1])
+    unit = np.maximum(_most(np.abs(f)), SMALLEST)
     change = f / unit - f[:, TERMS, TERMS, None, None] / unit
     left, right = (own.swapaxes(1, 2) for own in weights)
     in_x, in_y = left @ change, change @ right
@@ -129,20 +141,23 @@ def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatAr
     c = (c + left @ (change - powers[0] @ c @ powers[1]) @ right) * unit
     c[:, 0, 0] += constants
     misses = np.where(lost[:, None, None], 0, np.abs(powers[0] @ c @ powers[1] - f))
-    excused = _excused(f, scatter, scale, goal)
+    scale, dip = _scales(f, slack[0] * slack[1], goal)
+    excused = _excused(f, scatter, scale)
 
     def worst(errors: FloatArray, times: float) -> FloatArray:
         return np.nan_to_num(_most((errors - times * excused) / scale).ravel(), nan=np.inf)
 
     along = [worst(np.abs(own - change) * unit, 1) for own in (powers[0] @ in_x, in_y @ powers[1])]
     errors, doubtful = worst(misses, _NOISE_TAIL).clip(0), worst(misses, 1) > goal.tolerance
-    facts = errors.tolist(), (_NOISE_TAIL * _most(excused).ravel()).tolist(), doubtful.tolist()
+    most_excused = _NOISE_TAIL * _most(excused) + _MISS * goal.tolerance * dip
+    facts = errors.tolist(), most_excused.ravel().tolist(), doubtful.tolist()
     return list(map(_Fit, cells, c, *facts)), np.column_stack(along), brinks
 
 
 def parts_foreseen(excess: FloatArray) -> float:
-    """Return the fewest cells that these will become. Each has its excess along both axes."""
-    return float(np.fmin(np.fmax(excess, 1) ** (1 / TERMS), _FORESEEN).prod(axis=1).sum())
+    """Return about how many cells these will become. Each has its excess along both axes."""
+    halvings = np.fmin(np.ceil(np.log2(np.fmax(excess, 1)) / TERMS), _FORESEEN)
+    return float(np.exp2(halvings.sum(axis=1)).sum())
 
 
 def _halved(sides: list[Side], orders: list[tuple[_Cell, int]]) -> list[_Cell]:
@@ -162,7 +177,7 @@ def _refined(
         for start in range(0, len(cells), _BATCH):
             fits, along, brinks = _fit(part, cells[start : start + _BATCH], goal)
             foreseen += parts_foreseen(along / goal.tolerance)
-            _require_room(_CELL_NUMBERS * foreseen)
+            _require_room(_CELL_NUMBERS * foreseen, sides)
             for fit, errors, own in zip(fits, along.tolist(), brinks.tolist(), strict=True):
                 cell, fails = fit.cell, fit.error > goal.tolerance
                 if any(own):
@@ -183,7 +198,7 @@ def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
     (first, rows, i), (second, columns, j) = (
         side.axis([fit.cell.strips[axis] for fit in fits]) for axis, side in enumerate(sides)
     )
-    _require_room(_CELL_NUMBERS * (len(fits) + 1) + len(i) * len(j) / 2)
+    _require_room(_CELL_NUMBERS * (len(fits) + 1) + len(i) * len(j) / 2, sides)
     owners = np.full((i.max() + 1, j.max() + 1), len(fits), np.uint32)
     for number, place in enumerate(zip(rows, columns, strict=True)):
         owners[place] = number
@@ -235,7 +250,7 @@ def tile(part: Sum, goal: Goal) -> tuple[Mosaic, float]:
         _refined(part, sides, cells, goal, fits)
         mosaic = _assembled(sides, fits)
         errors = np.maximum(_tested(part, sides, fits, mosaic, goal), [fit.error for fit in fits])
-        missed = (errors > _MISS * goal.tolerance).tolist()
+        missed = (errors > (_MISS if goal.converged else _ROUGH_MISS) * goal.tolerance).tolist()
         cells = [fit.cell for fit, miss in zip(fits, missed, strict=True) if miss]
         if not cells:
             break

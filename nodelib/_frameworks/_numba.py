@@ -200,7 +200,7 @@ def surface_function(table: SurfaceTable) -> Callable[..., Any]:
 
     @_jit
     def array(x: Any, y: Any) -> Any:
-        first, second = np.broadcast_arrays(np.asarray(x), np.asarray(y))
+        first, second = np.broadcast_arrays(np.asarray(x, np.float64), np.asarray(y, np.float64))
         values = np.empty(first.shape)
         for place in np.ndindex(first.shape):
             values[place] = number(first[place], second[place])

@@ -1,6 +1,7 @@
 """Compiled surfaces are compared with g itself."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -73,12 +74,18 @@ def test_a_tolerance_out_of_range_is_refused(rtol):
 
 
 def test_a_table_past_the_limit_is_refused_long_before_it_is_made(monkeypatch):
-    s, fitted_cells = fit(lambda x, y: np.sin(900 * x) * np.sin(900 * y), rtol=1e-10), []
+    s, fitted_cells = fit(lambda x, y: np.sin(300 * x) * np.sin(300 * y), rtol=1e-10), []
     original = _tiling._fit
     monkeypatch.setattr(_tiling, "_fit", lambda *a: fitted_cells.extend(a[1]) or original(*a))
     with pytest.raises(nodelib.InputError, match=r"more than 128 MiB.*larger rtol"):
         s.compile()
-    assert len(fitted_cells) < 20_000
+    assert len(fitted_cells) < 10_000
+
+
+def test_so_is_one_with_too_many_cells_along_a_side(monkeypatch):
+    monkeypatch.setattr(_tiling, "_MOST_ACROSS", 50)
+    with pytest.raises(nodelib.InputError, match="more than 50 cells along a side"):
+        fitted("corner").compile()
 
 
 def test_the_final_test_finds_what_the_samples_of_a_cell_miss(monkeypatch):
@@ -114,6 +121,26 @@ def test_the_derivative_of_a_singular_edge_has_a_table_that_is_good_where_it_is(
     assert abs(fast(x, y) - truth).max() <= 2 * abs(slope(x, y) - truth).max()
 
 
+@pytest.mark.sweep
+@pytest.mark.parametrize("name", ["elliptic E", "gamma cdf"])
+def test_the_noise_of_a_derivative_at_a_singular_edge_is_not_followed(name):
+    with pytest.warns(nodelib.AccuracyWarning):
+        slope = surface_cases.fitted(name).derivative(1)
+    fast = slope.compile()
+    assert fast._surface.table.nbytes < 1e7 and fast(1, 0.5) == pytest.approx(
+        slope(1, 0.5), abs=1e-9
+    )
+
+
+def test_a_steep_slope_far_from_an_edge_gets_no_slack():
+    s = fit(lambda x, y: (1 + x) ** -0.05 * np.cos(y / (1 + x)), (0, np.inf), rtol=1e-9)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nodelib.AccuracyWarning)
+        slope = s.derivative(0)
+    x, y = np.linspace(0.1, 9, 200), np.linspace(0, 1, 9)[:, None]
+    np.testing.assert_allclose(slope.compile()(x, y), slope(x, y), atol=1e-8)
+
+
 @pytest.mark.parametrize("value", [0.0, -3e-300, 1e300])
 def test_any_size_of_values(value):
     s = fit(lambda x, y: value * np.cos(x * y), UNIT, (-2, 2), rtol=1e-6).compile()
@@ -129,7 +156,7 @@ def test_a_cut_leaves_floats_on_both_sides(a, b):
 def test_the_heuristics():
     low, high, cut = np.array([0.25, 3.25, 2.0]).view(np.int64).tolist()
     assert _strips.round_cut(low, high) == cut
-    assert _tiling.parts_foreseen(np.array([[0.1, 256], [np.inf, np.nan]])) == 2 + 12
+    assert _tiling.parts_foreseen(np.array([[0.1, 256], [np.inf, np.nan]])) == 2 + 16
     f = np.array([[[-1.0, 5], [2, 900]]])
     assert _tiling.around_zeros(f).clip(0).tolist() == [[[1, 1], [1, 0]]]
 
