@@ -40,6 +40,21 @@ FUNCTIONS: dict[str, tuple[Function, tuple[float, float], tuple[float, float]]] 
     "sqrt(x + y)": (lambda x, y: np.sqrt(x + y), (0, 1), (0, 1)),
 }
 FLAGS = "-O2 -march=native"
+CALLERS = {
+    "C": '#include "f.h"\n'
+    + "".join(
+        f"void {name}(size_t n, const double *x, const double *y, double *z) {{ {statement}; }}\n"
+        for name, statement in [
+            ("many", "f_array(n, x, y, z)"),
+            ("each", "for (size_t i = 0; i < n; i++) z[i] = f(x[i], y[i])"),
+        ]
+    ),
+    "Fortran": "".join(
+        f"subroutine {name}(n, x, y, z) bind(c)\nuse iso_c_binding\nuse f_module\n"
+        f"integer(c_size_t), value :: n\nreal(c_double) :: x(n), y(n), z(n)\n{statement}\nend\n"
+        for name, statement in [("many", "call f_array(int(n), x, y, z)"), ("each", "z = f(x, y)")]
+    ),
+}
 RTOL, MOST_CALLS = 1e-10, 10**6
 COUNTS = 4096, 32768, 262144  # points in a call: each method gets its best
 RANDOM = np.random.default_rng(0).random((max(COUNTS), 2))
@@ -88,12 +103,8 @@ def _ours(backend: str, g: Function, box: Any) -> Made:
 
 def _exported(language: str, form: int, g: Function, box: Any) -> Made:
     s: Any = nodelib.approximate2d(g, *box.T.tolist(), vectorized=True).compile()
-    code = (
-        LANGUAGES[language][-1].replace("*t,", "*t, const double *u,").replace("t, y)", "t, u, y)")
-    )
-    for old, new in [("(t[i])", "(t[i], u[i])"), ("t(n),", "t(n), u(n),"), ("f(t)", "f(t, u)")]:
-        code = code.replace(old, new)
-    made = _of_columns(exported(s, language, FLAGS, code)[form], s._surface.table.nbytes, True)
+    run = exported(s, language, FLAGS, CALLERS[language])[form]
+    made = _of_columns(run, s._surface.table.nbytes, takes_out=True)
     return Made(made.job, None, made.nbytes)
 
 

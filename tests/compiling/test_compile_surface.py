@@ -83,8 +83,8 @@ def test_a_table_past_the_limit_is_refused_long_before_it_is_made(monkeypatch):
 
 
 def test_so_is_one_with_too_many_cells_along_a_side(monkeypatch):
-    monkeypatch.setattr(_tiling, "_MOST_ACROSS", 50)
-    with pytest.raises(nodelib.InputError, match="more than 50 cells along a side"):
+    monkeypatch.setattr(_tiling, "_MOST_ACROSS", 5)
+    with pytest.raises(nodelib.InputError, match="more than 5 cells along a side"):
         fitted("corner").compile()
 
 
