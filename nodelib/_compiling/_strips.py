@@ -64,7 +64,7 @@ class Strip:
 
 def round_cut(low: int, high: int) -> int:
     """Return the roundest float in the middle quarter from low to high. All three are bits."""
-    a, b = np.array([low, high]).view(np.float64)
+    a, b = np.array([low, high], np.int64).view(np.float64)
     first, last = (a + (b - a) * np.array([3 / 8, 5 / 8])).view(np.int64).tolist()
     zeros = max((first ^ last).bit_length() - 1, 0)
     return int(max(last >> zeros << zeros, low + 1))
@@ -213,7 +213,7 @@ class Side:
         if new:
             cuts = [(s, round_cut(s.low, s.high)) for s in new]
             ranges = [((s.zone, s.low, cut - 1), (s.zone, cut, s.high)) for s, cut in cuts]
-            halves = self._strips(np.reshape(ranges, (-1, 3)))
+            halves = self._strips(np.array(ranges, np.int64).reshape(-1, 3))
             for i, strip in enumerate(new):
                 strip.halves = tuple(halves[2 * i : 2 * i + 2])
 
@@ -228,7 +228,7 @@ class Side:
             slice(bisect_right(starts, (s.zone, s.low)) - 1, bisect_right(starts, (s.zone, s.high)))
             for s in strips
         ]
-        owner, lows = np.array(starts).T
+        owner, lows = np.array(starts, np.int64).T
         parts = [
             part
             for i, zone in enumerate(self._zones)
@@ -240,7 +240,7 @@ class Side:
 
     def test_points(self, strips: list[Strip], most: int) -> FloatArray:
         """Return about so many new points in the strips, and the ends of the zones."""
-        ranges = np.array([(s.zone, s.low, s.high) for s in dict.fromkeys(strips)])
+        ranges = np.array([(s.zone, s.low, s.high) for s in dict.fromkeys(strips)], np.int64)
         t = np.unique(self._points(ranges, _TESTED)[1])
         ends = [
             t

@@ -22,7 +22,7 @@ def anew(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_arrays_and_single_pairs_agree_with_numpy(name, backend):
+def test_arrays_and_single_pairs_are_the_same_on_all_back_ends(name, backend):
     s, (x, y) = anew(name), points(name)
     wanted = np.empty(len(x))
     assert NumpySurface(s._surface.table).many(x, y, wanted) == (not np.isinf(s.domain).all())

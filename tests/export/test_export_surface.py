@@ -78,7 +78,7 @@ def program(folder, names, fortran):
         ("gfortran", QUICK),
         pytest.param("gcc-native", NAMES, marks=pytest.mark.sweep),
         pytest.param("gfortran-native", NAMES, marks=pytest.mark.sweep),
-        *(pytest.param(name, QUICK, marks=pytest.mark.sweep) for name in ("g++", "clang++")),
+        *(pytest.param(n, QUICK, marks=pytest.mark.sweep) for n in ("clang++", "gfortran-fast")),
     ],
 )
 def test_the_source_compiles_without_a_warning_and_gives_the_table(compiler, names, tmp_path):
