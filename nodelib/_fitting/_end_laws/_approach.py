@@ -123,8 +123,8 @@ class Approach:
         if math.isnan(rate) or self._is_dying_out:
             return True
         # Near the knee, the next higher power still pulls the measured rate up.
-        pull = 3 * math.exp(max(self.knee, 0) - self.v[self.pair[0]]) * (rate > 1)
-        return rate > 0.5 and abs(rate - round(rate)) < _WHOLE + pull
+        pull = 3 * np.exp(max(self.knee, 0) - self.v[self.pair[0]]) * (rate > 1)
+        return bool(rate > 0.5 and abs(rate - np.round(rate)) < _WHOLE + pull)
 
     @property
     def is_doubtful(self) -> bool:
@@ -132,7 +132,7 @@ class Approach:
         if self.is_smooth:
             return False
         inner, outer = self.pair
-        visible = self.away[outer] * math.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
+        visible = self.away[outer] * np.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
         return bool(self.v[inner] < _BODY_DEPTH and visible)
 
 

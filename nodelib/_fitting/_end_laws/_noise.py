@@ -65,7 +65,7 @@ def growing_noise(levels: dict[float, float]) -> Cancellation | None:
     if rate < _LEAST_RATE:
         return None
     rate = max(1, round(rate))  # formulas mostly cancel to a whole power of the distance
-    level = max(noise * math.exp(-rate * v) for v, noise in levels.items())
+    level = max(noise * float(np.exp(-rate * v)) for v, noise in levels.items())
     return Cancellation(_SAFETY * level, rate)
 
 

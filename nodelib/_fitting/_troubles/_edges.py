@@ -194,7 +194,7 @@ def zoom(
         growth, height = growth_of(history), max(height, float(signals.max()))
         if growth is not None and growth < _STAYS_PUT:
             # A feature's height over its fourth derivative is about the fourth power of its width.
-            width = math.exp((math.log(2 * height) - derivatives[window]) / _ORDER)
+            width = float(np.exp((np.log(2 * height) - derivatives[window]) / _ORDER))
             return Finding("smooth", float(t[window + _ORDER // 2]), width)
         wider, before = history[min(3, len(history) // 3)]  # the first few are the least like it
         order = _ORDER - (history[-1][1] - before) / max(wider - history[-1][0], 1)

@@ -92,7 +92,7 @@ def fit_rational(
 def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     """Return where a rational function is least sure between samples x; None if it cannot serve.
 
-    That is beside each pole that is near the line, and in some of the widest gaps.
+    That is beside each pole that is near the line, below the nearest, and in some wide gaps.
     """
     poles = poles[np.isfinite(poles)]
     foot = np.clip(poles.real, -1, 1)
@@ -111,14 +111,15 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     ]
     x = np.sort(x)
     after = np.clip(np.searchsorted(x, foot), 1, len(x) - 1)
-    near = (height < 2 * (x[after] - x[after - 1])) & (poles.imag > -_REAL)
+    clearance = height / (x[after] - x[after - 1])
+    near = (clearance < 2) & (poles.imag > -_REAL)
     beside = (foot[near, None] + height[near, None] * _BESIDE * (1 + round_ / 3)).ravel()
     gaps = np.diff(np.arccos(-x))
     widest = [
         part[np.argmax(gaps[part])]
         for part in np.array_split(np.arange(len(gaps)), max(6, len(x) // 6))
         if len(part)
-    ]
+    ] + list(after[np.argsort(clearance)[:1]] - 1)
     wishes = np.concatenate([beside, *inner, 0.47 * x[widest] + 0.53 * x[np.add(widest, 1)]])
     return np.asarray(wishes[np.abs(wishes) < 1])
 
