@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base import FloatArray
 from ..._models import Law
+from ..._tools import OUTWARD
 from .._state._job import Job
 from .._state._laws import departures, spaced
 from .._state._rays import Ray, Walk, walk_along
@@ -26,6 +27,8 @@ _MEASURABLE = 10.0  # times the floor: a departure that has a digit
 _ABRUPT = 1e4  # times a small departure: to go from this to none at once is to be cut off
 _BODY_DEPTH = 6.0  # in v: a rate from before this may still be that of the body
 _SECOND_LOOK = 3.0  # in v: how much further on such a rate is measured again
+_PAST_ZERO = (5.0, 8.0)  # in v: so much nearer to an end than 0 is, what g does at 0 has faded
+_FRACTIONAL = 0.1  # a rate from far off the end must be this far from a whole number to count
 _SLOWING = 1.15  # a rate that was so much higher one sample earlier is no power's
 _SOUND = 1e-4  # rounding t by less of the distance leaves a rate its digits
 
@@ -38,6 +41,7 @@ class Approach:
     away: FloatArray
     floor: FloatArray  # what a departure may be from rounding, or is too small to matter
     sound: np.ndarray  # which samples the rounding of t cannot have spoilt
+    zero: float = -math.inf  # the depth that equals the end's own distance from a 0 behind it
 
     @property
     def moving(self) -> int:
@@ -135,6 +139,27 @@ class Approach:
         visible = self.away[outer] * np.exp(-self.rate * _SECOND_LOOK) > 30 * self.floor[outer]
         return bool(self.v[inner] < _BODY_DEPTH and visible)
 
+    @property
+    def may_be_of_zero(self) -> bool:
+        """Whether a rate that is not whole may belong to a 0 behind the end, and that can show."""
+        if self.is_smooth or self.v[self.pair[0]] > self.zero + _PAST_ZERO[0] - 1:
+            return False
+        outer = self.pair[1]
+        fall = self.rate * (self.zero - self.v[outer]) + _PAST_ZERO[1]
+        return bool(self.away[outer] * np.exp(-fall) > 30 * self.floor[outer])
+
+    @property
+    def is_singular_at_zero(self) -> bool:
+        """Whether g, from further off than the 0 behind the end, looks singular, as √t does."""
+        rows = spaced(self.v[self.v < self.zero], 1, 2)
+        seen_nearer = self.pair and self.v[self.pair[-1]] > self.zero
+        if len(rows) < 2 or self.v[rows[-1]] < _BODY_DEPTH or not seen_nearer:
+            return False
+        rate = -np.diff(np.log(self.away[rows]))[0] / np.diff(self.v[rows])[0]
+        # An even g passes from the rate 2 to the rate 1 about there.
+        passing = rate > 1 and self.v[rows[-1]] > self.zero - _SECOND_LOOK
+        return bool(abs(rate - max(np.round(rate), 1)) > _FRACTIONAL and not passing)
+
 
 def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]:
     """Return the depth to sample so that the rate, and the end of a fast tail, come out."""
@@ -152,6 +177,8 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
         return [aim(v[known], -np.log(away[known]), -math.log(wanted), v[i + 1])]
     if not infinite and attempt < 3 and approach.is_doubtful:
         return [v[approach.pair[1]] + _SECOND_LOOK]
+    if attempt < 3 and approach.may_be_of_zero:
+        return [approach.zero + depth for depth in _PAST_ZERO]
     lone = len(approach.pair) < 2 and gap > _TIGHT and attempt < 3
     return [v[i] - 2] if lone else []
 
@@ -160,7 +187,9 @@ def _read(job: Job, ray: Ray, law: Law) -> tuple[Walk, Approach]:
     walk = walk_along(job.samples, ray, job.goal)
     walk = walk.normal() if law.power.any() else walk
     away, floor = departures(walk, ray, law, job.goal)
-    return walk, Approach(walk.v, away, floor, sound=walk.ulps < _SOUND)
+    behind = not ray.infinite and ray.end * OUTWARD[ray.side] < 0
+    zero = ray.depth_of(abs(ray.end)) if behind else -math.inf
+    return walk, Approach(walk.v, away, floor, walk.ulps < _SOUND, zero)
 
 
 def follow(job: Job, ray: Ray, law: Law) -> Task[tuple[Walk, Approach]]:

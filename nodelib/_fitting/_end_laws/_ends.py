@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebfit
 from ..._base import FloatArray
 from ..._evaluation import constant
 from ..._models import EndLaw, Law
-from ..._tools import EPSILON, OUTWARD, with_dead
+from ..._tools import EPSILON, with_dead
 from .._series_fits._failures import border, refuse
 from .._series_fits._settings import variable_for
 from .._state._differences import turns
@@ -116,17 +116,16 @@ def _lawful_end(ray: Ray, law: Law, walk: Walk, approach: Approach) -> End:
     if ray.infinite or law.log.any() or not approach.is_smooth:
         return end
     waves = turns(walk.values) >= _TURNS
-    return replace(end, kind="plain", focus=None if waves else _steep_focus(end, ray))
+    return replace(end, kind="plain", focus=None if waves else _steep_focus(end, ray, approach))
 
 
-def _steep_focus(end: End, ray: Ray) -> Focus | None:
-    if not end.knee or end.knee > ray.unit / _VERY_STEEP:
-        return None
+def _steep_focus(end: End, ray: Ray, approach: Approach) -> Focus | None:
+    knee = end.knee if end.knee and end.knee <= ray.unit / _VERY_STEEP else None
     # On a domain such as (1e-3, 1e6), it is the distance from 0 that counts.
-    past_zero = ray.end * OUTWARD[ray.side] < 0
-    if past_zero and end.power is None and end.knee / 1e3 < abs(ray.end) < _STEEP * end.knee:
+    as_near = knee and approach.zero > -math.inf and knee / 1e3 < abs(ray.end) < _STEEP * knee
+    if end.power is None and (as_near or approach.is_singular_at_zero):
         return Focus(0.0, abs(ray.end), "wide")
-    return Focus(ray.origin, 3 * end.knee, "regular")
+    return Focus(ray.origin, 3 * knee, "regular") if knee else None
 
 
 def _flat_end(end: End, ray: Ray, reach: float) -> End:
