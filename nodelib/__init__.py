@@ -1,6 +1,7 @@
-"""Fast, accurate stand-ins for costly functions of one variable, or two.
+"""Tables of optimal interpolation nodes, and fast stand-ins for costly functions.
 
-`approximate` works in your own variable. `lookup` gives the tabulated rules beneath it.
+`lookup` gives a tabulated rule for a known weight. `approximate` and `approximate2d` need only a
+function and its domain.
 """
 
 import importlib as _importlib

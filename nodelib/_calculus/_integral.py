@@ -1,10 +1,8 @@
 """The integral of an approximation."""
 
-import warnings
-
 import numpy as np
 
-from .._base import AccuracyWarning, FloatArray
+from .._base import FloatArray
 from .._models import Model
 from ._accuracy import is_unresolved, length, relative_error
 from ._derived import RELATIVE_CURE
@@ -32,11 +30,11 @@ def cause_of_doubt(unsampled: float, far: float, expected: float, size: float) -
     return None
 
 
-def integrate(model: Model, low: float, high: float) -> FloatArray:
-    """Return the integral of each column from `low` to `high`."""
+def integrate(model: Model, low: float, high: float) -> tuple[FloatArray, str | None]:
+    """Return the integral of each column from `low` to `high`, and any warning for it."""
     sign, (low, high) = (-1 if low > high else 1), sorted((low, high))
     if low == high:
-        return np.zeros(model.pieces.width)
+        return np.zeros(model.pieces.width), None
     with np.errstate(all="ignore"):
         legs, outskirts = legs_between(model, [low, high])
         for t in [t for leg in legs for t in leg.divergent][:1]:
@@ -52,6 +50,4 @@ def integrate(model: Model, low: float, high: float) -> FloatArray:
         complaint = "the integral overflows: it is too large for float64, or diverges"
     elif is_unresolved(model, low, high):
         complaint = "f did not converge between these limits, so the integral may be far off"
-    if complaint:
-        warnings.warn(complaint, AccuracyWarning, stacklevel=3)
-    return np.asarray(sign * total)
+    return np.asarray(sign * total), complaint or None

@@ -29,7 +29,7 @@ _SPARSE = 4, 32  # a zone is parted if it has over so many columns for each stri
 
 
 @dataclass(frozen=True)
-class Goal:
+class Allowance:
     """The error allowed is `tolerance` times the scale."""
 
     tolerance: float
@@ -131,8 +131,13 @@ def term_sizes(factor: Factor) -> FloatArray:
 class Side:
     """A factor, and the strips that have been made of its zones. Callers silence NumPy."""
 
-    def __init__(self, factor: Factor, zones: list[Zone], goal: Goal) -> None:
-        self.factor, self._zones, self._goal, self._sizes = factor, zones, goal, term_sizes(factor)
+    def __init__(self, factor: Factor, zones: list[Zone], allowance: Allowance) -> None:
+        self.factor, self._zones, self._goal, self._sizes = (
+            factor,
+            zones,
+            allowance,
+            term_sizes(factor),
+        )
         octaves, owner = octaves_of(self._zones)
         starts = np.searchsorted(owner, np.arange(len(self._zones) + 1))
         self._whole = replace(octaves.take(starts[:-1]), high=octaves.high[starts[1:] - 1])

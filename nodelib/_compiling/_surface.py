@@ -6,7 +6,7 @@ import numpy as np
 
 from .._models import CompiledSurface, Surface, with_mosaics
 from ._compile import checked_rtol, is_kept, not_met, table_tolerance
-from ._strips import Goal
+from ._strips import Allowance
 from ._tiling import tile
 
 
@@ -22,7 +22,7 @@ def compile_surface(surface: Surface, rtol: Any) -> tuple[CompiledSurface, str |
     tolerance = table_tolerance(own, rtol) / len(surface.sums)
     with np.errstate(all="ignore"):
         (p, of_p), (q, of_q) = (
-            tile(part, Goal(tolerance, size, surface.converged)) if part else (None, 0.0)
+            tile(part, Allowance(tolerance, size, surface.converged)) if part else (None, 0.0)
             for part, size in ((surface.p, surface.promise.size), (surface.q, None))
         )
     error = surface.error + of_p + of_q

@@ -15,7 +15,7 @@ from .._evaluation import TERMS, Mosaic, SurfaceTable, surface_kernel
 from .._models import MAX_TABLE, SMALLEST, Sum
 from .._tools import EPSILON
 from ._cell_fit import difference
-from ._strips import Goal, Side, Strip
+from ._strips import Allowance, Side, Strip
 from ._variables import best_zones
 from ._zoning import own_nodes
 
@@ -88,16 +88,20 @@ def around_zeros(f: FloatArray) -> FloatArray:
     return np.asarray(np.maximum(rows, columns))
 
 
-def _scales(f: FloatArray, slack: FloatArray, goal: Goal) -> tuple[FloatArray, FloatArray]:
+def _scales(
+    f: FloatArray, slack: FloatArray, allowance: Allowance
+) -> tuple[FloatArray, FloatArray]:
     """Return the scale of the error at each sample, and how far it may be less between them.
 
     Beside a zero in a blow-up, the sum has the error of the values around it, and so may a cell.
     """
-    scale = goal.scale(f, slack)
-    if goal.size is None or np.abs(f).max() <= goal.size:
+    scale = allowance.scale(f, slack)
+    if allowance.size is None or np.abs(f).max() <= allowance.size:
         return scale, np.zeros((len(f), 1, 1))
     around = around_zeros(f)
-    return np.where(around > 0, goal.scale(around, slack), scale), _most(around - goal.size).clip(0)
+    return np.where(around > 0, allowance.scale(around, slack), scale), _most(
+        around - allowance.size
+    ).clip(0)
 
 
 def _excused(f: FloatArray, scatter: FloatArray, scale: FloatArray) -> FloatArray:
@@ -123,7 +127,9 @@ def _brinks(f: FloatArray) -> Array:
     return np.stack([np.diff(kinds, axis=axis).any(axis=axis).sum(axis=1) for axis in (1, 2)], 1)
 
 
-def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatArray, Array]:
+def _fit(
+    part: Sum, cells: list[_Cell], allowance: Allowance
+) -> tuple[list[_Fit], FloatArray, Array]:
     """Return the fits, their errors along each axis alone, and their `_brinks`."""
     slack, powers, weights = (_stacked(cells, name) for name in ("slack", "powers", "weights"))
     (f, scatter), brinks = _sampled(part, cells), np.zeros((len(cells), 2), int)
@@ -141,15 +147,15 @@ def _fit(part: Sum, cells: list[_Cell], goal: Goal) -> tuple[list[_Fit], FloatAr
     c = (c + left @ (change - powers[0] @ c @ powers[1]) @ right) * unit
     c[:, 0, 0] += constants
     misses = np.where(lost[:, None, None], 0, np.abs(powers[0] @ c @ powers[1] - f))
-    scale, dip = _scales(f, slack[0] * slack[1], goal)
+    scale, dip = _scales(f, slack[0] * slack[1], allowance)
     excused = _excused(f, scatter, scale)
 
     def worst(errors: FloatArray, times: float) -> FloatArray:
         return np.nan_to_num(_most((errors - times * excused) / scale).ravel(), nan=np.inf)
 
     along = [worst(np.abs(own - change) * unit, 1) for own in (powers[0] @ in_x, in_y @ powers[1])]
-    errors, doubtful = worst(misses, _NOISE_TAIL).clip(0), worst(misses, 1) > goal.tolerance
-    most_excused = _NOISE_TAIL * _most(excused) + _MISS * goal.tolerance * dip
+    errors, doubtful = worst(misses, _NOISE_TAIL).clip(0), worst(misses, 1) > allowance.tolerance
+    most_excused = _NOISE_TAIL * _most(excused) + _MISS * allowance.tolerance * dip
     facts = errors.tolist(), most_excused.ravel().tolist(), doubtful.tolist()
     return list(map(_Fit, cells, c, *facts)), np.column_stack(along), brinks
 
@@ -168,18 +174,18 @@ def _halved(sides: list[Side], orders: list[tuple[_Cell, int]]) -> list[_Cell]:
 
 
 def _refined(
-    part: Sum, sides: list[Side], cells: list[_Cell], goal: Goal, done: list[_Fit]
+    part: Sum, sides: list[Side], cells: list[_Cell], allowance: Allowance, done: list[_Fit]
 ) -> None:
     """Add to `done` the fits that cover these cells."""
     at_brinks = 0
     while cells:
         orders, foreseen = [], float(len(done))
         for start in range(0, len(cells), _BATCH):
-            fits, along, brinks = _fit(part, cells[start : start + _BATCH], goal)
-            foreseen += parts_foreseen(along / goal.tolerance)
+            fits, along, brinks = _fit(part, cells[start : start + _BATCH], allowance)
+            foreseen += parts_foreseen(along / allowance.tolerance)
             _require_room(_CELL_NUMBERS * foreseen, sides)
             for fit, errors, own in zip(fits, along.tolist(), brinks.tolist(), strict=True):
-                cell, fails = fit.cell, fit.error > goal.tolerance
+                cell, fails = fit.cell, fit.error > allowance.tolerance
                 if any(own):
                     at_brinks += 1
                     errors, fails = own, at_brinks <= _MOST_AT_BRINKS
@@ -211,7 +217,7 @@ def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
 
 
 def _tested(
-    part: Sum, sides: list[Side], fits: list[_Fit], mosaic: Mosaic, goal: Goal
+    part: Sum, sides: list[Side], fits: list[_Fit], mosaic: Mosaic, allowance: Allowance
 ) -> FloatArray:
     """Return each cell's largest error as the kernel gives it, at points that it was not fitted to.
 
@@ -232,25 +238,29 @@ def _tested(
         f, found = part.values(some, y, outer=True).ravel(), np.empty(len(some) * len(y))
         kernel.many(np.repeat(some, len(y)), np.tile(y, len(some)), found)
         cell = mosaic.index[np.ix_(mosaic.axes[0].columns(some)[0], columns)].ravel()
-        scale = goal.scale(f, np.outer(sides[0].slack(some), slack).ravel())
+        scale = allowance.scale(f, np.outer(sides[0].slack(some), slack).ravel())
         errors = (np.abs(difference(found, f)) - excused[cell]) / scale
-        counted = ~given_up[cell] & (goal.converged | np.isfinite(found - f))
-        large = np.flatnonzero((errors > goal.tolerance / 2) & counted)
+        counted = ~given_up[cell] & (allowance.converged | np.isfinite(found - f))
+        large = np.flatnonzero((errors > allowance.tolerance / 2) & counted)
         np.maximum.at(worst, cell[large], errors[large])
     return worst[:-1]
 
 
-def tile(part: Sum, goal: Goal) -> tuple[Mosaic, float]:
+def tile(part: Sum, allowance: Allowance) -> tuple[Mosaic, float]:
     """Return a mosaic of the sum, and an estimate of its largest error over the scale."""
     pairs = part.factors, part.factors[::-1]
-    sides = [Side(own, best_zones(own, other, goal), goal) for own, other in pairs]
+    sides = [Side(own, best_zones(own, other, allowance), allowance) for own, other in pairs]
     cells = [_Cell(*pair) for pair in product(sides[0].roots, sides[1].roots)]
     fits: list[_Fit] = []
     for _ in range(_MOST_ROUNDS):
-        _refined(part, sides, cells, goal, fits)
+        _refined(part, sides, cells, allowance, fits)
         mosaic = _assembled(sides, fits)
-        errors = np.maximum(_tested(part, sides, fits, mosaic, goal), [fit.error for fit in fits])
-        missed = (errors > (_MISS if goal.converged else _ROUGH_MISS) * goal.tolerance).tolist()
+        errors = np.maximum(
+            _tested(part, sides, fits, mosaic, allowance), [fit.error for fit in fits]
+        )
+        missed = (
+            errors > (_MISS if allowance.converged else _ROUGH_MISS) * allowance.tolerance
+        ).tolist()
         cells = [fit.cell for fit, miss in zip(fits, missed, strict=True) if miss]
         if not cells:
             break

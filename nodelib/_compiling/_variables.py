@@ -14,7 +14,7 @@ from .._base import FloatArray
 from .._evaluation import CONSTANT, DISTANCE, LOGARITHM
 from .._models import Factor
 from ._octaves import NOISE_SHARE
-from ._strips import Goal, Side, Strip, term_sizes
+from ._strips import Allowance, Side, Strip, term_sizes
 from ._zoning import LEAD, WIDEST_CORE, Original, Zone, zones_of
 
 # A logarithm takes time. So n strips in it have the price of factor * n + extra in a distance. An
@@ -42,7 +42,7 @@ def rivals(zone: Zone) -> list[Zone]:
     return found
 
 
-def _excess(strip: Strip, sizes: FloatArray, goal: Goal) -> tuple[float, float]:
+def _excess(strip: Strip, sizes: FloatArray, allowance: Allowance) -> tuple[float, float]:
     """Return a strip's error over that allowed, and the same for its blur.
 
     `sizes` are those of the other factor's terms.
@@ -50,23 +50,23 @@ def _excess(strip: Strip, sizes: FloatArray, goal: Goal) -> tuple[float, float]:
     change = strip.terms - strip.terms[0]
     errors = np.abs(strip.powers @ (strip.weights.T @ change) - change)
     errors -= NOISE_SHARE * np.abs(strip.noise).max(axis=0)
-    scale = goal.scale(np.abs(strip.terms) @ sizes, strip.slack[:, 0])
+    scale = allowance.scale(np.abs(strip.terms) @ sizes, strip.slack[:, 0])
     error, blur = (
-        own @ sizes / scale / goal.tolerance for own in (errors.clip(0), abs(strip.blur))
+        own @ sizes / scale / allowance.tolerance for own in (errors.clip(0), abs(strip.blur))
     )
     return float(error.max()), float(blur.max())
 
 
-def best_zones(factor: Factor, other: Factor, goal: Goal) -> list[Zone]:
+def best_zones(factor: Factor, other: Factor, allowance: Allowance) -> list[Zone]:
     """Return the zones of a factor's lines, each in the variable that has the lowest price."""
-    groups = [rivals(zone) for zone in zones_of(Original(factor.lines, goal.tolerance, 0.0))]
+    groups = [rivals(zone) for zone in zones_of(Original(factor.lines, allowance.tolerance, 0.0))]
     tried = [zone for group in groups if len(group) > 1 for zone in group]
     if not tried:
         return [group[0] for group in groups]
-    side, sizes, counts = Side(factor, tried, goal), term_sizes(other), np.ones(len(tried))
+    side, sizes, counts = Side(factor, tried, allowance), term_sizes(other), np.ones(len(tried))
     strips, own = side.roots, {group[0] for group in groups}
     while strips:
-        excess = {strip: _excess(strip, sizes, goal) for strip in strips}
+        excess = {strip: _excess(strip, sizes, allowance) for strip in strips}
         for strip, (error, blur) in excess.items():
             if error <= 1 < _BLUR_MARGIN * blur and tried[strip.zone] not in own:
                 counts[strip.zone] = _MOST_STRIPS
@@ -74,7 +74,7 @@ def best_zones(factor: Factor, other: Factor, goal: Goal) -> list[Zone]:
         side.halve(strips)
         np.add.at(counts, [strip.zone for strip in strips], 1)
         strips = [half for strip in strips for half in strip.halves]
-    times, extra = _PRICES[goal.size is None]
+    times, extra = _PRICES[allowance.size is None]
     prices = {
         zone: times * count + extra if zone.kind == LOGARITHM else count
         for zone, count in zip(tried, counts.tolist(), strict=True)

@@ -16,12 +16,8 @@ from ._search import Search, nodes
 from ._state._job import LOG
 from ._state._request import Request
 
-_USUAL_WITNESSES = (
-    60  # the default resolution seldom takes more; the search leaves them their calls
-)
-_MOST_REFITS = (
-    10  # each takes in what the one before had missed, so only endless features need more
-)
+_USUAL_WITNESSES = 60  # the default resolution seldom takes more; the search leaves them the calls
+_MOST_REFITS = 10  # each takes in what the one before had missed: only endless features need more
 _MOST_CLIMBS = 12  # each halves the gaps beside a trace, which then are far below the resolution
 
 

@@ -5,7 +5,7 @@ A *miss* is |f - g| over the scale S of the promise, so the promise holds where 
 formula may well overflow there, and f is not blamed for that.
 """
 
-from ._check import Check, check
+from ._check import Check, Forgiving, check
 from ._misses import misses
 from ._verdict import ROUNDING, counted_misses, runs, verdict
 from ._witnesses import traces, witnesses
@@ -13,6 +13,7 @@ from ._witnesses import traces, witnesses
 __all__ = [
     "ROUNDING",
     "Check",
+    "Forgiving",
     "check",
     "counted_misses",
     "misses",

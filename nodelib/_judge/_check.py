@@ -76,7 +76,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class _Forgiving:
+class Forgiving:
     """g, with whatever a solver raises at t = 1e300 turned into a failure at that point alone."""
 
     g: Callable[..., Any]
@@ -127,7 +127,7 @@ def check(
         t = witnesses(model, model.sample_t, calls, audit=True)
         points = Points(t, t - model.domain[0], model.domain[1] - t)
     caller = Caller(
-        _Forgiving(g),
+        Forgiving(g),
         model.domain,
         distances=bool(distances),
         vectorized=None if vectorized is None else bool(vectorized),

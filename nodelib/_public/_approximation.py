@@ -157,7 +157,10 @@ class Approximation(Evaluator):
 
         low = self.domain[0] if a is None else self._inside("a", a)
         high = self.domain[1] if b is None else self._inside("b", b)
-        return self._model.shaped(integrate(self._model, low, high), ())
+        total, complaint = integrate(self._model, low, high)
+        if complaint:
+            warnings.warn(complaint, AccuracyWarning, stacklevel=2)
+        return self._model.shaped(total, ())
 
     @overload
     def derivative(self) -> "Approximation": ...

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base import InputError, integer
-from .._judge import Check
+from .._judge import Check, Forgiving
 from .._models import MAX_CALLS, SMALLEST, Surface
 from .._sampling import Caller
 from ._misses import counted_misses
@@ -26,16 +25,6 @@ class Check2D(Check):
         return super().__str__().replace("at t=", "at (x, y) = ", 1)
 
 
-def _forgiving(g: Callable[..., Any], x: Any, y: Any) -> Any:
-    """Call g, with whatever a solver raises far out turned into a failure at that point alone."""
-    try:
-        return g(x, y)
-    except (ArithmeticError, ValueError, TypeError, IndexError, AttributeError):
-        raise  # `Caller` knows what these mean
-    except Exception as error:
-        raise ArithmeticError(f"{type(error).__name__}: {error}") from error
-
-
 def check(surface: Surface, g: Callable[..., Any], calls: int, **calling: Any) -> Check:
     """Compare s with g at `calls` new points, which depend on s alone, in one batch."""
     if not callable(g):
@@ -43,7 +32,7 @@ def check(surface: Surface, g: Callable[..., Any], calls: int, **calling: Any) -
     calls, promise = integer("calls", calls, 1, MAX_CALLS), surface.promise
     with np.errstate(all="ignore"):
         points = witnesses([surface.lines(axis)[0] for axis in (0, 1)], calls, _TURN)
-    caller = Caller(partial(_forgiving, g), *surface.domain, **calling)
+    caller = Caller(Forgiving(g), *surface.domain, **calling)
     with caller, np.errstate(all="ignore"):
         samples = Samples(caller, calls, relative=False)
         values = samples.take(*hear(samples, points))

@@ -1,7 +1,6 @@
 """Derivatives and integrals of a surface. On a sum of products they act on one factor."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -234,11 +233,9 @@ def integral(surface: Surface) -> tuple[float, str | None]:
     axis = int(math.isinf(lengths[0]))
     model, warning = integral_along(surface, axis)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            total = _calculus.integrate(model, *model.domain).item()
+        total, complaint = _calculus.integrate(model, *model.domain)
     except InputError:
         raise InputError(
             f"the integral along {'xy'[1 - axis]} diverges; narrow the rectangle"
         ) from None
-    return total, warning or next((str(each.message) for each in caught), None)
+    return total.item(), warning or complaint
