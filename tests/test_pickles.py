@@ -92,6 +92,11 @@ def test_approximations(stored):
     np.testing.assert_allclose(stored("gaussian_approximation")(T), np.exp(-T * T), atol=1e-12)
 
 
+def test_a_function_of_two_variables():
+    s = read(DATA / "pickles-1.2.0" / "surface.pickle")
+    assert s.converged and s(0.25, 1.75) == pytest.approx(0.25, abs=1e-4)
+
+
 def test_plans(stored):
     plan = stored("plan")
     assert plan.fit(np.sqrt(plan.points * (1 - plan.points)))(0.1) == pytest.approx(0.3, abs=1e-12)

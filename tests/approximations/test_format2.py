@@ -1,4 +1,4 @@
-"""Files and pickles of format 2: stored ones open whole, and damaged ones are refused."""
+"""Files and pickles of formats 2 and 3: stored ones open whole, and damaged ones are refused."""
 
 import pickle
 import subprocess
@@ -58,6 +58,15 @@ def test_stored_files_open_whole(kind, ending, backend):
         "linear",
         "sinh",
     }
+
+
+def test_a_stored_file_of_format_3_opens_whole(backend):
+    """It holds √t on (0, 1) and sin(1/(2 - t)) on (1, 2), from 300 calls at rtol=1e-8."""
+    f, t = nodelib.load(DATA / "approximation-v3.h5"), np.linspace(0.14, 1.97, 100)
+    np.testing.assert_allclose(f(t), np.where(t < 1, np.sqrt(t), np.sin(1 / (2 - t))), atol=1e-8)
+    np.testing.assert_allclose(f.converged_on, [[0.1339746, 1.9725256]], atol=1e-7)
+    assert "compiled" in repr(f) and (f.converged, f.calls) == (False, 300)
+    assert [f._model.laws[0].at, *f._model.laws[0].law.limit] == pytest.approx([1, 1])
 
 
 def test_loading_and_calling_a_compiled_file_imports_neither_fitting_nor_compiling():
