@@ -6,6 +6,7 @@ import mpmath as mp
 import numpy as np
 from numpy import exp, inf, log, sqrt
 from scipy import special
+from truth import shared
 
 import nodelib
 
@@ -54,14 +55,14 @@ CASES = {
 }
 
 
-@cache
+@shared
 def fitted(name, rtol=1e-12):
     g, _, domain, relative = CASES[name]
     with np.errstate(all="ignore"):
         return nodelib.approximate(g, domain, relative=relative, rtol=rtol)
 
 
-@cache
+@shared
 def compiled(name):
     return fitted(name).compile()
 

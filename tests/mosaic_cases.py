@@ -1,12 +1,12 @@
 """Compiled functions of two variables: one of each kind, with small tables."""
 
-import functools
 import warnings
 
 import numpy as np
 from numpy import exp, inf, sqrt
 from scipy import special as sp
 from surface_cases import UNIT, fit, pairs
+from truth import shared
 
 RTOL = 1e-8
 CASES = {
@@ -23,7 +23,7 @@ NAMES = [*CASES, "slope"]
 ODD = [np.nan, -np.nan, inf, -inf, 0.0, -0.0, 5e-324, 1e308, -1e308]
 
 
-@functools.cache
+@shared
 def fitted(name):
     if name == "slope":
         return fit(
@@ -32,7 +32,7 @@ def fitted(name):
     return fit(*CASES[name], rtol=RTOL, relative=name in RELATIVE)
 
 
-@functools.cache
+@shared
 def compiled(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

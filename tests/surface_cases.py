@@ -1,11 +1,11 @@
 """Functions of two variables, their fits, and a test of the promise that shares no code with it."""
 
-import functools
 import warnings
 
 import numpy as np
 from numpy import cos, exp, inf, pi, sin, sqrt
 from scipy import special as sp
+from truth import shared
 
 import nodelib
 
@@ -73,7 +73,7 @@ def fit_with_warning(*arguments, **options):
     return s, "".join(texts)
 
 
-@functools.cache
+@shared
 def fitted(name, rtol=1e-10):
     return fit(*CASES[name], rtol=rtol, relative=name in RELATIVE)
 

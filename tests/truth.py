@@ -1,7 +1,10 @@
 """The paper's formulas written plainly in mpmath. Nothing here comes from the package."""
 
+import functools
 import json
+import os
 from pathlib import Path
+from unittest import mock
 
 import mpmath as mp
 
@@ -87,3 +90,15 @@ def peaks(nodes, d, weight):
         x = mp.findroot(slope, (low, high))
         heights.append(abs(blaschke(x, nodes, d) * weight(x)))
     return heights
+
+
+def shared(make):
+    """Cache a fit between tests. It is made on the default back end, whichever test asks first."""
+
+    @functools.cache
+    @functools.wraps(make)
+    def made(*arguments, **options):
+        with mock.patch.dict(os.environ, NODELIB_BACKEND=""):
+            return make(*arguments, **options)
+
+    return made

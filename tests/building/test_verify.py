@@ -1,5 +1,6 @@
 """verify, on tables whose numbers were altered and whose checksums were then made to match."""
 
+import copy
 import os
 import subprocess
 import sys
@@ -110,9 +111,10 @@ def test_a_rule_that_is_listed_twice_is_named(builder):
 
 
 def test_a_custom_rule_may_not_claim_to_be_proven():
-    rules = TABLE.rules.copy()
-    rules["proven"] = 1
-    faults = verify_table(replace(TABLE, rules=rules), sample=0).faults
+    table = copy.copy(TABLE)
+    table.rules = TABLE.rules.copy()
+    table.rules["proven"] = 1
+    faults = verify_table(table, sample=0).faults
     assert faults and all("CustomWeight" in f and "marked as proven" in f for f in faults)
 
 

@@ -1,6 +1,5 @@
 """Derivatives, against closed forms."""
 
-import functools
 import math
 import pickle
 import warnings
@@ -10,6 +9,7 @@ import numpy as np
 import pytest
 from functions import EXPONENTIAL, GAUSSIAN, HALF, LINE, UNIT, inf
 from scipy import special
+from truth import shared
 
 import nodelib
 from nodelib import AccuracyWarning, InputError, approximate
@@ -133,7 +133,7 @@ CASES = {
 }
 
 
-@functools.cache
+@shared
 def fitted(name, relative=False):
     return approximate(CASES[name][0], CASES[name][2], relative=relative)
 

@@ -11,11 +11,12 @@ from functions import CASES, HALF, LINE, UNIT, hard_points, inf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
+from truth import shared
 
 from nodelib import AccuracyWarning, Approximation, InputError, approximate
 
 
-@cache
+@shared
 def solved(name):
     g, _, domain, options = CASES[name]
     return approximate(g, domain, **options)

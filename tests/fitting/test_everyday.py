@@ -9,6 +9,7 @@ import pytest
 from everyday_cases import CASES, points_of_every_size
 from functions import HALF, LINE, UNIT, inf
 from scipy import special, stats
+from truth import shared
 
 import nodelib
 from nodelib import approximate
@@ -16,7 +17,7 @@ from nodelib import approximate
 ONE_SIGN = [name for name, case in CASES.items() if case.one_sign]
 
 
-@cache
+@shared
 def solved(name, relative=False):
     return approximate(CASES[name].g, CASES[name].domain, relative=relative)
 

@@ -1,11 +1,10 @@
 """What JAX, PyTorch and Numba must all agree with: `f.compile()`, at points of every kind."""
 
-from functools import cache
-
 import compiled_cases
 import numpy as np
 from compiled_cases import LARGEST, columns, hard_points
 from scipy import special
+from truth import shared
 
 import nodelib
 
@@ -18,7 +17,7 @@ OWN = {
 NAMES = [*compiled_cases.CASES, *OWN]
 
 
-@cache
+@shared
 def fitted(name):
     if name not in OWN:
         return compiled_cases.fitted(name)
@@ -26,7 +25,7 @@ def fitted(name):
     return nodelib.approximate(g, domain, relative=relative)
 
 
-@cache
+@shared
 def compiled(name):
     return fitted(name).compile() if name in OWN else compiled_cases.compiled(name)
 

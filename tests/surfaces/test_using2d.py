@@ -1,7 +1,6 @@
 """Calling, slicing, calculus, solving, files and pictures of an `Approximation2D`."""
 
 import dataclasses
-import functools
 import pickle
 import subprocess
 import sys
@@ -12,7 +11,7 @@ import pytest
 from numpy import exp, expm1, inf, nan
 from scipy import special as sp
 from surface_cases import CASES, UNIT, fit, fit_with_warning, fitted, pairs, scattered, voigt
-from truth import ROOT
+from truth import ROOT, shared
 
 import nodelib
 from nodelib import AccuracyWarning, FileError, InputError
@@ -21,7 +20,7 @@ from nodelib._models import surface_image
 both = pytest.mark.parametrize("relative", [False, True])
 
 
-@functools.cache
+@shared
 def decay(relative):
     return fit(lambda x, y: -exp(-x * y), (0, 20), (0.5, 3), relative=relative)
 
