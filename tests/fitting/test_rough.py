@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 
 import mpmath as mp
 import numpy as np
@@ -125,10 +126,13 @@ def planck(x, m=np):
     ],
 )
 def test_a_hopeless_stretch_does_not_starve_the_body(g, exact, domain, body):
-    f, _ = warned(g, domain, "good on", relative=True, vectorized=True, max_calls=2000)
+    with warnings.catch_warnings(record=True) as caught:  # the second converges with some SciPys
+        warnings.simplefilter("always")
+        f = approximate(g, domain, relative=True, vectorized=True, max_calls=2000)
+    assert f.converged or any("good on" in str(each.message) for each in caught)
     assert any(low <= body[0] and body[1] <= high for low, high in f.converged_on)
     for low, high in f.converged_on:
-        t = np.geomspace(max(low, 2e-3), min(high, 1e300), 2000)
+        t = np.geomspace(max(low, 2e-3), min(high, 1e300), 2000).clip(low, high)
         t = t[((exact or g)(t) > 1e-140) & (g(t) < 1e3)]  # beyond, rounding t matters
         np.testing.assert_allclose(f(t), (exact or g)(t), rtol=1e-11)
 
