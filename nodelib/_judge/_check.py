@@ -130,7 +130,7 @@ def check(
         Forgiving(g),
         model.domain,
         distances=bool(distances),
-        vectorized=None if vectorized is None else bool(vectorized),
+        vectorized=vectorized,
         workers=workers,
         progress=progress,
     )

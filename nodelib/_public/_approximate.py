@@ -1,12 +1,12 @@
 """`approximate`: from a function and its domain to a tested stand-in."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .._base import AccuracyWarning, InputError, PathLike
+from .._base import InputError, PathLike
 from .._fitting import Menus, fit_function, for_search, make_request
 from .._sampling import Caller
+from ._announcing import announced
 from ._approximation import Approximation
 
 
@@ -94,7 +94,7 @@ def approximate(
         g,
         request.ends,
         distances=request.distances,
-        vectorized=None if vectorized is None else bool(vectorized),
+        vectorized=vectorized,
         workers=workers,
         cache=cache,
         progress=progress,
@@ -103,6 +103,4 @@ def approximate(
     )
     with caller:
         model, message = fit_function(request, caller, menus)
-    if message:
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Approximation(model)
+    return Approximation(announced(model, message))

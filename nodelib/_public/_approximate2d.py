@@ -1,12 +1,12 @@
 """`approximate2d`: from a function of two variables and its rectangle to a tested stand-in."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .._base import AccuracyWarning, InputError, PathLike
+from .._base import InputError, PathLike
 from .._sampling import Caller
 from .._surfaces import fit_surface, make_order
+from ._announcing import announced
 from ._approximation2d import Approximation2D
 
 
@@ -62,7 +62,7 @@ def approximate2d(
     caller = Caller(
         g,
         *order.domain,
-        vectorized=None if vectorized is None else bool(vectorized),
+        vectorized=vectorized,
         workers=workers,
         cache=cache,
         progress=progress,
@@ -71,6 +71,4 @@ def approximate2d(
     )
     with caller:
         surface, message = fit_surface(order, caller)
-    if message:
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Approximation2D(surface)
+    return Approximation2D(announced(surface, message))

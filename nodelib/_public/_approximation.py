@@ -23,6 +23,7 @@ from .._base import (
 )
 from .._evaluation import Evaluator, straight_to_c
 from .._models import SURFACE_FORMAT, Model, model_data, model_image, read_model, read_surface
+from ._announcing import announced
 
 if TYPE_CHECKING:
     from .._calculus import Pointwise
@@ -35,13 +36,6 @@ _NO_POINTS: Any = object()  # None is a mistake for t, and is refused as one
 
 def _no_value(t: float) -> float:
     return math.nan
-
-
-def _announced(model: Model, complaint: str | None) -> "Approximation":
-    """Return a method's new approximation, and give the method's caller any warning."""
-    if complaint:
-        warnings.warn(complaint, AccuracyWarning, stacklevel=3)
-    return Approximation(model)
 
 
 @straight_to_c
@@ -142,9 +136,7 @@ class Approximation(Evaluator):
         """
         from .._compiling import compile_model
 
-        model, complaint = compile_model(self._model, rtol)
-        if complaint:
-            warnings.warn(complaint, AccuracyWarning, stacklevel=2)
+        model = announced(*compile_model(self._model, rtol))
         return self if model is self._model else Approximation(model)
 
     def integral(self, a: float | None = None, b: float | None = None) -> Any:
@@ -157,10 +149,7 @@ class Approximation(Evaluator):
 
         low = self.domain[0] if a is None else self._inside("a", a)
         high = self.domain[1] if b is None else self._inside("b", b)
-        total, complaint = integrate(self._model, low, high)
-        if complaint:
-            warnings.warn(complaint, AccuracyWarning, stacklevel=2)
-        return self._model.shaped(total, ())
+        return self._model.shaped(announced(*integrate(self._model, low, high)), ())
 
     @overload
     def derivative(self) -> "Approximation": ...
@@ -183,7 +172,7 @@ class Approximation(Evaluator):
         if t is _NO_POINTS:
             from .._calculus import derivative
 
-            return _announced(*derivative(self._model))
+            return Approximation(announced(*derivative(self._model)))
         points = real_array("t", t)
         if self._slopes is None:
             from .._calculus import Pointwise
@@ -214,13 +203,13 @@ class Approximation(Evaluator):
 
         if start is not None:
             start = self._inside("start", start)
-        return _announced(*antiderivative(self._model, start))
+        return Approximation(announced(*antiderivative(self._model, start)))
 
     def inverse(self) -> "Approximation":
         """Return the inverse of a monotone, real function, on its range. g is not called."""
         from .._calculus import inverse
 
-        return _announced(*inverse(self._model))
+        return Approximation(announced(*inverse(self._model)))
 
     def roots(self, value: float = 0) -> Array:
         """Return where f equals `value`, sorted. A tail that only comes close to it has no root."""

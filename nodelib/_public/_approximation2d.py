@@ -1,13 +1,11 @@
 """The stand-in for a user's function of two variables."""
 
-import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base import (
-    AccuracyWarning,
     Array,
     FloatArray,
     InputError,
@@ -19,22 +17,15 @@ from .._base import (
 )
 from .._evaluation import Caller, straight_to_c, surface_native
 from .._models import CompiledSurface, Surface, surface_data, surface_image
+from ._announcing import announced
 from ._approximation import Approximation
 
 if TYPE_CHECKING:
     from .._evaluation import Native2D
     from .._judge import Check
 
-_Result = TypeVar("_Result")
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 2**16  # pairs that are converted at a time
-
-
-def _announced(result: _Result, complaint: str | None) -> _Result:
-    """Return a method's result, and give the method's caller any warning."""
-    if complaint:
-        warnings.warn(complaint, AccuracyWarning, stacklevel=3)
-    return result
 
 
 def _axis(axis: Any) -> int:
@@ -189,7 +180,7 @@ class Approximation2D(Caller):
         """
         from .._compiling import compile_surface
 
-        surface = _announced(*compile_surface(self._surface, rtol))
+        surface = announced(*compile_surface(self._surface, rtol))
         return self if surface is self._surface else Approximation2D(surface)
 
     def fix(self, *, x: float | None = None, y: float | None = None) -> Approximation:
@@ -203,7 +194,7 @@ class Approximation2D(Caller):
         axis, given = _held("fix", x, y)
         at = real("xy"[axis], given)
         self._refuse_outside(axis, np.array(at))
-        return Approximation(_announced(*fix(self._source, axis, at)))
+        return Approximation(announced(*fix(self._source, axis, at)))
 
     def integral(self, axis: int | None = None) -> Any:
         """Return the integral over the rectangle; or over one axis, as an `Approximation`.
@@ -214,8 +205,8 @@ class Approximation2D(Caller):
         from .._surfaces import integral, integral_along
 
         if axis is None:
-            return _announced(*integral(self._source))
-        return Approximation(_announced(*integral_along(self._source, _axis(axis))))
+            return announced(*integral(self._source))
+        return Approximation(announced(*integral_along(self._source, _axis(axis))))
 
     def antiderivative(self, axis: int) -> "Approximation2D":
         """Return the integral over x (``axis=0``) or y, from the low end. g is not called.
@@ -224,7 +215,7 @@ class Approximation2D(Caller):
         """
         from .._surfaces import antiderivative
 
-        return Approximation2D(_announced(*antiderivative(self._source, _axis(axis))))
+        return Approximation2D(announced(*antiderivative(self._source, _axis(axis))))
 
     def derivative(self, axis: int) -> "Approximation2D":
         """Return the partial derivative by x (``axis=0``) or y. g is not called.
@@ -234,7 +225,7 @@ class Approximation2D(Caller):
         """
         from .._surfaces import derivative
 
-        return Approximation2D(_announced(*derivative(self._source, _axis(axis))))
+        return Approximation2D(announced(*derivative(self._source, _axis(axis))))
 
     def solve(self, value: Any, *, x: Any = None, y: Any = None) -> Any:
         """Return the y at which ``s(x, y)`` is `value`; or given `y`, the x. They broadcast.
@@ -269,7 +260,6 @@ class Approximation2D(Caller):
         """
         from .._surfaces import check
 
-        vectorized = None if vectorized is None else bool(vectorized)
         return check(
             self._surface, g, calls, workers=workers, vectorized=vectorized, progress=progress
         )
@@ -297,7 +287,7 @@ class Approximation2D(Caller):
         """Return C function pointers that evaluate the compiled function, with no Python."""
         from .._compiling import compile_surface
 
-        return surface_native(_announced(*compile_surface(self._surface, None)).kernel)
+        return surface_native(announced(*compile_surface(self._surface, None)).kernel)
 
     def to_jax(self) -> Callable[[Any, Any], Any]:
         """Return the compiled function for JAX: it works under ``jit``, ``vmap`` and ``grad``.

@@ -1,14 +1,14 @@
 """Approximation in two steps, for a function that is computed somewhere else."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from .._base import AccuracyWarning, FloatArray, InputError, PathLike, read_only, value_array
+from .._base import FloatArray, InputError, PathLike, read_only, value_array
 from .._evaluation import Chart, Frame, Points
 from .._fitting import Request, fit_plan, lay_out, make_request
 from .._pickles import plain, reduced
+from ._announcing import announced
 from ._approximation import Approximation
 
 
@@ -57,9 +57,7 @@ class Plan:
             model, message = fit_plan(
                 self._request, self._chart, self._frame, self._nodes, self._points, given
             )
-        if message:
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return Approximation(model)
+        return Approximation(announced(model, message))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduced(

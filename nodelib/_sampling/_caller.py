@@ -58,7 +58,7 @@ class Caller:
         self._progress = Progress(progress)
         self._numbers = itertools.count()
         # g's conventions; each is None until it is known.
-        self._vectorized = vectorized
+        self._vectorized = None if vectorized is None else bool(vectorized)
         self._points_last: bool | None = None
         self._shape: tuple[int, ...] | None = None
         self.calls = 0
