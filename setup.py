@@ -50,8 +50,8 @@ setup(
     ext_modules=[
         Extension(
             "nodelib._kernel",
-            sources=sorted(glob("nodelib/_evaluation/csrc/*.c")),
-            depends=sorted(glob("nodelib/_evaluation/csrc/*.h")),
+            sources=sorted(glob("nodelib/_runtime/_evaluation/csrc/*.c")),
+            depends=sorted(glob("nodelib/_runtime/_evaluation/csrc/*.h")),
             define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
             py_limited_api=STABLE_ABI,
             optional=not os.environ.get("NODELIB_REQUIRE_KERNEL"),

@@ -3,7 +3,7 @@
 import mpmath as mp
 from timing import race, short, table
 
-from nodelib._store import PAPER_SPACES, Key, Record, canonical
+from nodelib._runtime._store import PAPER_SPACES, Key, Record, canonical
 from nodelib_builder._solver import build_rule
 
 N, DIGITS = 101, 80

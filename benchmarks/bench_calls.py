@@ -13,7 +13,7 @@ from scipy.stats._distr_params import distcont
 
 import nodelib
 
-sys.path[:0] = [str(Path(__file__).parents[1] / part) for part in ("tests", "tests/fitting")]
+sys.path[:0] = [str(Path(__file__).parents[1] / part) for part in ("tests", "tests/making/fitting")]
 
 import everyday_cases  # noqa: E402
 import families  # noqa: E402

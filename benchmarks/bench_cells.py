@@ -23,7 +23,7 @@ from scipy.interpolate import RectBivariateSpline
 from timing import race, short, table
 
 import nodelib
-from nodelib._evaluation import _backend
+from nodelib._runtime._evaluation import _backend
 
 Function = Callable[..., Any]
 

@@ -17,7 +17,7 @@ from scipy import special
 from timing import race, table
 
 import nodelib
-from nodelib._evaluation import _backend
+from nodelib._runtime._evaluation import _backend
 
 FUNCTIONS = {
     "betainc(1/2, 3/2, t)": lambda t: special.betainc(0.5, 1.5, t),

@@ -10,7 +10,7 @@ import numpy as np
 
 import nodelib
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "fitting"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "making" / "fitting"))
 
 import families
 import formulas

@@ -17,7 +17,7 @@ from scipy.special import betainc
 from timing import race, short, table
 
 import nodelib
-from nodelib._evaluation import Pieces, Series, Variable, _backend, constant, pieces_kernel
+from nodelib._runtime._evaluation import Pieces, Series, Variable, _backend, constant, pieces_kernel
 
 RNG = np.random.default_rng(0)
 Row = tuple[str, str]

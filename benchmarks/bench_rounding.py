@@ -7,9 +7,9 @@ import mpmath as mp
 import numpy as np
 from timing import table
 
-from nodelib._evaluation import _backend
 from nodelib._public._rule import make_rule
-from nodelib._store import SHIPPED, Symmetry, shipped
+from nodelib._runtime._evaluation import _backend
+from nodelib._runtime._store import SHIPPED, Symmetry, shipped
 
 
 def errors(name: str, row: int) -> np.ndarray:

@@ -11,10 +11,10 @@ import numpy as np
 from timing import short, table
 
 import nodelib
-from nodelib._evaluation import RulePiece
-from nodelib._store import table_image
+from nodelib._runtime._evaluation import RulePiece
+from nodelib._runtime._store import table_image
 
-sys.path[:0] = [str(Path(__file__).parents[1] / part) for part in ("tests", "tests/fitting")]
+sys.path[:0] = [str(Path(__file__).parents[1] / part) for part in ("tests", "tests/making/fitting")]
 
 import everyday_cases  # noqa: E402
 import functions  # noqa: E402

@@ -20,8 +20,8 @@ from timing import race, short, table
 
 from nodelib import DoubleExp, Gaussian, NoRuleError, SingleExp, Weight, lookup
 from nodelib._public import _rule
-from nodelib._rules import _blend
-from nodelib._store import MAX_N
+from nodelib._runtime._rules import _blend
+from nodelib._runtime._store import MAX_N
 from nodelib_builder._problem import Problem, find_peaks
 from nodelib_builder._solver import energy_nodes, optimal_nodes
 

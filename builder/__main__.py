@@ -1,7 +1,7 @@
 """The ``nodelib-build`` command. It starts here so that a missing extra is a one-line error."""
 
 from nodelib import NodelibError
-from nodelib._base import require
+from nodelib._runtime._base import require
 
 
 def main() -> None:

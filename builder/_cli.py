@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 from nodelib import CustomWeight, InputError
-from nodelib._base import write_atomically
 from nodelib._commands import Commands, check_output, import_object, kind_option, options
-from nodelib._evaluation import cores
-from nodelib._store import FAMILIES, MAX_N, PAPER_SPACES, open_table
+from nodelib._runtime._base import write_atomically
+from nodelib._runtime._evaluation import cores
+from nodelib._runtime._store import FAMILIES, MAX_N, PAPER_SPACES, open_table
 
 from ._audit import origin_differences, rule_differences, verify_table
 from ._building import (

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import quad_vec
 
 from nodelib import CustomWeight, InputError
-from nodelib._base import FloatArray
-from nodelib._store import CUSTOM_REACH, multiprecision
+from nodelib._runtime._base import FloatArray
+from nodelib._runtime._store import CUSTOM_REACH, multiprecision
 
 from ._problem import field_curvature, field_slope, level_set, summit
 

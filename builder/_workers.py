@@ -25,7 +25,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from nodelib import NodelibError
-from nodelib._base import require
+from nodelib._runtime._base import require
 
 from ._errors import BuildError
 

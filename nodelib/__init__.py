@@ -8,9 +8,9 @@ import importlib as _importlib
 import typing as _typing
 
 from . import _old_pickles, _pickles
-from ._base import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
 from ._public._rule import Rule, lookup
-from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
+from ._runtime._base import AccuracyWarning, FileError, InputError, NodelibError, NoRuleError
+from ._runtime._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 from ._version import __version__
 
 __all__ = [
@@ -55,13 +55,13 @@ _pickles.register_weights()
 _old_pickles.install()
 
 if _typing.TYPE_CHECKING:
-    from ._evaluation import backend
     from ._public._approximate import approximate
     from ._public._approximate2d import approximate2d
     from ._public._approximation import Approximation, load
     from ._public._approximation2d import Approximation2D
     from ._public._interpolant import Interpolant
     from ._public._plan import Plan, plan
+    from ._runtime._evaluation import backend
 else:
     # Loaded on first use, so that a program which only looks rules up starts quickly.
     _LAZY = {
@@ -71,7 +71,7 @@ else:
         "Approximation2D": "_public._approximation2d",
         "load": "_public._approximation",
         "Interpolant": "_public._interpolant",
-        "backend": "_evaluation",
+        "backend": "_runtime._evaluation",
         "Plan": "_public._plan",
         "plan": "_public._plan",
     }

@@ -1,4 +1,4 @@
-"""The private modules that pickles of release 1.0.0 name, as signposts to today's rooms."""
+"""The private modules that older pickles name, as signposts to today's rooms."""
 
 import importlib
 import sys
@@ -7,24 +7,24 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
-    "_models": "_model _samples",
-    "_base": "_errors",
-    "_evaluation": "_backend _chart _program _trend",
-    "_fitting": "_request",
+    "_runtime._models": "_model _samples",
+    "_runtime._base": "_errors",
+    "_runtime._evaluation": "_backend _chart _program _trend",
+    "_making._fitting": "_request",
     "_public._approximate": "_approximate",
     "_public._approximation": "_approximation",
     "_public._plan": "_plan",
     "_public._interpolant": "_interpolant",
     "_public._precise": "_precise",
     "_public._rule": "_lookup _rule",
-    "_store": "_record _spaces _weights",
+    "_runtime._store": "_record _spaces _weights _store _store._weights",
 }
 
 
 def _old_model() -> type:
     """Return a class that takes the state of the old Model, and becomes today's."""
-    from ._evaluation import RulePiece
-    from ._models import Model, implied_rtol, single_rule
+    from ._runtime._evaluation import RulePiece
+    from ._runtime._models import Model, implied_rtol, single_rule
 
     class OldModel(Model):
         def __setstate__(self, old: dict[str, Any]) -> None:
@@ -51,7 +51,7 @@ def _old_precise_interpolant() -> type:
     import mpmath
 
     from ._public._precise import PreciseInterpolant
-    from ._store import MAX_DIGITS
+    from ._runtime._store import MAX_DIGITS
 
     class OldPreciseInterpolant(PreciseInterpolant):
         def __new__(cls) -> "OldPreciseInterpolant":

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._base import Array, FileError
-from ._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
+from ._runtime._base import Array, FileError
+from ._runtime._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 
 VERSION = 2  # since 1, an approximation holds more arrays
 Data = dict[str, Any]
@@ -56,7 +56,7 @@ def _weight(data: Data) -> Any:
 
 def _rule(data: Data) -> Any:
     from ._public._rule import make_rule
-    from ._store import Bounds, Key, Record, Space, Symmetry
+    from ._runtime._store import Bounds, Key, Record, Space, Symmetry
 
     record = Record(
         key=Key(Space(**data["space"]), data["rule_kind"], data["n"]),
@@ -70,7 +70,7 @@ def _rule(data: Data) -> Any:
 
 def _interpolated_rule(data: Data) -> Any:
     from ._public._rule import Rule
-    from ._rules import interpolated_rule
+    from ._runtime._rules import interpolated_rule
 
     fields: Data = data | {"nodes": _array(data["nodes"])}
     return Rule(**vars(interpolated_rule(**fields)))
@@ -92,23 +92,23 @@ def _precise_interpolant(data: Data) -> Any:
 
 
 def _approximation(data: Data) -> Any:
-    from ._models import model_from_data
     from ._public._approximation import Approximation
+    from ._runtime._models import model_from_data
 
     return Approximation(model_from_data(data["arrays"]))
 
 
 def _approximation2d(data: Data) -> Any:
-    from ._models import surface_from_data
     from ._public._approximation2d import Approximation2D
+    from ._runtime._models import surface_from_data
 
     return Approximation2D(surface_from_data(data["arrays"]))
 
 
 def _plan(data: Data) -> Any:
-    from ._evaluation import Chart, Frame, Points
-    from ._fitting import Request
+    from ._making._fitting import Request
     from ._public._plan import Plan
+    from ._runtime._evaluation import Chart, Frame, Points
 
     return Plan(
         Request(**data["request"]),

@@ -5,7 +5,7 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from nodelib._commands import _cli
-from nodelib._evaluation import _backend
+from nodelib._runtime._evaluation import _backend
 from nodelib_builder._cli import commands
 
 os.environ.setdefault("MPLBACKEND", "Agg")

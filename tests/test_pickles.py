@@ -24,7 +24,7 @@ HOMES = {
     "nodelib._public._interpolant",
     "nodelib._public._plan",
     "nodelib._public._rule",
-    "nodelib._store._weights",
+    "nodelib._runtime._store._weights",
 }
 T = np.array([1e-20, 0.25, 0.9])
 

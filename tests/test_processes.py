@@ -111,7 +111,7 @@ def test_a_checkout_without_a_kernel_says_so_and_finds_its_tables(tmp_path):
     use = "import nodelib; print(nodelib.lookup('w1', n=11).n, nodelib.backend())"
     done = python(hide + use, tmp_path)
     assert done.stdout == "11 numpy\n" and "pip install -e ." in done.stderr
-    if nodelib._evaluation._backend.compiled():  # a hidden copy lends its kernel
+    if nodelib._runtime._evaluation._backend.compiled():  # a hidden copy lends its kernel
         done = python(f"{hide}sys.path.append({str(ROOT)!r}); {use}", tmp_path)
         assert "numpy" not in done.stdout and not done.stderr
 

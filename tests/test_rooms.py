@@ -7,6 +7,7 @@ import sys
 import pytest
 from truth import DATA, ROOT
 
+WINGS = {"_runtime", "_making", "_targets"}  # those that have rooms
 SOURCES = [*(ROOT / "nodelib").rglob("*.py"), *(ROOT / "builder").rglob("*.py")]
 
 
@@ -29,10 +30,10 @@ def test_no_import_reaches_into_another_room():
         for path in SOURCES
         for module in imported(path)
         if module[0] in ("nodelib", "builder")
-        and len(module) > 2
+        and len(module) > (depth := 2 + bool(WINGS.intersection(module[1:2])))
         and module[1] != "_public"
-        and not module[2].startswith("__")
-        and module[:2] != path.relative_to(ROOT).parts[:2]
+        and not module[depth].startswith("__")
+        and module[:depth] != path.relative_to(ROOT).parts[:depth]
     ]
     assert not intrusions
 
@@ -69,5 +70,5 @@ def test_looking_up_and_loading_pay_for_nothing_else(use, rooms):
     packages = "(name for name, module in sys.modules.items() if '__path__' in vars(module))"
     code = f"import sys, nodelib; {use}; print(*{packages})"
     printed = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    loaded = {name.split(".")[1] for name in printed if name.startswith("nodelib.")}
-    assert loaded == {"_base", "_store", "_rules", "_public", *rooms.split()}
+    loaded = {name.split(".")[-1] for name in printed if name.startswith("nodelib.")}
+    assert loaded == {"_runtime", "_base", "_store", "_rules", "_public", *rooms.split()}

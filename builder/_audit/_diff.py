@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from nodelib._store import Bounds, Record, Table
+from nodelib._runtime._store import Bounds, Record, Table
 
 from ._naming import rule_name
 

@@ -1,7 +1,7 @@
 """The names of rules in a table that may hold nonsense."""
 
 from nodelib import InputError
-from nodelib._store import Key
+from nodelib._runtime._store import Key
 
 
 def rule_name(key: Key) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 from flint import arb
 
 from nodelib import CustomWeight, InputError, NodelibError, Weight
-from nodelib._base import FloatArray
-from nodelib._store import Key, Record, Space, Table, canonical
+from nodelib._runtime._base import FloatArray
+from nodelib._runtime._store import Key, Record, Space, Table, canonical
 
 from .._custom import check_assumptions
 from .._problem import Problem, energy_derivatives, peak_jacobian, spare_bits, working_precision

@@ -13,8 +13,8 @@ from tqdm import tqdm
 
 import nodelib
 from nodelib import CustomWeight, FileError, InputError
-from nodelib._base import digest, write_atomically
-from nodelib._store import Key, Record, Table, open_table, table_image
+from nodelib._runtime._base import digest, write_atomically
+from nodelib._runtime._store import Key, Record, Table, open_table, table_image
 
 from .._custom import check_assumptions, check_values
 from .._solver import build_rule

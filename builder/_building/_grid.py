@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from nodelib import CustomWeight, DoubleExp, Gaussian, InputError, SingleExp, Weight
-from nodelib._base import PathLike, integer, one_of, positive, read_text
-from nodelib._store import (
+from nodelib._runtime._base import PathLike, integer, one_of, positive, read_text
+from nodelib._runtime._store import (
     FAMILIES,
     KINDS,
     MAX_DIGITS,

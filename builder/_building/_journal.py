@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from nodelib import FileError
-from nodelib._base import digest
-from nodelib._store import Bounds, Key, Record, Space, tail_widths
+from nodelib._runtime._base import digest
+from nodelib._runtime._store import Bounds, Key, Record, Space, tail_widths
 
 # File systems allow 255 bytes in a name, and SQLite adds "-journal" to that of its own journal.
 _LONGEST_NAME = 255 - len(".partial-journal")

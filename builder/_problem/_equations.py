@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nodelib._base import FloatArray
+from nodelib._runtime._base import FloatArray
 
 from ._field import field_curvature, field_slope
 from ._potential import Problem, pairwise_gaps

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from nodelib import Weight
-from nodelib._base import Array
-from nodelib._store import FLOATS, Arithmetic, Function, arithmetic
+from nodelib._runtime._base import Array
+from nodelib._runtime._store import FLOATS, Arithmetic, Function, arithmetic
 
 
 class Dual:

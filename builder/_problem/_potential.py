@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nodelib import Weight
-from nodelib._base import FloatArray
+from nodelib._runtime._base import FloatArray
 
 from .._errors import BuildError
 from ._field import field_curvature, field_slope

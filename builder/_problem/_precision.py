@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import flint
 import mpmath as mp
 
-from nodelib._base import FloatArray
+from nodelib._runtime._base import FloatArray
 
 from .._errors import BuildError
 from ._potential import Problem, pairwise_gaps

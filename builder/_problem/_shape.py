@@ -3,7 +3,7 @@
 import numpy as np
 
 from nodelib import Weight
-from nodelib._base import FloatArray
+from nodelib._runtime._base import FloatArray
 
 
 def summit(weight: Weight) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 from flint import arb, arb_poly
 
-from nodelib._store import Arithmetic, arithmetic
+from nodelib._runtime._store import Arithmetic, arithmetic
 
 from .._problem import Problem, field_and_slope
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from nodelib._base import FloatArray
+from nodelib._runtime._base import FloatArray
 
 from .._errors import BuildError
 from .._problem import Problem, find_peaks, peak_brackets

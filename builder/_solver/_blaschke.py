@@ -12,7 +12,7 @@ import gmpy2
 import mpmath as mp
 import numpy as np
 
-from nodelib._base import Array
+from nodelib._runtime._base import Array
 
 
 def unwrap(numbers: Any) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from nodelib._base import FloatArray
+from nodelib._runtime._base import FloatArray
 
 from .._errors import BuildError
 from .._problem import Problem, energy, energy_derivatives, first_true, level_set, summit

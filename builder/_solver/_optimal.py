@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from nodelib._base import FloatArray
+from nodelib._runtime._base import FloatArray
 
 from .._errors import BuildError
 from .._problem import Problem, find_peaks, peak_jacobian

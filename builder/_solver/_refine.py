@@ -11,8 +11,8 @@ import mpmath as mp
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from nodelib._base import Array, FloatArray
-from nodelib._store import multiprecision
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._store import multiprecision
 
 from .._errors import BuildError
 from .._problem import (

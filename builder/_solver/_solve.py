@@ -6,8 +6,16 @@ import mpmath as mp
 import numpy as np
 
 from nodelib import Weight
-from nodelib._base import Array, FloatArray
-from nodelib._store import Bounds, Key, Record, dyadics, multiprecision, tail_bits, tail_widths
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._store import (
+    Bounds,
+    Key,
+    Record,
+    dyadics,
+    multiprecision,
+    tail_bits,
+    tail_widths,
+)
 
 from .._errors import BuildError
 from .._problem import Problem, spare_bits, working_precision

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from nodelib import FileError, lookup
-from nodelib._base import csv_text, require, write_atomically
 from nodelib._commands import check_output
-from nodelib._store import PAPER_SPACES
+from nodelib._runtime._base import csv_text, require, write_atomically
+from nodelib._runtime._store import PAPER_SPACES
 
 from .._outputs import check_text_output
 from .._workers import run_all

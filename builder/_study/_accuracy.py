@@ -8,8 +8,8 @@ import mpmath as mp
 import numpy as np
 
 from nodelib import lookup
-from nodelib._base import Array
-from nodelib._store import KINDS, PAPER_SPACES
+from nodelib._runtime._base import Array
+from nodelib._runtime._store import KINDS, PAPER_SPACES
 
 from .._solver import Blaschke, unwrap
 from . import _cases

@@ -8,7 +8,7 @@ from typing import Any
 
 import mpmath as mp
 
-from nodelib._store import PAPER_SPACES
+from nodelib._runtime._store import PAPER_SPACES
 
 SPANS = {
     "w1": (-25, 25),

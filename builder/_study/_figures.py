@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nodelib._plots import new_figure, save_figure
-from nodelib._store import PAPER_SPACES
+from nodelib._runtime._store import PAPER_SPACES
+from nodelib._targets._plots import new_figure, save_figure
 
 Rows = list[dict[str, Any]]
 

@@ -8,8 +8,8 @@ from scipy.linalg import cho_factor, cho_solve, toeplitz
 from scipy.special import xlogy
 
 from nodelib import lookup
-from nodelib._base import FloatArray
-from nodelib._store import KINDS
+from nodelib._runtime._base import FloatArray
+from nodelib._runtime._store import KINDS
 
 from .._problem import Problem, find_peaks, peak_brackets
 from ._cases import nodes_2017

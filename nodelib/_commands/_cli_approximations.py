@@ -10,9 +10,10 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from .._base import write_atomically
-from .._public._approximation import Approximation
-from .._public._approximation2d import Approximation2D
+from nodelib._public._approximation import Approximation
+from nodelib._public._approximation2d import Approximation2D
+from nodelib._runtime._base import write_atomically
+
 from ._outputs import check_output, force_option
 from ._sources import label, read_whole
 from ._terminal import import_object, options, source_file
@@ -160,12 +161,12 @@ def approximate_function(
 
     A result that misses --rtol is saved too, with exit status 3.
     """
-    from .._public._approximate import approximate
+    from nodelib._public._approximate import approximate
 
     inputs = source_file(function), request["cache"], request["table"]
     check_output(output, *inputs, kind="approximation", force=force)
     if y_domain:
-        from .._public._approximate2d import approximate2d
+        from nodelib._public._approximate2d import approximate2d
 
         given = for_two_variables(request, _OF_ONE_VARIABLE)
         x_domain = given.pop("domain")
@@ -183,7 +184,8 @@ def points(output: str | None, force: bool, **request: Any) -> None:
 
     Fill in the column `value`, keep the others, and run `nodelib fit`.
     """
-    from .._public._plan import plan
+    from nodelib._public._plan import plan
+
     from ._plan_file import plan_text
 
     if output is None:

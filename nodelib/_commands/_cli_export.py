@@ -2,7 +2,8 @@
 
 import click
 
-from .._public._approximation import Approximation, load
+from nodelib._public._approximation import Approximation, load
+
 from ._outputs import check_output
 
 
@@ -23,7 +24,7 @@ def export(file: str, output: str, name: str | None, rtol: float | None, force: 
 
     The source needs nothing of nodelib.
     """
-    from .. import _export
+    from nodelib._targets import _export
 
     check_output(output, file)
     f = load(file)

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from .._base import InputError, csv_text
-from .._public._rule import Rule, lookup
-from .._store import (
+from nodelib._public._rule import Rule, lookup
+from nodelib._runtime._base import InputError, csv_text
+from nodelib._runtime._store import (
     FAMILIES,
     KINDS,
     PAPER_SPACES,
@@ -20,6 +20,7 @@ from .._store import (
     open_table,
     shipped,
 )
+
 from ._terminal import format_option, import_object, kind_option, options
 
 _format = format_option("text", "csv", "json")

@@ -7,10 +7,11 @@ from typing import Any
 import click
 import numpy as np
 
-from .._base import AccuracyWarning, Array, InputError
-from .._evaluation import as_columns
-from .._public._approximation import Approximation, load
-from .._public._approximation2d import Approximation2D
+from nodelib._public._approximation import Approximation, load
+from nodelib._public._approximation2d import Approximation2D
+from nodelib._runtime._base import AccuracyWarning, Array, InputError
+from nodelib._runtime._evaluation import as_columns
+
 from ._points import read_points
 from ._sources import label, read_blocks
 from ._terminal import output_is_closed

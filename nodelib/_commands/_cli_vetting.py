@@ -7,10 +7,11 @@ from typing import Any
 
 import click
 
-from .._models import CompiledSurface
-from .._public._approximation import Approximation, load
-from .._public._approximation2d import Approximation2D
-from .._store import FAMILIES, PAPER_SPACES, SHIPPED, Table, open_table, shipped
+from nodelib._public._approximation import Approximation, load
+from nodelib._public._approximation2d import Approximation2D
+from nodelib._runtime._models import CompiledSurface
+from nodelib._runtime._store import FAMILIES, PAPER_SPACES, SHIPPED, Table, open_table, shipped
+
 from ._cli_approximations import MISSED, calling_options, distances_option, for_two_variables
 from ._cli_tables import named_rule, rule_options
 from ._outputs import check_output, file_kind, force_option
@@ -157,7 +158,7 @@ def plot(subject: str, output: str, force: bool, **given: Any) -> None:
 
     A rule is named as for `show`.
     """
-    from .._plots import (
+    from nodelib._targets._plots import (
         FIGURE_SIZE,
         MAPS_SIZE,
         draw_maps,

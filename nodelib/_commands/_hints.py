@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from .._base import AccuracyWarning, NodelibError
+from nodelib._runtime._base import AccuracyWarning, NodelibError
 
 _QUOTED = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
 _CALL = rf"[A-Za-z_][\w.]*\((?:{_QUOTED}|[^()]|\([^()]*\))*\)"

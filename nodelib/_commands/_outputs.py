@@ -6,8 +6,8 @@ import stat
 
 import click
 
-from .._base import InputError, decode, hdf5
-from .._models import SURFACE_FORMAT
+from nodelib._runtime._base import InputError, decode, hdf5
+from nodelib._runtime._models import SURFACE_FORMAT
 
 _HEAD = 2**16  # the bytes by which a file is recognised; a plan's header may come after a title
 _HDF5_KINDS = {

@@ -15,12 +15,13 @@ import zlib
 
 import numpy as np
 
-from .._base import AccuracyWarning, Array, FileError, InputError
-from .._evaluation import Frame, Points
-from .._fitting import make_request
-from .._public._approximation import Approximation
-from .._public._plan import Plan
-from .._store import Space
+from nodelib._making._fitting import make_request
+from nodelib._public._approximation import Approximation
+from nodelib._public._plan import Plan
+from nodelib._runtime._base import AccuracyWarning, Array, FileError, InputError
+from nodelib._runtime._evaluation import Frame, Points
+from nodelib._runtime._store import Space
+
 from ._numbers import Cell, decimal_places, numbers, roundings
 from ._sheet import read_sheet
 from ._summaries import summary_label

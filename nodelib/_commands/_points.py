@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import click
 
-from .._base import END_OF_FILE, InputError, decode_blocks
+from nodelib._runtime._base import END_OF_FILE, InputError, decode_blocks
+
 from ._numbers import Cell, Numbers, is_number
 from ._sheet import (
     HEADER_LENGTH,

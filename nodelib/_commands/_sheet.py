@@ -5,7 +5,8 @@ import io
 import re
 from typing import NamedTuple
 
-from .._base import InputError
+from nodelib._runtime._base import InputError
+
 from ._numbers import Cell, is_number
 
 HEADER_LINES = 200  # the header is looked for in so many lines,

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import FileError, FloatArray
-from .._evaluation import (
+from nodelib._making._judge import misses
+from nodelib._runtime._base import FileError, FloatArray
+from nodelib._runtime._evaluation import (
     CONSTANT,
     FRACTION_BITS,
     LOGARITHM,
@@ -16,8 +17,7 @@ from .._evaluation import (
     ragged,
     zone_reach,
 )
-from .._judge import misses
-from .._models import Model
+from nodelib._runtime._models import Model
 
 # Where each cell is compared. A wrong term shows most at the ends, and several cannot cancel at
 # all five by accident.

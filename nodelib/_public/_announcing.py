@@ -3,7 +3,7 @@
 import warnings
 from typing import TypeVar
 
-from .._base import AccuracyWarning
+from nodelib._runtime._base import AccuracyWarning
 
 _Result = TypeVar("_Result")
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._base import InputError, PathLike
-from .._fitting import Menus, fit_function, for_search, make_request
-from .._sampling import Caller
+from nodelib._making._fitting import Menus, fit_function, for_search, make_request
+from nodelib._making._sampling import Caller
+from nodelib._runtime._base import InputError, PathLike
+
 from ._announcing import announced
 from ._approximation import Approximation
 

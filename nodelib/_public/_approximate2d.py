@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._base import InputError, PathLike
-from .._sampling import Caller
-from .._surfaces import fit_surface, make_order
+from nodelib._making._sampling import Caller
+from nodelib._making._surfaces import fit_surface, make_order
+from nodelib._runtime._base import InputError, PathLike
+
 from ._announcing import announced
 from ._approximation2d import Approximation2D
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from .._base import (
+from nodelib._runtime._base import (
     AccuracyWarning,
     Array,
     InputError,
@@ -21,13 +21,21 @@ from .._base import (
     real_array,
     write_atomically,
 )
-from .._evaluation import Evaluator, straight_to_c
-from .._models import SURFACE_FORMAT, Model, model_data, model_image, read_model, read_surface
+from nodelib._runtime._evaluation import Evaluator, straight_to_c
+from nodelib._runtime._models import (
+    SURFACE_FORMAT,
+    Model,
+    model_data,
+    model_image,
+    read_model,
+    read_surface,
+)
+
 from ._announcing import announced
 
 if TYPE_CHECKING:
-    from .._calculus import Pointwise
-    from .._judge import Check
+    from nodelib._making._calculus import Pointwise
+    from nodelib._making._judge import Check
 
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
@@ -134,7 +142,7 @@ class Approximation(Evaluator):
         It keeps the promise for the error, and its estimate includes what the table adds. A larger
         `rtol` gives a smaller table. g is not called.
         """
-        from .._compiling import compile_model
+        from nodelib._making._compiling import compile_model
 
         model = announced(*compile_model(self._model, rtol))
         return self if model is self._model else Approximation(model)
@@ -145,7 +153,7 @@ class Approximation(Evaluator):
         Its error is about `error_estimate` times the length on which g varies. Where it is seen
         to be far worse there is an `AccuracyWarning`, and a divergent one is an `InputError`.
         """
-        from .._calculus import integrate
+        from nodelib._making._calculus import integrate
 
         low = self.domain[0] if a is None else self._inside("a", a)
         high = self.domain[1] if b is None else self._inside("b", b)
@@ -170,12 +178,12 @@ class Approximation(Evaluator):
                 return slope
         raises = outside == "raise" or one_of("outside", outside, _OUTSIDE) == "raise"
         if t is _NO_POINTS:
-            from .._calculus import derivative
+            from nodelib._making._calculus import derivative
 
             return Approximation(announced(*derivative(self._model)))
         points = real_array("t", t)
         if self._slopes is None:
-            from .._calculus import Pointwise
+            from nodelib._making._calculus import Pointwise
 
             pointwise = Pointwise(self._model)
             self._slopes = pointwise, Approximation(pointwise.screened)
@@ -199,7 +207,7 @@ class Approximation(Evaluator):
 
         That of a relative approximation of one sign is relative too. g is not called.
         """
-        from .._calculus import antiderivative
+        from nodelib._making._calculus import antiderivative
 
         if start is not None:
             start = self._inside("start", start)
@@ -207,13 +215,13 @@ class Approximation(Evaluator):
 
     def inverse(self) -> "Approximation":
         """Return the inverse of a monotone, real function, on its range. g is not called."""
-        from .._calculus import inverse
+        from nodelib._making._calculus import inverse
 
         return Approximation(announced(*inverse(self._model)))
 
     def roots(self, value: float = 0) -> Array:
         """Return where f equals `value`, sorted. A tail that only comes close to it has no root."""
-        from .._calculus import roots
+        from nodelib._making._calculus import roots
 
         if not math.isfinite(level := real("value", value)):
             raise InputError(f"value must be finite, not {value!r}")
@@ -234,7 +242,7 @@ class Approximation(Evaluator):
         The result has the worst `error`, `where` it is, and whether the promise held: `passed`.
         The other arguments are those of `approximate`.
         """
-        from .._judge import check
+        from nodelib._making._judge import check
 
         return check(
             self._model,
@@ -248,7 +256,7 @@ class Approximation(Evaluator):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the function, and without `ax` also its misses at the samples; return the axes."""
-        from .._plots import plot_approximation
+        from nodelib._targets._plots import plot_approximation
 
         return plot_approximation(self._model, ax)
 
@@ -268,7 +276,7 @@ class Approximation(Evaluator):
         force
             Export even if it did not converge, and replace a file that is not an export.
         """
-        from .._export import export
+        from nodelib._targets._export import export
 
         export(self._model, path, name=name, force=force)
 
@@ -278,8 +286,8 @@ class Approximation(Evaluator):
         It is NaN outside the domain. Gradients of any order come from `derivative`, and give its
         warning when they are first taken.
         """
-        from .._calculus import derivative
-        from .._frameworks import TableOperation, to_jax
+        from nodelib._making._calculus import derivative
+        from nodelib._targets._frameworks import TableOperation, to_jax
 
         return to_jax(TableOperation(self._model, derivative))
 
@@ -289,8 +297,8 @@ class Approximation(Evaluator):
         It is NaN outside the domain. Gradients of any order come from `derivative`, and give its
         warning when they are first taken.
         """
-        from .._calculus import derivative
-        from .._frameworks import TableOperation, to_torch
+        from nodelib._making._calculus import derivative
+        from nodelib._targets._frameworks import TableOperation, to_torch
 
         return to_torch(TableOperation(self._model, derivative))
 
@@ -299,12 +307,12 @@ class Approximation(Evaluator):
 
         It takes a number or an array, and holds all that it needs.
         """
-        from .._frameworks import to_numba
+        from nodelib._targets._frameworks import to_numba
 
         return to_numba(self._model)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .._pickles import reduced
+        from nodelib._pickles import reduced
 
         return reduced("approximation", arrays=model_data(self._model))
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import (
+from nodelib._runtime._base import (
     Array,
     FloatArray,
     InputError,
@@ -15,14 +15,15 @@ from .._base import (
     real_array,
     write_atomically,
 )
-from .._evaluation import Caller, straight_to_c, surface_native
-from .._models import CompiledSurface, Surface, surface_data, surface_image
+from nodelib._runtime._evaluation import Caller, straight_to_c, surface_native
+from nodelib._runtime._models import CompiledSurface, Surface, surface_data, surface_image
+
 from ._announcing import announced
 from ._approximation import Approximation
 
 if TYPE_CHECKING:
-    from .._evaluation import Native2D
-    from .._judge import Check
+    from nodelib._making._judge import Check
+    from nodelib._runtime._evaluation import Native2D
 
 _OUTSIDE = ("raise", "nan")
 _BLOCK = 2**16  # pairs that are converted at a time
@@ -178,7 +179,7 @@ class Approximation2D(Caller):
         It keeps the promise for the error, and its estimate includes what the table adds. A larger
         `rtol` gives a smaller table. g is not called.
         """
-        from .._compiling import compile_surface
+        from nodelib._making._compiling import compile_surface
 
         surface = announced(*compile_surface(self._surface, rtol))
         return self if surface is self._surface else Approximation2D(surface)
@@ -189,7 +190,7 @@ class Approximation2D(Caller):
         Its error is that of the whole, so a slice of small values has few digits of its own unless
         the fit was relative.
         """
-        from .._surfaces import fix
+        from nodelib._making._surfaces import fix
 
         axis, given = _held("fix", x, y)
         at = real("xy"[axis], given)
@@ -202,7 +203,7 @@ class Approximation2D(Caller):
         ``axis=0`` integrates over x, and leaves a function of y. A divergent integral is an
         `InputError`, and one that has lost its digits gives an `AccuracyWarning`.
         """
-        from .._surfaces import integral, integral_along
+        from nodelib._making._surfaces import integral, integral_along
 
         if axis is None:
             return announced(*integral(self._source))
@@ -213,7 +214,7 @@ class Approximation2D(Caller):
 
         That of a relative approximation is relative too.
         """
-        from .._surfaces import antiderivative
+        from nodelib._making._surfaces import antiderivative
 
         return Approximation2D(announced(*antiderivative(self._source, _axis(axis))))
 
@@ -223,7 +224,7 @@ class Approximation2D(Caller):
         Where fewer than three digits are left, as towards a singular edge, there is an
         `AccuracyWarning` that says where.
         """
-        from .._surfaces import derivative
+        from nodelib._making._surfaces import derivative
 
         return Approximation2D(announced(*derivative(self._source, _axis(axis))))
 
@@ -233,7 +234,7 @@ class Approximation2D(Caller):
         It is NaN where s does not take that value. If s is not monotone on one of the lines, that
         is an `InputError`.
         """
-        from .._surfaces import solve
+        from nodelib._making._surfaces import solve
 
         axis, given = _held("solve", x, y)
         name = "xy"[axis]
@@ -258,7 +259,7 @@ class Approximation2D(Caller):
         The result has the worst `error`, `where` it is, and whether the promise held: `passed`.
         The other arguments are those of `approximate2d`.
         """
-        from .._surfaces import check
+        from nodelib._making._surfaces import check
 
         return check(
             self._surface, g, calls, workers=workers, vectorized=vectorized, progress=progress
@@ -266,7 +267,7 @@ class Approximation2D(Caller):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a map of the values, and without `ax` also one of the misses; return the axes."""
-        from .._plots import plot_surface
+        from nodelib._targets._plots import plot_surface
 
         return plot_surface(self._surface, ax)
 
@@ -279,13 +280,13 @@ class Approximation2D(Caller):
 
         The arguments are those of `Approximation.export`.
         """
-        from .._export import export
+        from nodelib._targets._export import export
 
         export(self._surface, path, name=name, force=force)
 
     def native(self) -> "Native2D":
         """Return C function pointers that evaluate the compiled function, with no Python."""
-        from .._compiling import compile_surface
+        from nodelib._making._compiling import compile_surface
 
         return surface_native(announced(*compile_surface(self._surface, None)).kernel)
 
@@ -295,8 +296,8 @@ class Approximation2D(Caller):
         It is NaN outside the rectangle. Gradients in x and y come from `derivative`, and give its
         warning when they are first taken.
         """
-        from .._frameworks import SurfaceOperation, to_jax
-        from .._surfaces import derivative
+        from nodelib._making._surfaces import derivative
+        from nodelib._targets._frameworks import SurfaceOperation, to_jax
 
         return to_jax(SurfaceOperation(self._surface, derivative))
 
@@ -306,8 +307,8 @@ class Approximation2D(Caller):
         It is NaN outside the rectangle. Gradients in x and y come from `derivative`, and give its
         warning when they are first taken.
         """
-        from .._frameworks import SurfaceOperation, to_torch
-        from .._surfaces import derivative
+        from nodelib._making._surfaces import derivative
+        from nodelib._targets._frameworks import SurfaceOperation, to_torch
 
         return to_torch(SurfaceOperation(self._surface, derivative))
 
@@ -316,12 +317,12 @@ class Approximation2D(Caller):
 
         It takes numbers or arrays, and holds all that it needs.
         """
-        from .._frameworks import to_numba
+        from nodelib._targets._frameworks import to_numba
 
         return to_numba(self._surface)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .._pickles import reduced
+        from nodelib._pickles import reduced
 
         return reduced("approximation of two variables", arrays=surface_data(self._surface))
 

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from .._base import (
+from nodelib._pickles import plain, reduced
+from nodelib._runtime._base import (
     AccuracyWarning,
     Array,
     InputError,
@@ -16,8 +17,7 @@ from .._base import (
     real_array,
     value_array,
 )
-from .._evaluation import Evaluator, Program, as_columns, make_kernel, straight_to_c
-from .._pickles import plain, reduced
+from nodelib._runtime._evaluation import Evaluator, Program, as_columns, make_kernel, straight_to_c
 
 if TYPE_CHECKING:
     from ._approximation import Approximation
@@ -84,7 +84,8 @@ class Interpolant(Evaluator):
 
     @cached_property
     def _approximation(self) -> "Approximation":
-        from .._calculus import interpolant_model
+        from nodelib._making._calculus import interpolant_model
+
         from ._approximation import Approximation
 
         with np.errstate(all="ignore"):

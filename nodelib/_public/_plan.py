@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base import FloatArray, InputError, PathLike, read_only, value_array
-from .._evaluation import Chart, Frame, Points
-from .._fitting import Request, fit_plan, lay_out, make_request
-from .._pickles import plain, reduced
+from nodelib._making._fitting import Request, fit_plan, lay_out, make_request
+from nodelib._pickles import plain, reduced
+from nodelib._runtime._base import FloatArray, InputError, PathLike, read_only, value_array
+from nodelib._runtime._evaluation import Chart, Frame, Points
+
 from ._announcing import announced
 from ._approximation import Approximation
 

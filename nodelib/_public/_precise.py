@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import mpmath as mp
 import numpy as np
 
-from .._base import InputError, check_meaning, integer
-from .._pickles import reduced
-from .._store import Record
+from nodelib._pickles import reduced
+from nodelib._runtime._base import InputError, check_meaning, integer
+from nodelib._runtime._store import Record
 
 if TYPE_CHECKING:
     from ._rule import Rule

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base import PathLike, cached_property, require
-from .._pickles import plain, reduced
-from .._rules import RuleData, carried_rule, find_rule
-from .._store import DoubleExp, Record, SingleExp, Symmetry, Weight, signature
+from nodelib._pickles import plain, reduced
+from nodelib._runtime._base import PathLike, cached_property, require
+from nodelib._runtime._rules import RuleData, carried_rule, find_rule
+from nodelib._runtime._store import DoubleExp, Record, SingleExp, Symmetry, Weight, signature
 
 # The evaluation is imported on first use: a program may want no more than the nodes.
 if TYPE_CHECKING:
-    from .._evaluation import Basis
+    from nodelib._runtime._evaluation import Basis
+
     from ._interpolant import Interpolant
     from ._precise import PreciseRule
 
@@ -92,7 +93,7 @@ class Rule(RuleData):
         >>> round(rule.norm(lambda x: np.exp(-x * x) * np.cos(x)), 3)  # cosh 2
         3.762
         """
-        from .._norms import estimate_norm
+        from nodelib._making._norms import estimate_norm
 
         return estimate_norm(self, g)
 
@@ -127,7 +128,7 @@ class Rule(RuleData):
 
     def _basis(self) -> tuple["Basis", Weight]:
         """Return the basis for the current back end, and the weight without its amplitude."""
-        from .._evaluation import backend, line_basis
+        from nodelib._runtime._evaluation import backend, line_basis
 
         weight, name = self.weight, backend()
         if isinstance(weight, SingleExp | DoubleExp):

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import nodelib
-from nodelib._store._table import open_table
+from nodelib._runtime._store._table import open_table
 from nodelib_builder._building import _build, check_reachable, parse_grid
 from nodelib_builder._building._journal import Journal
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from truth import DATA
 
-from nodelib._store import open_table
+from nodelib._runtime._store import open_table
 from nodelib_builder import _study
 
 FOREIGN = {

@@ -1,7 +1,7 @@
 import pytest
 
 from nodelib import InputError
-from nodelib._store._spaces import Space
+from nodelib._runtime._store._spaces import Space
 from nodelib_builder._building import parse_grid, read_grid
 
 GRID = """# é

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from nodelib import DoubleExp, Gaussian, NodelibError, SingleExp
 from nodelib._public._rule import make_rule
-from nodelib._store._catalogue import shipped
-from nodelib._store._record import Key
-from nodelib._store._spaces import canonical
+from nodelib._runtime._store._catalogue import shipped
+from nodelib._runtime._store._record import Key
+from nodelib._runtime._store._spaces import canonical
 from nodelib_builder._audit._verify import rule_faults
 from nodelib_builder._solver import _refine, _solve
 

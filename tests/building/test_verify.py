@@ -14,7 +14,7 @@ import pytest
 from flint import arb
 from truth import DATA
 
-from nodelib._store._table import open_table, table_image
+from nodelib._runtime._store._table import open_table, table_image
 from nodelib_builder._audit import verify_table
 from nodelib_builder._proof import Enclosure
 from nodelib_builder._solver import _solve

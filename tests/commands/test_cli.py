@@ -13,8 +13,8 @@ import pytest
 from truth import DATA
 
 import nodelib
-from nodelib import _fitting
 from nodelib._commands import _cli, _cli_approximations
+from nodelib._making import _fitting
 from nodelib_builder._cli import commands as builder_commands
 
 SAVED = DATA / "approximation-v1.h5"

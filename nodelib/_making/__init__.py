@@ -1,0 +1,1 @@
+"""All that makes a result: it samples a function, fits, judges, integrates and compiles."""

@@ -1,0 +1,125 @@
+"""The antiderivative: running sums of panels, outward from the start, fitted anew."""
+
+import numpy as np
+
+from nodelib._making._tools import OUTWARD
+from nodelib._runtime._base import FloatArray, InputError
+from nodelib._runtime._models import RELATIVE_FLOOR, SMALLEST, Model, magnitudes
+
+from ._accuracy import body, length
+from ._derived import SMALLER_RTOL, Derived, derived, joined, pieces_of, with_warning
+from ._integral import cause_of_doubt, expected_error
+from ._legs import DOUBT, MASS, ROUNDING, TOTAL, Leg, diverges, legs_between
+from ._panels import between, integrals
+from ._segments import segments_of
+from ._tabulation import tabulate
+
+
+def _check(model: Model, leg: Leg, start: float) -> None:
+    """Refuse a leg that the integral cannot get into or across."""
+    advice = "choose another start for the antiderivative"
+    for t in leg.divergent:
+        if t not in model.domain:
+            raise diverges(model, t, "approximate each side of that point by itself")
+        if t == start:
+            raise diverges(model, t, advice)
+    if leg.overflows and start in leg.ends and start not in model.domain:
+        raise InputError(f"f overflows at t={start!r}; {advice}")
+
+
+class _Primitive:
+    """The integral from `start` to any t. The sums run outward, so that nothing need cancel."""
+
+    def __init__(self, legs: list[Leg], start: float) -> None:
+        self.legs, self.edges = legs, np.unique([leg.ends for leg in legs])
+        self._first = int(np.searchsorted(self.edges, start))
+        self.at_edges = np.zeros((len(self.edges), *legs[0].terms.shape[1:]))
+        self.at_knots = [np.empty(0)] * len(legs)
+        for i in (*range(self._first, len(legs)), *reversed(range(self._first))):
+            side = int(i >= self._first)
+            terms = np.concatenate(
+                [self.at_edges[i + 1 - side][None], legs[i].terms[:: 2 * side - 1]]
+            )
+            terms[1:, TOTAL] *= OUTWARD[side]
+            sums = np.cumsum(terms, axis=0)
+            self.at_knots[i], self.at_edges[i + side] = sums[1:-1][:: 2 * side - 1], sums[-1]
+
+    def __call__(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        place = np.searchsorted(self.edges, t)
+        sums, inside = self.at_edges[place], self.edges[place] != t
+        for i in np.unique(place[inside]) - 1:
+            leg, side, rows = self.legs[i], int(i >= self._first), (place == i + 1) & inside
+            last = np.searchsorted(leg.knots, t[rows], "right" if side else "left") - side
+            last = np.clip(last, 0, len(leg.knots) - 1)  # the last knot on the way to t
+            more = integrals(leg.curve, between(leg.curve, leg.knots[last], t[rows]))
+            sums[rows, :2] = self.at_knots[i][last, :2] + np.stack(more, axis=1)
+        return sums[:, TOTAL], 2 * sums[:, ROUNDING]
+
+
+def _keeps_sign(model: Model, sums: FloatArray, start: float) -> bool:
+    """Say whether nothing cancels in the integral, so that it has the relative accuracy of f."""
+    for rows in model.sample_t < start, model.sample_t > start:
+        g = model.sample_values[rows]
+        if not model.complex and np.any((g > 0).any(axis=0) & (g < 0).any(axis=0)):
+            return False
+    totals = magnitudes(sums[:, TOTAL], model.complex)
+    return not np.any(sums[:, MASS] > (1 + 1e-9) * totals + SMALLEST)
+
+
+def _size(model: Model, primitive: _Primitive, sums: FloatArray) -> float:
+    """Return the largest value of the antiderivative; if it has none, the largest in the body."""
+    sizes = magnitudes(sums[:, TOTAL], model.complex)
+    if not np.isfinite(sizes).all():
+        t = np.clip(body(model).t(np.array([-0.8, 0, 0.8])), *model.domain)
+        sizes = magnitudes(primitive(t)[0], model.complex)
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def _errors(
+    model: Model, t: FloatArray, sums: FloatArray, start: float, size: float
+) -> tuple[float, float]:
+    """Return what f's error adds up to, and the doubt, over the larger of `size` and the value."""
+    sizes = magnitudes(sums[:, TOTAL], model.complex)
+    scale = np.maximum(sizes.max(axis=1, keepdims=True) if size else sizes, size or RELATIVE_FLOOR)
+    expected = expected_error(model, sums[:, MASS], np.nan_to_num(np.abs(t - start))[:, None])
+    # The doubt is that of the whole extrapolation, and so says nothing of the values inside it.
+    least = np.minimum(np.abs(model.sample_t), np.abs(model.sample_values).max(axis=1))
+    used = model.sample_t[least >= SMALLEST]
+    sampled = (used.min(initial=np.inf) <= t) & (t <= used.max(initial=-np.inf))
+    doubt = np.where((sampled | np.isin(t, model.domain))[:, None], sums[:, DOUBT], 0)
+    shares = np.where(np.isfinite(scale), [expected, doubt] / scale, 0)
+    first, second = np.nanmax(shares, axis=(1, 2), initial=0).tolist()
+    return first, second
+
+
+def antiderivative(model: Model, start: float | None) -> Derived:
+    """Return the model of the integral from `start`, which defaults to the left end."""
+    start = model.domain[0] if start is None else start
+    with np.errstate(all="ignore"):
+        legs, outskirts = legs_between(model, [model.domain[0], start, model.domain[1]])
+        for leg in legs:
+            _check(model, leg, start)
+        primitive = _Primitive(legs, start)
+        segments = [
+            s for leg in legs for s in segments_of(leg.curve, *leg.ends, length(model), start)
+        ]
+        parts = tabulate(primitive, segments, model.complex)
+        pieces = pieces_of(parts, lambda t: primitive(t)[0])
+        t = np.concatenate([primitive.edges, *(leg.knots for leg in legs)])
+        sums = np.concatenate([primitive.at_edges, *primitive.at_knots])
+        relative = model.promise.relative and _keeps_sign(model, sums, start)
+        size = _size(model, primitive, sums)
+        expected, doubt = _errors(model, t, sums, start, 0.0 if relative else size)
+        far = outskirts.share(size or RELATIVE_FLOOR)
+        t, values, misses = joined(parts)
+        scale = np.maximum(
+            magnitudes(values, model.complex), size * (not relative) or RELATIVE_FLOOR
+        )
+        # An ulp of a subnormal t may change any digit.
+        own = np.nanmax((misses / scale)[np.abs(t) >= SMALLEST], initial=0)
+    error, cause = float(expected + doubt + far + own), cause_of_doubt(doubt, far, expected, 1.0)
+    result = derived(
+        model, pieces, parts, relative=relative, size=size, error=error, sound=not cause
+    )
+    loss = f"the antiderivative's error may be {error:.1e} of its size: {cause or SMALLER_RTOL}"
+    return with_warning(model, result, "antiderivative", loss)

@@ -1,0 +1,112 @@
+"""The model of a function that was derived from another."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._evaluation import Pieces, Series
+from nodelib._runtime._models import MAX_CELLS, Model, Promise
+
+from ._curves import evaluator
+from ._tabulation import Part
+
+_LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
+_ROOM = 10.0  # times its usual error: the tolerance of a result that has lost an end
+SMALLER_RTOL = "approximate g with a smaller rtol"
+RELATIVE_CURE = "pass relative=True to approximate"
+
+
+class Derived(NamedTuple):
+    """A model, and the warning that it calls for if it has not converged."""
+
+    model: Model
+    warning: str | None
+
+
+def with_warning(source: Model, result: Model, name: str, loss: str) -> Derived:
+    """Return a result with its warning: of its own `loss`, unless f is to blame."""
+    if not source.converged:
+        loss = (
+            f"f did not converge, and so its {name} has not: its error may be "
+            f"{result.error_estimate:.1e}. The warning of approximate says what to do"
+        )
+    return Derived(result, None if result.converged else loss)
+
+
+def runs(chosen: Array) -> list[list[int]]:
+    """Return the first and last row of each run of chosen rows."""
+    changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    return [[first, past - 1] for first, past in changes.tolist()]
+
+
+def overlaid(pieces: Pieces, covers: Mapping[tuple[float, float], Series | None]) -> Pieces:
+    """Return the pieces with others laid over some stretches. None only cuts them there."""
+    edges = np.union1d(pieces.edges, list(covers))
+    parts = [pieces.parts[i] for i in pieces.index(edges[:-1])]
+    for stretch, cover in covers.items():
+        first, last = np.searchsorted(edges, stretch)
+        parts[first:last] = [cover or part for part in parts[first:last]]
+    return Pieces(edges, evaluator(pieces)(edges), tuple(parts))
+
+
+def pieces_of(parts: list[Part], at_edges: Callable[[FloatArray], FloatArray]) -> Pieces:
+    edges = np.array([parts[0].segment.low, *(part.segment.high for part in parts)])
+    return Pieces(edges, at_edges(edges) + 0.0, tuple(part.piece for part in parts))
+
+
+def joined(parts: list[Part]) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the points, values and misses of all the parts."""
+    t, values, misses = map(
+        np.concatenate, zip(*((p.t, p.values, p.misses) for p in parts), strict=True)
+    )
+    return t, values, misses
+
+
+def derived(
+    source: Model,
+    pieces: Pieces,
+    parts: list[Part],
+    *,
+    relative: bool,
+    size: float,
+    error: float,
+    sound: bool = True,
+) -> Model:
+    """Return the model of pieces that were made from these parts. `error` is over the promise's S.
+
+    The tolerance becomes what the error of f allows, so the result has converged if f has, unless
+    something else went wrong and it is not `sound`.
+    """
+    t, values, _ = joined(parts)
+    rows = np.unique(t, return_index=True)[1]
+    rows = rows[np.isfinite(values[rows]).all(axis=1)][:: 1 + values.size // MAX_CELLS]
+    rtol = source.promise.rtol
+    converged = source.converged and sound and error < min(max(_LOOSEST, 100 * rtol), 1)
+    return Model(
+        pieces=pieces,
+        shape=source.shape,
+        complex=source.complex,
+        promise=Promise(rtol=max(rtol, error) if converged else rtol, relative=relative, size=size),
+        error_estimate=error if relative else error * size,
+        converged=converged,
+        calls=source.calls,
+        sample_t=t[rows],
+        sample_values=values[rows],
+    )
+
+
+def with_good(result: Model, t: FloatArray, errors: FloatArray, usual: float) -> Model:
+    """Return an unconverged result with the stretches that are about as good as is `usual`.
+
+    `errors` are over the promise's S, at rising points.
+    """
+    rtol = max(result.promise.rtol, _ROOM * usual)
+    if result.converged or not rtol < _LOOSEST or errors.max() <= rtol:
+        return result
+    ends = [result.domain[0], *t[1:-1].tolist(), result.domain[1]]
+    good = tuple((ends[a], ends[b]) for a, b in runs(errors <= rtol) if ends[a] < ends[b])
+    pieces = overlaid(result.pieces, dict.fromkeys(good))
+    return replace(result, pieces=pieces, promise=replace(result.promise, rtol=rtol), good=good)

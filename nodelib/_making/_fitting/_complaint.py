@@ -1,0 +1,122 @@
+"""The warning for what has not converged: where it is good, why not elsewhere, and what to do."""
+
+import math
+
+import numpy as np
+
+from nodelib._runtime._models import Model
+
+from ._draft import Result
+from ._series_fits._failures import apart
+from ._state._job import Job
+from ._state._spans import rank
+
+_NOISE_OF_ROUNDING = 1e-13
+_ROOM = 3.0  # between the noise that was seen and a tolerance that it will keep to
+_MOST_STRETCHES = 3  # that a warning lists
+_FINEST = 1e-14  # no tighter tolerance is advised
+_NO_DIGITS = 0.1  # of the scale: with more noise, no tolerance is worth advising
+
+
+def rtol_for(error: float) -> float:
+    """Return the round tolerance that a function with this much noise will meet."""
+    least = max(_ROOM * error, _FINEST)
+    exponent = math.floor(math.log10(least))
+    return min(next(r for d in (1, 2, 5, 10) if (r := float(f"{d}e{exponent}")) >= least), 0.5)
+
+
+def _where(job: Job, model: Model) -> str:
+    """Return the good stretches, or those of them that are nearest to the body."""
+    good = model.converged_on
+    if not len(good):
+        return ""
+    ranks = [rank(low, high, job.body) for low, high in model.good]
+    shown = good[np.sort(np.argsort(ranks, kind="stable")[:_MOST_STRETCHES])].tolist()
+    listed = " and ".join("({}, {})".format(*apart(a, b, 6)) for a, b in shown)
+    more = f", and on {len(good) - len(shown)} more in converged_on" * (len(good) > len(shown))
+    return f"The result is good on {listed}{more}."
+
+
+def _of_cancellation(job: Job) -> str:
+    ends = {end.at: end for end in job.cancelling.values() if end}
+    return " ".join(
+        f"g loses its digits to cancellation towards t={end.at:g}, so from "
+        f"{abs(end.reach - end.ray.origin):.2g} {'out' if end.ray.infinite else 'before it'} the "
+        "result is carried on from better samples. Rewriting g with expm1, log1p or a series "
+        "would avoid that."
+        for end in ends.values()
+        if end.ray
+    )
+
+
+def _of_noise(job: Job, error: float) -> str:
+    if error > _NO_DIGITS:
+        return (
+            "In places, g is nothing but noise or rounding, as when a formula cancels completely. "
+            "Rewrite g, or narrow the domain."
+        )
+    advice = f"pass rtol={rtol_for(max(error, job.beliefs.noise / 2)):g}."
+    if error < _NOISE_OF_ROUNDING:
+        return f"That is the level of rounding in float64; {advice}"
+    return (
+        f"g carries noise of about that size; {advice} If g has many small kinks instead, name "
+        "them in points=."
+    )
+
+
+def _causes(result: Result, model: Model, error: float, unheard: bool) -> list[str]:
+    job, rtol = result.job, model.promise.rtol
+    bad = [p for p in result.pieces if not any(a <= p.low < b for a, b in model.good)]
+    causes = {piece.cause for piece in bad}
+    noisy = "noise" in causes or bool(job.beliefs.noise)
+    ran_out = f"max_calls={job.request.max_calls} ran out"
+    if "budget" in causes and noisy and not job.beliefs.noise:
+        return [
+            f"Further out g is noisy, as when a formula cancels, and {ran_out} there. "
+            "Rewrite g, or narrow the domain."
+        ]
+    if "budget" in causes:
+        many = f"its {len(job.request.points)} points= may need more, " * bool(job.request.points)
+        return [
+            f"{'Elsewhere ' * bool(model.good)}{ran_out}: {many}g may oscillate too fast or "
+            "without end, or be rough. Raise max_calls, or narrow the domain."
+        ]
+    if blurred := [piece for piece in bad if piece.cause == "blurred"]:
+        ends = {edge.at for edge in result.edges if edge.law and not edge.law.law.exact}
+        at = next(t for piece in blurred for t in (piece.low, piece.high) if t in ends)
+        return [
+            f"Beside its singular point at t={at:.15g}, g rounds t more coarsely than floats do, "
+            "as a sum like t + 20 does. The result follows g's power there, but not its steps."
+        ]
+    if unheard and error <= rtol:
+        return [f"{ran_out} before the result was checked. Raise max_calls, or pass check=0."]
+    if "early" in causes and job.vanishes_by_cancelling:
+        return [
+            "Beyond, g loses its digits to cancellation on its way to 0, as 1 - erf(t) does. "
+            "Rewrite it with erfc, expm1 or the like."
+        ]
+    if "early" in causes:
+        return [
+            "Beyond, g overflows or underflows on the way to its value, and follows no simple law."
+        ]
+    cancelled = _of_cancellation(job)
+    return [cancelled] if cancelled and not noisy else [_of_noise(job, error), cancelled]
+
+
+def complaint(result: Result, model: Model, limited: bool, unheard: bool) -> str | None:
+    """Return the warning that the result calls for.
+
+    It may have been `limited` by n, and witnesses may have gone `unheard` for want of calls.
+    """
+    if model.converged:
+        return None
+    promise = model.promise
+    error = model.error_estimate / (1.0 if promise.relative else promise.size or 1.0)
+    measure = "of each value" if promise.relative else f"where the size of g is {promise.size:.3g}"
+    causes = ["Allow more nodes (n)."] if limited else _causes(result, model, error, unheard)
+    met = error <= promise.rtol and all(piece.cause != "budget" for piece in result.pieces)
+    head = (
+        f"rtol={promise.rtol:g} {'cannot be confirmed' if met else 'was not met'}: the error is "
+        f"about {model.error_estimate:.1e} {measure}, after {model.calls} calls."
+    )
+    return " ".join(filter(None, [head, _where(result.job, model), *causes]))

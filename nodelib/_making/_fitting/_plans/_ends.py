@@ -1,0 +1,103 @@
+"""How g behaves at an end of a chart, read from the fixed samples of a plan."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nodelib._making._tools import EPSILON, OUTWARD, Goal, reachable, reachable_span
+from nodelib._runtime._base import FloatArray
+from nodelib._runtime._evaluation import Chart, softplus
+from nodelib._runtime._models import View
+
+from .._end_laws._limits import RUNGS, ladder_limit, slow_limit
+from .._state._laws import departures, read_law
+from .._state._rays import Ray, Walk
+
+_STEP = math.log(16)
+_LEAST_DEPTH = 1.5  # in |u|: samples nearer to the middle say nothing of an end
+
+
+class _Spent(Ray):
+    """A ray along which no deeper sample can be had."""
+
+    last = 0.0
+
+
+# In s, the part of the chart that is left before the end, every end is like a finite one at 0.
+_RAY = _Spent(end=0.0, side=0, origin=0.0, unit=1.0, start=1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """Towards this end, g behaves like ``limit + log * log(s)``, with s the distance to it."""
+
+    limit: FloatArray
+    log: FloatArray
+    doubt: float = 0.0  # estimate of the limit's error; infinite if none was found
+    growth: float = 0.0  # the negative rate in u of a blow-up that is still in the samples
+    settled_from: float = math.inf  # |u| beyond which g is not needed
+    slow: bool = False  # whether g blows up, but not like a power
+
+    @property
+    def found(self) -> bool:
+        return self.doubt < math.inf
+
+
+def ladder(chart: Chart, side: int, distances: bool) -> FloatArray:
+    """Return the u of points whose distances from the end grow geometrically from the last one."""
+    reach = float(reachable_span(chart, distances)[side]) * OUTWARD[side]
+    step = _STEP / chart.exponent_factor(side)
+    while step * RUNGS > reach > 0 and step > 1:
+        step /= 2
+    u = OUTWARD[side] * (reach - step * np.arange(RUNGS))
+    end = (chart.low, chart.high)[side]
+    if math.isinf(end):
+        return u
+    # Whole multiples of the last distance are floats, so that the ratio is exact.
+    nearest = reachable(chart, u[:1], distances)[1 + side]
+    lengths = nearest * np.round(math.exp(step)) ** np.arange(RUNGS)
+    points = chart.at(end - OUTWARD[side] * lengths)
+    return chart.u(points._replace(**{("left", "right")[side]: lengths}))
+
+
+def _on_ladder(v: FloatArray, chart: Chart, side: int, distances: bool) -> np.ndarray:
+    """Return the rows of the last rungs that were sampled, outward."""
+    if chart.is_exponential(side):
+        return np.empty(0, int)
+    rungs = ladder(chart, side, distances) * OUTWARD[side]
+    rows = np.abs(v - rungs[:, None]).argmin(axis=1)
+    return np.asarray(rows[np.logical_and.accumulate(np.abs(v[rows] - rungs) < 1e-9)][::-1])
+
+
+def read_limit(view: View, chart: Chart, side: int, distances: bool, rtol: float) -> Limit:
+    """Return what the samples show of one end. It is not `found` if they show no limit."""
+    u, values = view.outward(side)
+    u, values = u[u > _LEAST_DEPTH], values[u > _LEAST_DEPTH]
+    goal, nothing = (
+        Goal(rtol, relative=False, complex=False, size=view.size()),
+        np.zeros(values.shape[1]),
+    )
+    if len(u) < 2:
+        return Limit(nothing, nothing, math.inf)
+    v, s = softplus(u), np.exp(-softplus(u))
+    walk = Walk(s, s, v, values, ulps=0 * s, dead=nothing + math.nan, lost=None, goal=goal)
+    law = read_law(walk, _RAY, goal)
+    if law and law.power.min() < 0:
+        return Limit(nothing, nothing, math.inf, growth=float(law.power.min()))
+    if law and law.power.any():
+        return Limit(nothing, nothing)
+    if law and law.exact:
+        away, floor = departures(walk, _RAY, law, goal)
+        settled = u[np.flatnonzero(away > floor).max(initial=-1) + 1 :]
+        return Limit(law.limit, 0.0 - law.log, settled_from=settled.min(initial=math.inf))
+    log, rows = law.log if law else nothing, _on_ladder(u, chart, side, distances)
+    if len(rows) < 3:
+        return Limit(nothing, nothing, math.inf)
+    rest = values - log * v[:, None]
+    if np.isinf(slow_limit(v, rest)).any():
+        return Limit(nothing, nothing, math.inf, slow=True)
+    limit, doubt = np.array([ladder_limit(column) for column in rest[rows].T]).T
+    # What is left of a power that has cancelled in the extrapolation is rounding.
+    vanishes = np.abs(limit) <= doubt + 1e4 * EPSILON * np.abs(rest[-1])
+    return Limit(np.where(vanishes, 0, limit), 0.0 - log, float(doubt.max()))

@@ -1,0 +1,135 @@
+"""Who performs the tasks: this process, processes of our own, or the user's pool."""
+
+import os
+import queue
+import reprlib
+from collections.abc import Callable, Generator, Iterable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+from nodelib._runtime._base import InputError, NodelibError, integer
+
+from ._task import Outcome, Task, perform
+
+# Each item holds all the outcomes that have arrived since the last. Closing it drops the rest.
+Arrivals: TypeAlias = Generator[list[Outcome], None, None]
+
+MOST_PROCESSES = 1000  # More than a batch has points, so a larger number is a slip.
+CANNOT_SEND = (
+    "g cannot be sent to another process ({}). Define it with def at the top level of a module "
+    "that can be imported, and bind its parameters with functools.partial; or use threads: "
+    "workers=concurrent.futures.ThreadPoolExecutor(8)"
+)
+
+
+class Workers:
+    """Performs tasks here, one after another. `count` is how many it can perform at once."""
+
+    def __init__(self, g: Callable[..., Any], count: int = 1) -> None:
+        self.g, self.count = g, count
+
+    def start(self) -> None:
+        pass
+
+    def stop(self) -> None:
+        pass
+
+    def run(self, tasks: Sequence[Task]) -> Arrivals:
+        for task in tasks:
+            yield [perform(self.g, task)]
+
+
+class Borrowed(Workers):
+    """The user's pool or map, which stays the user's to shut down."""
+
+    def __init__(self, g: Callable[..., Any], workers: Any) -> None:
+        self._map = _promptest_map(workers)
+        super().__init__(g, _size(getattr(workers, "__self__", workers)))
+
+    def run(self, tasks: Sequence[Task]) -> Arrivals:
+        futures, count = [], 0
+        try:
+            for result in self._map(partial(perform, self.g), tasks):
+                count += 1
+                if hasattr(result, "add_done_callback"):
+                    futures.append(result)
+                elif isinstance(result, Outcome):
+                    yield [result]
+                else:
+                    raise InputError(f"workers returned {reprlib.repr(result)}, unlike map")
+            if count != len(tasks):
+                raise InputError(f"workers returned {count} results for {len(tasks)} items")
+            yield from _as_completed(futures)
+        except NodelibError:
+            raise
+        except Exception as error:  # not one of g's: those come inside outcomes
+            if any(word in repr(error).lower() for word in ("pickl", "serializ", "local object")):
+                raise InputError(CANNOT_SEND.format(error)) from error
+            raise NodelibError(f"the workers failed with {error!r}") from error
+        finally:
+            for future in futures:
+                if not future.done():
+                    future.cancel()
+
+
+def choose_workers(g: Callable[..., Any], workers: Any) -> Workers:
+    """Check the argument `workers`, and return what it stands for, not yet started."""
+    is_pool_class = isinstance(workers, type) and hasattr(workers, "map")
+    if (callable(workers) or hasattr(workers, "map")) and not is_pool_class:
+        return Borrowed(g, workers)
+    try:
+        count = 1 if workers is None else integer("workers", workers, -1, MOST_PROCESSES)
+    except InputError:
+        count = 0
+    if not count:
+        raise InputError(
+            f"workers must be a number of processes up to {MOST_PROCESSES}, -1 for all cores, a "
+            f"pool or a map-like callable; not {reprlib.repr(workers)}"
+        )
+    if count == 1:
+        return Workers(g)
+    from ._processes import Processes  # multiprocessing is slow to import
+
+    return Processes(g, _cores() if count == -1 else count)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # a batch job may have only some of the machine
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _promptest_map(workers: Any) -> Callable[..., Iterable[Any]]:
+    """Return a map. That of a standard pool would hold results back, so go to the pool itself."""
+    from concurrent.futures import Executor, ProcessPoolExecutor
+    from multiprocessing.pool import Pool
+
+    if getattr(workers, "__func__", None) in (Executor.map, ProcessPoolExecutor.map, Pool.map):
+        workers = workers.__self__
+    if isinstance(workers, Executor):
+        return lambda function, tasks: (workers.submit(function, task) for task in tasks)
+    if isinstance(workers, Pool):
+        return workers.imap_unordered
+    chosen: Callable[..., Iterable[Any]] = workers if callable(workers) else workers.map
+    return chosen
+
+
+def _size(pool: Any) -> int:
+    """Return how many tasks a pool performs at once; the number of cores if it does not say."""
+    if hasattr(pool, "nthreads"):  # Dask
+        return sum(pool.nthreads().values()) or _cores()
+    return getattr(pool, "_max_workers", 0) or getattr(pool, "_processes", 0) or _cores()
+
+
+def _as_completed(futures: Sequence[Any]) -> Arrivals:
+    """Yield results as they come. Dask's futures share only their methods with the standard's."""
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    waiting = len(futures)
+    while waiting:
+        arrived = [done.get(), *(done.get() for _ in range(done.qsize()))]
+        waiting -= len(arrived)
+        yield [future.result() for future in arrived if future.exception() is None]
+        for future in arrived:
+            future.result()
