@@ -23,7 +23,7 @@ from nodelib._runtime._base import (
 )
 from nodelib._runtime._evaluation import Evaluator, straight_to_c
 from nodelib._runtime._models import (
-    SURFACE_FORMAT,
+    SURFACE_FORMATS,
     Model,
     model_data,
     model_image,
@@ -328,8 +328,8 @@ class Approximation(Evaluator):
 def load(path: PathLike) -> Any:
     """Return the `Approximation` or `Approximation2D` that `save` wrote. No table is needed."""
     name = file_name("path", path)
-    if os.path.isfile(name) and hdf5.format_of(name) == SURFACE_FORMAT:
+    if os.path.isfile(name) and (found := hdf5.format_of(name)) in SURFACE_FORMATS:
         from ._approximation2d import Approximation2D
 
-        return Approximation2D(read_surface(name))
+        return Approximation2D(read_surface(name, found))
     return Approximation(read_model(name))

@@ -104,7 +104,7 @@ class Approximation2D(Caller):
     @property
     def rank(self) -> int:
         """The number of terms, each a function of x times a function of y."""
-        return sum(part.rank for part in self._surface.sums)
+        return sum(max(part.ranks) for part in self._surface.sums)
 
     @property
     def calls(self) -> int:
@@ -155,14 +155,14 @@ class Approximation2D(Caller):
     def _values(self, x: Array, y: Array, shape: tuple[int, ...]) -> FloatArray:
         both, values = np.broadcast(x, y), np.empty(shape)
         if both.size == x.size * y.size > max(x.size, y.size):  # no axis is shared
-            table = self._surface.grid(_floats(x), _floats(y))
+            table = self._surface.grid([_floats(x), _floats(y)])[..., 0]
             return np.asarray(table[tuple(np.arange(t.size).reshape(t.shape) for t in (x, y))])
         x, y = np.broadcast_arrays(x, y)
         for start in range(0, both.size, _BLOCK):
             part = slice(start, start + _BLOCK)
             values.reshape(-1)[part] = self._surface.at(
-                _floats(x.flat[part]), _floats(y.flat[part])
-            )
+                [_floats(x.flat[part]), _floats(y.flat[part])]
+            )[:, 0]
         return values
 
     def _refuse_outside(self, axis: int, t: Array, advice: str = "") -> None:

@@ -1,5 +1,6 @@
 """The numbers that define a stand-in for a function, the promise for its error, and its file."""
 
+from ._bands import CURVE_FLOATS, MAX_CURVES, Bands
 from ._compiled_surface import CompiledSurface, with_mosaics
 from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
@@ -19,9 +20,10 @@ from ._model import (
     magnitudes,
     single_rule,
 )
-from ._surface import MAX_RANK, Factor, Sum, Surface
+from ._sum import MAX_RANK, Coordinates, Factor, Sum
+from ._surface import NAMES, Surface
 from ._surface_file import (
-    SURFACE_FORMAT,
+    SURFACE_FORMATS,
     read_surface,
     surface_data,
     surface_from_data,
@@ -29,17 +31,22 @@ from ._surface_file import (
 )
 
 __all__ = [
+    "CURVE_FLOATS",
     "MAX_CALLS",
     "MAX_CELLS",
     "MAX_COMPONENTS",
+    "MAX_CURVES",
     "MAX_RANK",
     "MAX_TABLE",
+    "NAMES",
     "RELATIVE_FLOOR",
     "ROUGHNESS",
     "SMALLEST",
-    "SURFACE_FORMAT",
+    "SURFACE_FORMATS",
+    "Bands",
     "Compiled",
     "CompiledSurface",
+    "Coordinates",
     "EndLaw",
     "Factor",
     "Law",

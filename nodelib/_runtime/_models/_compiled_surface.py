@@ -8,6 +8,7 @@ import numpy as np
 from nodelib._runtime._base import FloatArray, cached_property
 from nodelib._runtime._evaluation import Mosaic, SurfaceTable, surface_kernel
 
+from ._sum import Coordinates
 from ._surface import Surface
 
 
@@ -22,23 +23,22 @@ class CompiledSurface(Surface):
     def kernel(self) -> Any:
         return surface_kernel(self.table)
 
-    def with_scale(
-        self, x: FloatArray, y: FloatArray, outer: bool = False
-    ) -> tuple[FloatArray, FloatArray]:
-        scale = self.source.with_scale(x, y, outer)[1]
-        pairs = np.meshgrid(x, y, indexing="ij") if outer else (x, y)
-        values = np.empty(scale.shape)
-        self.kernel.many(*(np.ascontiguousarray(t, np.float64) for t in pairs), values)
-        return values, scale
+    def _parts(self, points: Coordinates, outer: bool) -> tuple[FloatArray, FloatArray | float]:
+        values, envelope = self.source._parts(points, outer)
+        mesh = np.meshgrid(*points, indexing="ij") if outer else points
+        values = np.empty(values.shape)
+        self.kernel.many(*(np.ascontiguousarray(t, np.float64) for t in mesh), values)
+        return values, envelope
 
 
 def with_mosaics(
     source: Surface, p: Mosaic | None, q: Mosaic | None, rtol: float, error: float, converged: bool
 ) -> CompiledSurface:
     """Return the surface with a mosaic for each of its sums, and what they make of its promise."""
+    sign = int(source.signs[0])
     # A sign that no sample has is put down to the error, as far as that can reach.
-    reach = max(rtol, error) * source.promise.size if p and source.sign else 0.0
-    guard = (-reach, 0.0) if source.sign > 0 else (0.0, reach)
+    reach = max(rtol, error) * source.promise.size if p and sign else 0.0
+    guard = (-reach, 0.0) if sign > 0 else (0.0, reach)
     own = {field.name: getattr(source, field.name) for field in fields(Surface)}
     own |= {"promise": replace(source.promise, rtol=rtol), "error": error, "converged": converged}
-    return CompiledSurface(**own, source=source, table=SurfaceTable(p, q, source.sign, guard))
+    return CompiledSurface(**own, source=source, table=SurfaceTable(p, q, sign, guard))

@@ -1,7 +1,6 @@
 """A surface in an HDF5 file, or as the plain data of a pickle. docs/formats.md describes it."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,26 @@ from nodelib._runtime._base import Array, InputError, hdf5
 from nodelib._runtime._evaluation import OCTAVE, TERMS, ZONE, Mosaic
 
 from . import _layout
+from ._bands import MAX_CURVES, Bands
 from ._compiled_surface import CompiledSurface, with_mosaics
 from ._layout import Source, checked_axis, fields, require
-from ._model import MAX_CALLS, MAX_TABLE, Promise
-from ._surface import MAX_RANK, Factor, Sum, Surface
+from ._model import MAX_CALLS, MAX_CELLS, MAX_TABLE, Model, Promise
+from ._sum import MAX_RANK, Factor, Sum
+from ._surface import NAMES, Surface
 
-SURFACE_FORMAT, VERSION = "nodelib 2d approximation", 1
-_LINES_VERSION = 3  # of the layout of each factor's lines; a new one needs a new `VERSION`
-_SETTINGS = np.dtype(
-    [
-        *((name, "<f8") for name in ("rtol", "size", "error")),
-        ("calls", "<i8"),
-        ("sign", "i1"),
-        *((name, "u1") for name in ("converged", "has_p", "has_q")),
-    ]
-)
+SURFACE_FORMATS = {f"nodelib {ndim}d approximation": ndim for ndim in (2, 3)}
+VERSION = 2
+_FIRST_FIELDS = [*((name, "<f8") for name in ("rtol", "size", "error")), ("calls", "<i8")]
+_FLAGS = [(name, "u1") for name in ("converged", "has_p", "has_q")]
+# For each version: the settings, and the layout of the functions of one variable.
+_SETTINGS = {
+    1: np.dtype([*_FIRST_FIELDS, ("sign", "i1"), *_FLAGS]),
+    2: np.dtype(
+        [*_FIRST_FIELDS, *_FLAGS, *((n, "u1") for n in ("relative", "complex", "ndim", "curves"))]
+    ),
+}
+_LINES_VERSION = {1: 3, 2: _layout.VERSION}
+_COLUMNS = "signs", "units", "mirror", "floors"
 # What compiling made of the settings. It has one row, or none.
 _COMPILED = np.dtype([("rtol", "<f8"), ("error", "<f8"), ("converged", "u1")])
 _MOST_CELLS, _MOST_ZONES = MAX_TABLE // TERMS**2, MAX_TABLE // TERMS
@@ -55,30 +59,68 @@ def _to_arrays(surface: Surface) -> dict[str, Array]:
     return arrays
 
 
+def _model_arrays(model: Model, prefix: str) -> dict[str, Array]:
+    return {prefix + key: array for key, array in _layout.to_arrays(model).items()}
+
+
 def _source_arrays(surface: Surface) -> dict[str, Array]:
-    parts = {"p": surface.p, "q": surface.q}
+    parts, bands = {"p": surface.p, "q": surface.q}, surface.bands
     facts = vars(surface) | vars(surface.promise) | {f"has_{k}": bool(v) for k, v in parts.items()}
-    settings = np.array(tuple(facts[name] for name in _SETTINGS.names or ()), _SETTINGS)
-    arrays = {"settings": settings, "witnesses": surface.witnesses}
+    facts |= {"ndim": surface.ndim, "curves": len(bands.curves) if bands else 0}
+    dtype = _SETTINGS[VERSION]
+    arrays = {
+        "settings": np.array(tuple(facts[name] for name in dtype.names or ()), dtype),
+        "shape": np.array(surface.shape, "<i8"),
+        "per_column": np.array([facts[name] for name in _COLUMNS], "<f8"),
+        "witnesses": surface.witnesses.reshape(-1, surface.ndim + surface.width),
+    }
     for name, part in parts.items():
-        for variable, factor in zip("xy", part.factors if part else (), strict=False):
-            own = _layout.to_arrays(factor.lines) | {"mix": factor.mix}
-            arrays |= {f"{name}_{variable}_{key}": array for key, array in own.items()}
+        if part:
+            for variable, factor in zip(NAMES, part.factors, strict=False):
+                arrays |= _model_arrays(factor.lines, f"{name}_{variable}_")
+                arrays[f"{name}_{variable}_mix"] = factor.mix
+            arrays[f"{name}_core"] = part.core
+    if bands:
+        arrays["bands"] = np.array([*bands.y_range, bands.height, bands.origin])
+        for i, curve in enumerate(bands.curves):
+            arrays |= _model_arrays(curve, f"curve_{i}_")
     return arrays
 
 
-def _prefixed(source: Source, prefix: str, name: str, dtype: Any, most: tuple[int, ...]) -> Array:
-    return source(prefix + name, dtype, most)
+def _read_model(source: Source, prefix: str, version: int) -> dict[str, Array]:
+    def prefixed(name: str, dtype: Any, most: tuple[int, ...]) -> Array:
+        return source(prefix + name, dtype, most)
+
+    own = _layout.read_arrays(prefixed, _LINES_VERSION[version])
+    return {prefix + key: array for key, array in own.items()}
 
 
-def _read_arrays(source: Source) -> dict[str, Array]:
+def _read_arrays(source: Source, version: int) -> dict[str, Array]:
     """Return all the arrays, none of them larger than a surface's can be."""
-    settings = source("settings", _SETTINGS, ())
-    arrays = {"settings": settings, "witnesses": source("witnesses", "<f8", (MAX_CALLS, 3))}
-    for prefix in (f"{name}_{t}_" for name in "pq" if settings[f"has_{name}"] for t in "xy"):
-        own = _layout.read_arrays(partial(_prefixed, source, prefix), _LINES_VERSION)
-        own["mix"] = source(prefix + "mix", "<f8", (MAX_RANK, MAX_RANK))
-        arrays |= {prefix + key: array for key, array in own.items()}
+    arrays = {"settings": source("settings", _SETTINGS[version], ())}
+    settings, width = {"ndim": 2, "curves": 0} | fields(arrays["settings"]), 1
+    ndim, curves = settings["ndim"], settings["curves"]
+    require(ndim in SURFACE_FORMATS.values(), f"it has {ndim} variables")
+    require(not curves or (ndim == 2 and 2 <= curves <= MAX_CURVES + 2), f"it has {curves} curves")
+    if version > 1:
+        shape, width = _layout.read_shape(source, bool(settings["complex"]))
+        arrays["shape"] = np.array(shape, "<i8")
+        arrays["per_column"] = source("per_column", "<f8", (len(_COLUMNS), width))
+    rows = min(MAX_CALLS, MAX_CELLS // width)
+    arrays["witnesses"] = source("witnesses", "<f8", (rows, ndim + width))
+    for name in (name for name in "pq" if settings[f"has_{name}"]):
+        mixes = [f"{name}_{variable}_mix" for variable in NAMES[:ndim]]
+        for mix in mixes:
+            arrays |= _read_model(source, mix.removesuffix("mix"), version)
+            arrays[mix] = source(mix, "<f8", (MAX_RANK, MAX_RANK))
+        if version > 1:
+            most = *(arrays[mix].shape[1] for mix in mixes), width
+            require(math.prod(most) <= MAX_CELLS, "its core is too large")
+            arrays[f"{name}_core"] = source(f"{name}_core", "<f8", most)
+    if curves:
+        arrays["bands"] = source("bands", "<f8", (4,))
+    for i in range(curves):
+        arrays |= _read_model(source, f"curve_{i}_", version)
     arrays["compiled"] = source("compiled", _COMPILED, (1,))
     for name in "pq":
         if len(arrays["compiled"]) and settings[f"has_{name}"]:
@@ -86,13 +128,41 @@ def _read_arrays(source: Source) -> dict[str, Array]:
     return arrays
 
 
-def _factor(arrays: dict[str, Array], prefix: str) -> Factor:
+def _model(arrays: dict[str, Array], prefix: str) -> Model:
     own = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-    lines, mix = _layout.from_arrays(own), own["mix"]
+    return _layout.from_arrays(own)
+
+
+def _factor(arrays: dict[str, Array], prefix: str) -> Factor:
+    lines, mix = _model(arrays, prefix), arrays[prefix + "mix"]
     require(not lines.complex and lines.shape == mix.shape[:1], "its lines do not fit its terms")
     require(len(lines.sample_t), "its lines have no samples")
     require(mix.size and np.isfinite(mix).all(), "it holds numbers that are not finite")
     return Factor(lines, mix)
+
+
+def _sum(arrays: dict[str, Array], name: str, ndim: int, width: int) -> Sum:
+    factors = tuple(_factor(arrays, f"{name}_{variable}_") for variable in NAMES[:ndim])
+    ranks = [factor.mix.shape[1] for factor in factors]
+    core = arrays.get(f"{name}_core", np.eye(ranks[0])[:, :, None])  # version 1 pairs its terms
+    require(core.shape == (*ranks, width), "its datasets do not fit together")
+    require(np.isfinite(core).all(), "it holds numbers that are not finite")
+    return Sum(factors, core)
+
+
+def _bands(arrays: dict[str, Array], count: int, part: Sum) -> Bands:
+    require(arrays["bands"].shape == (4,), "its datasets do not fit together")
+    low, high, height, origin = arrays["bands"].tolist()
+    curves = tuple(_model(arrays, f"curve_{i}_") for i in range(count))
+    bands = Bands(curves, (low, high), height, origin)
+    require(
+        low < high
+        and 0 <= height < math.inf
+        and all((c.domain, c.pieces.width) == (part.domain[0], 1) for c in curves)
+        and bands.u_range == part.domain[1],
+        "its curves do not fit its domain",
+    )
+    return bands
 
 
 def _mosaic(arrays: dict[str, Array], name: str, surface: Surface) -> Mosaic:
@@ -132,46 +202,58 @@ def _from_arrays(arrays: dict[str, Array]) -> Surface:
 
 def _source(arrays: dict[str, Array]) -> Surface:
     settings = fields(arrays["settings"])
-    p, q = (
-        Sum((_factor(arrays, f"{name}_x_"), _factor(arrays, f"{name}_y_")))
-        if settings[f"has_{name}"]
-        else None
-        for name in "pq"
+    if "sign" in settings:  # version 1 has one real value of two variables, and no floor
+        sign = settings["sign"]
+        settings |= {"relative": settings["has_q"], "complex": False, "ndim": 2, "curves": 0}
+        columns = np.array([[sign], [sign or settings["has_p"]], [0], [math.inf]])
+        arrays = arrays | {"shape": np.empty(0, int), "per_column": columns}
+    shape, ndim = tuple(arrays["shape"].tolist()), settings["ndim"]
+    width = math.prod(shape) * (2 if settings["complex"] else 1)
+    p, q = (_sum(arrays, name, ndim, width) if settings[f"has_{name}"] else None for name in "pq")
+    first = p or q
+    if not first:
+        raise InputError("it has no terms")
+    require(
+        arrays["per_column"].shape == (len(_COLUMNS), width)
+        and arrays["witnesses"].shape[1] == ndim + width
+        and first.domain == (q or first).domain,
+        "its datasets do not fit together",
     )
-    require(p or q, "it has no terms")
-    surface = Surface(
+    signs, units, mirror, floors = arrays["per_column"]
+    require(
+        np.isin([signs, mirror], (-1, 0, 1)).all() and units.all(), "it has a sign that is none"
+    )
+    require(np.isfinite(units).all() and np.all(floors >= 0), "its promise is not valid")
+    return Surface(
         p=p,
         q=q,
-        sign=settings["sign"],
-        promise=Promise(settings["rtol"], q is not None, settings["size"]),
+        signs=signs,
+        units=units,
+        mirror=mirror,
+        floors=floors,
+        promise=Promise(settings["rtol"], bool(settings["relative"]), settings["size"]),
         error=settings["error"],
         converged=bool(settings["converged"]),
         calls=settings["calls"],
+        shape=shape,
+        complex=bool(settings["complex"]),
+        bands=_bands(arrays, settings["curves"], first) if settings["curves"] else None,
         witnesses=arrays["witnesses"],
     )
-    fitting = surface.witnesses.shape[1] == 3 and all(
-        (factor.mix.shape[1], factor.lines.domain) == (part.rank, domain)
-        for part in surface.sums
-        for factor, domain in zip(part.factors, surface.domain, strict=True)
-    )
-    require(fitting, "its datasets do not fit together")
-    require(surface.sign in (-1, 1, *[0] * bool(p)), "it has a sign that is none")
-    return surface
 
 
 def surface_image(surface: Surface) -> bytes:
     """Return the bytes of a surface's file."""
     arrays = _to_arrays(surface)
     checksum = hdf5.digest(*arrays.values())
-    return hdf5.image(
-        {"format": SURFACE_FORMAT, "format_version": VERSION, "checksum": checksum}, arrays
-    )
+    name = next(name for name, ndim in SURFACE_FORMATS.items() if ndim == surface.ndim)
+    return hdf5.image({"format": name, "format_version": VERSION, "checksum": checksum}, arrays)
 
 
-def read_surface(path: str) -> Surface:
-    with hdf5.reading(path, SURFACE_FORMAT, VERSION) as file:
+def read_surface(path: str, format_name: str) -> Surface:
+    with hdf5.reading(path, format_name, VERSION) as file:
         try:
-            arrays = _read_arrays(file.array)
+            arrays = _read_arrays(file.array, file.attribute("format_version"))
             if hdf5.digest(*arrays.values()) != file.attribute("checksum"):
                 raise file.damaged("it fails its checksum")
             return _from_arrays(arrays)
@@ -189,4 +271,4 @@ def surface_from_data(data: dict[str, tuple[tuple[int, ...], bytes]]) -> Surface
         shape, content = data[name]
         return np.frombuffer(content, dtype).reshape(shape)
 
-    return _from_arrays(_read_arrays(source))
+    return _from_arrays(_read_arrays(source, VERSION if "shape" in data else 1))
