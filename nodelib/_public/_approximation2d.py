@@ -190,7 +190,7 @@ class Approximation2D(Caller):
         Its error is that of the whole, so a slice of small values has few digits of its own unless
         the fit was relative.
         """
-        from nodelib._making._surfaces import fix
+        from nodelib._making._surface_calculus import fix
 
         axis, given = _held("fix", x, y)
         at = real("xy"[axis], given)
@@ -203,7 +203,7 @@ class Approximation2D(Caller):
         ``axis=0`` integrates over x, and leaves a function of y. A divergent integral is an
         `InputError`, and one that has lost its digits gives an `AccuracyWarning`.
         """
-        from nodelib._making._surfaces import integral, integral_along
+        from nodelib._making._surface_calculus import integral, integral_along
 
         if axis is None:
             return announced(*integral(self._source))
@@ -214,7 +214,7 @@ class Approximation2D(Caller):
 
         That of a relative approximation is relative too.
         """
-        from nodelib._making._surfaces import antiderivative
+        from nodelib._making._surface_calculus import antiderivative
 
         return Approximation2D(announced(*antiderivative(self._source, _axis(axis))))
 
@@ -224,7 +224,7 @@ class Approximation2D(Caller):
         Where fewer than three digits are left, as towards a singular edge, there is an
         `AccuracyWarning` that says where.
         """
-        from nodelib._making._surfaces import derivative
+        from nodelib._making._surface_calculus import derivative
 
         return Approximation2D(announced(*derivative(self._source, _axis(axis))))
 
@@ -234,7 +234,7 @@ class Approximation2D(Caller):
         It is NaN where s does not take that value. If s is not monotone on one of the lines, that
         is an `InputError`.
         """
-        from nodelib._making._surfaces import solve
+        from nodelib._making._surface_calculus import solve
 
         axis, given = _held("solve", x, y)
         name = "xy"[axis]
@@ -296,7 +296,7 @@ class Approximation2D(Caller):
         It is NaN outside the rectangle. Gradients in x and y come from `derivative`, and give its
         warning when they are first taken.
         """
-        from nodelib._making._surfaces import derivative
+        from nodelib._making._surface_calculus import derivative
         from nodelib._targets._frameworks import SurfaceOperation, to_jax
 
         return to_jax(SurfaceOperation(self._surface, derivative))
@@ -307,7 +307,7 @@ class Approximation2D(Caller):
         It is NaN outside the rectangle. Gradients in x and y come from `derivative`, and give its
         warning when they are first taken.
         """
-        from nodelib._making._surfaces import derivative
+        from nodelib._making._surface_calculus import derivative
         from nodelib._targets._frameworks import SurfaceOperation, to_torch
 
         return to_torch(SurfaceOperation(self._surface, derivative))

@@ -1,4 +1,4 @@
-"""From a function of two variables to its surface, and the calculus of surfaces.
+"""From a function of two variables to its surface.
 
 line      g with one variable held. The lines along an axis are fitted as one array-valued function.
 side      Those lines' model, where it stands for all that is known of that variable.
@@ -10,21 +10,23 @@ round     Pivots are chosen on the grid of the sides' samples, their lines are f
 """
 
 from ._check import check
-from ._derived import antiderivative, derivative, integral, integral_along
+from ._complaint import region
 from ._fit import fit_surface
+from ._formulas import Refused, fit_formula
 from ._order import Order, make_order
-from ._slices import fix
-from ._solve import solve
+from ._samples import Formula
+from ._sides import body, length, remoteness
 
 __all__ = [
+    "Formula",
     "Order",
-    "antiderivative",
+    "Refused",
+    "body",
     "check",
-    "derivative",
+    "fit_formula",
     "fit_surface",
-    "fix",
-    "integral",
-    "integral_along",
+    "length",
     "make_order",
-    "solve",
+    "region",
+    "remoteness",
 ]

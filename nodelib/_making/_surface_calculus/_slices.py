@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from nodelib._making._judge import misses
+from nodelib._making._surfaces import fit_formula
 from nodelib._making._tools import probes
 from nodelib._runtime._base import FloatArray, InputError
 from nodelib._runtime._models import SMALLEST, Model, Promise, Surface
-
-from ._formulas import fit_formula
 
 LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of s
 _OF_REFIT = 0.25  # of the error of s: what a new fit may add. Below it lie the seams of the lines.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from nodelib._making._surfaces._misses import misses
 from nodelib._making._tools import EPSILON, at_ranks, probes, ranks
 from nodelib._runtime._base import Array, FloatArray, InputError
 from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import Surface
 
-from ._misses import misses
 from ._slices import along, samples_of
 
 _BLOCK = 4096  # roots at a time

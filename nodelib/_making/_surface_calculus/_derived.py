@@ -7,15 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from nodelib._making import _calculus
+from nodelib._making._surfaces import Formula, Order, body, fit_surface, length, region
 from nodelib._runtime._base import Array, FloatArray, InputError
 from nodelib._runtime._models import SMALLEST, Factor, Model, Promise, Sum, Surface
 
-from ._complaint import region
-from ._fit import fit_surface
-from ._order import Order
 from ._quadrature import Primitive
-from ._samples import Formula
-from ._sides import body, length
 from ._slices import LOOSEST, held, is_acceptable, refit, warning_for
 
 _MOST_POINTS = 600  # on an axis, at which errors are estimated
