@@ -7,12 +7,12 @@ import stat
 import click
 
 from nodelib._runtime._base import InputError, decode, hdf5
-from nodelib._runtime._models import SURFACE_FORMAT
+from nodelib._runtime._models import SURFACE_FORMATS
 
 _HEAD = 2**16  # the bytes by which a file is recognised; a plan's header may come after a title
 _HDF5_KINDS = {
     "nodelib approximation": "approximation",
-    SURFACE_FORMAT: "approximation",
+    **dict.fromkeys(SURFACE_FORMATS, "approximation"),
     "nodelib table": "table",
 }
 _PICTURE = re.compile(

@@ -18,8 +18,9 @@ from ._signature import Key, Signature
 from ._task import PLAIN_ERRORS, Sample, is_finite, plain_error
 
 MAGIC = b"nodelib samples "
-# Version 2 adds `y_domain`. A file that has none is written as version 1, which more releases read.
-VERSION = 2
+# Each version adds one of these. A file has the lowest that serves it, which more releases read.
+DOMAINS = ("domain", "y_domain", "z_domain")
+VERSION = len(DOMAINS)
 LONGEST_HEADER = 1000  # Bytes that are read of a file which may be anything.
 SYNC_EVERY = 1.0  # Seconds. Only a power cut needs a sync, and each costs milliseconds.
 
@@ -100,7 +101,7 @@ class Cache:
             raise FileError(f"the cache {self.name} has version {int(version)}; upgrade nodelib")
         try:
             settings = json.loads(rest)
-            names = ["domain", "y_domain"] if "y_domain" in settings else ["domain"]
+            names = [DOMAINS[0], *(name for name in DOMAINS[1:] if name in settings)]
             domains = tuple((float(low), float(high)) for low, high in map(settings.get, names))
             theirs = self.made_for = Signature(domains, settings["distances"])
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError) as error:
@@ -132,9 +133,8 @@ class Cache:
 
 def _header(signature: Signature) -> bytes:
     settings = {"domain": signature.domains[0], "distances": signature.distances}
-    if pairs := len(signature.domains) == 2:
-        settings["y_domain"] = signature.domains[1]
-    return b"%s%d %s\n" % (MAGIC, VERSION if pairs else 1, json.dumps(settings).encode())
+    settings.update(zip(DOMAINS, signature.domains, strict=False))
+    return b"%s%d %s\n" % (MAGIC, len(signature.domains), json.dumps(settings).encode())
 
 
 def _line(key: Key, sample: Sample) -> bytes:

@@ -31,29 +31,29 @@ class Caller:
     alike with any cache and any workers. It leaves out the calls that vet a cache, and those that
     find out how g takes arrays.
 
-    With a `y_domain`, g is g(x, y), and `at` gives it at pairs. `rtol` and `relative` are the
-    promise's, and say which changes of g spoil a cache.
+    g has a variable for each of the `domains`. `rtol` and `relative` are the promise's, and say
+    which changes of g spoil a cache.
     """
 
     def __init__(
         self,
         g: Callable[..., Any],
-        domain: Domain,
-        y_domain: Domain | None = None,
-        *,
+        *domains: Domain,
         distances: bool = False,
         vectorized: bool | None = None,
         workers: Any = 1,
         cache: PathLike | None = None,
         progress: bool | None = False,
         rtol: float = 1e-12,
-        relative: bool = True,
+        relative: bool | None = True,
     ) -> None:
-        assert not (distances and y_domain)
-        domains = tuple((float(d[0]), float(d[1])) for d in (domain, y_domain) if d is not None)
-        self._signature = Signature(domains, bool(distances))
+        assert len(domains) == 1 or not distances
+        self._signature = Signature(
+            tuple((float(a), float(b)) for a, b in domains), bool(distances)
+        )
+        self._signature.refuse_misfit(g)
         self._at_end = self._signature.at_end
-        self._promise = rtol, relative
+        self._promise = rtol, bool(relative)
         self._workers = choose_workers(g, workers)
         self._cache = None if cache is None else Cache(cache, self._signature)
         self._progress = Progress(progress)
@@ -63,7 +63,7 @@ class Caller:
         self._points_last: bool | None = None
         self._shape: tuple[int, ...] | None = None
         self.calls = 0
-        self.errors: dict[Any, Exception] = {}  # by t, or by (x, y)
+        self.errors: dict[Any, Exception] = {}  # by t, or by (x, y, ...)
 
     def __enter__(self) -> "Caller":
         with contextlib.ExitStack() as stack:
@@ -131,6 +131,8 @@ class Caller:
             samples, stop = self._learn(keys, keep)
         else:
             samples, stop = self._gather(keys, bool(self._vectorized), keep)
+        if isinstance(stop, TypeError) and self._shape is None:
+            self._signature.refuse_misfit(self._workers.g, unwrap=True)
         if stop is not None:
             raise stop
         return [samples[key] for key in keys]

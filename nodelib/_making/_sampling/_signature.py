@@ -1,22 +1,32 @@
 """What g is called with. A *key* is the arguments of one call, and so names a point."""
 
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+from nodelib._runtime._base import InputError
+from nodelib._runtime._models import NAMES
 
 Key: TypeAlias = tuple[float, ...]
 Domain: TypeAlias = tuple[float, float]
+_WAYS = {
+    1: "for g(t), call approximate(g, domain)",
+    2: "for g(x, y), call approximate2d(g, x_domain, y_domain)",
+    3: "for g(x, y, z), call approximate3d(g, x_domain, y_domain, z_domain)",
+}
 
 
 @dataclass(frozen=True)
 class Signature:
-    """That of g(t), of g(t, t - a, b - t) if `distances`, or with two domains of g(x, y)."""
+    """That of g(t), of g(t, t - a, b - t) if `distances`, or of g(x, y, ...)."""
 
     domains: tuple[Domain, ...]
     distances: bool = False
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return ("t",) if len(self.domains) == 1 else ("x", "y")
+        return ("t",) if len(self.domains) == 1 else tuple(NAMES[: len(self.domains)])
 
     @property
     def width(self) -> int:
@@ -27,7 +37,7 @@ class Signature:
         return all(low <= v <= high for v, (low, high) in zip(key, self.domains, strict=False))
 
     def at_end(self, key: Key) -> bool:
-        """Tell whether a point lies exactly at an end; for two variables, on an edge."""
+        """Tell whether a point lies exactly at an end; for several variables, on the boundary."""
         if self.distances:
             return 0 in key[1:]
         return any(v in ends for v, ends in zip(key, self.domains, strict=True))
@@ -37,3 +47,37 @@ class Signature:
 
     def region(self) -> str:
         return " by ".join(map(str, self.domains))
+
+    def refuse_misfit(self, g: Callable[..., Any], unwrap: bool = False) -> None:
+        """Raise if g cannot take these arguments. A decorator may change them, so `unwrap` only
+        to explain a call that has failed."""
+        taken = _arguments_taken(g, self.width, unwrap)
+        if taken is None:
+            return
+        given = "t, t - a, b - t" if self.distances else ", ".join(self.variables)
+        advice = [_WAYS[taken]] if taken in _WAYS else []
+        if taken > len(NAMES):
+            advice.append(f"at most {len(NAMES)} can vary")
+        if taken == 3 and self.width == 1:
+            advice.append("for g(t, t - a, b - t), pass distances=True")
+        if taken > self.width:
+            advice.append("hold any others fixed, with a lambda or functools.partial")
+        raise InputError(
+            f"g takes {taken} argument{'s' * (taken != 1)}, but would be called as g({given})"
+            + "".join(f"; {way}" for way in advice)
+        )
+
+
+def _arguments_taken(g: Any, given: int, unwrap: bool) -> int | None:
+    """Return the number of arguments nearest to `given` that g takes; None if that may be it."""
+    if isinstance(getattr(g, "nin", None), int):  # a ufunc would take one more as its output
+        return None if g.nin == given else int(g.nin)
+    try:
+        inner = getattr(g, "pyfunc", g) if unwrap else g  # np.vectorize keeps it there
+        parameters = inspect.signature(inner, follow_wrapped=unwrap).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    least = sum(p.default is p.empty for p in positional)
+    most = given if any(p.kind is p.VAR_POSITIONAL for p in parameters) else len(positional)
+    return least if given < least else most if given > most else None

@@ -4,7 +4,17 @@ Floats as an ordered set; the *body* of a function; a *goal*, which is the accur
 the two kinds of piece, a Chebyshev series and a tabulated rule, fitted to given samples.
 """
 
-from ._body import (
+from nodelib._runtime._base import (
+    EPSILON,
+    OUTWARD,
+    TINIEST,
+    at_ranks,
+    bisect,
+    floats_between,
+    halfway,
+    ranks,
+)
+from nodelib._runtime._models import (
     Body,
     body_of,
     heights,
@@ -14,6 +24,7 @@ from ._body import (
     probes,
     variation,
 )
+
 from ._chebyshev import (
     gaps_to_fill,
     is_resolved,
@@ -23,7 +34,6 @@ from ._chebyshev import (
     needed_size,
     supported_size,
 )
-from ._floats import EPSILON, OUTWARD, TINIEST, at_ranks, bisect, floats_between, halfway, ranks
 from ._forms import Data, Trial, fit_series, sign_changes, with_dead
 from ._goal import LAST_DECADES, LOG_RANGE, Goal, without_dead
 from ._placement import (

@@ -12,9 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from nodelib._runtime._base import Array, FloatArray
-
-from ._floats import EPSILON
+from nodelib._runtime._base import EPSILON, Array, FloatArray
 
 _AMPLE = 3e-3  # of the tolerance: terms that add less than this in all are dropped
 _LEAST_SPARE = 1e-5  # of a sample's weight, that must not be spent on fitting itself

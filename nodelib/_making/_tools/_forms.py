@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval, chebvander
 
-from nodelib._runtime._base import Array, FloatArray, cached_property
+from nodelib._runtime._base import EPSILON, Array, FloatArray, cached_property
 from nodelib._runtime._evaluation import LARGEST, Series, Variable
 from nodelib._runtime._models import ROUGHNESS, SMALLEST
 
 from ._chebyshev import Polynomial, least_squares, most_terms, nearest_to_slots, needed_size, slots
-from ._floats import EPSILON
 from ._goal import Goal
 from ._touching import dips, is_one_signed, lift, minima
 

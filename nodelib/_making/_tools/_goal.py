@@ -5,11 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import SMALLEST, magnitudes
-
-from ._body import Body
-from ._floats import EPSILON
+from nodelib._runtime._base import EPSILON, Array, FloatArray
+from nodelib._runtime._models import SMALLEST, Body, magnitudes
 
 LOG_RANGE = 707.0  # the |log|g|| at which g leaves the normal floats
 LAST_DECADES = 1e4  # a relative fit ends within this factor of underflow, and 0 follows

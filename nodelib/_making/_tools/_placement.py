@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import EPSILON, TINIEST, Array, FloatArray
 from nodelib._runtime._evaluation import (
     FAR,
     Chart,
@@ -21,8 +21,6 @@ from nodelib._runtime._evaluation import (
     chart_basis,
     make_kernel,
 )
-
-from ._floats import EPSILON, TINIEST
 
 _U = Chart("line-linear", -np.inf, np.inf, 0.0, 1.0)  # the chart whose t is u
 _SHIFT = 0.25  # of a gap: the farthest that a node may move

@@ -7,9 +7,7 @@ g. The promise asks only for the size of g around such a zero, and a polynomial 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
-from nodelib._runtime._base import Array, FloatArray
-
-from ._floats import EPSILON
+from nodelib._runtime._base import EPSILON, Array, FloatArray
 
 _ROUNDED_ZERO = 4 * EPSILON  # of the size around it: what a formula such as 1 - cos(t) gives for 0
 _RISEN = 1e-9  # of that size: what a square has reached at STEP, and a valley between bumps has not

@@ -1,4 +1,4 @@
-"""The ground floor: errors, checks of arguments, and safe reading and writing of files."""
+"""The ground floor: errors, checks of arguments, floats as an ordered set, and safe files."""
 
 from . import _hdf5 as hdf5
 from ._caching import cached_property
@@ -25,12 +25,16 @@ from ._errors import (
     require,
 )
 from ._files import csv_text, sync_folder, write_atomically
+from ._floats import EPSILON, OUTWARD, TINIEST, at_ranks, bisect, floats_between, halfway, ranks
 from ._hdf5 import digest
 from ._meaning import check_meaning
 from ._text import END_OF_FILE, decode, decode_blocks, read_text
 
 __all__ = [
     "END_OF_FILE",
+    "EPSILON",
+    "OUTWARD",
+    "TINIEST",
     "AccuracyWarning",
     "Array",
     "FileError",
@@ -40,6 +44,8 @@ __all__ = [
     "NoRuleError",
     "NodelibError",
     "PathLike",
+    "at_ranks",
+    "bisect",
     "cached_property",
     "check_meaning",
     "csv_text",
@@ -47,10 +53,13 @@ __all__ = [
     "decode_blocks",
     "digest",
     "file_name",
+    "floats_between",
+    "halfway",
     "hdf5",
     "integer",
     "one_of",
     "positive",
+    "ranks",
     "read_only",
     "read_text",
     "real",

@@ -1,6 +1,7 @@
 """The numbers that define a stand-in for a function, the promise for its error, and its file."""
 
 from ._bands import CURVE_FLOATS, MAX_CURVES, Bands
+from ._body import Body, body_of, heights, knots, model_body, model_variation, probes, variation
 from ._compiled_surface import CompiledSurface, with_mosaics
 from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
@@ -44,6 +45,7 @@ __all__ = [
     "SMALLEST",
     "SURFACE_FORMATS",
     "Bands",
+    "Body",
     "Compiled",
     "CompiledSurface",
     "Coordinates",
@@ -55,16 +57,23 @@ __all__ = [
     "Sum",
     "Surface",
     "View",
+    "body_of",
+    "heights",
     "implied_rtol",
+    "knots",
     "magnitudes",
+    "model_body",
     "model_data",
     "model_from_data",
     "model_image",
+    "model_variation",
+    "probes",
     "read_model",
     "read_surface",
     "single_rule",
     "surface_data",
     "surface_from_data",
     "surface_image",
+    "variation",
     "with_mosaics",
 ]

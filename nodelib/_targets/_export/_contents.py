@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._making._tools import at_ranks, ranks
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import FloatArray, at_ranks, ranks
 from nodelib._runtime._evaluation import CONSTANT, TERMS, Axis, CellTable, NumpyTable
 from nodelib._runtime._models import (
     RELATIVE_FLOOR,

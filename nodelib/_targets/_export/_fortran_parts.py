@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._making._tools import ranks
-from nodelib._runtime._base import Array
+from nodelib._runtime._base import Array, ranks
 from nodelib._runtime._evaluation import LOGARITHM, Axis
 
 from ._search import axis_features, octave_mask, run_of, steps

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, ranks
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import EPSILON, Array, FloatArray, ranks
 from nodelib._runtime._evaluation import (
     CONSTANT,
     DISTANCE,

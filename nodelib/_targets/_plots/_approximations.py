@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from nodelib._making._judge import misses
-from nodelib._making._tools import probes
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import Series
-from nodelib._runtime._models import Model
+from nodelib._runtime._models import Model, probes
 
 from ._axis import Axis
 from ._figures import pyplot_figure

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, probes
-from nodelib._runtime._base import FloatArray, require
-from nodelib._runtime._models import SMALLEST, Model, Surface
+from nodelib._runtime._base import EPSILON, FloatArray, require
+from nodelib._runtime._models import SMALLEST, Model, Surface, probes
 
 from ._axis import REACH, Axis
 from ._figures import pyplot_figure

@@ -5,9 +5,8 @@ An axis is linear unless the curve would then be an L. The thresholds come from 
 
 import numpy as np
 
-from nodelib._making._tools import model_body, model_variation, variation
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import SMALLEST, Model
+from nodelib._runtime._models import SMALLEST, Model, model_body, model_variation, variation
 
 from ._axis import REACH, Axis, logarithmic
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import SMALLEST, Model
+
+from ._model import SMALLEST, Model
 
 _LADDER = 10.0 ** np.arange(-300, 300, 0.25)
 _MOST_CELLS = 2**22  # of the values that are looked at, which bounds the work for a wide f

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray
+from ._checks import Array, FloatArray
 
 EPSILON = 2.0**-52
 TINIEST = 5e-324
