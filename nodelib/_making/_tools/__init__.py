@@ -36,6 +36,7 @@ from ._chebyshev import (
 )
 from ._forms import Data, Trial, fit_series, sign_changes, with_dead
 from ._goal import LAST_DECADES, LOG_RANGE, Goal, without_dead
+from ._noise import NOISE_STEPS, ROUNDING_STEPS, differences, noise_level, scatter, turns
 from ._placement import (
     Fit,
     InU,
@@ -53,7 +54,9 @@ __all__ = [
     "EPSILON",
     "LAST_DECADES",
     "LOG_RANGE",
+    "NOISE_STEPS",
     "OUTWARD",
+    "ROUNDING_STEPS",
     "STEP",
     "TINIEST",
     "Body",
@@ -68,6 +71,7 @@ __all__ = [
     "at_ranks",
     "bisect",
     "body_of",
+    "differences",
     "dips",
     "fit",
     "fit_series",
@@ -85,13 +89,16 @@ __all__ = [
     "model_variation",
     "nearest_to_slots",
     "needed_size",
+    "noise_level",
     "positions",
     "probes",
     "ranks",
     "reachable",
     "reachable_span",
+    "scatter",
     "sign_changes",
     "supported_size",
+    "turns",
     "untested",
     "variation",
     "with_dead",

@@ -1,8 +1,8 @@
 """A rule fitted to samples, and tested on the samples that it did not use.
 
 Nodes move to the floats at which g was really sampled. Near an end that is not 0, some nodes
-have no float of their own. The values at these *ghosts* are free, for no float shows them, and
-are set so that the interpolant passes through a few more samples among the last floats.
+have no float of their own. The values at these *unreachable* nodes are free, for no float shows
+them, and are set so that the interpolant passes through a few more samples among the last floats.
 """
 
 from dataclasses import dataclass
@@ -86,33 +86,33 @@ class Placement:
         x, gaps = frame.x(u), np.diff(nodes)
         self.rows = np.abs(x - nodes[:, None]).argmin(axis=1)
         room = _SHIFT * np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
-        self.real = np.abs(x[self.rows] - nodes) <= room
-        self.frame, self.nodes = frame, np.where(self.real, x[self.rows], nodes)
+        self.sampled = np.abs(x[self.rows] - nodes) <= room
+        self.frame, self.nodes = frame, np.where(self.sampled, x[self.rows], nodes)
         self.interpolate = InU(frame, self.nodes)
 
-    def ghost_sizes(self, u: FloatArray, sizes: FloatArray) -> FloatArray:
-        """Return how large each ghost's value may be, given the sizes of the samples at u."""
-        ghosts = self.frame.u(self.nodes[~self.real])
-        after = np.clip(np.searchsorted(u, ghosts), 1, len(u) - 1)
-        beyond = np.where(ghosts > u[-1], sizes[-1], sizes[0])
+    def unreachable_sizes(self, u: FloatArray, sizes: FloatArray) -> FloatArray:
+        """Return how large the value at each unreachable node may be, given the sizes at u."""
+        places = self.frame.u(self.nodes[~self.sampled])
+        after = np.clip(np.searchsorted(u, places), 1, len(u) - 1)
+        beyond = np.where(places > u[-1], sizes[-1], sizes[0])
         between = np.maximum(sizes[after - 1], sizes[after])
-        return np.where((ghosts > u[-1]) | (ghosts < u[0]), beyond, between)
+        return np.where((places > u[-1]) | (places < u[0]), beyond, between)
 
-    def influence(self, ghost_sizes: FloatArray, u: FloatArray) -> FloatArray:
-        """Return what each ghost, at its expected size, adds at each u."""
-        return self.interpolate(np.eye(len(self.nodes))[:, ~self.real], u) * ghost_sizes
+    def influence(self, unreachable_sizes: FloatArray, u: FloatArray) -> FloatArray:
+        """Return what each unreachable node, at its expected size, adds at each u."""
+        return self.interpolate(np.eye(len(self.nodes))[:, ~self.sampled], u) * unreachable_sizes
 
-    def helpers(
-        self, chart: Chart, distances: bool, ghost_sizes: FloatArray, slack: float
+    def pinning_points(
+        self, chart: Chart, distances: bool, unreachable_sizes: FloatArray, slack: float
     ) -> FloatArray:
-        """Return the u at which samples would pin the ghosts down, and two more to test that."""
-        if not np.any(ghost_sizes > slack):
+        """Return the u whose samples would fix the unreachable nodes, and two more as tests."""
+        if not np.any(unreachable_sizes > slack):
             return np.empty(0)
         index = np.arange(-1, len(self.nodes), 1 / 64)
         wishes = self.frame.u(np.interp(index, np.arange(len(self.nodes)), self.nodes))
         u = np.unique(chart.u(reachable(chart, wishes, distances)))
-        largest = ghost_sizes.max()
-        return u[_pivots(self.influence(ghost_sizes / largest, u), slack / largest, extra=2)]
+        largest = unreachable_sizes.max()
+        return u[_pivots(self.influence(unreachable_sizes / largest, u), slack / largest, extra=2)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,18 +172,18 @@ def untested(frame: Frame, nodes: FloatArray, tests: FloatArray, reach: FloatArr
 
 
 def fit(placement: Placement, u: FloatArray, remainder: FloatArray, slack: float) -> Fit:
-    """Interpolate the samples at the nodes, and set the ghosts from those that are left."""
-    real, rows = placement.real, placement.rows[placement.real]
-    values = np.where(real[:, None], remainder[placement.rows], 0)
-    ghost_sizes = placement.ghost_sizes(u, np.abs(remainder).max(axis=1))
-    if np.any(ghost_sizes > slack):
-        spare, largest = np.setdiff1d(np.arange(len(u)), rows), ghost_sizes.max()
-        influence = placement.influence(ghost_sizes / largest, u[spare])
+    """Interpolate the samples at the nodes, and set the unreachable ones from those left."""
+    sampled, rows = placement.sampled, placement.rows[placement.sampled]
+    values = np.where(sampled[:, None], remainder[placement.rows], 0)
+    unreachable_sizes = placement.unreachable_sizes(u, np.abs(remainder).max(axis=1))
+    if np.any(unreachable_sizes > slack):
+        spare, largest = np.setdiff1d(np.arange(len(u)), rows), unreachable_sizes.max()
+        influence = placement.influence(unreachable_sizes / largest, u[spare])
         chosen = _pivots(influence, slack / largest)
-        helpers = spare[chosen]
-        misses = remainder[helpers] - placement.interpolate(values, u[helpers])
+        pinning = spare[chosen]
+        misses = remainder[pinning] - placement.interpolate(values, u[pinning])
         # The solution of least norm: the true values are one solution, so this one is no larger.
         solution = np.linalg.lstsq(influence[chosen], misses, rcond=EPSILON / 4)[0]
-        values[~real] = solution * (ghost_sizes / largest)[:, None]
-        rows = np.append(rows, helpers)
+        values[~sampled] = solution * (unreachable_sizes / largest)[:, None]
+        rows = np.append(rows, pinning)
     return Fit(placement.frame, placement.nodes, values, u[rows], placement.interpolate)

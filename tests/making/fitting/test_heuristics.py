@@ -9,16 +9,15 @@ from nodelib._making._fitting._complaint import rtol_for
 from nodelib._making._fitting._end_laws._approach import Approach, closer_look
 from nodelib._making._fitting._end_laws._blurred import blur_of
 from nodelib._making._fitting._end_laws._cancelling import leading_power
+from nodelib._making._fitting._end_laws._depths import aim, heads_for
 from nodelib._making._fitting._end_laws._ends import straight_line
-from nodelib._making._fitting._end_laws._ladders import aim, heads_for
 from nodelib._making._fitting._end_laws._limits import ladder_limit, slow_limit
-from nodelib._making._fitting._end_laws._noise import growing_noise, noise_level, probe
+from nodelib._making._fitting._end_laws._noise import growing_noise, probe
 from nodelib._making._fitting._end_laws._tails import asymptote
 from nodelib._making._fitting._rule_fits._charts import scale_from
 from nodelib._making._fitting._series_fits._failures import apart, simplest_of
 from nodelib._making._fitting._series_fits._series_fit import MOST, doubtful_points, next_size
 from nodelib._making._fitting._series_fits._settings import is_wide, variable_for
-from nodelib._making._fitting._state._differences import differences, turns
 from nodelib._making._fitting._state._floats import is_simple, simplest, tidy
 from nodelib._making._fitting._state._laws import rest_of, settled_value, spaced, steady_slope
 from nodelib._making._fitting._state._samples import Samples
@@ -28,7 +27,17 @@ from nodelib._making._fitting._troubles._noisy import break_weight, takes_few_va
 from nodelib._making._fitting._troubles._rational import fit_rational
 from nodelib._making._fitting._troubles._rational import tests_for as points_to_test
 from nodelib._making._fitting._troubles._trouble import count_places
-from nodelib._making._tools import Body, Goal, body_of, floats_between, halfway, variation
+from nodelib._making._tools import (
+    Body,
+    Goal,
+    body_of,
+    differences,
+    floats_between,
+    halfway,
+    noise_level,
+    turns,
+    variation,
+)
 from nodelib._making._tools._chebyshev import (
     gaps_to_fill,
     is_resolved,
@@ -40,7 +49,7 @@ from nodelib._making._tools._chebyshev import (
 from nodelib._making._tools._forms import last_floats, sign_changes, sizes_around, slopes
 from nodelib._making._tools._touching import are_double_zeros, dips, lift, minima
 
-RUNGS = np.array([0.5, 1.4, 2.7, 4.0, 7.0, 17.0, 40.0, 110.0, 690.0])
+DEPTHS = np.array([0.5, 1.4, 2.7, 4.0, 7.0, 17.0, 40.0, 110.0, 690.0])
 
 
 @pytest.fixture(autouse=True)
@@ -59,7 +68,7 @@ def fitted(g, n=40):
     return least_squares(x, g(x)[:, None], np.full(n, 1e-12), n - 5)
 
 
-def approach(away, v=RUNGS):
+def approach(away, v=DEPTHS):
     return Approach(v, away(v), np.full(len(v), 3e-14), np.ones(len(v), bool))
 
 
@@ -139,9 +148,9 @@ def test_a_map_is_used_only_where_distances_take_many_sizes():
 
 
 def test_a_limit_is_read_from_samples_that_are_well_apart():
-    z, slack = 3 + np.exp(-RUNGS)[:, None], np.full((9, 1), 1e-14)
-    assert spaced(RUNGS, 30, 3) == [6, 7, 8] and settled_value(RUNGS, z, slack, 1) == 3
-    assert settled_value(RUNGS[:6], z[:6], slack[:6], 1) is None
+    z, slack = 3 + np.exp(-DEPTHS)[:, None], np.full((9, 1), 1e-14)
+    assert spaced(DEPTHS, 30, 3) == [6, 7, 8] and settled_value(DEPTHS, z, slack, 1) == 3
+    assert settled_value(DEPTHS[:6], z[:6], slack[:6], 1) is None
 
 
 def test_the_rest_of_a_decay_is_guessed_but_not_that_of_a_logarithm():
@@ -152,9 +161,9 @@ def test_the_rest_of_a_decay_is_guessed_but_not_that_of_a_logarithm():
 
 def test_a_power_has_a_steady_slope_and_one_with_a_logarithm_has_none():
     smooth = np.zeros(9, bool)
-    found = steady_slope(RUNGS, (0.5 * RUNGS + np.exp(-RUNGS))[:, None], smooth)
+    found = steady_slope(DEPTHS, (0.5 * DEPTHS + np.exp(-DEPTHS))[:, None], smooth)
     assert found.value == pytest.approx(0.5, abs=1e-15)
-    assert steady_slope(RUNGS, (0.5 * RUNGS + np.log(RUNGS))[:, None], smooth) is None
+    assert steady_slope(DEPTHS, (0.5 * DEPTHS + np.log(DEPTHS))[:, None], smooth) is None
 
 
 @pytest.mark.parametrize(("rate", "smooth"), [(0.5, False), (1, True), (1.5, False), (2, True)])
@@ -213,11 +222,18 @@ def test_noise_is_measured_and_a_steep_function_is_not_taken_for_it():
     assert noise_level(t, np.exp(100 * (t - 1))[:, None]) == 0
 
 
+def test_a_lone_jump_among_sixteen_samples_is_no_noise():
+    t = 1 + 1e-4 * np.arange(16)
+    jump, noise = (t > 1.00075)[:, None], 1e-8 * np.random.default_rng(0).normal(size=(16, 1))
+    assert noise_level(t, np.exp(t)[:, None] + jump) == 0
+    assert 3e-9 < noise_level(t, np.exp(t)[:, None] + jump + noise) < 3e-8
+
+
 def test_only_noise_that_grows_towards_an_end_is_a_cancellation():
     found = growing_noise({9: 1e-16 * math.exp(18), 5: 2e-16 * math.exp(10)})
     assert found.rate == 2 and found.noise(np.array(9.0)) > 1e-16 * math.exp(18)
     assert growing_noise({9: 2e-9, 5: 1e-9}) is None
-    assert leading_power(RUNGS[:6], np.exp(0.501 * RUNGS[:6, None])) == 0.5
+    assert leading_power(DEPTHS[:6], np.exp(0.501 * DEPTHS[:6, None])) == 0.5
 
 
 def test_a_kink_is_put_in_the_gap_between_two_smooth_sides():
@@ -255,7 +271,7 @@ def test_poles_on_the_line_or_crowding_an_end_cannot_stand_in(poles):
     assert points_to_test(np.array(poles, complex), chebyshev(21), 0) is None
 
 
-def test_a_scale_lies_between_the_knees_unless_the_usual_one_will_do():
+def test_a_scale_lies_between_the_crossovers_unless_the_usual_one_will_do():
     assert scale_from([100, 400], 1) == pytest.approx(200) and scale_from([0.7, 2], 1) == 1
     assert scale_from([0.02, 2], 1) is None and scale_from([0.02, 2], 1, rate=1 / 3)
 

@@ -14,12 +14,12 @@ from nodelib._runtime._models import Law
 
 from .._state._job import Job
 from .._state._laws import departures, spaced
-from .._state._rays import Ray, Walk, walk_along
+from .._state._rays import Ray, RaySamples, samples_along
 from .._state._samples import Task
-from ._ladders import aim, climb
+from ._depths import aim, sample_at
 
 _FAST = 6.0  # a rate from which a tail is short enough to be cut off
-_KNEE = 0.3  # the departure at which g is no longer like its law
+_CROSSOVER = 0.3  # the departure at which g is no longer like its law
 _SMALL = (1e-6, 1e-8)  # a departure that shows the final rate: at a finite end, and at infinity
 _TIGHT = 0.25  # in v: a tail whose end is known to this needs no more samples
 _WHOLE = 0.012  # a rate this near to a whole number is that of a smooth g
@@ -36,7 +36,7 @@ _SOUND = 1e-4  # rounding t by less of the distance leaves a rate its digits
 
 @dataclass(frozen=True, eq=False)
 class Approach:
-    """The departures along a walk."""
+    """The departures along a ray."""
 
     v: FloatArray
     away: FloatArray
@@ -55,7 +55,9 @@ class Approach:
 
     @property
     def _last_large(self) -> int:
-        return int(np.flatnonzero(~(self.away < np.maximum(_KNEE, self.floor))).max(initial=-1))
+        return int(
+            np.flatnonzero(~(self.away < np.maximum(_CROSSOVER, self.floor))).max(initial=-1)
+        )
 
     @property
     def pair(self) -> list[int]:
@@ -82,11 +84,11 @@ class Approach:
         return float(np.diff(np.log(-np.log(self.away[pair])))[0] / np.diff(self.v[pair])[0])
 
     @property
-    def knee(self) -> float:
+    def crossover(self) -> float:
         """The depth of the scale on which g leaves its law; -inf if it never does."""
         # t**0.2 is still at 0.3 when t is 0.002, yet its scale is 1.
         slow = 1 / self.rate - 1 if 0.05 < self.rate < 1 else 0.0
-        return self._crossing + slow * math.log(_KNEE)
+        return self._crossing + slow * math.log(_CROSSOVER)
 
     @property
     def _crossing(self) -> float:
@@ -94,13 +96,13 @@ class Approach:
         if i < 0:
             top = int(np.argmax(away))
             return (
-                float(v[top] + math.log(away[top] / _KNEE) / self.rate)
+                float(v[top] + math.log(away[top] / _CROSSOVER) / self.rate)
                 if self.rate > 0
                 else -math.inf
             )
         if i + 1 == len(v) or not 0 < away[i + 1] < away[i] < math.inf:
             return float(v[i])
-        return float(np.interp(-math.log(_KNEE), -np.log(away[i : i + 2]), v[i : i + 2]))
+        return float(np.interp(-math.log(_CROSSOVER), -np.log(away[i : i + 2]), v[i : i + 2]))
 
     @property
     def is_short(self) -> bool:
@@ -127,8 +129,8 @@ class Approach:
         rate = self.rate
         if math.isnan(rate) or self._is_dying_out:
             return True
-        # Near the knee, the next higher power still pulls the measured rate up.
-        pull = 3 * np.exp(max(self.knee, 0) - self.v[self.pair[0]]) * (rate > 1)
+        # Near the crossover, the next higher power still pulls the measured rate up.
+        pull = 3 * np.exp(max(self.crossover, 0) - self.v[self.pair[0]]) * (rate > 1)
         return bool(rate > 0.5 and abs(rate - np.round(rate)) < _WHOLE + pull)
 
     @property
@@ -184,22 +186,22 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
     return [v[i] - 2] if lone else []
 
 
-def _read(job: Job, ray: Ray, law: Law) -> tuple[Walk, Approach]:
-    walk = walk_along(job.samples, ray, job.goal)
-    walk = walk.normal() if law.power.any() else walk
-    away, floor = departures(walk, ray, law, job.goal)
+def _read(job: Job, ray: Ray, law: Law) -> tuple[RaySamples, Approach]:
+    along = samples_along(job.samples, ray, job.goal)
+    along = along.normal() if law.power.any() else along
+    away, floor = departures(along, ray, law, job.goal)
     behind = not ray.infinite and ray.end * OUTWARD[ray.side] < 0
     zero = ray.depth_of(abs(ray.end)) if behind else -math.inf
-    return walk, Approach(walk.v, away, floor, walk.ulps < _SOUND, zero)
+    return along, Approach(along.v, away, floor, along.ulps < _SOUND, zero)
 
 
-def follow(job: Job, ray: Ray, law: Law) -> Task[tuple[Walk, Approach]]:
+def follow(job: Job, ray: Ray, law: Law) -> Task[tuple[RaySamples, Approach]]:
     """Sample where g meets its law."""
-    walk, approach = _read(job, ray, law)
+    along, approach = _read(job, ray, law)
     for attempt in range(_MOST_ROUNDS):
         before = len(job.samples)
-        yield from climb(job, ray, closer_look(approach, ray.infinite, attempt))
+        yield from sample_at(job, ray, closer_look(approach, ray.infinite, attempt))
         if len(job.samples) == before:
             break
-        walk, approach = _read(job, ray, law)
-    return walk, approach
+        along, approach = _read(job, ray, law)
+    return along, approach

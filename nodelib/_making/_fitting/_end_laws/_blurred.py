@@ -13,7 +13,7 @@ from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import ROUGHNESS, Law
 
 from .._state._laws import divided, spaced
-from .._state._rays import Ray, Walk
+from .._state._rays import Ray, RaySamples
 from .._state._spans import Cancellation, End
 from ._cancelling import leading_power
 
@@ -33,22 +33,22 @@ def blur_of(ulps: FloatArray, ratios: FloatArray, power: float) -> float:
     return float(np.max(np.abs(moved - 1) / ulps, initial=0))
 
 
-def blurred_end(walk: Walk, ray: Ray, goal: Goal) -> End | None:
+def blurred_end(along: RaySamples, ray: Ray, goal: Goal) -> End | None:
     """Return the end, if g goes like a simple power up to where rounding t takes over."""
-    sound, last = walk.only(walk.ulps < _SOUND), walk.ulps > _SOUND * 10
+    sound, last = along.only(along.ulps < _SOUND), along.ulps > _SOUND * 10
     rows = spaced(sound.v, _APART, 2)
-    if len(rows) < 2 or not last.any() or goal.sizes(walk.values).shape[1] > 1:
+    if len(rows) < 2 or not last.any() or goal.sizes(along.values).shape[1] > 1:
         return None
     sizes = goal.sizes(sound.values)[rows]
-    power = np.repeat(-leading_power(sound.v[rows], sizes), walk.values.shape[1])
+    power = np.repeat(-leading_power(sound.v[rows], sizes), along.values.shape[1])
     if not power[0] or (power[0] > 0 and not goal.relative):
         return None
-    rest = divided(walk, ray, power)
+    rest = divided(along, ray, power)
     inner, outer = rest[: len(sound)][rows]
     if not np.abs(outer - inner).max() < _ON_THE_POWER * np.abs(inner).max():
         return None
     column = int(np.argmax(np.abs(inner)))
-    blur = blur_of(walk.ulps[last], rest[last, column] / outer[column], float(power[0]))
+    blur = blur_of(along.ulps[last], rest[last, column] / outer[column], float(power[0]))
     if not blur < _MOST_BLUR:
         return None
     law = Law(power, outer, 0 * power, exact=False)

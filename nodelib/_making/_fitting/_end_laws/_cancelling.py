@@ -12,27 +12,29 @@ from nodelib._runtime._base import FloatArray
 
 from .._state._job import Job
 from .._state._outcomes import Outcome
-from .._state._rays import Ray, walk_along
+from .._state._rays import Ray, samples_along
 from .._state._samples import Task
 from .._state._spans import End, Focus
 from ._noise import find_cancellation
 
 _SETTLING = 6.5  # the depth from which g should be nearing its law
 _USABLE = 3e-7  # noisier samples would add nothing, and their noise may no longer be random
-_MOST_GAIN = 1.5  # of the local power from one rung to the next, as in t**-0.3 / log(t)
+_MOST_GAIN = 1.5  # of the local power from one sample to the next, as in t**-0.3 / log(t)
 _CLEAN = 1e-3  # of |g|: with more noise, a sample cannot show the power
 _FRACTIONS = 12  # a power is taken to be a multiple of one over this
 
 
 def is_erratic(job: Job, ray: Ray) -> bool:
     """Say whether the samples stray, or fail, after they had begun to settle."""
-    goal, walk = job.goal, walk_along(job.samples, ray, job.goal)
-    deep = walk.only(walk.v > _SETTLING)
+    goal, along = job.goal, samples_along(job.samples, ray, job.goal)
+    deep = along.only(along.v > _SETTLING)
     if not len(deep):
         return False
-    if walk.lost is not None and not walk.is_extreme(ray) and not walk.is_complete(ray):
+    if along.lost is not None and not along.is_extreme(ray) and not along.is_complete(ray):
         return True
-    deep = deep if ray.infinite else walk.only(walk.v > _SETTLING / 2)  # garbage may set in at once
+    deep = (
+        deep if ray.infinite else along.only(along.v > _SETTLING / 2)
+    )  # garbage may set in at once
     sizes, gaps = np.abs(deep.values).max(axis=1), np.diff(deep.v)
     speeds = np.abs(np.diff(deep.values, axis=0)).max(axis=1, initial=0) / gaps
     speeds_up = np.any(speeds[1:] > speeds[:-1] + goal.slack * max(sizes[0], goal.size))
@@ -73,21 +75,21 @@ def cancelling_end(job: Job, ray: Ray) -> Task[End | None]:
     found = None if job.free else (yield from find_cancellation(job.samples, ray, goal))
     if not found:
         return None
-    walk = walk_along(job.samples, ray, goal)
-    walk = walk.only(found.noise(walk.v) <= max(_USABLE, 1e3 * goal.tolerance))
-    if len(walk) < 2:
+    along = samples_along(job.samples, ray, goal)
+    along = along.only(found.noise(along.v) <= max(_USABLE, 1e3 * goal.tolerance))
+    if len(along) < 2:
         return None
-    sizes = goal.sizes(walk.values)
-    noise = found.noise(walk.v)[:, None] * goal.scale(walk.t, walk.values)
+    sizes = goal.sizes(along.values)
+    noise = found.noise(along.v)[:, None] * goal.scale(along.t, along.values)
     clean = np.flatnonzero((noise < _CLEAN * sizes).all(axis=1))[-1:].sum() + 1
-    growth = np.broadcast_to(leading_power(walk.v[:clean], sizes[:clean]), walk.values.shape[1:])
+    growth = np.broadcast_to(leading_power(along.v[:clean], sizes[:clean]), along.values.shape[1:])
     power = growth * ray.sign + 0.0
     # A smooth zero needs no power, unless it is to keep its relative accuracy.
     plain = not power.any() or not (goal.relative or ray.infinite or power[0] < 0 or power[0] % 1)
-    limit = np.where(growth > 0, np.copysign(math.inf, walk.values[-1]), 0.0)
+    limit = np.where(growth > 0, np.copysign(math.inf, along.values[-1]), 0.0)
     return End(
         at=ray.end,
-        reach=float(walk.t[-1]),
+        reach=float(along.t[-1]),
         ray=ray,
         limit=np.where((growth == 0) | ray.remote, math.nan, limit),
         power=None if plain else power,

@@ -1,25 +1,15 @@
-"""Measuring the noise in g, from a few samples close together.
-
-Moré and Wild (Estimating computational noise, SIAM J. Sci. Comput. 33, 2011) read noise from a
-table of differences. Here the spacing is irregular, so that rounding to a grid looks random too.
-"""
+"""Probing g for noise, and for noise that grows towards an end."""
 
 import math
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, Goal, without_dead
-from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import ROUGHNESS
+from nodelib._making._tools import NOISE_STEPS, Goal, noise_level, without_dead
 
-from .._state._differences import differences
 from .._state._rays import FEW_DIGITS, Ray
 from .._state._samples import Samples, Task
 from .._state._spans import Cancellation
 
-_OFFSETS = np.array([0, 1.07, 1.93, 3.11, 3.97, 5.18, 6.02, 7.13])
-_ORDER = 4
-_FALLING = 8.0  # from one order of difference to the next, where g is steep but smooth
 _SPACING = 2e-4  # of the length on which g varies: a smooth g then leaves under 1e-15
 _GARBAGE = 1e-3  # noise above this part of the scale may no longer be random, nor measured right
 _AUDIBLE = 1e-10  # fainter noise still grows into garbage, however loose the goal
@@ -31,24 +21,9 @@ _CLOSER = 8.0  # a probe closer still might see one step of the rounding, and no
 _SAFETY = 8.0  # three differences may understate the noise by so much
 
 
-def noise_level(t: FloatArray, values: FloatArray) -> float:
-    """Return the noise in close samples, beyond what rounding their t explains."""
-    if len(t) < len(_OFFSETS) or not np.isfinite(values).all():
-        return math.inf if len(t) == len(_OFFSETS) else 0.0
-    level, higher = (
-        float(np.sqrt(np.mean(differences(t, values, order)[0] ** 2)))
-        for order in (_ORDER, _ORDER + 1)
-    )
-    if higher < level / _FALLING:  # the differences of noise are alike in every order
-        return 0.0
-    slope = float(np.abs(values[-1] - values[0]).max() / (t[-1] - t[0]))
-    explained = 2 * ROUGHNESS * slope * math.ulp(t[0]) + 2 * EPSILON * np.abs(values).max()
-    return level if level > explained else 0.0
-
-
 def probe(samples: Samples, goal: Goal, at: float, length: float) -> Task[float]:
     """Return the noise beside `at`, over the goal's scale. `length` may be negative."""
-    t = np.unique(at + _SPACING * length * _OFFSETS)
+    t = np.unique(at + _SPACING * length * NOISE_STEPS)
     if not samples.low < t[0] <= t[-1] < samples.high:
         return 0.0
     yield from samples.ask(t)

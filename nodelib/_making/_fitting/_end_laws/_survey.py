@@ -11,12 +11,12 @@ from nodelib._runtime._models import Law
 
 from .._state._job import Job
 from .._state._laws import departures
-from .._state._rays import Ray, Walk, walk_along
+from .._state._rays import Ray, RaySamples, samples_along
 from .._state._request import Request
 from .._state._samples import Task, together
 from .._state._spans import End, Span
 from ._cancelling import cancelling_end, is_erratic
-from ._ladders import climb, find_law, first_rungs, ray_of, rungs, unseen
+from ._depths import find_law, ray_of, sample_at, sample_depths, sample_first_depths, unseen
 
 _FIRST_POINTS = (13, 9)  # Chebyshev points of a finite span: for a tight goal, and for a loose one
 _FIRST_DISTANCES = np.array([0.6, 1.5, 0.2, 4, 10, 25, 70, 250, 1100])  # in widths
@@ -27,12 +27,12 @@ _VAST = 1e8  # a g that overflows, and is typically this large, is measured from
 _CENTERINGS = 14
 _FADING_FROM = 30.0  # widths: an exponential tail has ended by then
 _PLATEAU = (0.9, 1.05)  # a neighbour so high, and so little gain in three halvings, mean a jump
-_UNSETTLED = 1 / 50  # of the variation, in a ladder's last step
+_UNSETTLED = 1 / 50  # of the variation, in the last step towards an end
 _COARSE = 0.4  # of the variation: a larger step leaves the quartiles unknown
-# Of g at its knee. A smaller body has died out before the blow-up, and this stands for its size.
+# Of g at its crossover. A smaller body has died out before the blow-up, and this is its size.
 _LEAST_SIZE = 1e-2
 _DIED_OUT = 1e-20  # the same at infinity, where a polynomial is like its leading term only far out
-_KNEE_GAP, _KNEE_HALVINGS = 0.3, 12  # in v: how closely such a knee is located
+_CROSSOVER_GAP, _CROSSOVER_HALVINGS = 0.3, 12  # in v: how closely such a crossover is located
 
 
 def first_body(request: Request) -> Body:
@@ -65,7 +65,7 @@ def first_look(job: Job, span: Span) -> Task[None]:
     yield from together(
         job.samples.ask([ray.end for ray in rays if ray.end not in job.request.ends]),
         job.samples.ask(body_points(job, span) if fresh else []),
-        *(first_rungs(job, ray) for ray in rays),
+        *(sample_first_depths(job, ray) for ray in rays),
     )
 
 
@@ -130,7 +130,7 @@ def _locate(job: Job) -> Task[Body]:
         t, values = job.samples.inside(*request.ends)
         steps = np.abs(np.diff(values, axis=0)).max(axis=1, initial=0)
         total = steps.sum()
-        # Where a ladder's last steps count, g may be unbounded, and its variation says nothing.
+        # Where the last steps to an end count, g may be unbounded, and its variation says nothing.
         if len(t) < 9 or not 0 < total < math.inf or max(steps[0], steps[-1]) > total * _UNSETTLED:
             return body
         coarse = steps > _COARSE * total
@@ -152,42 +152,44 @@ def _locate(job: Job) -> Task[Body]:
 
 
 def _grows(job: Job, ray: Ray, typical: float) -> bool:
-    return bool(np.abs(walk_along(job.samples, ray, job.goal).values[-1:]).max(initial=0) > typical)
+    return bool(
+        np.abs(samples_along(job.samples, ray, job.goal).values[-1:]).max(initial=0) > typical
+    )
 
 
-def _unlike(job: Job, ray: Ray, law: Law | None) -> tuple[Walk, int]:
-    """Return the walk, and the row after the last at which g is not yet like its blow-up."""
-    walk = walk_along(job.samples, ray, job.goal)
+def _unlike(job: Job, ray: Ray, law: Law | None) -> tuple[RaySamples, int]:
+    """Return the samples, and the row after the last at which g is not yet like its blow-up."""
+    along = samples_along(job.samples, ray, job.goal)
     if law:
-        like = departures(walk, ray, law, job.goal)[0] < 0.5
+        like = departures(along, ray, law, job.goal)[0] < 0.5
         # Where a pure power underflows, it is still that power.
-        expected = np.log(np.abs(law.limit).max()) + law.power.max() * ray.sign * walk.v
+        expected = np.log(np.abs(law.limit).max()) + law.power.max() * ray.sign * along.v
         like |= (expected < math.log(job.goal.underflow)) & law.power.any()
     else:  # g is like its blow-up as long as its local power is
-        powers = np.abs(np.diff(np.log(np.abs(walk.values).max(axis=1))) / np.diff(walk.v))
+        powers = np.abs(np.diff(np.log(np.abs(along.values).max(axis=1))) / np.diff(along.v))
         like = powers < 3 + 2 * powers[-1:].sum()
-    return walk, min(int(np.flatnonzero(~like).max(initial=-1)) + 1, len(walk) - 1)
+    return along, min(int(np.flatnonzero(~like).max(initial=-1)) + 1, len(along) - 1)
 
 
 def _size_beside(job: Job, ray: Ray, law: Law | None, typical: float) -> Task[float]:
     """Return the size of g in the body, where it is unbounded towards the end of this ray."""
-    walk, knee = _unlike(job, ray, law)
-    if not law and walk.lost is not None and typical > _VAST:  # it has no body but its growth
+    along, crossover = _unlike(job, ray, law)
+    if not law and along.lost is not None and typical > _VAST:  # it has no body but its growth
         return 1.0
-    if knee < 1:
-        return typical or float(np.abs(walk.values[:1]).max(initial=0))
+    if crossover < 1:
+        return typical or float(np.abs(along.values[:1]).max(initial=0))
     least = _DIED_OUT if ray.infinite else _LEAST_SIZE
-    # In physical units, the knee may lie between rungs that are many decades apart.
-    for _ in range(_KNEE_HALVINGS if law else 0):
-        inner, outer = walk.v[knee - 1 : knee + 1]
-        size = np.abs(walk.values[knee]).max()
-        if outer - inner < _KNEE_GAP or typical > size * least:
+    # In physical units, the crossover may lie between samples that are many decades apart.
+    for _ in range(_CROSSOVER_HALVINGS if law else 0):
+        inner, outer = along.v[crossover - 1 : crossover + 1]
+        size = np.abs(along.values[crossover]).max()
+        if outer - inner < _CROSSOVER_GAP or typical > size * least:
             break
-        yield from climb(job, ray, [inner / 2 + outer / 2])
-        walk, knee = _unlike(job, ray, law)
-    near = np.abs(walk.values[np.abs(walk.v - walk.v[knee]) < 1]).max(axis=1)
+        yield from sample_at(job, ray, [inner / 2 + outer / 2])
+        along, crossover = _unlike(job, ray, law)
+    near = np.abs(along.values[np.abs(along.v - along.v[crossover]) < 1]).max(axis=1)
     size = float(np.median(near[near > 0])) if near.any() else typical
-    if not law and walk.lost is not None and size > _VAST * max(typical, 1):
+    if not law and along.lost is not None and size > _VAST * max(typical, 1):
         return 1.0
     return min(size, typical) if typical > size * least else size * _LEAST_SIZE
 
@@ -232,7 +234,9 @@ def survey(job: Job, spans: list[Span]) -> Task[Job]:
         if math.isinf(span.ends[side].at)
     ]
     rising = [ray for ray in far if _grows(job, ray, typical)]
-    yield from together(*(climb(job, ray, unseen(job, ray, rungs(ray)[1])) for ray in rising))
+    yield from together(
+        *(sample_at(job, ray, unseen(job, ray, sample_depths(ray)[1])) for ray in rising)
+    )
     # Where a formula cancels, its values may be anything, and must not count towards its size.
     job = replace(job, goal=replace(job.goal, size=typical))
     ends = [(span, side) for span in spans for side in (0, 1)]

@@ -17,7 +17,7 @@ from nodelib._runtime._evaluation import Series, constant, log_ratio
 from .._series_fits._settings import points_at, variable_for
 from .._state._job import Job
 from .._state._outcomes import Edge, Fitted, Tail
-from .._state._rays import Walk, walk_along
+from .._state._rays import RaySamples, samples_along
 from .._state._spans import Focus
 
 _OVERFLOW, _UNDERFLOW = 710.0, -746.0  # of log|g|
@@ -104,10 +104,10 @@ def _smooth_guess(tail: Tail, neighbour: Fitted, depth: float, degree: int) -> L
     return guess
 
 
-def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[LogSize, float]:
-    """Return log|g| beyond the walk, as a function of the further depth, and its error."""
-    logs, depth = np.log(np.abs(walk.values[:, 0])), float(walk.v[-1])
-    law, miss = asymptote(walk.v, logs - math.log(job.goal.size or 1.0))
+def _curve_of(job: Job, tail: Tail, along: RaySamples, neighbour: Fitted) -> tuple[LogSize, float]:
+    """Return log|g| beyond the samples, as a function of the further depth, and its error."""
+    logs, depth = np.log(np.abs(along.values[:, 0])), float(along.v[-1])
+    law, miss = asymptote(along.v, logs - math.log(job.goal.size or 1.0))
     little_left = abs(logs[-1]) > _AT_THE_END * LOG_RANGE
     if not little_left and not (miss and depth > tail.ray.last - _LAST_DEPTHS):
         return (lambda w: law(w) + math.log(job.goal.size or 1.0)), float(bool(miss))
@@ -119,9 +119,11 @@ def _curve_of(job: Job, tail: Tail, walk: Walk, neighbour: Fitted) -> tuple[LogS
     )
 
 
-def _as_series(curve: LogSize, tail: Tail, walk: Walk, reach: float, endless: bool) -> Series:
+def _as_series(
+    curve: LogSize, tail: Tail, along: RaySamples, reach: float, endless: bool
+) -> Series:
     """Return the curve from the frontier to `reach`. If `endless`, its slope goes on as a power."""
-    ray, distance, (low, high) = tail.ray, float(walk.distance[-1]), sorted((tail.frontier, reach))
+    ray, distance, (low, high) = tail.ray, float(along.distance[-1]), sorted((tail.frontier, reach))
     focus = Focus(ray.origin, distance, "wide")
     variable = variable_for(low, high, focus, ray.origin if endless else None)
     t = points_at(variable, np.cos(np.pi * (np.arange(2 * _TERMS) + 0.5) / (2 * _TERMS)), low, high)
@@ -133,31 +135,31 @@ def _as_series(curve: LogSize, tail: Tail, walk: Walk, reach: float, endless: bo
         x, (logs - power * log_r if power else logs)[rows], min(_TERMS, len(x) // 2 + 1) - 1
     )
     kept = np.asarray(chebyshev.chebtrim(q, _LEAST_ROUNDING * EPSILON), float)[:, None]
-    return Series(variable, p=walk.values[-1:], q=kept, power=np.array([power]), floor=np.zeros(1))
+    return Series(variable, p=along.values[-1:], q=kept, power=np.array([power]), floor=np.zeros(1))
 
 
 def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted | Edge]:
     """Return the pieces from the frontier to the end of the ray, and the limit there."""
-    ray, walk = tail.ray, walk_along(job.samples, tail.ray, job.goal)
-    walk = walk.only((walk.t <= tail.frontier) if ray.side else (walk.t >= tail.frontier))
-    last, depth = walk.values[-1], float(walk.v[-1])
-    logs = np.log(np.abs(walk.values).max(axis=1))
-    scale = job.goal.scale(walk.t[-1:], walk.values[-1:]).max(axis=1)
+    ray, along = tail.ray, samples_along(job.samples, tail.ray, job.goal)
+    along = along.only((along.t <= tail.frontier) if ray.side else (along.t >= tail.frontier))
+    last, depth = along.values[-1], float(along.v[-1])
+    logs = np.log(np.abs(along.values).max(axis=1))
+    scale = job.goal.scale(along.t[-1:], along.values[-1:]).max(axis=1)
 
     def fitted(a: float, b: float, piece: Series, error: float) -> Fitted:
         error = max(error, float(job.vanishes_by_cancelling))  # then g is in no tail at all
-        return Fitted(min(a, b), max(a, b), piece, walk.t[-1:], np.array([error]), scale, "early")
+        return Fitted(min(a, b), max(a, b), piece, along.t[-1:], np.array([error]), scale, "early")
 
     def beyond(start: float, growing: bool, error: float) -> Fitted:
         limit = np.copysign(np.inf, last) if growing else 0 * last
         return fitted(start, ray.end, constant(limit), error)
 
-    oscillates = np.any(walk.values[_start_of(logs, _WINDOWS[-1]) :] * np.sign(last) < 0)
+    oscillates = np.any(along.values[_start_of(logs, _WINDOWS[-1]) :] * np.sign(last) < 0)
     if len(last) > 1 or oscillates:
         early = abs(logs[-1]) < _AT_THE_END * LOG_RANGE
         growing = bool(logs[-1] > 0)  # then not even the sign of an oscillation is known
         return [beyond(tail.frontier, growing, float(early or (growing and oscillates)))]
-    curve, error = _curve_of(job, tail, walk, neighbour)
+    curve, error = _curve_of(job, tail, along, neighbour)
     w = np.geomspace(1e-9, 1, 900) * (ray.last - depth)
     ahead, growing = curve(w), bool(logs[-1] > logs[-2])
     if np.isnan(ahead[0]):  # the piece before is no more than a best effort
@@ -169,9 +171,9 @@ def carry_on(job: Job, tail: Tail, neighbour: Fitted) -> list[Fitted | Edge]:
     rest = beyond(reach, growing, error)
     if reach == tail.frontier:
         return [rest]
-    piece = _as_series(curve, tail, walk, reach, endless=not past.size)
+    piece = _as_series(curve, tail, along, reach, endless=not past.size)
     if reach == ray.last_float:
         # A remote end has no limit, but the value that the piece gives.
-        limit = rest.piece.values(walk.t[-1:])[0] * (math.nan if ray.remote else 1)
+        limit = rest.piece.values(along.t[-1:])[0] * (math.nan if ray.remote else 1)
         return [fitted(tail.frontier, ray.end, piece, error), Edge(ray.end, ray.side, limit)]
     return [fitted(tail.frontier, reach, piece, error), rest]

@@ -12,7 +12,7 @@ from nodelib._runtime._models import View
 
 from .._end_laws._limits import RUNGS, ladder_limit, slow_limit
 from .._state._laws import departures, read_law
-from .._state._rays import Ray, Walk
+from .._state._rays import Ray, RaySamples
 
 _STEP = math.log(16)
 _LEAST_DEPTH = 1.5  # in |u|: samples nearer to the middle say nothing of an end
@@ -81,14 +81,14 @@ def read_limit(view: View, chart: Chart, side: int, distances: bool, rtol: float
     if len(u) < 2:
         return Limit(nothing, nothing, math.inf)
     v, s = softplus(u), np.exp(-softplus(u))
-    walk = Walk(s, s, v, values, ulps=0 * s, dead=nothing + math.nan, lost=None, goal=goal)
-    law = read_law(walk, _RAY, goal)
+    along = RaySamples(s, s, v, values, ulps=0 * s, dead=nothing + math.nan, lost=None, goal=goal)
+    law = read_law(along, _RAY, goal)
     if law and law.power.min() < 0:
         return Limit(nothing, nothing, math.inf, growth=float(law.power.min()))
     if law and law.power.any():
         return Limit(nothing, nothing)
     if law and law.exact:
-        away, floor = departures(walk, _RAY, law, goal)
+        away, floor = departures(along, _RAY, law, goal)
         settled = u[np.flatnonzero(away > floor).max(initial=-1) + 1 :]
         return Limit(law.limit, 0.0 - law.log, settled_from=settled.min(initial=math.inf))
     log, rows = law.log if law else nothing, _on_ladder(u, chart, side, distances)

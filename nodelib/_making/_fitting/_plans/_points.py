@@ -19,7 +19,7 @@ _UNKNOWN_RATE = 0.25
 _CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high
 _MARGIN = 100.0  # by which a rule is expected to beat the tolerance
 _SETTLED = (6.0, 34.0)  # the u from which exp(-u**2), and exp(-u), are below rounding
-_RUNGS_PAST = (1.0, 1.3, 1.7)  # times that u: three samples that show the limit
+_DEPTHS_PAST = (1.0, 1.3, 1.7)  # times that u: three samples that show the limit
 _NORM = 30.0  # how far above its weight a tail is allowed to be
 _SLOWER = 0.8  # an exponential seldom comes without a power of t before it
 
@@ -60,7 +60,7 @@ def _sizes(rates: list[float], u: FloatArray) -> FloatArray:
 
 
 def _sites(request: Request, chart: Chart, choice: Choice, rates: list[float]) -> FloatArray:
-    """Return the u of the nodes, of what shows the ends and pins the ghosts, and of the tests."""
+    """Return the u of the nodes, of what shows the ends or pins a node, and of the tests."""
     frame, distances = choice.frame, request.distances
 
     def snapped(*parts: FloatArray) -> FloatArray:
@@ -69,15 +69,15 @@ def _sites(request: Request, chart: Chart, choice: Choice, rates: list[float]) -
     parts, limits = [frame.u(choice.nodes)], reachable_span(chart, distances)
     for side, sign in enumerate(OUTWARD):
         settled = _SETTLED[0] if request.is_gaussian(side) else _SETTLED[1] / rates[side]
-        if _RUNGS_PAST[-1] * settled < abs(limits[side]):
-            parts.append(sign * settled * np.array(_RUNGS_PAST))
+        if _DEPTHS_PAST[-1] * settled < abs(limits[side]):
+            parts.append(sign * settled * np.array(_DEPTHS_PAST))
         else:
             parts.append(
                 ladder(chart, side, distances)[: 3 if settled < abs(limits[side]) else RUNGS]
             )
     u = snapped(*parts)
     placement = Placement(frame, choice.nodes, u)
-    ghost_sizes = placement.ghost_sizes(u, _NORM * _sizes(rates, u))
-    helpers = placement.helpers(chart, distances, ghost_sizes, request.slack)
+    unreachable_sizes = placement.unreachable_sizes(u, _NORM * _sizes(rates, u))
+    pinning = placement.pinning_points(chart, distances, unreachable_sizes, request.slack)
     tests = untested(frame, choice.nodes, np.empty(0), limits)
-    return np.concatenate([*parts, helpers, tests])
+    return np.concatenate([*parts, pinning, tests])

@@ -11,7 +11,7 @@ from .._state._spans import End, Span
 
 _SLOWEST = 0.1  # the tabulated exponents end at 1/8; a series in the logarithm serves the rest
 _EXPONENTIAL = (0.7, 1.6)  # the orders of the fast tails that an exponential chart suits
-_APART = 60.0  # knees this many times apart leave one map two scales to resolve
+_APART = 60.0  # crossovers this many times apart leave one map two scales to resolve
 _NATURAL = 2.5  # a measured scale this near to the usual one is taken for it
 # The mean rate of decay in u that took the fewest nodes on special functions: for a half-line, and
 # for the whole line.
@@ -29,17 +29,17 @@ def _suits(end: End) -> bool:
     return end.focus is None and math.isfinite(end.at)
 
 
-def scale_from(knees: list[float], usual: float, rate: float = 1.0) -> float | None:
-    """Return the scale between the knees of a half-line or a line; None if they are far apart.
+def scale_from(crossovers: list[float], usual: float, rate: float = 1.0) -> float | None:
+    """Return the scale between the crossovers of a half-line or a line; None if they are far apart.
 
-    An end that is neared at a slow `rate` has no sharp knee: that of 2 t**(1/3) is 8 times nearer
-    than that of t**(1/3).
+    An end that is neared at a slow `rate` has no sharp crossover: that of 2 t**(1/3) is 8 times
+    nearer than that of t**(1/3).
     """
-    if not knees:
+    if not crossovers:
         return usual
-    if max(knees) > _APART * min(knees) / rate**2:
+    if max(crossovers) > _APART * min(crossovers) / rate**2:
         return None
-    scale = float(np.exp(np.mean(np.log(knees))))
+    scale = float(np.exp(np.mean(np.log(crossovers))))
     # Formulas tend to have their poles at a natural scale, which it pays to keep.
     return usual if 1 / _NATURAL < scale / usual < _NATURAL else scale
 
@@ -52,12 +52,12 @@ def chart_for(job: Job, span: Span) -> Chart | None:
     wanted = "singular" in (low.kind, high.kind) or len(flat) == 2
     if not (wanted and _suits(low) and _suits(high)) or 0 < len(flat) < len(infinite):
         return None
-    knees = [end.knee for end in span.ends if end.knee]
+    crossovers = [end.crossover for end in span.ends if end.crossover]
     if not infinite:
         length = high.at - low.at
-        usable = LEAST_SCALE <= length <= MOST_SCALE and min(knees, default=length) > length / (
-            3 * _APART
-        )
+        usable = LEAST_SCALE <= length <= MOST_SCALE and min(
+            crossovers, default=length
+        ) > length / (3 * _APART)
         return Chart("finite", low.at, high.at, low.at, length) if usable else None
     # A given d belongs to the chart that the arguments imply.
     if (
@@ -68,7 +68,7 @@ def chart_for(job: Job, span: Span) -> Chart | None:
         return request.chart()
     assert infinite[0].ray
     origin, whole = infinite[0].ray.origin, len(infinite) == 2
-    scale = scale_from(knees, request.scale or 1.0, min(1, *(end.rate for end in span.ends)))
+    scale = scale_from(crossovers, request.scale or 1.0, min(1, *(end.rate for end in span.ends)))
     if flat and scale:
         length = max(abs(end.reach - origin) for end in flat)
         scale = length / -math.log(job.goal.slack) * _RATE_IN_U[whole]

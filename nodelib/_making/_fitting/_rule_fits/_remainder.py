@@ -11,7 +11,7 @@ from nodelib._runtime._evaluation import LARGEST, Chart, Trend, softplus
 
 from .._state._job import Job
 from .._state._laws import constant_law
-from .._state._rays import walk_along
+from .._state._rays import samples_along
 from .._state._samples import Task, together
 from .._state._spans import Span
 
@@ -98,10 +98,10 @@ class Remainder:
         parts = [(chart.u(chart.at(t)), t, values)]
         for side, end in enumerate(self._ends):
             if end.ray and end.ray.exact:
-                walk = walk_along(samples, end.ray, self._job.goal)
-                walk = walk.only(walk.distance != np.abs(walk.t - end.at))
-                points = chart.at(walk.t)._replace(**{("left", "right")[side]: walk.distance})
-                parts.append((chart.u(points), walk.t, walk.values))
+                along = samples_along(samples, end.ray, self._job.goal)
+                along = along.only(along.distance != np.abs(along.t - end.at))
+                points = chart.at(along.t)._replace(**{("left", "right")[side]: along.distance})
+                parts.append((chart.u(points), along.t, along.values))
         lawful = np.array(self._lawful)
         parts.append((lawful, chart.points(lawful).t, np.zeros((len(lawful), samples.width))))
         u, t, values = map(np.concatenate, zip(*parts, strict=True))

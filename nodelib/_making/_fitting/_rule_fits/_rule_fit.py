@@ -33,7 +33,7 @@ _DOUBT = 0.05  # of the tolerance: a faint pole may show at the tests at a tenth
 _NEAR_MISS = 0.68  # of the digits wanted: a rule that gets so many is followed by a larger one
 _MOST_ROUNDS = 5  # of samples for one rule
 _FINEST = 3e-15  # a rule that is expected to do better would only add rounding
-_GHOST_HARM = 30.0  # the most by which an unpinned ghost's size is magnified
+_UNREACHABLE_HARM = 30.0  # the most by which the size of an unpinned node is magnified
 _STILL_RISING = 1.3  # a worst miss that has grown so much is searched about again
 
 
@@ -85,9 +85,9 @@ def _try(job: Job, remainder: Remainder, choice: Choice) -> Task[Fitted | None]:
     limits, slack = reachable_span(chart, remainder.exact), goal.slack * rest.least_scale
     # The nodes that no sample is near, and the tests, make one batch.
     placement = Placement(frame, choice.nodes, rest.u)
-    spare = np.delete(rest.u, placement.rows[placement.real])
+    spare = np.delete(rest.u, placement.rows[placement.sampled])
     wishes = np.append(
-        frame.u(choice.nodes)[~placement.real], untested(frame, placement.nodes, spare, limits)
+        frame.u(choice.nodes)[~placement.sampled], untested(frame, placement.nodes, spare, limits)
     )
     worst = 0.0
     for round_ in range(_MOST_ROUNDS):
@@ -100,10 +100,12 @@ def _try(job: Job, remainder: Remainder, choice: Choice) -> Task[Fitted | None]:
         errors = np.nan_to_num(trial.errors(rest.u, rest.values) / rest.scale, nan=np.inf)
         error, excuse = float(errors.max()), goal.tolerance
         wishes = untested(frame, trial.nodes, np.setdiff1d(rest.u, trial.used), limits)
-        if round_ < 2:  # ghosts that are not yet pinned spoil the fit by about their own size
-            ghosts = placement.ghost_sizes(rest.u, np.abs(rest.values).max(axis=1))
-            wishes = np.append(wishes, placement.helpers(chart, remainder.exact, ghosts, slack))
-            excuse += _GHOST_HARM * ghosts.max(initial=0) / rest.least_scale
+        if round_ < 2:  # unreachable nodes spoil the fit by their own size until they are pinned
+            unpinned = placement.unreachable_sizes(rest.u, np.abs(rest.values).max(axis=1))
+            wishes = np.append(
+                wishes, placement.pinning_points(chart, remainder.exact, unpinned, slack)
+            )
+            excuse += _UNREACHABLE_HARM * unpinned.max(initial=0) / rest.least_scale
         if not len(wishes) and error > max(_DOUBT * goal.tolerance, _STILL_RISING * worst):
             gap = np.floor(positions(frame, trial.nodes, rest.u[[errors.argmax()]]))
             worst, wishes = (

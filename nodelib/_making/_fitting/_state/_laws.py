@@ -11,7 +11,7 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS, Law
 
 from ._floats import is_simple, tidy
-from ._rays import Ray, Walk
+from ._rays import Ray, RaySamples
 
 _APART = 0.3  # in v: two equal samples nearer than this do not show that g has settled
 _STRIDE = 2.0  # in v: the least over which a slope is measured
@@ -20,7 +20,7 @@ _RATES = np.geomspace(0.05, 20, 200)  # a slower approach may as well be a power
 _LITTLE_LEFT = 600.0  # a depth from which the floats that are left can add little
 _FAR_ENOUGH = 100.0  # a depth from which a measured power may be carried to the last float
 _ROUGH = (1e-10, 1e-3)  # what rounding t may do to g before it is allowed for, and before g is void
-_LAST_FLOAT = 45.0  # a depth that no walk towards an end other than 0 gets to
+_LAST_FLOAT = 45.0  # a depth that no sample towards an end other than 0 has
 _AS_STEADY = 10.0  # a deeper slope is preferred, unless it changes so much more
 _CAUTION = 30.0  # on a doubt that is extrapolated from two earlier ones
 _GUESSED_TO = 0.3  # of itself: how well the rest of an approach is guessed
@@ -32,15 +32,15 @@ def constant_law(limit: FloatArray, exact: bool = True) -> Law:
     return Law(power=np.zeros(len(limit)), limit=limit, log=np.zeros(len(limit)), exact=exact)
 
 
-def divided(walk: Walk, ray: Ray, power: FloatArray) -> FloatArray:
+def divided(along: RaySamples, ray: Ray, power: FloatArray) -> FloatArray:
     """Return the values over r**power."""
     if not power.any():
-        return walk.values
-    r = (walk.distance / ray.unit)[:, None]
+        return along.values
+    r = (along.distance / ray.unit)[:, None]
     # pow keeps all the digits, where exp(power * log r) would lose three of them.
     in_range = (r > 1e-305) & (r < 1e305)
-    root = np.where(in_range, r ** (-power / 2), np.exp(-power / 2 * ray.sign * walk.v[:, None]))
-    return np.asarray(walk.values * root * root)
+    root = np.where(in_range, r ** (-power / 2), np.exp(-power / 2 * ray.sign * along.v[:, None]))
+    return np.asarray(along.values * root * root)
 
 
 def spaced(v: FloatArray, apart: float, count: int) -> list[int]:
@@ -112,49 +112,53 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> SteadySlope | No
     return SteadySlope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
 
 
-def unit_errors(walk: Walk, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
+def unit_errors(along: RaySamples, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
     """Return the scale of g over r**power, and the part of it that says nothing about the law."""
-    v, ulps = walk.v[:, None], walk.ulps[:, None]
-    expected = np.broadcast_to(law.limit + law.log * v, walk.values.shape)
+    v, ulps = along.v[:, None], along.ulps[:, None]
+    expected = np.broadcast_to(law.limit + law.log * v, along.values.shape)
     if law.power.any():
         scale = goal.sizes(expected)
         # Formulas reach a far power by way of exp and log, and round t on the way.
         rounding = np.abs(law.power) * (4 * EPSILON * np.abs(v) + 2 * ROUGHNESS * ulps)
     else:
-        scale = np.maximum(goal.sizes(expected), goal.floor(walk.t, walk.values))
+        scale = np.maximum(goal.sizes(expected), goal.floor(along.t, along.values))
         rounding = np.abs(law.log) / scale * 2 * ROUGHNESS * ulps + 4 * EPSILON
     return scale, goal.slack + rounding
 
 
-def departures(walk: Walk, ray: Ray, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
+def departures(along: RaySamples, ray: Ray, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
     """Return how far each sample is from the law, relatively, and how far it may be unnoticed."""
-    scale, floor = unit_errors(walk, law, goal)
-    away = np.abs(divided(walk, ray, law.power) - law.limit - law.log * walk.v[:, None]) / scale
-    strict = unit_errors(replace(walk, ulps=0 * walk.ulps), law, goal)[1]
+    scale, floor = unit_errors(along, law, goal)
+    away = np.abs(divided(along, ray, law.power) - law.limit - law.log * along.v[:, None]) / scale
+    strict = unit_errors(replace(along, ulps=0 * along.ulps), law, goal)[1]
     # The allowance for the rounding of t is not spent on a g that has no need of it.
     exact = np.all(away[-2:] <= np.maximum(strict, _UNNEEDED * floor)[-2:])
     return away.max(axis=1), (strict if exact else floor).max(axis=1)
 
 
-def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray) -> Law | None:
+def _settle(
+    along: RaySamples, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
+) -> Law | None:
     """Return the law with this power and logarithm, if what they leave has a limit."""
-    z = divided(walk, ray, power) - log * walk.v[:, None]
-    sound = np.flatnonzero(walk.ulps < _ROUGH[1])
+    z = divided(along, ray, power) - log * along.v[:, None]
+    sound = np.flatnonzero(along.ulps < _ROUGH[1])
     guess = Law(power, z[sound[-1] if sound.size else -1], log)
-    scale, floor = unit_errors(walk, guess, goal)
+    scale, floor = unit_errors(along, guess, goal)
     # A g that rounds t has the same value at a few floats in a row, however steep it is.
-    near = math.log(max(2 * ROUGHNESS * walk.ulps[-1], 1))
-    slack, apart = scale * goal.slack, max(_APART, near) if guess.constant else stride(walk.v)
+    near = math.log(max(2 * ROUGHNESS * along.ulps[-1], 1))
+    slack, apart = scale * goal.slack, max(_APART, near) if guess.constant else stride(along.v)
     rough = bool(floor[-1].max() > max(_ROUGH[0], 10 * goal.slack))
-    limit = settled_value(walk.v, z, slack if rough else scale * floor, apart)
+    limit = settled_value(along.v, z, slack if rough else scale * floor, apart)
     rest = np.zeros(len(power))
     if limit is None:  # only at the last float is there any need to guess
-        further = rest_of(walk.v, z) if walk.v[-1] > min(ray.last - _STRIDE, _LITTLE_LEFT) else None
+        further = (
+            rest_of(along.v, z) if along.v[-1] > min(ray.last - _STRIDE, _LITTLE_LEFT) else None
+        )
         # Steps that are still as large as what is left may be those of a decay to 0.
-        step = np.abs(z[spaced(walk.v, stride(walk.v), 2)[0]] - z[-1])
+        step = np.abs(z[spaced(along.v, stride(along.v), 2)[0]] - z[-1])
         if further is not None and np.all(step < scale[-1]):
             limit, rest = z[-1] + further, further
-        elif rough and (limit := settled_value(walk.v, z, scale * floor, apart)) is not None:
+        elif rough and (limit := settled_value(along.v, z, scale * floor, apart)) is not None:
             limit, rest = guess.limit, guess.limit * _ROUGH[1]
     if limit is None or not np.isfinite(limit).all():
         return None
@@ -166,42 +170,42 @@ def _settle(walk: Walk, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
     return Law(power, np.where(vanishes, 0.0, limit), log, exact=not np.any(unsure & ~vanishes))
 
 
-def power_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
+def power_law(along: RaySamples, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
     """Return g's law if it is a power of the distance. `hint` is what the user said it is."""
-    walk = walk.normal()
-    found = steady_slope(walk.v, np.log(goal.sizes(walk.values)), walk.ulps > _SPOILT)
+    along = along.normal()
+    found = steady_slope(along.v, np.log(goal.sizes(along.values)), along.ulps > _SPOILT)
     if not found:
         return None
     slopes, doubt = (found.value * ray.sign).tolist(), found.doubt
     powers = [hint if hint and abs(hint - s) <= doubt else tidy(s, doubt) for s in slopes]
-    width = walk.values.shape[1]
-    law = _settle(walk, ray, goal, np.broadcast_to(powers, width), np.zeros(width))
+    width = along.values.shape[1]
+    law = _settle(along, ray, goal, np.broadcast_to(powers, width), np.zeros(width))
     # A power that was merely measured fits the last two samples by itself, which confirms nothing.
     simple = all(power == hint or is_simple(power) for power in powers)
-    far = walk.v[-1] > _FAR_ENOUGH or walk.is_complete(ray)
+    far = along.v[-1] > _FAR_ENOUGH or along.is_complete(ray)
     return (
         law if simple or (far and found.drift <= goal.slack) else law and replace(law, exact=False)
     )
 
 
-def log_law(walk: Walk, ray: Ray, goal: Goal) -> Law | None:
+def log_law(along: RaySamples, ray: Ray, goal: Goal) -> Law | None:
     """Return g's law if it is linear in the logarithm of the distance."""
-    found = steady_slope(walk.v, walk.values, walk.ulps > _SPOILT)
+    found = steady_slope(along.v, along.values, along.ulps > _SPOILT)
     if not found:
         return None
     log = np.where(np.abs(found.value) > 10 * found.doubt, found.value, 0.0)
-    law = _settle(walk, ray, goal, 0 * log, log)
-    sure = found.drift <= goal.slack * goal.scale(walk.t[-1:], walk.values[-1:]).min()
+    law = _settle(along, ray, goal, 0 * log, log)
+    sure = found.drift <= goal.slack * goal.scale(along.t[-1:], along.values[-1:]).min()
     return law if sure else law and replace(law, exact=False)
 
 
-def read_law(walk: Walk, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
+def read_law(along: RaySamples, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
     """Return the simplest law that the outermost samples confirm, or None."""
-    if len(walk) < 2:
+    if len(along) < 2:
         return None
-    zeros = np.zeros(walk.values.shape[1])
-    level = _settle(walk, ray, goal, zeros, zeros)
+    zeros = np.zeros(along.values.shape[1])
+    level = _settle(along, ray, goal, zeros, zeros)
     if level and level.exact:
         return level
-    laws = [level, power_law(walk, ray, goal, hint), log_law(walk, ray, goal)]
+    laws = [level, power_law(along, ray, goal, hint), log_law(along, ray, goal)]
     return min(filter(None, laws), key=lambda law: not law.exact, default=None)

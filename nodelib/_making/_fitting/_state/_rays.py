@@ -79,7 +79,7 @@ class Ray:
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
+class RaySamples:
     """The usable samples of a ray, from its start outward."""
 
     t: FloatArray
@@ -94,12 +94,12 @@ class Walk:
     def __len__(self) -> int:
         return len(self.v)
 
-    def only(self, rows: np.ndarray | slice) -> "Walk":
+    def only(self, rows: np.ndarray | slice) -> "RaySamples":
         arrays = (self.t, self.distance, self.v, self.values, self.ulps)
         t, distance, v, values, ulps = (array[rows] for array in arrays)
         return replace(self, t=t, distance=distance, v=v, values=values, ulps=ulps)
 
-    def normal(self) -> "Walk":
+    def normal(self) -> "RaySamples":
         """Return the samples that have all their digits."""
         return self.only(self.goal.sizes(self.values).min(axis=1) >= self.goal.underflow)
 
@@ -112,7 +112,7 @@ class Walk:
         return bool(len(self) and self.v[-1] > ray.last - (0 if ray.infinite else _LAST_FEW) - 1e-9)
 
     def has_room(self, ray: Ray) -> bool:
-        """Say whether g is lost only so far out that more rungs before it may show a law."""
+        """Say whether g is lost only so far out that more samples before it may show a law."""
         return (
             self.lost is not None
             and ray.depth_of(abs(self.lost - ray.origin)) > min(EXTREME_DEPTH, ray.last - _LAST_FEW)
@@ -142,7 +142,7 @@ class Walk:
         return bool(dying.any() and np.all(tiny | (sizes > LARGEST / 2)))
 
 
-def walk_along(samples: Samples, ray: Ray, goal: Goal) -> Walk:
+def samples_along(samples: Samples, ray: Ray, goal: Goal) -> RaySamples:
     t, values = samples.within(*sorted((ray.start, ray.last_float)))
     distance, ulps = np.abs(t - ray.origin), np.abs(t - np.nextafter(t, 0))
     if ray.exact and samples.between_floats:
@@ -156,22 +156,24 @@ def walk_along(samples: Samples, ray: Ray, goal: Goal) -> Walk:
     order = order[np.argsort(ray.sign * distance[order], kind="stable")]
     dead = goal.dead(values[order])
     ulps = 0 * ulps if ray.exact else ulps / distance
-    whole = Walk(t, distance, v, without_dead(values, dead), ulps, dead, None, goal).only(order)
+    whole = RaySamples(t, distance, v, without_dead(values, dead), ulps, dead, None, goal).only(
+        order
+    )
     lost = goal.lost(whole.values).any(axis=1) | _false_zeros(whole, goal)
     after = int(np.flatnonzero(~lost).max(initial=-1)) + 1
     first_lost = float(whole.t[after]) if after < len(whole) else None
     return replace(whole.only(~lost), lost=first_lost)
 
 
-def _false_zeros(walk: Walk, goal: Goal) -> np.ndarray:
+def _false_zeros(along: RaySamples, goal: Goal) -> np.ndarray:
     """Return which samples are 0 only because a formula such as t/sqrt(1 + t*t) overflowed."""
     nonzero = np.flatnonzero(
-        (np.abs(walk.values) > 0).any(axis=1) & np.isfinite(walk.values).all(axis=1)
+        (np.abs(along.values) > 0).any(axis=1) & np.isfinite(along.values).all(axis=1)
     )
-    false = np.zeros(len(walk), bool)
-    if nonzero.size and walk.v[nonzero[-1]] > EXTREME_DEPTH / 2:
+    false = np.zeros(len(along), bool)
+    if nonzero.size and along.v[nonzero[-1]] > EXTREME_DEPTH / 2:
         last = slice(nonzero[-1], nonzero[-1] + 1)
-        t, values = walk.t[last], walk.values[last]
+        t, values = along.t[last], along.values[last]
         if np.any(goal.sizes(values) > goal.slack * goal.floor(t, values)):
-            false[last.stop :] = walk.v[last.stop :] > EXTREME_DEPTH
+            false[last.stop :] = along.v[last.stop :] > EXTREME_DEPTH
     return false

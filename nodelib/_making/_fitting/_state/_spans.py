@@ -66,7 +66,7 @@ class End:
     law: Law | None = None
     limit: FloatArray | None = None  # of g, where the examination has shown it
     rate: float = 1.0  # g approaches its law like exp(-rate * v) ...
-    knee: float | None = None  # ... and at this distance is no longer like it
+    crossover: float | None = None  # ... and at this distance is no longer like it
     order: float = math.nan  # a flat end is reached like exp(-distance**order)
     settled: float = math.inf  # the depth from which the law is as good as g
     power: FloatArray | None = None

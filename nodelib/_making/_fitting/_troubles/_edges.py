@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, floats_between, halfway
+from nodelib._making._tools import EPSILON, differences, floats_between, halfway
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS
 
-from .._state._differences import differences
 from .._state._floats import WORTH_A_TRY, simplest
 from .._state._samples import Samples, Task
 

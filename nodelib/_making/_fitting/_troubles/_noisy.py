@@ -9,7 +9,7 @@ from nodelib._making._tools import EPSILON, OUTWARD, is_resolved, is_stalled, ne
 from nodelib._runtime._base import FloatArray
 
 from .._end_laws._cancelling import suspect
-from .._end_laws._ladders import outward_rays
+from .._end_laws._depths import outward_rays
 from .._end_laws._noise import probe
 from .._end_laws._survey import first_body
 from .._series_fits._series_fit import Attempt

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, nearest_to_slots
+from nodelib._making._tools import EPSILON, differences, nearest_to_slots, turns
 from nodelib._runtime._base import FloatArray
 
 from .._series_fits._series_fit import Attempt, known_noise
-from .._state._differences import differences, turns
 from .._state._job import Job
 from .._state._samples import Task
 from .._state._spans import Span

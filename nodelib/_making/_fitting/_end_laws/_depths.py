@@ -11,15 +11,15 @@ from nodelib._runtime._models import Law
 
 from .._state._job import Job
 from .._state._laws import constant_law, read_law
-from .._state._rays import Ray, Walk, walk_along
+from .._state._rays import Ray, RaySamples, samples_along
 from .._state._samples import Task
 from .._state._spans import Span
 from ._limits import RUNGS, ladder_limit
 
 # Depths. Each is about twice the last, since what is left of g's approach decays exponentially.
-_NEAR_RUNGS = (7.0, 17.0, 40.0, 110.0)
-_NEAR_RUNGS_BETWEEN = (28.0, 65.0, 250.0)
-_FAR_RUNGS = ((16.0,), (36.0, 70.0), (120.0, 250.0), (500.0,))
+_NEAR_DEPTHS = (7.0, 17.0, 40.0, 110.0)
+_NEAR_DEPTHS_BETWEEN = (28.0, 65.0, 250.0)
+_FAR_DEPTHS = ((16.0,), (36.0, 70.0), (120.0, 250.0), (500.0,))
 _LAST_NORMAL = 1e-300  # subnormal distances are left until nothing else shows a law
 _FINEST = 2.0**-24  # of a point's size: the least unit of a ray, so that floats can resolve it
 _BORDER = 0.3  # in v, and in log|g|: how closely the place where g is lost gets located
@@ -27,7 +27,7 @@ _SHALLOW = 2.0  # in v: a loss before this depth has nothing to do with the end
 _WIDTHS = 100.0  # about how far from its body an exponential is lost
 _AS_IF_INFINITE = 1e5  # widths of the body: formulas start to cancel about so far out
 _MOST_PROBES = 60
-_ROOM = 14.0  # in v: the last floats have rungs of their own, which the others keep clear of
+_ROOM = 14.0  # in v: the last floats have samples of their own, which the others keep clear of
 
 
 def ray_of(job: Job, span: Span, side: int) -> Ray:
@@ -67,40 +67,40 @@ def outward_rays(job: Job) -> list[Ray]:
     ]
 
 
-def rungs(ray: Ray) -> list[list[float]]:
+def sample_depths(ray: Ray) -> list[list[float]]:
     """Return the depths to sample, in batches. Most ends show their law in the first."""
     very_last = [ray.last + 1]
     if ray.infinite:
-        return [*([v for v in batch if v < ray.last] for batch in _FAR_RUNGS), very_last]
+        return [*([v for v in batch if v < ray.last] for batch in _FAR_DEPTHS), very_last]
     last = min(ray.last, ray.depth_of(_LAST_NORMAL))
-    first = [v for v in _NEAR_RUNGS if v < last - _ROOM]
-    if last > _NEAR_RUNGS[-1] + _ROOM:
-        return [[*first, last], list(_NEAR_RUNGS_BETWEEN), very_last]
+    first = [v for v in _NEAR_DEPTHS if v < last - _ROOM]
+    if last > _NEAR_DEPTHS[-1] + _ROOM:
+        return [[*first, last], list(_NEAR_DEPTHS_BETWEEN), very_last]
     # Few floats lie before this end, so its law has to be read from the very last ones.
     return [[*first, max(last - 10, last / 2), last], [last - math.log(16), last - math.log(256)]]
 
 
-def climb(job: Job, ray: Ray, depths: Sequence[float] | FloatArray) -> Task[Walk]:
-    """Sample at these depths, and return the walk."""
+def sample_at(job: Job, ray: Ray, depths: Sequence[float] | FloatArray) -> Task[RaySamples]:
+    """Sample at these depths, and return all the samples along the ray."""
     yield from job.samples.ask(ray.points(job.samples, np.array(depths, float)))
-    return walk_along(job.samples, ray, job.goal)
+    return samples_along(job.samples, ray, job.goal)
 
 
 def unseen(job: Job, ray: Ray, depths: list[float]) -> list[float]:
-    """Return the rungs that no sample is near. The last floats are each a rung of their own."""
+    """Return the depths that no sample is near. Among the last floats, each counts."""
     t = job.samples.within(*sorted((ray.start, ray.last_float)))[0]
     seen = ray.depth(np.abs(t - ray.origin))
     return [v for v in depths if v > ray.last - 11 or not np.any(np.abs(seen - v) < v / 6)]
 
 
 def _batches(job: Job, ray: Ray) -> list[list[float]]:
-    """Return the rungs. For a loose goal, every other one of the first is put off."""
-    first, *later = rungs(ray)
+    """Return the depths. For a loose goal, every other one of the first is put off."""
+    first, *later = sample_depths(ray)
     return [first[::-2], first, *later] if job.goal.is_loose else [first, *later]
 
 
-def first_rungs(job: Job, ray: Ray) -> Task[Walk]:
-    return climb(job, ray, unseen(job, ray, _batches(job, ray)[0]))
+def sample_first_depths(job: Job, ray: Ray) -> Task[RaySamples]:
+    return sample_at(job, ray, unseen(job, ray, _batches(job, ray)[0]))
 
 
 def hinted_power(job: Job, ray: Ray) -> float | None:
@@ -128,25 +128,25 @@ def heads_for(value: FloatArray, last: FloatArray, limit: FloatArray) -> bool:
     return bool(np.all(np.abs(value - limit) <= np.abs(last - limit) + 1e-15 * np.abs(value)))
 
 
-def _law_of(job: Job, ray: Ray, walk: Walk) -> Law | None:
-    """Return the walk's law. If g is lost while still moving, the floats must be to blame."""
-    law = read_law(walk, ray, job.goal, hinted_power(job, ray))
-    if not law or walk.lost is None or walk.is_complete(ray):
+def _law_of(job: Job, ray: Ray, along: RaySamples) -> Law | None:
+    """Return the samples' law. If g is lost while still moving, the floats must be to blame."""
+    law = read_law(along, ray, job.goal, hinted_power(job, ray))
+    if not law or along.lost is None or along.is_complete(ray):
         return law
-    fails = not np.isfinite(job.samples.value(walk.lost)).all()  # a zero is a value like any other
-    return law if law.exact and ((law.constant and fails) or walk.is_extreme(ray)) else None
+    fails = not np.isfinite(job.samples.value(along.lost)).all()  # a zero is a value like any other
+    return law if law.exact and ((law.constant and fails) or along.is_extreme(ray)) else None
 
 
-def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:
+def _confirmed(job: Job, ray: Ray, along: RaySamples, law: Law) -> Task[Law | None]:
     """Return a limit that lies beyond the last float: g's own value at the end, or extrapolated."""
     yield from job.samples.ask(ray.end)
     value = job.samples.value(ray.end)
-    if heads_for(value, walk.values[-1], law.limit):
+    if heads_for(value, along.values[-1], law.limit):
         return None if job.goal.lost(value[None]).any() else constant_law(value)
     # Whole multiples of the last distance are floats, so that the ratio is exact.
     ratio = 16.0 if ray.last > 28 else 4.0
     t = ray.end + (ray.last_float - ray.end) * ratio ** np.arange(RUNGS)[::-1]
-    if ray.last > _NEAR_RUNGS[-1] or abs(t[0] - ray.end) > ray.unit / 4:
+    if ray.last > _NEAR_DEPTHS[-1] or abs(t[0] - ray.end) > ray.unit / 4:
         return law
     yield from job.samples.ask(t)
     values = np.array([job.samples.value(point) for point in t])
@@ -157,36 +157,36 @@ def _confirmed(job: Job, ray: Ray, walk: Walk, law: Law) -> Task[Law | None]:
     return constant_law(limit, exact=bool(np.all(doubt <= job.goal.slack * scale)))
 
 
-def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
+def _towards_loss(job: Job, ray: Ray, along: RaySamples) -> Task[Law | None]:
     """Close in on where g is lost. It may yet settle before."""
     goal, size = job.goal, math.log(job.goal.size or 1.0)
-    short = not len(walk) or walk.v[-1] - walk.v[0] < 1
-    if ray.infinite and walk.lost is not None and short:  # g lives on a smaller scale
-        walk = yield from climb(
-            job, ray, ray.depth_of(abs(walk.lost - ray.origin)) - 2.0 ** np.arange(6)
+    short = not len(along) or along.v[-1] - along.v[0] < 1
+    if ray.infinite and along.lost is not None and short:  # g lives on a smaller scale
+        along = yield from sample_at(
+            job, ray, ray.depth_of(abs(along.lost - ray.origin)) - 2.0 ** np.arange(6)
         )
-        if law := _law_of(job, ray, walk):
+        if law := _law_of(job, ray, along):
             return law
     for probe in range(_MOST_PROBES):
-        if walk.lost is None or not len(walk) or walk.is_at_range_end(job.samples):
+        if along.lost is None or not len(along) or along.is_at_range_end(job.samples):
             break
-        bound, sizes = ray.depth_of(abs(walk.lost - ray.origin)), goal.sizes(walk.values[-2:])
+        bound, sizes = ray.depth_of(abs(along.lost - ray.origin)), goal.sizes(along.values[-2:])
         # Count from the size of g, in the direction in which it is leaving the range.
         overflows = bool(sizes[-1].max() > goal.size) or not goal.relative
         logs = np.log(sizes).max(axis=1) - size if overflows else size - np.log(sizes).min(axis=1)
         wanted = (
             math.log(LARGEST / 1.3) - size if overflows else size - math.log(8 * goal.underflow)
         )
-        gap = bound - walk.v[-1]
-        further = gap * np.ptp(logs) / np.ptp(walk.v[-2:]) if len(walk) > 1 else math.inf
-        if (gap < _BORDER and not further > _BORDER) or walk.is_complete(ray):
+        gap = bound - along.v[-1]
+        further = gap * np.ptp(logs) / np.ptp(along.v[-2:]) if len(along) > 1 else math.inf
+        if (gap < _BORDER and not further > _BORDER) or along.is_complete(ray):
             break
         # Every third step is a plain halving, in case the aim keeps missing.
-        known = walk.v[-1:] if probe % 3 == 2 else walk.v[-2:]
-        before, walk = walk, (yield from climb(job, ray, [aim(known, logs, wanted, bound)]))
-        if law := _law_of(job, ray, walk):
+        known = along.v[-1:] if probe % 3 == 2 else along.v[-2:]
+        before, along = along, (yield from sample_at(job, ray, [aim(known, logs, wanted, bound)]))
+        if law := _law_of(job, ray, along):
             return law
-        if (len(walk), walk.lost) == (len(before), before.lost):
+        if (len(along), along.lost) == (len(before), before.lost):
             break
     return None
 
@@ -194,12 +194,12 @@ def _towards_loss(job: Job, ray: Ray, walk: Walk) -> Task[Law | None]:
 def find_law(job: Job, ray: Ray) -> Task[Law | None]:
     """Return the law that g follows at the end of a ray, if samples can show one."""
     for depths in _batches(job, ray):
-        walk = yield from climb(job, ray, unseen(job, ray, depths))
-        law = _law_of(job, ray, walk)
+        along = yield from sample_at(job, ray, unseen(job, ray, depths))
+        law = _law_of(job, ray, along)
         if law and law.constant and not (law.exact or ray.infinite):
-            law = yield from _confirmed(job, ray, walk, law)
+            law = yield from _confirmed(job, ray, along, law)
         if law and law.exact:
             break
-        if walk.lost is not None and not law and not walk.has_room(ray):
+        if along.lost is not None and not law and not along.has_room(ray):
             break
-    return law or (yield from _towards_loss(job, ray, walk))
+    return law or (yield from _towards_loss(job, ray, along))
