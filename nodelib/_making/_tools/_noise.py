@@ -10,10 +10,8 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import EPSILON, Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS
-
-from ._floats import EPSILON
 
 NOISE_STEPS = np.array([0, 1.07, 1.93, 3.11, 3.97, 5.18, 6.02, 7.13])  # where `noise_level` looks
 ROUNDING_STEPS = np.array([0, 0.381966, 1])  # the same for `scatter`, if they can be very short
