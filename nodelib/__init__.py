@@ -1,7 +1,7 @@
-"""Tables of optimal interpolation nodes, and fast stand-ins for costly functions.
+"""Tables of optimal interpolation nodes, and fast approximations of costly functions.
 
-`lookup` gives a tabulated rule for a known weight. `approximate` and `approximate2d` need only a
-function and its domain.
+`lookup` gives a tabulated rule for a known weight. `approximate`, `approximate2d` and
+`approximate3d` need only a function and its domain.
 """
 
 import importlib as _importlib
@@ -17,6 +17,7 @@ __all__ = [
     "AccuracyWarning",
     "Approximation",
     "Approximation2D",
+    "Approximation3D",
     "CustomWeight",
     "DoubleExp",
     "FileError",
@@ -32,6 +33,7 @@ __all__ = [
     "__version__",
     "approximate",
     "approximate2d",
+    "approximate3d",
     "backend",
     "load",
     "lookup",
@@ -56,10 +58,11 @@ _old_pickles.install()
 
 if _typing.TYPE_CHECKING:
     from ._public._approximate import approximate
-    from ._public._approximate2d import approximate2d
-    from ._public._approximation import Approximation, load
-    from ._public._approximation2d import Approximation2D
+    from ._public._approximate_nd import approximate2d, approximate3d
+    from ._public._approximation import Approximation
+    from ._public._approximation_nd import Approximation2D, Approximation3D
     from ._public._interpolant import Interpolant
+    from ._public._load import load
     from ._public._plan import Plan, plan
     from ._runtime._evaluation import backend
 else:
@@ -67,9 +70,11 @@ else:
     _LAZY = {
         "approximate": "_public._approximate",
         "Approximation": "_public._approximation",
-        "approximate2d": "_public._approximate2d",
-        "Approximation2D": "_public._approximation2d",
-        "load": "_public._approximation",
+        "approximate2d": "_public._approximate_nd",
+        "approximate3d": "_public._approximate_nd",
+        "Approximation2D": "_public._approximation_nd",
+        "Approximation3D": "_public._approximation_nd",
+        "load": "_public._load",
         "Interpolant": "_public._interpolant",
         "backend": "_runtime._evaluation",
         "Plan": "_public._plan",

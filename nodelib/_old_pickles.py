@@ -13,6 +13,7 @@ _MOVED = {
     "_making._fitting": "_request",
     "_public._approximate": "_approximate",
     "_public._approximation": "_approximation",
+    "_public._approximation_nd": "_public._approximation2d",
     "_public._plan": "_plan",
     "_public._interpolant": "_interpolant",
     "_public._precise": "_precise",
@@ -74,6 +75,7 @@ def _find(room: str, name: str) -> Any:
         return _old_model()
     if name == "PreciseInterpolant":
         return _old_precise_interpolant()
+    room = "_public._load" if name == "load" else room
     return getattr(importlib.import_module(f"nodelib.{room}"), name)
 
 

@@ -5,16 +5,33 @@ public objects. To change what a kind holds, raise `VERSION` and go on reading t
 """
 
 import copyreg
-from typing import Any
+import importlib
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ._runtime._base import Array, FileError
 from ._runtime._store import CustomWeight, DoubleExp, Gaussian, SingleExp, Weight
 
-VERSION = 2  # since 1, an approximation holds more arrays
-Data = dict[str, Any]
+# 2: an approximation holds more arrays. 3: so does it again, and a surface is in Tucker's form.
+VERSION = 3
+Data: TypeAlias = dict[str, Any]
+_Restorer: TypeAlias = Callable[[Data], Any]
 _WEIGHTS = {family.__name__: family for family in (SingleExp, DoubleExp, Gaussian, CustomWeight)}
+# The module of `_public` that writes each kind, and names its `restorer` when it is loaded.
+_HOMES = {
+    "rule": "_rule",
+    "interpolated rule": "_rule",
+    "interpolant": "_interpolant",
+    "precise rule": "_precise",
+    "precise interpolant": "_precise",
+    "approximation": "_approximation",
+    "approximation of two variables": "_approximation_nd",
+    "approximation of three variables": "_approximation_nd",
+    "plan": "_plan",
+}
+_restorers: dict[str, _Restorer] = {}
 
 
 def reduced(kind: str, **data: Any) -> tuple[Any, ...]:
@@ -27,16 +44,28 @@ def plain(array: Array) -> tuple[str, tuple[int, ...], bytes]:
     return array.dtype.str, array.shape, array.tobytes()
 
 
-def _array(data: tuple[str, tuple[int, ...], bytes]) -> Array:
+def from_plain(data: tuple[str, tuple[int, ...], bytes]) -> Array:
     dtype, shape, content = data
     return np.frombuffer(content, dtype).reshape(shape)
 
 
+def restorer(*kinds: str) -> Callable[[_Restorer], _Restorer]:
+    """Mark the function that makes these kinds from their data."""
+
+    def mark(function: _Restorer) -> _Restorer:
+        _restorers.update(dict.fromkeys(kinds, function))
+        return function
+
+    return mark
+
+
 def restore(kind: str, version: int, data: Data) -> Any:
     """Return the object that `reduced` described."""
-    if version > VERSION or kind not in _MAKERS:
+    if version > VERSION or (kind not in _HOMES and kind not in _restorers):
         raise FileError(f"this pickled {kind} comes from a newer nodelib; upgrade nodelib")
-    return _MAKERS[kind](data)
+    if kind not in _restorers:
+        importlib.import_module(f"nodelib._public.{_HOMES[kind]}")
+    return _restorers[kind](data)
 
 
 def register_weights() -> None:
@@ -49,84 +78,7 @@ def register_weights() -> None:
         copyreg.pickle(family, reduce)
 
 
+@restorer("weight")
 def _weight(data: Data) -> Any:
     fields = dict(data)
     return _WEIGHTS[fields.pop("family")](**fields)
-
-
-def _rule(data: Data) -> Any:
-    from ._public._rule import make_rule
-    from ._runtime._store import Bounds, Key, Record, Space, Symmetry
-
-    record = Record(
-        key=Key(Space(**data["space"]), data["rule_kind"], data["n"]),
-        digits=data["digits"],
-        bounds=Bounds(**data["bounds"]),
-        energy=data["energy"],
-        **{name: _array(array) for name, array in data["arrays"].items()},
-    )
-    return make_rule(record, Symmetry(**data["symmetry"]), data["weight"], data["d"])
-
-
-def _interpolated_rule(data: Data) -> Any:
-    from ._public._rule import Rule
-    from ._runtime._rules import interpolated_rule
-
-    fields: Data = data | {"nodes": _array(data["nodes"])}
-    return Rule(**vars(interpolated_rule(**fields)))
-
-
-def _interpolant(data: Data) -> Any:
-    return data["rule"].interpolate(_array(data["values"]), data["form"])
-
-
-def _precise_interpolant(data: Data) -> Any:
-    import mpmath
-
-    with data["rule"]._precision():
-        values = [
-            mpmath.mpc(*map(mpmath.mpf, parts)) if parts[1:] else mpmath.mpf(parts[0])
-            for parts in data["values"]
-        ]
-    return data["rule"].interpolate(np.reshape(values, data["shape"]), data["form"])
-
-
-def _approximation(data: Data) -> Any:
-    from ._public._approximation import Approximation
-    from ._runtime._models import model_from_data
-
-    return Approximation(model_from_data(data["arrays"]))
-
-
-def _approximation2d(data: Data) -> Any:
-    from ._public._approximation2d import Approximation2D
-    from ._runtime._models import surface_from_data
-
-    return Approximation2D(surface_from_data(data["arrays"]))
-
-
-def _plan(data: Data) -> Any:
-    from ._making._fitting import Request
-    from ._public._plan import Plan
-    from ._runtime._evaluation import Chart, Frame, Points
-
-    return Plan(
-        Request(**data["request"]),
-        Chart(**data["chart"]),
-        Frame(**data["frame"]),
-        _array(data["nodes"]),
-        Points(*map(_array, data["points"])),
-    )
-
-
-_MAKERS = {
-    "weight": _weight,
-    "rule": _rule,
-    "interpolated rule": _interpolated_rule,
-    "interpolant": _interpolant,
-    "precise rule": lambda data: data["rule"].precise(),
-    "precise interpolant": _precise_interpolant,
-    "approximation": _approximation,
-    "approximation of two variables": _approximation2d,
-    "plan": _plan,
-}

@@ -20,7 +20,7 @@ FOLDERS = sorted(DATA.glob("pickles-*"))
 # A pickle of a class itself names its module. If one of these moves, `_old_pickles` must say where.
 HOMES = {
     "nodelib._public._approximation",
-    "nodelib._public._approximation2d",
+    "nodelib._public._approximation_nd",
     "nodelib._public._interpolant",
     "nodelib._public._plan",
     "nodelib._public._rule",

@@ -11,7 +11,7 @@ import click
 from click.core import ParameterSource
 
 from nodelib._public._approximation import Approximation
-from nodelib._public._approximation2d import Approximation2D
+from nodelib._public._approximation_nd import Approximation2D
 from nodelib._runtime._base import write_atomically
 
 from ._outputs import check_output, force_option
@@ -166,7 +166,7 @@ def approximate_function(
     inputs = source_file(function), request["cache"], request["table"]
     check_output(output, *inputs, kind="approximation", force=force)
     if y_domain:
-        from nodelib._public._approximate2d import approximate2d
+        from nodelib._public._approximate_nd import approximate2d
 
         given = for_two_variables(request, _OF_ONE_VARIABLE)
         x_domain = given.pop("domain")

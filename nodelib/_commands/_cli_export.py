@@ -2,7 +2,8 @@
 
 import click
 
-from nodelib._public._approximation import Approximation, load
+from nodelib._public._approximation import Approximation
+from nodelib._public._load import load
 
 from ._outputs import check_output
 

@@ -7,8 +7,9 @@ from typing import Any
 import click
 import numpy as np
 
-from nodelib._public._approximation import Approximation, load
-from nodelib._public._approximation2d import Approximation2D
+from nodelib._public._approximation import Approximation
+from nodelib._public._approximation_nd import Approximation2D
+from nodelib._public._load import load
 from nodelib._runtime._base import AccuracyWarning, Array, InputError
 from nodelib._runtime._evaluation import as_columns
 

@@ -1,5 +1,6 @@
-"""The rooms below return their complaints. Here these become warnings at the user's own line."""
+"""The rooms below return the texts of their warnings. Here these are given, at the user's line."""
 
+import sys
 import warnings
 from typing import TypeVar
 
@@ -8,8 +9,11 @@ from nodelib._runtime._base import AccuracyWarning
 _Result = TypeVar("_Result")
 
 
-def announced(result: _Result, complaint: str | None) -> _Result:
-    """Return a public function's result, and give that function's caller any warning."""
-    if complaint:
-        warnings.warn(complaint, AccuracyWarning, stacklevel=3)
+def announced(result: _Result, warning: str | None) -> _Result:
+    """Return `result`, and give any warning to the nearest caller outside the package."""
+    if warning:
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("nodelib."):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(warning, AccuracyWarning, stacklevel=level)
     return result

@@ -1,21 +1,17 @@
-"""The stand-in for a user's function."""
+"""The approximation of a user's function of one variable."""
 
 import math
-import os
-import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from nodelib._pickles import Data, reduced, restorer
 from nodelib._runtime._base import (
-    AccuracyWarning,
     Array,
     InputError,
     PathLike,
-    file_name,
-    hdf5,
-    one_of,
     read_only,
     real,
     real_array,
@@ -23,21 +19,21 @@ from nodelib._runtime._base import (
 )
 from nodelib._runtime._evaluation import Evaluator, straight_to_c
 from nodelib._runtime._models import (
-    SURFACE_FORMATS,
     Model,
     model_data,
+    model_from_data,
     model_image,
-    read_model,
-    read_surface,
+    origin_from_text,
+    origin_text,
 )
 
 from ._announcing import announced
+from ._fitted import OR_NAN, OUTSIDE, Fitted, raises
 
 if TYPE_CHECKING:
     from nodelib._making._calculus import Pointwise
     from nodelib._making._judge import Check
 
-_OUTSIDE = ("raise", "nan")
 _BLOCK = 65536
 _NO_POINTS: Any = object()  # None is a mistake for t, and is refused as one
 
@@ -47,7 +43,7 @@ def _no_value(t: float) -> float:
 
 
 @straight_to_c
-class Approximation(Evaluator):
+class Approximation(Evaluator, Fitted):
     """What `approximate`, `Plan.fit` and `load` return. Call it as you would the function."""
 
     def __init__(self, model: Model) -> None:
@@ -56,6 +52,10 @@ class Approximation(Evaluator):
         # The first derivative at points makes these.
         self._slopes: tuple[Pointwise, Approximation] | None = None
         self._one_slope: Callable[[float], float] = _no_value
+
+    @property
+    def _numbers(self) -> Model:
+        return self._model
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -73,27 +73,9 @@ class Approximation(Evaluator):
         return self._model.n
 
     @property
-    def calls(self) -> int:
-        """The number of points at which g was evaluated."""
-        return self._model.calls
-
-    @property
-    def converged(self) -> bool:
-        """Whether the promise for the error holds on all of the domain."""
-        return self._model.converged
-
-    @property
     def converged_on(self) -> Array:
         """Rows (a, b): the stretches on which the promise holds. The domain, if it `converged`."""
         return read_only(self._model.converged_on)
-
-    @property
-    def error_estimate(self) -> float:
-        """An estimate of the largest error: absolute, or relative for ``relative=True``.
-
-        Where an unbounded g is larger than in the body of its domain, the error grows with it.
-        """
-        return self._model.error_estimate
 
     def __call__(
         self, t: Any, *, outside: str = "raise", out: Array | None = None, workers: int = 1
@@ -111,12 +93,12 @@ class Approximation(Evaluator):
         workers
             Threads for a large array; -1 for all cores.
         """
-        if isinstance(t, float) and self._one and out is None and outside in _OUTSIDE:
+        if isinstance(t, float) and self._one and out is None and outside in OUTSIDE:
             value = self._one(t)
             if value == value:
                 return value
-        raises = outside == "raise" or one_of("outside", outside, _OUTSIDE) == "raise"
-        return self._evaluate("t", t, out, workers, self._refuse_outside if raises else None)
+        refuse = self._refuse_outside if outside == "raise" or raises(outside) else None
+        return self._evaluate("t", t, out, workers, refuse)
 
     def _refuse_outside(self, t: Array) -> None:
         low, high = self.domain
@@ -125,8 +107,7 @@ class Approximation(Evaluator):
             wrong = points[(points < low) | (points > high)]
             if wrong.size:
                 raise InputError(
-                    f"t={float(wrong[0])!r} is outside the domain [{low!r}, {high!r}]; evaluate "
-                    "with outside='nan' to get NaN there"
+                    f"t={float(wrong[0])!r} is outside the domain [{low!r}, {high!r}]{OR_NAN}"
                 )
 
     def _inside(self, name: str, value: Any) -> float:
@@ -145,7 +126,10 @@ class Approximation(Evaluator):
         from nodelib._making._compiling import compile_model
 
         model = announced(*compile_model(self._model, rtol))
-        return self if model is self._model else Approximation(model)
+        if model is self._model:
+            return self
+        origin = self._model.origin
+        return Approximation(model if model.origin is origin else replace(model, origin=origin))
 
     def integral(self, a: float | None = None, b: float | None = None) -> Any:
         """Return the integral from `a` to `b`, which default to the ends of the domain.
@@ -176,11 +160,11 @@ class Approximation(Evaluator):
             slope = self._one_slope(t)
             if slope == slope:
                 return slope
-        raises = outside == "raise" or one_of("outside", outside, _OUTSIDE) == "raise"
+        refuse = self._refuse_outside if outside == "raise" or raises(outside) else None
         if t is _NO_POINTS:
             from nodelib._making._calculus import derivative
 
-            return Approximation(announced(*derivative(self._model)))
+            return self._derived("derivative", *derivative(self._model))
         points = real_array("t", t)
         if self._slopes is None:
             from nodelib._making._calculus import Pointwise
@@ -189,7 +173,7 @@ class Approximation(Evaluator):
             self._slopes = pointwise, Approximation(pointwise.screened)
             self._one_slope = self._slopes[1]._one or _no_value
         pointwise, screened = self._slopes
-        result = screened._evaluate("t", points, None, 1, self._refuse_outside if raises else None)
+        result = screened._evaluate("t", points, None, 1, refuse)
         columns: Array = np.asarray(result).ravel().view(np.float64)
         if not columns.size or not math.isnan(columns[columns.argmin()]):  # it finds any NaN
             return result
@@ -198,9 +182,16 @@ class Approximation(Evaluator):
         doubtful = points.flat[rows].astype(np.float64)
         inside = (low <= doubtful) & (doubtful <= high)
         if inside.any():
-            columns[rows[inside]], complaint = pointwise.doubtful(doubtful[inside])
-            warnings.warn(complaint, AccuracyWarning, stacklevel=2)
+            columns[rows[inside]] = announced(*pointwise.doubtful(doubtful[inside]))
         return self._model.shaped(columns, points.shape)
+
+    def _partial(self, axis: int) -> Fitted:
+        return self.derivative()
+
+    def _derived(self, step: str, model: Model, warning: str | None) -> "Approximation":
+        origin = self._model.origin
+        model = replace(model, origin=origin.after(step)) if origin else model
+        return Approximation(announced(model, warning))
 
     def antiderivative(self, start: float | None = None) -> "Approximation":
         """Return the integral from `start`, by default the left end, as a function of its limit.
@@ -211,13 +202,13 @@ class Approximation(Evaluator):
 
         if start is not None:
             start = self._inside("start", start)
-        return Approximation(announced(*antiderivative(self._model, start)))
+        return self._derived("antiderivative", *antiderivative(self._model, start))
 
     def inverse(self) -> "Approximation":
         """Return the inverse of a monotone, real function, on its range. g is not called."""
         from nodelib._making._calculus import inverse
 
-        return Approximation(announced(*inverse(self._model)))
+        return self._derived("inverse", *inverse(self._model))
 
     def roots(self, value: float = 0) -> Array:
         """Return where f equals `value`, sorted. A tail that only comes close to it has no root."""
@@ -256,80 +247,27 @@ class Approximation(Evaluator):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the function, and without `ax` also its misses at the samples; return the axes."""
+        return self._draw(ax, None)
+
+    def _draw(self, ax: Any, figure: Any) -> Any:
+        from nodelib._making._judge import misses
         from nodelib._targets._plots import plot_approximation
 
-        return plot_approximation(self._model, ax)
+        return plot_approximation(self._model, misses, ax, figure)
 
     def save(self, path: PathLike) -> None:
         """Write a self-contained HDF5 file for `load`. A failure leaves `path` as it was."""
         write_atomically(path, model_image(self._model))
 
-    def export(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
-        """Write the compiled function as source code that needs nothing of nodelib.
-
-        Parameters
-        ----------
-        path
-            A ``.h`` header for C and C++, or an ``.f90`` module for Fortran.
-        name
-            The function's name; by default that of the file.
-        force
-            Export even if it did not converge, and replace a file that is not an export.
-        """
-        from nodelib._targets._export import export
-
-        export(self._model, path, name=name, force=force)
-
-    def to_jax(self) -> Callable[[Any], Any]:
-        """Return the compiled function for JAX: it works under ``jit``, ``vmap`` and ``grad``.
-
-        It is NaN outside the domain. Gradients of any order come from `derivative`, and give its
-        warning when they are first taken.
-        """
-        from nodelib._making._calculus import derivative
-        from nodelib._targets._frameworks import TableOperation, to_jax
-
-        return to_jax(TableOperation(self._model, derivative))
-
-    def to_torch(self) -> Callable[[Any], Any]:
-        """Return the compiled function for PyTorch: it works with autograd, on the tensor's device.
-
-        It is NaN outside the domain. Gradients of any order come from `derivative`, and give its
-        warning when they are first taken.
-        """
-        from nodelib._making._calculus import derivative
-        from nodelib._targets._frameworks import TableOperation, to_torch
-
-        return to_torch(TableOperation(self._model, derivative))
-
-    def to_numba(self) -> Callable[[Any], Any]:
-        """Return the compiled function for use inside ``numba.njit``. It is NaN outside the domain.
-
-        It takes a number or an array, and holds all that it needs.
-        """
-        from nodelib._targets._frameworks import to_numba
-
-        return to_numba(self._model)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        from nodelib._pickles import reduced
-
-        return reduced("approximation", arrays=model_data(self._model))
+        model = self._model
+        return reduced("approximation", arrays=model_data(model), origin=origin_text(model.origin))
 
     def __repr__(self) -> str:
-        facts = [f"shape={self._shape}"] * bool(self._shape) + ["complex"] * self._model.complex
-        facts += ["relative"] * self._model.promise.relative
-        if self._model.compiled:
-            facts += [f"compiled to {self._model.compiled.table.nbytes / 1000:.0f} kB"]
-        facts += [f"n={self.n}", f"calls={self.calls}", f"error_estimate={self.error_estimate:.1e}"]
-        return f"<Approximation on {self.domain}: {', '.join(facts)}, converged={self.converged}>"
+        return self._repr(str(self.domain), f"n={self.n}")
 
 
-def load(path: PathLike) -> Any:
-    """Return the `Approximation` or `Approximation2D` that `save` wrote. No table is needed."""
-    name = file_name("path", path)
-    if os.path.isfile(name) and (found := hdf5.format_of(name)) in SURFACE_FORMATS:
-        from ._approximation2d import Approximation2D
-
-        return Approximation2D(read_surface(name, found))
-    return Approximation(read_model(name))
+@restorer("approximation")
+def _restored(data: Data) -> Approximation:
+    origin = origin_from_text(data.get("origin", ""))
+    return Approximation(replace(model_from_data(data["arrays"]), origin=origin))

@@ -1,13 +1,12 @@
 """The interpolant of samples at a rule's nodes."""
 
-import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from nodelib._pickles import plain, reduced
+from nodelib._pickles import Data, from_plain, plain, reduced, restorer
 from nodelib._runtime._base import (
-    AccuracyWarning,
     Array,
     InputError,
     PathLike,
@@ -18,6 +17,8 @@ from nodelib._runtime._base import (
     value_array,
 )
 from nodelib._runtime._evaluation import Evaluator, Program, as_columns, make_kernel, straight_to_c
+
+from ._announcing import announced
 
 if TYPE_CHECKING:
     from ._approximation import Approximation
@@ -30,10 +31,10 @@ _NO_POINTS: Any = object()
 class Interpolant(Evaluator):
     """What `Rule.interpolate` returns: a function on the whole real line.
 
-    `save`, `compile`, `export`, `integral` and `derivative` work on an `Approximation` that follows
-    the interpolant to 1e-12 of its largest value. It is made once, and calls no function of yours
-    but a custom weight. Its `error_estimate` is its distance from the interpolant, and not from
-    the function that was sampled.
+    `save`, `compile`, `export`, `integral` and `derivative` work on a copy: an `Approximation` that
+    follows the interpolant to 1e-12 of its largest value. It is made once, and calls no function of
+    yours but a custom weight. Its `error_estimate` is its distance from the interpolant, and not
+    from the function that was sampled: for that, see ``rule.error_bound``.
 
     Attributes
     ----------
@@ -85,38 +86,54 @@ class Interpolant(Evaluator):
     @cached_property
     def _approximation(self) -> "Approximation":
         from nodelib._making._calculus import interpolant_model
+        from nodelib._runtime._models import Origin
 
         from ._approximation import Approximation
 
+        rule, record = self.rule, self.rule._record
+        origin = Origin(
+            weight=str(rule.weight),
+            d=rule.d,
+            n=rule.n,
+            kind=rule.kind,
+            form=self.form,
+            table=record.table if record else "",
+            checksum=record.checksum() if record else "",
+            error_bound=rule.error_bound,
+            proven=rule.proven,
+        )
         with np.errstate(all="ignore"):
-            return Approximation(interpolant_model(self.rule, self))
+            return Approximation(replace(interpolant_model(rule, self), origin=origin))
 
-    def _stand_in(self) -> "Approximation":
+    def _copy(self) -> "Approximation":
         f = self._approximation
-        if not f.converged:
-            warnings.warn(
-                f"the interpolant itself is rounded by about {f.error_estimate:.1e}, more than "
-                "1e-12 of its largest value, and so is this result",
-                AccuracyWarning,
-                stacklevel=3,
-            )
-        return f
+        warning = (
+            f"the interpolant itself is rounded by about {f.error_estimate:.1e}, more than "
+            "1e-12 of its largest value, and so is this result"
+        )
+        return announced(f, None if f.converged else warning)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw it with its samples, and without `ax` also its rule's bound; return the axes."""
+        from nodelib._targets._plots import plot_interpolant
+
+        return plot_interpolant(self._approximation._model, self.rule, ax)
 
     def save(self, path: PathLike) -> None:
         """Write a file that `load` and the commands read. It needs no table and no weight."""
-        self._stand_in().save(path)
+        self._copy().save(path)
 
     def compile(self, rtol: float | None = None) -> "Approximation":
         """Return it as a table of short polynomials, as `Approximation.compile` does."""
-        return self._stand_in().compile(rtol)
+        return self._copy().compile(rtol)
 
     def export(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
         """Write it as C or Fortran, as `Approximation.export` does."""
-        self._stand_in().export(path, name=name, force=force)
+        self._copy().export(path, name=name, force=force)
 
     def integral(self, a: float | None = None, b: float | None = None) -> Any:
         """Return the integral from `a` to `b`, by default over the whole line."""
-        return self._stand_in().integral(a, b)
+        return self._copy().integral(a, b)
 
     @overload
     def derivative(self) -> "Approximation": ...
@@ -126,7 +143,7 @@ class Interpolant(Evaluator):
 
     def derivative(self, x: Any = _NO_POINTS) -> Any:
         """Return the derivative at `x`, or with no points as an `Approximation`."""
-        f = self._stand_in()
+        f = self._copy()
         if x is _NO_POINTS:
             return f.derivative()
         return f.derivative(x if isinstance(x, float) else real_array("x", x))
@@ -136,3 +153,8 @@ class Interpolant(Evaluator):
 
     def __repr__(self) -> str:
         return f"<Interpolant, form {self.form}, on {self.rule!r}>"
+
+
+@restorer("interpolant")
+def _restored(data: Data) -> Interpolant:
+    return Interpolant(data["rule"], from_plain(data["values"]), data["form"])

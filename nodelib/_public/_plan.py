@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nodelib._making._fitting import Request, fit_plan, lay_out, make_request
-from nodelib._pickles import plain, reduced
+from nodelib._pickles import Data, from_plain, plain, reduced, restorer
 from nodelib._runtime._base import FloatArray, InputError, PathLike, read_only, value_array
 from nodelib._runtime._evaluation import Chart, Frame, Points
 
@@ -72,6 +72,17 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"<Plan on {self._request.ends}: {len(self.points)} points, n={self.n}>"
+
+
+@restorer("plan")
+def _restored(data: Data) -> Plan:
+    return Plan(
+        Request(**data["request"]),
+        Chart(**data["chart"]),
+        Frame(**data["frame"]),
+        from_plain(data["nodes"]),
+        Points(*map(from_plain, data["points"])),
+    )
 
 
 def plan(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import mpmath as mp
 import numpy as np
 
-from nodelib._pickles import reduced
+from nodelib._pickles import Data, reduced, restorer
 from nodelib._runtime._base import InputError, check_meaning, integer
 from nodelib._runtime._store import Record
 
@@ -159,3 +159,18 @@ class PreciseInterpolant:
         for node in self._e:
             total += (1 - total) * 4 * e * node / (e + node) ** 2
         return total
+
+
+@restorer("precise rule")
+def _restored_rule(data: Data) -> PreciseRule:
+    return PreciseRule(data["rule"])
+
+
+@restorer("precise interpolant")
+def _restored_interpolant(data: Data) -> PreciseInterpolant:
+    with data["rule"]._precision():
+        values = [
+            mp.mpc(*map(mp.mpf, parts)) if parts[1:] else mp.mpf(parts[0])
+            for parts in data["values"]
+        ]
+    return PreciseInterpolant(data["rule"], np.reshape(values, data["shape"]), data["form"])

@@ -6,10 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nodelib._pickles import plain, reduced
+from nodelib._pickles import Data, from_plain, plain, reduced, restorer
 from nodelib._runtime._base import PathLike, cached_property, require
-from nodelib._runtime._rules import RuleData, carried_rule, find_rule
-from nodelib._runtime._store import DoubleExp, Record, SingleExp, Symmetry, Weight, signature
+from nodelib._runtime._rules import RuleData, carried_rule, find_rule, interpolated_rule
+from nodelib._runtime._store import (
+    Bounds,
+    DoubleExp,
+    Key,
+    Record,
+    SingleExp,
+    Space,
+    Symmetry,
+    Weight,
+    signature,
+)
 
 # The evaluation is imported on first use: a program may want no more than the nodes.
 if TYPE_CHECKING:
@@ -107,6 +117,12 @@ class Rule(RuleData):
 
         return PreciseRule(self)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw |B w|, which bounds the error at each x, with the nodes. Return the axes."""
+        from nodelib._targets._plots import plot_rule
+
+        return plot_rule(self, ax)
+
     def _sample(self, function: Any) -> Any:
         try:
             values = function(self.nodes.copy())
@@ -160,6 +176,7 @@ class Rule(RuleData):
             digits=record.digits,
             bounds=record.bounds._asdict(),
             energy=record.energy,
+            table=record.table,
             arrays={name: plain(getattr(record, name)) for name in arrays},
             symmetry=self._symmetry._asdict(),
             weight=self.weight,
@@ -180,6 +197,25 @@ def _public(data: RuleData) -> Rule:
 def make_rule(record: Record, symmetry: Symmetry, weight: Weight, d: float) -> Rule:
     """Return the rule for (`weight`, `d`), which is the record's space under `symmetry`."""
     return _public(carried_rule(record, symmetry, weight, d))
+
+
+@restorer("rule")
+def _restored(data: Data) -> Rule:
+    record = Record(
+        key=Key(Space(**data["space"]), data["rule_kind"], data["n"]),
+        digits=data["digits"],
+        bounds=Bounds(**data["bounds"]),
+        energy=data["energy"],
+        table=data.get("table", ""),
+        **{name: from_plain(array) for name, array in data["arrays"].items()},
+    )
+    return make_rule(record, Symmetry(**data["symmetry"]), data["weight"], data["d"])
+
+
+@restorer("interpolated rule")
+def _restored_exact(data: Data) -> Rule:
+    fields: Data = data | {"nodes": from_plain(data["nodes"])}
+    return _public(interpolated_rule(**fields))
 
 
 def lookup(

@@ -3,6 +3,7 @@
 from ._bands import CURVE_FLOATS, MAX_CURVES, Bands
 from ._body import Body, body_of, heights, knots, model_body, model_variation, probes, variation
 from ._compiled_surface import CompiledSurface, with_mosaics
+from ._description import describe, estimate_kind, has_curved_limits, relative_argument, table_bytes
 from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
 from ._law import EndLaw, Law
@@ -21,6 +22,7 @@ from ._model import (
     magnitudes,
     single_rule,
 )
+from ._origin import Origin, origin_from_text, origin_text
 from ._sum import MAX_RANK, Coordinates, Factor, Sum
 from ._surface import NAMES, Surface
 from ._surface_file import (
@@ -53,11 +55,15 @@ __all__ = [
     "Factor",
     "Law",
     "Model",
+    "Origin",
     "Promise",
     "Sum",
     "Surface",
     "View",
     "body_of",
+    "describe",
+    "estimate_kind",
+    "has_curved_limits",
     "heights",
     "implied_rtol",
     "knots",
@@ -67,13 +73,17 @@ __all__ = [
     "model_from_data",
     "model_image",
     "model_variation",
+    "origin_from_text",
+    "origin_text",
     "probes",
     "read_model",
     "read_surface",
+    "relative_argument",
     "single_rule",
     "surface_data",
     "surface_from_data",
     "surface_image",
+    "table_bytes",
     "variation",
     "with_mosaics",
 ]

@@ -1,5 +1,6 @@
 """A model in an HDF5 file, or as the plain data of a pickle."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,21 @@ from nodelib._runtime._base import InputError, hdf5
 
 from . import _format1, _layout
 from ._model import Model
+from ._origin import origin_from_text, origin_text
 
 FORMAT = "nodelib approximation"
 
 
 def model_image(model: Model) -> bytes:
     """Return the bytes of a model's file."""
-    arrays = _layout.to_arrays(model)
-    checksum = hdf5.digest(*arrays.values())
-    return hdf5.image(
-        {"format": FORMAT, "format_version": _layout.VERSION, "checksum": checksum}, arrays
-    )
+    arrays, origin = _layout.to_arrays(model), origin_text(model.origin)
+    attributes: dict[str, str | int] = {"format": FORMAT, "format_version": _layout.VERSION}
+    attributes |= {"checksum": _checksum(arrays, origin)} | ({"origin": origin} if origin else {})
+    return hdf5.image(attributes, arrays)
+
+
+def _checksum(arrays: dict[str, Any], origin: str) -> str:
+    return hdf5.digest(*arrays.values(), np.frombuffer(origin.encode(), np.uint8))
 
 
 def read_model(path: str) -> Model:
@@ -28,12 +33,13 @@ def read_model(path: str) -> Model:
         layout: Any = _format1 if version == 1 else _layout
         try:
             arrays = layout.read_arrays(file.array, version)
-            if hdf5.digest(*arrays.values()) != file.attribute("checksum"):
+            origin = str(file.attribute("origin") or "")
+            if _checksum(arrays, origin) != file.attribute("checksum"):
                 raise file.damaged("it fails its checksum")
             model: Model = layout.from_arrays(arrays)
+            return replace(model, origin=origin_from_text(origin))
         except InputError as error:
             raise file.damaged(str(error)) from None
-        return model
 
 
 def model_data(model: Model) -> dict[str, tuple[tuple[int, ...], bytes]]:

@@ -17,6 +17,7 @@ from nodelib._runtime._evaluation import (
 )
 
 from ._law import EndLaw
+from ._origin import Origin
 
 MAX_COMPONENTS = 10_000
 MAX_CALLS = 1_000_000  # the most that `max_calls` may be, and so the most samples in a file
@@ -89,6 +90,7 @@ class Model:
     # no simple law. It is None where no search has looked, or its file did not keep them.
     laws: tuple[EndLaw, ...] | None = None
     good: tuple[tuple[float, float], ...] = ()  # where the promise holds, if not everywhere
+    origin: Origin | None = None  # if it is a copy of an interpolant
 
     @property
     def converged_on(self) -> FloatArray:

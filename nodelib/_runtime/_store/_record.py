@@ -71,6 +71,7 @@ class Record:
     lambda_tails: Array
     bounds: Bounds
     energy: str  # the paper's F in decimal; "" for optimal rules
+    table: str = ""  # what to call the table that it was read from
 
     def precise_nodes(self) -> list[tuple[int, int]]:
         return dyadics(self.nodes, self.node_tails, self.digits)

@@ -1,5 +1,6 @@
 """The layout of a table file, written and read. docs/formats.md describes it."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -32,9 +33,9 @@ _BATCH = 256  # rules read for each opening of the file
 class Table:
     """A table's checked index. The rules stay on disk until `read` is asked for them."""
 
-    def __init__(self, path: str, digits: int, index: tuple[Array, ...]) -> None:
+    def __init__(self, path: str, name: str, digits: int, index: tuple[Array, ...]) -> None:
         spaces, self.rules, self.checks, grid, versions = index
-        self.path, self.digits = path, digits
+        self.path, self.name, self.digits = path, name, digits
         self.spaces = tuple(
             Space(family.decode(), name.decode(), *rest) for family, name, *rest in spaces.tolist()
         )
@@ -94,9 +95,8 @@ class Table:
         key, start = self.key(row), int(self.rules["start"][row])
         nodes, lambdas, node_tails, lambda_tails = (c.rows(start, key.n) for c in columns)
         energy = energies.rows(row, 1)[0].decode() if key.kind == "energy" else ""
-        record = Record(
-            key, self.digits, nodes, lambdas, node_tails, lambda_tails, self.bounds(row), energy
-        )
+        arrays = nodes, lambdas, node_tails, lambda_tails
+        record = Record(key, self.digits, *arrays, self.bounds(row), energy, self.name)
         shapes = node_tails.shape, lambda_tails.shape, nodes.shape, lambdas.shape
         if shapes != (*((key.n, width) for width in tail_widths(self.digits)), (key.n,), (key.n,)):
             raise FileError(f"{self.path} is damaged: the rule {key} is incomplete")
@@ -122,11 +122,8 @@ def _index_digest(digits: int, *parts: Array) -> str:
 
 
 def open_table(path: str, *, installed: bool = False) -> Table:
-    """Read a table's index, and check it against its checksum.
-
-    One that was `installed` with the code is known to be as the builder wrote it. Only damage can
-    have come to it, and where deflate's checksums show that, the index is not checked again.
-    """
+    """Read a table's index, and check all of it against its checksum."""
+    name = os.path.basename(path) + ", shipped with nodelib" * installed
     with hdf5.reading(path, FORMAT, VERSION) as file:
         digits = file.attribute("digits")
         if not isinstance(digits, int) or not MIN_DIGITS <= digits <= MAX_DIGITS:
@@ -138,8 +135,6 @@ def open_table(path: str, *, installed: bool = False) -> Table:
             file.array("grid", f"S{MAX_GRID_BYTES}", ()),
             file.array("versions", "S4096", ()),
         )
-        if installed and min(spaces.nbytes, rules.nbytes) > hdf5.DEFLATED_ABOVE:
-            return Table(path, digits, parts)
         if _index_digest(digits, *parts) != file.attribute("checksum"):
             raise file.damaged("its index fails its checksum")
         if not (
@@ -149,7 +144,7 @@ def open_table(path: str, *, installed: bool = False) -> Table:
             and np.all((spaces["d"] > 0) & np.isfinite(spaces["d"]))
         ):
             raise file.damaged("its index names a space, a kind or an n that cannot be")
-        return Table(path, digits, parts)
+        return Table(path, name, digits, parts)
 
 
 def table_image(

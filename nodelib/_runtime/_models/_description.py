@@ -1,0 +1,138 @@
+"""What a result is and what it promises, in words: for exported source, `info` and plots."""
+
+import numpy as np
+
+from ._compiled_surface import CompiledSurface
+from ._model import RELATIVE_FLOOR, ROUGHNESS, Model
+from ._origin import Origin
+from ._surface import NAMES, Surface
+
+
+def table_bytes(result: Model | Surface) -> int:
+    """Return the size of its cell table, or 0 if it is not compiled."""
+    if isinstance(result, Model):
+        return result.compiled.table.nbytes if result.compiled else 0
+    return result.table.nbytes if isinstance(result, CompiledSurface) else 0
+
+
+def relative_argument(result: Model | Surface) -> bool | None:
+    """Return the `relative` that asks for its promise."""
+    if result.promise.relative:
+        return True
+    if isinstance(result, Model):
+        return False
+    return None if np.isfinite(result.floors).any() else False
+
+
+def estimate_kind(result: Model | Surface) -> str:
+    """Return what its `error_estimate` measures."""
+    kind = "relative" if result.promise.relative else "absolute"
+    origin = result.origin if isinstance(result, Model) else None
+    return f"{kind}, from {origin.steps}the interpolant" if origin else kind
+
+
+def has_curved_limits(surface: Surface) -> bool:
+    """Tell whether its domain is less than its box."""
+    if not surface.bands:
+        return False
+    limits = surface.bands.curves[0], surface.bands.curves[-1]
+    return any(
+        (np.isfinite(end) and not np.allclose(curve.pieces.edge_values, end, rtol=1e-15, atol=0))
+        or (np.isfinite(end) and curve.n > len(curve.pieces.parts))
+        for curve, end in zip(limits, surface.bands.y_range, strict=True)
+    )
+
+
+def describe(result: Model | Surface, name: str = "f") -> dict[str, str]:
+    """Return sentences by their labels, about the result as a function of this name."""
+    if isinstance(result, Model):
+        t, origin, domain = "t", result.origin, "[{!r}, {!r}]".format(*result.domain)
+    else:
+        t, origin, domain = ", ".join(NAMES[: result.ndim]), None, _box(result)
+    kind = "complex" if result.complex else "real"
+    g = "p" if origin else "g"
+    facts = {
+        "Domain": f"{domain}.",
+        "Values": f"{kind}, of shape {result.shape}." if result.shape else f"{kind} numbers.",
+        **(_about_rule(origin, name) if origin else {}),
+    }
+    promise = (
+        "NOT KEPT: the approximation did not converge. "
+        * (not result.converged)
+        + f"|{name}({t}) - {g}({t})| <= {result.promise.rtol:.3g} S at every float, as far as "
+        f"samples of {g} could show, plus what {ROUGHNESS} ulps of {t} do to {g}. "
+        f"S is {_scale(result, f'|{g}({t})|')}."
+    )
+    estimate = f"about {result.error_estimate:.1e}, " + (
+        "relative to the value." if result.promise.relative else "absolute."
+    )
+    if origin:
+        return facts | {"Copy": f"{promise} The largest distance is {estimate}"}
+    return facts | {"Promise": promise, "Estimate": f"the largest error is {estimate}"}
+
+
+def _box(surface: Surface) -> str:
+    sides = zip(NAMES, surface.domain, strict=False)
+    text = ", and ".join(f"{name} in [{low!r}, {high!r}]" for name, (low, high) in sides)
+    return text + ", between limits that depend on x" * has_curved_limits(surface)
+
+
+def _scale(result: Model | Surface, value: str) -> str:
+    """Return what the promise's S is."""
+    size, relative = f"{result.promise.size:.6g}", relative_argument(result)
+    if relative and isinstance(result, Model):
+        return f"{value}, down to {RELATIVE_FLOOR:g}, or beside a zero the size of g around it"
+    if relative and isinstance(result, Surface):
+        if result.p and not result.complex:
+            beside = " times the function that g is a derivative of," * bool(result.q)
+            return f"the larger of {size}{beside} and {value}"
+        return f"{value}, down to {RELATIVE_FLOOR:g}"
+    largest = " of its largest entry" * bool(result.shape)
+    text = f"the larger of {size} and {value}{largest}"
+    if relative is False:
+        return text
+    half = f"{result.promise.rtol**0.5:.3g}"
+    if isinstance(result, Surface):
+        floor = result.floors[np.isfinite(result.floors)].max()
+        return (
+            f"{text}. The error is also at most {half} times the larger of {value} and {floor:.3g}"
+        )
+    return (
+        f"{text}. The error is also at most {half} {value}, except near a zero, in a tail that "
+        "dies away, and where g itself has lost those digits"
+    )
+
+
+def _about_rule(origin: Origin, name: str) -> dict[str, str]:
+    interpolant = f"the interpolant, in barycentric form {origin.form}, of samples of a function g"
+    if origin.checksum:
+        table = f"{origin.table or 'not recorded'}; the rule's checksum is {origin.checksum}."
+    else:
+        table = "none. The nodes were interpolated between tabulated rules."
+    if origin.proven:
+        proven = "yes, the rule's bound, by ball arithmetic."
+    elif origin.checksum:
+        proven = "no. The bound of a custom weight rests on assumptions that were only tested."
+    else:
+        proven = "no. The bound was computed in float64, with a margin for rounding."
+    bound = (
+        f"the interpolant in form 1 is within {_rounded_up(origin.error_bound)} N of g, in exact "
+        "arithmetic. N is the largest |g/w| on the strip |Im z| < d, where g must be analytic."
+    )
+    if origin.steps or origin.form != 1:
+        bound += " That does not bound the error of p."
+    else:
+        bound += f" The error of {name} is that, plus its distance from p."
+    return {
+        "Source": f"{name} is a refitted copy of p, which is {origin.steps}{interpolant}.",
+        "Rule": f"w = {origin.weight}, d = {origin.d!r}, n = {origin.n} {origin.kind} nodes.",
+        "Table": table,
+        "Bound": bound,
+        "Proven": proven,
+    }
+
+
+def _rounded_up(bound: float) -> str:
+    """Return three digits of a bound, which are still a bound."""
+    text = f"{bound:.2e}"
+    return text if float(text) >= bound else f"{float(text) + 10.0 ** (int(text[5:]) - 2):.2e}"
