@@ -52,6 +52,5 @@ def model_from_data(data: dict[str, tuple[tuple[int, ...], bytes]]) -> Model:
         shape, content = data[name]
         return np.frombuffer(content, dtype).reshape(shape)
 
-    return _layout.from_arrays(
-        _layout.read_arrays(source, _layout.VERSION if "laws" in data else 2)
-    )
+    version = 4 if "floors" in data else 3 if "laws" in data else 2
+    return _layout.from_arrays(_layout.read_arrays(source, version))

@@ -35,7 +35,7 @@ from nodelib._runtime._store import FAMILIES, MAX_N, DoubleExp, Gaussian, Single
 from ._law import EndLaw, Law
 from ._model import MAX_CALLS, MAX_CELLS, MAX_COMPONENTS, MAX_TABLE, Compiled, Model, Promise, View
 
-VERSION = 3
+VERSION = 4
 MAX_DEGREE = 4096  # of a series; fitting stays far below
 _MAX_AXES = 64  # as many as NumPy allows
 
@@ -133,6 +133,7 @@ def to_arrays(model: Model) -> dict[str, Array]:
             [(end.law.power, end.law.limit, end.law.log) for end in model.laws or ()], (-1, width)
         ),
         "good": np.reshape(model.good, (-1, 2)),
+        "floors": np.empty((0, 2)) if model.floors is None else model.floors,
     }
 
 
@@ -262,6 +263,21 @@ def _laws(arrays: dict[str, Array]) -> tuple[EndLaw, ...] | None:
     return tuple(found)
 
 
+def _floors(arrays: dict[str, Array], width: int) -> FloatArray | None:
+    floors = arrays.get("floors", np.empty(0))
+    if not len(floors):
+        return None
+    require(
+        floors.shape[1] in (2, 1 + width)
+        and floors[0, 0] == arrays["edges"][0]
+        and np.all(floors[:-1, 0] < floors[1:, 0])
+        and np.all(floors[:, 1:] >= 0)
+        and not arrays["settings"]["relative"],
+        "its promise is not valid",
+    )
+    return floors
+
+
 def read_arrays(source: Source, version: int = VERSION) -> dict[str, Array]:
     """Return all the arrays of format 2 or later, none of them larger than a model's can be."""
     settings = source("settings", _SETTINGS, ())
@@ -291,6 +307,8 @@ def read_arrays(source: Source, version: int = VERSION) -> dict[str, Array]:
             "law_rows": ("<f8", matrix),
             "good": ("<f8", (MAX_CALLS, 2)),
         }
+    if version > 3:
+        limits["floors"] = ("<f8", (matrix[0], 1 + width))
     arrays = {name: source(name, *limit) for name, limit in limits.items()}
     return {"settings": settings, "shape": np.array(shape, "<i8")} | arrays
 
@@ -342,4 +360,5 @@ def from_arrays(arrays: dict[str, Array]) -> Model:
         compiled=_compiled(arrays, settings["added"]),
         laws=_laws(arrays),
         good=tuple(map(tuple, good.tolist())),
+        floors=_floors(arrays, width),
     )

@@ -1,5 +1,6 @@
 """The numbers that define an approximation, and the promise for its error."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,7 +54,8 @@ class View:
 class Promise:
     """|f - g| <= rtol * S at every float, give or take what `ROUGHNESS` ulps of t do to g.
 
-    S is the larger of |g| and `size`, or for a relative promise |g| alone. `Model.scale` gives it.
+    S is the larger of |g| and `size`, or for a relative promise |g| alone. A model's `floors`
+    lower it where g is small. `Model.scale` gives it.
     """
 
     rtol: float
@@ -90,7 +92,20 @@ class Model:
     # no simple law. It is None where no search has looked, or its file did not keep them.
     laws: tuple[EndLaw, ...] | None = None
     good: tuple[tuple[float, float], ...] = ()  # where the promise holds, if not everywhere
+    # The second part of the default promise, which keeps half of the digits. Rows (t, m...): from
+    # this t on, S is at most max(|g|, m) / sqrt(rtol). With a single m, |g| is the largest entry.
+    floors: FloatArray | None = None
     origin: Origin | None = None  # if it is a copy of an interpolant
+
+    @property
+    def relative(self) -> bool | None:
+        """The argument of `approximate` that asks for this promise."""
+        return self.promise.relative if self.floors is None else None
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether the second part of the promise lowers S anywhere."""
+        return self.floors is not None and bool(np.isfinite(self.floors[:, 1:]).any())
 
     @property
     def converged_on(self) -> FloatArray:
@@ -132,7 +147,7 @@ class Model:
             if promise.relative:  # the largest S at a zero
                 scale = self.scale(t, np.zeros(values.shape)).max(axis=0)
             else:  # S grows with an unbounded component, and may swamp the others
-                scales = self.scale(t, values)
+                scales = self.scale(t, values, floor=False)
                 scale = scales.max(
                     axis=0, where=abs(values) <= reach * scales, initial=promise.size
                 )
@@ -155,21 +170,37 @@ class Model:
         return values if values.ndim else values.item()
 
     def scale(
-        self, t: FloatArray, columns: FloatArray, least: float = RELATIVE_FLOOR
+        self, t: FloatArray, columns: FloatArray, least: float = RELATIVE_FLOOR, floor: bool = True
     ) -> FloatArray:
         """Return the promise's S for each entry of `columns`, which are values at t."""
         with np.errstate(all="ignore"):
             sizes = magnitudes(columns, self.complex)
-            if not self.promise.relative:
-                largest = np.maximum(sizes.max(axis=1, keepdims=True), self.promise.size)
-                return np.repeat(largest, columns.shape[1], axis=1)
-            index = self.pieces.index(t)
-            for i, part in enumerate(self.pieces.parts):
-                if isinstance(part, Series) and part.floor.any():
-                    rows = index == i
-                    around = part.floor * np.exp(part.log_envelope(t[rows]))
-                    sizes[rows] = np.fmax(sizes[rows], around)
-            return np.maximum(sizes, least)
+            if self.promise.relative:
+                return np.maximum(self._raised_beside_zeros(t, sizes), least)
+            largest = sizes.max(axis=1, keepdims=True)
+            scale = np.repeat(np.maximum(largest, self.promise.size), columns.shape[1], axis=1)
+            if self.floors is None or not (floor and self.has_floor):
+                return scale
+            rows = np.maximum(np.searchsorted(self.floors[:, 0], t, "right") - 1, 0)
+            sizes = self._raised_beside_zeros(t, sizes)
+            if self.floors.shape[1] == 2:
+                sizes = sizes.max(axis=1, keepdims=True)
+            half = np.maximum(sizes, self.floors[rows, 1:]) / math.sqrt(self.promise.rtol)
+            return np.asarray(np.minimum(scale, np.maximum(half, least)))
+
+    def _raised_beside_zeros(self, t: FloatArray, sizes: FloatArray) -> FloatArray:
+        """Return |g|, but no less than the size around the zeros of a relative fit."""
+        sizes, index = sizes.copy(), self.pieces.index(t)
+        for i in self._with_zeros:
+            part, rows = self.pieces.parts[i], index == i
+            assert isinstance(part, Series)
+            sizes[rows] = np.fmax(sizes[rows], part.floor * np.exp(part.log_envelope(t[rows])))
+        return sizes
+
+    @cached_property
+    def _with_zeros(self) -> list[int]:
+        parts = enumerate(self.pieces.parts)
+        return [i for i, part in parts if isinstance(part, Series) and part.floor.any()]
 
 
 def magnitudes(columns: FloatArray, is_complex: bool) -> FloatArray:
