@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodelib._making._extrapolation import Asymptote, fit_asymptote
 from nodelib._making._tools import OUTWARD
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import SMALLEST, Model
 
 from ._accuracy import length, relative_error
-from ._asymptotes import Asymptote, fit_asymptote
 from ._curves import LADDER, Curve, SeriesCurve, Split, extreme
 from ._plans import PlanCurve
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from nodelib._making._calculus._asymptotes import fit_asymptote, steadiest
 from nodelib._making._calculus._roots import rises_like_a_power
 from nodelib._making._calculus._segments import Segment
 from nodelib._making._calculus._tabulation import tabulate
+from nodelib._making._extrapolation._asymptotes import fit_asymptote, steadiest
 from nodelib._making._tools import bisect
 
 V = 700 * np.cos(np.linspace(1.3, 0, 14))

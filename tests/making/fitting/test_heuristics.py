@@ -5,21 +5,19 @@ import math
 import numpy as np
 import pytest
 
+from nodelib._making._extrapolation import leading_power, overflow_asymptote, straight_line
+from nodelib._making._extrapolation._laws import is_simple, settled_value, steady_slope, tidy
+from nodelib._making._extrapolation._limits import geometric_limit, rest_of, slow_limit, spaced
 from nodelib._making._fitting._complaint import rtol_for
 from nodelib._making._fitting._end_laws._approach import Approach, closer_look
 from nodelib._making._fitting._end_laws._blurred import blur_of
-from nodelib._making._fitting._end_laws._cancelling import leading_power
 from nodelib._making._fitting._end_laws._depths import aim, heads_for
-from nodelib._making._fitting._end_laws._ends import straight_line
-from nodelib._making._fitting._end_laws._limits import ladder_limit, slow_limit
 from nodelib._making._fitting._end_laws._noise import growing_noise, probe
-from nodelib._making._fitting._end_laws._tails import asymptote
 from nodelib._making._fitting._rule_fits._charts import scale_from
 from nodelib._making._fitting._series_fits._failures import apart, simplest_of
 from nodelib._making._fitting._series_fits._series_fit import MOST, doubtful_points, next_size
 from nodelib._making._fitting._series_fits._settings import is_wide, variable_for
-from nodelib._making._fitting._state._floats import is_simple, simplest, tidy
-from nodelib._making._fitting._state._laws import rest_of, settled_value, spaced, steady_slope
+from nodelib._making._fitting._state._floats import simplest
 from nodelib._making._fitting._state._samples import Samples
 from nodelib._making._fitting._state._spans import Focus, rank
 from nodelib._making._fitting._troubles._edges import clean_gap, growth_of
@@ -155,8 +153,8 @@ def test_a_limit_is_read_from_samples_that_are_well_apart():
 
 def test_the_rest_of_a_decay_is_guessed_but_not_that_of_a_logarithm():
     v = np.array([10.0, 26, 36])
-    assert rest_of(v, np.exp(-0.3 * v)[:, None]) == pytest.approx(-math.exp(-10.8), rel=1e-2)
-    assert rest_of(v, np.log(v)[:, None]) is None
+    assert rest_of(v, np.exp(-0.3 * v)[:, None], 2) == pytest.approx(-math.exp(-10.8), rel=1e-2)
+    assert rest_of(v, np.log(v)[:, None], 2) is None
 
 
 def test_a_power_has_a_steady_slope_and_one_with_a_logarithm_has_none():
@@ -197,9 +195,9 @@ def test_the_limit_of_a_power_of_a_logarithm(g, limit):
     assert slow_limit(v, g(v)[:, None]) == pytest.approx(limit, abs=1e-3)
 
 
-def test_a_ladder_is_extrapolated_to_its_limit():
+def test_a_sum_of_powers_is_extrapolated_to_its_limit():
     s = 16.0 ** -np.arange(7)
-    assert ladder_limit(5 + s**0.1 - 3 * s**0.3)[0] == pytest.approx(5, abs=1e-10)
+    assert geometric_limit(5 + s**0.1 - 3 * s**0.3)[0] == pytest.approx(5, abs=1e-10)
 
 
 def test_a_straight_line_must_be_straight_to_rounding():
@@ -210,9 +208,9 @@ def test_a_straight_line_must_be_straight_to_rounding():
 
 def test_a_law_past_an_overflow_must_fit_all_the_last_samples():
     t = np.linspace(50, 350, 20)
-    law, miss = asymptote(np.log(t), 2 * np.log(t) - t)
-    assert not miss and law(np.log([2.0])) == pytest.approx(2 * math.log(700) - 700, abs=1e-10)
-    assert asymptote(np.log(t), np.sin(t) - t)[1] > 0.1
+    law, confirmed = overflow_asymptote(np.log(t), 2 * np.log(t) - t)
+    assert confirmed and law(np.log([2.0])) == pytest.approx(2 * math.log(700) - 700, abs=1e-10)
+    assert not overflow_asymptote(np.log(t), np.sin(t) - t)[1]
 
 
 def test_noise_is_measured_and_a_steep_function_is_not_taken_for_it():

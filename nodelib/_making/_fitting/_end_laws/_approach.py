@@ -8,13 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    Ray,
+    RaySamples,
+    departures,
+    last_power,
+    spaced,
+)
 from nodelib._making._tools import OUTWARD
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import Law
 
 from .._state._job import Job
-from .._state._laws import departures, spaced
-from .._state._rays import Ray, RaySamples, samples_along
+from .._state._rays import samples_along
 from .._state._samples import Task
 from ._depths import aim, sample_at
 
@@ -74,14 +80,14 @@ class Approach:
         """The departures fall like exp(-rate * v). It is NaN if too few show that."""
         if len(pair := self.pair) < 2:
             return math.nan
-        return float(-np.diff(np.log(self.away[pair]))[0] / np.diff(self.v[pair])[0])
+        return float(-last_power(self.v[pair], self.away[pair]))
 
     @property
     def order(self) -> float:
         """A fast tail goes like exp(-distance**order). It is NaN if too few show that."""
         if len(pair := self.pair) < 2:
             return math.nan
-        return float(np.diff(np.log(-np.log(self.away[pair])))[0] / np.diff(self.v[pair])[0])
+        return float(last_power(self.v[pair], np.log(self.away[pair])))
 
     @property
     def crossover(self) -> float:
@@ -118,10 +124,8 @@ class Approach:
         """Whether the rate is that of a body which fades before the end, and is still falling."""
         inner, rate = self.pair[0], self.rate
         before = spaced(self.v[: inner + 1], 0.3, 2)
-        rate_before = -np.diff(np.log(self.away[before])) / np.diff(self.v[before])
-        return bool(
-            self.v[inner] < _BODY_DEPTH and rate > 1 and np.any(rate_before > _SLOWING * rate)
-        )
+        rate_before = -last_power(self.v[before], self.away[before])
+        return bool(self.v[inner] < _BODY_DEPTH and rate > 1 and rate_before > _SLOWING * rate)
 
     @property
     def is_smooth(self) -> bool:
@@ -158,7 +162,7 @@ class Approach:
         seen_nearer = self.pair and self.v[self.pair[-1]] > self.zero
         if len(rows) < 2 or self.v[rows[-1]] < _BODY_DEPTH or not seen_nearer:
             return False
-        rate = -np.diff(np.log(self.away[rows]))[0] / np.diff(self.v[rows])[0]
+        rate = float(-last_power(self.v[rows], self.away[rows]))
         # An even g passes from the rate 2 to the rate 1 about there.
         passing = rate > 1 and self.v[rows[-1]] > self.zero - _SECOND_LOOK
         return bool(abs(rate - max(np.round(rate), 1)) > _FRACTIONAL and not passing)
@@ -189,7 +193,7 @@ def closer_look(approach: Approach, infinite: bool, attempt: int) -> list[float]
 def _read(job: Job, ray: Ray, law: Law) -> tuple[RaySamples, Approach]:
     along = samples_along(job.samples, ray, job.goal)
     along = along.normal() if law.power.any() else along
-    away, floor = departures(along, ray, law, job.goal)
+    away, floor = departures(along, law)
     behind = not ray.infinite and ray.end * OUTWARD[ray.side] < 0
     zero = ray.depth_of(abs(ray.end)) if behind else -math.inf
     return along, Approach(along.v, away, floor, along.ulps < _SOUND, zero)

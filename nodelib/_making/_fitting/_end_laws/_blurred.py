@@ -8,14 +8,18 @@ import math
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    Ray,
+    RaySamples,
+    divided,
+    leading_power,
+    spaced,
+)
 from nodelib._making._tools import Goal
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import ROUGHNESS, Law
 
-from .._state._laws import divided, spaced
-from .._state._rays import Ray, RaySamples
 from .._state._spans import Cancellation, End
-from ._cancelling import leading_power
 
 _SOUND = 1e-4  # rounding t by less of the distance leaves a power its digits
 _APART = 3.0  # in v, between the two samples that show the power
@@ -43,7 +47,7 @@ def blurred_end(along: RaySamples, ray: Ray, goal: Goal) -> End | None:
     power = np.repeat(-leading_power(sound.v[rows], sizes), along.values.shape[1])
     if not power[0] or (power[0] > 0 and not goal.relative):
         return None
-    rest = divided(along, ray, power)
+    rest = divided(along, power)
     inner, outer = rest[: len(sound)][rows]
     if not np.abs(outer - inner).max() < _ON_THE_POWER * np.abs(inner).max():
         return None

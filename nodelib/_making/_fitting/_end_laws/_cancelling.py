@@ -8,11 +8,14 @@ import math
 
 import numpy as np
 
-from nodelib._runtime._base import FloatArray
+from nodelib._making._extrapolation import (
+    Ray,
+    leading_power,
+)
 
 from .._state._job import Job
 from .._state._outcomes import Outcome
-from .._state._rays import Ray, samples_along
+from .._state._rays import is_extreme, samples_along
 from .._state._samples import Task
 from .._state._spans import End, Focus
 from ._noise import find_cancellation
@@ -21,7 +24,6 @@ _SETTLING = 6.5  # the depth from which g should be nearing its law
 _USABLE = 3e-7  # noisier samples would add nothing, and their noise may no longer be random
 _MOST_GAIN = 1.5  # of the local power from one sample to the next, as in t**-0.3 / log(t)
 _CLEAN = 1e-3  # of |g|: with more noise, a sample cannot show the power
-_FRACTIONS = 12  # a power is taken to be a multiple of one over this
 
 
 def is_erratic(job: Job, ray: Ray) -> bool:
@@ -30,7 +32,7 @@ def is_erratic(job: Job, ray: Ray) -> bool:
     deep = along.only(along.v > _SETTLING)
     if not len(deep):
         return False
-    if along.lost is not None and not along.is_extreme(ray) and not along.is_complete(ray):
+    if along.lost is not None and not is_extreme(along) and not along.is_complete:
         return True
     deep = (
         deep if ray.infinite else along.only(along.v > _SETTLING / 2)
@@ -42,13 +44,6 @@ def is_erratic(job: Job, ray: Ray) -> bool:
     powers = np.abs(np.diff(np.log(sizes)) / gaps)
     orderly = np.all(powers[1:] <= _MOST_GAIN * powers[:-1] + 10 * goal.slack) and sizes.all()
     return bool((speeds_up or goal.relative) and not orderly)
-
-
-def leading_power(v: FloatArray, sizes: FloatArray) -> FloatArray:
-    """Return the simple power of exp(v) that the last of these sizes follow."""
-    inner = max(int(np.searchsorted(v, v[-1] - 1)) - 1, 0)
-    slopes = np.log(sizes[-1] / sizes[inner]) / (v[-1] - v[inner])
-    return np.asarray(np.nan_to_num(np.round(slopes * _FRACTIONS) / _FRACTIONS, posinf=0, neginf=0))
 
 
 def suspect(job: Job, ray: Ray) -> Task[Outcome | None]:

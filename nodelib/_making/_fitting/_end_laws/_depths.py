@@ -5,16 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    GEOMETRIC_SAMPLES,
+    Ray,
+    RaySamples,
+    constant_law,
+    geometric_limit,
+    read_law,
+)
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import Law
 
 from .._state._job import Job
-from .._state._laws import constant_law, read_law
-from .._state._rays import Ray, RaySamples, samples_along
+from .._state._rays import is_at_range_end, is_extreme, is_lost_late, samples_along
 from .._state._samples import Task
 from .._state._spans import Span
-from ._limits import RUNGS, ladder_limit
 
 # Depths. Each is about twice the last, since what is left of g's approach decays exponentially.
 _NEAR_DEPTHS = (7.0, 17.0, 40.0, 110.0)
@@ -82,14 +88,14 @@ def sample_depths(ray: Ray) -> list[list[float]]:
 
 def sample_at(job: Job, ray: Ray, depths: Sequence[float] | FloatArray) -> Task[RaySamples]:
     """Sample at these depths, and return all the samples along the ray."""
-    yield from job.samples.ask(ray.points(job.samples, np.array(depths, float)))
+    yield from job.samples.ask(ray.points(job.samples.at, np.array(depths, float)))
     return samples_along(job.samples, ray, job.goal)
 
 
 def unseen(job: Job, ray: Ray, depths: list[float]) -> list[float]:
     """Return the depths that no sample is near. Among the last floats, each counts."""
     t = job.samples.within(*sorted((ray.start, ray.last_float)))[0]
-    seen = ray.depth(np.abs(t - ray.origin))
+    seen = ray.depth_at(t)
     return [v for v in depths if v > ray.last - 11 or not np.any(np.abs(seen - v) < v / 6)]
 
 
@@ -130,11 +136,11 @@ def heads_for(value: FloatArray, last: FloatArray, limit: FloatArray) -> bool:
 
 def _law_of(job: Job, ray: Ray, along: RaySamples) -> Law | None:
     """Return the samples' law. If g is lost while still moving, the floats must be to blame."""
-    law = read_law(along, ray, job.goal, hinted_power(job, ray))
-    if not law or along.lost is None or along.is_complete(ray):
+    law = read_law(along, hinted_power(job, ray))
+    if not law or along.lost is None or along.is_complete:
         return law
     fails = not np.isfinite(job.samples.value(along.lost)).all()  # a zero is a value like any other
-    return law if law.exact and ((law.constant and fails) or along.is_extreme(ray)) else None
+    return law if law.exact and ((law.constant and fails) or is_extreme(along)) else None
 
 
 def _confirmed(job: Job, ray: Ray, along: RaySamples, law: Law) -> Task[Law | None]:
@@ -145,12 +151,12 @@ def _confirmed(job: Job, ray: Ray, along: RaySamples, law: Law) -> Task[Law | No
         return None if job.goal.lost(value[None]).any() else constant_law(value)
     # Whole multiples of the last distance are floats, so that the ratio is exact.
     ratio = 16.0 if ray.last > 28 else 4.0
-    t = ray.end + (ray.last_float - ray.end) * ratio ** np.arange(RUNGS)[::-1]
+    t = ray.end + (ray.last_float - ray.end) * ratio ** np.arange(GEOMETRIC_SAMPLES)[::-1]
     if ray.last > _NEAR_DEPTHS[-1] or abs(t[0] - ray.end) > ray.unit / 4:
         return law
     yield from job.samples.ask(t)
     values = np.array([job.samples.value(point) for point in t])
-    limit, doubt = np.array([ladder_limit(column) for column in values.T]).T
+    limit, doubt = geometric_limit(values)
     scale = job.goal.scale(t[-1:], values[-1:])[0]
     if not np.all(doubt <= np.abs(law.limit - values[-1]) / 100 + job.goal.slack * scale):
         return law
@@ -162,15 +168,13 @@ def _towards_loss(job: Job, ray: Ray, along: RaySamples) -> Task[Law | None]:
     goal, size = job.goal, math.log(job.goal.size or 1.0)
     short = not len(along) or along.v[-1] - along.v[0] < 1
     if ray.infinite and along.lost is not None and short:  # g lives on a smaller scale
-        along = yield from sample_at(
-            job, ray, ray.depth_of(abs(along.lost - ray.origin)) - 2.0 ** np.arange(6)
-        )
+        along = yield from sample_at(job, ray, along.lost_depth - 2.0 ** np.arange(6))
         if law := _law_of(job, ray, along):
             return law
     for probe in range(_MOST_PROBES):
-        if along.lost is None or not len(along) or along.is_at_range_end(job.samples):
+        if along.lost is None or not len(along) or is_at_range_end(job.samples, along):
             break
-        bound, sizes = ray.depth_of(abs(along.lost - ray.origin)), goal.sizes(along.values[-2:])
+        bound, sizes = along.lost_depth, goal.sizes(along.values[-2:])
         # Count from the size of g, in the direction in which it is leaving the range.
         overflows = bool(sizes[-1].max() > goal.size) or not goal.relative
         logs = np.log(sizes).max(axis=1) - size if overflows else size - np.log(sizes).min(axis=1)
@@ -179,7 +183,7 @@ def _towards_loss(job: Job, ray: Ray, along: RaySamples) -> Task[Law | None]:
         )
         gap = bound - along.v[-1]
         further = gap * np.ptp(logs) / np.ptp(along.v[-2:]) if len(along) > 1 else math.inf
-        if (gap < _BORDER and not further > _BORDER) or along.is_complete(ray):
+        if (gap < _BORDER and not further > _BORDER) or along.is_complete:
             break
         # Every third step is a plain halving, in case the aim keeps missing.
         known = along.v[-1:] if probe % 3 == 2 else along.v[-2:]
@@ -200,6 +204,6 @@ def find_law(job: Job, ray: Ray) -> Task[Law | None]:
             law = yield from _confirmed(job, ray, along, law)
         if law and law.exact:
             break
-        if along.lost is not None and not law and not along.has_room(ray):
+        if along.lost is not None and not law and not is_lost_late(along):
             break
     return law or (yield from _towards_loss(job, ray, along))

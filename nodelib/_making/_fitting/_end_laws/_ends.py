@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial.chebyshev import chebfit
 
-from nodelib._making._tools import EPSILON, turns, with_dead
+from nodelib._making._extrapolation import (
+    Ray,
+    RaySamples,
+    power_law,
+    slow_limit,
+    straight_line,
+)
+from nodelib._making._tools import turns, with_dead
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import constant
 from nodelib._runtime._models import EndLaw, Law
@@ -14,16 +21,14 @@ from nodelib._runtime._models import EndLaw, Law
 from .._series_fits._failures import border, refuse
 from .._series_fits._settings import variable_for
 from .._state._job import Job
-from .._state._laws import power_law
 from .._state._outcomes import Edge, Fitted, Outcome, StandIn, Tail, tested
-from .._state._rays import Ray, RaySamples, samples_along
+from .._state._rays import is_at_range_end, is_extreme, samples_along
 from .._state._samples import Task
 from .._state._spans import End, Focus, Span, cut_at, far_end, unknown
 from ._approach import Approach, follow
 from ._blurred import blurred_end
 from ._cancelling import is_erratic, suspect
 from ._depths import find_law, hinted_power, ray_of, remote_ray, sample_at, sample_depths, unseen
-from ._limits import slow_limit
 
 _STEEP = 30.0  # a crossover this many times nearer than the span is long asks for a map
 _VERY_STEEP = 70.0  # the same at a smooth end, where Chebyshev points crowd by themselves
@@ -52,7 +57,7 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
     inside, sure = ray.end not in job.request.ends, law and law.exact and not law.constant
     blurred = blurred_end(along, ray, job.goal) if inside and not sure else None
     law = blurred.law if blurred else law
-    if not law and along.lost is not None and not along.is_complete(ray):
+    if not law and along.lost is not None and not along.is_complete:
         return (yield from _lost_end(job, ray, along))
     limit = law.at_end(ray.infinite) if law else (yield from _lawless_limit(job, ray, along))
     doubted = job.size_is_a_peak and np.isinf(limit).any() and inside
@@ -62,7 +67,7 @@ def examine(job: Job, span: Span, side: int) -> Task[tuple[End, Outcome]]:
         return blurred, []
     limit = np.where(np.isnan(along.dead), limit, along.dead)
     if not law:
-        return replace(_lawless_end(ray, ray.end, along.last_inside(ray)), limit=limit), []
+        return replace(_lawless_end(ray, ray.end, along.last_inside), limit=limit), []
     end = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
     if end.kind == "singular" and law.vanishes:
         end = yield from _as_power(job, ray, end)
@@ -100,7 +105,7 @@ def _lawful_end(ray: Ray, law: Law, along: RaySamples, approach: Approach) -> En
     departs, first = approach.moving >= 0, approach.moving + 1
     end = End(
         at=ray.end,
-        reach=along.last_inside(ray),
+        reach=along.last_inside,
         kind="singular",
         ray=ray,
         law=law,
@@ -150,7 +155,7 @@ def _as_power(job: Job, ray: Ray, end: End) -> Task[End]:
     """
     for depths in sample_depths(ray)[: 3 if ray.infinite else 2]:
         along = yield from sample_at(job, ray, unseen(job, ray, depths))
-        law = power_law(along, ray, job.goal, hinted_power(job, ray))
+        law = power_law(along, hinted_power(job, ray))
         if law and (law.exact or not ray.infinite):
             other = _lawful_end(ray, law, *(yield from follow(job, ray, law)))
             return other if ray.infinite or other.kind == "plain" else end
@@ -171,18 +176,6 @@ def _lawless_end(ray: Ray, at: float, reach: float) -> End:
     """Return an end that is left to a series in the logarithm of the distance."""
     kind = "regular" if ray.infinite else "singular"
     return End(at=at, reach=reach, ray=ray, focus=Focus(ray.origin, ray.unit, kind))
-
-
-def straight_line(s: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray] | None:
-    """Return the slope and the offset of the line that these samples lie on, if they do.
-
-    log(1 + exp(t)) and log(cosh(t)) have become one long before their exponentials overflow.
-    """
-    slope = (values[-1] - values[0]) / (s[-1] - s[0])
-    offset = values[-1] - slope * s[-1]
-    misses = np.abs(slope * s[:, None] + offset - values)
-    straight = len(s) > 3 and np.all(misses <= 8 * EPSILON * (np.abs(values[-1]) + np.abs(offset)))
-    return (slope, offset) if straight and slope.all() else None
 
 
 def _straight_end(
@@ -209,7 +202,7 @@ def _lost_end(job: Job, ray: Ray, along: RaySamples) -> Task[tuple[End, Outcome]
     """Return the place where g is lost as an end, and what is to be done past it."""
     assert along.lost is not None
     good, lost = float(along.t[-1]), job.samples.value(along.lost)
-    extreme = along.is_extreme(ray) and not (_falls_sheer(along) and not lost.any())
+    extreme = is_extreme(along) and not (_falls_sheer(along) and not lost.any())
     if ray.infinite and not np.isfinite(lost).all() and np.abs(along.values[-1]).max() < _MODEST:
         more = yield from sample_at(job, ray, along.v[-1] + np.log(_STRAIGHT))
         rows = more.distance >= 0.99 * _STRAIGHT[0] * along.distance[-1]
@@ -222,7 +215,7 @@ def _lost_end(job: Job, ray: Ray, along: RaySamples) -> Task[tuple[End, Outcome]
     ):
         return _lawless_end(ray, good, good), [Tail(ray, good)]
     # Either g is 0 from here on, or some of its components are lost while the others go on.
-    if along.is_at_range_end(job.samples) and np.isfinite(lost).all():
+    if is_at_range_end(job.samples, along) and np.isfinite(lost).all():
         inner, edge = _lawless_end(ray, good, good), good
     else:
         good, edge = yield from border(job, good, along.lost, along.dead)
@@ -248,7 +241,7 @@ def demoted(job: Job, end: End) -> Task[End]:
     along = along.normal() if law.power.any() else along
     if not unsettled:
         along = along.only(slice(np.searchsorted(along.v, max(end.settled, _LEAST_DEPTH)) + 1))
-    reach = along.last_inside(ray)
+    reach = along.last_inside
     # Beyond its reach a series is a power. That will not do for a logarithm, nor for an integral.
     own_piece = (law.log.any() and reach != ray.last_float) or (ray.infinite and law.vanishes)
     return replace(

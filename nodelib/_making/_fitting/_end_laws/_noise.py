@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    Ray,
+)
 from nodelib._making._tools import NOISE_STEPS, Goal, noise_level, without_dead
 
-from .._state._rays import FEW_DIGITS, Ray
+from .._state._rays import FEW_DIGITS
 from .._state._samples import Samples, Task
 from .._state._spans import Cancellation
 

@@ -5,13 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    Ray,
+    RaySamples,
+    departures,
+)
 from nodelib._making._tools import Body, body_of, floats_between, heights, variation
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import Law
 
 from .._state._job import Job
-from .._state._laws import departures
-from .._state._rays import Ray, RaySamples, samples_along
+from .._state._rays import samples_along
 from .._state._request import Request
 from .._state._samples import Task, together
 from .._state._spans import End, Span
@@ -161,7 +165,7 @@ def _unlike(job: Job, ray: Ray, law: Law | None) -> tuple[RaySamples, int]:
     """Return the samples, and the row after the last at which g is not yet like its blow-up."""
     along = samples_along(job.samples, ray, job.goal)
     if law:
-        like = departures(along, ray, law, job.goal)[0] < 0.5
+        like = departures(along, law)[0] < 0.5
         # Where a pure power underflows, it is still that power.
         expected = np.log(np.abs(law.limit).max()) + law.power.max() * ray.sign * along.v
         like |= (expected < math.log(job.goal.underflow)) & law.power.any()

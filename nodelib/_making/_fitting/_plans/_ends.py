@@ -5,14 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    GEOMETRIC_SAMPLES,
+    Ray,
+    RaySamples,
+    departures,
+    geometric_limit,
+    read_law,
+    slow_limit,
+)
 from nodelib._making._tools import EPSILON, OUTWARD, Goal, reachable, reachable_span
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import Chart, softplus
 from nodelib._runtime._models import View
-
-from .._end_laws._limits import RUNGS, ladder_limit, slow_limit
-from .._state._laws import departures, read_law
-from .._state._rays import Ray, RaySamples
 
 _STEP = math.log(16)
 _LEAST_DEPTH = 1.5  # in |u|: samples nearer to the middle say nothing of an end
@@ -44,30 +49,30 @@ class Limit:
         return self.doubt < math.inf
 
 
-def ladder(chart: Chart, side: int, distances: bool) -> FloatArray:
+def geometric_points(chart: Chart, side: int, distances: bool) -> FloatArray:
     """Return the u of points whose distances from the end grow geometrically from the last one."""
-    reach = float(reachable_span(chart, distances)[side]) * OUTWARD[side]
+    deepest = float(reachable_span(chart, distances)[side]) * OUTWARD[side]
     step = _STEP / chart.exponent_factor(side)
-    while step * RUNGS > reach > 0 and step > 1:
+    while step * GEOMETRIC_SAMPLES > deepest > 0 and step > 1:
         step /= 2
-    u = OUTWARD[side] * (reach - step * np.arange(RUNGS))
+    u = OUTWARD[side] * (deepest - step * np.arange(GEOMETRIC_SAMPLES))
     end = (chart.low, chart.high)[side]
     if math.isinf(end):
         return u
     # Whole multiples of the last distance are floats, so that the ratio is exact.
     nearest = reachable(chart, u[:1], distances)[1 + side]
-    lengths = nearest * np.round(math.exp(step)) ** np.arange(RUNGS)
+    lengths = nearest * np.round(math.exp(step)) ** np.arange(GEOMETRIC_SAMPLES)
     points = chart.at(end - OUTWARD[side] * lengths)
     return chart.u(points._replace(**{("left", "right")[side]: lengths}))
 
 
-def _on_ladder(v: FloatArray, chart: Chart, side: int, distances: bool) -> np.ndarray:
-    """Return the rows of the last rungs that were sampled, outward."""
+def _geometric_rows(v: FloatArray, chart: Chart, side: int, distances: bool) -> np.ndarray:
+    """Return the rows of the last `geometric_points` that were sampled, outward."""
     if chart.is_exponential(side):
         return np.empty(0, int)
-    rungs = ladder(chart, side, distances) * OUTWARD[side]
-    rows = np.abs(v - rungs[:, None]).argmin(axis=1)
-    return np.asarray(rows[np.logical_and.accumulate(np.abs(v[rows] - rungs) < 1e-9)][::-1])
+    wanted = geometric_points(chart, side, distances) * OUTWARD[side]
+    rows = np.abs(v - wanted[:, None]).argmin(axis=1)
+    return np.asarray(rows[np.logical_and.accumulate(np.abs(v[rows] - wanted) < 1e-9)][::-1])
 
 
 def read_limit(view: View, chart: Chart, side: int, distances: bool, rtol: float) -> Limit:
@@ -81,23 +86,25 @@ def read_limit(view: View, chart: Chart, side: int, distances: bool, rtol: float
     if len(u) < 2:
         return Limit(nothing, nothing, math.inf)
     v, s = softplus(u), np.exp(-softplus(u))
-    along = RaySamples(s, s, v, values, ulps=0 * s, dead=nothing + math.nan, lost=None, goal=goal)
-    law = read_law(along, _RAY, goal)
+    along = RaySamples(
+        s, s, v, values, ulps=0 * s, dead=nothing + math.nan, lost=None, goal=goal, ray=_RAY
+    )
+    law = read_law(along)
     if law and law.power.min() < 0:
         return Limit(nothing, nothing, math.inf, growth=float(law.power.min()))
     if law and law.power.any():
         return Limit(nothing, nothing)
     if law and law.exact:
-        away, floor = departures(along, _RAY, law, goal)
+        away, floor = departures(along, law)
         settled = u[np.flatnonzero(away > floor).max(initial=-1) + 1 :]
         return Limit(law.limit, 0.0 - law.log, settled_from=settled.min(initial=math.inf))
-    log, rows = law.log if law else nothing, _on_ladder(u, chart, side, distances)
+    log, rows = law.log if law else nothing, _geometric_rows(u, chart, side, distances)
     if len(rows) < 3:
         return Limit(nothing, nothing, math.inf)
     rest = values - log * v[:, None]
     if np.isinf(slow_limit(v, rest)).any():
         return Limit(nothing, nothing, math.inf, slow=True)
-    limit, doubt = np.array([ladder_limit(column) for column in rest[rows].T]).T
+    limit, doubt = geometric_limit(rest[rows])
     # What is left of a power that has cancelled in the extrapolation is rounding.
     vanishes = np.abs(limit) <= doubt + 1e4 * EPSILON * np.abs(rest[-1])
     return Limit(np.where(vanishes, 0, limit), 0.0 - log, float(doubt.max()))

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    tidy,
+)
 from nodelib._making._judge import ROUNDING
 from nodelib._making._tools import Fit, Placement, fit, positions
 from nodelib._runtime._base import Array, FloatArray, InputError
@@ -23,7 +26,6 @@ from nodelib._runtime._evaluation import (
 from nodelib._runtime._models import MAX_COMPONENTS, Model, View, single_rule
 from nodelib._runtime._store import Gaussian, SingleExp
 
-from .._state._floats import tidy
 from .._state._request import Request
 from ._ends import Limit, read_limit
 

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    GEOMETRIC_SAMPLES,
+)
 from nodelib._making._tools import OUTWARD, Placement, reachable, reachable_span, untested
 from nodelib._runtime._base import (
     FloatArray,
@@ -10,10 +13,9 @@ from nodelib._runtime._base import (
 )
 from nodelib._runtime._evaluation import Chart, Frame, Points, softplus
 
-from .._end_laws._limits import RUNGS
 from .._rule_fits._choice import Choice, Menus
 from .._state._request import Request
-from ._ends import ladder
+from ._ends import geometric_points
 
 _UNKNOWN_RATE = 0.25
 _CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high
@@ -73,7 +75,9 @@ def _sites(request: Request, chart: Chart, choice: Choice, rates: list[float]) -
             parts.append(sign * settled * np.array(_DEPTHS_PAST))
         else:
             parts.append(
-                ladder(chart, side, distances)[: 3 if settled < abs(limits[side]) else RUNGS]
+                geometric_points(chart, side, distances)[
+                    : 3 if settled < abs(limits[side]) else GEOMETRIC_SAMPLES
+                ]
             )
     u = snapped(*parts)
     placement = Placement(frame, choice.nodes, u)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    constant_law,
+)
 from nodelib._making._tools import EPSILON, OUTWARD, reachable
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import LARGEST, Chart, Trend, softplus
 
 from .._state._job import Job
-from .._state._laws import constant_law
 from .._state._rays import samples_along
 from .._state._samples import Task, together
 from .._state._spans import Span
@@ -87,7 +89,7 @@ class Remainder:
         for side, end in enumerate(self._ends):
             if end.ray and end.ray.exact:
                 own = u * OUTWARD[side] > _OWN
-                asks.append(samples.ask(end.ray.points(samples, self._depth(side, u[own]))))
+                asks.append(samples.ask(end.ray.points(samples.at, self._depth(side, u[own]))))
                 u = u[~own]
         yield from together(samples.ask(reachable(self.chart, u, False).t), *asks)
 

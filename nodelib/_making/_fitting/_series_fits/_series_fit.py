@@ -105,7 +105,7 @@ def known_noise(job: Job, span: Span, t: FloatArray) -> FloatArray:
     for end in *own, *others:
         assert end.ray and end.cancellation
         low, high = sorted((end.ray.start, end.at))
-        part = end.cancellation.noise(end.ray.depth(np.abs(t - end.ray.origin)))
+        part = end.cancellation.noise(end.ray.depth_at(t))
         part = np.where((low <= t) & (t <= high) | (end in own), part, 0)
         noise += part if end in own or part.max(initial=0) > job.goal.tolerance else 0
     return noise

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from nodelib._making._extrapolation import (
+    Ray,
+)
 from nodelib._making._tools import LAST_DECADES, Goal
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import Piece, Series
 from nodelib._runtime._models import ROUGHNESS, EndLaw
 
-from ._rays import Ray
 from ._spans import Span
 
 

@@ -2,21 +2,21 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, Goal
+from nodelib._making._tools import EPSILON
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS, Law
 
-from ._floats import is_simple, tidy
-from ._rays import Ray, RaySamples
+from ._limits import last_power, rest_of, spaced
+from ._rays import RaySamples
 
 _APART = 0.3  # in v: two equal samples nearer than this do not show that g has settled
 _STRIDE = 2.0  # in v: the least over which a slope is measured
 _SLOPES_AGREE = 1e-4  # slopes must agree to this; t**-0.5 * log(t) does so to no better than 1e-3
-_RATES = np.geomspace(0.05, 20, 200)  # a slower approach may as well be a power of v
 _LITTLE_LEFT = 600.0  # a depth from which the floats that are left can add little
 _FAR_ENOUGH = 100.0  # a depth from which a measured power may be carried to the last float
 _ROUGH = (1e-10, 1e-3)  # what rounding t may do to g before it is allowed for, and before g is void
@@ -26,29 +26,49 @@ _CAUTION = 30.0  # on a doubt that is extrapolated from two earlier ones
 _GUESSED_TO = 0.3  # of itself: how well the rest of an approach is guessed
 _UNNEEDED = 1e-3  # of what rounding t may do: a g that departs by less does not round t
 _SPOILT = 1e-14  # rounding t by this part of the distance shows in a slope
+_BY_CHANCE = 0.02  # how often a measured exponent may be rounded to a simple one that it is not
+_FRACTIONS = 12  # the power of a noisy g is taken to be a multiple of one over this
+
+
+def tidy(value: float, doubt: float) -> float:
+    """Return the fraction or short decimal that a measured exponent is likely to be.
+
+    Among denominators up to q, a chance match has a probability near q² times the doubt.
+    """
+    doubt = max(doubt, math.ulp(value))
+    fraction = float(
+        Fraction(value).limit_denominator(max(1, min(1000, int((_BY_CHANCE / doubt) ** 0.5))))
+    )
+    decimal = round(value, max(0, int(math.log10(_BY_CHANCE / doubt))))
+    return next((guess for guess in (fraction, decimal) if abs(guess - value) <= doubt), value)
+
+
+def is_simple(value: float) -> bool:
+    """Say whether a number is a small fraction or a short decimal, as no measured one is."""
+    return value in (float(Fraction(value).limit_denominator(100)), round(value, 4))
+
+
+def leading_power(v: FloatArray, sizes: FloatArray) -> FloatArray:
+    """Return the simple power of exp(v) that the last of these noisy sizes follow."""
+    powers = np.round(last_power(v, sizes, 1) * _FRACTIONS) / _FRACTIONS
+    return np.asarray(np.nan_to_num(powers, posinf=0, neginf=0))
 
 
 def constant_law(limit: FloatArray, exact: bool = True) -> Law:
     return Law(power=np.zeros(len(limit)), limit=limit, log=np.zeros(len(limit)), exact=exact)
 
 
-def divided(along: RaySamples, ray: Ray, power: FloatArray) -> FloatArray:
+def divided(along: RaySamples, power: FloatArray) -> FloatArray:
     """Return the values over r**power."""
     if not power.any():
         return along.values
-    r = (along.distance / ray.unit)[:, None]
+    r = (along.distance / along.ray.unit)[:, None]
     # pow keeps all the digits, where exp(power * log r) would lose three of them.
     in_range = (r > 1e-305) & (r < 1e305)
-    root = np.where(in_range, r ** (-power / 2), np.exp(-power / 2 * ray.sign * along.v[:, None]))
+    root = np.where(
+        in_range, r ** (-power / 2), np.exp(-power / 2 * along.ray.sign * along.v[:, None])
+    )
     return np.asarray(along.values * root * root)
-
-
-def spaced(v: FloatArray, apart: float, count: int) -> list[int]:
-    """Return up to `count` rows, ending with the last, whose depths are at least `apart` apart."""
-    rows = [len(v) - 1] if len(v) else []
-    while 0 < len(rows) < count and (row := np.searchsorted(v, v[rows[0]] - apart, "right")):
-        rows.insert(0, int(row) - 1)
-    return rows
 
 
 def stride(v: FloatArray) -> float:
@@ -65,20 +85,6 @@ def settled_value(
         return None
     surer_inside = slack[-1].max() > 2 * slack[pair[0]].max()
     return np.asarray(z[pair[0] if surer_inside else -1])
-
-
-def rest_of(v: FloatArray, z: FloatArray) -> FloatArray | None:
-    """Return how much further z will move, if its last two steps are those of a decay in v."""
-    rows = spaced(v, stride(v), 3)
-    if len(rows) < 3 or v[rows[0]] <= 0:  # the body, or the far side of it, says nothing
-        return None
-    steps, (first, second) = np.diff(z[rows], axis=0), np.diff(v[rows])
-    # The steps are as exp(rate * first) - 1 to 1 - exp(-rate * second). Solve that for the rate.
-    ratio = np.log(np.abs(steps[0]).max() / np.abs(steps[1]).max())
-    ratios = np.log(np.expm1(np.minimum(_RATES * first, 700)) / -np.expm1(-_RATES * second))
-    if not ratio > ratios[0]:
-        return None
-    return np.asarray(steps[1] / math.expm1(min(np.interp(ratio, ratios, _RATES) * second, 700)))
 
 
 class SteadySlope(NamedTuple):
@@ -112,47 +118,50 @@ def steady_slope(v: FloatArray, w: FloatArray, rough: Array) -> SteadySlope | No
     return SteadySlope(slope, doubt, float(max(doubt - 2 * rounding[best], 0) * gaps[best + 1]))
 
 
-def unit_errors(along: RaySamples, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
+def unit_errors(along: RaySamples, law: Law) -> tuple[FloatArray, FloatArray]:
     """Return the scale of g over r**power, and the part of it that says nothing about the law."""
     v, ulps = along.v[:, None], along.ulps[:, None]
     expected = np.broadcast_to(law.limit + law.log * v, along.values.shape)
     if law.power.any():
-        scale = goal.sizes(expected)
+        scale = along.goal.sizes(expected)
         # Formulas reach a far power by way of exp and log, and round t on the way.
         rounding = np.abs(law.power) * (4 * EPSILON * np.abs(v) + 2 * ROUGHNESS * ulps)
     else:
-        scale = np.maximum(goal.sizes(expected), goal.floor(along.t, along.values))
+        scale = np.maximum(along.goal.sizes(expected), along.goal.floor(along.t, along.values))
         rounding = np.abs(law.log) / scale * 2 * ROUGHNESS * ulps + 4 * EPSILON
-    return scale, goal.slack + rounding
+    return scale, along.goal.slack + rounding
 
 
-def departures(along: RaySamples, ray: Ray, law: Law, goal: Goal) -> tuple[FloatArray, FloatArray]:
+def departures(along: RaySamples, law: Law) -> tuple[FloatArray, FloatArray]:
     """Return how far each sample is from the law, relatively, and how far it may be unnoticed."""
-    scale, floor = unit_errors(along, law, goal)
-    away = np.abs(divided(along, ray, law.power) - law.limit - law.log * along.v[:, None]) / scale
-    strict = unit_errors(replace(along, ulps=0 * along.ulps), law, goal)[1]
+    scale, floor = unit_errors(along, law)
+    away = np.abs(divided(along, law.power) - law.limit - law.log * along.v[:, None]) / scale
+    strict = unit_errors(replace(along, ulps=0 * along.ulps), law)[1]
     # The allowance for the rounding of t is not spent on a g that has no need of it.
     exact = np.all(away[-2:] <= np.maximum(strict, _UNNEEDED * floor)[-2:])
     return away.max(axis=1), (strict if exact else floor).max(axis=1)
 
 
-def _settle(
-    along: RaySamples, ray: Ray, goal: Goal, power: FloatArray, log: FloatArray
-) -> Law | None:
+def _settle(along: RaySamples, power: FloatArray, log: FloatArray) -> Law | None:
     """Return the law with this power and logarithm, if what they leave has a limit."""
-    z = divided(along, ray, power) - log * along.v[:, None]
+    z = divided(along, power) - log * along.v[:, None]
     sound = np.flatnonzero(along.ulps < _ROUGH[1])
     guess = Law(power, z[sound[-1] if sound.size else -1], log)
-    scale, floor = unit_errors(along, guess, goal)
+    scale, floor = unit_errors(along, guess)
     # A g that rounds t has the same value at a few floats in a row, however steep it is.
     near = math.log(max(2 * ROUGHNESS * along.ulps[-1], 1))
-    slack, apart = scale * goal.slack, max(_APART, near) if guess.constant else stride(along.v)
-    rough = bool(floor[-1].max() > max(_ROUGH[0], 10 * goal.slack))
+    slack, apart = (
+        scale * along.goal.slack,
+        max(_APART, near) if guess.constant else stride(along.v),
+    )
+    rough = bool(floor[-1].max() > max(_ROUGH[0], 10 * along.goal.slack))
     limit = settled_value(along.v, z, slack if rough else scale * floor, apart)
     rest = np.zeros(len(power))
     if limit is None:  # only at the last float is there any need to guess
         further = (
-            rest_of(along.v, z) if along.v[-1] > min(ray.last - _STRIDE, _LITTLE_LEFT) else None
+            rest_of(along.v, z, stride(along.v))
+            if along.v[-1] > min(along.ray.last - _STRIDE, _LITTLE_LEFT)
+            else None
         )
         # Steps that are still as large as what is left may be those of a decay to 0.
         step = np.abs(z[spaced(along.v, stride(along.v), 2)[0]] - z[-1])
@@ -164,48 +173,50 @@ def _settle(
         return None
     unsure = np.abs(rest) > slack[-1]
     vanishes = np.abs(limit) <= np.where(unsure, _GUESSED_TO * np.abs(rest), slack[-1])
-    gone = (vanishes & (log == 0)).reshape(-1, 1 + goal.complex).all(axis=1)
-    if (goal.relative and gone.any()) or (power.any() and gone.all()):
+    gone = (vanishes & (log == 0)).reshape(-1, 1 + along.goal.complex).all(axis=1)
+    if (along.goal.relative and gone.any()) or (power.any() and gone.all()):
         return None
     return Law(power, np.where(vanishes, 0.0, limit), log, exact=not np.any(unsure & ~vanishes))
 
 
-def power_law(along: RaySamples, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
+def power_law(along: RaySamples, hint: float | None = None) -> Law | None:
     """Return g's law if it is a power of the distance. `hint` is what the user said it is."""
     along = along.normal()
-    found = steady_slope(along.v, np.log(goal.sizes(along.values)), along.ulps > _SPOILT)
+    found = steady_slope(along.v, np.log(along.goal.sizes(along.values)), along.ulps > _SPOILT)
     if not found:
         return None
-    slopes, doubt = (found.value * ray.sign).tolist(), found.doubt
+    slopes, doubt = (found.value * along.ray.sign).tolist(), found.doubt
     powers = [hint if hint and abs(hint - s) <= doubt else tidy(s, doubt) for s in slopes]
     width = along.values.shape[1]
-    law = _settle(along, ray, goal, np.broadcast_to(powers, width), np.zeros(width))
+    law = _settle(along, np.broadcast_to(powers, width), np.zeros(width))
     # A power that was merely measured fits the last two samples by itself, which confirms nothing.
     simple = all(power == hint or is_simple(power) for power in powers)
-    far = along.v[-1] > _FAR_ENOUGH or along.is_complete(ray)
+    far = along.v[-1] > _FAR_ENOUGH or along.is_complete
     return (
-        law if simple or (far and found.drift <= goal.slack) else law and replace(law, exact=False)
+        law
+        if simple or (far and found.drift <= along.goal.slack)
+        else law and replace(law, exact=False)
     )
 
 
-def log_law(along: RaySamples, ray: Ray, goal: Goal) -> Law | None:
+def log_law(along: RaySamples) -> Law | None:
     """Return g's law if it is linear in the logarithm of the distance."""
     found = steady_slope(along.v, along.values, along.ulps > _SPOILT)
     if not found:
         return None
     log = np.where(np.abs(found.value) > 10 * found.doubt, found.value, 0.0)
-    law = _settle(along, ray, goal, 0 * log, log)
-    sure = found.drift <= goal.slack * goal.scale(along.t[-1:], along.values[-1:]).min()
+    law = _settle(along, 0 * log, log)
+    sure = found.drift <= along.goal.slack * along.goal.scale(along.t[-1:], along.values[-1:]).min()
     return law if sure else law and replace(law, exact=False)
 
 
-def read_law(along: RaySamples, ray: Ray, goal: Goal, hint: float | None = None) -> Law | None:
+def read_law(along: RaySamples, hint: float | None = None) -> Law | None:
     """Return the simplest law that the outermost samples confirm, or None."""
     if len(along) < 2:
         return None
     zeros = np.zeros(along.values.shape[1])
-    level = _settle(along, ray, goal, zeros, zeros)
+    level = _settle(along, zeros, zeros)
     if level and level.exact:
         return level
-    laws = [level, power_law(along, ray, goal, hint), log_law(along, ray, goal)]
+    laws = [level, power_law(along, hint), log_law(along)]
     return min(filter(None, laws), key=lambda law: not law.exact, default=None)
