@@ -70,7 +70,7 @@ def compiled(name):
 def hard_points(f, count=100):
     """Return points strictly inside the domain: at every seam, of every size, and in the body."""
     rng, (low, high) = np.random.default_rng(0), f.domain
-    seams = np.r_[f.breakpoints, f._model.compiled.table.zones["start"]]
+    seams = np.r_[f.breakpoints, f._model.compiled.table.axes[0].zones["start"]]
     sizes = np.r_[2 ** rng.uniform(-1074, 1023, count), 2 ** rng.uniform(-50, 10, count)]
     sizes = np.r_[sizes, TINIEST, 2.0**-1022, 2.0**-30, 0.5, 2.0**30, LARGEST]
     with np.errstate(all="ignore"):

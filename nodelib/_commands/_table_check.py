@@ -50,14 +50,14 @@ def check_table(model: Model, name: str) -> None:
 
 def _in_every_cell(table: CellTable, step: int) -> Iterator[FloatArray]:
     """Yield the ends of the zones, and points in the part of each cell that is used."""
-    zones = table.zones
+    zones = table.axes[0].zones
     ends = np.r_[np.nextafter(zones["start"][1:], -np.inf), np.inf]
     limits = np.r_[zones["start"], ends]
     yield from np.array_split(limits, len(limits) // step + 1)
     varying = zones["kind"] != CONSTANT
     zones, ends = zones[varying], ends[varying]
     owner, low, high = by_octave(*zone_reach(zones, ends, ulps=0))
-    octaves = table.octaves[zones["offset"][owner] + (low >> FRACTION_BITS)]
+    octaves = table.axes[0].octaves[zones["offset"][owner] + (low >> FRACTION_BITS)]
     rest = FRACTION_BITS - octaves["bits"].astype(np.int64)
     octave, place = ragged((high >> rest) - (low >> rest) + 1)
     for start in range(0, len(octave), step):

@@ -73,13 +73,13 @@ def _assemble(fitted: Fitted, original: Original) -> Compiled:
     axis = axis_of(zones, np.array([fit.bits for fit in fits]), original.model.domain)
     axis.octaves["exponential"] = [fit.exponential for fit in fits]
     cells = np.concatenate([fit.cells for fit in fits])
-    table = CellTable(domain=axis.domain, zones=axis.zones, octaves=axis.octaves, cells=cells)
+    table = CellTable((axis,), cells)
     return Compiled(table=table, added=max(fit.error for fit in fits))
 
 
 def _test_points(table: CellTable, original: Original) -> FloatArray:
     """Return the ends of the zones, and f's own nodes."""
-    starts = table.zones["start"]
+    starts = table.axes[0].zones["start"]
     return np.unique(np.r_[starts, np.nextafter(starts, -np.inf), own_nodes(original.model)])
 
 

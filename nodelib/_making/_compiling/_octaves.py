@@ -164,7 +164,7 @@ def _noise(cells: _Cells, c: FloatArray, exponential: bool, original: Original) 
         points = np.clip(t[1:] + k * step, octaves.first, octaves.last)
         f, scale = _sampled(original, points)
         x = cells.x(points, original.width)
-        total += factor * difference(cell_values(c, x, np.array(exponential)), f)
+        total += factor * difference(cell_values(np, c.__getitem__, x, exponential or None), f)
     return np.asarray(np.nan_to_num(np.abs(total) / scale, posinf=0).max(axis=0))
 
 
@@ -182,7 +182,7 @@ def _fit(
     t, width = cells.samples(), original.width
     (f, scale), x = _sampled(original, t), cells.x(t, width)
     c = (exponential_cells if exponential else plain_cells)(x, f, original.tolerance * scale)
-    errors = np.abs(difference(cell_values(c, x, np.array(exponential)), f))
+    errors = np.abs(difference(cell_values(np, c.__getitem__, x, exponential or None), f))
     own = rounding(c, x, f, exponential)
     if crowded.any():
         excused = _ulp_of_t(t, f, width) + original.cancellation(t[len(t) // 2]).reshape(-1)

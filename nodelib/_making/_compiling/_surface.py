@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nodelib._runtime._models import CompiledSurface, Surface, with_mosaics
+from nodelib._runtime._models import CompiledSurface, Surface, with_tables
 
 from ._compile import checked_rtol, is_kept, not_met, table_tolerance
 from ._strips import Allowance
@@ -28,7 +28,7 @@ def compile_surface(surface: Surface, rtol: Any) -> tuple[CompiledSurface, str |
         )
     error = surface.error + of_p + of_q
     kept = is_kept(error, rtol)
-    result = with_mosaics(
+    result = with_tables(
         surface, p, q, max(rtol, error) if kept else rtol, error, surface.converged and kept
     )
     return result, None if kept or not surface.converged else not_met(rtol, result.error_estimate)

@@ -12,7 +12,7 @@ import numpy as np
 
 from nodelib._making._tools import EPSILON
 from nodelib._runtime._base import Array, FloatArray, InputError
-from nodelib._runtime._evaluation import TERMS, Mosaic, SurfaceTable, surface_kernel
+from nodelib._runtime._evaluation import TERMS, CellTable
 from nodelib._runtime._models import MAX_TABLE, SMALLEST, Sum
 
 from ._cell_fit import difference
@@ -200,7 +200,7 @@ def _refined(
         cells = _halved(sides, orders)
 
 
-def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
+def _assembled(sides: list[Side], fits: list[_Fit]) -> CellTable:
     """Return the mosaic. Its last cell is that for the outside."""
     (first, rows, i), (second, columns, j) = (
         side.axis([fit.cell.strips[axis] for fit in fits]) for axis, side in enumerate(sides)
@@ -209,7 +209,7 @@ def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
     owners = np.full((i.max() + 1, j.max() + 1), len(fits), np.uint32)
     for number, place in enumerate(zip(rows, columns, strict=True)):
         owners[place] = number
-    return Mosaic(
+    return CellTable(
         axes=(first, second),
         index=owners[np.ix_(i, j)],
         maps=np.array([*((fit.cell.x.map, fit.cell.y.map) for fit in fits), np.zeros((2, 2))]),
@@ -218,7 +218,7 @@ def _assembled(sides: list[Side], fits: list[_Fit]) -> Mosaic:
 
 
 def _tested(
-    part: Sum, sides: list[Side], fits: list[_Fit], mosaic: Mosaic, allowance: Allowance
+    part: Sum, sides: list[Side], fits: list[_Fit], mosaic: CellTable, allowance: Allowance
 ) -> FloatArray:
     """Return each cell's largest error as the kernel gives it, at points that it was not fitted to.
 
@@ -247,7 +247,7 @@ def _tested(
     return worst[:-1]
 
 
-def tile(part: Sum, allowance: Allowance) -> tuple[Mosaic, float]:
+def tile(part: Sum, allowance: Allowance) -> tuple[CellTable, float]:
     """Return a mosaic of the sum, and an estimate of its largest error over the scale."""
     pairs = part.factors, part.factors[::-1]
     sides = [Side(own, best_zones(own, other, allowance), allowance) for own, other in pairs]

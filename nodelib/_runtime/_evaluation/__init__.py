@@ -1,14 +1,12 @@
 """Maps and kernels: all that runs when a result is called.
 
-A *chart* maps the user's t to a variable u on the whole line, and a *frame* lays a rule's x over u.
-A *trend* is what does not decay at the ends. A *program* is an interpolant as a kernel runs it.
-A function in *pieces* is a row of rules and Chebyshev *series*, and compiling turns it into a
-*table* of cells along an *axis*. A *kernel* evaluates any of these, in C (csrc/) or in NumPy, and
-has the methods ``one(t)`` and ``many(t, out)``. In two variables, a table is made of *mosaics*.
+A kernel evaluates a rule's interpolant, a function in pieces or a cell table, in C (csrc/) or in
+NumPy. It has the method ``many(*coordinates, out)``, and in one variable ``one(t)``.
 """
 
 from typing import TYPE_CHECKING
 
+from ._arrays import NUMPY, Arrays
 from ._axis import (
     CONSTANT,
     DISTANCE,
@@ -28,6 +26,7 @@ from ._axis import (
 from ._backend import backend
 from ._basis import Basis
 from ._caller import Caller, straight_to_c
+from ._cell_function import CURVE_SLACK, MOST_CURVES, CellBands, CellFunction
 from ._chart import (
     FAR,
     LARGEST,
@@ -42,19 +41,22 @@ from ._chart import (
     softplus,
     times_exp,
 )
-from ._evaluator import Evaluator, cores, make_kernel, pieces_kernel, surface_native, table_kernel
-from ._mosaic import Mosaic, NumpySurface, SurfaceTable, surface_kernel
+from ._evaluator import Evaluator, cores, pieces_kernel, surface_native, table_kernel
 from ._pieces import Piece, Pieces, RulePiece
 from ._program import Domain, Program, as_columns, chart_basis, line_basis
+from ._rule_kernel import make_kernel
 from ._series import VARIABLES, Series, Variable, constant
-from ._table import TERMS, CellTable, NumpyTable, cell_values
+from ._table import DEGREES, TERMS, CellTable, cell_values, horner, powers_of
 from ._trend import Trend, envelope
 
 if TYPE_CHECKING:
     from ._native import Native2D as Native2D
+    from ._native import Native3D as Native3D
 
 __all__ = [
     "CONSTANT",
+    "CURVE_SLACK",
+    "DEGREES",
     "DISTANCE",
     "FAR",
     "FRACTION",
@@ -63,31 +65,32 @@ __all__ = [
     "LEAST_SCALE",
     "LOGARITHM",
     "MAPS",
+    "MOST_CURVES",
     "MOST_SCALE",
     "MOST_SHIFT",
+    "NUMPY",
     "OCTAVE",
     "SKEW",
     "TERMS",
     "VARIABLES",
     "ZONE",
+    "Arrays",
     "Axis",
     "Basis",
     "Caller",
+    "CellBands",
+    "CellFunction",
     "CellTable",
     "Chart",
     "Domain",
     "Evaluator",
     "Frame",
-    "Mosaic",
-    "NumpySurface",
-    "NumpyTable",
     "Piece",
     "Pieces",
     "Points",
     "Program",
     "RulePiece",
     "Series",
-    "SurfaceTable",
     "Trend",
     "Variable",
     "as_columns",
@@ -98,15 +101,16 @@ __all__ = [
     "constant",
     "cores",
     "envelope",
+    "horner",
     "line_basis",
     "log_ratio",
     "make_kernel",
     "pieces_kernel",
+    "powers_of",
     "ragged",
     "scaled_exp",
     "softplus",
     "straight_to_c",
-    "surface_kernel",
     "surface_native",
     "table_kernel",
     "times_exp",

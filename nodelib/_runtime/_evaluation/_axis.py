@@ -9,10 +9,13 @@ on either side.
 """
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray, cached_property
+
+from ._arrays import Arrays
 
 FRACTION_BITS = 52
 FRACTION = (1 << FRACTION_BITS) - 1
@@ -31,6 +34,19 @@ OCTAVE = np.dtype([("offset", "<i8"), ("bits", "u1"), ("exponential", "u1")])
 
 _SPARE = 0, 15  # entries around each list: a vector load may begin at its last
 _NAN_EXPONENT = 2047
+_BIAS = 1023
+_ONE = _BIAS << FRACTION_BITS  # the bits of 1.0
+_MAGNITUDE = 2**63 - 1  # all bits but the sign
+_LIFT = 1074 << FRACTION_BITS  # added to a normal float's bits, it gives it in units of the least
+_TINY = (_BIAS - 900) << FRACTION_BITS  # above 2**-900, subnormals are far below an ulp
+
+
+class Place(NamedTuple):
+    octave: Any
+    cell: Any
+    v: Any  # as bits; 0 in a constant zone
+    bits: Any  # how many of them pick the cell
+    lost: Any  # what rounding took from a logarithm, over the start of its octave; or None
 
 
 def zone_variable(
@@ -77,6 +93,35 @@ def _in_a_row(first: Array, last: Array, count: int) -> bool:
     return bool(np.all(np.r_[-1, last] < np.r_[first, count]) and np.all(first <= last))
 
 
+def _keys(xp: Any, bits: Any) -> Any:
+    """Return integers in the order of the floats that have these bits. Both zeros give 0."""
+    return xp.where(bits < 0, -(bits & _MAGNITUDE), bits)
+
+
+def _tiny_distance(arrays: Arrays, a: Any, b: Any) -> Any:
+    """Return the bits of |a - b| from those of two tiny floats, with no subnormal on the way."""
+    where = arrays.xp.where
+    x, y = (
+        where(size > FRACTION, arrays.from_bits(size + _LIFT), arrays.floats(size))
+        for size in (a & _MAGNITUDE, b & _MAGNITUDE)
+    )
+    lifted = abs(where((a ^ b) < 0, x + y, x - y))
+    subnormal = arrays.bits(lifted + 2.0**FRACTION_BITS) & FRACTION
+    return where(lifted > FRACTION, arrays.bits(lifted) - _LIFT, subnormal)
+
+
+def _logarithm(arrays: Arrays, distance: Any, shift: Any) -> tuple[Any, Any]:
+    """Return the `v` and the `lost` of a `Place`, for the bits of a distance."""
+    where, field = arrays.xp.where, distance >> FRACTION_BITS
+    mantissa = arrays.floats(distance & FRACTION) * 2.0**-FRACTION_BITS
+    # A subnormal has no leading 1, and the exponent of field 1.
+    whole = arrays.floats(where(field == 0, 1, field) - _BIAS - shift)
+    rest = arrays.xp.log2(where(field == 0, mantissa, mantissa + 1)) - SKEW
+    log = whole + rest
+    bits = arrays.bits(log)
+    return bits & _MAGNITUDE, ((whole - log) + rest) / arrays.from_bits(bits & ~FRACTION)
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """Every evaluator cuts its two indices to the arrays, so no content can lead it astray."""
@@ -118,10 +163,10 @@ class Axis:
     def packed(self) -> FloatArray:
         """Return the numbers that ``read_axis`` in csrc/reading.c expects."""
         zones, (anchors, offsets) = self.zones, self.anchors_and_offsets()
-        shifts, octaves = zones["shift"].astype(np.int64) + MOST_SHIFT, self._fields[1]
+        shifts, octaves = zones["shift"].astype(np.int64) + MOST_SHIFT, self._fields
         zone_words = shifts << 48 | (zones["kind"] == LOGARITHM) * 2**32 | offsets % 2**32
         octave_words = (
-            octaves["bits"] << 58 | octaves["exponential"] << 32 | octaves["offset"] % 2**32
+            octaves["bits"] << 58 | octaves["exponential"] << 32 | octaves["first_cell"] % 2**32
         )
         return np.concatenate(
             [
@@ -134,43 +179,64 @@ class Axis:
         )
 
     @cached_property
-    def _fields(self) -> tuple[dict[str, Array], dict[str, Array]]:
-        return (
-            {name: self.zones[name].copy() for name in ZONE.names or ()},
-            {name: self.octaves[name].astype(np.int64) for name in OCTAVE.names or ()},
-        )
+    def _fields(self) -> dict[str, Array]:
+        """The fields of the zones and of the octaves, as arrays that any library can take."""
+        starts = self.zones["start"][1:].copy()
+        return {
+            "starts": starts,
+            "keys": _keys(np, starts.view(np.int64)),
+            "anchor": self.zones["anchor"].copy(),
+            "first_octave": self.zones["offset"].astype(np.int64),
+            "first_cell": self.octaves["offset"].astype(np.int64),
+            **{name: self.zones[name].astype(np.int64) for name in ("kind", "shift")},
+            **{name: self.octaves[name].astype(np.int64) for name in ("bits", "exponential")},
+        }
 
-    def _locate(self, t: FloatArray) -> tuple[Array, Array, FloatArray, FloatArray]:
-        """Return each point's octave and cell, its v or for a constant 0, and what v has lost."""
-        zones, octaves = self._fields
-        zone = zones["start"][1:].searchsorted(t, "right")
-        anchor, kind, shift, first = (
-            zones[name].take(zone) for name in ("anchor", "kind", "shift", "offset")
-        )
-        v, lost = zone_variable(t, anchor, kind == LOGARITHM, shift)
-        v[kind == CONSTANT] = 0
-        octave = (first + (v.view(np.int64) >> FRACTION_BITS)).clip(0, len(self.octaves) - 1)
-        rest = FRACTION_BITS - octaves["bits"].take(octave)
-        cell = octaves["offset"].take(octave) + ((v.view(np.int64) & FRACTION) >> rest)
-        return octave, cell.clip(0, self.cell_count - 1), v, lost
+    def locate(self, arrays: Arrays, t: Any) -> Place:
+        """Return where the points lie. Callers silence NumPy."""
+        fields, take, where = self._fields, arrays.take, arrays.xp.where
+        if arrays.flushes:
+            zone = arrays.count(fields["keys"], _keys(arrays.xp, arrays.bits(t)))
+        else:
+            zone = arrays.count(fields["starts"], t)
+        kind, lost = take(fields["kind"], zone), None
+        v = self._distance(arrays, t, take(fields["anchor"], zone))
+        if LOGARITHM in fields["kind"] and arrays.any(logarithmic := kind == LOGARITHM):
+            log, rounding = _logarithm(arrays, v, take(fields["shift"], zone))
+            v, lost = where(logarithmic, log, v), where(logarithmic, rounding, 0.0)
+        v = where(kind == CONSTANT, 0, v)
+        octave = take(fields["first_octave"], zone) + (v >> FRACTION_BITS)
+        bits = take(fields["bits"], octave)
+        cell = take(fields["first_cell"], octave) + ((v & FRACTION) >> (FRACTION_BITS - bits))
+        return Place(octave, cell, v, bits, lost)
 
-    def spots(self, t: FloatArray) -> tuple[Array, FloatArray, Array]:
+    def spots(self, arrays: Arrays, t: Any) -> tuple[Any, Any, Any]:
         """Return each point's cell, its x there, and whether its octave is exponential.
 
-        x is NaN for NaN. Callers silence NumPy.
+        x is NaN for NaN. The last is None if no octave can be.
         """
-        octave, cell, v, lost = self._locate(t)
-        bits, exponential = (self._fields[1][name].take(octave) for name in ("bits", "exponential"))
-        x = (v.view(np.int64) << bits & FRACTION) * 2.0 ** (1 - FRACTION_BITS) - 1
-        if lost.any():
-            x += np.ldexp(
-                lost, (bits + 1024 - (v.view(np.int64) >> FRACTION_BITS)).astype(np.int32)
-            )
-        x[np.isnan(t)] = np.nan
-        return cell, x, exponential != 0
+        octave, cell, v, bits, lost = self.locate(arrays, t)
+        x = 2 * arrays.from_bits(v << bits & FRACTION | _ONE) - 3
+        if lost is not None:
+            x = x + lost * arrays.from_bits((bits + _BIAS + 1) << FRACTION_BITS)
+        flags, exponential = self._fields["exponential"], None
+        if flags.any() and arrays.any(own := arrays.take(flags, octave) != 0):
+            exponential = own
+        return cell, arrays.xp.where(t != t, t, x), exponential
 
-    def columns(self, t: FloatArray) -> tuple[Array, FloatArray]:
-        """Return each point's cell, as a mosaic's column, and its v. That is NaN for NaN."""
-        _, cell, v, _ = self._locate(t)
-        v[np.isnan(t)] = np.nan
-        return cell, v
+    def columns(self, arrays: Arrays, t: Any) -> tuple[Any, Any]:
+        """Return each point's column, in a table of several axes, and its v: NaN for NaN."""
+        place = self.locate(arrays, t)
+        return place.cell, arrays.xp.where(t != t, t, arrays.from_bits(place.v))
+
+    def _distance(self, arrays: Arrays, t: Any, anchor: Any) -> Any:
+        """Return the bits of |t - anchor|. What may be flushed is worked out in integers."""
+        where, distance = arrays.xp.where, arrays.bits(t - anchor)
+        if arrays.flushes:
+            t, anchor = arrays.bits(t), arrays.bits(anchor)
+            sizes = self._fields["anchor"].view(np.int64) & _MAGNITUDE
+            if np.any((sizes > 0) & (sizes < _TINY)):
+                tiny = (t & _MAGNITUDE < 2 * _TINY) & (anchor & _MAGNITUDE < _TINY)
+                distance = where(tiny, _tiny_distance(arrays, t, anchor), distance)
+            distance = where(anchor == 0, t, distance)
+        return distance & _MAGNITUDE

@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from . import _backend
+from ._backend import requested
+from ._loading import untested
 
 _Class = TypeVar("_Class", bound=type)
 
 # Whoever asks for NumPy may have a reason not to load the compiled module at all.
-_MODULE = None if _backend.requested() == "numpy" else _backend.untested()
+_MODULE = None if requested() == "numpy" else untested()
 
 if TYPE_CHECKING or _MODULE is None:
 

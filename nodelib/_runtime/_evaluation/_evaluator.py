@@ -10,49 +10,21 @@ from nodelib._runtime._base import Array, FloatArray, InputError, integer, real_
 
 from . import _backend
 from ._caller import Caller
+from ._cell_function import CellFunction
 from ._pieces import Pieces, RulePiece
-from ._program import Program
-from ._python_kernel import PythonKernel
-from ._table import CellTable, NumpyTable
+from ._rule_kernel import make_kernel
+from ._table import CellTable
 
 if TYPE_CHECKING:
-    from ._native import Native, Native2D
+    from ._native import Native, Native2D, Native3D
 
 _FLOAT = np.dtype(np.float64)
 _BUFFER = 8192  # points converted at a time
 _SHARE = 32768  # a thread is worth starting for this many points
 
 
-class _PythonWeighted(PythonKernel):
-    """A compiled kernel whose weight only Python can compute."""
-
-    def __init__(self, kernel: Any, program: Program) -> None:
-        self._kernel, self._program = kernel, program
-
-    def many(self, t: FloatArray, out: Array) -> bool:
-        t, units = t.reshape(-1), self._program.units
-        rows = out.reshape(-1).view(np.float64).reshape(len(t), len(units))
-        for start in range(0, len(t), _BUFFER):
-            points, values = t[start : start + _BUFFER], rows[start : start + _BUFFER]
-            weight = self._program.weight(points)[:, None]
-            self._kernel.many(points, values)
-            with np.errstate(all="ignore"):
-                values[:] = values * weight * units
-        return False
-
-
-def make_kernel(program: Program) -> Any:
-    """Return an object with ``one(t)`` and ``many(t, out)``."""
-    if program.basis.backend == "numpy":
-        from ._numpy_kernel import NumpyKernel
-
-        return NumpyKernel(program)
-    kernel = _backend.compiled().Kernel(program.basis.backend, program.packed())
-    return _PythonWeighted(kernel, program) if program.weighted_in_python else kernel
-
-
 def pieces_kernel(pieces: Pieces, guard: FloatArray | None = None) -> Any:
-    """Return the same for a function in pieces, under any sign guard."""
+    """Return an object with ``one(t)`` and ``many(t, out)``, under any sign guard."""
     first, backend = pieces.parts[0], _backend.backend()
     if isinstance(first, RulePiece) and len(pieces.parts) == 1 and guard is None:
         program = first.program()
@@ -68,17 +40,14 @@ def pieces_kernel(pieces: Pieces, guard: FloatArray | None = None) -> Any:
 
 def table_kernel(table: CellTable, guard: FloatArray | None = None) -> Any:
     """Return the same for a compiled approximation."""
-    backend = _backend.backend()
-    if backend == "numpy":
-        return NumpyTable(table, guard)
-    return _backend.compiled().Kernel(backend, table.packed(guard))
+    return CellFunction.of(table, guard).new_kernel()
 
 
-def surface_native(kernel: Any) -> "Native2D":
+def surface_native(kernel: Any, ndim: int, real_scalar: bool) -> "Native2D | Native3D":
     """Return C function pointers to the kernel of a surface. Only this loads ctypes."""
-    from ._native import make_native2d
+    from ._native import make_surface_native
 
-    return make_native2d(kernel)
+    return make_surface_native(kernel, ndim, real_scalar)
 
 
 def cores() -> int:

@@ -6,10 +6,6 @@ from typing import Any
 
 from nodelib._runtime._base import InputError
 
-_ONE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_void_p)
-_MANY = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, *[ctypes.c_void_p] * 3)
-_PAIR = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double, ctypes.c_double, ctypes.c_void_p)
-_PAIRS = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, *[ctypes.c_void_p] * 4)
 _INTEGRAND = ctypes.CFUNCTYPE(
     ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double), ctypes.c_void_p
 )
@@ -42,6 +38,8 @@ class Native:
 class Native2D:
     """The same for two variables. Without `data`, the functions give NaN, or return 3.
 
+    `function` and `integrand` are None unless the values are real scalars.
+
     Attributes
     ----------
     function
@@ -61,6 +59,16 @@ class Native2D:
     integrand: Any
 
 
+@dataclass(frozen=True)
+class Native3D:
+    """The same as `Native2D`, with ``z`` after ``y`` in each function."""
+
+    function: Any
+    array_function: Any
+    data: ctypes.c_void_p
+    integrand: Any
+
+
 def _pointers(kernel: Any, *types: Any) -> list[Any]:
     if not hasattr(kernel, "addresses"):
         raise InputError(
@@ -73,10 +81,19 @@ def _pointers(kernel: Any, *types: Any) -> list[Any]:
     return pointers
 
 
+def _function_types(ndim: int) -> list[Any]:
+    """Return the types of `function`, `array_function` and `data`."""
+    pointer = ctypes.c_void_p
+    one = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * ndim, pointer)
+    return [one, ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_size_t, *[pointer] * (ndim + 2)), pointer]
+
+
 def make_native(kernel: Any, real_scalar: bool) -> Native:
-    one, many, data = _pointers(kernel, _ONE, _MANY, ctypes.c_void_p)
+    one, many, data = _pointers(kernel, *_function_types(1))
     return Native(one if real_scalar else None, many, data)
 
 
-def make_native2d(kernel: Any) -> Native2D:
-    return Native2D(*_pointers(kernel, _PAIR, _PAIRS, ctypes.c_void_p, _INTEGRAND))
+def make_surface_native(kernel: Any, ndim: int, real_scalar: bool) -> Native2D | Native3D:
+    one, many, data, integrand = _pointers(kernel, *_function_types(ndim), _INTEGRAND)
+    kind = Native2D if ndim == 2 else Native3D
+    return kind(one, many, data, integrand) if real_scalar else kind(None, many, data, None)

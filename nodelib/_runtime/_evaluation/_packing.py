@@ -10,12 +10,12 @@ import numpy as np
 
 from nodelib._runtime._base import FloatArray
 
-from . import _backend
+from ._loading import untested
 
 
 @cache
 def _names(listing: str) -> tuple[str, ...]:
-    return tuple(getattr(_backend.untested(), listing).split())
+    return tuple(getattr(untested(), listing).split())
 
 
 def code(listing: str, name: str) -> int:
@@ -29,6 +29,15 @@ def record(listing: str, /, **fields: Any) -> FloatArray:
     if unmatched:
         raise TypeError(f"Python and C differ on the fields {sorted(unmatched)} of {listing}")
     return np.array([fields[name] for name in _names(listing)], np.float64).T
+
+
+def pieces_head(edges: FloatArray, edge_values: FloatArray, guard: FloatArray | None) -> bytes:
+    """Return what ``read_pieces`` in csrc/reading.c expects before the parts."""
+    width = edge_values.shape[1]
+    idle = np.zeros((2, width))
+    return numbers(
+        "pieces", width, len(edges) - 1, edges, edge_values, idle if guard is None else guard
+    )
 
 
 def numbers(kind: str, width: int, *parts: Any) -> bytes:

@@ -6,10 +6,10 @@ import numpy as np
 
 from nodelib._runtime._base import FloatArray
 
-from ._packing import numbers
+from ._packing import pieces_head
 from ._program import Domain, Program, chart_basis
+from ._rule_kernel import make_kernel
 from ._series import Series
-from ._signs import guard_or_idle
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +39,6 @@ class RulePiece:
 
     def values(self, t: FloatArray) -> FloatArray:
         """Return a row for each t. It builds a kernel, so ask for all the points at once."""
-        from ._evaluator import make_kernel
-
         out = np.empty((len(t), self.remainders.shape[1]))
         make_kernel(self.program()).many(np.ascontiguousarray(t), out)
         return out
@@ -72,8 +70,7 @@ class Pieces:
 
     def packed(self, guard: FloatArray | None = None) -> bytes:
         """Return the numbers that ``read_pieces`` in csrc/reading.c expects."""
-        guard = guard_or_idle(guard, self.width)
-        own = numbers("pieces", self.width, len(self.parts), self.edges, self.edge_values, guard)
+        own = pieces_head(self.edges, self.edge_values, guard)
         return b"".join([own, *(part.packed() for part in self.parts)])
 
     def index(self, t: FloatArray) -> np.ndarray:

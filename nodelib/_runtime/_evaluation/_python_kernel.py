@@ -11,7 +11,7 @@ class PythonKernel(ABC):
     """It has the methods of the compiled ``Kernel``, but no addresses for C to call."""
 
     @abstractmethod
-    def many(self, t: FloatArray, out: Array) -> bool:
+    def many(self, t: FloatArray, out: Array, /) -> bool:
         """Fill the contiguous `out`, and say whether any point was outside the domain."""
 
     def one(self, t: float) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._pieces import Pieces
+from ._packing import pieces_head
 from ._series import Series, Variable
 
 _POINTS = 1e-200, 0.3, 7.0, 1e100
@@ -30,7 +30,7 @@ def passes(module: Any) -> bool:
         power=np.array([1.3]),
         floor=np.zeros(1),
     )
-    packed = Pieces(np.array([0.0, 1e200]), np.zeros((2, 1)), (series,)).packed()
+    packed = pieces_head(np.array([0.0, 1e200]), np.zeros((2, 1)), None) + series.packed()
     t, out = np.array([*_POINTS, math.nan]), np.empty(len(_POINTS) + 1)
     for backend in module.backends():
         module.Kernel(backend, packed).many(t, out)

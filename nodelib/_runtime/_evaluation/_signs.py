@@ -4,13 +4,7 @@ A *sign guard* has two rows, and a column for each real component. A value stric
 entries becomes 0. So (-1e-12, 0) keeps a component from going just negative, and (0, 0) is idle.
 """
 
-import numpy as np
-
 from nodelib._runtime._base import FloatArray
-
-
-def guard_or_idle(guard: FloatArray | None, width: int) -> FloatArray:
-    return np.zeros((2, width)) if guard is None else guard
 
 
 def keep_signs(rows: FloatArray, guard: FloatArray | None) -> None:

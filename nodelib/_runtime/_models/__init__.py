@@ -2,7 +2,7 @@
 
 from ._bands import CURVE_FLOATS, MAX_CURVES, Bands
 from ._body import Body, body_of, heights, knots, model_body, model_variation, probes, variation
-from ._compiled_surface import CompiledSurface, with_mosaics
+from ._compiled_surface import CompiledSurface, cell_function, with_tables
 from ._description import describe, estimate_kind, has_curved_limits, relative_argument, table_bytes
 from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
@@ -61,6 +61,7 @@ __all__ = [
     "Surface",
     "View",
     "body_of",
+    "cell_function",
     "describe",
     "estimate_kind",
     "has_curved_limits",
@@ -85,5 +86,5 @@ __all__ = [
     "surface_image",
     "table_bytes",
     "variation",
-    "with_mosaics",
+    "with_tables",
 ]

@@ -5,8 +5,9 @@ import numpy as np
 from nodelib._runtime._base import Array
 from nodelib._runtime._store import MAX_N
 
-from ._layout import RULE_FIELDS, Source, fields, read_estimate, read_shape, require, rule_piece
+from ._layout import RULE_FIELDS, fields, read_estimate, read_shape, rule_piece
 from ._model import Model, View, single_rule
+from ._table_layout import Source, require
 
 _MAX_SAMPLES = 4000
 _USUAL_RTOL = 1e-12

@@ -1,24 +1,20 @@
 """A model as named arrays, for files and pickles alike. docs/formats.md describes them."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray, InputError
+from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import (
-    FRACTION_BITS,
     LEAST_SCALE,
-    LOGARITHM,
     MAPS,
     MOST_SCALE,
-    MOST_SHIFT,
     OCTAVE,
     TERMS,
     VARIABLES,
     ZONE,
-    Axis,
     CellTable,
     Chart,
     Domain,
@@ -34,13 +30,11 @@ from nodelib._runtime._store import FAMILIES, MAX_N, DoubleExp, Gaussian, Single
 
 from ._law import EndLaw, Law
 from ._model import MAX_CALLS, MAX_CELLS, MAX_COMPONENTS, MAX_TABLE, Compiled, Model, Promise, View
+from ._table_layout import MOST_ZONES, Source, checked_axis, require
 
 VERSION = 4
 MAX_DEGREE = 4096  # of a series; fitting stays far below
 _MAX_AXES = 64  # as many as NumPy allows
-
-# Return the named array, which must have this dtype and at most this shape.
-Source = Callable[[str, Any, tuple[int, ...]], Array]
 
 
 def _floats(names: str) -> list[tuple[str, str]]:
@@ -124,8 +118,8 @@ def to_arrays(model: Model) -> dict[str, Array]:
         "view_u": view.u,
         "view_t": view.t,
         "view_values": view.values,
-        "zones": table.zones if table else np.empty(0, ZONE),
-        "octaves": table.octaves if table else np.empty(0, OCTAVE),
+        "zones": table.axes[0].zones if table else np.empty(0, ZONE),
+        "octaves": table.axes[0].octaves if table else np.empty(0, OCTAVE),
         "cells": table.cells if table else np.empty((0, width, TERMS)),
         "has_laws": np.array(model.laws is not None, "u1"),
         "laws": _table(_LAW, [vars(end) | vars(end.law) for end in model.laws or ()]),
@@ -135,11 +129,6 @@ def to_arrays(model: Model) -> dict[str, Array]:
         "good": np.reshape(model.good, (-1, 2)),
         "floors": np.empty((0, 2)) if model.floors is None else model.floors,
     }
-
-
-def require(condition: Any, fault: str) -> None:
-    if not condition:
-        raise InputError(fault)
 
 
 def read_shape(source: Source, is_complex: bool) -> tuple[tuple[int, ...], int]:
@@ -218,32 +207,13 @@ def _parts(
             yield _series_piece(facts, own)
 
 
-def checked_axis(domain: tuple[float, float], zones: Array, octaves: Array, cells: int) -> Axis:
-    """Return the axis of a file's zones and octaves, if it finds a cell for every float."""
-    require(len(zones) and len(octaves) and cells, "its table lacks a part")
-    starts = zones["start"]
-    require(starts[0] == -np.inf and np.all(starts[:-1] < starts[1:]), "its zones are not in order")
-    require(
-        np.isfinite(zones["anchor"]).all()
-        and zones["kind"].max() <= LOGARITHM
-        and np.all((zones["shift"] > -MOST_SHIFT) & (zones["shift"] < MOST_SHIFT))
-        and octaves["bits"].max() <= FRACTION_BITS
-        and octaves["exponential"].max() <= 1,
-        "its settings describe no table",
-    )
-    axis = Axis(domain, zones, octaves, cells)
-    require(axis.is_whole(), "its table lacks cells that some points would need")
-    return axis
-
-
 def _compiled(arrays: dict[str, Array], added: float) -> Compiled | None:
     zones, octaves, cells, edges = (arrays[k] for k in ("zones", "octaves", "cells", "edges"))
     if not (len(zones) or len(octaves) or len(cells)):
         return None
-    domain = checked_axis((float(edges[0]), float(edges[-1])), zones, octaves, len(cells)).domain
+    axis = checked_axis((float(edges[0]), float(edges[-1])), zones, octaves, len(cells))
     require(added >= 0, "its settings describe no table")
-    table = CellTable(domain=domain, zones=zones, octaves=octaves, cells=cells)
-    return Compiled(table=table, added=added)
+    return Compiled(table=CellTable((axis,), cells), added=added)
 
 
 def _laws(arrays: dict[str, Array]) -> tuple[EndLaw, ...] | None:
@@ -296,8 +266,8 @@ def read_arrays(source: Source, version: int = VERSION) -> dict[str, Array]:
         "view_u": ("<f8", row),
         "view_t": ("<f8", row),
         "view_values": ("<f8", matrix),
-        "zones": (ZONE, (MAX_TABLE // TERMS,)),
-        "octaves": (OCTAVE, (MAX_TABLE // TERMS,)),
+        "zones": (ZONE, (MOST_ZONES,)),
+        "octaves": (OCTAVE, (MOST_ZONES,)),
         "cells": ("<f8", (MAX_TABLE // TERMS // width, width, TERMS)),
     }
     if version > 2:

@@ -1,20 +1,29 @@
 """A surface in an HDF5 file, or as the plain data of a pickle. docs/formats.md describes it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from nodelib._runtime._base import Array, InputError, hdf5
-from nodelib._runtime._evaluation import OCTAVE, TERMS, ZONE, Mosaic
+from nodelib._runtime._evaluation import MOST_CURVES
 
 from . import _layout
-from ._bands import MAX_CURVES, Bands
-from ._compiled_surface import CompiledSurface, with_mosaics
-from ._layout import Source, checked_axis, fields, require
-from ._model import MAX_CALLS, MAX_CELLS, MAX_TABLE, Model, Promise
+from ._bands import Bands
+from ._compiled_surface import CompiledSurface, with_tables
+from ._layout import fields
+from ._model import MAX_CALLS, MAX_CELLS, Model, Promise
 from ._sum import MAX_RANK, Factor, Sum
 from ._surface import NAMES, Surface
+from ._table_layout import (
+    Source,
+    read_first_table,
+    read_table,
+    require,
+    table_arrays,
+    table_from_arrays,
+)
 
 SURFACE_FORMATS = {f"nodelib {ndim}d approximation": ndim for ndim in (2, 3)}
 VERSION = 2
@@ -31,21 +40,6 @@ _LINES_VERSION = {1: 3, 2: _layout.VERSION}
 _COLUMNS = "signs", "units", "mirror", "floors"
 # What compiling made of the settings. It has one row, or none.
 _COMPILED = np.dtype([("rtol", "<f8"), ("error", "<f8"), ("converged", "u1")])
-_MOST_CELLS, _MOST_ZONES = MAX_TABLE // TERMS**2, MAX_TABLE // TERMS
-_MOSAIC: dict[str, tuple[Any, tuple[int, ...]]] = {
-    **{f"{t}_table_zones": (ZONE, (_MOST_ZONES,)) for t in "xy"},
-    **{f"{t}_table_octaves": (OCTAVE, (_MOST_ZONES,)) for t in "xy"},
-    "index": ("<u4", (2 * MAX_TABLE,)),
-    "columns": ("<i8", (2,)),
-    "maps": ("<f8", (_MOST_CELLS, 2, 2)),
-    "cells": ("<f8", (_MOST_CELLS, TERMS, TERMS)),
-}
-
-
-def _mosaic_arrays(mosaic: Mosaic) -> dict[str, Array]:
-    zones, octaves = ([getattr(axis, key) for axis in mosaic.axes] for key in ("zones", "octaves"))
-    index = mosaic.index.ravel(), np.array(mosaic.index.shape, "<i8")
-    return dict(zip(_MOSAIC, (*zones, *octaves, *index, mosaic.maps, mosaic.cells), strict=True))
 
 
 def _to_arrays(surface: Surface) -> dict[str, Array]:
@@ -54,13 +48,17 @@ def _to_arrays(surface: Surface) -> dict[str, Array]:
         return _source_arrays(surface) | {"compiled": np.empty(0, _COMPILED)}
     row = surface.promise.rtol, surface.error, surface.converged
     arrays = _source_arrays(surface.source) | {"compiled": np.array([row], _COMPILED)}
-    for name, mosaic in surface.table.mosaics.items():
-        arrays |= {f"{name}_{key}": array for key, array in _mosaic_arrays(mosaic).items()}
+    for name, table in surface.tables.items():
+        arrays |= _prefixed(table_arrays(table), f"{name}_")
     return arrays
 
 
-def _model_arrays(model: Model, prefix: str) -> dict[str, Array]:
-    return {prefix + key: array for key, array in _layout.to_arrays(model).items()}
+def _prefixed(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    return {prefix + key: array for key, array in arrays.items()}
+
+
+def _under(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 
 
 def _source_arrays(surface: Surface) -> dict[str, Array]:
@@ -77,22 +75,21 @@ def _source_arrays(surface: Surface) -> dict[str, Array]:
     for name, part in parts.items():
         if part:
             for variable, factor in zip(NAMES, part.factors, strict=False):
-                arrays |= _model_arrays(factor.lines, f"{name}_{variable}_")
+                arrays |= _prefixed(_layout.to_arrays(factor.lines), f"{name}_{variable}_")
                 arrays[f"{name}_{variable}_mix"] = factor.mix
             arrays[f"{name}_core"] = part.core
     if bands:
         arrays["bands"] = np.array([*bands.y_range, bands.height, bands.origin])
         for i, curve in enumerate(bands.curves):
-            arrays |= _model_arrays(curve, f"curve_{i}_")
+            arrays |= _prefixed(_layout.to_arrays(curve), f"curve_{i}_")
     return arrays
 
 
-def _read_model(source: Source, prefix: str, version: int) -> dict[str, Array]:
-    def prefixed(name: str, dtype: Any, most: tuple[int, ...]) -> Array:
-        return source(prefix + name, dtype, most)
-
-    own = _layout.read_arrays(prefixed, _LINES_VERSION[version])
-    return {prefix + key: array for key, array in own.items()}
+def _read_under(
+    source: Source, prefix: str, read: Callable[..., dict[str, Array]], *arguments: int
+) -> dict[str, Array]:
+    """Return what a reader gets from the arrays whose names begin with the prefix."""
+    return _prefixed(read(lambda name, *limit: source(prefix + name, *limit), *arguments), prefix)
 
 
 def _read_arrays(source: Source, version: int) -> dict[str, Array]:
@@ -101,17 +98,18 @@ def _read_arrays(source: Source, version: int) -> dict[str, Array]:
     settings, width = {"ndim": 2, "curves": 0} | fields(arrays["settings"]), 1
     ndim, curves = settings["ndim"], settings["curves"]
     require(ndim in SURFACE_FORMATS.values(), f"it has {ndim} variables")
-    require(not curves or (ndim == 2 and 2 <= curves <= MAX_CURVES + 2), f"it has {curves} curves")
+    require(not curves or (ndim == 2 and 2 <= curves <= MOST_CURVES), f"it has {curves} curves")
     if version > 1:
         shape, width = _layout.read_shape(source, bool(settings["complex"]))
         arrays["shape"] = np.array(shape, "<i8")
         arrays["per_column"] = source("per_column", "<f8", (len(_COLUMNS), width))
     rows = min(MAX_CALLS, MAX_CELLS // width)
     arrays["witnesses"] = source("witnesses", "<f8", (rows, ndim + width))
-    for name in (name for name in "pq" if settings[f"has_{name}"]):
+    sums, lines = [name for name in "pq" if settings[f"has_{name}"]], _LINES_VERSION[version]
+    for name in sums:
         mixes = [f"{name}_{variable}_mix" for variable in NAMES[:ndim]]
         for mix in mixes:
-            arrays |= _read_model(source, mix.removesuffix("mix"), version)
+            arrays |= _read_under(source, mix.removesuffix("mix"), _layout.read_arrays, lines)
             arrays[mix] = source(mix, "<f8", (MAX_RANK, MAX_RANK))
         if version > 1:
             most = *(arrays[mix].shape[1] for mix in mixes), width
@@ -120,17 +118,17 @@ def _read_arrays(source: Source, version: int) -> dict[str, Array]:
     if curves:
         arrays["bands"] = source("bands", "<f8", (4,))
     for i in range(curves):
-        arrays |= _read_model(source, f"curve_{i}_", version)
+        arrays |= _read_under(source, f"curve_{i}_", _layout.read_arrays, lines)
     arrays["compiled"] = source("compiled", _COMPILED, (1,))
-    for name in "pq":
-        if len(arrays["compiled"]) and settings[f"has_{name}"]:
-            arrays |= {f"{name}_{k}": source(f"{name}_{k}", *most) for k, most in _MOSAIC.items()}
+    sizes = dict.fromkeys(sums, (ndim, width)) | ({"curves": (1, curves)} if curves else {})
+    for name in sizes if len(arrays["compiled"]) else ():
+        reader = (read_table, *sizes[name]) if version > 1 else (read_first_table,)
+        arrays |= _read_under(source, f"{name}_", *reader)
     return arrays
 
 
 def _model(arrays: dict[str, Array], prefix: str) -> Model:
-    own = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-    return _layout.from_arrays(own)
+    return _layout.from_arrays(_under(arrays, prefix))
 
 
 def _factor(arrays: dict[str, Array], prefix: str) -> Factor:
@@ -165,24 +163,6 @@ def _bands(arrays: dict[str, Array], count: int, part: Sum) -> Bands:
     return bands
 
 
-def _mosaic(arrays: dict[str, Array], name: str, surface: Surface) -> Mosaic:
-    own = {key: arrays[f"{name}_{key}"] for key in _MOSAIC}
-    index, columns, count = own["index"], own["columns"].tolist(), len(own["cells"])
-    require(
-        len(columns) == 2
-        and math.prod(columns) == len(index) > 0 < min(columns)
-        and (own["maps"].shape, own["cells"].shape) == ((count, 2, 2), (count, TERMS, TERMS)),
-        "the parts of its table do not fit together",
-    )
-    require(index.max() < count, "its table lacks cells that some points would need")
-    require(np.isfinite(own["maps"]).all(), "it holds numbers that are not finite")
-    first, second = (
-        checked_axis(domain, own[f"{t}_table_zones"], own[f"{t}_table_octaves"], size)
-        for t, domain, size in zip("xy", surface.domain, columns, strict=True)
-    )
-    return Mosaic((first, second), index.reshape(columns), own["maps"], own["cells"])
-
-
 def _require_promise(surface: Surface) -> Surface:
     promise = surface.promise
     require(0 < promise.rtol < 1 and promise.size >= 0, "its promise is not valid")
@@ -195,9 +175,13 @@ def _from_arrays(arrays: dict[str, Array]) -> Surface:
     source = _require_promise(_source(arrays))
     if not len(arrays["compiled"]):
         return source
-    p, q = (_mosaic(arrays, name, source) if getattr(source, name) else None for name in "pq")
+    parts = {name: part for name, part in (("p", source.p), ("q", source.q)) if part}
+    sizes = {name: (part.domain, part.width) for name, part in parts.items()}
+    if source.bands:
+        sizes["curves"] = source.domain[:1], len(source.bands.curves)
+    tables = {k: table_from_arrays(_under(arrays, f"{k}_"), *size) for k, size in sizes.items()}
     rtol, error, converged = arrays["compiled"][0].item()
-    return _require_promise(with_mosaics(source, p, q, rtol, error, bool(converged)))
+    return _require_promise(with_tables(source, tables, rtol, error, bool(converged)))
 
 
 def _source(arrays: dict[str, Array]) -> Surface:

@@ -67,6 +67,6 @@ def test_a_kernel_that_computes_wrongly_gives_way_to_numpy(monkeypatch, place, f
         return SimpleNamespace(many=many)
 
     fake = SimpleNamespace(**vars(real) | {"Kernel": spoiled})
-    monkeypatch.setattr(_backend, "_import", lambda: (fake, ""))
+    monkeypatch.setattr(_backend, "imported", lambda: (fake, ""))
     with pytest.warns(RuntimeWarning, match="computes wrongly.*NumPy back end is used"):
         assert _backend.compiled.__wrapped__() is None

@@ -51,7 +51,7 @@ def test_one_number_runs_no_python_and_gives_what_an_array_does(f, backend, t):
 
 
 def test_the_compiled_base_is_used_whenever_the_kernel_is():
-    compiled = Approximation.__mro__[-2].__module__ == "nodelib._kernel"
+    compiled = any(base.__module__ == "nodelib._kernel" for base in Approximation.__mro__)
     assert compiled == (nodelib.backend() != "numpy")
 
 

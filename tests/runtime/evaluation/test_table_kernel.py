@@ -10,6 +10,8 @@ from nodelib._runtime._evaluation import (
     OCTAVE,
     SKEW,
     ZONE,
+    Axis,
+    CellFunction,
     CellTable,
     _backend,
     table_kernel,
@@ -33,7 +35,7 @@ def stairs(count, width=1):
     zones["offset"] = np.arange(count + 2) - 1024 * (zones["kind"] != CONSTANT)
     cells[1:-1, :, 0] = ((steps + 1) ** 2)[:, None] + np.arange(width)
     cells[1:-1, :, 1], cells[[0, -1], :, 0] = (steps + 1)[:, None], np.nan
-    return CellTable(domain=(0, np.nextafter(count, 0)), zones=zones, octaves=octaves, cells=cells)
+    return CellTable((Axis((0, np.nextafter(count, 0)), zones, octaves, len(cells)),), cells)
 
 
 @pytest.mark.parametrize("width", [1, 3])
@@ -56,7 +58,7 @@ def test_a_logarithm_keeps_the_bits_that_its_sum_would_lose(backend):
     zones = np.array([(-np.inf, 0.0, -1032, 0, LOGARITHM)], ZONE)
     cells = np.zeros((128, 1, 8))
     cells[:, 0, 0], cells[:, 0, 1], cells[:, 0, 2] = 2.0 ** -np.arange(514, 1026, 4), SKEW, -2
-    table = CellTable((0, 1), zones, np.array([(0, 7, 1)], OCTAVE), cells)
+    table = CellTable((Axis((0, 1), zones, np.array([(0, 7, 1)], OCTAVE), 128),), cells)
     t = 2 ** np.random.default_rng(0).uniform(-1020, -513, 999)
     np.testing.assert_allclose(evaluate(table, t)[1][:, 0], t, rtol=1e-15)
     np.testing.assert_allclose(list(map(table_kernel(table).one, t)), t, rtol=1e-15)
@@ -65,9 +67,12 @@ def test_a_logarithm_keeps_the_bits_that_its_sum_would_lose(backend):
 @compiled_backends
 def test_a_table_that_is_cut_short_or_out_of_order_is_refused(name):
     table = stairs(3)
-    packed = table.packed()
-    table.zones["start"][2] = 7
-    for content in *(packed[:end] for end in range(0, len(packed), 8)), table.packed():
+    packed = CellFunction.of(table).packed()
+    table.axes[0].zones["start"][2] = 7
+    for content in (
+        *(packed[:end] for end in range(0, len(packed), 8)),
+        CellFunction.of(table).packed(),
+    ):
         with pytest.raises(ValueError, match="sizes"):
             _backend.compiled().Kernel(name, content)
 
@@ -77,10 +82,13 @@ def test_a_table_that_is_cut_short_or_out_of_order_is_refused(name):
 @compiled_backends
 def test_no_content_leads_a_load_out_of_the_table(name, count, width):
     """A wild index would crash this; a near one shows under .ci/sanitize."""
-    rng, good = np.random.default_rng(0), np.frombuffer(stairs(count, width).packed(), np.uint64)
+    rng, good = (
+        np.random.default_rng(0),
+        np.frombuffer(CellFunction.of(stairs(count, width)).packed(), np.uint64),
+    )
     t = np.r_[ODD, rng.uniform(-1, count + 1, 250), rng.integers(2**63, size=41).view(float)]
     memory, accepted = np.full(len(t) * width + 16, 77.0), 0
-    anchors = 7 + count + 2 + 15  # from here to the guard, nothing is checked
+    anchors = 10 + 2 * width + count + 2 + 15  # from here to the cells, nothing is checked
     unchecked = np.arange(anchors, anchors + 3 * (count + 2 + 15))
     for trial in range(200):
         damaged = good.copy()

@@ -47,7 +47,7 @@ typedef union {
     uint64_t lanes[BATCH];
 } Words;
 
-/* In place of a stride: the cells are a mosaic's columns. Their variable is v, or 0 for a constant. */
+/* In place of a stride: the cells are the columns of a table of several axes. Their variable is v, or 0 for a constant. */
 #define COLUMNS 0
 
 /* Where the points of a batch lie. */

@@ -1,8 +1,8 @@
 /* One back end: every kind of kernel, at the vector width that the including file has chosen. */
-#include "mosaic.h"
 #include "pieces.h"
 #include "rule.h"
 #include "series.h"
+#include "surface.h"
 #include "table.h"
 
 static TARGET double mantissa(double f) { return first_lane(exp2_mantissa(all(f))); }

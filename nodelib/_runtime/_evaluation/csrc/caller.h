@@ -1,11 +1,11 @@
-/* Caller: a base class whose instances answer f(t) or s(x, y), for real numbers, without Python code.
+/* Caller: a base class whose instances answer f(t) or s(x, y, ...), for real numbers, without Python code.
  *
  * Any other call, and any point that gives NaN, goes to the `__call__` that the subclass wrote in
  * Python. That one alone has the arguments, the checks and the messages. module.c includes this.
  */
 typedef struct {
     PyObject_HEAD
-    KernelObject *bound; /* NULL, of width 1, or a surface. It refers to nothing, so there can be no cycle. */
+    KernelObject *bound; /* NULL, or of width 1. It refers to nothing, so there can be no cycle. */
 } Caller;
 
 static void caller_dealloc(PyObject *self)
@@ -32,11 +32,13 @@ static double real_or_nan(PyObject *number)
 static PyObject *caller_call(PyObject *self, PyObject *args, PyObject *keywords)
 {
     const KernelObject *bound = ((Caller *)self)->bound;
-    if (bound && !keywords && Py_SIZE(args) == (bound->surface.run.one ? 2 : 1)) {
-        const double t = real_or_nan(PyTuple_GetItem(args, 0));
-        const double value = t != t                  ? t
-                             : bound->surface.run.one ? bound->surface.run.one(&bound->surface, t, real_or_nan(PyTuple_GetItem(args, 1)))
-                                                      : bound->kernel.run.one(&bound->kernel, t);
+    if (bound && !keywords && Py_SIZE(args) == bound->ndim) {
+        double point[MOST_AXES] = {real_or_nan(PyTuple_GetItem(args, 0))};
+        for (int axis = 1; axis < bound->ndim; axis++)
+            point[axis] = real_or_nan(PyTuple_GetItem(args, axis));
+        const double value = *point != *point  ? *point
+                             : bound->ndim > 1 ? bound->surface.run.one(&bound->surface, point)
+                                               : bound->kernel.run.one(&bound->kernel, *point);
         if (value == value)
             return PyFloat_FromDouble(value);
     }
@@ -50,8 +52,7 @@ static PyObject *caller_call(PyObject *self, PyObject *args, PyObject *keywords)
 
 static PyObject *caller_bind(PyObject *self, PyObject *kernel)
 {
-    const int fits = PyType_GetSlot(Py_TYPE(kernel), Py_tp_dealloc) == (void *)kernel_dealloc &&
-                     (((KernelObject *)kernel)->kernel.width == 1 || ((KernelObject *)kernel)->surface.run.one);
+    const int fits = PyType_GetSlot(Py_TYPE(kernel), Py_tp_dealloc) == (void *)kernel_dealloc && ((KernelObject *)kernel)->width == 1;
     PyObject *old = (PyObject *)((Caller *)self)->bound;
     ((Caller *)self)->bound = fits ? (KernelObject *)Py_NewRef(kernel) : NULL;
     Py_XDECREF(old);

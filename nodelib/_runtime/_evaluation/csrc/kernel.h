@@ -22,7 +22,7 @@
 #endif
 typedef char constants_must_be_doubles[sizeof 1.0 == 8 ? 1 : -1];
 
-#define NODELIB_LAYOUT 6 /* raise when the meaning of a number changes: _backend.py checks it */
+#define NODELIB_LAYOUT 7 /* raise when the meaning of a number changes: _loading.py checks it */
 #define MAX_GROUP 96
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
@@ -105,7 +105,7 @@ typedef struct {
     const double *edges, *edge_values; /* count + 1 of the one, and as many rows of the other */
 } Pieces;
 
-/* ---- A compiled approximation: _table.py, axis.h and table.h. ---- */
+/* ---- A cell table: _table.py, axis.h and table.h. ---- */
 
 #define TERMS 8       /* in a cell */
 #define CACHE_LINE 64 /* bytes; a kernel is quickest if its numbers begin at a multiple */
@@ -119,40 +119,52 @@ typedef struct {
     const double *zones, *octaves; /* not numbers, but words of bit fields */
 } Axis;
 
+#define MOST_AXES 3
+#define TOP_SQUARE (TERMS / 2 - 1)
+/* The degrees that a table of three axes may have. One of two has 0, or all terms. */
+#define DEGREES_OF_THREE(X) X(0) X(2) X(3) X(4) X(5)
+
 typedef struct {
-    Axis axis;
-    const double *cells;
+    Axis axes[MOST_AXES];
+    size_t width, terms;
+    int degree;
+    /* Of uint32_t. An entry is where a row of the next begins, or in the last, a cell. All were seen
+     * to be so. */
+    const void *index[MOST_AXES];
+    const double *cells, *maps; /* `cells` is NULL if the table is missing */
 } Table;
 
-/* ---- A compiled surface: _mosaic.py and mosaic.h. It is no kind of kernel, which takes one t. ---- */
-
-#define MAP 4 /* numbers for each cell: the middle and the factor for x, and those for y */
-
-typedef struct {
-    Axis axes[2];
-    const void *index;          /* of uint32_t, all of which were seen to name a cell */
-    const double *cells, *maps; /* `cells` is NULL if the mosaic is missing */
-} Mosaic;
-
-static inline uint32_t cell_at(const Mosaic *mosaic, size_t entry)
+static inline uint32_t entry_at(const void *index, size_t place)
 {
-    uint32_t cell;
-    memcpy(&cell, (const char *)mosaic->index + entry * sizeof cell, sizeof cell);
-    return cell;
+    uint32_t entry;
+    memcpy(&entry, (const char *)index + place * sizeof entry, sizeof entry);
+    return entry;
 }
+
+/* ---- Several variables: _cell_function.py and surface.h. It is no kind of kernel, which takes one t. ---- */
+
+#define MOST_CURVES 16
+#define REGION(X) X(low) X(high) X(height) X(origin) X(slack)
+typedef struct { REGION(AS_FIELD) } Region;
 
 typedef struct Surface Surface;
 
 typedef struct {
-    /* The buffers need no alignment, and `out` may be `x` or `y`. */
-    int (*many)(const Surface *surface, const void *x, const void *y, void *out, size_t count);
-    double (*one)(const Surface *surface, double x, double y);
+    /* Fill out[count][width]. The buffers need no alignment, and for a width of 1, `out` may be
+     * one of the coordinates. */
+    int (*many)(const Surface *surface, const void *const coordinates[], void *out, size_t count);
+    /* The first column, at one point. */
+    double (*one)(const Surface *surface, const double *point);
 } SurfaceMethods;
 
 struct Surface {
     SurfaceMethods run;
-    double sign, guard[2];
-    Mosaic p, q;
+    int ndim;
+    size_t width;
+    const double *guard, *units, *mirror;
+    Table p, q, curves;
+    const Region *region; /* these two are there if the curves are */
+    const double *limits;
 };
 
 /* ---- Any kernel of one variable. ----
@@ -166,7 +178,7 @@ enum { KINDS(AS_KIND) KIND_COUNT };
 /* The lists whose names Python can ask for. */
 #define LISTS(X) \
     X(KINDS) X(MAPS) X(FAMILIES) X(ARRANGEMENTS) X(RULE_SETTINGS) X(GROUP) X(RULE_COMPONENT) \
-    X(VARIABLES) X(SERIES_SETTINGS) X(SERIES_COMPONENT)
+    X(VARIABLES) X(SERIES_SETTINGS) X(SERIES_COMPONENT) X(REGION)
 
 enum { ALL_INSIDE = 0, SOME_OUTSIDE = 1, NO_MEMORY = 2, NO_DATA = 3 };
 
@@ -212,6 +224,6 @@ int nodelib_backends(const Backend *list[3]);
 int nodelib_read(Kernel *kernel, const Backend *backend, const double *numbers, size_t length);
 
 /* The same for a surface, which holds nothing that must be released. */
-int nodelib_read_surface(Surface *surface, const Backend *backend, const double *numbers, size_t length);
+int nodelib_read_surface(Surface *surface, int ndim, const Backend *backend, const double *numbers, size_t length);
 
 #endif

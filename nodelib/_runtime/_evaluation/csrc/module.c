@@ -17,9 +17,11 @@
 
 #define ADDRESS(pointer) ((unsigned long long)(uintptr_t)(pointer))
 
-/* A Kernel or a SurfaceKernel. The member of the other type is all zeros. */
+/* Of one variable it is a `kernel`, and of several a `surface`. The other is all zeros. */
 typedef struct {
     PyObject_HEAD
+    int ndim;
+    size_t width;
     Kernel kernel;
     Surface surface;
     char *memory; /* holds the numbers */
@@ -48,15 +50,16 @@ static void kernel_dealloc(PyObject *object)
     Py_DECREF(type);
 }
 
-typedef int Read(KernelObject *self, const Backend *backend, const double *numbers, size_t length);
-
-static PyObject *new_object(PyTypeObject *type, PyObject *args, Read *reader)
+/* Kernel(backend, numbers, ndim=1) */
+static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
     const char *name;
     PyObject *content;
-    if (!PyArg_ParseTuple(args, "sS", &name, &content))
+    int ndim = 1;
+    (void)keywords;
+    if (!PyArg_ParseTuple(args, "sS|i", &name, &content, &ndim))
         return NULL;
-    const size_t size = (size_t)PyBytes_Size(content);
+    const size_t size = (size_t)PyBytes_Size(content), length = size / sizeof(double);
     const Backend *backend = find_backend(name);
     KernelObject *self = backend ? (KernelObject *)PyType_GenericAlloc(type, 0) : NULL;
     if (!self)
@@ -67,23 +70,14 @@ static PyObject *new_object(PyTypeObject *type, PyObject *args, Read *reader)
     } else {
         void *numbers = self->memory + (CACHE_LINE - (uintptr_t)self->memory % CACHE_LINE);
         memcpy(numbers, PyBytes_AsString(content), size);
-        if (reader(self, backend, numbers, size / sizeof(double)))
+        if (ndim == 1 ? nodelib_read(&self->kernel, backend, numbers, length) : nodelib_read_surface(&self->surface, ndim, backend, numbers, length)) {
+            self->ndim = ndim, self->width = ndim == 1 ? self->kernel.width : self->surface.width;
             return (PyObject *)self;
+        }
         PyErr_SetString(PyExc_ValueError, "the kernel's sizes do not fit together");
     }
     Py_DECREF((PyObject *)self);
     return NULL;
-}
-
-static int read_as_kernel(KernelObject *self, const Backend *backend, const double *numbers, size_t length)
-{
-    return nodelib_read(&self->kernel, backend, numbers, length);
-}
-
-static PyObject *kernel_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
-{
-    (void)keywords;
-    return new_object(type, args, read_as_kernel);
 }
 
 static int overlap_in_part(const Py_buffer *t, const Py_buffer *out)
@@ -100,38 +94,57 @@ static PyObject *kernel_one(PyObject *self, PyObject *argument)
     return PyFloat_FromDouble(native_one(t, &((KernelObject *)self)->kernel));
 }
 
-static PyObject *kernel_many(PyObject *self, PyObject *args)
+/* Return what is wrong with the coordinates, which `out` follows, or NULL. */
+static const char *fault_of(const KernelObject *self, const Py_buffer *buffers, size_t count)
 {
-    const Kernel *kernel = &((KernelObject *)self)->kernel;
-    Py_buffer t, out;
-    if (!PyArg_ParseTuple(args, "y*w*", &t, &out))
-        return NULL;
-    const size_t count = (size_t)t.len / sizeof(double);
-    const size_t row = kernel->width * sizeof(double);
-    int status = ALL_INSIDE;
-    if ((size_t)t.len % sizeof(double) || (size_t)out.len % row || (size_t)out.len / row != count) {
-        PyErr_SetString(PyExc_ValueError, "the buffers' sizes do not match");
-    } else if (overlap_in_part(&t, &out)) {
-        PyErr_SetString(PyExc_ValueError, "the buffers overlap in part");
-    } else if (count < RELEASE_GIL_FROM) {
-        status = kernel->run.many(kernel, t.buf, out.buf, count);
-    } else {
-        Py_BEGIN_ALLOW_THREADS
-        status = kernel->run.many(kernel, t.buf, out.buf, count);
-        Py_END_ALLOW_THREADS
+    const Py_buffer *out = buffers + self->ndim;
+    const size_t row = self->width * sizeof(double);
+    for (const Py_buffer *t = buffers; t < out; t++) {
+        if ((size_t)t->len != count * sizeof(double) || (size_t)out->len % row || (size_t)out->len / row != count)
+            return "the buffers' sizes do not match";
+        if (overlap_in_part(t, out))
+            return "the buffers overlap in part";
     }
-    PyBuffer_Release(&t);
-    PyBuffer_Release(&out);
+    return NULL;
+}
+
+static PyObject *kernel_many(PyObject *object, PyObject *args)
+{
+    static const char *const formats[] = {"y*w*", "y*y*w*", "y*y*y*w*"};
+    const KernelObject *self = (KernelObject *)object;
+    Py_buffer buffers[MOST_AXES + 1];
+    if (!PyArg_ParseTuple(args, formats[self->ndim - 1], buffers, buffers + 1, buffers + 2, buffers + 3))
+        return NULL;
+    const size_t count = (size_t)buffers->len / sizeof(double);
+    const char *fault = fault_of(self, buffers, count);
+    int status = ALL_INSIDE;
+    if (fault) {
+        PyErr_SetString(PyExc_ValueError, fault);
+    } else {
+        const void *t[MOST_AXES];
+        for (int axis = 0; axis < self->ndim; axis++)
+            t[axis] = buffers[axis].buf;
+        void *out = buffers[self->ndim].buf;
+        PyThreadState *state = count < RELEASE_GIL_FROM ? NULL : PyEval_SaveThread();
+        status = self->ndim == 1 ? self->kernel.run.many(&self->kernel, buffers->buf, out, count) : self->surface.run.many(&self->surface, t, out, count);
+        if (state)
+            PyEval_RestoreThread(state);
+    }
+    for (int i = 0; i <= self->ndim; i++)
+        PyBuffer_Release(buffers + i);
     if (status == NO_MEMORY)
         return PyErr_NoMemory();
-    return PyErr_Occurred() ? NULL : PyBool_FromLong(status == SOME_OUTSIDE);
+    return fault ? NULL : PyBool_FromLong(status == SOME_OUTSIDE);
 }
 
 static PyObject *kernel_addresses(PyObject *object, PyObject *unused)
 {
     KernelObject *self = (KernelObject *)object;
     (void)unused;
-    if (!self->loan && self->kernel.width == 1)
+    if (self->ndim > 1)
+        return Py_BuildValue("KKKK", self->ndim == 2 ? ADDRESS(native_pair) : ADDRESS(native_triple),
+                             self->ndim == 2 ? ADDRESS(native_pairs) : ADDRESS(native_triples), ADDRESS(&self->surface), ADDRESS(native_integrand));
+    if (!self->loan && self->width == 1)
         self->loan = borrow(&self->kernel);
     NativeOne *one = self->loan ? self->loan->function : native_one;
     return Py_BuildValue("KKK", ADDRESS(one), ADDRESS(native_many), ADDRESS(&self->kernel));
@@ -139,8 +152,8 @@ static PyObject *kernel_addresses(PyObject *object, PyObject *unused)
 
 static PyMethodDef kernel_methods[] = {
     {"one", kernel_one, METH_O, "one(t): the value at one float."},
-    {"many", kernel_many, METH_VARARGS, "many(t, out): fill out; was any point outside?"},
-    {"addresses", kernel_addresses, METH_NOARGS, "The two C functions, and their data."},
+    {"many", kernel_many, METH_VARARGS, "many(*coordinates, out): fill out; was any point outside?"},
+    {"addresses", kernel_addresses, METH_NOARGS, "Two C functions and their data; for a surface, a third too."},
     {NULL, NULL, 0, NULL},
 };
 
@@ -156,7 +169,6 @@ static PyType_Spec kernel_spec = {
 };
 
 #include "caller.h"
-#include "surface_kernel.h"
 
 static PyObject *backends(PyObject *module, PyObject *unused)
 {
@@ -195,7 +207,7 @@ static int add_type(PyObject *module, PyType_Spec *spec)
 
 static int execute(PyObject *module)
 {
-    if (add_type(module, &kernel_spec) || add_type(module, &surface_spec) || add_type(module, &caller_spec) LISTS(ADD_LIST))
+    if (add_type(module, &kernel_spec) || add_type(module, &caller_spec) LISTS(ADD_LIST))
         return -1;
     return PyModule_AddIntConstant(module, "LAYOUT", NODELIB_LAYOUT);
 }

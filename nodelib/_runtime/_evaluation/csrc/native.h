@@ -1,4 +1,4 @@
-/* The entry points for compiled callers. Their `data` is a Kernel, or for pairs a Surface. */
+/* The entry points for compiled callers. Their `data` is a Kernel, or for several variables a Surface. */
 #include <math.h>
 
 #include "kernel.h"
@@ -17,19 +17,29 @@ static int native_many(size_t count, const double *t, double *out, void *data)
     return kernel ? kernel->run.many(kernel, t, out, count) : NO_DATA;
 }
 
-static double native_pair(double x, double y, void *data)
+static double native_integrand(int count, double *point, void *data)
 {
     const Surface *surface = data;
-    return surface ? surface->run.one(surface, x, y) : NAN;
+    return surface && surface->ndim == count && surface->width == 1 ? surface->run.one(surface, point) : NAN;
 }
+
+static int native_points(int ndim, const void *const coordinates[], size_t count, double *out, const Surface *surface)
+{
+    return surface && surface->ndim == ndim ? surface->run.many(surface, coordinates, out, count) : NO_DATA;
+}
+
+static double native_pair(double x, double y, void *data) { return native_integrand(2, (double[]){x, y}, data); }
+static double native_triple(double x, double y, double z, void *data) { return native_integrand(3, (double[]){x, y, z}, data); }
 
 static int native_pairs(size_t count, const double *x, const double *y, double *out, void *data)
 {
-    const Surface *surface = data;
-    return surface ? surface->run.many(surface, x, y, out, count) : NO_DATA;
+    return native_points(2, (const void *[]){x, y}, count, out, data);
 }
 
-static double native_integrand(int count, double *pair, void *data) { return count == 2 ? native_pair(pair[0], pair[1], data) : NAN; }
+static int native_triples(size_t count, const double *x, const double *y, const double *z, double *out, void *data)
+{
+    return native_points(3, (const void *[]){x, y, z}, count, out, data);
+}
 
 /* SciPy passes NULL where the user has left `data` out. C cannot make a function that remembers
  * its data, so there is a stock of them to lend. The GIL guards the lending. */

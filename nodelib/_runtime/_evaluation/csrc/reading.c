@@ -122,16 +122,59 @@ static void read_axis(Reader *r, Axis *axis)
         r->failed |= !(axis->starts[z - 1] < axis->starts[z]);
 }
 
-/* Pass over the numbers that let cells begin a cache line. */
-static void skip_gap(Reader *r) { take(r, 1, take_count(r, 0, DOUBLES(char[CACHE_LINE]))); }
+/* Read the matrices of an index, and see that every entry leads to a whole row, or to a cell. */
+static void read_index(Reader *r, Table *t, int ndim, size_t cells)
+{
+    size_t sizes[MOST_AXES];
+    for (int a = 0; a < ndim; a++) {
+        const double rows = (double)take_count(r, 1, INT32_MAX);
+        sizes[a] = counted(r, rows * (double)t->axes[a].cell_count, 1, INT32_MAX);
+        t->index[a] = take(r, 1, (sizes[a] + 1) / 2);
+    }
+    for (int a = 0; a < ndim && !r->failed; a++) {
+        const size_t most = a + 1 < ndim ? sizes[a + 1] - t->axes[a + 1].cell_count : cells - 1;
+        for (size_t i = 0; i < sizes[a]; i++)
+            r->failed |= entry_at(t->index[a], i) > most;
+    }
+}
+
+/* Return the number of terms in a cell, or 0 if no back end has this degree. */
+static size_t count_terms(int ndim, int degree)
+{
+#define IS_DEGREE(own) || degree == own
+    const int side = TOP_SQUARE + 1;
+    size_t blocks = 0;
+    for (int k = 0; k < (ndim == 1 ? side : ndim == 2 ? side * side : side * side * side); k++)
+        blocks += k % side + k / side % side + k / side / side <= degree;
+    const int known = ndim == 3 ? 0 DEGREES_OF_THREE(IS_DEGREE) : degree == ndim * TOP_SQUARE || (ndim == 2 && !degree);
+    return known ? blocks << ndim : 0;
+}
+
+/* Read a table, or the single 0 that stands for none. */
+static void read_cells(Reader *r, Table *t, int ndim)
+{
+    const size_t count = take_count(r, 0, r->left < INT32_MAX ? r->left : INT32_MAX);
+    memset(t, 0, sizeof *t);
+    if (!count)
+        return;
+    t->width = take_count(r, 1, r->left);
+    t->degree = (int)take_count(r, 0, MOST_AXES * TOP_SQUARE);
+    t->terms = count_terms(ndim, t->degree);
+    for (int a = 0; a < ndim; a++)
+        read_axis(r, t->axes + a);
+    r->failed |= !t->terms || t->width > r->left / t->terms || (ndim == 1 && t->axes->cell_count != count);
+    if (ndim > 1)
+        read_index(r, t, ndim, count);
+    take(r, 1, take_count(r, 0, DOUBLES(char[CACHE_LINE]))); /* so that the cells begin a cache line */
+    t->cells = take(r, count, t->width * t->terms);
+    t->maps = take(r, count, ndim > 1 ? 2 * (size_t)ndim : 0);
+}
 
 static void read_table(Reader *r, Kernel *kernel)
 {
-    Table *t = &kernel->as.table;
-    read_axis(r, &t->axis);
     read_guard(r, kernel);
-    skip_gap(r);
-    t->cells = take(r, t->axis.cell_count, kernel->width * TERMS);
+    read_cells(r, &kernel->as.table, 1);
+    r->failed |= kernel->as.table.width != kernel->width;
 }
 
 /* A kernel's numbers are its kind, its width, and then what its kind reads. */
@@ -158,32 +201,20 @@ int nodelib_read(Kernel *kernel, const Backend *backend, const double *numbers, 
     return !reader.failed && !reader.left;
 }
 
-static void read_mosaic(Reader *r, Mosaic *m)
+int nodelib_read_surface(Surface *s, int ndim, const Backend *backend, const double *numbers, size_t length)
 {
-    const size_t count = take_count(r, 0, r->left < INT32_MAX ? r->left : INT32_MAX);
-    m->cells = NULL;
-    if (!count)
-        return;
-    read_axis(r, m->axes), read_axis(r, m->axes + 1);
-    const size_t entries = counted(r, (double)m->axes[0].cell_count * (double)m->axes[1].cell_count, 1, INT32_MAX);
-    m->index = take(r, 1, (entries + 1) / 2);
-    skip_gap(r);
-    m->cells = take(r, count, TERMS * TERMS);
-    m->maps = take(r, count, MAP);
-    for (size_t i = 0; i < entries && !r->failed; i++)
-        r->failed = cell_at(m, i) >= count;
-}
-
-int nodelib_read_surface(Surface *surface, const Backend *backend, const double *numbers, size_t length)
-{
-    Reader reader = {.backend = backend, .next = numbers, .left = length};
-    const double *head = take(&reader, 1, 3);
-    read_mosaic(&reader, &surface->p), read_mosaic(&reader, &surface->q);
-    if (reader.failed || reader.left)
+    Reader reader = {.backend = backend, .next = numbers, .left = length}, *r = &reader;
+    if (ndim < 2 || ndim > MOST_AXES)
         return 0;
-    surface->run = backend->surface;
-    surface->sign = head[0], surface->guard[0] = head[1], surface->guard[1] = head[2];
-    return 1;
+    s->run = backend->surface, s->ndim = ndim, s->width = take_count(r, 1, length);
+    s->guard = take(r, 2, s->width), s->units = take(r, 1, s->width), s->mirror = take(r, 1, s->width);
+    read_cells(r, &s->p, ndim), read_cells(r, &s->q, ndim), read_cells(r, &s->curves, 1);
+    if (s->curves.cells) {
+        r->failed |= ndim != 2 || s->curves.width < 2 || s->curves.width > MOST_CURVES;
+        s->region = take(r, 1, DOUBLES(Region)), s->limits = take(r, s->curves.width - 1, 2);
+    }
+    const int fitting = (!s->p.cells || s->p.width == s->width) && (!s->q.cells || s->q.width == s->width);
+    return !r->failed && !r->left && fitting && (s->p.cells || s->q.cells);
 }
 
 int nodelib_backends(const Backend *list[3])

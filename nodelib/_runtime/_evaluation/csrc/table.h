@@ -122,7 +122,7 @@ INLINE int table_batch(const Kernel *kernel, const char *t, char *out, size_t co
     const int direct = width == 1 && count % LANES == 0;
     Spots spots;
     word seen = all_words(0);
-    find_spots(&kernel->as.table.axis, t, CELL_BYTES, &spots, vectors);
+    find_spots(kernel->as.table.axes, t, CELL_BYTES, &spots, vectors);
     if (width > 1)
         EVERY(i) spots.cells.vectors[i] *= width;
     for (size_t m = 0; m < width; m++) {
@@ -151,13 +151,18 @@ static TARGET int table_many(const Kernel *kernel, const void *t, void *out, siz
     return status;
 }
 
+INLINE double value_at(const double *c, Spot spot)
+{
+    const double r = sum_one_cell(c, spot.x);
+    return spot.exponential ? first_lane(exponential(all(c[0]), all(r))) : c[0] + spot.x * r;
+}
+
 static TARGET double table_one(const Kernel *kernel, double t)
 {
     if (t != t)
         return t;
-    const Spot spot = spot_of(&kernel->as.table.axis, t);
-    const double *c = kernel->as.table.cells + spot.cell * TERMS, x = spot.x, r = sum_one_cell(c, x);
-    return guarded_one(kernel, 0, spot.exponential ? first_lane(exponential(all(c[0]), all(r))) : c[0] + x * r);
+    const Spot spot = spot_of(kernel->as.table.axes, t);
+    return guarded_one(kernel, 0, value_at(kernel->as.table.cells + spot.cell * TERMS, spot));
 }
 
 #endif
