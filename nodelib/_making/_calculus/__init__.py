@@ -1,13 +1,11 @@
 """Integrals, derivatives, inverses and roots of an approximation. None of them calls g.
 
-A *curve* is one piece, which can be read between the floats and past their range. A *leg* is a
-curve between two limits, which *panels* integrate up to the last float before an edge. What lies
-beyond comes from the piece's own power, if the end has a law, or else from an *ending*: an
-*asymptote* fitted to the samples. In the *outskirts*, far from the body, a *bridge* between two
-samples may stand in for f. A *profile* is f at points between which it is monotone.
+_readers       A piece, read between the floats and past their range.
+_sections      Its integral, by _panels, and beyond the last float by its power or an asymptote.
+_profile       f at points between which it is monotone, for roots and the inverse.
+_segment_fits  New pieces for the formula of a derivative, an antiderivative or an inverse.
 
-A derivative, an antiderivative and an inverse are formulas built on those, and are *tabulated* on
-*segments* as new pieces. Each comes back as a model and its warning, which the caller is to give.
+Each new function comes back as a model and its warning, which the caller is to give.
 """
 
 from ._antiderivative import antiderivative

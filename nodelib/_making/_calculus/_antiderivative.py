@@ -9,36 +9,36 @@ from nodelib._runtime._models import RELATIVE_FLOOR, SMALLEST, Model, magnitudes
 from ._accuracy import body, length
 from ._derived import SMALLER_RTOL, Derived, derived, joined, pieces_of, with_warning
 from ._integral import cause_of_doubt, expected_error
-from ._legs import DOUBT, MASS, ROUNDING, TOTAL, Leg, diverges, legs_between
 from ._panels import between, integrals
+from ._sections import DOUBT, MASS, ROUNDING, TOTAL, Section, diverges, sections_between
+from ._segment_fits import fit_segments
 from ._segments import segments_of
-from ._tabulation import tabulate
 
 
-def _check(model: Model, leg: Leg, start: float) -> None:
-    """Refuse a leg that the integral cannot get into or across."""
+def _check(model: Model, section: Section, start: float) -> None:
+    """Refuse a section that the integral cannot get into or across."""
     advice = "choose another start for the antiderivative"
-    for t in leg.divergent:
+    for t in section.divergent:
         if t not in model.domain:
             raise diverges(model, t, "approximate each side of that point by itself")
         if t == start:
             raise diverges(model, t, advice)
-    if leg.overflows and start in leg.ends and start not in model.domain:
+    if section.overflows and start in section.ends and start not in model.domain:
         raise InputError(f"f overflows at t={start!r}; {advice}")
 
 
 class _Primitive:
     """The integral from `start` to any t. The sums run outward, so that nothing need cancel."""
 
-    def __init__(self, legs: list[Leg], start: float) -> None:
-        self.legs, self.edges = legs, np.unique([leg.ends for leg in legs])
+    def __init__(self, sections: list[Section], start: float) -> None:
+        self.sections, self.edges = sections, np.unique([section.ends for section in sections])
         self._first = int(np.searchsorted(self.edges, start))
-        self.at_edges = np.zeros((len(self.edges), *legs[0].terms.shape[1:]))
-        self.at_knots = [np.empty(0)] * len(legs)
-        for i in (*range(self._first, len(legs)), *reversed(range(self._first))):
+        self.at_edges = np.zeros((len(self.edges), *sections[0].terms.shape[1:]))
+        self.at_knots = [np.empty(0)] * len(sections)
+        for i in (*range(self._first, len(sections)), *reversed(range(self._first))):
             side = int(i >= self._first)
             terms = np.concatenate(
-                [self.at_edges[i + 1 - side][None], legs[i].terms[:: 2 * side - 1]]
+                [self.at_edges[i + 1 - side][None], sections[i].terms[:: 2 * side - 1]]
             )
             terms[1:, TOTAL] *= OUTWARD[side]
             sums = np.cumsum(terms, axis=0)
@@ -48,10 +48,10 @@ class _Primitive:
         place = np.searchsorted(self.edges, t)
         sums, inside = self.at_edges[place], self.edges[place] != t
         for i in np.unique(place[inside]) - 1:
-            leg, side, rows = self.legs[i], int(i >= self._first), (place == i + 1) & inside
-            last = np.searchsorted(leg.knots, t[rows], "right" if side else "left") - side
-            last = np.clip(last, 0, len(leg.knots) - 1)  # the last knot on the way to t
-            more = integrals(leg.curve, between(leg.curve, leg.knots[last], t[rows]))
+            section, side, rows = self.sections[i], int(i >= self._first), (place == i + 1) & inside
+            last = np.searchsorted(section.knots, t[rows], "right" if side else "left") - side
+            last = np.clip(last, 0, len(section.knots) - 1)  # the last knot on the way to t
+            more = integrals(section.reader, between(section.reader, section.knots[last], t[rows]))
             sums[rows, :2] = self.at_knots[i][last, :2] + np.stack(more, axis=1)
         return sums[:, TOTAL], 2 * sums[:, ROUNDING]
 
@@ -96,21 +96,23 @@ def antiderivative(model: Model, start: float | None) -> Derived:
     """Return the model of the integral from `start`, which defaults to the left end."""
     start = model.domain[0] if start is None else start
     with np.errstate(all="ignore"):
-        legs, outskirts = legs_between(model, [model.domain[0], start, model.domain[1]])
-        for leg in legs:
-            _check(model, leg, start)
-        primitive = _Primitive(legs, start)
+        sections, tails = sections_between(model, [model.domain[0], start, model.domain[1]])
+        for section in sections:
+            _check(model, section, start)
+        primitive = _Primitive(sections, start)
         segments = [
-            s for leg in legs for s in segments_of(leg.curve, *leg.ends, length(model), start)
+            s
+            for section in sections
+            for s in segments_of(section.reader, *section.ends, length(model), start)
         ]
-        parts = tabulate(primitive, segments, model.complex)
+        parts = fit_segments(primitive, segments, model.complex)
         pieces = pieces_of(parts, lambda t: primitive(t)[0])
-        t = np.concatenate([primitive.edges, *(leg.knots for leg in legs)])
+        t = np.concatenate([primitive.edges, *(section.knots for section in sections)])
         sums = np.concatenate([primitive.at_edges, *primitive.at_knots])
         relative = model.promise.relative and _keeps_sign(model, sums, start)
         size = _size(model, primitive, sums)
         expected, doubt = _errors(model, t, sums, start, 0.0 if relative else size)
-        far = outskirts.share(size or RELATIVE_FLOOR)
+        far = tails.share(size or RELATIVE_FLOOR)
         t, values, misses = joined(parts)
         scale = np.maximum(
             magnitudes(values, model.complex), size * (not relative) or RELATIVE_FLOOR

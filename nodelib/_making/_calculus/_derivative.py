@@ -1,4 +1,4 @@
-"""The derivative as a model: exact where a series allows that, and else tabulated."""
+"""The derivative as a model: exact where a series allows that, and else fitted anew."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,6 @@ from nodelib._runtime._evaluation import Piece, Pieces, Series
 from nodelib._runtime._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
 
 from ._accuracy import body, length, local_errors
-from ._curves import CLAMPED, PieceCurve, SeriesCurve, evaluator
 from ._derived import (
     RELATIVE_CURE,
     Derived,
@@ -25,13 +24,14 @@ from ._derived import (
     with_good,
     with_warning,
 )
-from ._lost_ends import continuation, with_smooth_ends
+from ._end_slopes import continuation, with_smooth_ends
+from ._readers import CLAMPED, PieceReader, SeriesReader, evaluator
+from ._segment_fits import Part, fit_segments
 from ._segments import Segment, segments_of
 from ._slopes import TRUSTED, Reading, Slopes
-from ._tabulation import Part, tabulate
 
 _DENSITY = 2  # points to a node, at which the error is estimated
-# A bent variable's own slope takes many terms. Short tabulated pieces are quicker to evaluate, but
+# A bent variable's own slope takes many terms. Short fitted pieces are quicker to evaluate, but
 # with more than a few columns they are slow to make: each column may overflow in another place.
 _FEW_COLUMNS, _PACE_TERMS = 8, 128
 _BOUNDED = 100.0  # times the usual slope in the body: one that gets larger is taken to blow up
@@ -84,41 +84,41 @@ def _as_exponentials(values: FloatArray) -> FloatArray:
     return np.asarray(np.nan_to_num(np.abs(EPSILON * values * np.log(np.abs(values))), posinf=0))
 
 
-def _formula(curve: PieceCurve, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _formula(reader: PieceReader, t: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the slopes, and their rounding. Where f has overflowed, so has its slope."""
-    at, slopes = curve.split(t), curve.slope(t)
-    rounding = at.rounding(curve.sharpness(t)[:, None])
+    at, slopes = reader.at(t), reader.slope(t)
+    rounding = at.rounding(reader.sharpness(t)[:, None])
     rounding += _as_exponentials(slopes)
-    grows = np.sign(at.factor) * np.sign(t - curve.origins(t))[:, None]
+    grows = np.sign(at.factor) * np.sign(t - reader.origins(t))[:, None]
     overflowed = np.isinf(at.factor)
     return np.where(overflowed, np.inf * grows, slopes), np.nan_to_num(4 * rounding)
 
 
-def _parts(slopes: Slopes, curve: PieceCurve, tamed: bool) -> list[Part]:
-    """Return the pieces of one curve's derivative."""
-    first, last = (continuation(slopes, curve, side) if tamed else None for side in (0, 1))
-    start, end = first[0] if first else curve.low, last[0] if last else curve.high
-    cuts = {*curve.edges, start, end, *(t for t in curve.kinks() if start < t < end)}
-    parts, model, knots = [], slopes.model, curve.inner_knots(_DENSITY)
+def _parts(slopes: Slopes, reader: PieceReader, tamed: bool) -> list[Part]:
+    """Return the pieces of one piece's derivative."""
+    first, last = (continuation(slopes, reader, side) if tamed else None for side in (0, 1))
+    start, end = first[0] if first else reader.low, last[0] if last else reader.high
+    cuts = {*reader.edges, start, end, *(t for t in reader.kinks() if start < t < end)}
+    parts, model, knots = [], slopes.model, reader.inner_knots(_DENSITY)
     for low, high in pairwise(sorted(cuts)):
         segment = Segment(low, high, origin=low)
         given = first if high <= start else last if low >= end else None
-        if piece := given[1] if given else _exact(curve.piece, segment):
+        if piece := given[1] if given else _exact(reader.piece, segment):
             t = np.unique(np.append(knots[(low < knots) & (knots < high)], segment.reach))
             parts.append(
-                Part(segment, piece, t, piece.values(t), np.zeros((len(t), curve.width)), 0)
+                Part(segment, piece, t, piece.values(t), np.zeros((len(t), reader.width)), 0)
             )
         else:
-            segments = segments_of(curve, low, high, length(model))
-            parts += tabulate(partial(_formula, curve), segments, model.complex)
+            segments = segments_of(reader, low, high, length(model))
+            parts += fit_segments(partial(_formula, reader), segments, model.complex)
     return parts
 
 
 def _limits(part: Part, side: int, size: float) -> FloatArray:
     """Return the slope at an edge of a part. At a singular one it may be 0 or infinite."""
-    curve = SeriesCurve(part.piece, part.segment.low, part.segment.high)
-    edge, last = curve.edges[side], part.segment.reach[side]
-    if not curve.is_open(side):
+    reader = SeriesReader(part.piece, part.segment.low, part.segment.high)
+    edge, last = reader.edges[side], part.segment.reach[side]
+    if not reader.is_open(side):
         return np.asarray(part.piece.values(np.array([edge]))[0])
     before = last / 16 if math.isinf(edge) else edge + 16 * (last - edge)
     value, inner = part.piece.values(np.array([last, before]))
@@ -180,11 +180,11 @@ def _places(model: Model, t: FloatArray, lost: Array) -> str:
 
 
 def derivative(model: Model, *, tamed: bool = True) -> Derived:
-    """Return the model of dg/dt. Unless `tamed`, it is f's own slope even at a lost end."""
+    """Return the model of dg/dt. Unless `tamed`, it is f's own slope right up to the ends."""
     relative = model.promise.relative
     with np.errstate(all="ignore"):
         slopes = Slopes(with_smooth_ends(Slopes(model)) if tamed else model)
-        parts = [part for curve in slopes.curves for part in _parts(slopes, curve, tamed)]
+        parts = [part for reader in slopes.readers for part in _parts(slopes, reader, tamed)]
         if relative:
             parts = [_with_floor(part, slopes) for part in parts]
         t = joined(parts)[0]
@@ -208,7 +208,7 @@ def derivative(model: Model, *, tamed: bool = True) -> Derived:
     error = float(shares.max(initial=EPSILON))
     result = derived(model, pieces, parts, relative=relative, size=size, error=error)
     # A polynomial's slope is at its worst at its ends, which is no loss.
-    plain = np.isinf([curve.core for curve in slopes.curves])[slopes.model.pieces.index(t)]
+    plain = np.isinf([reader.core for reader in slopes.readers])[slopes.model.pieces.index(t)]
     usual = max(np.median(shares[in_body]), shares[plain & (shares < TRUSTED**2)].max(initial=0))
     result = with_good(result, t, shares, float(usual))
     places = _places(model, t, shares >= min(TRUSTED, error))

@@ -10,8 +10,8 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import Pieces, Series
 from nodelib._runtime._models import MAX_CELLS, Model, Promise
 
-from ._curves import evaluator
-from ._tabulation import Part
+from ._readers import evaluator
+from ._segment_fits import Part
 
 _LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
 _ROOM = 10.0  # times its usual error: the tolerance of a result that has lost an end

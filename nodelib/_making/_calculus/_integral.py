@@ -7,22 +7,22 @@ from nodelib._runtime._models import Model
 
 from ._accuracy import is_unresolved, length, relative_error
 from ._derived import RELATIVE_CURE
-from ._legs import DOUBT, MASS, TOTAL, diverges, legs_between
+from ._sections import DOUBT, MASS, TOTAL, diverges, sections_between
 
 _FAR_WORSE = 1e3  # than the error that f's own leads one to expect
 _LEVEL = 16  # lengths on which g varies: so far may f's error stay level, by experiment
 _HARMLESS = 1e-10  # of the integral
 
 
-def expected_error(model: Model, mass: FloatArray, reach: FloatArray | float) -> FloatArray:
-    """Return what f's error adds up to, over a `reach` on which |f| integrates to `mass`."""
+def expected_error(model: Model, mass: FloatArray, extent: FloatArray | float) -> FloatArray:
+    """Return what f's error adds up to, over an `extent` on which |f| integrates to `mass`."""
     most = min(model.domain[1] - model.domain[0], _LEVEL * length(model))
-    floor = 0.0 if model.promise.relative else model.promise.size * np.minimum(reach, most)
+    floor = 0.0 if model.promise.relative else model.promise.size * np.minimum(extent, most)
     return np.asarray(relative_error(model) * np.maximum(mass, floor))
 
 
 def cause_of_doubt(unsampled: float, far: float, expected: float, size: float) -> str | None:
-    """Return what spoils an integral of this size, from the doubts about its ends and outskirts."""
+    """Return what spoils an integral of this size, from the doubts about its ends and far tails."""
     bearable = max(_FAR_WORSE * expected, _HARMLESS * size)
     if far > bearable:
         return f"the small error of f adds up over a long tail; {RELATIVE_CURE}"
@@ -37,18 +37,18 @@ def integrate(model: Model, low: float, high: float) -> tuple[FloatArray, str | 
     if low == high:
         return np.zeros(model.pieces.width), None
     with np.errstate(all="ignore"):
-        legs, outskirts = legs_between(model, [low, high])
-        for t in [t for leg in legs for t in leg.divergent][:1]:
+        sections, tails = sections_between(model, [low, high])
+        for t in [t for section in sections for t in section.divergent][:1]:
             raise diverges(model, t, "give limits that stop short of it")
-        sums = np.concatenate([leg.terms for leg in legs]).sum(axis=0)
-        total, doubt, far = sums[TOTAL], sums[DOUBT].max(), outskirts.doubt(low, high)
+        sums = np.concatenate([section.terms for section in sections]).sum(axis=0)
+        total, doubt, far = sums[TOTAL], sums[DOUBT].max(), tails.doubt(low, high)
         expected = float(expected_error(model, sums[MASS], np.inf).max())
         cause = cause_of_doubt(doubt, far, expected, np.abs(total).max())
-    complaint = (
+    warning = (
         cause and f"the integral's error may be {1.05 * (far + doubt + expected):.1e}: {cause}"
     )
     if not np.isfinite(total).all():
-        complaint = "the integral overflows: it is too large for float64, or diverges"
+        warning = "the integral overflows: it is too large for float64, or diverges"
     elif is_unresolved(model, low, high):
-        complaint = "f did not converge between these limits, so the integral may be far off"
-    return np.asarray(sign * total), complaint or None
+        warning = "f did not converge between these limits, so the integral may be far off"
+    return np.asarray(sign * total), warning or None

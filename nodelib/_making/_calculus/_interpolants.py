@@ -10,19 +10,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
+from nodelib._making._tools import EPSILON, scatter
 from nodelib._runtime._base import Array, FloatArray, InputError
 from nodelib._runtime._evaluation import Pieces, as_columns, constant
 from nodelib._runtime._models import MAX_COMPONENTS, Model, Promise, magnitudes
 from nodelib._runtime._rules import RuleData, tail
 
+from ._segment_fits import Part, fit_segments
 from ._segments import Segment
-from ._tabulation import Part, tabulate
 
 _RTOL = 1e-12
 _GAPS = 2  # to a segment: one wave, which a series resolves with terms to spare
 _PROBES = 8  # to a segment, for the size and the rounding of the values
 _STEP = 2.0**-30  # of a segment: its second difference shows rounding, and no curvature
+_DEVIATIONS = 2.45  # times the most noise that was seen: what the series may miss by
 _SAFETY = 2.0  # times the worst miss that was seen, for the points between
 
 
@@ -49,15 +50,16 @@ def interpolant_model(rule: RuleData, p: Callable[[FloatArray], Array]) -> Model
     places = np.arange(0, len(knots) - 1, 1 / _PROBES)
     x = np.interp(places, np.arange(len(knots)), knots)
     step = _STEP * np.diff(knots)[places.astype(int)]
-    before, values, after = (as_columns(p(x + k * step)) for k in (-1, 0, 1))
+    near = np.stack([as_columns(p(x + k * step)) for k in (-1, 0, 1)], axis=-1)
+    values = near[..., 1]
     sizes = magnitudes(values, is_complex).max(axis=0)
-    noise = np.abs((before - values) + (after - values)).max(axis=0) + 4 * EPSILON * sizes
+    noise = _DEVIATIONS * scatter(np.arange(3.0), near).max(axis=0) + 4 * EPSILON * sizes
     if not np.isfinite(noise).all():
         raise InputError("the interpolant overflows between its nodes; scale the values down")
 
     # 2. Series that fit to that rounding. An origin well outside keeps their variable linear.
     segments = [Segment(a, b, origin=a - 2 * (b - a)) for a, b in pairwise(knots.tolist())]
-    parts = tabulate(lambda t: (as_columns(p(t)), noise), segments, is_complex)
+    parts = fit_segments(lambda t: (as_columns(p(t)), noise), segments, is_complex)
     size = float(max(magnitudes(part.values, is_complex).max() for part in parts))
     error = max(_SAFETY * max(float(part.misses.max()) for part in parts), float(noise.max()))
     parts, zero = _without_dead_tails(parts, sizes), constant(np.zeros(len(sizes)))

@@ -11,7 +11,6 @@ from nodelib._runtime._evaluation import Pieces, Series, constant
 from nodelib._runtime._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
 
 from ._accuracy import body, length, local_errors
-from ._curves import evaluator
 from ._derived import (
     RELATIVE_CURE,
     SMALLER_RTOL,
@@ -23,14 +22,13 @@ from ._derived import (
     with_good,
     with_warning,
 )
-from ._profile import Profile, Real
+from ._profile import Profile, RealFunction
+from ._readers import evaluator
+from ._segment_fits import Part, fit_segments
 from ._segments import Segment, segments_between
 from ._slopes import Slopes
-from ._tabulation import Part, tabulate
 
-_POINTS_A_SEGMENT = (
-    400  # of the profile; so no feature of f can fall between the points of a segment
-)
+_POINTS_A_SEGMENT = 400  # of the profile; so no feature of f falls between those of a segment
 _SAME_SLOPE = 0.01  # a kink that passes for none costs only a few more pieces
 _ROUND = 6  # digits: an end of the range that is this short a decimal, within f's error, is served
 # Where f levels off, the rounding of y alone leaves an inverse no digits, and the worst error would
@@ -49,7 +47,7 @@ def _reached(t: FloatArray, values: FloatArray) -> FloatArray:
     return np.asarray(np.append(-np.inf, np.maximum.accumulate(values))[earlier])
 
 
-def _direction(f: Real, profile: Profile) -> float:
+def _direction(f: RealFunction, profile: Profile) -> float:
     """Return 1 if f rises and -1 if it falls, as far as its error lets one see."""
     t, values, noise = profile.t, profile.values, f.noise(profile.t, profile.values)
     setbacks = {}
@@ -77,7 +75,7 @@ def _direction(f: Real, profile: Profile) -> float:
 class _Solver:
     """The first t at which f reaches y. It works on z = ±y, which rises."""
 
-    def __init__(self, f: Real, profile: Profile) -> None:
+    def __init__(self, f: RealFunction, profile: Profile) -> None:
         self.f, self.sign = f, _direction(f, profile)
         inside = ~np.isin(profile.t, f.model.domain)
         self.t, z = profile.t[inside], self.sign * profile.values[inside]
@@ -154,7 +152,7 @@ def _has_one_slope(model: Model) -> np.ndarray:
     return np.asarray(np.abs(slopes[0] - slopes[1]) < _SAME_SLOPE * np.abs(slopes[0]))
 
 
-def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) -> float:
+def _widened(f: RealFunction, profile: Profile, end: float, t: float, outward: float) -> float:
     """Return how far the range must reach, so that f's own values and the true limit lie in it."""
     if math.isinf(end):
         return end
@@ -162,10 +160,10 @@ def _widened(f: Real, profile: Profile, end: float, t: float, outward: float) ->
     noise = f.noise(np.array([t]), np.array([end]))[0]
     # Between the points of the profile, f may overshoot more than at them.
     past = outward * (profile.values - end)
-    reach = 2 * np.nanmax(past + 2 * profile.rounding, initial=0) if end else 0.0
+    margin = 2 * np.nanmax(past + 2 * profile.rounding, initial=0) if end else 0.0
     if np.any(past > 0):
-        reach = max(reach, 2 * past.max(), noise)
-    candidates = [end + outward * reach, rounded if abs(rounded - end) <= noise else end]
+        margin = max(margin, 2 * past.max(), noise)
+    candidates = [end + outward * margin, rounded if abs(rounded - end) <= noise else end]
     return float(outward * np.max(outward * np.array(candidates)))
 
 
@@ -235,10 +233,10 @@ def _with_ends(solver: _Solver, profile: Profile, parts: list[Part]) -> Pieces:
 def inverse(model: Model) -> Derived:
     """Return the model of the inverse, on the range of f."""
     with np.errstate(all="ignore"):
-        f = Real(model, "inverse")
+        f = RealFunction(model, "inverse")
         profile, relative, lively = f.profile(), model.promise.relative, body(model)
         solver, size = _Solver(f, profile), abs(lively.center) + lively.width
-        parts = tabulate(
+        parts = fit_segments(
             solver, _segments(solver, *sorted(profile.values[[0, -1]].tolist())), False
         )
         pieces, errors = _with_ends(solver, profile, parts), _errors(solver, parts, size)

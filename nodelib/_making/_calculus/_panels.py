@@ -7,7 +7,7 @@ import numpy as np
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import LARGEST
 
-from ._curves import Curve
+from ._readers import Reader
 
 _ABSCISSAS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _SHARES = (1 + _ABSCISSAS) / 2
@@ -33,25 +33,25 @@ class Panels(NamedTuple):
         return np.where(first != 0, wide, last * shares), np.where(first != 0, span, 1.0)
 
 
-def between(curve: Curve, a: FloatArray, b: FloatArray) -> Panels:
+def between(reader: Reader, a: FloatArray, b: FloatArray) -> Panels:
     """Return the panels from each a to its b."""
-    origins = curve.origins(a / 2 + b / 2)
+    origins = reader.origins(a / 2 + b / 2)
     first, last = a - origins, np.clip(b - origins, -LARGEST, LARGEST)
     ratio = last / first
     wide = ((ratio > _WIDE) | (ratio < 1 / _WIDE)) & (ratio > 0) & np.isfinite(ratio)
-    wide &= np.minimum(np.abs(first), np.abs(last)) >= curve.core
+    wide &= np.minimum(np.abs(first), np.abs(last)) >= reader.core
     return Panels(np.where(wide, origins, a), np.where(wide, first, 0), np.where(wide, last, b - a))
 
 
-def integrals(curve: Curve, panels: Panels) -> tuple[FloatArray, FloatArray]:
+def integrals(reader: Reader, panels: Panels) -> tuple[FloatArray, FloatArray]:
     """Return a row of integrals for each panel, and a bound on their rounding."""
-    totals, roundings = np.zeros((2, len(panels.base), curve.width))
-    block = max(1, _CELLS // (len(_SHARES) * curve.width))
+    totals, roundings = np.zeros((2, len(panels.base), reader.width))
+    block = max(1, _CELLS // (len(_SHARES) * reader.width))
     for start in range(0, len(totals), block):
         rows = slice(start, start + block)
         part = Panels(*(array[rows] for array in panels))
         steps, spans = part.steps(_SHARES)
-        at = curve.split(np.repeat(part.base, len(_SHARES)), steps.reshape(-1))
+        at = reader.at(np.repeat(part.base, len(_SHARES)), steps.reshape(-1))
         lengths = np.where(part.first[:, None] != 0, steps, part.last[:, None]).reshape(-1, 1)
         weights = (spans * _WEIGHTS / 2).reshape(-1, 1)
         for result, values in (totals, at.times(lengths)), (roundings, at.rounding(lengths)):
@@ -59,10 +59,10 @@ def integrals(curve: Curve, panels: Panels) -> tuple[FloatArray, FloatArray]:
     return np.where(panels.first[:, None] == panels.last[:, None], 0, totals), np.abs(roundings)
 
 
-def _cuts(curve: Curve, panels: Panels) -> tuple[FloatArray, FloatArray]:
+def _cuts(reader: Reader, panels: Panels) -> tuple[FloatArray, FloatArray]:
     """Return the base and step of points that would divide the panels that are too steep."""
     steps = panels.steps(np.array([0, 0.5, 1]))[0]
-    at = curve.split(np.repeat(panels.base, 3), steps.reshape(-1))
+    at = reader.at(np.repeat(panels.base, 3), steps.reshape(-1))
     lengths = np.abs(np.where(panels.first[:, None] != 0, steps, panels.last[:, None]))
     logs = at.log + at.twos * np.log(2) + np.log(at.spread) + np.log(lengths).reshape(-1, 1)
     changes = np.abs(np.diff(np.clip(logs, *_IN_RANGE).reshape(len(steps), 3, -1), axis=1))
@@ -73,13 +73,13 @@ def _cuts(curve: Curve, panels: Panels) -> tuple[FloatArray, FloatArray]:
     return chosen.base, chosen.steps(shares[:, None])[0][:, 0]
 
 
-def mesh(curve: Curve, low: float, high: float) -> FloatArray:
+def mesh(reader: Reader, low: float, high: float) -> FloatArray:
     """Return floats from `low` to `high`, between which one panel is enough."""
-    t = curve.knots(0.5)
+    t = reader.knots(0.5)
     t = np.unique(np.append(t[(low < t) & (t < high)], [low, high]))
     for _ in range(_MOST_ROUNDS if low < high else 0):
         more = np.setdiff1d(
-            np.clip(np.add(*_cuts(curve, between(curve, t[:-1], t[1:]))), low, high), t
+            np.clip(np.add(*_cuts(reader, between(reader, t[:-1], t[1:]))), low, high), t
         )
         if not len(more):
             break

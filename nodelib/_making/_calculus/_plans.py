@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
+from nodelib._making._extrapolation import last_power
 from nodelib._making._tools import OUTWARD, Placement, fit
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import RulePiece, softplus, times_exp
 from nodelib._runtime._models import Model, View
 
-from ._curves import RuleCurve, Split
+from ._readers import RuleReader, Scaled
 
 _TAIL = 2.0  # the |u| from which the new interpolant serves
 _SLOWEST, _FASTEST = 1e-7, 2.5  # rates in u; a fast decay needs no law, and likely follows none
@@ -21,7 +22,7 @@ _SLOW = 0.25  # a tail that falls faster than this, in log distance, is left to 
 _GAPS = 5  # the error of the integral is that of about so many gaps between samples
 
 
-class PlanCurve(RuleCurve):
+class PlanReader(RuleReader):
     """The rule, but for its tails on the given sides."""
 
     def __init__(self, piece: RulePiece, view: View, sides: list[int], slack: float) -> None:
@@ -34,8 +35,7 @@ class PlanCurve(RuleCurve):
         values = times_exp(view.values, self._log_factor(view.u))
         for side in sides:
             v, tail = (view.u * OUTWARD[side])[:: 2 * side - 1], values[:: 2 * side - 1]
-            inner = int(np.searchsorted(v, 0.75 * v[-1])) - 1
-            rate = np.log(tail[inner] / tail[-1]) / (v[-1] - v[inner])
+            rate = -last_power(v, tail, v[-1] / 4)
             grows = (np.abs(tail[-1]) > slack) & ~(rate > _SLOWEST)
             self._growing[side] = np.where(grows, tail[-1] * np.inf, 0)
             size = tail[-1] * np.exp(rate * v[-1])
@@ -65,23 +65,23 @@ class PlanCurve(RuleCurve):
             total += size * np.exp(-rate * softplus(v) - 2 * softplus(-v))
         return total
 
-    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
-        at, u = super().split(base, step), self.u(base, step)
+    def at(self, base: FloatArray, step: FloatArray | float = 0.0) -> Scaled:
+        at, u = super().at(base, step), self.u(base, step)
         if not self._sides:
             return at
         far = np.any([OUTWARD[side] * u > _TAIL for side in self._sides], axis=0)[:, None]
         law, remainder = self._law(u), self._fit.interpolate(self._fit.values, u)
         spread = np.abs(law) * (4 + 4 * np.abs(u))[:, None]
         spread += self.rounding(self._fit.values, u, remainder)
-        tail = Split(law + remainder, at.log - self._log_factor(u), spread, at.twos)
-        return Split(*(np.where(far, new, old) for new, old in zip(tail, at, strict=True)))
+        tail = Scaled(law + remainder, at.log - self._log_factor(u), spread, at.twos)
+        return Scaled(*(np.where(far, new, old) for new, old in zip(tail, at, strict=True)))
 
     def drifts(self, side: int, distance: FloatArray, g: FloatArray) -> Array:
         """Say for each column whether these samples tell more of an end than the trend does."""
         if math.isfinite(self.edges[side]):
             lawful = (self.trend.limits[side] != 0) | (self.trend.logs[side] != 0)
             return np.asarray((self.trend.growth[side] < 0) & ~lawful)
-        slope = np.log(g[-1] / g[-2]) / np.log(distance[-1] / distance[-2])
+        slope = last_power(np.log(distance), g)
         return np.asarray((np.abs(slope + 1) < _SLOW) & (not self.chart.is_exponential(side)))
 
     def rest(self, side: int) -> FloatArray:
@@ -92,12 +92,12 @@ class PlanCurve(RuleCurve):
         return np.where(np.isinf(by_trend), by_trend, law + self._growing[side])
 
 
-def plan_curve(model: Model, view: View, low: float, high: float) -> RuleCurve:
-    """Return the curve by which to integrate a single rule from `low` to `high`."""
+def plan_reader(model: Model, view: View, low: float, high: float) -> RuleReader:
+    """Return the reader with which to integrate a single rule from `low` to `high`."""
     (piece,) = model.pieces.parts
     assert isinstance(piece, RulePiece)
     chart = piece.domain.chart
     sides = [s for s in (0, 1) if math.isinf(model.domain[s]) and not chart.is_exponential(s)]
     limits = chart.u(chart.at(np.array([low, high])))
     reached = any(limits[side] * OUTWARD[side] > _TAIL for side in sides)
-    return PlanCurve(piece, view, sides if reached else [], model.error_estimate / 30)
+    return PlanReader(piece, view, sides if reached else [], model.error_estimate / 30)

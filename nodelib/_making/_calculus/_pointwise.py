@@ -34,7 +34,7 @@ def _level_points(slopes: Slopes, whole: Model, t: FloatArray) -> FloatArray:
 def _doubtful_stretches(slopes: Slopes, whole: Model) -> FloatArray:
     """Return rows (a, b), between which the slope has few digits."""
     edges = slopes.model.pieces.edges
-    t = np.concatenate([curve.inner_knots(_DENSITY) for curve in slopes.curves])
+    t = np.concatenate([reader.inner_knots(_DENSITY) for reader in slopes.readers])
     t = np.setdiff1d(np.append(t, _level_points(slopes, whole, t)), edges)
     doubtful = slopes.doubtful(t, slopes.read(t))
     rows = np.flatnonzero(np.diff(doubtful))

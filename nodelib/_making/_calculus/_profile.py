@@ -9,7 +9,7 @@ from nodelib._runtime._base import FloatArray, InputError
 from nodelib._runtime._models import SMALLEST, Model
 
 from ._accuracy import local_errors
-from ._curves import PieceCurve, curves_of, evaluator
+from ._readers import PieceReader, evaluator, readers_of
 
 _DENSITY = 5  # points to a node
 _MOST_ZOOMS = 8  # of about 4 each: turns any nearer together than that differ by rounding alone
@@ -25,7 +25,7 @@ class Profile(NamedTuple):
     turns: FloatArray  # the t of the maxima and minima inside pieces
 
 
-class Real:
+class RealFunction:
     """A model with one real value, less a `level`, as a function of arrays."""
 
     def __init__(self, model: Model, method: str, level: float = 0.0) -> None:
@@ -52,7 +52,7 @@ class Real:
 
     def profile(self) -> Profile:
         pieces = self.model.pieces
-        found = [_of_piece(curve) for curve in curves_of(pieces)]
+        found = [_of_piece(reader) for reader in readers_of(pieces)]
         t, rounding, turns = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
         t, rounding = np.append(t, pieces.edges), np.append(rounding, np.zeros(len(pieces.edges)))
         t, rows = np.unique(t, return_index=True)
@@ -61,10 +61,10 @@ class Real:
         return Profile(t[known], values[known], rounding[rows][known], turns)
 
 
-def _slopes(curve: PieceCurve) -> tuple[FloatArray, FloatArray]:
+def _slopes(reader: PieceReader) -> tuple[FloatArray, FloatArray]:
     """Return points and slopes, closer together where the slope dips and may hide two turns."""
-    t = curve.inner_knots(_DENSITY)
-    slopes = curve.slope(t)[:, 0]
+    t = reader.inner_knots(_DENSITY)
+    slopes = reader.slope(t)[:, 0]
     for _ in range(_MOST_ZOOMS):
         sides = np.array([slopes[:-2], slopes[2:]]) / slopes[1:-1]
         dips = 1 + np.flatnonzero((sides.min(axis=0) >= 1) & (sides.max(axis=0) > 2))
@@ -72,19 +72,19 @@ def _slopes(curve: PieceCurve) -> tuple[FloatArray, FloatArray]:
             break
         more = np.setdiff1d(np.linspace(t[dips - 1], t[dips + 1], 10), t)
         t, rows = np.unique(np.append(t, more), return_index=True)
-        slopes = np.append(slopes, curve.slope(more)[:, 0])[rows]
+        slopes = np.append(slopes, reader.slope(more)[:, 0])[rows]
     return t, slopes
 
 
-def _of_piece(curve: PieceCurve) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _of_piece(reader: PieceReader) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return the points, the rounding at each, and those that are turns."""
-    t, slopes = _slopes(curve)
+    t, slopes = _slopes(reader)
     signs = np.sign(slopes)
     moving, signs = t[np.abs(signs) == 1], signs[np.abs(signs) == 1]
     gaps = np.flatnonzero(signs[1:] != signs[:-1])
     turns = bisect(
-        lambda s: curve.slope(s)[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
+        lambda s: reader.slope(s)[:, 0] * signs[gaps] <= 0, moving[gaps], moving[gaps + 1]
     )[1]
     t = np.append(t, turns)
-    rounding = (curve.split(t).rounding() + np.nan_to_num(curve.jitter(t), posinf=0))[:, 0]
+    rounding = (reader.at(t).rounding() + np.nan_to_num(reader.jitter(t), posinf=0))[:, 0]
     return t, np.where(np.isfinite(rounding), rounding, 0), turns

@@ -14,9 +14,9 @@ from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import ROUGHNESS, SMALLEST, Model
 
 from ._accuracy import is_unresolved
-from ._curves import curves_of
 from ._derived import runs
-from ._profile import Profile, Real
+from ._profile import Profile, RealFunction
+from ._readers import readers_of
 
 _HIGHEST_ORDER = 12.5  # of a zero; a higher one may be a valley between two tails ...
 _SAME_ORDER = 0.05  # ... unless it is the same at both distances, to this share
@@ -33,11 +33,11 @@ def rises_like_a_power(sizes: FloatArray) -> bool:
     return bool(low_order or abs(second - first) < _SAME_ORDER * first)
 
 
-def _faint(f: Real, t: FloatArray, values: FloatArray) -> np.ndarray:
+def _faint(f: RealFunction, t: FloatArray, values: FloatArray) -> np.ndarray:
     return np.asarray(np.abs(values) <= f.noise(t, values))
 
 
-def _between_floats(f: Real, profile: Profile) -> np.ndarray:
+def _between_floats(f: RealFunction, profile: Profile) -> np.ndarray:
     """Say which dips of |f| a few ulps of t would turn into zeros, as they do for sin at π."""
     t, values, sizes = profile.t, profile.values, np.abs(profile.values)
     padded = np.pad(sizes, 1, constant_values=np.inf)
@@ -49,14 +49,14 @@ def _between_floats(f: Real, profile: Profile) -> np.ndarray:
     return np.asarray(found)
 
 
-def _crossings(f: Real, a: FloatArray, b: FloatArray) -> FloatArray:
+def _crossings(f: RealFunction, a: FloatArray, b: FloatArray) -> FloatArray:
     """Return the float at which f is nearest to 0, where it changes sign from each a to its b."""
     signs = np.sign(f(a))
     before, past = bisect(lambda t: f(t) * signs <= 0, a, b)
     return np.where(np.abs(f(before)) < np.abs(f(past)), before, past)
 
 
-def _place(f: Real, profile: Profile, low: float, high: float) -> float:
+def _place(f: RealFunction, profile: Profile, low: float, high: float) -> float:
     """Return the likeliest place for a zero in a faint stretch, from `low` to `high`."""
     edges, turns = (t[(low <= t) & (t <= high)] for t in (f.model.pieces.edges, profile.turns))
     # A double zero is a simple one of the slope, and so far better known than the middle is.
@@ -66,7 +66,9 @@ def _place(f: Real, profile: Profile, low: float, high: float) -> float:
     return low / 2 + high / 2
 
 
-def _in_stretch(f: Real, profile: Profile, first: int, last: int) -> tuple[float, bool] | None:
+def _in_stretch(
+    f: RealFunction, profile: Profile, first: int, last: int
+) -> tuple[float, bool] | None:
     """Return the zero among the faint points from `first` to `last`, and whether it is sharp."""
     t, values = profile.t, profile.values
     if np.abs(t[[first, last]]).max() >= LARGEST:
@@ -89,13 +91,13 @@ def _in_stretch(f: Real, profile: Profile, first: int, last: int) -> tuple[float
 def roots(model: Model, value: float) -> FloatArray:
     """Return the zeros of f - `value` in the domain, sorted. A multiple one appears once."""
     with np.errstate(all="ignore"):
-        f = Real(model, "roots", value)
+        f = RealFunction(model, "roots", value)
         profile = f.profile()
         t, signs = profile.t, np.sign(profile.values)
         faint = _faint(f, t, profile.values) | _between_floats(f, profile)
         for side, end, beside in (0, 0, 1), (1, -1, -2):
             # A limit is rounded to 0 if it is small. Only a singular end gets there within a float.
-            singular = curves_of(model.pieces)[end].is_open(side)
+            singular = readers_of(model.pieces)[end].is_open(side)
             faint[end] &= bool(profile.values[end]) or singular or faint[beside]
         # Beside an edge there is no float in between: a change of sign is a jump, or a pole.
         on_edge = np.isin(t, model.pieces.edges)

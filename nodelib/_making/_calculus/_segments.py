@@ -1,4 +1,4 @@
-"""Stretches that are still to be tabulated: their variables, their points, and where to cut."""
+"""Stretches that are still to be fitted: their variables, their points, and where to cut."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import LARGEST, Variable
 from nodelib._runtime._models import SMALLEST
 
-from ._curves import Curve
+from ._readers import Reader
 
 _X = -np.cos(np.linspace(0, np.pi, 44))  # those beyond the terms of a series are its test
 _NODES_A_SEGMENT = 40  # of f; so no feature of f can fall between the points of a segment
@@ -43,6 +43,13 @@ class Segment:
     def distances(self) -> tuple[float, float]:
         near, far = np.sort(np.minimum(np.abs(self.reach - self.origin), LARGEST)).tolist()
         return near, far
+
+    @property
+    def open_end(self) -> int | None:
+        """The end, 0 or -1, from which a power is to carry a series on: infinity, or the origin."""
+        if math.isfinite(self.low) and self.high in (math.inf, self.origin):
+            return -1
+        return 0 if self.low in (-math.inf, self.origin) else None
 
     def t(self, distance: FloatArray | float) -> FloatArray:
         sign = 1 if self.origin <= self.low else -1
@@ -101,17 +108,16 @@ def segments_between(knots: FloatArray, singular: FloatArray) -> list[Segment]:
 
 
 def segments_of(
-    curve: Curve, low: float, high: float, length: float, zero: float = math.inf
+    reader: Reader, low: float, high: float, length: float, zero: float = math.inf
 ) -> list[Segment]:
-    """Return segments for a formula that is as smooth as a curve, and may vanish at `zero`.
+    """Return segments for a formula that is as smooth as a piece, and may vanish at `zero`.
 
     `length` is that of the body.
     """
-    origins = curve.origins(np.clip([low, high], -LARGEST, LARGEST))
+    origins = reader.origins(np.clip([low, high], -LARGEST, LARGEST))
     singular = np.append(origins, [zero] * (math.isfinite(zero) and zero in (low, high)))
-    cuts = curve.piece.nodes(low, high)[
-        _NODES_A_SEGMENT // 2 : -_NODES_A_SEGMENT // 2 : _NODES_A_SEGMENT
-    ]
+    half = _NODES_A_SEGMENT // 2
+    cuts = reader.piece.nodes(low, high)[half:-half:_NODES_A_SEGMENT]
     finite = np.concatenate([[t for t in (low, high) if math.isfinite(t)], singular, cuts])
     for outward, end in (-1, low), (1, high):
         last = float(outward * np.max(outward * finite))

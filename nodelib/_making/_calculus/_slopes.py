@@ -8,7 +8,7 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS, Model, magnitudes
 
 from ._accuracy import body, length, local_errors
-from ._curves import PieceCurve, RuleCurve, SeriesCurve, curves_of
+from ._readers import PieceReader, RuleReader, SeriesReader, readers_of
 
 TRUSTED = 1e-4  # the largest relative error that passes without a warning
 _AGREE = 30.0  # errors by which the two sides of a breakpoint may differ, if g is smooth there
@@ -23,20 +23,20 @@ class Reading(NamedTuple):
     errors: FloatArray  # of the slopes
 
 
-def _has_slope_at_edge(curve: PieceCurve, side: int) -> bool:
+def _has_slope_at_edge(reader: PieceReader, side: int) -> bool:
     """Say whether the piece is a polynomial, or one times a power from 1 up, at a finite edge."""
-    if not curve.is_open(side):
+    if not reader.is_open(side):
         return True
-    if not isinstance(curve, SeriesCurve) or curve.reach(side):
+    if not isinstance(reader, SeriesReader) or reader.reach(side):
         return False
-    return bool(np.all((curve.piece.power == 0) | (curve.piece.power >= 1)))
+    return bool(np.all((reader.piece.power == 0) | (reader.piece.power >= 1)))
 
 
 class Slopes:
     """It is slow, and serves to make what is quick. Callers silence NumPy."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.curves = model, curves_of(model.pieces)
+        self.model, self.readers = model, readers_of(model.pieces)
 
     def read(self, t: FloatArray, index: Array | None = None) -> Reading:
         """Read each t by the piece of its `index`, which by default holds it."""
@@ -44,14 +44,19 @@ class Slopes:
         index = model.pieces.index(t) if index is None else index
         values, slopes, least, sharpness = np.zeros((4, len(t), model.pieces.width))
         for i in np.unique(index):
-            curve, rows = self.curves[i], np.flatnonzero(index == i)
-            values[rows] = curve.split(t[rows]).times()
-            slopes[rows], sharpness[rows] = curve.slope(t[rows]), curve.sharpness(t[rows])[:, None]
-            if isinstance(curve, RuleCurve) and not model.promise.relative:
+            reader, rows = self.readers[i], np.flatnonzero(index == i)
+            values[rows] = reader.at(t[rows]).times()
+            slopes[rows], sharpness[rows] = (
+                reader.slope(t[rows]),
+                reader.sharpness(t[rows])[:, None],
+            )
+            if isinstance(reader, RuleReader) and not model.promise.relative:
                 # Its blow-ups multiply its error.
-                least[rows] = model.promise.size * np.exp(curve.log_envelope(curve.u(t[rows])))
-            for side, edge in enumerate(curve.edges):
-                if not _has_slope_at_edge(curve, side):
+                least[rows] = model.promise.size * np.exp(
+                    reader.trend.log_envelope(reader.u(t[rows]))
+                )
+            for side, edge in enumerate(reader.edges):
+                if not _has_slope_at_edge(reader, side):
                     slopes[rows[t[rows] == edge]] = np.nan
         slopes[np.isinf(values) & (slopes == 0)] = np.nan
         scale = np.maximum(model.scale(t, values), least)
@@ -59,7 +64,7 @@ class Slopes:
 
     def at_edges(self) -> Reading:
         """Read each edge from its better side. The slope is NaN unless the two sides agree."""
-        t, last = self.model.pieces.edges, len(self.curves) - 1
+        t, last = self.model.pieces.edges, len(self.readers) - 1
         left, right = (self.read(t, np.clip(np.arange(len(t)) - k, 0, last)) for k in (1, 0))
         error = local_errors(self.model, t)[:, None]
         rough = ROUGHNESS * np.spacing(np.abs(t[:, None])) * np.abs(left.slopes)

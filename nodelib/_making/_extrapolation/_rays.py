@@ -40,6 +40,11 @@ class Ray:
         return 1.0 if self.infinite else -1.0
 
     @property
+    def direction(self) -> float:
+        """The sign of t less the origin."""
+        return self.sign * OUTWARD[self.side]
+
+    @property
     def last_float(self) -> float:
         return math.nextafter(self.end, self.start)
 
@@ -62,7 +67,7 @@ class Ray:
         return float(scaled_exp(np.array(self.sign * v), self.unit))
 
     def t(self, v: FloatArray) -> FloatArray:
-        offset = self.sign * OUTWARD[self.side] * scaled_exp(self.sign * v, self.unit)
+        offset = self.direction * scaled_exp(self.sign * v, self.unit)
         low, high = sorted((self.start, self.last_float))
         return np.asarray(np.clip(self.origin + offset, low, high))
 

@@ -16,12 +16,12 @@ from ._tiles import Flaw, Side, analytic_sides
 
 _FAINT = 1e-280  # a g or w below this is near underflow, and has no digits to test
 _MOST_LOG = -math.log(_FAINT)
-_MARGIN = 0.94  # of the reach: exp(-x) has lost digits from 708 on, and is 0 only at 745
+_MARGIN = 0.94  # of the extent: exp(-x) has lost digits from 708 on, and is 0 only at 745
 _DIED_OUT = 1e-30  # of its peak: from here on, a formula may fail because a part of it overflows
 _PROBES = 2.0 ** np.arange(-40, 1 / 64, 1 / 32)  # shares of the way to where w has vanished
 # In units of d. Halving never puts a side on the real line, where formulas cancel or divide 0 by 0.
 _ROWS = (-1.0, 0.5, 1.0)
-_COLUMNS = 2.0 ** np.arange(-5, 1)  # shares of the reach
+_COLUMNS = 2.0 ** np.arange(-5, 1)  # shares of the extent
 _NEEDS_COMPLEX = (
     "g must keep the imaginary part of its argument: write it with NumPy, SciPy or cmath, and "
     "without abs, real, float, comparisons or the math module"
@@ -49,7 +49,7 @@ def _sampled(g: Callable[..., Any], z: Array) -> Array:
     return np.array(np.broadcast_arrays(*rows))
 
 
-def _reach(rule: RuleData, g: Callable[[Array], Array], middle: float, outward: int) -> float:
+def _extent(rule: RuleData, g: Callable[[Array], Array], middle: float, outward: int) -> float:
     """Return how far from the middle both g and w have digits."""
     distances = abs(tail(rule, outward)[-1] - middle) * _PROBES
     x = middle + outward * distances
@@ -118,7 +118,7 @@ def _log_norm(rule: RuleData, g: Callable[[Array], Array]) -> float:
         logs = np.where(in_range, logs, np.log(values) + field)
         return logs, 2 * np.spacing(np.abs(logs) + np.abs(field)), np.abs(values) < _FAINT
 
-    left, right = (_reach(rule, g, middle, outward) / d * _COLUMNS for outward in (-1, 1))
+    left, right = (_extent(rule, g, middle, outward) / d * _COLUMNS for outward in (-1, 1))
     edges: FloatArray = np.r_[-left[::-1], right[1:]]  # lopsided, to keep sides off the middle
     tiles = [
         [complex(a, bottom), complex(b, top)]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
+from nodelib._making._tools import scatter
 from nodelib._runtime._base import Array, FloatArray
 
 _POINTS, _LAST = 32, 6  # Gauss points on a side, and the last terms, which show what is unresolved
@@ -22,14 +23,14 @@ _TO_FINE = _TO_TERMS @ legvander(_FINE, _POINTS - 1).T
 _MOMENTS = 16
 
 _ROUNDING = 2.0**-46  # of the last terms, where each value has an ulp or so
-_NOISIEST = 1e-4  # beyond it, a value says too little to test
+_NOISIEST = 8e-5  # beyond it, a value says too little to test
 _CLEAR = 10  # times the error of the values: an integral that is not 0
 _UNEVEN = 100  # the most that one side may exceed another, or it would drown a faint pole there
 _FLATTER = 8  # a trend that gains less is that of zeros, which are simpler as they are
 _SMALL = 1 / 32  # a tile that may be uneven, as all are around a multiple zero
 # A second difference over so short a step shows rounding, and no curvature. Errors repeat
 # along a side and over equal steps, so its steps are unequal, and lead into the tile.
-_STEP, _GOLDEN = 2.0**-28, 0.381966
+_STEP, _SHARES = 2.0**-28, np.array([0, 0.381966, 1])
 _NARROWEST = 2.0**-42  # of |z|: a thousand floats
 _BATCH, _MOST_TILES = 32, 60_000  # the first keeps the descent to a singularity short
 
@@ -83,16 +84,16 @@ def _examine(log_h: Logarithm, tiles: Array) -> tuple[Array, list[Side]]:
     z = middles + halves * _X
     some = z[..., 1::4]
     step = (centers - some) / radii * np.maximum(_STEP * radii, 32 * np.spacing(abs(some)))
-    z = np.concatenate([z, some + _GOLDEN * step, some + step], axis=2)
+    z = np.concatenate([z, some + _SHARES[1] * step, some + step], axis=2)
     (logs, rounding, negligible), zeta = log_h(z), (z - centers) / radii
 
     q = _trend(zeta, logs)[:, None, None]
     tamed = logs - (_powers(zeta) * q).sum(axis=-1)
     top = tamed.real.max(axis=(1, 2), keepdims=True)
     values, near, far = np.split(np.exp(tamed - top), [_POINTS, _POINTS + some.shape[2]], 2)
-    noise = np.abs(near - _GOLDEN * far - (1 - _GOLDEN) * values[..., 1::4]).max(axis=(1, 2))
+    noise = scatter(_SHARES, np.stack([values[..., 1::4], near, far], -1)).max(axis=(1, 2))
     unresolved = np.abs(values @ _TO_TERMS[:, -_LAST:]).max(axis=(1, 2))
-    error = _ROUNDING + 4 * noise + rounding.max(axis=(1, 2))
+    error = _ROUNDING + 5 * noise + rounding.max(axis=(1, 2))
     even = (_UNEVEN * np.abs(values).max(axis=2).min(axis=1) > 1) | (radii[:, 0, 0] < _SMALL)
     empty = negligible.all(axis=(1, 2))
     resolved = (unresolved <= error) & (noise < _NOISIEST) & even & ~empty

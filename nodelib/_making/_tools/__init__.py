@@ -34,9 +34,17 @@ from ._chebyshev import (
     needed_size,
     supported_size,
 )
-from ._forms import Data, Trial, fit_series, sign_changes, with_dead
+from ._forms import (
+    envelope_of,
+    logarithmic_form,
+    polynomial_form,
+    power_between,
+    side_by_side,
+    with_dead,
+    x_slope,
+)
 from ._goal import LAST_DECADES, LOG_RANGE, Goal, without_dead
-from ._noise import NOISE_STEPS, ROUNDING_STEPS, differences, noise_level, scatter, turns
+from ._noise import NOISE_STEPS, differences, noise_level, scatter, turns
 from ._placement import (
     Fit,
     InU,
@@ -48,6 +56,7 @@ from ._placement import (
     reachable_span,
     untested,
 )
+from ._series_choice import Data, Trial, fit_series, sign_changes
 from ._touching import STEP, are_double_zeros, dips, is_one_signed, minima
 
 __all__ = [
@@ -56,7 +65,6 @@ __all__ = [
     "LOG_RANGE",
     "NOISE_STEPS",
     "OUTWARD",
-    "ROUNDING_STEPS",
     "STEP",
     "TINIEST",
     "Body",
@@ -73,6 +81,7 @@ __all__ = [
     "body_of",
     "differences",
     "dips",
+    "envelope_of",
     "fit",
     "fit_series",
     "floats_between",
@@ -84,18 +93,22 @@ __all__ = [
     "is_stalled",
     "knots",
     "least_squares",
+    "logarithmic_form",
     "minima",
     "model_body",
     "model_variation",
     "nearest_to_slots",
     "needed_size",
     "noise_level",
+    "polynomial_form",
     "positions",
+    "power_between",
     "probes",
     "ranks",
     "reachable",
     "reachable_span",
     "scatter",
+    "side_by_side",
     "sign_changes",
     "supported_size",
     "turns",
@@ -103,4 +116,5 @@ __all__ = [
     "variation",
     "with_dead",
     "without_dead",
+    "x_slope",
 ]

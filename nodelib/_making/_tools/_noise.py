@@ -14,7 +14,6 @@ from nodelib._runtime._base import EPSILON, Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS
 
 NOISE_STEPS = np.array([0, 1.07, 1.93, 3.11, 3.97, 5.18, 6.02, 7.13])  # where `noise_level` looks
-ROUNDING_STEPS = np.array([0, 0.381966, 1])  # the same for `scatter`, if they can be very short
 _ORDER = 4
 _FALLING = 8.0  # from one order of difference to the next, where g is steep but smooth
 _OUTLIER = 100.0  # times the median difference: it spans a jump

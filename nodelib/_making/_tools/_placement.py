@@ -153,14 +153,14 @@ def at_positions(frame: Frame, nodes: FloatArray, numbers: Array) -> FloatArray:
     return frame.u(np.interp(numbers, *_padded(nodes)))
 
 
-def untested(frame: Frame, nodes: FloatArray, tests: FloatArray, reach: FloatArray) -> FloatArray:
+def untested(frame: Frame, nodes: FloatArray, tests: FloatArray, limits: FloatArray) -> FloatArray:
     """Return the u to sample so that both outer gaps, and every few between, hold a test.
 
     An error made in one gap falls off only as the inverse distance, so its neighbours show it.
     """
     place = positions(frame, nodes, tests)
     covered = set(np.floor(place[np.abs(place % 1 - 0.5) < 0.33]).tolist())
-    first, last = positions(frame, nodes, reach)
+    first, last = positions(frame, nodes, limits)
     gaps = [gap for gap in range(-1, len(nodes)) if first <= gap + 0.5 <= last]
     wanted, run = [], 0
     for gap in gaps:

@@ -32,6 +32,9 @@ class Trend:
     limits: FloatArray
     logs: FloatArray
 
+    def log_envelope(self, u: FloatArray) -> FloatArray:
+        return _log_envelope(self.growth, u)
+
     def blend(self, u: FloatArray) -> FloatArray:
         logs = -np.column_stack([softplus(-u), softplus(u)])
         return np.asarray(np.exp(logs) @ self.limits[::-1] + logs @ self.logs)

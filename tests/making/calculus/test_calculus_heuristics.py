@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from nodelib._making._calculus._roots import rises_like_a_power
+from nodelib._making._calculus._segment_fits import fit_segments
 from nodelib._making._calculus._segments import Segment
-from nodelib._making._calculus._tabulation import tabulate
 from nodelib._making._extrapolation._asymptotes import fit_asymptote, steadiest
 from nodelib._making._tools import bisect
 
@@ -51,6 +51,6 @@ def test_a_polynomial_is_not_trusted_across_decades_that_it_was_not_tested_on():
 
     t = np.array([1e-100])
     with np.errstate(all="ignore"):
-        parts = tabulate(square, [Segment(0.0, 1e-10, origin=0.0)], False)
+        parts = fit_segments(square, [Segment(0.0, 1e-10, origin=0.0)], False)
         (part,) = [part for part in parts if part.segment.low < t[0] < part.segment.high]
         assert part.piece.values(t) == pytest.approx(1e-200, rel=1e-11, abs=0)

@@ -44,7 +44,7 @@ from nodelib._making._tools._chebyshev import (
     needed_size,
     supported_size,
 )
-from nodelib._making._tools._forms import last_floats, sign_changes, sizes_around, slopes
+from nodelib._making._tools._series_choice import last_floats, sign_changes, sizes_around, slopes
 from nodelib._making._tools._touching import are_double_zeros, dips, lift, minima
 
 DEPTHS = np.array([0.5, 1.4, 2.7, 4.0, 7.0, 17.0, 40.0, 110.0, 690.0])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import nodelib
-from nodelib._making._calculus._outskirts import bridge_errors
+from nodelib._making._calculus._far_tails import bridge_errors
 
 
 @pytest.mark.parametrize(

@@ -15,16 +15,16 @@ from nodelib._runtime._evaluation import Series, Variable, constant
 from nodelib._runtime._models import ROUGHNESS, SMALLEST, Model
 
 from ._accuracy import body, length, relative_error
-from ._curves import curves_of
 from ._derived import overlaid
+from ._readers import readers_of
 
-_FAR = 20.0  # widths of the body: where the outskirts begin
+_FAR = 20.0  # widths of the body: where the far tails begin
 _MATERIAL = 3.0  # times the error that the body gives an integral; less is left as it is
 _LONGEST = 3.0  # in log distance: how far what was seen at a sample is taken to last
 _BETWEEN = 20.0  # times its miss at sparse samples: what f may miss between them, by experiment
 
 
-class Mended(NamedTuple):
+class FarTails(NamedTuple):
     """A model with bridges, and the gaps between samples whose integrals are still in doubt."""
 
     model: Model
@@ -63,9 +63,9 @@ def bridge_errors(distance: FloatArray, g: FloatArray) -> tuple[FloatArray, Floa
 
 def _misses(model: Model, t: FloatArray, g: FloatArray) -> FloatArray:
     """Return how far f is from each sample. It may hit one by luck, but not within its rounding."""
-    index, curves, misses = model.pieces.index(t), curves_of(model.pieces), np.zeros(g.shape)
+    index, readers, misses = model.pieces.index(t), readers_of(model.pieces), np.zeros(g.shape)
     for i in np.unique(index):
-        at = curves[i].split(t[index == i])
+        at = readers[i].at(t[index == i])
         misses[index == i] = np.maximum(np.abs(at.times() - g[index == i]), at.rounding())
     known = np.isfinite(misses) & ~np.isin(t, model.pieces.edges)[:, None]
     return np.asarray(np.where(known, misses, 0).max(axis=1))
@@ -77,7 +77,7 @@ def _bridge(origin: float, distance: float, g: FloatArray, power: FloatArray) ->
     return replace(constant(np.where(known, g, 0)), variable=variable, power=np.nan_to_num(power))
 
 
-def mended(model: Model, bridged: bool) -> Mended:
+def with_bridges(model: Model, bridged: bool) -> FarTails:
     """Return the model to integrate. A relative f needs no bridges."""
     middle, far = body(model).center, _FAR * body(model).width
     # A tail is likelier to be a plain power of the distance from 0 or an end than from the middle.
@@ -105,5 +105,5 @@ def mended(model: Model, bridged: bool) -> Mended:
             found.append((*gap, error if error < own[i] else _BETWEEN * own[i], heights[i]))
     if bridges:
         model = replace(model, pieces=overlaid(model.pieces, bridges))
-    table = np.reshape(found, (-1, 4))
-    return Mended(model=model, gaps=table[:, :2], doubts=table[:, 2], heights=table[:, 3])
+    doubted = np.reshape(found, (-1, 4))
+    return FarTails(model=model, gaps=doubted[:, :2], doubts=doubted[:, 2], heights=doubted[:, 3])

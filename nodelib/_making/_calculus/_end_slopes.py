@@ -16,19 +16,19 @@ from nodelib._runtime._evaluation import Series, Variable, constant
 from nodelib._runtime._models import Model
 
 from ._accuracy import length, local_errors
-from ._curves import PieceCurve, evaluator
 from ._derived import overlaid
+from ._readers import PieceReader, evaluator
 from ._slopes import Slopes
 
 _X = np.cos(np.linspace(0, np.pi, 40))
 _TERMS = 16
-_REACHES = 4.0 ** -np.arange(1, 6)  # in lengths: any shorter, and a singular g would fit as well
-_DEPTHS = 1500.0  # no two floats are further apart in their logarithms
+_LENGTHS = 4.0 ** -np.arange(1, 6)  # in lengths: any shorter, and a singular g would fit as well
+_LOG_RANGE = 1500.0  # no two floats are further apart in their logarithms
 
 
-def _is_lost(slopes: Slopes, curve: PieceCurve, side: int) -> bool:
+def _lacks_digits(slopes: Slopes, reader: PieceReader, side: int) -> bool:
     """Say whether the slope has few digits at the last float before an edge."""
-    t = curve.inner_knots(1)[:: 1 - 2 * side][:1]
+    t = reader.inner_knots(1)[:: 1 - 2 * side][:1]
     return bool(slopes.doubtful(t, slopes.read(t)).any())
 
 
@@ -50,15 +50,15 @@ def _polynomial(model: Model, edge: float, inner: float) -> Series | None:
 
 
 def with_smooth_ends(slopes: Slopes) -> Model:
-    """Return the model with a polynomial at each lost end at which one serves as well."""
+    """Return the model with a polynomial at each such end at which one serves as well."""
     model, covers = slopes.model, dict[tuple[float, float], Series]()
-    for curve, side in product(slopes.curves, (0, 1)):
-        edge = curve.edges[side]
+    for reader, side in product(slopes.readers, (0, 1)):
+        edge = reader.edges[side]
         room = min(length(model), abs(model.domain[1 - side] - edge))
         covered = any(low < edge < high for low, high in covers)
-        if math.isinf(edge) or covered or not _is_lost(slopes, curve, side):
+        if math.isinf(edge) or covered or not _lacks_digits(slopes, reader, side):
             continue
-        for inner in (edge - OUTWARD[side] * room * _REACHES).tolist():
+        for inner in (edge - OUTWARD[side] * room * _LENGTHS).tolist():
             if piece := _polynomial(model, edge, inner):
                 covers[min(edge, inner), max(edge, inner)] = piece
                 break
@@ -70,25 +70,25 @@ def with_smooth_ends(slopes: Slopes) -> Model:
 
 def _laws(t: FloatArray, slopes: FloatArray, origin: float, stands_out: Array) -> list[Series]:
     """Return a power and a logarithm through two slopes; level ones, unless those stand out."""
-    variable, (last, inner) = Variable("log", origin, abs(t[0] - origin), half=_DEPTHS), slopes
+    variable, (last, inner) = Variable("log", origin, abs(t[0] - origin), half=_LOG_RANGE), slopes
     step = variable.log_distance(t[1:])
     power, rise = np.nan_to_num([np.log(inner / last), inner - last], posinf=0, neginf=0) / step
     level = replace(constant(last), variable=variable)
-    logarithm = replace(level, p=np.array([last, rise * stands_out * _DEPTHS]))
+    logarithm = replace(level, p=np.array([last, rise * stands_out * _LOG_RANGE]))
     return [replace(level, power=power * stands_out), logarithm]
 
 
-def continuation(slopes: Slopes, curve: PieceCurve, side: int) -> tuple[float, Series] | None:
-    """Return what takes over before a lost end, and from where.
+def continuation(slopes: Slopes, reader: PieceReader, side: int) -> tuple[float, Series] | None:
+    """Return what takes over before an end where the slope lacks digits, and from where.
 
     It goes on from the innermost slope whose continuation those further out do not contradict.
     """
-    t = curve.inner_knots(2)[:: 1 - 2 * side]  # inward
-    if not (curve.is_open(side) and len(t) > 2 and _is_lost(slopes, curve, side)):
+    t = reader.inner_knots(2)[:: 1 - 2 * side]  # inward
+    if not (reader.is_open(side) and len(t) > 2 and _lacks_digits(slopes, reader, side)):
         return None
-    at, origin = slopes.read(t), curve.origins(t[:1]).item()
+    at, origin = slopes.read(t), reader.origins(t[:1]).item()
     typical = slopes.typical(t, at.scale)
-    stands_out = (np.abs(at.slopes) > typical) | math.isinf(curve.edges[side])
+    stands_out = (np.abs(at.slopes) > typical) | math.isinf(reader.edges[side])
     for k in range(int(np.argmin(at.errors[:-1].max(axis=1) / typical[:-1, 0])) - 1, 0, -1):
         for piece in _laws(t[k : k + 2], at.slopes[k : k + 2], origin, stands_out[k]):
             if not np.any(np.abs(at.slopes[:k] - piece.values(t[:k])) > at.errors[:k]):

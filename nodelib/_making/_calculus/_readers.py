@@ -1,4 +1,4 @@
-"""A piece as calculus sees it: between the floats, past their range, and with its slope.
+"""Reading a piece as calculus needs it: between the floats, past their range, and with its slope.
 
 A point is a float `base` plus a small `step`, so that its distance from a singular end keeps all
 its digits. Callers silence NumPy.
@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
-from nodelib._making._tools import EPSILON, OUTWARD, InU
+from nodelib._making._extrapolation import Ray
+from nodelib._making._tools import EPSILON, InU, x_slope
 from nodelib._runtime._base import Array, FloatArray, cached_property
 from nodelib._runtime._evaluation import (
     LARGEST,
@@ -31,7 +32,7 @@ from nodelib._runtime._rules import float_lambdas
 
 # Logarithms of distance past the outermost nodes. What is left of g's bends dies out
 # exponentially there, so the gaps may grow.
-LADDER = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
+DEPTHS = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
 CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
 _CUT_OFF = 1e-200  # somewhere below this weight, the kernels jump to 0
 _LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
@@ -40,7 +41,7 @@ _STEPS = np.arange(1, 9)
 _CENTRAL = np.array([-((-1) ** k) * math.comb(16, 8 + k) / math.comb(16, 8) / k for k in _STEPS])
 
 
-class Split(NamedTuple):
+class Scaled(NamedTuple):
     """Rows of ``factor * exp(log) * 2**twos``, which may lie past the range of floats."""
 
     factor: FloatArray
@@ -61,7 +62,7 @@ class Split(NamedTuple):
         return np.asarray(np.ldexp(first * second * rest, twos))
 
 
-class Curve(ABC):
+class Reader(ABC):
     """A piece from `low` to `high`, as integrals need it. Side 0 is its left edge."""
 
     blur = 0.0  # the error of any integral, beyond what that of f implies
@@ -81,10 +82,10 @@ class Curve(ABC):
 
     @abstractmethod
     def knots(self, density: float) -> FloatArray:
-        """Return points, `density` to a node, between which the curve is simple."""
+        """Return points, `density` to a node, between which the piece is simple."""
 
     @abstractmethod
-    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
+    def at(self, base: FloatArray, step: FloatArray | float = 0.0) -> Scaled:
         """Return the values at ``base + step``."""
 
     @abstractmethod
@@ -95,19 +96,25 @@ class Curve(ABC):
         """Return the error of the part of the integral that lies past the last sample."""
         return np.zeros(self.width)
 
+    def ray(self, side: int) -> Ray:
+        """Return the way towards an edge."""
+        edge = self.edges[side]
+        origin = self.origins(np.zeros(1)).item() if math.isinf(edge) else edge
+        return Ray(end=edge, side=side, origin=origin, unit=1.0, start=self.edges[1 - side])
+
     def inner_knots(self, density: float) -> FloatArray:
         """Return the knots that lie inside, and the outermost floats that do, in order."""
         t = np.unique(np.append(self.knots(density), np.nextafter(self.edges, self.edges[::-1])))
         return np.asarray(t[(self.low < t) & (t < self.high)])
 
 
-def extreme(edge: float) -> float:
+def extreme(ray: Ray) -> float:
     """Return the distance, from a finite edge or to an infinite one, where a law takes over."""
-    return LARGEST if math.isinf(edge) else SMALLEST
+    return LARGEST if ray.infinite else SMALLEST
 
 
 def _power_integral(
-    at: Split, distance: float, rate: FloatArray, drift: FloatArray | float = 0.0
+    at: Scaled, distance: float, rate: FloatArray, drift: FloatArray | float = 0.0
 ) -> FloatArray:
     """Return the integral over v > 0 of ``distance * (at + drift v) * exp(-rate v)``.
 
@@ -133,7 +140,7 @@ def _logistic_slope(exponents: tuple[float, float], u: FloatArray) -> FloatArray
     return np.asarray(slope[:, None])
 
 
-class SeriesCurve(Curve):
+class SeriesReader(Reader):
     """A series, from `low` to `high`."""
 
     piece: Series
@@ -163,29 +170,27 @@ class SeriesCurve(Curve):
         variable, count = self.piece.variable, math.ceil(density * self.piece.n) + 2
         offsets = variable.offset(np.cos(np.linspace(0, np.pi, count)))
         sizes = np.abs(offsets[1:-1])
-        ladders = [min(sizes.max(), LARGEST) * np.exp(LADDER / 2) * np.exp(LADDER / 2)]
+        ladders = [min(sizes.max(), LARGEST) * np.exp(DEPTHS / 2) * np.exp(DEPTHS / 2)]
         if self._pointed:
-            ladders.append(sizes.min() * np.exp(-LADDER / 2) * np.exp(-LADDER / 2))
+            ladders.append(sizes.min() * np.exp(-DEPTHS / 2) * np.exp(-DEPTHS / 2))
         if variable.kind == "sinh":
-            ladders.append(variable.unit * np.exp(np.append([-1, 0], LADDER)))
+            ladders.append(variable.unit * np.exp(np.append([-1, 0], DEPTHS)))
         both = np.concatenate([offsets, *ladders] if variable.kind == "log" else ladders)
         return self._origin + np.concatenate([offsets, both, -both])
 
-    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
+    def at(self, base: FloatArray, step: FloatArray | float = 0.0) -> Scaled:
         offset = np.clip((base - self._origin) + step, -LARGEST, LARGEST)
         p, exponents = self.piece.scaled_p()
         sums = chebval(self._centered.variable.x(offset), p).T if len(p) > 1 else p
         factor = np.broadcast_to(np.asarray(sums, np.float64), (len(offset), self.width))
         log = self._centered.log_envelope(offset)
         spread = _spread(p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
-        return Split(factor, log, spread, np.broadcast_to(exponents, factor.shape))
+        return Scaled(factor, log, spread, np.broadcast_to(exponents, factor.shape))
 
     def rest(self, side: int) -> FloatArray:
-        edge = self.edges[side]
-        outward = 1 if math.isinf(edge) else -1
-        step = np.array([outward * OUTWARD[side] * extreme(edge)])
-        at = self.split(np.array([self._origin]), step)
-        return _power_integral(at, extreme(edge), -outward * (self.piece.power + 1))
+        ray = self.ray(side)
+        at = self.at(np.array([ray.origin]), ray.direction * extreme(ray))
+        return _power_integral(at, extreme(ray), -ray.sign * (self.piece.power + 1))
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
@@ -212,30 +217,23 @@ class SeriesCurve(Curve):
         offset = np.clip(t - self._origin, -LARGEST, LARGEST)
         if self._pointed:  # at the origin itself, take the limit
             offset[offset == 0] = SMALLEST if self.low == self._origin else -SMALLEST
-        y = self._centered.variable.y(offset)
-        lengths = {
-            "linear": np.full(len(t), variable.unit),
-            "sinh": np.hypot(offset, variable.unit),
-        }
-        natural = lengths.get(variable.kind, offset)
+        pace, natural = x_slope(variable, offset)
         length = offset if self._pointed else natural
-        pace = length / natural / variable.half
-        if variable.bend:
-            pace = pace / (variable.bend * np.cosh(y))
-        return offset, (y - variable.middle) / variable.half, length, pace
+        x = (self._centered.variable.y(offset) - variable.middle) / variable.half
+        return offset, x, length, pace * (length / natural)
 
     def slope(self, t: FloatArray, of_power: bool = True) -> FloatArray:
         """Return the derivative; without `of_power`, only the part that x is the cause of."""
         offset, free, length, pace = self._place(t)
         x, moving = np.clip(free, -1, 1), np.where(np.abs(free) <= CLAMPED, pace, 0)[:, None]
-        at = self.split(np.full(len(t), self._origin), offset)
+        at = self.at(np.full(len(t), self._origin), offset)
         p_slope, q_slope = (chebval(x, c).T * moving for c in self._derivatives)
         own = p_slope + at.factor * (self.piece.power * of_power + q_slope)
         fraction, twos = np.frexp(length[:, None])
         return at._replace(factor=own, twos=at.twos - twos).times(1 / fraction)
 
     def jitter(self, t: FloatArray) -> FloatArray:
-        """Return what the kernels' rounding does to the values, beyond that of `split` and of t."""
+        """Return what the kernels' rounding does to the values, beyond that of `at` and of t."""
         offset, _, length, pace = self._place(t)
         lengths = np.maximum(np.abs([length / pace, offset]) - np.abs(t), 0)[..., None]
         moved = np.abs(lengths * [self.slope(t, of_power=False), self.slope(t)])
@@ -252,17 +250,14 @@ class SeriesCurve(Curve):
         return np.where(np.abs(x) <= CLAMPED, waves, 1 / distance)
 
 
-class RuleCurve(Curve):
+class RuleReader(Reader):
     """A rule, from `low` to `high`."""
 
     piece: RulePiece
 
     def __init__(self, piece: RulePiece, low: float, high: float) -> None:
-        self.chart, self.frame, self.trend = (
-            piece.domain.chart,
-            piece.domain.frame,
-            piece.domain.trend,
-        )
+        domain = piece.domain
+        self.chart, self.frame, self.trend = domain.chart, domain.frame, domain.trend
         self.nodes, self._in_u = self.frame.u(piece.x), InU(self.frame, piece.x)
         self._factors = float_lambdas(piece.x, self.frame.d) / self.frame.decay(self.nodes)
         core = self.chart.scale if self.chart.kind.startswith("line") else 0.0
@@ -280,19 +275,15 @@ class RuleCurve(Curve):
     def knots(self, density: float) -> FloatArray:
         places = np.arange(0, len(self.nodes), 1 / max(density, 1))
         u = np.interp(places, np.arange(len(self.nodes)), self.nodes)
-        ladder = np.append(0, np.append(LADDER, LADDER[-1] * 1.5 ** np.arange(1, 30)))
+        ladder = np.append(0, np.append(DEPTHS, DEPTHS[-1] * 1.5 ** np.arange(1, 30)))
         t = self.chart.points(np.concatenate([u, ladder, -ladder])).t
-        far = self.chart.scale * np.exp(LADDER / 2) * np.exp(LADDER / 2)
+        far = self.chart.scale * np.exp(DEPTHS / 2) * np.exp(DEPTHS / 2)
         return np.concatenate([t, self.chart.center + far, self.chart.center - far])
 
     def u(self, base: FloatArray, step: FloatArray | float = 0.0) -> FloatArray:
         chart = self.chart
         left, right = (base - chart.low) + step, (chart.high - base) - step
         return replace(chart, center=0.0).u(Points((base - chart.center) + step, left, right))
-
-    def log_envelope(self, u: FloatArray) -> FloatArray:
-        left, right = self.trend.growth
-        return np.asarray((-left * softplus(-u) - right * softplus(u))[:, None])
 
     def remainder(self, u: FloatArray) -> FloatArray:
         return np.asarray(self._in_u(self.piece.remainders, u))
@@ -306,26 +297,25 @@ class RuleCurve(Curve):
             np.fmin(4 * sizes.max(axis=0), weight * terms * ulps) + np.abs(values) * ulps
         )
 
-    def _finished(self, u: FloatArray, remainder: FloatArray) -> Split:
+    def _finished(self, u: FloatArray, remainder: FloatArray) -> Scaled:
         blend, terms = self.trend.blend(u), self.rounding(self.piece.remainders, u, remainder)
         twos = np.zeros(blend.shape, np.int32)
         if self.piece.signs is not None:
             signs = np.broadcast_to(self.piece.signs, blend.shape)
-            return Split(signs, blend + remainder, 4 + _size(blend) + terms, twos)
-        log = np.broadcast_to(self.log_envelope(u), blend.shape)
-        return Split(blend + remainder, log, np.abs(blend) * (2 + _size(log)) + terms, twos)
+            return Scaled(signs, blend + remainder, 4 + _size(blend) + terms, twos)
+        log = np.broadcast_to(self.trend.log_envelope(u), blend.shape)
+        return Scaled(blend + remainder, log, np.abs(blend) * (2 + _size(log)) + terms, twos)
 
-    def split(self, base: FloatArray, step: FloatArray | float = 0.0) -> Split:
+    def at(self, base: FloatArray, step: FloatArray | float = 0.0) -> Scaled:
         u = self.u(base, step)
         return self._finished(u, self.remainder(u))
 
     def extreme_u(self, side: int) -> FloatArray:
-        edge = self.edges[side]
-        base, sign = (self.chart.center, 1) if math.isinf(edge) else (edge, -1)
-        return self.u(np.array([base]), np.array([sign * OUTWARD[side] * extreme(edge)]))
+        ray = self.ray(side)
+        return self.u(np.array([ray.origin]), ray.direction * extreme(ray))
 
     def rest(self, side: int) -> FloatArray:
-        edge, trend, u = self.edges[side], self.trend, self.extreme_u(side)
+        ray, trend, u = self.ray(side), self.trend, self.extreme_u(side)
         # The remainder has died out, and so has the share of the other end in the blend.
         own = trend.limits[side] - trend.logs[side] * np.abs(u[:, None])
         at = self._finished(u, own - trend.blend(u))
@@ -333,9 +323,9 @@ class RuleCurve(Curve):
         decay = trend.logs[side] if logarithmic else np.full(self.width, trend.growth[side])
         if self.chart.is_exponential(side):
             return np.where((decay > 0) | (at.factor[0] == 0), 0.0, at.factor[0] * np.inf)
-        rate = pace * decay + (-1 if math.isinf(edge) else 1)
+        rate = pace * decay - ray.sign
         drift = 0.0 if logarithmic else -pace * trend.logs[side]
-        return _power_integral(at, extreme(edge), rate, drift)
+        return _power_integral(at, extreme(ray), rate, drift)
 
     def _gaps(self, u: FloatArray) -> FloatArray:
         return np.asarray(np.interp(u, self.nodes, np.gradient(self.nodes)))
@@ -369,7 +359,7 @@ class RuleCurve(Curve):
     def jitter(self, t: FloatArray) -> FloatArray:
         lengths = np.maximum(np.abs(t - self.origins(t)) - np.abs(t), 0)[:, None]
         # They round a rule's largest term into every value.
-        at, terms = self.split(t), (self.trend.limits, self.trend.logs, self.piece.remainders)
+        at, terms = self.at(t), (self.trend.limits, self.trend.logs, self.piece.remainders)
         largest = at._replace(spread=np.full(at.log.shape, sum(np.abs(a).max() for a in terms)))
         return np.asarray(EPSILON * lengths * np.abs(self.slope(t)) + largest.rounding())
 
@@ -377,12 +367,12 @@ class RuleCurve(Curve):
         return []
 
 
-PieceCurve = SeriesCurve | RuleCurve
+PieceReader = SeriesReader | RuleReader
 
 
-def curves_of(pieces: Pieces) -> list[PieceCurve]:
+def readers_of(pieces: Pieces) -> list[PieceReader]:
     return [
-        SeriesCurve(part, *edges) if isinstance(part, Series) else RuleCurve(part, *edges)
+        SeriesReader(part, *edges) if isinstance(part, Series) else RuleReader(part, *edges)
         for part, edges in zip(pieces.parts, pairwise(pieces.edges.tolist()), strict=True)
     ]
 
