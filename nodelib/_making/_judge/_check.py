@@ -1,4 +1,4 @@
-"""`Approximation.check`: g at new points, against the promise."""
+"""`check`: g at new points, against the promise, for any number of variables."""
 
 import math
 from collections.abc import Callable
@@ -7,20 +7,19 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from nodelib._making._sampling import Caller
-from nodelib._making._tools import model_body
+from nodelib._making._sampling import Caller, deed, place
 from nodelib._runtime._base import Array, FloatArray, InputError, integer
 from nodelib._runtime._evaluation import Points, as_columns
-from nodelib._runtime._models import MAX_CALLS, MAX_CELLS, Model
+from nodelib._runtime._models import MAX_CALLS, MAX_CELLS, Model, Surface, model_body
 
 from ._far_out import excused
-from ._misses import misses
+from ._misses import as_rows, box_of, misses
 from ._witnesses import witnesses
 
 
 @dataclass(frozen=True, repr=False)
 class Check:
-    """What `Approximation.check` found. It is true if it passed.
+    """What `check` found. It is true if it passed.
 
     Attributes
     ----------
@@ -29,9 +28,10 @@ class Check:
     error
         The worst error, in the units of ``f.error_estimate``: those of g, or a fraction of each
         value if `relative`. Where g is larger than in the body of its domain, it is scaled down
-        in proportion. It leaves out what four ulps of t would change, and is inf where g failed.
+        in proportion, and where the promise keeps half of the digits of a small value, up. It
+        leaves out what four ulps of each variable would change, and is inf where g failed.
     where
-        The t of that error.
+        The t of that error, or for several variables, a tuple.
     tolerance
         What the promise allows, in the same units.
     calls
@@ -44,7 +44,7 @@ class Check:
 
     passed: bool
     error: float
-    where: float
+    where: Any
     tolerance: float
     relative: bool
     calls: int
@@ -58,7 +58,7 @@ class Check:
         text = (
             f"{'passed' if self.passed else 'failed'}: the worst "
             f"{'relative ' * self.relative}error at {self.calls} new points is {self.error:.1e}, "
-            f"at t={self.where!r}; {self.tolerance:.1e} is allowed"
+            f"at {place(np.ravel(self.where))}; {self.tolerance:.1e} is allowed"
         )
         return f"{text}. {self.note}" if self.note else text
 
@@ -91,78 +91,77 @@ class Forgiving:
             raise ArithmeticError(f"{type(error).__name__}: {error}") from error
 
 
-def _columns(model: Model, values: Array) -> tuple[FloatArray, FloatArray | float]:
-    """Return g's values in the model's columns, and any imaginary part that has no column."""
-    if values.shape[1:] != model.shape:
+def _columns(f: Model | Surface, values: Array) -> tuple[FloatArray, FloatArray | float]:
+    """Return g's values in the columns of f, and any imaginary part that has no column."""
+    if values.shape[1:] != f.shape:
         if np.isfinite(values).any():
             raise InputError(
-                f"g returns the shape {values.shape[1:]}, but the approximation has {model.shape}"
+                f"g returns the shape {values.shape[1:]}, but the approximation has {f.shape}"
             )
-        values = np.full((len(values), *model.shape), np.nan)
-    if model.complex:
+        values = np.full((len(values), *f.shape), np.nan)
+    if f.complex:
         return as_columns(values.astype(np.complex128)), 0.0
     return as_columns(values.real), as_columns(values.imag)
 
 
-def _deed(t: float, row: FloatArray, errors: dict[float, Exception]) -> str:
-    deed = f"raised {errors[t]!r}" if t in errors else f"gave {row[0]:.6g}"
-    return f"{deed} at t={float(t)!r}"
+def _sampled(caller: Caller, f: Model | Surface, points: FloatArray) -> Array:
+    if isinstance(f, Surface):
+        return caller.at(*np.ascontiguousarray(points))
+    return caller(Points(points[0], points[0] - f.domain[0], f.domain[1] - points[0]))
 
 
 def check(
-    model: Model,
+    f: Model | Surface,
     g: Callable[..., Any],
     calls: int = 1000,
-    *,
-    workers: Any = 1,
-    distances: bool = False,
-    vectorized: bool | None = None,
-    progress: bool | None = None,
+    choose: Callable[[int], FloatArray] | None = None,
+    **calling: Any,
 ) -> Check:
-    """Compare f with g at `calls` new points, which depend on f alone, in one batch."""
-    promise = model.promise
+    """Compare f with g at `calls` new points, which depend on f alone, in one batch.
+
+    A surface must `choose` them. The other arguments are those of `Caller`.
+    """
+    promise, width = f.promise, f.pieces.width if isinstance(f, Model) else f.width
     if not callable(g):
         raise InputError(f"g must be a function, not {type(g).__name__}")
-    calls = integer("calls", calls, 1, min(MAX_CALLS, MAX_CELLS // model.pieces.width))
+    calls = integer("calls", calls, 1, min(MAX_CALLS, MAX_CELLS // width))
     with np.errstate(all="ignore"):
-        t = witnesses(model, model.sample_t, calls, audit=True)
-        points = Points(t, t - model.domain[0], model.domain[1] - t)
-    caller = Caller(
-        Forgiving(g),
-        model.domain,
-        distances=bool(distances),
-        vectorized=vectorized,
-        workers=workers,
-        progress=progress,
-    )
+        if isinstance(f, Model):
+            points = as_rows(witnesses(f, f.sample_t, calls, audit=True))
+            # Among equals, the point that is nearest to the body is the easiest to look into.
+            order = np.argsort(np.abs(points[0] / 2 - model_body(f).center / 2), kind="stable")
+        else:
+            assert choose
+            points = as_rows(choose(calls))
+            order = np.arange(points.shape[1])
+    caller = Caller(Forgiving(g), *box_of(f), **{"progress": None} | calling)
     with caller, np.errstate(all="ignore"):
-        values, stray = _columns(model, caller(points))
-        missed = misses(model, t, values, stray)
-        skipped = excused(model, t, values, missed)
-        center = model_body(model).center
+        values, stray = _columns(f, _sampled(caller, f, points))
+        missed = misses(f, points, values, stray)
+        skipped = excused(f, points, values, missed)
     if skipped.all():  # which shows nothing of f
         skipped[:] = False
     worst = np.where(skipped, -1, missed).max(axis=1)
-    # Among equals, the point that is nearest to the body is the easiest to look into.
-    nearest = np.argsort(np.abs(t / 2 - center / 2), kind="stable")
-    i, notes = nearest[np.argmax(worst[nearest])], []
+    i, notes = order[np.argmax(worst[order])], []
     if np.isnan(values[i]).any() and math.isinf(worst[i]):
-        deed = _deed(t[i], values[i][np.isnan(values[i])], caller.errors)
-        notes.append(f"g {deed}, where it should have a value")
-    if far := nearest[skipped[nearest].any(axis=1)].tolist():
-        deed = _deed(t[far[0]], values[far[0]][skipped[far[0]]], caller.errors)
-        notes.append(f"Far out, g itself fails at {len(far)} points, which are left out: it {deed}")
+        notes.append(f"g {deed(caller, points[:, i], values[i])}, where it should have a value")
+    if far := order[skipped[order].any(axis=1)].tolist():
+        first = deed(caller, points[:, far[0]], values[far[0]][skipped[far[0]]])
+        notes.append(
+            f"Far out, g itself fails at {len(far)} points, which are left out: it {first}"
+        )
     # An f that is 0 everywhere has no size, and is wrong by just as much as g is.
     unit = (
         1.0 if promise.relative else promise.size or float(np.abs(np.nan_to_num(values[i])).max())
     )
+    where = tuple(points[:, i].tolist())
     return Check(
         passed=bool(worst[i] <= promise.rtol),
         error=math.inf if math.isinf(worst[i]) else float(worst[i]) * unit,
-        where=float(t[i]),
+        where=where if where[1:] else where[0],
         tolerance=promise.rtol * (1.0 if promise.relative else promise.size),
         relative=promise.relative,
-        calls=len(t),
+        calls=len(values),
         skipped=len(far),
         note=". ".join(notes),
     )

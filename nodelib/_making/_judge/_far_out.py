@@ -4,21 +4,29 @@ exp(t)/(1 + exp(t))**2 is 0 from t = 355 and NaN from 710, and t/sqrt(1 + t*t) i
 An approximation that carries on correctly there must not be blamed.
 """
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from nodelib._making._tools import model_body
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import SMALLEST, Model, magnitudes
+from nodelib._runtime._models import SMALLEST, Model, Surface, magnitudes, model_body
 
 _LEFT_OUT = 0.004  # of the variation on each side, by the body in its widest sense
 _FAR = 20  # widths of the body: exp(t) overflows some ninety away from that of log(1 + exp(t))
 _REMOTE = 1e12  # times nearer to an end than the body is wide: no feature is looked for here
 _EXTREME = 1e50  # a factor that a sixth power takes out of the range of floats
+_COARSE = 1e-3  # at this tolerance, the faint lines of a surface have no say in its body
 
 
 def _run_to_end(chosen: Array) -> Array:
     """Return the unbroken run of chosen entries with which each column ends."""
     return np.asarray(np.logical_and.accumulate(chosen[::-1])[::-1])
+
+
+def _wide_body(model: Model) -> tuple[float, float]:
+    wide, (low, high) = model_body(model, _LEFT_OUT), model.domain
+    return max(wide.center - wide.width, low), min(wide.center + wide.width, high)
 
 
 def _remoteness(model: Model, body: tuple[float, float], t: FloatArray) -> FloatArray:
@@ -66,16 +74,41 @@ def _stuck(t: FloatArray, values: Array, wrong: Array) -> Array:
     return np.asarray(run & (~run | (wrong & extreme[:, None])).all(axis=0) & (run.sum(axis=0) > 1))
 
 
-def excused(model: Model, t: FloatArray, values: FloatArray, missed: FloatArray) -> Array:
+def _on_surface(surface: Surface, points: FloatArray, values: FloatArray) -> Array:
+    """Return where g has given out, at a place where formulas do overflow or underflow."""
+    valueless, zero = ~np.isfinite(values), magnitudes(values, surface.complex) < SMALLEST
+    found = np.zeros(values.shape, bool)
+    for axis, t in enumerate([points[0], surface.bands.u(*points)] if surface.bands else points):
+        lines = surface.lines(axis)[0]
+        if not len(lines.sample_t):
+            continue
+        body = _wide_body(replace(lines, promise=replace(lines.promise, rtol=_COARSE)))
+        remoteness = _remoteness(lines, body, t)[:, None]
+        found |= valueless & (remoteness > _REMOTE) | zero & (remoteness > _EXTREME)
+        for side, unseen in enumerate([t < lines.sample_t[0], t > lines.sample_t[-1]]):
+            if math.isinf(lines.domain[side]):
+                beyond = (t - body[1] if side else body[0] - t) / (body[1] - body[0])
+                found |= valueless & (beyond > np.where(unseen, 0, _FAR / 2))[:, None]
+    return found
+
+
+def excused(
+    f: Model | Surface, points: FloatArray, values: FloatArray, missed: FloatArray
+) -> Array:
     """Return which of g's `values` are `missed` through failures of its own."""
-    wrong = missed > model.promise.rtol
+    wrong = missed > f.promise.rtol
     if not wrong.any():
         return wrong
-    wide, own = model_body(model, _LEFT_OUT), model.columns(t)
-    body = (
-        max(wide.center - wide.width, model.domain[0]),
-        min(wide.center + wide.width, model.domain[1]),
-    )
+    if isinstance(f, Model):
+        return _on_line(f, points[0], values, wrong)
+    rows = wrong.any(axis=1)
+    wrong[rows] &= _on_surface(f, points[:, rows], values[rows])
+    return wrong
+
+
+def _on_line(model: Model, t: FloatArray, values: FloatArray, wrong: Array) -> Array:
+    """Return the same for one variable, where rising t show how g gives out."""
+    body, own = _wide_body(model), model.columns(t)
     size, sizes = model.promise.size, magnitudes(values, model.complex)
     valueless, zero = ~np.isfinite(sizes), sizes == 0
     # A 0 may be g's true value, so it takes more to doubt it.

@@ -4,20 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import Model
+from nodelib._runtime._models import Coordinates, Model, Surface
 
 from ._far_out import excused
-from ._misses import misses
-
-ROUNDING = 32 * EPSILON  # of the scale: no estimate is lower
+from ._misses import ROUNDING, as_rows, misses
 
 
-def counted_misses(model: Model, t: FloatArray, values: FloatArray) -> FloatArray:
-    """Return the worst miss at each sample, leaving out g's own failures far out."""
-    missed = misses(model, t, values)
-    return np.asarray(np.where(excused(model, t, values, missed), 0, missed).max(axis=1, initial=0))
+def counted_misses(
+    f: Model | Surface, points: Coordinates, values: FloatArray, floor: bool = True
+) -> FloatArray:
+    """Return the worst miss at each sample; NaN where it is g that fails, far out."""
+    points = as_rows(points)
+    missed = misses(f, points, values, floor=floor)
+    counted = np.where(excused(f, points, values, missed), np.nan, missed)
+    return np.asarray(np.fmax.reduce(counted, axis=1))
+
+
+def decide(
+    missed: FloatArray, rtol: float, confirmed: bool = True, admitted: float = 0.0
+) -> tuple[float, bool]:
+    """Return the estimate of the error over S, and whether the promise holds.
+
+    Whoever made f may speak against it, and never for it: by a larger error that is `admitted`,
+    or by saying that it is not `confirmed`.
+    """
+    error = float(np.fmax.reduce(missed, initial=max(admitted, ROUNDING)))
+    return error, bool(confirmed and error <= rtol and not np.isnan(missed).all())
 
 
 def runs(edges: FloatArray, chosen: Array) -> tuple[tuple[float, float], ...]:
@@ -36,7 +49,7 @@ def verdict(
     """
     promise = draft.promise
     errors = np.maximum(admitted, ROUNDING * bool(promise.size or promise.relative))
-    np.maximum.at(errors, draft.pieces.index(t), missed)
+    np.fmax.at(errors, draft.pieces.index(t), missed)
     good, error = (errors <= promise.rtol) & confirmed, float(errors.max())
     return replace(
         draft,

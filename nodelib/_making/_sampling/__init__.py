@@ -6,6 +6,6 @@ one point: an array, or the exception with which it failed there.
 """
 
 from ._caller import Caller
-from ._samples import OutOfCalls, Samples, Source, place
+from ._samples import OutOfCalls, Samples, Source, deed, place
 
-__all__ = ["Caller", "OutOfCalls", "Samples", "Source", "place"]
+__all__ = ["Caller", "OutOfCalls", "Samples", "Source", "deed", "place"]

@@ -31,6 +31,13 @@ def place(point: Sequence[float] | FloatArray) -> str:
     return ", ".join(f"{name}={float(t)!r}" for name, t in zip(names, point, strict=False))
 
 
+def deed(source: Source, point: Sequence[float] | FloatArray, row: FloatArray) -> str:
+    """Say what g did at a point, where it gave this row."""
+    key = tuple(map(float, point))
+    error, shown = source.errors.get(key if key[1:] else key[0]), row[np.argmin(np.isfinite(row))]
+    return f"{f'raised {error!r}' if error else f'gave {shown:.6g}'} at {place(key)}"
+
+
 def _keys(points: Coordinates) -> Array:
     """Return each point as one item. They sort by the first coordinate, and then by the next."""
     if len(points) == 1:
@@ -106,7 +113,4 @@ class Samples:
 
     def deed(self, point: Sequence[float] | FloatArray) -> str:
         """Say what g did at a point that was sampled."""
-        key = tuple(map(float, point))
-        error, row = self.source.errors.get(key if key[1:] else key[0]), self.take(*key)
-        shown = row[np.argmin(np.isfinite(row))]
-        return f"{f'raised {error!r}' if error else f'gave {shown:.6g}'} at {place(key)}"
+        return deed(self.source, point, self.take(*point))

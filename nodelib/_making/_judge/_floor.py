@@ -1,0 +1,138 @@
+"""Where the default promise keeps half of the digits, read from raw samples. Callers silence NumPy.
+
+A sample is *low* if it is below sqrt(rtol) times the size: only there does that part of the promise
+bind. Its *level* is the m of `Model.floors`, below which a value keeps no digits of its own.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._models import RELATIVE_FLOOR
+
+_AROUND = 0.01  # of the unit of t: the neighbourhood of a zero, unless rtol is loose
+_AT_A_POINT = 1e-6  # of that unit: a g that underflows on no more has a zero there, and no tail
+_FURTHER = 1e3  # times the last sample's distance from an end: there, a g that tends to 0 ...
+_STILL_FALLING = 1.5  # ... is larger by this factor
+_ORDINARY = 1.0  # however large g is elsewhere, a tail keeps the digits of values above this
+_NEARBY = 10.0  # so far from a peak, a flank that falls like a power is not yet a tail
+_POWER_LIKE = 1 / 3  # the local power over the whole fall; exp(-t**k) has k
+_TURNS_UP = 1e6  # a tail that rises again by so much has a further peak
+
+
+def stretches(chosen: Array) -> list[slice]:
+    """Return the runs of chosen entries."""
+    changes = np.flatnonzero(np.diff(np.concatenate([[False], chosen, [False]])))
+    return [slice(start, stop) for start, stop in changes.reshape(-1, 2).tolist()]
+
+
+def _unit(at: float, domain: tuple[float, float]) -> float:
+    """Return the length against which nearness to a zero at this place is measured."""
+    return min(domain[1] - domain[0], max(abs(at), 1.0))
+
+
+def size_at(distances: FloatArray, sizes: FloatArray, radius: float) -> float:
+    """Return what |g| has come to at this distance from a zero, on one side of it."""
+    count = int(np.searchsorted(distances, radius)) + 1
+    away = distances[:count] > 0
+    distances, tops = distances[:count][away], np.maximum.accumulate(sizes[:count])[away]
+    if not len(tops):
+        return math.inf
+    logs = np.log(np.maximum(tops, RELATIVE_FLOOR))
+    size = math.exp(np.interp(math.log(radius), np.log(distances), logs))
+    return size * min(radius / float(distances[0]), 1)
+
+
+def _zeros(
+    t: FloatArray, sizes: FloatArray, changes: Array, domain: tuple[float, float]
+) -> Iterator[tuple[float, list[int]]]:
+    """Yield the place of each zero, with the samples beside it. A dip may be a double one."""
+    for i in np.flatnonzero(changes).tolist():
+        share = sizes[i] / (sizes[i] + sizes[i + 1])
+        yield float(t[i] * (1 - share) + t[i + 1] * share), [i, i + 1]
+    dips = (sizes[1:-1] < sizes[:-2]) & (sizes[1:-1] <= sizes[2:]) & ~changes[1:] & ~changes[:-1]
+    for i in (np.flatnonzero(dips) + 1).tolist():
+        yield float(t[i]), [i]
+    for end, last in zip(domain, (0, len(t) - 1), strict=True):
+        if math.isfinite(end) and _vanishes(np.abs(t - end), sizes, last):
+            yield end, [last]
+
+
+def _vanishes(distances: FloatArray, sizes: FloatArray, last: int) -> bool:
+    """Say whether g is 0 at the sample nearest to an end, or is still falling there."""
+    further = np.where(distances >= _FURTHER * distances[last], distances, np.inf)
+    falling = sizes[np.argmin(further)] > _STILL_FALLING * sizes[last]
+    return bool(sizes[last] < RELATIVE_FLOOR or falling)
+
+
+def _dies_away(t: FloatArray, sizes: FloatArray, run: slice, domain: tuple[float, float]) -> bool:
+    """Say whether a low stretch holds a tail: g underflows, or tends to 0 at infinity."""
+    own = t[run]
+    for gone in stretches(sizes[run] < RELATIVE_FLOOR):
+        if np.ptp(own[gone]) > _AT_A_POINT * _unit(float(own[gone.start]), domain):
+            return True
+    ends = [(domain[0], 0), (domain[1], len(t) - 1)]
+    return any(
+        math.isinf(end) and run.start <= last < run.stop and _vanishes(1 / np.abs(t), sizes, last)
+        for end, last in ends
+    )
+
+
+def _tail_level(t: FloatArray, sizes: FloatArray, run: slice, size: float) -> float:
+    """Return the level in a tail. What lies between it and the largest values keeps its digits.
+
+    That is so for the flank of a peak that falls like a power, as where a domain stops short of a
+    blow-up; and for a further peak.
+    """
+    peak, rows = int(np.argmax(sizes)), np.arange(run.start, run.stop)
+    inner = rows + np.sign(peak - rows)
+    distances, own = np.abs(t - t[peak]), sizes[rows]
+    powers = np.log(sizes[inner] / own) / np.log(distances[rows] / distances[inner])
+    falls_gently = (powers > 0) & (powers < _POWER_LIKE * np.log(size / own))
+    flank = own[falls_gently & (distances[rows] <= _NEARBY)].min(initial=_ORDINARY)
+    outward = own if peak < run.start else own[::-1]
+    turned_up = outward > _TURNS_UP * np.maximum(np.minimum.accumulate(outward), RELATIVE_FLOOR)
+    between_peaks = run.start > 0 and run.stop < len(t)
+    return float(flank if between_peaks else min(flank, outward[turned_up].max(initial=0) or flank))
+
+
+def levels(
+    t: FloatArray,
+    sizes: FloatArray,
+    changes: Array,
+    domain: tuple[float, float],
+    size: float,
+    rtol: float,
+) -> FloatArray:
+    """Return the level at each sample; NaN if it is not low, and inf if it is left out.
+
+    `sizes` are |g| at rising t, and `changes` says in which gaps g changes its sign.
+    """
+    top = math.sqrt(rtol) * size
+    low = sizes < top
+    found = np.where(low, 0.0, np.nan)
+    if not low.any():
+        return found
+    for run in stretches(low):
+        if _dies_away(t, sizes, run, domain):
+            found[run] = _tail_level(t, sizes, run, size)
+    for at, beside in _zeros(t, sizes, changes, domain):
+        if low[beside].any():
+            radius, i = max(_AROUND, rtol**0.25) * _unit(at, domain), np.searchsorted(t, at)
+            level = min(
+                size_at(at - t[:i][::-1], sizes[:i][::-1], radius),
+                size_at(t[i:] - at, sizes[i:], radius),
+            )
+            near = np.append(beside, np.flatnonzero(np.abs(t - at) < radius))
+            found[near] = np.maximum(found[near], max(level, sizes[beside].min()))
+    return np.where(found >= top, np.inf, found)
+
+
+def floors_of(t: FloatArray, found: FloatArray, start: float) -> FloatArray:
+    """Return `Model.floors` for these `levels`, in columns. A gap has the higher of its two."""
+    padded = np.vstack([found[:1], found, found[-1:]]) if len(t) else np.full((2, 1), np.nan)
+    gaps = np.nan_to_num(np.fmax(padded[:-1], padded[1:]), nan=np.inf, posinf=np.inf)
+    new = np.append(True, (gaps[1:] != gaps[:-1]).any(axis=1))
+    return np.column_stack([np.append(start, t), gaps])[new]
