@@ -14,5 +14,9 @@ _COMMANDS = [
 main = Commands(
     "nodelib",
     commands=[naming_flags(command) for command in _COMMANDS],
-    help="Fast, accurate stand-ins for costly functions of one variable.",
+    help="""Tables of optimal interpolation nodes, and fast approximations of costly functions.
+
+    `list` and `show` read the tables of rules. The other commands make, vet, evaluate and export
+    approximations of functions of one, two or three variables.
+    """,
 )

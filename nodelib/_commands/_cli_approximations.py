@@ -10,9 +10,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from nodelib._public._approximation import Approximation
-from nodelib._public._approximation_nd import Approximation2D
-from nodelib._runtime._base import write_atomically
+from nodelib._public._for_commands import write_atomically
 
 from ._outputs import check_output, force_option
 from ._sources import label, read_whole
@@ -33,6 +31,14 @@ def _number(text: str) -> float:
 
 def _exponent(text: str) -> float | None:
     return None if text.lower() in ("none", "auto") else _number(text)
+
+
+def _limit(text: str) -> float | str:
+    """Return a limit of y: a number, or the name of a function."""
+    try:
+        return text if ":" in text else float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text} is neither a number nor MODULE:FUNCTION") from None
 
 
 def _workers(text: str) -> int:
@@ -98,7 +104,12 @@ _request = options(
     click.option("--table", metavar="FILE", help="Take the rules from a table of your own."),
 )
 _search = options(
-    click.option("--relative", is_flag=True, help="Give each value to --rtol of itself."),
+    click.option(
+        "--relative/--no-relative",
+        default=None,
+        help="Give each value to --rtol of itself, or only of the size of g.  [default: of the "
+        "size, and small values keep half of the digits]",
+    ),
     click.option(
         "--points",
         type=_number,
@@ -124,7 +135,7 @@ _saved = options(
 )
 
 
-def for_two_variables(arguments: dict[str, Any], unfit: str) -> dict[str, Any]:
+def for_several_variables(arguments: dict[str, Any], unfit: str) -> dict[str, Any]:
     """Return the arguments that were typed. Those named in `unfit` must not be among them."""
     source = click.get_current_context().get_parameter_source
     given = {k: v for k, v in arguments.items() if source(k) is not ParameterSource.DEFAULT}
@@ -133,7 +144,7 @@ def for_two_variables(arguments: dict[str, Any], unfit: str) -> dict[str, Any]:
     return given
 
 
-def _finish(f: Approximation | Approximation2D, output: str) -> None:
+def _finish(f: Any, output: str) -> None:
     f.save(output)
     click.echo(f)
     if not f.converged:
@@ -145,34 +156,64 @@ def _finish(f: Approximation | Approximation2D, output: str) -> None:
 @_request
 @click.option(
     "--y-domain",
-    type=float,
+    type=_limit,
     nargs=2,
     metavar="C D",
-    help="The ends of y, for a function g(x, y). --domain is then that of x, and the defaults are "
-    "--rtol 1e-10, --max-calls 250000 and --check 800.",
+    help="The ends of y, for g(x, y). Each may be a MODULE:FUNCTION of x. --domain is then that of "
+    "x, and the defaults are --rtol 1e-10, --max-calls 250000 and --check 800.",
+)
+@click.option(
+    "--z-domain",
+    type=float,
+    nargs=2,
+    metavar="E F",
+    help="The ends of z, for g(x, y, z). --rtol is then 1e-6 by default.",
+)
+@click.option(
+    "--curves",
+    multiple=True,
+    metavar="MODULE:FUNCTION",
+    help="A hint: a curve y(x) across which g(x, y) is not smooth. May be repeated.",
 )
 @_search
 @calling_options
 @_saved
 def approximate_function(
-    function: str, y_domain: tuple[float, float] | None, output: str, force: bool, **request: Any
+    function: str,
+    y_domain: tuple[float | str, float | str] | None,
+    z_domain: tuple[float, float] | None,
+    curves: tuple[str, ...],
+    output: str,
+    force: bool,
+    **request: Any,
 ) -> None:
-    """Approximate a Python function, and save the result.
+    """Approximate a Python function of one, two or three variables, and save the result.
 
-    A result that misses --rtol is saved too, with exit status 3.
+    Its values may be real, complex or arrays. A result that misses --rtol is saved too, with exit
+    status 3.
     """
-    from nodelib._public._approximate import approximate
-
-    inputs = source_file(function), request["cache"], request["table"]
+    if z_domain and not y_domain:
+        raise click.UsageError("--z-domain needs --y-domain too")
+    if curves and (z_domain or not y_domain):
+        raise click.UsageError("--curves applies only to a function of two variables")
+    code = [function, *curves, *(end for end in y_domain or () if isinstance(end, str))]
+    inputs = *map(source_file, code), request["cache"], request["table"]
     check_output(output, *inputs, kind="approximation", force=force)
-    if y_domain:
-        from nodelib._public._approximate_nd import approximate2d
+    if not y_domain:
+        from nodelib._public._approximate import approximate
 
-        given = for_two_variables(request, _OF_ONE_VARIABLE)
-        x_domain = given.pop("domain")
-        _finish(approximate2d(import_object(function), x_domain, y_domain, **given), output)
-    else:
         _finish(approximate(import_object(function), **request), output)
+        return
+    from nodelib._public._approximate_nd import approximate2d, approximate3d
+
+    given = for_several_variables(request, _OF_ONE_VARIABLE)
+    limits: Any = tuple(import_object(end) if isinstance(end, str) else end for end in y_domain)
+    arguments = import_object(function), given.pop("domain"), limits
+    if z_domain:
+        _finish(approximate3d(*arguments, z_domain, **given), output)
+    else:
+        hints = list(map(import_object, curves)) or None
+        _finish(approximate2d(*arguments, curves=hints, **given), output)
 
 
 @click.command()

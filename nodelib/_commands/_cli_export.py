@@ -2,8 +2,7 @@
 
 import click
 
-from nodelib._public._approximation import Approximation
-from nodelib._public._load import load
+from nodelib._public._for_commands import export_file
 
 from ._outputs import check_output
 
@@ -18,19 +17,15 @@ from ._outputs import check_output
 @click.option(
     "--force",
     is_flag=True,
-    help="Export even what did not converge, and replace a file that is not an export.",
+    help="Replace a file that is not an export, and do not warn of a missed tolerance.",
 )
 def export(file: str, output: str, name: str | None, rtol: float | None, force: bool) -> None:
     """Write a saved approximation as C or Fortran.
 
     The source needs nothing of nodelib.
     """
-    from nodelib._targets import _export
-
     check_output(output, file)
-    f = load(file)
-    model = f._model if isinstance(f, Approximation) else f._surface
-    _export.export(model, output, name=name, force=force, rtol=rtol)
+    export_file(file, output, name, force, rtol)
 
 
 COMMANDS = [export]

@@ -1,25 +1,26 @@
 """The commands that show tables and rules: list and show."""
 
 import json
-import math
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from nodelib._public._rule import Rule, lookup
-from nodelib._runtime._base import InputError, csv_text
-from nodelib._runtime._store import (
+from nodelib._public._for_commands import (
     FAMILIES,
     KINDS,
     PAPER_SPACES,
     SHIPPED,
     DoubleExp,
     Gaussian,
+    InputError,
     SingleExp,
+    csv_text,
+    listed_rules,
     open_table,
     shipped,
 )
+from nodelib._public._rule import Rule, lookup
 
 from ._terminal import format_option, import_object, kind_option, options
 
@@ -91,16 +92,10 @@ def list_rules(table: str | None, weight: str | None, kind: str | None, style: s
     rows: list[dict[str, Any]] = []
     ladders: dict[Any, list[dict[str, Any]]] = {}
     for source in named or [open_table(str(table))]:
-        for row, (space, own_kind, n) in enumerate(source.keys()):
-            if weight not in (None, space.family) or kind not in (None, own_kind):
-                continue
-            bounds = {
-                k: None if math.isnan(v) else v for k, v in source.bounds(row)._asdict().items()
-            }
-            proven = bool(source.rules["proven"][row])
-            facts = {"kind": own_kind, "n": n, "digits": source.digits, **bounds, "proven": proven}
-            rows.append(space._asdict() | facts)
-            ladders.setdefault((space, own_kind, source.digits), []).append(rows[-1])
+        for space, facts in listed_rules(source):
+            if weight in (None, space.family) and kind in (None, facts["kind"]):
+                rows.append(space._asdict() | facts)
+                ladders.setdefault((space, facts["kind"], source.digits), []).append(rows[-1])
     if style == "text":
         rows = [
             {

@@ -8,11 +8,17 @@ import click
 import numpy as np
 
 from nodelib._public._approximation import Approximation
-from nodelib._public._approximation_nd import Approximation2D
+from nodelib._public._for_commands import (
+    NAMES,
+    AccuracyWarning,
+    Array,
+    InputError,
+    as_columns,
+    error_text,
+)
 from nodelib._public._load import load
-from nodelib._runtime._base import AccuracyWarning, Array, InputError
-from nodelib._runtime._evaluation import as_columns
 
+from ._layouts import wanted_columns
 from ._points import read_points
 from ._sources import label, read_blocks
 from ._terminal import output_is_closed
@@ -22,11 +28,11 @@ _BATCH = 2**15  # values that are held as text at a time, which costs about 150 
 _TAKES_NUMBERS = {"ignore_unknown_options": True}
 
 
-def _load(file: str) -> Approximation | Approximation2D:
-    f: Approximation | Approximation2D = load(file)
+def _load(file: str) -> Any:
+    f = load(file)
     if not f.converged:
         click.echo(
-            f"Warning: {file} did not converge; its error is about {f.error_estimate:.1e}", err=True
+            f"Warning: {file} did not converge; its error is about {error_text(f)}", err=True
         )
     return f
 
@@ -39,7 +45,10 @@ def _echo(values: Array) -> None:
     click.echo(line * len(columns) % tuple(columns.ravel().tolist()), nl=False, color=True)
 
 
-def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[float]]) -> None:
+def _echo_values(
+    function: Callable[[Array], Array], batches: Iterable[Sequence[float]], count: int
+) -> None:
+    """Print `function` of rows of `count` coordinates, which the batches give in turn."""
     show = warnings.showwarning
 
     def show_once(message: Any, category: type[Warning], *rest: Any) -> None:
@@ -47,13 +56,12 @@ def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[
         if category is AccuracyWarning:  # or each batch would repeat it
             warnings.simplefilter("ignore", AccuracyWarning)
 
-    # An even number, which keeps pairs together.
-    step = 2 * max(1, _BATCH // 2 // int(np.prod(function(np.empty(0)).shape[1:])))
+    step = count * max(1, _BATCH // int(np.prod(function(np.empty((0, count))).shape[1:])))
     with warnings.catch_warnings():
         warnings.showwarning = show_once  # type: ignore[assignment]
         for batch in batches:
             for start in range(0, len(batch), step):
-                _echo(function(np.array(batch[start : start + step])))
+                _echo(function(np.reshape(batch[start : start + step], (-1, count))))
                 if output_is_closed():  # the input may have no end
                     return
 
@@ -62,6 +70,11 @@ def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[
 @click.argument("file")
 @click.argument("t", nargs=-1, type=float)
 @click.option("--input", "source", metavar="FILE", help="Read the points from a file.")
+@click.option(
+    "--columns",
+    metavar="A,B",
+    help="The file's columns that hold the points: their names, or their numbers from 1.",
+)
 @click.option(
     "--outside",
     type=click.Choice(["raise", "nan"]),
@@ -72,33 +85,43 @@ def _echo_values(function: Callable[[Array], Array], batches: Iterable[Sequence[
 @click.option(
     "--derivative",
     is_flag=True,
-    help="Print the derivative, or both partial ones, instead of the value.",
+    help="Print the derivative, or each partial one in turn, instead of the value.",
 )
 def evaluate(
-    file: str, t: tuple[float, ...], source: str | None, outside: str, derivative: bool
+    file: str,
+    t: tuple[float, ...],
+    source: str | None,
+    columns: str | None,
+    outside: str,
+    derivative: bool,
 ) -> None:
     """Evaluate a saved approximation.
 
     The points are T..., or come from a file or standard input. Each gives a line, as soon as it is
     read. Components, and real and imaginary parts, are separated by commas.
 
-    For two variables, give x and y in turn; in a file, a pair to a line, or columns x and y.
+    For several variables, give x, y and any z in turn. A file has a point on each line: in the
+    columns of those names, or in its only columns of numbers, or in those of --columns.
     """
     if t and source:
         raise InputError("give the points as arguments or with --input, not both")
+    if t and columns:
+        raise InputError("--columns chooses from a file, and not from arguments")
     f, name = _load(file), source or "-"
-    if isinstance(f, Approximation):
-        function = f.derivative if derivative else f
-        batches = [t] if t else read_points(read_blocks(name), label(name))
-        _echo_values(lambda points: function(points, outside=outside), batches)
-        return
-    if len(t) % 2:
-        raise InputError(f"{file} has two variables: give x and y for each point")
-    parts = [f.derivative(0), f.derivative(1)] if derivative else [f]
-    _echo_values(
-        lambda xy: np.column_stack([s(xy[::2], xy[1::2], outside=outside) for s in parts]),
-        [t] if t else read_points(read_blocks(name), label(name), ("x", "y")),
-    )
+    variables = ("t",) if isinstance(f, Approximation) else tuple(NAMES[: len(f.domain)])
+    wanted, count = wanted_columns(variables, columns), len(variables)
+    if len(t) % count:
+        listed = f"{', '.join(variables[:-1])} and {variables[-1]}"
+        raise InputError(f"{file} has {count} variables: give {listed} for each point")
+    parts = [f]
+    if derivative:
+        parts = [f.derivative] if count == 1 else [f.derivative(axis) for axis in range(count)]
+
+    def values(points: Array) -> Array:
+        found = [part(*points.T, outside=outside) for part in parts]
+        return np.stack(found, axis=1)
+
+    _echo_values(values, [t] if t else read_points(read_blocks(name), label(name), wanted), count)
 
 
 @click.command(context_settings=_TAKES_NUMBERS)
@@ -113,9 +136,9 @@ def integral(file: str, limits: tuple[float, ...]) -> None:
     if len(limits) not in (0, 2):
         raise click.UsageError("give both limits A and B, or neither")
     f = _load(file)
-    if limits and isinstance(f, Approximation2D):
-        raise InputError(f"{file} has two variables, and is integrated over its whole rectangle")
-    _echo(np.array([f.integral(*limits) if isinstance(f, Approximation) else f.integral()]))
+    if limits and not isinstance(f, Approximation):
+        raise InputError(f"{file} has several variables, and is integrated over its whole domain")
+    _echo(np.array([f.integral(*limits)]))
 
 
 COMMANDS = [evaluate, integral]

@@ -8,12 +8,20 @@ from typing import Any
 import click
 
 from nodelib._public._approximation import Approximation
-from nodelib._public._approximation_nd import Approximation2D
+from nodelib._public._for_commands import (
+    FAMILIES,
+    PAPER_SPACES,
+    SHIPPED,
+    about_approximation,
+    about_table,
+    load_whole,
+    open_table,
+    save_picture,
+    shipped,
+)
 from nodelib._public._load import load
-from nodelib._runtime._models import CompiledSurface
-from nodelib._runtime._store import FAMILIES, PAPER_SPACES, SHIPPED, Table, open_table, shipped
 
-from ._cli_approximations import MISSED, calling_options, distances_option, for_two_variables
+from ._cli_approximations import MISSED, calling_options, distances_option, for_several_variables
 from ._cli_tables import named_rule, rule_options
 from ._outputs import check_output, file_kind, force_option
 from ._terminal import format_option, import_object, source_file
@@ -37,73 +45,11 @@ def _echo_json(facts: dict[str, Any]) -> None:
 def _text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if not isinstance(value, list):
-        return str(value)
+    if not isinstance(value, list):  # a file's own text must not steer the terminal
+        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
     if len(value) > _MOST_LISTED:
         value = [*value[: _MOST_LISTED - 2], "...", value[-1]]
     return " ".join(map(str, value)) or "()"
-
-
-def _load_whole(file: str) -> Approximation | Approximation2D:
-    """Load an approximation, and look for the damage that `load` does not."""
-    from ._table_check import check_table
-
-    f: Approximation | Approximation2D = load(file)
-    if isinstance(f, Approximation):
-        check_table(f._model, file)
-    return f
-
-
-def _about_approximation(f: Approximation) -> dict[str, Any]:
-    model = f._model
-    return {
-        "kind": "approximation",
-        "domain": list(f.domain),
-        "shape": list(model.shape),
-        "complex": model.complex,
-        "converged": f.converged,
-        "relative": model.promise.relative,
-        "rtol": model.promise.rtol,
-        "size": model.promise.size,
-        "error_estimate": f.error_estimate,
-        "compiled": model.compiled is not None,
-        "table_bytes": model.compiled.table.nbytes if model.compiled else 0,
-        "calls": f.calls,
-        "n": f.n,
-        "pieces": len(f.breakpoints) - 1,
-        "breakpoints": f.breakpoints.tolist(),
-    }
-
-
-def _about_surface(s: Approximation2D) -> dict[str, Any]:
-    surface, promise = s._surface, s._surface.promise
-    return {
-        "kind": "approximation of two variables",
-        "domain": list(s.domain[0]),
-        "y_domain": list(s.domain[1]),
-        "converged": s.converged,
-        "relative": promise.relative,
-        "rtol": promise.rtol,
-        "size": promise.size,
-        "error_estimate": s.error_estimate,
-        "compiled": isinstance(surface, CompiledSurface),
-        "table_bytes": surface.table.nbytes if isinstance(surface, CompiledSurface) else 0,
-        "calls": s.calls,
-        "rank": s.rank,
-    }
-
-
-def _about_table(table: Table) -> dict[str, Any]:
-    return {
-        "kind": "table",
-        "rules": len(table.rules),
-        "proven": int(table.rules["proven"].astype(bool).sum()),
-        "spaces": len(table.spaces),
-        "weights": sorted({space.name or space.family for space in table.spaces}),
-        "kinds": sorted({kind.decode() for kind in table.rules["kind"]}),
-        "largest_n": int(table.rules["n"].max(initial=0)),
-        "digits": table.digits,
-    }
 
 
 @click.command()
@@ -113,12 +59,11 @@ def info(file: str, style: str) -> None:
     """Describe a saved approximation, or a table."""
     kind = file_kind(file)
     if kind == "table":
-        facts = _about_table(open_table(file))
+        facts = about_table(open_table(file))
     elif file in SHIPPED and kind != "approximation":
-        facts = _about_table(shipped(file))
+        facts = about_table(shipped(file))
     else:
-        f = _load_whole(file)
-        facts = _about_approximation(f) if isinstance(f, Approximation) else _about_surface(f)
+        facts = about_approximation(load_whole(file))
     if style == "json":
         _echo_json(facts)
     else:
@@ -137,9 +82,9 @@ def check(file: str, function: str, style: str, **settings: Any) -> None:
 
     The points are new. The exit status is 3 if it misses its tolerance.
     """
-    f = _load_whole(file)
-    if isinstance(f, Approximation2D):
-        settings = for_two_variables(settings, "distances")
+    f = load_whole(file)
+    if not isinstance(f, Approximation):
+        settings = for_several_variables(settings, "distances")
     result = f.check(import_object(function), **settings)
     if style == "json":
         _echo_json(dataclasses.asdict(result))
@@ -159,30 +104,11 @@ def plot(subject: str, output: str, force: bool, **given: Any) -> None:
 
     A rule is named as for `show`.
     """
-    from nodelib._targets._plots import (
-        FIGURE_SIZE,
-        MAPS_SIZE,
-        draw_maps,
-        draw_panels,
-        new_figure,
-        plot_rule,
-        save_figure,
-    )
-
     families = {name.lower(): name for name in (*FAMILIES, *PAPER_SPACES)}
     family = families.get(subject.lower())
     inputs = [given["table"], source_file(given["code"])] if family else [subject]
     check_output(output, *inputs, kind="picture", force=force)
-    if family:
-        figure = new_figure(figsize=(7, 4))
-        plot_rule(named_rule(family, given), figure.subplots())
-    elif isinstance(f := load(subject), Approximation2D):
-        figure = new_figure(figsize=MAPS_SIZE)
-        draw_maps(f._surface, figure)
-    else:
-        figure = new_figure(figsize=FIGURE_SIZE)
-        draw_panels(f._model, figure)
-    save_figure(figure, output)
+    save_picture(named_rule(family, given) if family else load(subject), output)
 
 
 COMMANDS = [info, check, plot]

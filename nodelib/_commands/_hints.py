@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from nodelib._runtime._base import AccuracyWarning, NodelibError
+from nodelib._public._for_commands import AccuracyWarning, NodelibError
 
 _QUOTED = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
 _CALL = rf"[A-Za-z_][\w.]*\((?:{_QUOTED}|[^()]|\([^()]*\))*\)"
@@ -25,12 +25,21 @@ _CUE_AFTER = re.compile(r"(?: or \w+)? (?:must|applies|may be wrong)\b")
 # An alternative that only a program can take, such as "; or use threads: workers=Pool(8)".
 _FOR_PROGRAMS = rf"; or [\w ]+: \w+={_CALL}"
 
+# The advice for a g with another number of variables.
+_DOORS = {
+    "call approximate(g, domain)": "give --domain alone",
+    "call approximate2d(g, x_domain, y_domain)": "give --domain and --y-domain",
+    "call approximate3d(g, x_domain, y_domain, z_domain)": "give --y-domain and --z-domain too",
+}
+
 
 def spelled(option: click.Option, value: str) -> str:
     """Return how the Python text `value` is given to an option."""
     flag = max(option.opts, key=len)
     if value == "False":
         return option.secondary_opts[0] if option.secondary_opts else f"no {flag}"
+    if value == "None" and option.secondary_opts:
+        return f"neither {flag} nor {option.secondary_opts[0]}"
     if value in ("", "True"):
         return flag
     if value[0] in "([":
@@ -63,6 +72,8 @@ def with_flags(message: str, flags: Mapping[str, click.Option], own: Iterable[st
         )
         return spelled(flags[name], "") if cued or _NEVER_PROSE.fullmatch(name) else name
 
+    for call, advice in _DOORS.items():
+        message = message.replace(call, advice)
     return pattern.sub(replace, message)
 
 
@@ -87,6 +98,7 @@ def _flags(context: click.Context) -> dict[str, tuple[click.Option, click.Comman
 def _for_command(message: Exception, context: click.Context) -> str:
     """Return a message with flags, and say where those belong that the command does not have."""
     flags, own = _flags(context), _own_text(context, message.__cause__)
+    flags["x_domain"] = flags["domain"]
     text = with_flags(str(message), {name: option for name, (option, _) in flags.items()}, own)
     foreign: dict[str | None, list[str]] = {}
     for name, (option, source) in flags.items():

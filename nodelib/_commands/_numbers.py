@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from nodelib._runtime._base import InputError
+from nodelib._public._for_commands import InputError
 
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:[ed]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
 _WORD = re.compile(r"[+-]?(?:nan|inf|infinity)")

@@ -6,15 +6,9 @@ import stat
 
 import click
 
-from nodelib._runtime._base import InputError, decode, hdf5
-from nodelib._runtime._models import SURFACE_FORMATS
+from nodelib._public._for_commands import InputError, decode, hdf5_kind
 
 _HEAD = 2**16  # the bytes by which a file is recognised; a plan's header may come after a title
-_HDF5_KINDS = {
-    "nodelib approximation": "approximation",
-    **dict.fromkeys(SURFACE_FORMATS, "approximation"),
-    "nodelib table": "table",
-}
 _PICTURE = re.compile(
     rb"\x89PNG|\xff\xd8\xff|%PDF-|%!PS|\s*(?:<\?xml[^>]*>\s*)?<(?:!DOCTYPE )?svg\b"
 )
@@ -42,7 +36,7 @@ def file_kind(path: str) -> str:
             return "picture"
         if head.startswith(b"nodelib samples "):
             return "cache"
-        if kind := _HDF5_KINDS.get(hdf5.format_of(path) or ""):
+        if kind := hdf5_kind(path):
             return kind
         return "plan" if re.search(r"nodelib-plan-\d+-", decode(head, path), re.I) else "unknown"
     except (OSError, InputError):

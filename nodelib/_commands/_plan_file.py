@@ -7,7 +7,6 @@ carries its point as text that no spreadsheet takes for a number, and one row ca
 import base64
 import csv
 import io
-import json
 import math
 import re
 import warnings
@@ -15,12 +14,10 @@ import zlib
 
 import numpy as np
 
-from nodelib._making._fitting import make_request
 from nodelib._public._approximation import Approximation
+from nodelib._public._for_commands import AccuracyWarning, Array, FileError, InputError
 from nodelib._public._plan import Plan
-from nodelib._runtime._base import AccuracyWarning, Array, FileError, InputError
-from nodelib._runtime._evaluation import Frame, Points
-from nodelib._runtime._store import Space
+from nodelib._public._plan_data import DescribedPlan, plan_description, plan_points
 
 from ._numbers import Cell, decimal_places, numbers, roundings
 from ._sheet import read_sheet
@@ -50,35 +47,14 @@ def _decode(cell: Cell, text: str, column: str) -> bytes:
     raise cell.refuse(f"the cell in the column {column!r} was changed; keep it as it was written")
 
 
-def _description(plan: Plan) -> bytes:
-    request, frame = plan._request, plan._frame
-    exponents = [getattr(frame.weight, side, 0.0) for side in ("left", "right")]
-    facts = {
-        "domain": request.ends,
-        "exponents": request.exponents,
-        "decay": request.decay,
-        "rtol": request.rtol,
-        "distances": request.distances,
-        "scale": None if request.bounded else plan._chart.scale,
-        "center": request.center,
-        "rule": [type(frame.weight).__name__, *exponents, frame.d, frame.stretch],
-        "points": len(plan.points),
-    }
-    return (
-        json.dumps(facts, separators=(",", ":")).encode()
-        + b"\0"
-        + plan._nodes.astype("<f8").tobytes()
-    )
-
-
 def plan_text(plan: Plan) -> str:
     """Return the CSV, with an empty column `value` to be filled in."""
-    width = 3 if plan._request.distances else 1
-    description = _description(plan)
+    description, points = plan_description(plan), plan_points(plan)
+    width = points.shape[1]
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(["index", *("t", "from_left", "to_right")[:width], "value", "key", "plan"])
-    for i, point in enumerate(np.column_stack(plan._points)[:, :width]):
+    for i, point in enumerate(points):
         # The tag ties a row to its plan and its index.
         key = _encode(_tag(description, i) + point.astype("<f8").tobytes())
         whole = "" if i else f"{_PREFIX}{VERSION}-{_encode(description)}"
@@ -172,9 +148,9 @@ def _worst_cut(
 
 def fit_plan(text: str, source: str, rtol: float | None = None) -> Approximation:
     """Return the approximation from a filled-in file, judged by `rtol` or by the plan's own."""
-    plan, rows = _read_plan(text, source, rtol)
-    columns, request = _value_columns(rows, source), plan._request
-    f = plan.fit(_values(columns, source))
+    described, points, rows = _read_plan(text, source, rtol)
+    columns, request = _value_columns(rows, source), described.request
+    f = described.plan(points).fit(_values(columns, source))
     cut, cell = _worst_cut(rows, columns, any((e or 0) < 0 for e in request.exponents))
     if cut * (1 if f.converged else _AMPLIFICATION) > request.rtol:
         warnings.warn(
@@ -188,8 +164,10 @@ def fit_plan(text: str, source: str, rtol: float | None = None) -> Approximation
     return f
 
 
-def _read_plan(text: str, source: str, rtol: float | None) -> tuple[Plan, list[dict[str, Cell]]]:
-    """Return the plan of a file, and its rows in order."""
+def _read_plan(
+    text: str, source: str, rtol: float | None
+) -> tuple[DescribedPlan, Array, list[dict[str, Cell]]]:
+    """Return the plan of a file, its exact points, and its rows in order."""
     rows = read_sheet(text, source, ["index", "t", "key", "plan"])
     if rows is None:
         raise InputError(
@@ -199,26 +177,14 @@ def _read_plan(text: str, source: str, rtol: float | None) -> tuple[Plan, list[d
     rows = [row for row in rows if row["key"].text or not summary_label(row.values())]
     cell, description = _read_description([row["plan"] for row in rows], source)
     try:
-        head, _, tail = description.partition(b"\0")
-        facts, nodes = json.loads(head), np.frombuffer(tail, "<f8")
-        names = "domain", "exponents", "decay", "rtol", "distances", "scale", "center"
-        arguments = {name: facts[name] for name in names} | {"d": None, "n": None}
-        request = make_request(**arguments)
-        family, left, right, d, stretch = facts["rule"]
-        frame = Frame(Space(family, "", left, right, d).weight(), float(d), float(stretch))  # type: ignore[arg-type]
-        count = int(facts["points"])
-        if not (
-            2 <= len(nodes) <= 1000 and np.all(np.diff(nodes) > 0) and min(d, stretch, count) > 0
-        ):
-            raise ValueError("no rule")
+        described = DescribedPlan(description)
     except (ValueError, TypeError, KeyError) as error:
         raise cell.refuse(f"the plan is not valid: {error}") from None
     if rtol is not None:
-        request = make_request(**arguments | {"rtol": rtol})
-    rows, chart = _ordered(rows, count, source), request.chart()
-    exact = np.array([_point(row, description, i, request.distances) for i, row in enumerate(rows)])
-    points = Points(*exact.T) if request.distances else chart.at(exact[:, 0])
-    return Plan(request, chart, frame, nodes, points), rows
+        described.judge_by(rtol)
+    rows, distances = _ordered(rows, described.count, source), described.request.distances
+    points = np.array([_point(row, description, i, distances) for i, row in enumerate(rows)])
+    return described, points, rows
 
 
 def _leeway(text: str, shown: float, t: float) -> float:

@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import click
 
-from nodelib._runtime._base import END_OF_FILE, InputError, decode_blocks
+from nodelib._public._for_commands import END_OF_FILE, InputError, decode_blocks
 
-from ._numbers import Cell, Numbers, is_number
+from ._layouts import Layout, Names, Wanted, find_layout
+from ._numbers import Cell, Numbers
 from ._sheet import (
-    HEADER_LENGTH,
     HEADER_LINES,
     SPACED_REMARK,
     Header,
     cell_at,
     check_header,
     clean,
-    read_header,
+    plain_words,
     read_rows,
     without_remark,
 )
@@ -32,7 +32,7 @@ from ._summaries import Summaries, may_hold_summary, summary_label
 LONGEST = 2**20  # characters in a word, in a row of CSV, and above the header
 MOST_HELD = 2**20  # points that wait for a cell to show whether their commas are decimal marks
 _PROBE = "\x1f"  # a line that makes a row of its own, unless a quoted cell is open
-Names = tuple[str, ...]
+_JUST_T = Wanted(("t",))
 
 
 class Block(NamedTuple):
@@ -43,18 +43,20 @@ class Block(NamedTuple):
 
 
 def read_points(
-    content: Iterable[bytes], source: str, names: Names = ("t",)
+    content: Iterable[bytes], source: str, wanted: Wanted = _JUST_T
 ) -> Iterator[Sequence[float]]:
-    """Yield in batches the named columns of a CSV, or the numbers that white space separates.
+    """Yield in batches the wanted columns of a CSV, or the numbers that white space separates.
 
-    With two `names`, each row or line gives two numbers in turn.
+    Each row or line gives a number for each variable in turn.
     """
-    header, blocks = _below_header(_blocks(decode_blocks(content, source), source), source, names)
+    layout, blocks = _below_header(_blocks(decode_blocks(content, source), source), source, wanted)
     reader, held = Numbers(), array("d")
-    if header:
-        batches = _columns(blocks, source, header, reader, names)
+    if layout:
+        batches = _columns(blocks, source, layout, reader)
+    elif len(wanted.variables) > 1:
+        batches = _tuples(blocks, source, reader, wanted.variables)
     else:
-        batches = (_pairs if len(names) > 1 else _words)(blocks, source, reader)
+        batches = _words(blocks, source, reader)
     for batch in batches:
         held.extend(array("d", batch))
         if not reader.in_doubt:
@@ -88,56 +90,29 @@ def _too_long(source: str, line: int) -> InputError:
     )
 
 
-def _split(line: str) -> list[str]:
-    return list(filter(None, (clean(word).strip('"') for word in without_remark(line).split())))
-
-
 def _below_header(
-    blocks: Iterator[Block], source: str, names: Names
-) -> tuple[Header | None, Iterator[Block]]:
-    """Return the header, if there is one, and the blocks after it.
+    blocks: Iterator[Block], source: str, wanted: Wanted
+) -> tuple[Layout | None, Iterator[Block]]:
+    """Return the layout, if there is one, and the blocks after any header.
 
-    Other text may be a title, and calls for reading on. Numbers alone do not: whoever sent them
-    may be waiting for the answer.
+    Other text may be a title, and calls for reading on. A point does not: whoever sent it may be
+    waiting for the answer.
     """
-    text, header = "", None
+    text, layout = "", None
     for block in blocks:
         text += block.text
         lines = text.split("\n", HEADER_LINES)
-        header, settled = _find_header(lines[:HEADER_LINES], source, names)
+        layout, settled = find_layout(lines[:HEADER_LINES], source, wanted)
         if settled or len(lines) > HEADER_LINES or len(text) > LONGEST:
             break
-    skipped = header.line if header else 0
+    if wanted.chosen and not layout and text.strip():
+        found = "row with numbers in" if wanted.places else "header that names"
+        raise InputError(f"{source} has no {found} the columns {', '.join(wanted.chosen)}")
+    if layout and layout.note:
+        click.echo(f"Note: {source}: {layout.note}; --columns chooses otherwise", err=True)
+    skipped = layout.header.line if layout else 0
     first = Block(skipped + 1, text.split("\n", skipped)[-1])
-    return header, itertools.chain([first], blocks)
-
-
-def _find_header(lines: list[str], source: str, names: Names) -> tuple[Header | None, bool]:
-    """Return the header among the first lines, and whether there is no need to see more."""
-    lone_x, numeric, other = None, False, False
-    for number, line in enumerate(lines, 1):
-        words = _split(line[:HEADER_LENGTH])
-        if len(line) > HEADER_LENGTH:
-            words = words[:-1]  # it may be cut
-        if words and all(map(is_number, words)):
-            numeric = True
-        elif words:
-            if header := read_header(line, source, number, set(names)):
-                return header, True
-            header = read_header(line, source, number, {"x"})
-            if header and not (lone_x or numeric) and list(filter(None, header.names)) == ["x"]:
-                lone_x = header._replace(names=[name and "t" for name in header.names])
-            other = True
-        # np.savetxt writes its header as a remark. But a remark may also just speak of t.
-        elif not numeric and (header := read_header(line, source, number, set(names))):
-            below = next(filter(_split, lines[number:]), None)
-            if below is None:
-                return header, False
-            if header.delimiter != " " or len(below.split()) > max(_places(header, names)):
-                return header, True
-    if lone_x and len(names) == 1:
-        return lone_x, True
-    return None, numeric and not other
+    return layout, itertools.chain([first], blocks)
 
 
 def _words(blocks: Iterable[Block], source: str, reader: Numbers) -> Iterator[list[float]]:
@@ -159,62 +134,62 @@ def _words(blocks: Iterable[Block], source: str, reader: Numbers) -> Iterator[li
             if len(crowded) >= 2:
                 click.echo(
                     f"Warning: {source} has several numbers on a line, and each is taken as a "
-                    "point; if it is a table, put a header above it that names one column t",
+                    "point; if it is a table, choose its column with --columns",
                     err=True,
                 )
         yield values
 
 
-def _pairs(blocks: Iterable[Block], source: str, reader: Numbers) -> Iterator[list[float]]:
-    """Yield the numbers of plain text that has two on each line."""
+def _tuples(
+    blocks: Iterable[Block], source: str, reader: Numbers, names: Names
+) -> Iterator[list[float]]:
+    """Yield the numbers of plain text that has a point on each line."""
     for first, text in blocks:
         lines = text.split("\n")
         if lines[-1]:
             raise _too_long(source, first)
-        plain = "," not in text and {len(line.split()) for line in lines} <= {0, 2}
+        plain = "," not in text and {len(line.split()) for line in lines} <= {0, len(names)}
         if not plain or (values := reader.read_quickly(text.split())) is None:
-            cells = _plain_cells(lines, source, first, "x,y above two columns")
+            cells = _plain_cells(lines, source, first, names)
             for _, row in itertools.groupby(cells, lambda cell: cell.line):
-                if len(found := list(row)) != 2:
+                if len(found := list(row)) != len(names):
                     raise found[0].refuse(
-                        f"a point needs two numbers, x and y, not {len(found)}; if it is a table, "
-                        "put a header above it that names those columns"
+                        f"a point needs {len(names)} numbers, not {len(found)}; {_advice(names)}"
                     )
             values = reader.read(cells)
         yield values
 
 
-def _plain_cells(
-    lines: list[str], source: str, first: int, header: str = "t above one column"
-) -> list[Cell]:
-    cells = [Cell(source, n, word) for n, line in enumerate(lines, first) for word in _split(line)]
+def _advice(names: Names) -> str:
+    return f"if it is a table, name its columns {','.join(names)} or choose them with --columns"
+
+
+def _plain_cells(lines: list[str], source: str, first: int, names: Names = ("t",)) -> list[Cell]:
+    numbered = enumerate(lines, first)
+    cells = [Cell(source, n, word) for n, line in numbered for word in plain_words(line)]
     for cell in (cell for cell in cells if "," in cell.text):
         raise cell.refuse(
             f"the comma in {cell.text[:40]!r} may be a decimal mark or a separator; use decimal "
-            f"points and white space, or put the header {header}"
+            f"points and white space, or {_advice(names)}"
         )
     return cells
 
 
-def _places(header: Header, names: Names) -> list[int]:
-    return [header.names.index(name) for name in names]
-
-
 def _columns(
-    blocks: Iterable[Block], source: str, header: Header, reader: Numbers, names: Names
+    blocks: Iterable[Block], source: str, layout: Layout, reader: Numbers
 ) -> Iterator[list[float]]:
-    """Yield the numbers in the named columns, row by row."""
+    """Yield the numbers in the layout's columns, row by row."""
+    header, places, summaries = layout.header, layout.places, Summaries()
     check_header(header, source)
-    places, summaries = _places(header, names), Summaries()
 
     def carefully(text: str, line: int) -> list[float]:
-        values, rows = [], read_rows(text, source, header, line, names[0])
+        values, rows = [], read_rows(text, source, header, line, places[0])
         labels = summary_label if may_hold_summary(text) else lambda row: None
         for label, alike in itertools.groupby(rows, labels):
             points = ([cell_at(row, place) for place in places] for row in alike)
             kept = (own for own in points if not (label and summaries.leaves_out(label, own[0])))
             new = reader.read(itertools.chain.from_iterable(kept))
-            summaries.add([] if label else new[:: len(names)])
+            summaries.add([] if label else new[:: len(places)])
             values += new
         return values
 
@@ -230,7 +205,7 @@ def _columns(
         else:
             texts, whole = _split_columns(lines, header, places), len(lines)
         values = None if texts is None or may_hold_summary(text) else reader.read_quickly(texts)
-        summaries.add((values or [])[:: len(names)])
+        summaries.add((values or [])[:: len(places)])
         yield carefully(text[: len(text) - len(rest)], line) if values is None else values
         line += whole
     yield carefully(rest, line)

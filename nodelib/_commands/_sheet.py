@@ -5,7 +5,7 @@ import io
 import re
 from typing import NamedTuple
 
-from nodelib._runtime._base import InputError
+from nodelib._public._for_commands import InputError
 
 from ._numbers import Cell, is_number
 
@@ -50,6 +50,19 @@ def without_remark(line: str) -> str:
     return SPACED_REMARK.split(line, maxsplit=1)[0]
 
 
+def plain_words(line: str) -> list[str]:
+    """Return what white space separates on a line, up to its remark."""
+    return list(filter(None, (clean(word).strip('"') for word in without_remark(line).split())))
+
+
+def cells_of(line: str, source: str, delimiter: str, trim: bool = True) -> list[str]:
+    """Return the texts of one line's cells; if `trim`, without the empty ones at its end."""
+    texts = [cell.text for row in _cells(line, source, delimiter, 1) for cell in row]
+    while trim and texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
 def _cells(text: str, source: str, delimiter: str, line: int) -> list[list[Cell]]:
     """Return the rows of `text`, which starts on that line, but for empty ones and `# ` remarks."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -81,13 +94,13 @@ def check_header(header: Header, source: str) -> None:
         seen.add(name)
 
 
-def read_rows(text: str, source: str, header: Header, line: int, key: str) -> list[list[Cell]]:
+def read_rows(text: str, source: str, header: Header, line: int, column: int) -> list[list[Cell]]:
     """Return the rows of `text`, which starts on that line. They may be shorter than the header.
 
     A first cell such as #3 may be a label. It makes a remark only if the row has no other cell in
-    the column `key`.
+    that `column`.
     """
-    column, width = header.names.index(key), len(header.names)
+    width = len(header.names)
     rows = [
         row
         for row in _cells(text, source, header.delimiter, line)
@@ -96,8 +109,8 @@ def read_rows(text: str, source: str, header: Header, line: int, key: str) -> li
     for row in rows:
         if any(cell.text for cell in row[width:]):
             raise row[0].refuse(
-                f"the row has more cells than the header's {width}; is a decimal comma splitting "
-                "one?"
+                f"the row has more cells than the {'header' if header.line else 'first row'}'s "
+                f"{width}; is a decimal comma splitting one?"
             )
     return rows
 
@@ -112,6 +125,8 @@ def read_sheet(text: str, source: str, needed: list[str]) -> list[dict[str, Cell
     for number, line in enumerate(lines[:HEADER_LINES], 1):
         if header := read_header(line, source, number, set(needed)):
             check_header(header, source)
-            rows = read_rows("\n".join(lines[number:]), source, header, number + 1, needed[0])
+            rows = read_rows(
+                "\n".join(lines[number:]), source, header, number + 1, header.names.index(needed[0])
+            )
             return [{name: cell_at(row, i) for i, name in enumerate(header.names)} for row in rows]
     return None

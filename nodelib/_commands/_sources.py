@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import cast
 
-from nodelib._runtime._base import FileError, InputError, decode
+from nodelib._public._for_commands import FileError, InputError, decode
 
 MAX_BYTES = 2**28  # of a file that is read whole
 _BLOCK = 2**16  # large enough to hide the cost of a batch, and small enough to stay in the cache

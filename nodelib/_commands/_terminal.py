@@ -13,9 +13,13 @@ from typing import Any
 
 import click
 
-from nodelib._runtime._base import AccuracyWarning, InputError, NodelibError
-from nodelib._runtime._store import KINDS
-from nodelib._version import __version__
+from nodelib._public._for_commands import (
+    KINDS,
+    AccuracyWarning,
+    InputError,
+    NodelibError,
+    __version__,
+)
 
 _SPELLINGS = {"λ": "lambda", "π": "pi", "∞": "inf", "−": "-", "≤": "<=", "≥": ">=", "·": "*"}
 # These speak of the disk, and a traceback would add nothing. Any other OSError may be a fault in

@@ -249,12 +249,6 @@ class Approximation(Evaluator, Fitted):
         """Draw the function, and without `ax` also its misses at the samples; return the axes."""
         return self._draw(ax, None)
 
-    def _draw(self, ax: Any, figure: Any) -> Any:
-        from nodelib._making._judge import misses
-        from nodelib._targets._plots import plot_approximation
-
-        return plot_approximation(self._model, misses, ax, figure)
-
     def save(self, path: PathLike) -> None:
         """Write a self-contained HDF5 file for `load`. A failure leaves `path` as it was."""
         write_atomically(path, model_image(self._model))

@@ -193,11 +193,6 @@ class ApproximationND(Caller, Fitted):
         """
         return self._draw(ax, None)
 
-    def _draw(self, ax: Any, figure: Any) -> Any:
-        from nodelib._targets._plots import plot_surface
-
-        return plot_surface(self._surface, ax, figure)
-
     def save(self, path: PathLike) -> None:
         """Write a self-contained HDF5 file for `load`. A failure leaves `path` as it was."""
         write_atomically(path, surface_image(self._surface))

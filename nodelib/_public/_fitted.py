@@ -103,6 +103,12 @@ class Fitted:
 
         return to_numba(self.compile()._numbers)
 
+    def _draw(self, ax: Any, figure: Any) -> Any:
+        from nodelib._making._judge import misses
+        from nodelib._targets._plots import plot_result
+
+        return plot_result(self._numbers, misses, ax, figure)
+
     def _repr(self, domain: str, *own: str) -> str:
         numbers = self._numbers
         facts = [f"shape={numbers.shape}"] * bool(numbers.shape) + ["complex"] * numbers.complex

@@ -8,7 +8,7 @@ from compiled_cases import CASES, compiled
 from truth import DATA
 
 import nodelib
-from nodelib._commands._table_check import check_table
+from nodelib._public._table_check import check_table
 
 OLD = DATA / "approximation-compiled-v2.h5"
 

@@ -26,6 +26,7 @@ from ._workers import CANNOT_SEND, Arrivals, Workers
 
 GRACE = 1.0  # Seconds that g gets to clean up, and to end programs that it runs, before a kill.
 PATIENCE = 1.0  # Seconds between checks for a dead worker whose pipe a child of g holds open.
+ORPHANED_WITHIN = 0.1  # Seconds between a worker's checks that its parent still lives.
 # This asks a worker to leave. It is not SIGTERM, since a process that g forks would inherit the
 # handler, and could then not be terminated while in C. On Windows no such request can be caught.
 LEAVE = signal.SIGTERM if sys.platform == "win32" else signal.SIGUSR2
@@ -164,7 +165,7 @@ def _take_signals(mask: set[Any] | None) -> None:
 def _serve(pipe: Any, g: Callable[..., Any] | bytes, mask: set[Any] | None) -> None:
     """Say what keeps this process from working, or nothing; then answer tasks until stopped."""
     _take_signals(mask)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    threading.Thread(target=_follow_parent, args=(mask is not None,), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         try:
             function = pickle.loads(g) if isinstance(g, bytes) else g
@@ -181,11 +182,14 @@ def _leave(*_: object) -> None:
     sys.exit()
 
 
-def _follow_parent() -> None:
+def _follow_parent(forked: bool) -> None:
     """End this process when its parent is gone, however that came about."""
     parent = multiprocessing.parent_process()
     assert parent is not None
-    parent.join()
-    os.kill(os.getpid(), LEAVE)
-    time.sleep(GRACE)
+    # `join` waits for a pipe to close, and whatever the parent forked later holds that open too.
+    while parent.is_alive() and not (forked and os.getppid() != parent.pid):
+        parent.join(ORPHANED_WITHIN)
+    if sys.platform != "win32":  # only the main thread can break off its wait, or g
+        signal.pthread_kill(threading.main_thread().ident or 0, LEAVE)
+        time.sleep(GRACE)
     os._exit(1)

@@ -68,6 +68,11 @@ class Signature:
         )
 
 
+def refuse_misfit(g: Callable[..., Any], distances: bool) -> None:
+    """Raise if g is no function of one variable. Its other arguments may then be misread too."""
+    Signature(((0.0, 1.0),), bool(distances)).refuse_misfit(g)
+
+
 def _arguments_taken(g: Any, given: int, unwrap: bool) -> int | None:
     """Return the number of arguments nearest to `given` that g takes; None if that may be it."""
     if isinstance(getattr(g, "nin", None), int):  # a ufunc would take one more as its output

@@ -3,6 +3,7 @@
 import os
 import queue
 import reprlib
+import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ from ._task import Outcome, Task, perform
 Arrivals: TypeAlias = Generator[list[Outcome], None, None]
 
 MOST_PROCESSES = 1000  # More than a batch has points, so a larger number is a slip.
+MOST_ON_WINDOWS = 61  # Python's own limit there, where one wait takes at most 63 handles.
 CANNOT_SEND = (
     "g cannot be sent to another process ({}). Define it with def at the top level of a module "
     "that can be imported, and bind its parameters with functools.partial; or use threads: "
@@ -90,7 +92,8 @@ def choose_workers(g: Callable[..., Any], workers: Any) -> Workers:
         return Workers(g)
     from ._processes import Processes  # multiprocessing is slow to import
 
-    return Processes(g, _cores() if count == -1 else count)
+    count = _cores() if count == -1 else count
+    return Processes(g, min(count, MOST_ON_WINDOWS) if sys.platform == "win32" else count)
 
 
 def _cores() -> int:

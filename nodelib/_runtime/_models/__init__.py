@@ -3,7 +3,14 @@
 from ._bands import CURVE_FLOATS, MAX_CURVES, Bands
 from ._body import Body, body_of, heights, knots, model_body, model_variation, probes, variation
 from ._compiled_surface import CompiledSurface, cell_function, with_tables
-from ._description import describe, estimate_kind, has_curved_limits, relative_argument, table_bytes
+from ._description import (
+    bound_text,
+    describe,
+    estimate_kind,
+    has_curved_limits,
+    relative_argument,
+    table_bytes,
+)
 from ._file import model_data, model_from_data, model_image, read_model
 from ._format1 import implied_rtol
 from ._law import EndLaw, Law
@@ -61,6 +68,7 @@ __all__ = [
     "Surface",
     "View",
     "body_of",
+    "bound_text",
     "cell_function",
     "describe",
     "estimate_kind",

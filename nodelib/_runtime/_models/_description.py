@@ -116,7 +116,7 @@ def _about_rule(origin: Origin, name: str) -> dict[str, str]:
     else:
         proven = "no. The bound was computed in float64, with a margin for rounding."
     bound = (
-        f"the interpolant in form 1 is within {_rounded_up(origin.error_bound)} N of g, in exact "
+        f"the interpolant in form 1 is within {bound_text(origin.error_bound)} N of g, in exact "
         "arithmetic. N is the largest |g/w| on the strip |Im z| < d, where g must be analytic."
     )
     if origin.steps or origin.form != 1:
@@ -132,7 +132,7 @@ def _about_rule(origin: Origin, name: str) -> dict[str, str]:
     }
 
 
-def _rounded_up(bound: float) -> str:
+def bound_text(bound: float) -> str:
     """Return three digits of a bound, which are still a bound."""
     text = f"{bound:.2e}"
     return text if float(text) >= bound else f"{float(text) + 10.0 ** (int(text[5:]) - 2):.2e}"

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from nodelib._making._judge import misses
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import Series
 from nodelib._runtime._models import Model, probes
 
-from ._axis import Axis
-from ._figures import pyplot_figure
+from ._axis import PlotAxis
+from ._captions import BAD, Misses, column_names, letter, miss_label, set_title
 from ._view import beside_poles, horizontal, vertical
 
 FIGURE_SIZE = (7, 5.2)
@@ -20,14 +19,13 @@ _VISIBLE = 3e-3  # a miss that shows beside the curve
 _MOST_MARKS = 400  # nodes or breakpoints; any more would hide the curve
 _ACROSS = 2000  # evenly spaced points of a curve
 _FEWEST_TESTS = 3  # samples that can confirm a constant
-_BAD = "C3"
 
 
 @dataclass(frozen=True, eq=False)
 class _Scene:
     """What the two panels share."""
 
-    axis: Axis
+    axis: PlotAxis
     probes: FloatArray
     sample_t: FloatArray
     sample_values: FloatArray
@@ -54,7 +52,7 @@ def _doubtful(model: Model, t: FloatArray, missed: FloatArray) -> FloatArray:
     return np.asarray(pieces.edges[changes].reshape(-1, 2))
 
 
-def _scene(model: Model) -> _Scene:
+def _scene(model: Model, misses: Misses) -> _Scene:
     inside = (model.domain[0] < model.sample_t) & (model.sample_t < model.domain[1])
     sample_t, values = model.sample_t[inside], model.sample_values[inside]
     missed = misses(model, sample_t, values).max(axis=1, initial=0)
@@ -69,7 +67,7 @@ def _scene(model: Model) -> _Scene:
     )
 
 
-def _shown(axis: Axis, t: FloatArray) -> FloatArray:
+def _shown(axis: PlotAxis, t: FloatArray) -> FloatArray:
     return t[axis.holds(t)]
 
 
@@ -77,15 +75,15 @@ def _mark_pieces(ax: Any, model: Model, scene: _Scene) -> None:
     """Mark the breakpoints and shade the doubtful stretches, without adding to the lines."""
     axis, across = scene.axis, ax.get_xaxis_transform()
     edges = _shown(axis, model.pieces.edges[1:-1])
-    if len(edges):
+    if len(edges) and not model.origin:  # those of a copy say nothing of its interpolant
         top = 1 if len(edges) <= 40 else 0.04  # a rug, where full lines would be a grey wall
         style = {"colors": "0.6", "linestyles": ":", "linewidth": 0.8}
         ax.vlines(edges, 0, top, transform=across, zorder=1, **style)
     for low, high in np.clip(scene.doubtful, *axis.at(np.array([-0.05, 1.05]))):
-        ax.axvspan(low, high, color=_BAD, alpha=0.12, linewidth=0, zorder=0)
+        ax.axvspan(low, high, color=BAD, alpha=0.12, linewidth=0, zorder=0)
 
 
-def _breaks(model: Model, axis: Axis) -> tuple[FloatArray, FloatArray]:
+def _breaks(model: Model, axis: PlotAxis) -> tuple[FloatArray, FloatArray]:
     """Return the edges at which f has a pole, and those at which it has a pole or a jump."""
     edges, size = _shown(axis, model.pieces.edges), model.promise.size
 
@@ -105,29 +103,8 @@ def _breaks(model: Model, axis: Axis) -> tuple[FloatArray, FloatArray]:
     return edges[poles], edges[poles | jumps]
 
 
-def _names(model: Model) -> list[str]:
-    places = [
-        f"[{', '.join(map(str, index))}]" if index else "" for index in np.ndindex(model.shape)
-    ]
-    return [
-        f"{part}f{place}"
-        for place in places
-        for part in (["Re ", "Im "] if model.complex else [""])
-    ]
-
-
-def _title(model: Model) -> str:
-    pieces = len(model.pieces.edges) - 1
-    return (
-        "not converged\n" * (not model.converged)
-        + f"{model.n} node{'s' * (model.n > 1)}{f' in {pieces} pieces' * (pieces > 1)}, "
-        + f"{model.calls} calls, "
-        + f"{'relative ' * model.promise.relative}error about {model.error_estimate:.0e}"
-    )
-
-
-def _nodes(model: Model, axis: Axis) -> FloatArray:
-    edges, parts = model.pieces.edges, model.pieces.parts
+def _nodes(model: Model, axis: PlotAxis) -> FloatArray:
+    edges, parts = model.pieces.edges, () if model.origin else model.pieces.parts
     nodes = [part.nodes(edges[i], edges[i + 1]) for i, part in enumerate(parts) if part.n > 1]
     shown = _shown(axis, np.concatenate([[], *nodes]))
     return shown if len(shown) <= _MOST_MARKS else shown[:0]
@@ -138,14 +115,14 @@ def _unit(size: float) -> float:
     return float(10 ** np.floor(np.log10(size))) if size and abs(np.log10(size)) > 200 else 1.0
 
 
-def _draw_curves(ax: Any, model: Model, scene: _Scene) -> None:
+def _draw_curves(ax: Any, model: Model, scene: _Scene, nodes: FloatArray | None = None) -> None:
     axis = scene.axis
-    names, unit = _names(model)[:_MOST_CURVES], _unit(model.promise.size)
+    names, unit = column_names(model)[:_MOST_CURVES], _unit(model.promise.size)
     even = np.clip(axis.at(np.linspace(0, 1, _ACROSS)), axis.low, axis.high)
     poles, breaks = _breaks(model, axis)
     beside = [np.nextafter(breaks, way) for way in (-np.inf, np.inf)]
     t = _shown(axis, np.unique(np.concatenate([even, scene.probes, breaks, *beside])))
-    nodes = _nodes(model, axis)
+    nodes = _nodes(model, axis) if nodes is None else _shown(axis, nodes)
     curves, marks, spaced = (model.columns(x)[:, : len(names)] / unit for x in (t, nodes, even))
     curves[np.isin(t, breaks)] = np.nan
     astray = (scene.missed > max(_VISIBLE, model.promise.rtol)) & axis.holds(scene.sample_t)
@@ -164,14 +141,16 @@ def _draw_curves(ax: Any, model: Model, scene: _Scene) -> None:
         ax.plot(nodes, marks[:, i], ".", color=line.get_color(), markersize=4)
     if astray.any():
         x = np.repeat(astray_t, len(names))
-        ax.scatter(x, samples.ravel(), 8, _BAD, marker="x", linewidths=0.6, label="missed samples")
+        ax.scatter(x, samples.ravel(), 8, BAD, marker="x", linewidths=0.6, label="missed samples")
     _mark_pieces(ax, model, scene)
     if len(names) > 1 or astray.any():
         rest = f"the first {len(names)} of {model.pieces.width}" * (len(names) < model.pieces.width)
         ax.legend(fontsize="small", ncols=1 + (len(names) - 1) // 5, title=rest or None)
     if unit != 1:
-        ax.set_ylabel(f"f / {unit:.0e}")
-    ax.set_title(_title(model), fontsize="medium", **({} if model.converged else {"color": _BAD}))
+        ax.set_ylabel(f"{letter(model)} / {unit:.0e}")
+    pieces = len(model.pieces.parts)
+    made_of = f"{model.n} node{'s' * (model.n > 1)}" + f" in {pieces} pieces" * (pieces > 1)
+    set_title(ax.set_title, model, made_of)
 
 
 def _draw_misses(ax: Any, model: Model, scene: _Scene) -> None:
@@ -181,7 +160,7 @@ def _draw_misses(ax: Any, model: Model, scene: _Scene) -> None:
     worst = max(float(scene.missed.max(initial=0)), rtol)
     low, high = min(1e-17, rtol / 100) if rtol < 1e-9 else rtol / 1e6, min(worst, 1e3) * 100
     missed = scene.missed.clip(low, high / 100)
-    Axis(low, high, "log").apply(ax, "y", 0.06)
+    PlotAxis(low, high, "log").apply(ax, "y", 0.06)
     places = axis.place(scene.sample_t)
     groups: list[tuple[str, Array]] = [
         ("<", scene.sample_t < axis.low),
@@ -190,7 +169,7 @@ def _draw_misses(ax: Any, model: Model, scene: _Scene) -> None:
     ]
     t = axis.at(np.where(groups[1][1], places, np.where(groups[0][1], -0.01, 1.01)))
     for marker, chosen in groups:
-        for color, rows in [("C0", chosen & (missed <= rtol)), (_BAD, chosen & (missed > rtol))]:
+        for color, rows in [("C0", chosen & (missed <= rtol)), (BAD, chosen & (missed > rtol))]:
             if rows.any():
                 ax.plot(t[rows], missed[rows], marker, color=color, markersize=3.5)
     ax.axhline(rtol, color="0.2", linestyle="--", linewidth=1)
@@ -204,26 +183,21 @@ def _draw_misses(ax: Any, model: Model, scene: _Scene) -> None:
         bbox={"facecolor": ax.get_facecolor(), "alpha": 0.7, "linewidth": 0, "pad": 1},
     )
     _mark_pieces(ax, model, scene)
-    ax.set_ylabel(f"sample miss\n/ {'|g|' if promise.relative else 'size of g'}", fontsize="small")
+    ax.set_ylabel(miss_label(model), fontsize="small")
 
 
-def draw_panels(model: Model, figure: Any) -> Any:
+def draw_panels(figure: Any, model: Model, misses: Misses) -> Any:
     """Fill a figure with the curves and the misses, and return the axes of the curves."""
+    figure.set_size_inches(FIGURE_SIZE)
     main, below = figure.subplots(2, sharex=True, height_ratios=[5, 2])
-    with np.errstate(all="ignore"):
-        scene = _scene(model)
-        _draw_curves(main, model, scene)
-        _draw_misses(below, model, scene)
-    below.set_xlabel("t")
-    figure.sca(main)  # so that plt.plot and plt.title go on with it
+    scene = _scene(model, misses)
+    _draw_curves(main, model, scene)
+    _draw_misses(below, model, scene)
+    below.set_xlabel("x" if model.origin else "t")
     return main
 
 
-def plot_approximation(model: Model, ax: Any = None) -> Any:
-    """Draw the curves on `ax`, or both panels in a new figure. Return the axes of the curves."""
-    if ax is None:
-        return draw_panels(model, pyplot_figure(figsize=FIGURE_SIZE))
-    with np.errstate(all="ignore"):
-        _draw_curves(ax, model, _scene(model))
-    ax.set_xlabel("t")
-    return ax
+def draw_curves(ax: Any, model: Model, misses: Misses, nodes: FloatArray | None = None) -> None:
+    """Draw just the curves, with marks at these nodes or at their own."""
+    _draw_curves(ax, model, _scene(model, misses), nodes)
+    ax.set_xlabel("x" if model.origin else "t")

@@ -16,7 +16,7 @@ _LINEAR = 1 / math.log(10)  # decades for the linear part of "symlog"; any other
 
 
 @dataclass(frozen=True)
-class Axis:
+class PlotAxis:
     """`scale` is "linear", "log", or "symlog", which is linear within `threshold` of 0."""
 
     low: float
@@ -76,10 +76,10 @@ class Axis:
         return ticks[self.holds(ticks)]
 
 
-def logarithmic(low: float, high: float, least: float) -> Axis:
+def logarithmic(low: float, high: float, least: float) -> PlotAxis:
     """Return the axis from `low` to `high` on which all decades above `least` are alike."""
     least = min(max(least, 1 / REACH, max(-low, high) * 1e-300 * (low < 0)), max(-low, high) / 10)
     if low >= 0:
-        return Axis(max(low, least), high, "log")
+        return PlotAxis(max(low, least), high, "log")
     threshold = 10.0 ** math.floor(math.log10(max(least, -high)))
-    return Axis(low, high, "symlog", threshold)
+    return PlotAxis(low, high, "symlog", threshold)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from nodelib._runtime._models import bound_text
 from nodelib._runtime._rules import RuleData
 
 from ._figures import pyplot_figure
@@ -18,12 +19,16 @@ def plot_rule(rule: RuleData, ax: Any = None) -> Any:
     curve = rule.weight(x)
     for node in nodes:
         curve = curve * np.abs(np.tanh(np.pi * (x - node) / (4 * rule.d)))
+    bound = f"bound {bound_text(rule.error_bound)}, {'proven' if rule.proven else 'not proven'}"
     ax.plot(x, curve, linewidth=1, label="|B w|")
-    ax.axhline(rule.error_bound, color="C3", linestyle="--", linewidth=1, label="error bound")
+    ax.axhline(rule.error_bound, color="C3", linestyle="--", linewidth=1, label=bound)
     ax.plot(nodes, np.zeros(rule.n), "k|", label="nodes")
-    ax.set(xlabel="x", ylim=(-0.05 * rule.error_bound, 1.25 * rule.error_bound))
+    ax.set(xlabel="x", ylim=(-0.05 * rule.error_bound, 1.35 * rule.error_bound))
     ax.set_title(
-        f"{rule.weight}, d={rule.d:.6g}, n={rule.n}, {rule.kind}", fontsize="medium", pad=16
+        f"{rule.weight}, d={rule.d:.6g}, n={rule.n}, {rule.kind}",
+        fontsize="medium",
+        pad=16,
+        parse_math=False,
     )
     ax.legend(loc="upper center", ncols=3, frameon=False)
     return ax

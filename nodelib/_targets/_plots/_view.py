@@ -8,7 +8,7 @@ import numpy as np
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import SMALLEST, Model, model_body, model_variation, variation
 
-from ._axis import REACH, Axis, logarithmic
+from ._axis import REACH, PlotAxis, logarithmic
 
 _LEFT_OUT = 0.004  # of the variation, on each side of the picture
 _STRIPS = 100  # into which the width is cut to see how much of it is used
@@ -22,7 +22,7 @@ _POLE_MARGIN = 0.015  # of the width, in which the values beside a pole may leav
 _TINY = 1e-290  # variation at a smaller t is a jump at 0, which says nothing of the scale
 
 
-def used_width(axis: Axis, t: FloatArray, shares: FloatArray) -> float:
+def used_width(axis: PlotAxis, t: FloatArray, shares: FloatArray) -> float:
     """Return the least part of the width that holds most of the `shares`, which are at t."""
     strips = np.histogram(axis.place(t), _STRIPS, (0, 1), weights=shares)[0]
     total = np.cumsum(np.sort(strips)[::-1])
@@ -63,7 +63,7 @@ def _busiest(sizes: FloatArray, shares: FloatArray) -> float:
     return float(10 ** busy[np.argmin(np.abs(busy))])
 
 
-def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatArray) -> Axis:
+def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatArray) -> PlotAxis:
     """Return the axis for t, given f at probes. It shows some of the stretches in `trouble`."""
     shares, low, high = _of_interest(model, t, values)
     middles = t[1:] / 2 + t[:-1] / 2
@@ -87,7 +87,7 @@ def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatAr
         low, high = np.where(np.isinf(model.domain), [low, high], model.domain).clip(-REACH, REACH)
         return low, high
 
-    linear = Axis(*limits(low - 0.15 * (high - low), high + 0.15 * (high - low)))
+    linear = PlotAxis(*limits(low - 0.15 * (high - low), high + 0.15 * (high - low)))
     low, high = limits(low - abs(low) / 2, high + abs(high) / 2)
     ratio = max(high / low, low / high) if low * high > 0 else np.inf
     if not least or ratio < _MANY / 10:
@@ -100,7 +100,7 @@ def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatAr
     return log if used < _CRAMPED and used_by_log >= _GAIN * used else linear
 
 
-def beside_poles(axis: Axis, t: FloatArray, poles: FloatArray) -> Array:
+def beside_poles(axis: PlotAxis, t: FloatArray, poles: FloatArray) -> Array:
     """Return which points are so near to a pole that their values should not set the limits."""
     walls = np.concatenate([[-np.inf], axis.place(poles), [np.inf]])
     places = axis.place(t)
@@ -108,7 +108,7 @@ def beside_poles(axis: Axis, t: FloatArray, poles: FloatArray) -> Array:
     return np.asarray(np.minimum(places - walls[after - 1], walls[after] - places) < _POLE_MARGIN)
 
 
-def vertical(model: Model, values: FloatArray, even: FloatArray, unit: float) -> Axis:
+def vertical(model: Model, values: FloatArray, even: FloatArray, unit: float) -> PlotAxis:
     """Return the axis that holds `values`. The rows of `even` are evenly spaced across the picture.
 
     Both are in multiples of `unit`.
@@ -116,18 +116,18 @@ def vertical(model: Model, values: FloatArray, even: FloatArray, unit: float) ->
     promise = model.promise
     values, sizes = (v[np.isfinite(v)].clip(-REACH, REACH) for v in (values, np.abs(even)))
     if not len(values):
-        return Axis(-1.0, 1.0)
+        return PlotAxis(-1.0, 1.0)
     low, high = float(values.min()), float(values.max())
     top = max(-low, high)
     if high - low <= 1e-9 * top:  # a constant, whose rounding is not to be magnified
-        return Axis(low - (top or 1) / 2, high + (top or 1) / 2)
+        return PlotAxis(low - (top or 1) / 2, high + (top or 1) / 2)
     # Below this the values have no digits.
     floor = max(100 * model.error_estimate, 1e-13 * promise.size) / unit
     floor = 1 / REACH if promise.relative else floor
     known, changes = sizes[sizes > floor], sign_changes(even * (np.abs(even) > floor))
     # The logarithm of an oscillation is a comb.
     if changes > 2 or len(known) <= 0.03 * len(sizes):
-        return Axis(low, high)
+        return PlotAxis(low, high)
     if promise.relative and not changes:
         worthwhile = np.quantile(known, 0.1) < top / _MANY
     else:  # a tail that dies away towards infinity is best seen to do so
@@ -135,7 +135,7 @@ def vertical(model: Model, values: FloatArray, even: FloatArray, unit: float) ->
         hidden = np.mean(known < _FLAT * top) > 0.65
         worthwhile = steep and hidden and np.quantile(known, 0.25) < top / _MANY
     if not worthwhile:
-        return Axis(low, high)
+        return PlotAxis(low, high)
     if low >= -floor:
         return logarithmic(0.0, high, max(known.min(), np.quantile(known, 0.05) / _MANY))
     return logarithmic(low, min(high, 0) if high <= floor else high, np.quantile(known, 0.1))

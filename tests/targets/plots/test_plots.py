@@ -14,14 +14,14 @@ from truth import DATA
 
 import nodelib
 from nodelib import AccuracyWarning, approximate
-from nodelib._targets._plots import draw_panels, new_figure
-from nodelib._targets._plots._axis import Axis
+from nodelib._targets._plots import new_figure
+from nodelib._targets._plots._axis import PlotAxis
 from nodelib._targets._plots._view import sign_changes, used_width
 
 
 def panels(f):
     figure = new_figure()
-    draw_panels(f._model, figure)
+    f._draw(None, figure)
     return figure.axes
 
 
@@ -117,7 +117,9 @@ def test_plot_returns_the_main_axes_or_the_one_it_was_given():
 
 
 @pytest.mark.parametrize(
-    "axis", [Axis(-1, 3), Axis(1e-9, 10, "log"), Axis(-1e3, 1e7, "symlog", 0.1)], ids=str
+    "axis",
+    [PlotAxis(-1, 3), PlotAxis(1e-9, 10, "log"), PlotAxis(-1e3, 1e7, "symlog", 0.1)],
+    ids=str,
 )
 def test_an_axis_places_numbers_as_matplotlib_does(axis):
     ax, places = new_figure().subplots(), np.linspace(0, 1, 41)
@@ -131,6 +133,6 @@ def test_an_axis_places_numbers_as_matplotlib_does(axis):
 
 def test_the_measures_of_a_picture():
     t = np.linspace(0, 1, 1000)
-    assert used_width(Axis(0, 1), t, np.ones(1000)) == pytest.approx(0.8, abs=0.011)
-    assert used_width(Axis(0, 100), t, np.ones(1000)) == 0.01
+    assert used_width(PlotAxis(0, 1), t, np.ones(1000)) == pytest.approx(0.8, abs=0.011)
+    assert used_width(PlotAxis(0, 100), t, np.ones(1000)) == 0.01
     assert sign_changes(np.array([[1, 0, -1, np.nan, 2], [1, 0, 1, 1, 1]]).T) == 2

@@ -1,0 +1,149 @@
+"""Which columns of a file hold the points: by their names, by ``--columns``, or by their count."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from nodelib._public._for_commands import InputError
+
+from ._numbers import is_number
+from ._sheet import HEADER_LENGTH, Header, cells_of, plain_words, read_header
+
+Names = tuple[str, ...]
+_DELIMITERS = (";", "\t", "|", ",", " ")  # those that no number holds come first
+_MISSING = ("na", "n/a", "null", "none")  # these stand for a value, and are no names
+_TWO_NUMBERS = re.compile(r"[-+\d.eE]+\s+[-+\d.eE]+")  # as commas cut it out of 0,5 0,25
+
+
+class Wanted(NamedTuple):
+    """The variables, and the columns that the user chose: all names, or all numbers from 1."""
+
+    variables: Names
+    chosen: Names = ()
+
+    @property
+    def places(self) -> list[int]:
+        """Those of the chosen columns, if they are given by number."""
+        numbered = all(re.fullmatch(r"[1-9]\d{0,5}", name) for name in self.chosen)
+        return [int(name) - 1 for name in self.chosen] if numbered else []
+
+
+class Layout(NamedTuple):
+    header: Header  # made up, if the file has none
+    places: list[int]  # the column of each variable
+    note: str = ""  # what was assumed
+
+
+def wanted_columns(variables: Names, option: str | None) -> Wanted:
+    """Check the text of ``--columns``."""
+    chosen = () if option is None else tuple(name.strip().lower() for name in option.split(","))
+    if chosen and (len(chosen) != len(variables) or not all(chosen)):
+        raise InputError(
+            f"--columns takes a name, or a number from 1, for each of {', '.join(variables)}, with "
+            f"commas between; not {option!r}"
+        )
+    return Wanted(variables, chosen)
+
+
+def find_layout(lines: list[str], source: str, wanted: Wanted) -> tuple[Layout | None, bool]:
+    """Return the layout of the first lines, and whether there is no need to see more.
+
+    There is none if the file is just numbers and white space, or cannot be read.
+    """
+    lines = [
+        line[:HEADER_LENGTH].rpartition(" ")[0] if line[HEADER_LENGTH:] else line for line in lines
+    ]
+    filled = [(number, line) for number, line in enumerate(lines, 1) if plain_words(line)]
+    names = wanted.chosen or wanted.variables
+    header = None if wanted.places else _named(lines, source, names)
+    if header:
+        row = next((line for number, line in filled if number > header.line), "")
+        header = _with_row_names(header, lines[header.line - 1], row, source)
+        return Layout(header, [header.names.index(name) for name in names]), bool(row)
+    if wanted.chosen and not wanted.places:
+        return None, False
+    above = 0, ""
+    for number, line in filled:
+        if not (above[0] or wanted.places) and _is_plain(line, len(names)):
+            break
+        for layout in _readings(*above, line, source, wanted):
+            return layout, True
+        above = number, line
+    return None, bool(filled) and all(_is_plain(line, 1) for _, line in filled)
+
+
+def _is_plain(line: str, count: int) -> bool:
+    """Tell whether white space alone parts the line into the numbers of points."""
+    words = plain_words(line)
+    return all(map(is_number, words)) and (count == 1 or not re.match(r'\s*"|.*,', line))
+
+
+def _named(lines: list[str], source: str, names: Names) -> Header | None:
+    """Return the first line that has these names."""
+    numeric = False
+    for number, line in enumerate(lines, 1):
+        words = plain_words(line)
+        if words and all(map(is_number, words)):
+            numeric = True
+        elif (words or not numeric) and (header := read_header(line, source, number, set(names))):
+            if words:
+                return header
+            # np.savetxt writes its header as a remark. But a remark may also just speak of t.
+            below = next(filter(plain_words, lines[number:]), None)
+            last = max(map(header.names.index, names))
+            if below is None or header.delimiter != " " or len(below.split()) > last:
+                return header
+    return None
+
+
+def _with_row_names(header: Header, head: str, row: str, source: str) -> Header:
+    """Return the header with a nameless first column, if R's write.table has left that out."""
+    cells = cells_of(row, source, header.delimiter)
+    # After a label, a surplus cell between commas is more likely half of a number.
+    quoted = re.match(r'\s*"\d+"' if header.delimiter == "," else r'\s*"', row)
+    if quoted and head.lstrip().startswith('"') and len(cells) == len(header.names) + 1:
+        return header._replace(names=["", *header.names])
+    return header
+
+
+def _is_name(text: str) -> bool:
+    return text[:1].isalpha() and not is_number(text) and text.lower() not in _MISSING
+
+
+def _readings(number: int, head: str, row: str, source: str, wanted: Wanted) -> Iterator[Layout]:
+    """Yield the ways in which `row` is a first point, below the line `head` if there is one."""
+    count = len(wanted.variables)
+    in_head = [d for d in _DELIMITERS[:-1] if cells_of(head, source, d, trim=False)[1:]]
+    for delimiter in in_head[:1] or _DELIMITERS:
+        cells = cells_of(row, source, delimiter)
+        names = [name.lower() for name in cells_of(head, source, delimiter)]
+        if head:
+            header = _with_row_names(Header(names, delimiter, number), head, row, source)
+            places = [
+                i
+                for i, (n, c) in enumerate(zip(header.names, cells, strict=False))
+                if n and not _is_name(c)
+            ]
+        else:
+            header = Header([""] * len(cells), delimiter, 0)
+            row_name = len(cells) == count + 1 and row.count('"') == 2 and row.lstrip()[0] == '"'
+            places = list(range(row_name, len(cells)))
+        places = wanted.places or places
+        if (
+            len(places) == count
+            and max(places) < len(cells) == len(header.names)
+            and all(is_number(cells[i]) and (not head or _is_name(header.names[i])) for i in places)
+            and (head or len(cells) > 1 or delimiter == " ")
+            and not any(map(_TWO_NUMBERS.fullmatch, cells))
+        ):
+            taken = [header.names[i] for i in places]
+            if wanted.chosen or not head or taken == ["x"]:
+                yield Layout(header, places)
+            elif _in_order(taken, wanted.variables):
+                pairs = (f"{n[:40]!r} as {v}" for n, v in zip(taken, wanted.variables, strict=True))
+                yield Layout(header, places, f"taking the column {', '.join(pairs)}")
+
+
+def _in_order(names: list[str], variables: Names) -> bool:
+    """Tell whether no column has the name of another variable than it would be taken for."""
+    return all(n == v or n not in variables for n, v in zip(names, variables, strict=True))
