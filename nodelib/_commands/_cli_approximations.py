@@ -202,7 +202,8 @@ def approximate_function(
     if not y_domain:
         from nodelib._public._approximate import approximate
 
-        _finish(approximate(import_object(function), **request), output)
+        given = {name: value for name, value in request.items() if value is not None}
+        _finish(approximate(import_object(function), **given), output)
         return
     from nodelib._public._approximate_nd import approximate2d, approximate3d
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from nodelib._making._fitting import Menus, fit_function, for_search, make_request
-from nodelib._making._sampling import Caller
+from nodelib._making._sampling import Caller, refuse_misfit
 from nodelib._runtime._base import InputError, PathLike
 
 from ._announcing import announced
@@ -87,6 +87,7 @@ def approximate(
     """
     if not callable(g):
         raise InputError(f"g must be a function, not {type(g).__name__}; for values, see plan")
+    refuse_misfit(g, distances)
     request = make_request(domain, exponents, decay, d, n, rtol, distances, scale, center)
     request, menus = for_search(request, relative, points, max_calls, check), Menus(table)
     if request.d:  # refuse one that no table serves before g has cost anything

@@ -8,7 +8,6 @@ from ._description import (
     describe,
     estimate_kind,
     has_curved_limits,
-    relative_argument,
     table_bytes,
 )
 from ._file import model_data, model_from_data, model_image, read_model
@@ -87,7 +86,6 @@ __all__ = [
     "probes",
     "read_model",
     "read_surface",
-    "relative_argument",
     "single_rule",
     "surface_data",
     "surface_from_data",

@@ -15,15 +15,6 @@ def table_bytes(result: Model | Surface) -> int:
     return result.table.nbytes if isinstance(result, CompiledSurface) else 0
 
 
-def relative_argument(result: Model | Surface) -> bool | None:
-    """Return the `relative` that asks for its promise."""
-    if result.promise.relative:
-        return True
-    if isinstance(result, Model):
-        return False
-    return None if np.isfinite(result.floors).any() else False
-
-
 def estimate_kind(result: Model | Surface) -> str:
     """Return what its `error_estimate` measures."""
     kind = "relative" if result.promise.relative else "absolute"
@@ -79,7 +70,7 @@ def _box(surface: Surface) -> str:
 
 def _scale(result: Model | Surface, value: str) -> str:
     """Return what the promise's S is."""
-    size, relative = f"{result.promise.size:.6g}", relative_argument(result)
+    size, relative = f"{result.promise.size:.6g}", result.promise.relative
     if relative and isinstance(result, Model):
         return f"{value}, down to {RELATIVE_FLOOR:g}, or beside a zero the size of g around it"
     if relative and isinstance(result, Surface):
@@ -89,7 +80,7 @@ def _scale(result: Model | Surface, value: str) -> str:
         return f"{value}, down to {RELATIVE_FLOOR:g}"
     largest = " of its largest entry" * bool(result.shape)
     text = f"the larger of {size} and {value}{largest}"
-    if relative is False:
+    if not (result.has_floor if isinstance(result, Model) else np.isfinite(result.floors).any()):
         return text
     half = f"{result.promise.rtol**0.5:.3g}"
     if isinstance(result, Surface):
