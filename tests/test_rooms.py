@@ -1,6 +1,8 @@
 """Rooms are entered by their front doors. import-linter checks the direction of the imports."""
 
 import ast
+import graphlib
+import shutil
 import subprocess
 import sys
 
@@ -72,3 +74,73 @@ def test_looking_up_and_loading_pay_for_nothing_else(use, rooms):
     printed = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     loaded = {name.split(".")[-1] for name in printed if name.startswith("nodelib.")}
     assert loaded == {"_runtime", "_base", "_store", "_rules", "_public", *rooms.split()}
+
+
+def runtime_imports(node):
+    """Yield the imports below a node, lazy ones too, but for those that only a type checker sees."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.Import | ast.ImportFrom):
+            yield child
+        elif isinstance(child, ast.If) and ast.unparse(child.test).endswith("TYPE_CHECKING"):
+            yield from runtime_imports(ast.Module(child.orelse, []))
+        else:
+            yield from runtime_imports(child)
+
+
+def import_graph():
+    def name(path):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        return parts[:-1] if parts[-1] == "__init__" else parts
+
+    graph = {name(path): set() for path in SOURCES}
+    for path in SOURCES:
+        package = path.relative_to(ROOT).parts[:-1]
+        for node in runtime_imports(ast.parse(path.read_text("utf-8"))):
+            for alias in node.names:
+                module = tuple(alias.name.split("."))
+                if isinstance(node, ast.ImportFrom):
+                    base = package[: len(package) + 1 - node.level] if node.level else ()
+                    base += tuple(node.module.split(".")) if node.module else ()
+                    module = base + module if base + module in graph else base
+                if module in graph:
+                    graph[name(path)].add(module)
+    return graph
+
+
+def test_there_is_no_import_circle_even_inside_a_room():
+    graph = import_graph()
+    assert ("nodelib", "_public", "_interpolant") in graph["nodelib", "_public", "_rule"]  # lazy
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+WITHOUT_THE_OTHER_WINGS = """
+import os, pickle, numpy as np, nodelib
+assert nodelib.__file__.startswith(os.getcwd())
+rule = nodelib.lookup(nodelib.Gaussian(), d=2, tol=1e-14)
+p = rule.interpolate(lambda x: np.exp(-x * x) * np.cos(x))
+assert abs(pickle.loads(pickle.dumps(p))(1.0) - np.exp(-1) * np.cos(1)) < 1e-13
+assert nodelib.lookup(nodelib.SingleExp(0.9, 0.56), 3.09, tol=1e-9, exact=True).n == 69
+os.chdir({data!r})
+assert abs(nodelib.load("approximation-v1.h5")([0.25])[0] - 0.5) < 1e-12
+for name in os.listdir():
+    if name.startswith(("approximation", "surface")) and name.endswith(".h5"):
+        f = pickle.loads(pickle.dumps(nodelib.load(name)))
+        point = np.clip(0.5, *np.reshape(f.domain, (-1, 2)).T)
+        assert not np.isnan(f(*point[:, None], outside="nan")).any() or "region" in repr(f), f
+for name in "surface-v1.h5", "surface-compiled-v1.h5":
+    assert abs(nodelib.load(name)(0.25, 1.75) - 0.25) < 1e-4
+"""
+
+
+def test_production_needs_only_the_runtime_and_the_public_wing(tmp_path):
+    others = shutil.ignore_patterns("_making", "_targets", "_commands", "__pycache__", "csrc")
+    shutil.copytree(ROOT / "nodelib", tmp_path / "nodelib", ignore=others)
+    (tmp_path / "tables").symlink_to(ROOT / "tables")
+    assert {path.name for path in tmp_path.glob("nodelib/*/") if path.is_dir()} == {
+        "_runtime",
+        "_public",
+    }
+    # An editable install would otherwise lend the missing wings.
+    alone = "import sys; sys.meta_path[:] = [m for m in sys.meta_path if 'ditable' not in repr(m)]"
+    code = alone + WITHOUT_THE_OTHER_WINGS.format(data=str(DATA))
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path.resolve(), check=True)

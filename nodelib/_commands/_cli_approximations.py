@@ -187,10 +187,10 @@ def approximate_function(
     force: bool,
     **request: Any,
 ) -> None:
-    """Approximate a Python function of one, two or three variables, and save the result.
+    """Approximate a Python function, and save the result.
 
-    Its values may be real, complex or arrays. A result that misses --rtol is saved too, with exit
-    status 3.
+    It has one, two or three variables, and its values may be real, complex or arrays. A result that
+    misses --rtol is saved too, with exit status 3.
     """
     if z_domain and not y_domain:
         raise click.UsageError("--z-domain needs --y-domain too")

@@ -13,9 +13,9 @@ import numpy as np
 
 from nodelib._runtime._base import Array, FileError, InputError, PathLike, file_name, sync_folder
 
+from ._invocation import PLAIN_ERRORS, Sample, is_finite, plain_error
 from ._locks import exclusive
 from ._signature import Key, Signature
-from ._task import PLAIN_ERRORS, Sample, is_finite, plain_error
 
 MAGIC = b"nodelib samples "
 # Each version adds one of these. A file has the lowest that serves it, which more releases read.

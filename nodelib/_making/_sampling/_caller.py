@@ -11,10 +11,10 @@ from nodelib._runtime._base import Array, FloatArray, InputError, PathLike
 from nodelib._runtime._evaluation import Points
 
 from ._cache import Cache
+from ._invocation import Invocation, Reply, Sample
 from ._probes import vet
 from ._progress import Progress
 from ._signature import Domain, Key, Signature
-from ._task import Outcome, Sample, Task
 from ._workers import choose_workers
 
 FAILURES = (ArithmeticError, ValueError)  # With these, g says that it has no value at a point.
@@ -176,27 +176,29 @@ class Caller:
         groups = [keys[i::count] for i in range(count)]
         while groups:
             numbered = {next(self._numbers): group for group in groups}
-            tasks = [self._task(number, group, vectorized) for number, group in numbered.items()]
+            invocations = [
+                self._invocation(number, group, vectorized) for number, group in numbered.items()
+            ]
             groups = []
-            with contextlib.closing(self._workers.run(tasks)) as arrivals:
-                for outcomes in arrivals:
+            with contextlib.closing(self._workers.run(invocations)) as arrivals:
+                for replies in arrivals:
                     stop = None
-                    for outcome in outcomes:
-                        group = numbered[outcome.number]
-                        if self._is_fatal(outcome, group):
-                            stop = stop or outcome.error
-                        elif outcome.error is not None and len(group) > 1:
+                    for reply in replies:
+                        group = numbered[reply.number]
+                        if self._is_fatal(reply, group):
+                            stop = stop or reply.error
+                        elif reply.error is not None and len(group) > 1:
                             groups += [[key] for key in group]  # to find which points g refuses
                         else:
-                            new = self._unpack(outcome, group)
+                            new = self._unpack(reply, group)
                             samples.update(new)
                             keep(new)
                     if stop is not None:
                         return samples, stop
         return samples, None
 
-    def _task(self, number: int, group: Sequence[Key], vectorized: bool) -> Task:
-        return Task(
+    def _invocation(self, number: int, group: Sequence[Key], vectorized: bool) -> Invocation:
+        return Invocation(
             number=number,
             arguments=np.array(group).T,
             variables=self._signature.variables,
@@ -204,19 +206,19 @@ class Caller:
             points_last=self._points_last,
         )
 
-    def _is_fatal(self, outcome: Outcome, group: Sequence[Key]) -> bool:
-        if outcome.error is None:
+    def _is_fatal(self, reply: Reply, group: Sequence[Key]) -> bool:
+        if reply.error is None:
             return False
-        if outcome.malformed:
+        if reply.malformed:
             return len(group) > 1 or not self._at_end(group[0])
-        return not isinstance(outcome.error, FAILURES) and not any(map(self._at_end, group))
+        return not isinstance(reply.error, FAILURES) and not any(map(self._at_end, group))
 
-    def _unpack(self, outcome: Outcome, group: Sequence[Key]) -> dict[Key, Sample]:
-        if outcome.error is not None:
-            return {group[0]: outcome.error}
+    def _unpack(self, reply: Reply, group: Sequence[Key]) -> dict[Key, Sample]:
+        if reply.error is not None:
+            return {group[0]: reply.error}
         if self._points_last is None:
-            self._points_last = outcome.points_last
-        return {key: outcome.values[i, ...] for i, key in enumerate(group)}
+            self._points_last = reply.points_last
+        return {key: reply.values[i, ...] for i, key in enumerate(group)}
 
     def _rows(self, keys: Sequence[Key], samples: Sequence[Sample]) -> Array:
         """Join samples into one array. g is free to return anything at an end."""

@@ -9,8 +9,8 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import RELATIVE_FLOOR
 
 from ._cache import Cache
+from ._invocation import Sample, is_finite
 from ._signature import Domain, Key
-from ._task import Sample, is_finite
 
 # The share of the samples that is probed: a run that goes on saves nine calls in ten. The fewest
 # probes see both ends and four places between, and the most keep a large cache cheap.

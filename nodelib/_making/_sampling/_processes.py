@@ -21,7 +21,7 @@ from typing import Any
 
 from nodelib._runtime._base import InputError, NodelibError
 
-from ._task import Task, perform
+from ._invocation import Invocation, perform
 from ._workers import CANNOT_SEND, Arrivals, Workers
 
 GRACE = 1.0  # Seconds that g gets to clean up, and to end programs that it runs, before a kill.
@@ -33,12 +33,12 @@ LEAVE = signal.SIGTERM if sys.platform == "win32" else signal.SIGUSR2
 
 
 class Processes(Workers):
-    """Gives each process one task at a time. They start as multiprocessing is set to start them."""
+    """Gives each process one invocation at a time. They start as multiprocessing is set to start them."""
 
     def __init__(self, g: Callable[..., Any], count: int) -> None:
         super().__init__(g, count)
         self._processes: dict[Any, Any] = {}  # by our end of the pipe
-        self._busy: dict[Any, Task | None] = {}  # None while a process is starting
+        self._busy: dict[Any, Invocation | None] = {}  # None while a process is starting
 
     def start(self) -> None:
         if multiprocessing.current_process().daemon:
@@ -73,17 +73,20 @@ class Processes(Workers):
                 process.join()
                 pipe.close()
 
-    def run(self, tasks: Sequence[Task]) -> Arrivals:
-        queued, awaited = list(reversed(tasks)), {task.number for task in tasks}
+    def run(self, invocations: Sequence[Invocation]) -> Arrivals:
+        queued, awaited = (
+            list(reversed(invocations)),
+            {invocation.number for invocation in invocations},
+        )
         while awaited:
             for pipe in self._processes:
                 if queued and pipe not in self._busy:
-                    task = self._busy[pipe] = queued.pop()
+                    invocation = self._busy[pipe] = queued.pop()
                     with contextlib.suppress(OSError):  # its death is noticed below
-                        pipe.send(task)
+                        pipe.send(invocation)
             ready: list[Any] = wait(list(self._busy), PATIENCE)
             dead = [] if ready else [p for p in self._busy if not self._processes[p].is_alive()]
-            outcomes = []
+            replies = []
             for pipe in ready:
                 try:
                     message = pipe.recv()
@@ -95,23 +98,23 @@ class Processes(Workers):
                         raise InputError(CANNOT_SEND.format(message))
                 elif message.number in awaited:  # and not left over from a run that was dropped
                     awaited.remove(message.number)
-                    outcomes.append(message)
-            yield outcomes
+                    replies.append(message)
+            yield replies
             if dead:
                 raise self._death(dead[0])
 
     def _death(self, pipe: Any) -> NodelibError:
-        process, task = self._processes[pipe], self._busy[pipe]
+        process, invocation = self._processes[pipe], self._busy[pipe]
         process.join(GRACE)
         code = process.exitcode or 0
         how = f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"exit status {code}"
-        if task is None:
+        if invocation is None:
             return NodelibError(
                 f"a worker process died as it started ({how}). In a script, put the call under "
                 "if __name__ == '__main__':"
             )
-        count, spans = task.arguments.shape[1], []
-        for name, row in zip(task.variables, task.arguments.tolist(), strict=False):
+        count, spans = invocation.arguments.shape[1], []
+        for name, row in zip(invocation.variables, invocation.arguments.tolist(), strict=False):
             spans.append(f"{name}={min(row)!r}" + f" to {max(row)!r}" * (count > 1))
         where = f"{count} points, " * (count > 1) + ", ".join(spans)
         return NodelibError(
@@ -163,7 +166,7 @@ def _take_signals(mask: set[Any] | None) -> None:
 
 
 def _serve(pipe: Any, g: Callable[..., Any] | bytes, mask: set[Any] | None) -> None:
-    """Say what keeps this process from working, or nothing; then answer tasks until stopped."""
+    """Say what keeps this process from working, or nothing; then answer invocations until stopped."""
     _take_signals(mask)
     threading.Thread(target=_follow_parent, args=(mask is not None,), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):

@@ -1,4 +1,4 @@
-"""Who performs the tasks: this process, processes of our own, or the user's pool."""
+"""Who performs the invocations: this process, processes of our own, or the user's pool."""
 
 import os
 import queue
@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 
 from nodelib._runtime._base import InputError, NodelibError, integer
 
-from ._task import Outcome, Task, perform
+from ._invocation import Invocation, Reply, perform
 
-# Each item holds all the outcomes that have arrived since the last. Closing it drops the rest.
-Arrivals: TypeAlias = Generator[list[Outcome], None, None]
+# Each item holds all the replies that have arrived since the last. Closing it drops the rest.
+Arrivals: TypeAlias = Generator[list[Reply], None, None]
 
 MOST_PROCESSES = 1000  # More than a batch has points, so a larger number is a slip.
 MOST_ON_WINDOWS = 61  # Python's own limit there, where one wait takes at most 63 handles.
@@ -25,7 +25,7 @@ CANNOT_SEND = (
 
 
 class Workers:
-    """Performs tasks here, one after another. `count` is how many it can perform at once."""
+    """Performs invocations here, one after another. `count` is how many it can perform at once."""
 
     def __init__(self, g: Callable[..., Any], count: int = 1) -> None:
         self.g, self.count = g, count
@@ -36,9 +36,9 @@ class Workers:
     def stop(self) -> None:
         pass
 
-    def run(self, tasks: Sequence[Task]) -> Arrivals:
-        for task in tasks:
-            yield [perform(self.g, task)]
+    def run(self, invocations: Sequence[Invocation]) -> Arrivals:
+        for invocation in invocations:
+            yield [perform(self.g, invocation)]
 
 
 class Borrowed(Workers):
@@ -48,23 +48,23 @@ class Borrowed(Workers):
         self._map = _promptest_map(workers)
         super().__init__(g, _size(getattr(workers, "__self__", workers)))
 
-    def run(self, tasks: Sequence[Task]) -> Arrivals:
+    def run(self, invocations: Sequence[Invocation]) -> Arrivals:
         futures, count = [], 0
         try:
-            for result in self._map(partial(perform, self.g), tasks):
+            for result in self._map(partial(perform, self.g), invocations):
                 count += 1
                 if hasattr(result, "add_done_callback"):
                     futures.append(result)
-                elif isinstance(result, Outcome):
+                elif isinstance(result, Reply):
                     yield [result]
                 else:
                     raise InputError(f"workers returned {reprlib.repr(result)}, unlike map")
-            if count != len(tasks):
-                raise InputError(f"workers returned {count} results for {len(tasks)} items")
+            if count != len(invocations):
+                raise InputError(f"workers returned {count} results for {len(invocations)} items")
             yield from _as_completed(futures)
         except NodelibError:
             raise
-        except Exception as error:  # not one of g's: those come inside outcomes
+        except Exception as error:  # not one of g's: those come inside replies
             if any(word in repr(error).lower() for word in ("pickl", "serializ", "local object")):
                 raise InputError(CANNOT_SEND.format(error)) from error
             raise NodelibError(f"the workers failed with {error!r}") from error
@@ -110,7 +110,9 @@ def _promptest_map(workers: Any) -> Callable[..., Iterable[Any]]:
     if getattr(workers, "__func__", None) in (Executor.map, ProcessPoolExecutor.map, Pool.map):
         workers = workers.__self__
     if isinstance(workers, Executor):
-        return lambda function, tasks: (workers.submit(function, task) for task in tasks)
+        return lambda function, invocations: (
+            workers.submit(function, invocation) for invocation in invocations
+        )
     if isinstance(workers, Pool):
         return workers.imap_unordered
     chosen: Callable[..., Iterable[Any]] = workers if callable(workers) else workers.map
@@ -118,7 +120,7 @@ def _promptest_map(workers: Any) -> Callable[..., Iterable[Any]]:
 
 
 def _size(pool: Any) -> int:
-    """Return how many tasks a pool performs at once; the number of cores if it does not say."""
+    """Return how many invocations a pool performs at once; the number of cores if it does not say."""
     if hasattr(pool, "nthreads"):  # Dask
         return sum(pool.nthreads().values()) or _cores()
     return getattr(pool, "_max_workers", 0) or getattr(pool, "_processes", 0) or _cores()

@@ -24,7 +24,7 @@ PLAIN_ERRORS: dict[str, type[Exception]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Invocation:
     """The points for one call of g, and what is known of how to make it."""
 
     number: int  # never used twice, so that Dask cannot answer from memory
@@ -35,8 +35,8 @@ class Task:
 
 
 @dataclass(eq=False)
-class Outcome:
-    """What came of a task: a row of values for each point, or an error."""
+class Reply:
+    """What came of an invocation: a row of values for each point, or an error."""
 
     number: int
     values: Array = field(default_factory=lambda: np.empty(0))
@@ -76,15 +76,15 @@ def plain_error(error: Exception) -> Exception:
     return kind(str(error) if type(error) is kind else f"{type(error).__name__}: {error}")
 
 
-def perform(g: Callable[..., Any], task: Task) -> Outcome:
-    """Call g. An exception is returned, so that it cannot take other tasks' results with it."""
-    outcome, count = Outcome(number=task.number), task.arguments.shape[1]
+def perform(g: Callable[..., Any], invocation: Invocation) -> Reply:
+    """Call g. An exception is returned, so that it cannot take other invocations' results with it."""
+    reply, count = Reply(number=invocation.number), invocation.arguments.shape[1]
 
     def call(columns: int | slice) -> Array:
-        outcome.malformed = False
+        reply.malformed = False
         with np.errstate(all="ignore"):
-            returned = g(*task.arguments[:, columns].copy())
-        outcome.malformed = True  # should anything be raised from here on
+            returned = g(*invocation.arguments[:, columns].copy())
+        reply.malformed = True  # should anything be raised from here on
         if isinstance(returned, np.ndarray):  # before it is copied
             _limit_entries(returned.size, count)
         value = value_array("the value of g", returned)
@@ -94,22 +94,22 @@ def perform(g: Callable[..., Any], task: Task) -> Outcome:
         return value
 
     try:
-        if task.vectorized:
-            values, last = call(slice(None)), task.points_last
+        if invocation.vectorized:
+            values, last = call(slice(None)), invocation.points_last
             if last is None:
                 last = points_come_last(values.shape, count)
             if last is None and count > 1 and values.ndim > 1:
                 last = points_come_last(call(slice(1)).shape, 1)
-            outcome.values, outcome.points_last = _by_rows(values, count, bool(last)), last
+            reply.values, reply.points_last = _by_rows(values, count, bool(last)), last
         else:
             value = call(0)
             # A function written for arrays gives a single point an axis of its own.
-            outcome.values = value if value.shape[:1] == (1,) else value[None]
+            reply.values = value if value.shape[:1] == (1,) else value[None]
     except Exception as error:
-        outcome.error = error
+        reply.error = error
     else:
-        outcome.malformed = False
-    return outcome
+        reply.malformed = False
+    return reply
 
 
 def _limit_entries(size: int, count: int) -> None:
