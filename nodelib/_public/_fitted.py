@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from nodelib._runtime._base import PathLike, one_of
 from nodelib._runtime._models import Model, Surface, estimate_kind, table_bytes
 
+from ._announcing import announced
+
 if TYPE_CHECKING:
     from nodelib._targets._frameworks import Operation
 
@@ -67,7 +69,8 @@ class Fitted:
     def _export(self, path: PathLike, name: str | None, force: bool, rtol: float | None) -> None:
         from nodelib._targets._export import export
 
-        export(path, lambda: self.compile(rtol)._numbers, name=name, force=force)
+        warning = export(path, lambda: self.compile(rtol)._numbers, name=name, force=force)
+        announced(None, warning)
 
     def _operation(self) -> "Operation":
         from nodelib._targets._frameworks import Operation

@@ -1,5 +1,10 @@
-"""Source code for an approximation, in C or Fortran, that needs nothing of nodelib."""
+"""Source code for a compiled result that needs nothing of nodelib: C, Fortran, and Python for Numba.
+
+`_description.py` says once how a point is evaluated, in the terms of `_code.py`. The languages only
+print that, and add their public functions.
+"""
 
 from ._export import export
+from ._python import python_source
 
-__all__ = ["export"]
+__all__ = ["export", "python_source"]

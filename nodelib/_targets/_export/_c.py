@@ -1,199 +1,259 @@
-"""A header for C99 and C++."""
+"""A header for C99 and C++.
+
+Its own names are NAME_someWords_, and its local ones have no underscore. The user's names never end
+in one. So no name can hide another, nor can two headers clash.
+"""
+
+import math
+import re
+from string import Template
+from typing import ClassVar
 
 import numpy as np
 
-from ._c_parts import CLOSING, MODE_TEST, OPENING, axis_source, rows
-from ._contents import Contents, comment
-from ._text import filled
+from nodelib._runtime._models import CompiledSurface, Model, cell_function
 
-_TOP = """\
-/* $heading
- *
- *     double $name(double t); @simple
- *     void $name(double t, double *out); @!simple
- *     void ${name}_array(size_t count, const double *t, double *out);
- *     int ${name}_check(void);
- *
- * The array form is the quicker one, and its out may be t. @simple
- * Each point fills ${name}_width = $width doubles of out. @!simple
- * They are in the order of a C array. @!scalar
- * The real part of a number comes before its imaginary part. @complex
+from ._code import Procedure, Symbol, Table
+from ._description import Description
+from ._printer import Printer, listed
+from ._self_check import add_check
+
+_TYPES = {int: "int64_t", float: "double"}
+
+_HEADER = Template("""\
+/* $top
  * ${name}_check returns 0 if your build gives the check values below, and the
  * floating-point mode of the calling thread keeps the promise. All of this is C99 and C++,
  * needs only libm, allocates nothing, and may be called from any thread.
- */"""
+ */
+#ifndef NODELIB_EXPORT_$name
+#define NODELIB_EXPORT_$name
 
-_ONE_POINT = """\
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || \\
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "$name needs IEEE arithmetic: include it in a file that is compiled without -ffast-math"
+#endif
+#ifdef __GNUC__
+#define NODELIB_FUNCTION static inline __attribute__((unused))
+#define NODELIB_INLINE static inline __attribute__((unused, always_inline))
+#define NODELIB_ALIGNED __attribute__((aligned(64)))
+#else
+#define NODELIB_FUNCTION static inline
+#define NODELIB_INLINE static inline
+#define NODELIB_ALIGNED
+#endif
+#if defined(__GNUC__) && !defined(__INTEL_COMPILER) && !defined(__NVCOMPILER) && \\
+    !defined(__CUDACC__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+#if __GNUC__ >= 8
+#define NODELIB_UNROLLED _Pragma("GCC unroll 4")
+#define NODELIB_ROLLED _Pragma("GCC unroll 1")
+#endif
+/* The array form uses AVX2 where the processor has it, unless you define NODELIB_NO_DISPATCH. */
+#if (__GNUC__ >= 8 || defined(__clang__)) && defined(__x86_64__) && defined(__ELF__) && \\
+    !defined(__AVX2__) && !defined(NODELIB_NO_DISPATCH)
+#define NODELIB_AVX2 __attribute__((target("avx2,fma,bmi2")))
+#endif
+#endif
+#ifndef NODELIB_UNROLLED
+#define NODELIB_UNROLLED
+#define NODELIB_ROLLED
+#endif
+#define NODELIB_LEFT(n, count) ((int64_t)((uint64_t)(n) << (count)))
+#define NODELIB_RIGHT(n, count) ((int64_t)((uint64_t)(n) >> (count)))
+
+NODELIB_INLINE int64_t ${name}_bits_(double x)
+{
+    int64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return bits;
+}
+
+NODELIB_INLINE double ${name}_double_(int64_t bits)
+{
+    double x;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
+$program
+
 enum { ${name}_width = $width };
 
-/* A point, its values, and how far each may be off. */
-static const double ${name}_checks[][1 + 2 * $width] = {
-$check_rows
-};
-
-$axis
-
-/* A cell has eight coefficients for each component. */
-NODELIB_ALIGNED static const double ${name}_cells[$cells * $width][8] = {
-$cell_rows
-};
-
-/* g never had one of the signs. A positive or a negative value is 0 below this size. */ @guard
-static const double ${name}_guard[2][$width] = { @guard
-$guard_rows @guard
-}; @guard
- @guard
-NODELIB_FUNCTION double ${name}_guarded(double value, size_t m) @guard
-{ @guard
-    const uint64_t bits = ${name}_bits(value), size = bits << 1 >> 1; @guard
-    const uint64_t small = (size - ${name}_bits(${name}_guard[bits >> 63][m])) >> 63; @guard
-    return ${name}_double(bits & (small - 1)); /* a branch would often be mispredicted */ @guard
-} @guard
- @guard
-/* Return component m. */
-NODELIB_FUNCTION double ${name}_sum(size_t cell, size_t octave, double x, size_t m)
+NODELIB_FUNCTION $one
 {
-    const double *c = ${name}_cells[cell * $width + m], square = x * x;
-    const double even = c[2] + square * (c[4] + square * c[6]);
-    const double odd = c[3] + square * (c[5] + square * c[7]);
-    double value = (c[0] + square * even) + x * (c[1] + square * odd); @!huge
-    double value = c[0] + x * (c[1] + x * (even + x * odd)); /* no partial sum overflows */ @huge
-    if (${name}_octaves.exponential[octave]) @exponential
-        value = c[0] * exp2(c[1] + x * (even + x * odd)); @exponential
-    (void)octave; @!exponential
-    return ${name}_guarded(value, m); @guard
-    return value; @!guard
+$one_body
 }
 
-NODELIB_FUNCTION void ${name}_fill(double t, double *out)
+NODELIB_FUNCTION $array
 {
-    size_t octave;
-    double x;
-    const size_t cell = ${name}_find(t, &octave, &x);
-    for (size_t m = 0; m < $width; m++)
-        out[m] = ${name}_sum(cell, octave, x, m);
+    ${name}_many_((int64_t)count, $arguments, out);
 }
 
-NODELIB_FUNCTION double $name(double t) @simple
-{ @simple
-    double value; @simple
-    ${name}_fill(t, &value); @simple
-    return value; @simple
-} @simple
-NODELIB_FUNCTION void $name(double t, double *out) { ${name}_fill(t, out); } @!simple
-"""
-
-_BATCH = """\
-/* Evaluate $batch points. Each step is a loop without a branch, which a compiler can vectorise.
- * Strays are done again one by one. If they are too many, do nothing and return 0. */
-NODELIB_FUNCTION int ${name}_batch(const double *t, double *out)
-{
-    uint64_t stray[$batch], fraction[$batch], octave[$batch], cell[$batch], strays = 0;
-    uint64_t signs = 0; /* its top bit calls for the guard */ @guard
-    double x[$batch], square[$batch], halves[$batch][2], value[$batch];
-    for (size_t i = 0; i < $batch; i++) {
-        uint64_t v, index;
-        stray[i] = ${name}_measure(t[i], &v, &index);
-        strays += stray[i] >> 63;
-        fraction[i] = v & NODELIB_FRACTION;
-        octave[i] = index & $mask;
-        octave[i] &= (stray[i] >> 63) - 1; /* a stray might overflow in a wrong cell */ @powers
-    }
-    if (strays > $batch / 2)
-        return 0;
-    for (size_t i = 0; i < $batch; i++) {
-        const uint64_t o = octave[i], first_bits = fraction[i] >> ${name}_octaves.last_bits[o];
-        const uint64_t found = first_bits + (uint64_t)${name}_octaves.offsets[o];
-        cell[i] = found < $cells ? found : 0;
-        fraction[i] *= (uint64_t)${name}_octaves.factors[o];
-    }
-    for (size_t i = 0; i < $batch; i++) {
-        x[i] = ${name}_double((fraction[i] & NODELIB_FRACTION) | UINT64_C(1024) << 52) - 3;
-        square[i] = x[i] * x[i];
-    }
-    for (size_t i = 0; i < $batch; i++) { /* the even terms and the odd, side by side */
-        const double *c = ${name}_cells[cell[i]];
-        const double s = square[i];
-        for (size_t k = 0; k < 2; k++)
-            halves[i][k] = c[k] + s * (c[2 + k] + s * (c[4 + k] + s * c[6 + k]));
-    }
-    for (size_t i = 0; i < $batch; i++) {
-        value[i] = halves[i][0] + x[i] * halves[i][1];
-        signs |= ${name}_bits(value[i]); @no_negatives
-        signs |= ~${name}_bits(value[i]); @no_positives
-    }
-    size_t listed[$batch], count = 0; @powers
-    for (size_t i = 0; i < $batch; i++) { @powers
-        listed[count] = i; @powers
-        count += ${name}_octaves.exponential[octave[i]]; @powers
-    } @powers
-    for (size_t k = 0; k < count; k++) { @powers
-        const size_t i = listed[k]; @powers
-        value[i] = ${name}_sum((size_t)cell[i], (size_t)octave[i], x[i], 0); @powers
-    } @powers
-    if (signs >> 63) @guard
-        for (size_t i = 0; i < $batch; i++) @guard
-            value[i] = ${name}_guarded(value[i], 0); @guard
-    for (size_t i = 0; strays; i++)
-        if (stray[i] >> 63) {
-            ${name}_fill(t[i], value + i);
-            strays--;
-        }
-    memcpy(out, value, sizeof value);
-    return 1;
-}
-"""
-
-_ARRAY = """\
-NODELIB_FUNCTION void ${name}_array(size_t count, const double *t, double *out)
-{
-    for (size_t i = 0; i < count; i++) @!batches
-        ${name}_fill(t[i], out + i * $width); @!batches
-    for (size_t now; count; count -= now, t += now, out += now) { @batches
-        now = count < $batch ? count : $batch; @batches
-        if (now < $batch || !${name}_batch(t, out)) @batches
-            for (size_t i = 0; i < now; i++) @batches
-                ${name}_fill(t[i], out + i); @batches
-    } @batches
-}
-"""
-
-_CHECK = """\
-/* Return the number of wrong values and modes. */
 NODELIB_FUNCTION int ${name}_check(void)
 {
-    int wrong = ${name}_wrong_mode();
-    for (size_t i = 0; i < sizeof ${name}_checks / sizeof *${name}_checks; i++) {
-        const double *row = ${name}_checks[i], *values = row + 1, *limits = values + $width;
-        volatile double t = row[0]; /* or the compiler would do the work itself */
-        size_t octave;
-        double x;
-        const size_t cell = ${name}_find(t, &octave, &x);
-        for (size_t m = 0; m < $width; m++) {
-            const double value = ${name}_sum(cell, octave, x, m);
-            wrong += isnan(row[0]) ? !isnan(value) : !(fabs(value - values[m]) <= limits[m]);
-        }
-        double batch[$batch]; @batches
-        for (size_t k = 0; k < $batch; k++) @batches
-            batch[k] = t; @batches
-        ${name}_array($batch, batch, batch); @batches
-        wrong += isnan(row[0]) ? !isnan(*batch) : !(fabs(*batch - *values) <= *limits); @batches
-    }
-    return wrong;
+    int64_t wrong;
+    ${name}_check_(&wrong);
+    return (int)wrong;
 }
-"""
+
+#undef NODELIB_FUNCTION
+#undef NODELIB_INLINE
+#undef NODELIB_ALIGNED
+#undef NODELIB_UNROLLED
+#undef NODELIB_ROLLED
+#undef NODELIB_AVX2
+#undef NODELIB_LEFT
+#undef NODELIB_RIGHT
+#endif
+""")
+
+_DISPATCH = Template("""
+#ifdef NODELIB_AVX2
+NODELIB_AVX2 NODELIB_FUNCTION void $wide($parameters)
+{
+    $steps($arguments);
+}
+#endif
+
+NODELIB_FUNCTION void $whole($parameters)
+{
+#ifdef NODELIB_AVX2
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+        __builtin_cpu_supports("bmi2"))
+        $wide($arguments);
+    else
+#endif
+        $steps($arguments);
+}""")
 
 
-def source(name: str, contents: Contents) -> str:
-    table, width, features = contents.table, contents.table.width, contents.features()
-    nan_row = np.r_[np.nan, np.zeros(2 * width)]
-    fields = contents.fields(name) | {
-        "heading": comment(contents.heading(name), " * "),
-        "axis": axis_source(name, name, table.axis),
-        "check_rows": rows(np.vstack([contents.checks, nan_row])),
-        "cell_rows": rows(table.cells.reshape(len(table.cells) * width, -1)),
-        "guard_rows": rows(contents.guard),
+def _number(x: float) -> str:
+    """Return the fewest digits that give x back. C++ had no hexadecimal floats before 2017."""
+    if math.isfinite(x):
+        return repr(x)
+    return "(double)NAN" if math.isnan(x) else "-" * (x < 0) + "HUGE_VAL"
+
+
+class _C(Printer):
+    STATEMENTS: ClassVar = {
+        "set": "{} = {};",
+        "if": "if ({}) {{",
+        "end if": "}}",
+        "for": "for ({0} = {1}; {0} < {2}; {0}++) {{",
+        "end for": "}}",
+        "unrolled": "NODELIB_UNROLLED",
+        "rolled": "NODELIB_ROLLED",
+        "comment": "/* {} */",
     }
-    batch = [_BATCH] * features["batches"]
-    parts = [_TOP, OPENING, _ONE_POINT, *batch, _ARRAY, MODE_TEST, _CHECK, CLOSING]
-    return filled("\n".join(parts), features, fields)
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self.operations = {
+            "variable": "{}",
+            "element": "{}[{}]",
+            "onward": "&{}[{}]",
+            "<<": "NODELIB_LEFT({}, {})",
+            ">>": "NODELIB_RIGHT({}, {})",
+            "~": "~({})",
+            "negative": "(-NODELIB_RIGHT({}, 63))",
+            "below": "(uint64_t)({}) < {}",
+            "where": "({} ? {} : {})",
+            "bits": name + "_bits_({})",
+            "from_bits": name + "_double_({})",
+            "to_float": "(double)({})",
+            "exp": "exp({})",
+            "log2": "log2({})",
+        }
+
+    def _own(self, words: str) -> str:
+        return f"{self._name}_{re.sub('_(.)', lambda found: found[1].upper(), words)}_"
+
+    def name(self, thing: Symbol | Procedure) -> str:
+        if isinstance(thing, Procedure) or thing.role == "table":
+            return self._own(thing.name)
+        return "*" * (thing.role == "output" and thing.size is None) + thing.name
+
+    def integer(self, n: int) -> str:
+        return str(n) if abs(n) < 2**31 else f"{'-' * (n < 0)}INT64_C({abs(n):#x})"
+
+    def call(self, procedure: Procedure, inputs: list[str], outputs: list[str]) -> str:
+        arguments = inputs + [f"&{text}".removeprefix("&*") for text in outputs]
+        return f"{self.name(procedure)}({', '.join(arguments)});"
+
+    def table(self, table: Table) -> str:
+        symbol, numbers = table.symbol, table.numbers
+        kind = "double" if symbol.kind is float else f"{numbers.dtype.name}_t"
+        head = f"NODELIB_ALIGNED static const {kind} {self.name(symbol)}[{len(numbers)}] = {{"
+        return "\n".join([*self.about(table), head, *listed(map(_number, numbers.tolist())), "};"])
+
+    def procedure(self, code: Procedure) -> str:
+        symbols = code.having("input", "output")
+        parameters = ", ".join(map(self._parameter, symbols))
+        name = self._own(f"{code.name}_steps") if code.vectorised else self.name(code)
+        head = f"NODELIB_{'INLINE' if code.vectorised else 'FUNCTION'} void {name}({parameters})"
+        lines = [*self.about(code), self.wrapped(head, ""), "{"]
+        for role in "local", "volatile":
+            for kind, word in _TYPES.items():
+                if names := [
+                    own.name + (f"[{own.size}]" if own.size else "")
+                    for own in code.having(role)
+                    if own.kind is kind
+                ]:
+                    start = "volatile " * (role == "volatile") + word
+                    lines.append(self.wrapped(f"{start} {', '.join(names)};", self.INDENT))
+        lines += [*self.statements(code, self.INDENT), "}"]
+        if code.vectorised:
+            names = {
+                "steps": name,
+                "wide": self._own(f"{code.name}_wide"),
+                "whole": self.name(code),
+            }
+            arguments = ", ".join(own.name for own in symbols)
+            lines.append(_DISPATCH.substitute(names, parameters=parameters, arguments=arguments))
+        return "\n".join(lines)
+
+    @staticmethod
+    def _parameter(symbol: Symbol) -> str:
+        if symbol.role == "output":
+            return f"{_TYPES[symbol.kind]} *{symbol.name}"
+        if symbol.size is None:
+            return f"{_TYPES[symbol.kind]} {symbol.name}"
+        return f"const {_TYPES[symbol.kind]} *{symbol.name}"
+
+
+def source(name: str, compiled: Model | CompiledSurface, heading: list[str]) -> str:
+    function, printer = cell_function(compiled), _C(name)
+    description = Description(function, bool(compiled.shape), np.arange(function.width))
+    add_check(compiled, description)
+    names, program = description.arguments, description.program
+    arguments, numbers = ", ".join(names), ", ".join(f"double {t}" for t in names)
+    pointers = ", ".join(f"const double *{t}" for t in names)
+    array = f"void {name}_array(size_t count, {pointers}, double *out)"
+    if compiled.shape or compiled.complex:
+        one = f"void {name}({numbers}, double *out)"
+        body = [f"{name}_point_({arguments}, {'out' if compiled.shape else 'out, out + 1'});"]
+        usage = [f"Each point fills {name}_width = {function.width} doubles of out."]
+        usage += ["They are in the order of a C array."] * bool(compiled.shape)
+        usage += ["The real part of a number comes before its imaginary part."] * compiled.complex
+    else:
+        one = f"double {name}({numbers})"
+        body = ["double value;", f"{name}_point_({arguments}, &value);", "return value;"]
+        usage = [f"The array form is the quicker one, and its out may be {' or '.join(names)}."]
+    signatures = [f"    {own};" for own in (one, array, f"int {name}_check(void)")]
+    parts = [*map(printer.table, program.tables.values())]
+    parts += map(printer.procedure, program.procedures.values())
+    return _HEADER.substitute(
+        name=name,
+        top="\n * ".join([*heading, "", *signatures, "", *usage]).replace(" \n", "\n"),
+        program="\n\n".join(parts),
+        width=function.width,
+        one=printer.wrapped(one, ""),
+        one_body="\n".join(printer.INDENT + line for line in body),
+        array=printer.wrapped(array, ""),
+        arguments=arguments,
+    )

@@ -52,7 +52,7 @@ _FORTRAN_KEYWORDS = """
     pure read recursive result return save select stop subroutine target then type use volatile
     where while write
 """
-# Fortran's own procedures, some of GNU's, and what the module itself declares.
+# Fortran's own procedures, some of GNU's, and the kinds.
 _FORTRAN_LIBRARY = r"""
     abs achar a?(cos|sin|tan)[hd]? adjust[lr] aimag a?n?int all allocated any associated atan2d?
     bessel_[jy][01n] bes[jy][01n] b[gl][et] bit_size btest ceiling char cmplx conjg cotan count
@@ -64,7 +64,7 @@ _FORTRAN_LIBRARY = r"""
     real repeat reshape rrspacing scale scan second shape shift[alr] sign signal size sngl spacing
     spread sqrt sum time tiny trailz transfer transpose trim unpack verify
     [acd](abs|cos|exp|log|log10|sin|sqrt) d(erfc?|gamma|tan|a(cos|sin|tan)|(cos|sin|tan)h) float
-    int64 real64 iso_fortran_env t values nl_\w*
+    int64 real64 iso_fortran_env
 """
 
 
@@ -72,7 +72,7 @@ def _among(name: str, patterns: str, suffix: str = "") -> bool:
     return bool(re.fullmatch(f"({'|'.join(patterns.split())}){suffix}", name))
 
 
-def _fault(name: str, fortran: bool, pair: bool = False) -> str | None:
+def _fault(name: str, fortran: bool) -> str | None:
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
         return "must be a letter, then letters, digits and single underscores between them"
     if len(name) > _LONGEST:
@@ -80,7 +80,7 @@ def _fault(name: str, fortran: bool, pair: bool = False) -> str | None:
     if fortran:
         if _among(name.lower(), _FORTRAN_KEYWORDS):
             return "is a keyword of Fortran"
-        taken = _among(name.lower(), _FORTRAN_LIBRARY + " x y" * pair)
+        taken = _among(name.lower(), _FORTRAN_LIBRARY)
         return "is taken in Fortran" if taken else None
     if _among(name, _C_KEYWORDS):
         return "is a keyword of C or C++"
@@ -89,15 +89,15 @@ def _fault(name: str, fortran: bool, pair: bool = False) -> str | None:
     return "is taken by the C library" if _among(name, _C_LIBRARY) else None
 
 
-def checked_name(name: Any, fortran: bool, pair: bool = False) -> str:
-    """Return the name if it will compile, for a function of t or of a `pair` x and y."""
+def checked_name(name: Any, fortran: bool) -> str:
+    """Return the name if it will compile."""
     if not isinstance(name, str):
         raise InputError(f"name must be text, not {type(name).__name__}")
-    fault = _fault(name, fortran, pair)
+    fault = _fault(name, fortran)
     if fault is None:
         return name
     mended = "_".join(re.findall(r"[A-Za-z0-9]+", name[:_LONGEST]))
-    hint = next(n for n in (mended, f"fast_{mended}", "fast_g") if not _fault(n, fortran, pair))
+    hint = next(n for n in (mended, f"fast_{mended}", "fast_g") if not _fault(n, fortran))
     shown = name if len(name) <= 2 * _LONGEST else name[:_LONGEST] + "..."
     raise InputError(
         f"the function's name, {shown!r}, {fault}; give another, such as name={hint!r}"

@@ -1,19 +1,18 @@
-"""A compiled table as a function of JAX, PyTorch or Numba. None is imported until it is named.
+"""A compiled result as a function of JAX, PyTorch or Numba. None is imported until it is named.
 
-An *operation* is a function in array operations, which knows the operations of its derivatives.
-JAX and PyTorch run the same ones, each through its own *arrays*, and add only their rules for
-differentiating and batching. Numba compiles a loop over single numbers instead.
+JAX and PyTorch run the runtime's evaluation on arrays, and add only their rules for differentiating
+and batching. Numba compiles the source that `_export` prints.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 from nodelib._runtime._base import require
-from nodelib._runtime._models import Model, Surface
+from nodelib._runtime._models import CompiledSurface, Model
 
-from ._operation import Operation, SurfaceOperation, TableOperation, compiled, compiled_surface
+from ._operation import Operation
 
-__all__ = ["Operation", "SurfaceOperation", "TableOperation", "to_jax", "to_numba", "to_torch"]
+__all__ = ["Operation", "to_jax", "to_numba", "to_torch"]
 
 
 def to_jax(operation: Operation) -> Callable[..., Any]:
@@ -23,17 +22,16 @@ def to_jax(operation: Operation) -> Callable[..., Any]:
     return function(operation)
 
 
-def to_torch(operation: Operation) -> Callable[..., Any]:
+def to_torch(operation: Operation, owner: Any) -> Callable[..., Any]:
+    """Return a function that is pickled and copied as ``owner.to_torch()``."""
     require("torch", "torch")
     from ._torch import Function
 
-    return Function(operation)
+    return Function(operation, owner)
 
 
-def to_numba(model: Model | Surface) -> Callable[..., Any]:
+def to_numba(compiled: Model | CompiledSurface) -> Callable[..., Any]:
     require("numba", "numba")
-    from ._numba import function, surface_function
+    from ._numba import function
 
-    if isinstance(model, Surface):
-        return surface_function(compiled_surface(model).table)
-    return function(compiled(model))
+    return function(compiled)

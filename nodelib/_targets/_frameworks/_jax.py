@@ -13,8 +13,7 @@ import numpy as np
 
 from nodelib._runtime._base import Array, InputError, require
 
-from ._arrays import strong_product
-from ._operation import Operation, require_arity
+from ._operation import Operation, strong_product
 
 jax, jnp, core, ad, batching, mlir = (
     require(f"jax{part}", "jax")
@@ -31,7 +30,7 @@ _enable_x64 = (jax if hasattr(jax, "enable_x64") else require("jax.experimental"
 
 
 class _Arrays:
-    xp = jnp
+    xp, flushes = jnp, True
 
     def bits(self, floats: Any) -> Any:
         return jax.lax.bitcast_convert_type(floats, np.int64)
@@ -51,6 +50,9 @@ class _Arrays:
     def constant(self, array: Array) -> Any:
         return jnp.asarray(array)
 
+    def any(self, mask: Any) -> bool:
+        return True
+
 
 def _widened(t: Any) -> Any:
     """Return t as float64. XLA's own conversion would lose a subnormal float32."""
@@ -62,15 +64,28 @@ def _widened(t: Any) -> Any:
     return jnp.where(units < 2**23, subnormal, t.astype(np.float64))
 
 
+def _alike(arrays: list[Any]) -> list[Any]:
+    """Return arrays of one shape as ones that also vary over the same devices.
+
+    Under `shard_map`, the gradient in a shared argument is summed over the devices only where JAX
+    itself has spread that argument. It does so for its own `where`, but not for our primitives.
+    """
+
+    def like(own: Any, other: Any) -> Any:
+        return jnp.where(True, own, jax.lax.stop_gradient(other))
+
+    return [reduce(like, arrays[:k] + arrays[k + 1 :], own) for k, own in enumerate(arrays)]
+
+
 def _columns(*coordinates: Any, operation: Operation) -> Any:
     with _enable_x64(True), jax.numpy_rank_promotion("allow"):
         wide = (_widened(jnp.asarray(t)) for t in coordinates)
-        return operation.columns(_Arrays(), *wide).astype(coordinates[0].dtype)
+        return operation.function.columns(_Arrays(), *wide).astype(coordinates[0].dtype)
 
 
 def _columns_type(*coordinates: Any, operation: Operation) -> Any:
     t = coordinates[0]
-    return t.update(shape=(*t.shape, operation.width), weak_type=False)
+    return t.update(shape=(*t.shape, operation.function.width), weak_type=False)
 
 
 def _columns_jvp(coordinates: Any, tangents: Any, *, operation: Operation) -> tuple[Any, Any]:
@@ -139,7 +154,7 @@ def function(operation: Operation) -> Callable[..., Any]:
             dtype = jnp.result_type(*coordinates, float)
         if not jnp.issubdtype(dtype, jnp.floating):
             raise InputError(f"the points must be real, not {dtype}")
-        points = jnp.broadcast_arrays(*(t.astype(dtype) for t in coordinates))
+        points = _alike([*jnp.broadcast_arrays(*(t.astype(dtype) for t in coordinates))])
         values = _COLUMNS.bind(*points, operation=operation)
         if operation.complex:
             values = values.astype(jnp.promote_types(dtype, np.float32))
@@ -148,7 +163,7 @@ def function(operation: Operation) -> Callable[..., Any]:
 
     def approximation(*coordinates: Any) -> Any:
         """Evaluate at real numbers or arrays. It is NaN outside the domain."""
-        require_arity(operation, coordinates)
+        operation.require_arity(coordinates)
         return evaluate(*map(jnp.asarray, coordinates))
 
     return approximation

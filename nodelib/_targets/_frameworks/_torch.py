@@ -3,23 +3,25 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
-from operator import add
+from operator import add, methodcaller
 from typing import Any
 
 import numpy as np
 
 from nodelib._runtime._base import Array, InputError, real_array, require
 
-from ._arrays import strong_product
-from ._operation import Operation, require_arity
+from ._operation import Operation, strong_product
 
 torch = require("torch", "torch")
 _Rule: Any = torch.autograd.Function
+# Before PyTorch 2.7, only an export is said to compile outside the traces of Dynamo.
+_is_exporting = getattr(torch.compiler, "is_exporting", torch.compiler.is_compiling)
+_STEEP = 1e200  # its square is infinite
 _Copies = dict[tuple[int, Any], tuple[Array, Any]]  # by an array's id and a device
 
 
 class _Arrays:
-    xp = torch
+    xp, flushes = torch, False
 
     def __init__(self, device: Any, copies: _Copies) -> None:
         self._device, self._copies = device, copies
@@ -47,6 +49,10 @@ class _Arrays:
         if type(tensor) is torch.Tensor:  # a tracer's stand-in is of no use after its trace
             self._copies[key] = array, tensor
         return tensor
+
+    def any(self, mask: Any) -> bool:
+        looks = type(mask) is torch.Tensor and mask.device.type == "cpu"  # elsewhere it would wait
+        return not looks or torch.jit.is_tracing() or bool(mask.any())
 
 
 def _batched(rule: Any, info: Any, axes: Any, *arguments: Any) -> tuple[Any, int]:
@@ -137,44 +143,89 @@ class _Columns(_Rule):  # type: ignore[misc]
         return _batched(_Columns, info, axes, *arguments)
 
 
-def _tensor(t: Any) -> Any:
-    if not torch.is_tensor(t):
-        return torch.tensor(np.array(real_array("the points", t), np.float64))
-    if t.is_complex():
-        raise InputError(f"the points must be real, not {t.dtype}")
-    return t if t.is_floating_point() else t.to(torch.get_default_dtype())
+def _traceable(function: "Function", coordinates: list[Any]) -> Any:
+    """Return the columns in PyTorch's own operations, since `torch.export` keeps no rule of ours.
+
+    Each coordinate adds its slope times a step that is 0, and has a derivative of 1. One more term
+    is 0, and so is its derivative, but its second is NaN: higher ones must not pass for 0.
+    """
+    wide = [t.double() for t in coordinates]
+    held = [t.view(torch.int64).view(torch.float64) for t in wide]  # `detach` may be dropped
+    values = function.columns(*held)
+    for k, (t, own) in enumerate(zip(wide, held, strict=True)):
+        step = torch.where(own.isfinite(), t - own, 0.0)[..., None]
+        values = values + step.abs() ** 1.5
+        if torch.is_grad_enabled():
+            slope = function.partial(k).columns(*held)
+            # Where the slope is not finite, the product is still 0, and its derivative infinite.
+            step = torch.where(slope.isfinite(), step, step * _STEEP)
+            values = values + step * slope.nan_to_num(_STEEP, _STEEP, -_STEEP)
+        else:
+            values = values + step.abs().sqrt()  # whose first derivative is NaN already
+    return values.to(coordinates[0].dtype)
+
+
+def _tensors(coordinates: tuple[Any, ...]) -> list[Any]:
+    """Return tensors of one shape, type and device, which are those that their sum would have.
+
+    So a number follows the tensors, and one of no axes follows those with some. With no tensor, they
+    are float64.
+    """
+    given = []
+    for t in coordinates:
+        if not torch.is_tensor(t):
+            array = np.array(real_array("the points", t), np.float64)
+            t = torch.tensor(array, device="cpu") if array.ndim else float(array)
+        elif t.is_complex():
+            raise InputError(f"the points must be real, not {t.dtype}")
+        elif not t.is_floating_point():
+            t = t.to(torch.get_default_dtype())
+        given.append(t)
+    tensors = [t for t in given if torch.is_tensor(t)]
+    leading = [t for t in tensors if t.ndim] or tensors
+    dtype = reduce(torch.promote_types, [t.dtype for t in leading] or [torch.float64])
+    devices = [t.device for t in coordinates if torch.is_tensor(t)]
+    device = next((own for own in devices if own.type != "cpu"), devices[0] if devices else None)
+    return [
+        *torch.broadcast_tensors(*(torch.as_tensor(t, dtype=dtype, device=device) for t in given))
+    ]
 
 
 class Function:
     """Evaluates at real tensors, on their device. It is NaN outside the domain."""
 
-    def __init__(self, operation: Operation, copies: _Copies | None = None) -> None:
-        self._operation, self._copies = operation, {} if copies is None else copies
+    def __init__(self, operation: Operation, owner: Any, copies: _Copies | None = None) -> None:
+        self._operation, self._owner = operation, owner
+        self._copies = {} if copies is None else copies
 
     def __call__(self, *coordinates: Any) -> Any:
-        require_arity(self._operation, coordinates)
-        if torch.compiler.is_compiling():  # which cannot trace a forward rule, or a new table
+        self._operation.require_arity(coordinates)
+        if (
+            torch.compiler.is_dynamo_compiling()
+        ):  # which cannot trace a forward rule, or a new table
             return torch.compiler.disable(self._values)(coordinates)
         return self._values(coordinates)
 
     def _values(self, coordinates: tuple[Any, ...]) -> Any:
-        points = torch.broadcast_tensors(*map(_tensor, coordinates))
-        dtype = reduce(torch.promote_types, (t.dtype for t in points))
-        values = _Columns.apply(self, *(t.to(dtype) for t in points))
+        points = _tensors(coordinates)
+        if _is_exporting():
+            values = _traceable(self, points)
+        else:
+            values = _Columns.apply(self, *points)
         if self._operation.complex:
-            values = values.to(torch.promote_types(dtype, torch.float32))
+            values = values.to(torch.promote_types(values.dtype, torch.float32))
             values = torch.complex(values[..., ::2], values[..., 1::2])
         return values.reshape(points[0].shape + self._operation.shape)
 
     def columns(self, *coordinates: Any) -> Any:
-        first, operation = coordinates[0], self._operation
+        first, function = coordinates[0], self._operation.function
         wide = (t.double().reshape(-1).contiguous() for t in coordinates)
-        values = operation.columns(_Arrays(first.device, self._copies), *wide)
+        values = function.columns(_Arrays(first.device, self._copies), *wide)
         # A view could not be changed in place by the caller.
-        return values.reshape(*first.shape, operation.width).to(first.dtype, copy=True)
+        return values.reshape(*first.shape, function.width).to(first.dtype, copy=True)
 
     def partial(self, axis: int) -> "Function":
-        return Function(self._operation.partial(axis), self._copies)
+        return Function(self._operation.partial(axis), None, self._copies)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Function, (self._operation,)  # the ids of the copies mean nothing elsewhere
+        return methodcaller("to_torch"), (self._owner,)

@@ -1,0 +1,63 @@
+"""One description serves a single point and a batch.
+
+It is a row of *steps*. For a batch each step becomes a short loop, and what it keeps for later
+steps an array. Compilers vectorise the steps that look nothing up, and the loads of the others
+overlap.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from ._code import Operand, Procedure, Program, Symbol, Value, kind_of
+
+BATCH = 32  # points; by experiment, 16 and 64 are slower
+
+
+class Steps:
+    """Writes a procedure. With `scalar`, that has no local array, which Numba would allocate."""
+
+    def __init__(self, program: Program, code: Procedure, batch: bool, scalar: bool) -> None:
+        self.program, self.code, self.batch, self._scalar = program, code, batch, scalar
+        self.point = code.declare("i", int, "local").value if batch else 0
+        self._lane: Value | None = None
+
+    @contextmanager
+    def step(self, note: str) -> Iterator[None]:
+        self.code.comment(note)
+        if isinstance(self.point, Value):
+            with self.code.loop(self.point, 0, BATCH, "unrolled"):
+                yield
+        else:
+            yield
+
+    def input(self, name: str) -> Value:
+        """Return a new argument, as a step sees it."""
+        return self._own(self.code.declare(name, float, "input", 0 if self.batch else None))
+
+    def slot(self, name: str, kind: type) -> Value:
+        """Return a new variable that each point has for itself, in all steps."""
+        return self._own(self.code.declare(name, kind, "local", BATCH if self.batch else None))
+
+    def keep(self, name: str, value: Operand) -> Value:
+        slot = self.slot(name, kind_of(value))
+        self.code.set(slot, value)
+        return slot
+
+    def keep_lanes(self, name: str, count: int, lane: Callable[[Any], Value]) -> list[Value]:
+        """Keep `lane(0)`, `lane(1)` and so on, which the processor may compute side by side."""
+        if self._scalar:
+            return [self.keep(name, lane(k)) for k in range(count)]
+        lanes = self.code.declare(name, float, "local", count * (BATCH if self.batch else 1))
+        self._lane = self._lane or self.code.declare("lane", int, "local").value
+        # Were it unrolled, GCC would vectorise the loop around it, and load each number singly.
+        with self.code.loop(self._lane, 0, count, "rolled") as k:
+            self.code.set(lanes[self.point * count + k], lane(k))
+        return [lanes[self.point * count + k] for k in range(count)]
+
+    def only_if(self, condition: Value) -> Any:
+        """Let a batch skip steps that have no work. A single point takes them with no branch."""
+        return self.code.when(condition) if self.batch else nullcontext()
+
+    def _own(self, symbol: Symbol) -> Value:
+        return symbol[self.point] if self.batch else symbol.value
