@@ -1,32 +1,41 @@
-"""From a function of two variables to its surface.
+"""From a function of two or three variables to its surface.
 
-line      g with one variable held. The lines along an axis are fitted as one array-valued function.
-side      Those lines' model, where it stands for all that is known of that variable.
-pivot     A point through which a line is taken each way. Each adds a term to the sum.
-height    What is fitted: g, or for a relative promise, log|g|.
-scouts    Three lines each way, which show where g is busy before any pivot is chosen.
-round     Pivots are chosen on the grid of the sides' samples, their lines are fitted, and the
-          judge tests the sum. Its misses join the next round's grid.
+A few *scouts*, lines along each axis, show where g is busy. Each round then chooses terms by
+elimination on the grid of the lines' samples, fits the terms' lines with the search for one
+variable, and has the judge test the sum. Its misses join the next round's grid. The lines along an
+axis are fitted as one array-valued function, a *side*.
 """
 
 from ._check import check
-from ._complaint import region
-from ._fit import fit_surface
+from ._fit import Fit, finish, fit_surface
 from ._formulas import Refused, fit_formula
+from ._misses import misses
 from ._order import Order, make_order
-from ._samples import Formula
+from ._rounds import Attempt
+from ._samples import Formula, OutOfCalls, Samples, Source, with_samples
 from ._sides import body, length, remoteness
+from ._troubles import rough_spot
+from ._warning import region
 
 __all__ = [
+    "Attempt",
+    "Fit",
     "Formula",
     "Order",
+    "OutOfCalls",
     "Refused",
+    "Samples",
+    "Source",
     "body",
     "check",
+    "finish",
     "fit_formula",
     "fit_surface",
     "length",
     "make_order",
+    "misses",
     "region",
     "remoteness",
+    "rough_spot",
+    "with_samples",
 ]

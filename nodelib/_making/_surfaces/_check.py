@@ -13,7 +13,6 @@ from nodelib._runtime._models import MAX_CALLS, SMALLEST, Surface
 
 from ._misses import counted_misses
 from ._samples import Samples
-from ._verdict import hear
 from ._witnesses import witnesses
 
 _TURN = -1  # no fit has used it
@@ -23,7 +22,11 @@ class Check2D(Check):
     """What `Approximation2D.check` found, as for one variable. `where` is a pair (x, y)."""
 
     def __str__(self) -> str:
-        return super().__str__().replace("at t=", "at (x, y) = ", 1)
+        return (
+            super()
+            .__str__()
+            .replace("at t=", f"at ({', '.join('xyz'[: np.size(self.where)])}) = ", 1)
+        )
 
 
 def check(surface: Surface, g: Callable[..., Any], calls: int, **calling: Any) -> Check:
@@ -32,20 +35,27 @@ def check(surface: Surface, g: Callable[..., Any], calls: int, **calling: Any) -
         raise InputError(f"g must be a function, not {type(g).__name__}")
     calls, promise = integer("calls", calls, 1, MAX_CALLS), surface.promise
     with np.errstate(all="ignore"):
-        points = witnesses([surface.lines(axis)[0] for axis in (0, 1)], calls, _TURN)
-    caller = Caller(Forgiving(g), *surface.domain, **calling)
-    with caller, np.errstate(all="ignore"):
-        samples = Samples(caller, calls, relative=False)
-        values = samples.take(*hear(samples, points))
+        sides = [surface.lines(axis)[0] for axis in range(surface.ndim)]
+        bands = surface.bands
+        curves = bands.origin + np.arange(1.0, len(bands.curves) - 1) if bands else np.empty(0)
+        points = witnesses(sides, curves, calls, _TURN)
+        if bands:
+            points[1] = bands.y(*points)
+    with Caller(Forgiving(g), *surface.domain, **calling) as caller, np.errstate(all="ignore"):
+        samples = Samples(caller, calls)
+        samples.complex = surface.complex
+        values = samples.take(points := samples.afford(points))
+        if (samples.shape, samples.complex) != (surface.shape, surface.complex):
+            raise InputError("g does not return values of the same shape and kind as the result")
         missed = counted_misses(surface, points, values)
     skipped = np.isnan(missed)
     if skipped.all():  # which shows nothing of s
         missed[:], skipped[:] = np.inf, False
     i, notes = int(np.nanargmax(missed)), []
-    if np.isnan(values[i]):
-        notes.append(f"g {samples.deed(*points[:, i].tolist())}, where it should have a value")
+    if np.isnan(values[i]).any():
+        notes.append(f"g {samples.deed(points[:, i])}, where it should have a value")
     if skipped.any():
-        deed = samples.deed(*points[:, np.argmax(skipped)].tolist())
+        deed = samples.deed(points[:, np.argmax(skipped)])
         notes.append(
             f"Far out, g itself fails at {skipped.sum()} points, which are left out: it {deed}"
         )

@@ -1,6 +1,6 @@
 """The search for one variable, on a function of our own making."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, cast
 
@@ -44,11 +44,18 @@ def fit_formula(
     *,
     relative: bool = False,
     check: int | None = 0,
+    points: Iterable[float] = (),
 ) -> Model:
     """Return the search's model. It begins with the points that are `known`, which count too."""
     rtol = min(max(rtol, _FINEST), _LOOSEST)
     request = make_request(domain, None, "algebraic", None, None, rtol, False, None, None)
-    request = replace(request, relative=relative, max_calls=max_calls, check=check)
+    request = replace(
+        request,
+        relative=relative,
+        max_calls=max_calls,
+        check=check,
+        points=tuple(map(float, points)),
+    )
     caller = _Formula(formula)
     try:
         return fit_function(request, cast(Any, caller), Menus(None), known)[0]

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._making._tools import ranks
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import Array, FloatArray, ranks
 from nodelib._runtime._models import Model
 
 from ._formulas import Refused, fit_formula
+from ._heights import Heights
 from ._order import Domain
 from ._rows import Rows
-from ._samples import Samples
 from ._verdict import refusal
 
 _SCOUTS = np.array([0.1373, 0.5219, 0.8861])  # of a side, and off the round numbers
@@ -24,7 +23,7 @@ _SPENT = 0.8  # of its points: a search that has failed after so many has run ou
 _LOOSEST = 1e-3  # tolerance from which no looser attempt is made
 
 
-class Lines(NamedTuple):
+class Side(NamedTuple):
     model: Model
     whole: FloatArray  # the points at which all of them were sampled
     trouble: str  # "", "noise", or what the search ran out of: "calls" or "points"
@@ -41,59 +40,70 @@ def scouts(domain: Domain) -> FloatArray:
     return np.asarray(end + way * max(abs(end), 1) * _SCOUTS / (1 - _SCOUTS))
 
 
-def _failure(samples: Samples, axis: int, domain: Domain, at: FloatArray) -> FloatArray:
-    """Return the point nearest the middle at which one of the lines has failed."""
-    points = samples.points
-    sound, elsewhere = ~np.isnan(samples.heights(samples.values)), ~np.isin(points[1 - axis], at)
-    distances = np.abs(ranks(points[axis]) // 2 - ranks(scouts(domain)[1]) // 2)
-    keys = distances, np.isin(points[axis], domain), elsewhere, sound
-    return np.asarray(points[:, np.lexsort(keys)[0]])
+def on_lines(at: FloatArray, axis: int, t: FloatArray) -> list[FloatArray]:
+    """Return the points at t on lines along an axis, which go through the points `at`."""
+    return [t if each == axis else own for each, own in enumerate(at)]
+
+
+def _failure(heights: Heights, axis: int, at: FloatArray, t: FloatArray) -> FloatArray:
+    """Return the user's point nearest the middle at which one of the lines has failed."""
+    domain, points = heights.domain[axis], on_lines(at, axis, t[:, None])
+    sound = ~np.isnan(heights(points)).any(axis=-1)
+    distances = np.abs(ranks(t) // 2 - ranks(scouts(domain)[1]) // 2)
+    row = np.lexsort([distances, np.isin(t, domain), sound.all(axis=1)])[0]
+    return np.asarray(heights.for_user(points)[:, row, np.argmin(sound[row])])
 
 
 def fit_lines(
-    samples: Samples,
+    heights: Heights,
     axis: int,
-    domain: Domain,
     at: FloatArray,
+    columns: Array,
     *,
     known: FloatArray,
     calls: int,
     rtol: float,
     size: float,
-) -> Lines:
-    """Return the heights along `axis`, where the other variable is `at` these values.
+) -> Side:
+    """Return one of the `columns` of the heights on each line along `axis` through the points `at`.
 
     They have been sampled at the points that are `known`, and may take so many `calls` more.
     `size` is about theirs in the body.
     """
+    samples, domain, failed = heights.samples, heights.domain[axis], [np.empty(0)]
+    count = np.unique(np.delete(at, axis, 0), axis=1).shape[1]  # columns may share their calls
 
-    def heights(t: FloatArray, lines: Array) -> FloatArray:
-        return samples.heights(samples.take(*(t, at[lines])[:: 1 - 2 * axis]))
+    def entries(t: FloatArray, lines: Array) -> FloatArray:
+        t, lines = np.broadcast_arrays(t, lines)
+        found = heights(on_lines(at[:, lines], axis, t))
+        if t.ndim > 1:
+            failed.append(t[np.isnan(found).any(axis=(1, 2)), 0])
+        return np.asarray(np.take_along_axis(found, columns[lines][..., None], -1)[..., 0])
 
     known, stop, inferring, trouble = np.setdiff1d(known, domain), len(samples) + calls, True, ""
     tried: list[Model] = []
     while True:
-        rows = Rows(heights, len(at), known, _OF_ROWS * rtol * inferring, size)
+        rows = Rows(entries, len(columns), known, _OF_ROWS * rtol * inferring, size)
         points = max(len(known) + _TRUSTED_POINTS, 0 if inferring else _MOST_POINTS)
-        affordable = len(known) + int(_AT_ONCE * max(stop - len(samples), 0)) // len(at)
+        affordable = len(known) + int(_AT_ONCE * max(stop - len(samples), 0)) // count
         most = max(min(points, affordable), len(known), _FEWEST_POINTS)
         try:
-            model = fit_formula(rows, domain, rtol, known, most)
+            model = fit_formula(rows, domain, rtol, known, most, points=heights.breakpoints(axis))
         except Refused:
-            raise refusal(samples, _failure(samples, axis, domain, at)) from None
+            if not len(t := np.concatenate(failed)):
+                raise
+            raise refusal(heights, _failure(heights, axis, at, t)) from None
         known = np.intersect1d(model.sample_t, rows.t)
         if model.converged or model.calls < _SPENT * most:
-            return Lines(model, known, trouble or "noise" * (not model.converged))
+            return Side(model, known, trouble or "noise" * (not model.converged))
         tried.append(model)
         best = min(tried, key=lambda each: each.error_estimate)
         if affordable > points and not inferring:
-            return Lines(best, known, "points")
+            return Side(best, known, "points")
         if affordable > points:
             inferring = False  # one wrong row sends the search after a feature that is not there
         elif rtol < _LOOSEST:
-            rtol, trouble = (
-                math.sqrt(rtol),
-                "calls",
-            )  # half the digits are better than gaps
+            # Half the digits are better than gaps.
+            rtol, trouble = math.sqrt(rtol), "calls"
         else:
-            return Lines(best, known, "calls")
+            return Side(best, known, "calls")

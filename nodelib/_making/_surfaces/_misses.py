@@ -6,7 +6,7 @@ import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import LARGEST
-from nodelib._runtime._models import ROUGHNESS, SMALLEST, Model, Surface
+from nodelib._runtime._models import ROUGHNESS, SMALLEST, Surface, magnitudes
 
 from ._sides import body, remoteness
 
@@ -17,28 +17,36 @@ _FAINT = 0.1  # of the tolerance: smaller errors are not worth an allowance
 
 
 def misses(surface: Surface, points: FloatArray, values: FloatArray) -> FloatArray:
-    """Return |s - g| over S, less what a few ulps of x and y do. It is inf where either is NaN."""
-    rtol = surface.promise.rtol
-    own, scale = (np.clip(part, -LARGEST, LARGEST) for part in surface.with_scale(*points))
-    error = np.abs(own - np.clip(values, -LARGEST, LARGEST))
-    allowance, wrong = np.zeros(len(own)), np.flatnonzero(error > _FAINT * rtol * scale)
-    for axis in 0, 1:
+    """Return |s - g| over S, less what a few ulps of each variable do, or inf for a NaN."""
+    rtol, values = surface.promise.rtol, np.clip(values, -LARGEST, LARGEST)
+    own, scale = (np.clip(part, -LARGEST, LARGEST) for part in surface.with_scale(points))
+    scale = np.fmin(scale, surface.scale(np.nan_to_num(values), np.inf))
+    error = magnitudes(own - values, surface.complex)
+    allowance = np.zeros(own.shape)
+    wrong = np.flatnonzero((error > _FAINT * rtol * scale).any(axis=1))
+    for axis, t in enumerate(points[:, wrong]):
+        curved = surface.bands and axis
+        step = (
+            surface.bands.shift(t) if surface.bands and curved else ROUGHNESS * np.spacing(abs(t))
+        )
         changes = []
-        for way in -ROUGHNESS, ROUGHNESS:
+        for moved in t - step, t + step:
             beside = points[:, wrong]
-            beside[axis] += way * np.spacing(np.abs(beside[axis]))
-            beside[axis] = beside[axis].clip(*surface.domain[axis])
-            changes.append(np.abs(surface.at(*beside) - own[wrong]))
+            beside[axis] = moved.clip(*surface.domain[axis])
+            changes.append(magnitudes(surface.at(beside) - own[wrong], surface.complex))
         allowance[wrong] += np.nan_to_num(np.fmax(*changes))
     missed = np.maximum((error - allowance) / scale, error / (scale + allowance / rtol))
     return np.asarray(np.nan_to_num(missed, nan=np.inf, posinf=LARGEST))
 
 
-def is_far_out(sides: list[Model], points: FloatArray, values: FloatArray) -> Array:
+def is_far_out(surface: Surface, points: FloatArray, values: FloatArray) -> Array:
     """Return where g has given out, at a place where formulas do overflow or underflow."""
     valueless, zero = ~np.isfinite(values), np.abs(values) < SMALLEST
-    found = np.zeros(len(values), bool)
-    for side, t in zip(sides, points, strict=True):
+    found = np.zeros(values.shape, bool)
+    if surface.bands:
+        points = np.array([points[0], surface.bands.u(*points)])
+    for axis, t in enumerate(points[:, :, None]):
+        side = surface.lines(axis)[0]
         if not len(t) or not len(side.sample_t):
             continue
         remote, wide = remoteness(side, t), body(side)
@@ -51,9 +59,9 @@ def is_far_out(sides: list[Model], points: FloatArray, values: FloatArray) -> Ar
 
 
 def counted_misses(surface: Surface, points: FloatArray, values: FloatArray) -> FloatArray:
-    """Return the misses, with NaN for g's own failures far out."""
+    """Return the worst miss at each point, or NaN for g's own failures far out."""
     missed = misses(surface, points, values)
-    wrong = np.flatnonzero(missed > surface.promise.rtol)
-    sides = [surface.lines(axis)[0] for axis in (0, 1)]
-    missed[wrong[is_far_out(sides, points[:, wrong], values[wrong])]] = np.nan
-    return missed
+    wrong = np.flatnonzero((missed > surface.promise.rtol).any(axis=1))
+    excused = is_far_out(surface, points[:, wrong], values[wrong])
+    missed[wrong] = np.where(excused, np.nan, missed[wrong])
+    return np.asarray(np.fmax.reduce(missed, axis=1))

@@ -1,13 +1,15 @@
 """The samples of g, each taken once, and within the budget."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray, InputError
-from nodelib._runtime._models import SMALLEST
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._models import NAMES
+
+_Result = TypeVar("_Result")
 
 
 class Source(Protocol):
@@ -25,7 +27,7 @@ class Source(Protocol):
 class Formula:
     """A source that costs nothing."""
 
-    function: Callable[[FloatArray, FloatArray], FloatArray]
+    function: Callable[..., Array]
     errors: Mapping[Any, Exception] = field(default_factory=dict)
 
     def at(self, *arguments: FloatArray) -> Array:
@@ -39,42 +41,29 @@ class OutOfCalls(Exception):
     """The budget does not allow a batch."""
 
 
-def place(x: float, y: float) -> str:
-    return f"x={float(x)!r}, y={float(y)!r}"
+class _TurnedComplex(Exception):
+    """g has given its first complex value, so all that was made of its columns is out of date."""
 
 
-def pairs(x: FloatArray, y: FloatArray) -> Array:
-    """Return each pair as one number, so that pairs can be sorted and searched."""
-    x, y = np.broadcast_arrays(x, y)
-    return np.stack([x, y], axis=-1).view(np.complex128)[..., 0]
-
-
-def real_scalars(values: Array, x: FloatArray, y: FloatArray) -> FloatArray:
-    """Return what g gave at these pairs, which must be a real number for each."""
-    if values.ndim > 1:
-        raise InputError(
-            f"g must return one real number, not an array of shape {values.shape[1:]}; "
-            "approximate each component by itself"
-        )
-    for i in np.flatnonzero(np.nan_to_num(values.imag))[:1]:
-        raise InputError(
-            f"g must return a real number, but gave {values[i]} at {place(x[i], y[i])}; "
-            "approximate its real and imaginary parts apart"
-        )
-    return np.asarray(values.real, np.float64)
+def evenly(t: FloatArray, count: int) -> FloatArray:
+    """Return so many entries along the last axis, from the first to the last."""
+    return t[..., np.linspace(0, t.shape[-1] - 1, count).round().astype(int)]
 
 
 class Samples:
-    """Values of g by `pairs`. Its *heights* are what is fitted: g, or if `relative`, log|g|."""
+    """Values of g as rows of real columns. Where g failed they are NaN."""
 
-    def __init__(self, source: Source, max_calls: int, relative: bool) -> None:
-        self.source, self.max_calls, self.relative = source, max_calls, relative
-        self.pairs: Array = np.empty(0, np.complex128)  # sorted
-        self.values: FloatArray = np.empty(0)
+    def __init__(self, source: Source, max_calls: int) -> None:
+        self.source, self.max_calls = source, max_calls
         self.reserve = 0  # calls that are kept for a later stage
+        self.shape: tuple[int, ...] = ()
+        self.complex = False
+        self._rows: dict[bytes, int] = {}  # by the bytes of a point
+        self._points: list[FloatArray] = []
+        self._values: Array = np.empty((0, 1))  # with room to spare
 
     def __len__(self) -> int:
-        return len(self.pairs)
+        return len(self._rows)
 
     @property
     def calls_left(self) -> int:
@@ -82,48 +71,64 @@ class Samples:
 
     @property
     def points(self) -> FloatArray:
-        """A row of x and one of y."""
-        return np.array([self.pairs.real, self.pairs.imag])
+        """A row for each axis."""
+        self._points = [np.concatenate(self._points)]
+        return self._points[0].T
 
-    def take(self, x: FloatArray, y: FloatArray) -> FloatArray:
-        """Return g at pairs that broadcast, with one batch of calls for those that are new."""
-        wanted = pairs(x, y)
-        new = np.unique(wanted)
-        places = np.searchsorted(self.pairs, new)
-        if len(self):
-            lacking = self.pairs[places.clip(max=len(self) - 1)] != new
-            new, places = new[lacking], places[lacking]
+    @property
+    def values(self) -> FloatArray:
+        return self._values[: len(self)].view(np.float64)
+
+    def take(self, points: Sequence[Any] | FloatArray) -> FloatArray:
+        """Return g at coordinates that broadcast, with one batch of calls for the new points."""
+        wanted = np.stack(np.broadcast_arrays(*points), axis=-1) + 0.0  # which has no -0.0
+        keys = np.ascontiguousarray(wanted).view(f"V{8 * len(points)}").ravel().tolist()
+        new = [key for key in dict.fromkeys(keys) if key not in self._rows]
         if len(new) > self.calls_left:
             raise OutOfCalls
-        if len(new):
-            values = real_scalars(self.source.at(new.real, new.imag), new.real, new.imag)
-            self.pairs = np.insert(self.pairs, places, new)
-            self.values = np.insert(self.values, places, values)
-            if self.relative:
-                self._refuse_both_signs()
-        return self.values[np.searchsorted(self.pairs, wanted)]
+        if new:
+            self._add(new)
+        values = self.values[[*map(self._rows.__getitem__, keys)]]
+        return values.reshape(*wanted.shape[:-1], values.shape[1])
 
-    def heights(self, values: FloatArray) -> FloatArray:
-        """Return NaN for those that failed, or have left the floats."""
-        if self.relative:
-            values = np.log(np.where(np.abs(values) < SMALLEST, np.nan, np.abs(values)))
-        return np.where(np.isfinite(values), values, np.nan)
+    def afford(self, points: FloatArray) -> FloatArray:
+        """Sample as many of the points as the budget allows, evenly chosen, and return those."""
+        points = evenly(points, min(points.shape[1], self.calls_left))
+        self.take(points)
+        return points
 
-    def sign(self) -> int:
-        """Return the one sign that g has shown, or 0."""
-        return int((self.values >= SMALLEST).any()) - int((self.values <= -SMALLEST).any())
+    def _add(self, keys: list[bytes]) -> None:
+        points = np.frombuffer(b"".join(keys)).reshape(len(keys), -1)
+        values, start = self.source.at(*points.T.copy()), len(self)
+        turned = not self.complex and bool(np.nan_to_num(values.imag).any())
+        self.complex, self.shape = self.complex or turned, values.shape[1:]
+        rows, stop = values.reshape(len(keys), -1), start + len(keys)
+        if turned or stop > len(self._values):
+            kept = self._values[:start]
+            self._values = np.empty((2 * stop, rows.shape[1]), complex if self.complex else float)
+            self._values[:start] = kept
+        self._values[start:stop] = rows if self.complex else rows.real
+        self._rows.update(zip(keys, range(start, stop), strict=True))
+        self._points.append(points)
+        if turned and start:
+            raise _TurnedComplex
 
-    def deed(self, x: float, y: float) -> str:
-        """Say what g did at a pair that was sampled."""
-        error = self.source.errors.get((x, y))
-        value = self.values[np.searchsorted(self.pairs, complex(x, y))]
-        return f"{f'raised {error!r}' if error else f'gave {value:.6g}'} at {place(x, y)}"
+    def deed(self, point: FloatArray) -> str:
+        """Say what g did at a point that was sampled."""
+        error, row = self.source.errors.get(tuple(point.tolist())), self.take(point)
+        entries = [f"{entry:.6g}" for entry in row.view(self._values.dtype)]
+        value = f"[{', '.join(entries[:6] + ['...'] * (len(entries) > 6))}]"
+        did = f"raised {error!r}" if error else f"gave {value if self.shape else entries[0]}"
+        place = ", ".join(f"{name}={t!r}" for name, t in zip(NAMES, point.tolist(), strict=False))
+        return f"{did} at {place}"
 
-    def _refuse_both_signs(self) -> None:
-        if not self.sign() and (np.abs(self.values) >= SMALLEST).any():
-            ends = self.pairs[[np.nanargmin(self.values), np.nanargmax(self.values)]]
-            first, second = (self.deed(pair.real, pair.imag) for pair in ends.tolist())
-            raise InputError(
-                f"relative=True needs a g of one sign, but it {first}, and {second}; "
-                "leave relative out, or narrow the rectangle"
-            )
+
+def with_samples(source: Source, max_calls: int, job: Callable[[Samples], _Result]) -> _Result:
+    """Return what the job makes of g's samples. It begins again, once, if g turns out complex."""
+    samples = Samples(source, max_calls)
+    with np.errstate(all="ignore"):
+        try:
+            return job(samples)
+        except _TurnedComplex:
+            samples.reserve = 0
+            return job(samples)

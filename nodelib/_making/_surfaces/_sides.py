@@ -41,3 +41,8 @@ def remoteness(side: Model, t: FloatArray) -> FloatArray:
     if math.isinf(high - low):
         ratios.append(np.abs(t - body(side, 0.25).center) / own)
     return np.asarray(np.max(ratios, axis=0))
+
+
+def farthest(sides: list[Model], points: FloatArray) -> FloatArray:
+    """Return the largest remoteness of each point's coordinates."""
+    return np.asarray(np.max(list(map(remoteness, sides, points)), axis=0))

@@ -1,92 +1,98 @@
-"""Signs that the rank will never settle: noise, a kink along a curve, and a blow-up.
+"""Signs that the rank will never settle: noise, and a kink that moves from line to line.
 
 Each of these tests can cost calls or convergence, and none can make a result pass.
 Callers silence NumPy.
 """
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
+from nodelib._making._tools import noise_level
 from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import Model
+from nodelib._runtime._models import MAX_RANK, Model
 
-from ._samples import Samples
-from ._sides import remoteness
+from ._lines import on_lines
 
-_WINDOW, _FALL = 8, 4.0  # pivots that fall by less than this over so many steps have stalled
-_ORDER, _POINTS = 6, 16  # of the differences that show noise, and the points that they take
+Values = Callable[[Sequence[Any]], FloatArray]  # rows, for coordinates that broadcast
+
+NOISY = 30.0  # standard deviations of noise: its residuals, summed over the lines, are no larger
+_WINDOW, _FALL = 8, 4.0  # residuals that fall by less than this over so many terms have stalled
+_NOISE_POINTS = 16
 _FINE = 1 / 300  # of a gap of the grid: differences of what it resolves then vanish
-_BESIDE = 1e-7  # of a piece: the step over which a slope is taken
-_SHARP, _ALONE = 1e-4, 1e-3  # a kink's share of the size, and the other lines' share of the kink
-_BODY, _DEEP = 40.0, 1e8  # in remoteness
-_STILL_RISING = 1.5  # times the largest value elsewhere; a logarithm does so by the last float
+_ORDER = 6  # of the differences that show a kink, also one in the second or third derivative
+_BESIDE = 1 / 64  # of a piece: the step of the differences across its edge
+_ALONE = 30.0  # times those of the other lines
+_ZOOMS = 20  # halvings; a front that is sharper than a millionth of its piece is a jump
+_SMOOTH = 24.0  # the differences of a smooth g fall by 64 in a halving, and those of x**3 by 8
+_ROUNDED = 1e-13  # of the size: differences below this show nothing
 
 
-def has_stalled(pivots: list[float]) -> bool:
-    """Say whether the latest pivots are about as large as those before them."""
-    sizes = np.abs(pivots[-2 * _WINDOW :])
+def has_stalled(residuals: list[float]) -> bool:
+    """Say whether the latest residuals, one for each term, are about as large as those before."""
+    sizes = np.array(residuals[-2 * _WINDOW :])
     if len(sizes) < _WINDOW + 2:
         return False
     return bool(_FALL * sizes[-_WINDOW // 2 :].max() > sizes[-_WINDOW - 2 : -_WINDOW // 2].max())
 
 
-def roughness(heights: FloatArray) -> float:
-    """Return the standard deviation of the noise in heights at close, even steps."""
-    differences = np.abs(np.diff(heights, _ORDER)) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
-    return float(np.nan_to_num(1.5 * np.median(differences)))  # a lone jump does not move a median
+def is_hopeless(residuals: list[float], goal: float) -> bool:
+    """Say whether they would need too many terms to reach the goal, falling as they have lately."""
+    third = len(residuals) // 3
+    if third < _WINDOW // 2:
+        return False
+    before, latest = np.median(residuals[-2 * third : -third]), np.median(residuals[-third:])
+    thirds_left = (MAX_RANK - len(residuals)) / third + 0.5
+    return bool(latest * min(latest / before, 1) ** thirds_left > goal)
 
 
-def noise_at(samples: Samples, grid: list[FloatArray], index: tuple[int, int]) -> float:
-    """Return the noise of the heights beside an entry of the grid."""
-    found = 0.0
+def noise_at(values: Values, grid: list[FloatArray], point: FloatArray) -> FloatArray:
+    """Return the noise of each column beside a point, on the scale of the grid there."""
+    found = []
     for axis, t in enumerate(grid):
-        i, points = index[axis], [own[i : i + 1] for own, i in zip(grid, index, strict=True)]
-        gaps = [t[j] - t[i] for j in (i - 1, i + 1) if 0 <= j < len(t)]
+        at, i = float(point[axis]), int(np.searchsorted(t, point[axis]))
+        gaps = [gap for gap in t[max(i - 1, 0) : i + 2] - at if gap]
         step = min(gaps, key=abs, default=0.0) * _FINE
-        # Whole floats, or the rounding of t would pass for noise.
-        ulp = math.ulp(abs(t[i]) + _POINTS * abs(step))
-        if abs(step) > ulp:
-            steps = round(t[i] / ulp) + round(step / ulp) * np.arange(1.0, _POINTS + 1)
-            points[axis] = steps * ulp
-            found = max(found, roughness(samples.heights(samples.take(*points))))
-    return found
+        close = np.sort(at + step * np.arange(1.0, _NOISE_POINTS + 1))
+        rows = values(on_lines(point, axis, close))
+        distinct = bool(np.diff(close).all())
+        found.append([noise_level(close, row[:, None]) if distinct else 0.0 for row in rows.T])
+    return np.asarray(np.nan_to_num(found, posinf=0).max(axis=0))
 
 
-def lone_kinks(side: Model) -> list[tuple[float, int]]:
-    """Return the places where just one of the lines has a kink or a jump, each with that line."""
-    edges, found = side.pieces.edges, []
+def lone_edges(side: Model, width: int) -> list[tuple[float, float, int]]:
+    """Return the edges across which just one line is rough, each with a step and that line.
+
+    Each line has `width` columns. The roughest edge comes first.
+    """
+    edges, found = side.pieces.edges.tolist(), []
     for low, t, high in zip(edges, edges[1:-1], edges[2:], strict=False):
-        length = min(t - low, high - t, max(abs(t), 1))
-        step = max(_BESIDE * length, 64 * math.ulp(t))
-        values = side.columns(t + step * np.array([-3.0, -1, 1, 3]))
-        bends = np.abs(np.diff(values, 2, axis=0)).max(axis=0) * length / step
-        others = np.delete(bends, line := int(np.argmax(bends)))
-        if bends[line] > _SHARP * side.promise.size and np.all(others < _ALONE * bends[line]):
-            found.append((float(t), line))
-    return found
+        step = _BESIDE * min(t - low, high - t, max(abs(t), 1))
+        rows = side.columns(t + step * (np.arange(_ORDER + 2) - (_ORDER + 1) / 2))
+        bends = np.abs(np.diff(rows, _ORDER, axis=0)).max(axis=0).reshape(-1, width).max(axis=1)
+        line = int(np.argmax(bends))
+        if bends[line] > max(_ALONE * np.delete(bends, line).max(), _ROUNDED * side.promise.size):
+            found.append((bends[line], t, step, line))
+    return [each[1:] for each in sorted(found, reverse=True)]
 
 
-def curve(scouts: list[Model], at: tuple[FloatArray, FloatArray]) -> list[tuple[float, float]]:
-    """Return points on a kink that moves from line to line, if there is one."""
-    found = [
-        [(t, float(at[1 - axis][line]))[:: 1 - 2 * axis] for t, line in lone_kinks(side)]
-        for axis, side in enumerate(scouts)
-    ]
-    points = sorted((x, y) for x, y in found[0] + found[1])
-    return points if len(points) > 1 else []
+def rough_spot(
+    line: Callable[[FloatArray], FloatArray], t: float, step: float, size: float
+) -> float | None:
+    """Return a point within a few steps of t at which the line has a kink or a jump, if it has.
 
-
-def size_of(samples: Samples, sides: list[Model]) -> tuple[float, tuple[float, float] | None]:
-    """Return max|g| and None; or if g blows up, its size in the body and the place."""
-    sizes, points = np.nan_to_num(np.abs(samples.values), posinf=0), samples.points
-    ends = np.array([side.domain for side in sides])
-    sizes *= ((ends[:, :1] < points) & (points < ends[:, 1:])).all(axis=0)
-    remote = np.maximum(*(remoteness(side, t) for side, t in zip(sides, points, strict=True)))
-    poles = [side.promise.size for side in sides if np.isinf(side.pieces.edge_values).any()]
-    top = int(np.argmax(sizes))
-    usual = sizes[remote < _DEEP].max(initial=0)
-    if not (poles or sizes[top] > _STILL_RISING * usual > 0):
-        return float(sizes[top]), None
-    body = sizes[remote < _BODY].max(initial=0) or usual
-    return float(min([body, *poles])), (float(points[0, top]), float(points[1, top]))
+    Each zoom halves the step about the largest difference. Those of a smooth line soon fall fast.
+    """
+    half, sizes = _ORDER // 2 + 2, []
+    for _ in range(_ZOOMS):
+        points = t + step * np.arange(-half, half + 1)
+        bends = np.abs(np.diff(line(points), _ORDER, axis=0)).max(axis=1)
+        if not bends.max() > _ROUNDED * size or step < 64 * math.ulp(t):
+            break
+        sizes.append(bends.max())
+        t, step = float(points[_ORDER // 2 + np.argmax(bends)]), step / 2
+        if len(sizes) > 3 and sizes[-4] > _SMOOTH**3 * sizes[-1]:
+            return None
+    return t if len(sizes) > 3 else None

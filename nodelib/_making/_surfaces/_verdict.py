@@ -1,100 +1,115 @@
-"""The judge of a surface: it has s, the samples and the promise. Callers silence NumPy."""
+"""The last tests of a surface, and the verdict on all the samples. Callers silence NumPy."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nodelib._making._judge import ROUNDING
-from nodelib._making._tools import knots
-from nodelib._runtime._base import FloatArray, InputError
-from nodelib._runtime._models import Surface
+from nodelib._runtime._base import Array, FloatArray, InputError
+from nodelib._runtime._models import Surface, knots
 
+from ._heights import Heights
 from ._misses import counted_misses
-from ._samples import Samples
-from ._witnesses import around, evenly
+from ._order import Domain
+from ._witnesses import around
 
 _CLIMBERS = 4  # the worst misses, around which the judge looks for worse
-_REACHES = (1.3, 0.6, 0.3)  # of its steps from them, in gaps between the samples of a line
+_STRIDES = (1.3, 0.6, 0.3)  # of its steps from them, in gaps between the samples of a line
 _BESIDE = 1e-3  # of such a gap: g must have a value this near to a point at which it failed
 _MOST_HOLES = 8  # failures that are looked into
 _MARGIN = 1.5  # between the worst miss that was seen and the estimate, as long as both keep rtol
 
 
+class Valueless(InputError):
+    """g has no height on a whole patch."""
+
+
 @dataclass(frozen=True, eq=False)
 class Verdict:
     surface: Surface  # with its estimate
-    points: FloatArray  # all the samples that count
+    points: FloatArray  # all the samples that count, in the user's coordinates
     missed: FloatArray
 
 
-def hear(samples: Samples, points: FloatArray) -> FloatArray:
-    """Sample as many of the points as the budget allows, evenly chosen, and return those."""
-    points = evenly(points, min(points.shape[1], samples.calls_left))
-    samples.take(*points)
-    return points
-
-
-def refusal(samples: Samples, point: FloatArray) -> InputError:
-    """Return the error for a g that fails at this point and around it."""
-    x, y = point.tolist()
-    value = samples.take(point[:1], point[1:]).item()
-    left = samples.relative and not np.isnan(value)
+def refusal(heights: Heights, point: FloatArray) -> Valueless:
+    """Return the error for a g that fails at this point of the user's, and around it."""
+    samples = heights.samples
     advice = (
-        "relative=True needs a g that stays within the floats; narrow the rectangle, or "
-        "approximate log(g) without it"
-        if left
-        else "g must have a value all over the rectangle, but for single points; narrow it, or "
-        "change the variables so that the region is a rectangle"
+        "relative=True needs a g that does not overflow; narrow the domain, or approximate "
+        "log(g) without it"
+        if heights.order.relative and not np.isnan(samples.take(point)).any()
+        else "g must have a value all over the domain, but for single points; narrow it"
+        + ", or give the limits of y as functions of x" * (len(point) == 2)
     )
-    error = InputError(f"g {samples.deed(x, y)}, and at points around it. {advice}")
-    error.__cause__ = samples.source.errors.get((x, y))
+    error = Valueless(f"g {samples.deed(point)}, and at points around it. {advice}")
+    error.__cause__ = samples.source.errors.get(tuple(point.tolist()))
     return error
 
 
-def _misses(surface: Surface, samples: Samples, points: FloatArray) -> FloatArray:
-    return counted_misses(surface, points, samples.take(*points))
+def covered_by_promise(
+    points: FloatArray, domain: tuple[Domain, ...], faces: list[FloatArray]
+) -> Array:
+    """Return which points are inside, or on just one face that is among the `faces` of its axis."""
+    ends = np.array(domain)
+    outer = ~((ends[:, :1] < points) & (points < ends[:, 1:]))
+    listed = np.array(list(map(np.isin, points, faces)))
+    return np.asarray((outer.sum(axis=0) <= 1) & (listed | ~outer).all(axis=0))
 
 
-def _refuse_regions(
-    surface: Surface, samples: Samples, points: FloatArray, marks: list[FloatArray]
-) -> None:
-    """Raise if g, which failed at these points, also fails beside one of them."""
-    for point in points[:, :: 1 + points.shape[1] // _MOST_HOLES].T:
-        beside = hear(samples, around(point[:, None], marks, _BESIDE * np.array([1, 0.7])))
-        failed = ~np.isfinite(samples.take(*beside)) & np.isinf(_misses(surface, samples, beside))
-        if failed.sum() > 2:
-            raise refusal(samples, point)
+def _tested(surface: Surface, heights: Heights, points: FloatArray) -> tuple[FloatArray, Array]:
+    """Return the misses at the user's points, and where g has failed."""
+    values = heights.samples.take(points)
+    return counted_misses(surface, points, values), np.asarray(~np.isfinite(values).all(axis=1))
+
+
+def _around(surface: Surface, heights: Heights, points: FloatArray, stride: float) -> FloatArray:
+    """Sample g about the user's points, as far as the calls last, and return where."""
+    sides = [surface.lines(axis)[0] for axis in range(surface.ndim)]
+    marks = [np.setdiff1d(knots(side), side.domain) for side in sides]
+    return heights.samples.afford(heights.for_user(around(heights.for_fit(points), marks, stride)))
 
 
 def judge(
-    surface: Surface, samples: Samples, heard: FloatArray, edges: list[FloatArray], confirmed: bool
+    surface: Surface,
+    heights: Heights,
+    witnesses: FloatArray,
+    faces: list[FloatArray],
+    confirmed: bool,
 ) -> Verdict:
-    """Return the verdict on all the samples, after looking around the worst of those `heard`.
+    """Return the verdict on all the samples, after looking around the worst of the `witnesses`.
 
-    Samples on an edge count only if that is among the `edges` of its axis.
+    A sample on a face counts only if that is among the `faces` of its axis.
     """
-    marks = [np.setdiff1d(knots(surface.lines(a)[0]), surface.domain[a]) for a in (0, 1)]
-    missed = _misses(surface, samples, heard)
-    failed = ~np.isfinite(samples.take(*heard))
-    _refuse_regions(surface, samples, heard[:, failed & np.isinf(missed)], marks)
+    samples = heights.samples
+    missed, failed = _tested(surface, heights, witnesses)
+    holes = witnesses[:, failed & np.isinf(missed)]
+    for point in holes.T[:: 1 + holes.shape[1] // _MOST_HOLES]:
+        found, lacking = _tested(
+            surface, heights, _around(surface, heights, point[:, None], _BESIDE)
+        )
+        if np.sum(lacking & np.isinf(found)) > 2:
+            raise refusal(heights, point)
     missed[failed] = np.nan
-    for reach in _REACHES:
-        worst = heard[:, np.argsort(-missed)[:_CLIMBERS]]
-        more = hear(samples, around(worst, marks, reach * np.array([1, 0.9])))
-        found = np.where(np.isfinite(samples.take(*more)), _misses(surface, samples, more), np.nan)
-        heard, missed = np.hstack([heard, more]), np.append(missed, found)
-    witnesses = np.vstack([heard, samples.take(*heard)]).T[~np.isnan(missed)]
-    inner = [(a < t) & (t < b) for t, (a, b) in zip(samples.points, surface.domain, strict=True)]
-    rim = list(map(np.isin, samples.points, edges))
-    counts = (inner[0] & (inner[1] | rim[1]) | rim[0] & inner[1]) & np.isfinite(samples.values)
-    points = samples.points[:, counts]
-    missed = np.nan_to_num(counted_misses(surface, points, samples.values[counts]), posinf=np.inf)
+    for stride in _STRIDES:
+        more = _around(surface, heights, witnesses[:, np.argsort(-missed)[:_CLIMBERS]], stride)
+        found, lacking = _tested(surface, heights, more)
+        witnesses = np.hstack([witnesses, more])
+        missed = np.append(missed, np.where(lacking, np.nan, found))
+    kept = np.hstack([witnesses.T, samples.take(witnesses)])[~np.isnan(missed)]
+    counts = covered_by_promise(heights.for_fit(samples.points), heights.domain, faces)
+    counts &= np.isfinite(samples.values).all(axis=1)
+    points, values = samples.points[:, counts], samples.values[counts]
+    missed = np.nan_to_num(counted_misses(surface, points, values), posinf=np.inf)
     error, rtol = max(float(missed.max(initial=0)), ROUNDING), surface.promise.rtol
+    converged = confirmed and error <= rtol
+    if error > rtol and np.isfinite(surface.floors).any():  # the estimate is in the units of g
+        bare = replace(surface, floors=surface.floors + np.inf)
+        error = float(np.fmax.reduce(counted_misses(bare, points, values), initial=ROUNDING))
     surface = replace(
         surface,
         error=max(error, min(_MARGIN * error, rtol)),
-        converged=confirmed and error <= rtol,
+        converged=converged,
         calls=len(samples),
-        witnesses=witnesses,
+        witnesses=kept,
     )
     return Verdict(surface, points, missed)

@@ -1,0 +1,135 @@
+"""What is fitted: the *heights*, which are g on a scale that makes one tolerance serve all over.
+
+Callers silence NumPy.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from nodelib._runtime._base import FloatArray, InputError
+from nodelib._runtime._models import SMALLEST, Bands, Promise, Sum, Surface, magnitudes
+
+from ._order import Domain, Order
+from ._samples import Samples
+
+NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
+_EXTREME = 1e50  # a coordinate that a sixth power takes out of the floats
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The heights are g / units, asinh(g / units), or log|g|, and for a complex g then g / |g|."""
+
+    kind: Literal["plain", "asinh", "log"]
+    units: FloatArray | float = 1.0  # for each column
+    floors: FloatArray | float = math.inf  # the promise's, for each column
+    finest: float = math.inf  # plain heights are held to rtol times this, if their size is larger
+    zeros: bool = False  # whether the logarithm of 0 is `NOTHING`, and not a failure
+
+
+@dataclass(frozen=True, eq=False)
+class Heights:
+    """g in the coordinates of the fit, which with `bands` are not the user's."""
+
+    order: Order
+    samples: Samples
+    bands: Bands | None
+    scaling: Scaling
+
+    @property
+    def domain(self) -> tuple[Domain, ...]:
+        return (self.order.domain[0], self.bands.u_range) if self.bands else self.order.domain
+
+    def breakpoints(self, axis: int) -> FloatArray:
+        """Return the places on an axis at which g is known not to be smooth."""
+        if not (self.bands and axis):
+            return np.empty(0)
+        return self.bands.origin + np.arange(1.0, len(self.bands.curves) - 1)
+
+    def for_user(self, points: Sequence[Any] | FloatArray) -> FloatArray:
+        """Return the user's coordinates for those of the fit, which broadcast."""
+        points = np.array(np.broadcast_arrays(*points))
+        if self.bands:
+            points[1] = self.bands.y(points[0].ravel(), points[1].ravel()).reshape(points[1].shape)
+        return points
+
+    def for_fit(self, points: FloatArray) -> FloatArray:
+        return np.array([points[0], self.bands.u(*points)]) if self.bands else points
+
+    def values(self, points: Sequence[Any] | FloatArray) -> FloatArray:
+        """Return g itself."""
+        return self.samples.take(self.for_user(points))
+
+    def __call__(self, points: Sequence[Any] | FloatArray) -> FloatArray:
+        """Return a row for each point, with NaN where g failed or has left the floats."""
+        points = self.for_user(points)
+        return self.of(points, self.samples.take(points))
+
+    def of(self, points: FloatArray, values: FloatArray) -> FloatArray:
+        """Return the heights of g's values at the user's points."""
+        if self.scaling.kind == "log":
+            heights = self._logarithms(points, values)
+        else:
+            heights = values / self.scaling.units
+            heights = np.arcsinh(heights) if self.scaling.kind == "asinh" else heights
+        return np.where(np.isfinite(heights), heights, np.nan)
+
+    def _logarithms(self, points: FloatArray, values: FloatArray) -> FloatArray:
+        flat, is_complex = values.reshape(-1, values.shape[-1]), self.samples.complex
+        sizes = magnitudes(flat, is_complex).reshape(values.shape)
+        # Where a mere power underflows, the law of its logarithm goes on.
+        extreme = ((np.abs(np.log(np.abs(points))) > math.log(_EXTREME)) & (points != 0)).any(0)
+        lost = np.where(extreme[..., None] | (not self.scaling.zeros), np.nan, NOTHING)
+        logs = np.where(sizes < SMALLEST, lost, np.log(sizes))
+        if not is_complex:
+            return logs
+        phases = np.where(logs == NOTHING, 0.0, values / sizes)
+        return np.concatenate([logs[..., ::2], phases], axis=-1)
+
+    def signs(self) -> FloatArray:
+        """Return the one sign that each real column has shown, or 0. A logarithm must have one."""
+        samples = self.samples
+        seen = np.array([samples.values >= SMALLEST, samples.values <= -SMALLEST])
+        above, below = seen.any(axis=1) * (not samples.complex)
+        if self.order.relative and (above & below).any():
+            rows = seen[:, :, np.argmax(above & below)].argmax(axis=1)
+            second, first = map(samples.deed, samples.points.T[rows])
+            raise InputError(
+                f"relative=True needs a g of one sign, but it {first}, and {second}; "
+                "leave relative out, or narrow the domain"
+            )
+        return np.asarray(1.0 * above - below)
+
+    def surface(self, total: Sum, size: float) -> Surface:
+        """Return the approximation of g whose heights are this sum, not yet judged."""
+        order, samples, scaling, signs = self.order, self.samples, self.scaling, self.signs()
+        ones, p, q = np.ones(len(signs)), None, None
+        if scaling.kind == "plain":
+            p, units = replace(total, core=total.core * scaling.units), ones
+        elif scaling.kind == "asinh":
+            q, units = total, ones * scaling.units / 2
+        elif samples.complex:
+            logs, phases = np.split(total.core, [len(signs) // 2], axis=-1)
+            q = replace(total, core=np.repeat(logs, 2, axis=-1))
+            p, units = replace(total, core=phases.copy()), ones
+        else:
+            q, units = total, np.where(signs < 0, -1.0, 1.0)
+        return Surface(
+            p=p,
+            q=q,
+            signs=signs,
+            units=units,
+            mirror=-ones if scaling.kind == "asinh" else 0 * ones,
+            floors=ones * scaling.floors,
+            promise=Promise(order.rtol, bool(order.relative), 1.0 if order.relative else size),
+            error=0.0,
+            converged=False,
+            calls=len(samples),
+            shape=samples.shape,
+            complex=samples.complex,
+            bands=self.bands,
+        )
