@@ -1,4 +1,4 @@
-"""Source code for a compiled result that needs nothing of nodelib: C, Fortran, and Python for Numba.
+"""A compiled result as source code that stands alone: C, Fortran, and Python for Numba.
 
 `_description.py` says once how a point is evaluated, in the terms of `_code.py`. The languages only
 print that, and add their public functions.

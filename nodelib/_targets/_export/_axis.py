@@ -104,10 +104,10 @@ class AxisCode:
         v = code.let("distance", magnitude(t - from_bits(anchor)))
         index = code.let("entry", (v >> FRACTION_BITS) + offset)
         constant = self._columns and np.isnan(run.anchors).any()
-        for target, value in zip(
-            found, [v & negative(v - INFINITY) if constant else v, index & self._mask, _CENTRE]
-        ):
-            code.set(target, value)
+        code.set(found[0], v & negative(v - INFINITY) if constant else v)
+        code.set(found[1], index & self._mask)
+        if not self._columns:
+            code.set(found[2], _CENTRE)
         stray = bits(t - starts[0]) | ~bits(t - starts[-1])  # NaN has one of the two signs
         if STRAY in offsets:
             stray |= index
@@ -132,7 +132,7 @@ class AxisCode:
         )
         table = program.table(
             f"{self._name}_zones",
-            np.column_stack([anchors.view(np.int64), offsets, logarithmic, zones["shift"]]),
+            np.column_stack([(anchors + 0.0).view(np.int64), offsets, logarithmic, zones["shift"]]),
             "A zone turns t into v: the distance from its anchor, or in a far tail the logarithm "
             "of that. It has the bits of the anchor, an offset, a flag for the logarithm, and a "
             "shift. Where the function is constant the anchor is NaN, so all t have the same v.",

@@ -179,6 +179,8 @@ class _C(Printer):
         return "*" * (thing.role == "output" and thing.size is None) + thing.name
 
     def integer(self, n: int) -> str:
+        if n == -(2**63):  # which has no literal
+            return "INT64_MIN"
         return str(n) if abs(n) < 2**31 else f"{'-' * (n < 0)}INT64_C({abs(n):#x})"
 
     def call(self, procedure: Procedure, inputs: list[str], outputs: list[str]) -> str:

@@ -118,7 +118,7 @@ class _Fortran(Printer):
         return self.own * (isinstance(thing, Procedure) or thing.role == "table") + thing.name
 
     def integer(self, n: int) -> str:
-        return f"{n}_int64"
+        return "ibset(0_int64, 63)" if n == -(2**63) else f"{n}_int64"  # which has no literal
 
     def finite(self, x: float) -> str:
         if 0 < abs(x) < SMALLEST:  # as a literal, it would be said to underflow

@@ -1,4 +1,4 @@
-"""Python, for Numba to compile. It is made of our own words and of numbers, and of no user's text."""
+"""Python, for Numba to compile. It holds only our own words, and numbers."""
 
 from typing import ClassVar
 

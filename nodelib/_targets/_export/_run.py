@@ -80,8 +80,8 @@ def run_of(axis: Axis) -> Run | None:
     lowest, highest = (offsets[own] + (v[own] >> FRACTION_BITS) for v in _reach(axis))
     before = np.r_[0, np.cumsum(axis.octaves["exponential"], dtype=np.int64)]
     return Run(
-        starts=starts[first : stop + 1].clip(-_FARTHEST, _FARTHEST),
-        anchors=anchors[first:stop],
+        starts=starts[first : stop + 1].clip(-_FARTHEST, _FARTHEST) + 0.0,  # never -0
+        anchors=anchors[first:stop] + 0.0,
         offsets=np.where(kind == LOGARITHM, STRAY, offsets)[first:stop],
         exponential=bool(np.any(before[highest + 1] > before[lowest])),
     )

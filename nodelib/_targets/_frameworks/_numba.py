@@ -13,7 +13,7 @@ from nodelib._targets._export import python_source
 numba, extending = require("numba", "numba"), require("numba.extending", "numba")
 # A callee inherits what it does not set, and fastmath would lose the NaNs.
 _OPTIONS = {"fastmath": False, "error_model": "numpy"}
-# Compiled callers hold the addresses of the tables. Numba never frees their code, so these stay too.
+# Compiled callers hold the addresses of the tables. Numba never frees their code, so they stay.
 _KEPT: list[Any] = []
 
 _FUNCTIONS = Template('''

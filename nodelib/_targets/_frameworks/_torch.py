@@ -168,8 +168,8 @@ def _traceable(function: "Function", coordinates: list[Any]) -> Any:
 def _tensors(coordinates: tuple[Any, ...]) -> list[Any]:
     """Return tensors of one shape, type and device, which are those that their sum would have.
 
-    So a number follows the tensors, and one of no axes follows those with some. With no tensor, they
-    are float64.
+    So a number follows the tensors, and one of no axes follows those with some. With no tensor,
+    they are float64.
     """
     given = []
     for t in coordinates:
@@ -208,10 +208,7 @@ class Function:
 
     def _values(self, coordinates: tuple[Any, ...]) -> Any:
         points = _tensors(coordinates)
-        if _is_exporting():
-            values = _traceable(self, points)
-        else:
-            values = _Columns.apply(self, *points)
+        values = _traceable(self, points) if _is_exporting() else _Columns.apply(self, *points)
         if self._operation.complex:
             values = values.to(torch.promote_types(values.dtype, torch.float32))
             values = torch.complex(values[..., ::2], values[..., 1::2])
