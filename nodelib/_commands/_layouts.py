@@ -1,7 +1,6 @@
 """Which columns of a file hold the points: by their names, by ``--columns``, or by their count."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from nodelib._public._for_commands import InputError
@@ -50,9 +49,7 @@ def find_layout(lines: list[str], source: str, wanted: Wanted) -> tuple[Layout |
 
     There is none if the file is just numbers and white space, or cannot be read.
     """
-    lines = [
-        line[:HEADER_LENGTH].rpartition(" ")[0] if line[HEADER_LENGTH:] else line for line in lines
-    ]
+    lines = [_shortened(line) for line in lines]
     filled = [(number, line) for number, line in enumerate(lines, 1) if plain_words(line)]
     names = wanted.chosen or wanted.variables
     header = None if wanted.places else _named(lines, source, names)
@@ -66,10 +63,17 @@ def find_layout(lines: list[str], source: str, wanted: Wanted) -> tuple[Layout |
     for number, line in filled:
         if not (above[0] or wanted.places) and _is_plain(line, len(names)):
             break
-        for layout in _readings(*above, line, source, wanted):
+        if layout := _reading(*above, line, source, wanted):
             return layout, True
         above = number, line
     return None, bool(filled) and all(_is_plain(line, 1) for _, line in filled)
+
+
+def _shortened(line: str) -> str:
+    """Return no more of a line than a header may take, and no part of a word."""
+    if len(line) <= HEADER_LENGTH:
+        return line
+    return line[:HEADER_LENGTH].rsplit(None, 1)[0] if line[:HEADER_LENGTH].strip() else ""
 
 
 def _is_plain(line: str, count: int) -> bool:
@@ -110,40 +114,41 @@ def _is_name(text: str) -> bool:
     return text[:1].isalpha() and not is_number(text) and text.lower() not in _MISSING
 
 
-def _readings(number: int, head: str, row: str, source: str, wanted: Wanted) -> Iterator[Layout]:
-    """Yield the ways in which `row` is a first point, below the line `head` if there is one."""
-    count = len(wanted.variables)
-    in_head = [d for d in _DELIMITERS[:-1] if cells_of(head, source, d, trim=False)[1:]]
+def _reading(number: int, head: str, row: str, source: str, wanted: Wanted) -> Layout | None:
+    """Return how `row` is a first point, below the line `head` of that number if there is one."""
+    in_head = [mark for mark in _DELIMITERS[:-1] if cells_of(head, source, mark, trim=False)[1:]]
     for delimiter in in_head[:1] or _DELIMITERS:
         cells = cells_of(row, source, delimiter)
-        names = [name.lower() for name in cells_of(head, source, delimiter)]
         if head:
+            names = [name.lower() for name in cells_of(head, source, delimiter)]
             header = _with_row_names(Header(names, delimiter, number), head, row, source)
-            places = [
-                i
-                for i, (n, c) in enumerate(zip(header.names, cells, strict=False))
-                if n and not _is_name(c)
-            ]
+            layout = _below(header, cells, wanted)
         else:
-            header = Header([""] * len(cells), delimiter, 0)
-            row_name = len(cells) == count + 1 and row.count('"') == 2 and row.lstrip()[0] == '"'
-            places = list(range(row_name, len(cells)))
-        places = wanted.places or places
+            row_name = row.count('"') == 2 and row.lstrip().startswith('"')
+            places = wanted.places or list(range(row_name, len(cells)))
+            parted = len(cells) > 1 or delimiter == " "
+            layout = Layout(Header([""] * len(cells), delimiter, 0), places) if parted else None
         if (
-            len(places) == count
-            and max(places) < len(cells) == len(header.names)
-            and all(is_number(cells[i]) and (not head or _is_name(header.names[i])) for i in places)
-            and (head or len(cells) > 1 or delimiter == " ")
+            layout
+            and len(layout.places) == len(wanted.variables)
+            and all(place < len(cells) and is_number(cells[place]) for place in layout.places)
             and not any(map(_TWO_NUMBERS.fullmatch, cells))
         ):
-            taken = [header.names[i] for i in places]
-            if wanted.chosen or not head or taken == ["x"]:
-                yield Layout(header, places)
-            elif _in_order(taken, wanted.variables):
-                pairs = (f"{n[:40]!r} as {v}" for n, v in zip(taken, wanted.variables, strict=True))
-                yield Layout(header, places, f"taking the column {', '.join(pairs)}")
+            return layout
+    return None
 
 
-def _in_order(names: list[str], variables: Names) -> bool:
-    """Tell whether no column has the name of another variable than it would be taken for."""
-    return all(n == v or n not in variables for n, v in zip(names, variables, strict=True))
+def _below(header: Header, cells: list[str], wanted: Wanted) -> Layout | None:
+    """Return the layout that a header with other names than the variables' gives to a row."""
+    names = header.names
+    if wanted.places and all(_is_name(name) for name in names if name):
+        return Layout(header._replace(names=[""] * max(len(names), len(cells))), wanted.places)
+    if len(names) != len(cells) or wanted.places:
+        return None
+    places = [i for i, cell in enumerate(cells) if names[i] and not _is_name(cell)]
+    taken = list(zip((names[i] for i in places), wanted.variables, strict=False))
+    # A column called y is never taken for x.
+    if not all(_is_name(n) and (n == v or n not in wanted.variables) for n, v in taken):
+        return None
+    note = "taking the column " + ", ".join(f"{n[:40]!r} as {v}" for n, v in taken)
+    return Layout(header, places, "" if taken == [("x", "t")] else note)

@@ -17,15 +17,17 @@ from truth import DATA
 
 import nodelib
 from nodelib._commands import _points
+from nodelib._commands._layouts import wanted_columns
 from nodelib._commands._numbers import Cell, Numbers, roundings
 
 SQRT = DATA / "approximation-v1.h5"
 
 
-def read(content, size=10**9):
+def read(content, size=10**9, variables="t", columns=None):
     content = content if isinstance(content, bytes) else content.encode()
     blocks = (content[i : i + size] for i in range(0, len(content), size))
-    return [t for batch in _points.read_points(blocks, "input") for t in batch]
+    wanted = wanted_columns(tuple(variables), columns)
+    return [t for batch in _points.read_points(blocks, "input", wanted) for t in batch]
 
 
 @pytest.mark.parametrize("size", [1, 3, 999])
@@ -35,6 +37,10 @@ def read(content, size=10**9):
         "#comment\n0.25 #first\n#0.5\n## A heading\n#TODO more\n1",
         "# some values of t\n0.25\n# t large\n1 # last t\n",
         "x\n0.25\n1\n",
+        "Energy in keV\n0,25\n1\n",
+        "name,mass\na,0.25\nb,1\n",
+        '"x"\n"1" 0.25\n"2" 1\n',
+        '"t" "y"\n"1" 0.25 7\n"2" 1 8\n',
         'Run 7\n"X",\n0.25,\n1,\n',
         "# y t\n7 0.25\n#remark\n8 1\n",
         "t,y\n#remark, with, commas\n0.25,7\n1\n",
@@ -55,7 +61,9 @@ def test_the_points_do_not_depend_on_how_the_input_arrives(content, size):
     [
         *((f"1\n{cell}\n", "line 2") for cell in ["#NV", "#n/a", "#WERT! 1", "#### nan", "1.#INF"]),
         ("1\nx\n2\n", "line 2: 'x'"),
-        ("x,y\n1,2\n", "line 1"),
+        ("x,y\n1,2\n", "line 1.*--columns"),
+        ("NA\n1\n", "line 1"),
+        ('"name","t"\n"a",0,5\n', "line 2: the row has more cells"),
         ("x\n1\n2;3\n", "line 3: the row has more cells"),
         ("t\n0.5\n0.5\n0,5\n", "line 4: .* different decimal marks"),
         ("t\n1\n1,234\n2,345\n", "group thousands"),
@@ -86,6 +94,72 @@ def test_nor_do_the_refusals(content, message, size):
 def test_a_summary_row_is_left_out_with_one_warning(content, size, capsys):
     assert read(content, size) == [0.25, 1]
     assert capsys.readouterr().err.count("left out") == 1
+
+
+@pytest.mark.parametrize("size", [1, 999])
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ("0.5 0.25\n\n1\t2 # a remark\n", None),
+        ("0.5,0.25\n1,2\n", None),
+        ("# a remark\n0.5, 0.25,\n1, 2,\n", None),
+        ("0,5;0,25\n1;2\n", None),
+        ("0,5\t0,25\n1\t2\n", None),
+        ("0,5 0,25\n1 2\n", None),
+        ('"0,5","0,25"\n"1","2"\n', None),
+        ('"0.5" "0.25"\n"1" "2"\n', None),
+        ('\ufeffname;Y;X\r\n"a;b";0,25;0,5\r\nc;2;1\r\n', None),
+        ("# y x\n0.25 0.5\n2 1", None),
+        ("Run 7\n\nshape,rate\n0.5,0.25\n1,2\n", None),
+        ("name;T [K];p [bar]\na;0,5;0,25\nb;1;2\n", None),
+        (",a,b\n0,0.5,0.25\n1,1,2\n", None),  # pandas
+        ('"y" "x"\n"1" 0.25 0.5\n"2" 2 1\n', None),  # R's write.table, and its options
+        ('"V1" "V2"\n"1" 0.5 0.25\n"2" 1 2\n', None),
+        ('"a"\t"b"\n"one"\t0,5\t0,25\n"two"\t1\t2\n', None),
+        ('"a","b"\n"1",0.5,0.25\n"2",1,2\n', None),
+        ('"1" 0.5 0.25\n"2" 1 2\n', None),
+        ('"","a","b"\n"1",0.5,0.25\n"2",1,2\n', None),
+        ("a,b,c\n0.25,7,0.5\n2,8,1\n", "C, a"),
+        ("a,b,c\n0.25,7,0.5\n2,8,1\n", "3,1"),
+        ("0.25 7 0.5\n2 8 1\n", "3,1"),
+        ("2020-01-01 12:00,0.5,0.25\n2020-01-02 12:00,1,2\n", "2,3"),
+        ("x y\n1 0.5 0.25\n2 1 2\n", "2,3"),
+    ],
+)
+def test_pairs_are_read_wherever_they_are_unambiguous(content, columns, size):
+    assert read(content, size, "xy", columns) == [0.5, 0.25, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "message"),
+    [
+        ("1 2\n1 2 3\n", None, "line 2: a point needs 2 numbers"),
+        ("1\n2\n", None, "line 1: a point needs 2 numbers"),
+        ("0,5,0,25\n", None, "line 1.*--columns"),
+        ("1,2\n0,5,2\n", None, "line 2: the row has more cells"),
+        ("a,b,c\n1,2,3\n", None, "--columns"),
+        ("a,b,c\nNA,2,3\n", None, "--columns"),
+        ("y,a\n1,2\n", None, "--columns"),
+        ("x y\n1 0.5 0.25\n", None, "line 2: the row has more cells"),
+        ("0.5,O.25\n1,2\n", None, "line 1"),
+        ("0.5,O.25\n1,2\n", "1,2", "line 1|no row"),
+        ("x,y\n1,2\n1\n", None, "line 3: a value is missing"),
+        ("a,b\n1,2\n", "a,c", "no header that names the columns a, c"),
+        ("1,2\n", "1,3", "no row with numbers"),
+        ("1,2\n", "1", "for each of x, y"),
+    ],
+)
+def test_numbers_are_never_paired_by_guess(content, columns, message):
+    with pytest.raises(nodelib.InputError, match=message):
+        read(content, variables="xy", columns=columns)
+
+
+def test_one_and_three_variables_take_columns_too_and_a_choice_is_said(capsys):
+    assert read("7 0.25\n8 1\n", columns="2") == read("a,b\n7,0.25\n8,1", columns="b") == [0.25, 1]
+    assert read("z,x,y\n3,1,2\n", variables="xyz") == read("1,2,3", variables="xyz") == [1, 2, 3]
+    assert not capsys.readouterr().err
+    assert read("K,T,vol\n1,2,3\n", variables="xyz") == [1, 2, 3]
+    assert "'k' as x, 't' as y, 'vol' as z" in capsys.readouterr().err
 
 
 def test_subtotals_are_left_out_between_their_groups():

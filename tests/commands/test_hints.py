@@ -68,7 +68,7 @@ def test_other_text_stays(message):
 
 def test_no_message_of_the_library_keeps_a_python_argument():
     argument, seen = re.compile(rf"(?<![\w(-])(?:{'|'.join(FLAGS)})=|max_calls"), 0
-    for path in ROOT.glob("nodelib/_[fsc]*/*.py"):
+    for path in ROOT.glob("nodelib/_making/**/*.py"):
         tree = ast.parse(path.read_text("utf-8"))
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         for node in set(ast.walk(tree)) - docstrings:

@@ -11,11 +11,11 @@ from nodelib._runtime._base import Array, FloatArray, InputError, PathLike
 from nodelib._runtime._evaluation import Points
 
 from ._cache import Cache
+from ._choice import choose_workers
 from ._invocation import Invocation, Reply, Sample
 from ._probes import vet
 from ._progress import Progress
 from ._signature import Domain, Key, Signature
-from ._workers import choose_workers
 
 FAILURES = (ArithmeticError, ValueError)  # With these, g says that it has no value at a point.
 MISUSES = (TypeError, IndexError, AttributeError)  # With these, it may be asking for an array.

@@ -77,7 +77,7 @@ def plain_error(error: Exception) -> Exception:
 
 
 def perform(g: Callable[..., Any], invocation: Invocation) -> Reply:
-    """Call g. An exception is returned, so that it cannot take other invocations' results with it."""
+    """Call g. An exception is returned, so that it cannot take other results with it."""
     reply, count = Reply(number=invocation.number), invocation.arguments.shape[1]
 
     def call(columns: int | slice) -> Array:

@@ -33,7 +33,7 @@ LEAVE = signal.SIGTERM if sys.platform == "win32" else signal.SIGUSR2
 
 
 class Processes(Workers):
-    """Gives each process one invocation at a time. They start as multiprocessing is set to start them."""
+    """Gives each process one invocation at a time. They start by the method of multiprocessing."""
 
     def __init__(self, g: Callable[..., Any], count: int) -> None:
         super().__init__(g, count)
@@ -166,7 +166,7 @@ def _take_signals(mask: set[Any] | None) -> None:
 
 
 def _serve(pipe: Any, g: Callable[..., Any] | bytes, mask: set[Any] | None) -> None:
-    """Say what keeps this process from working, or nothing; then answer invocations until stopped."""
+    """Say what keeps this process from working, or nothing; then call g until stopped."""
     _take_signals(mask)
     threading.Thread(target=_follow_parent, args=(mask is not None,), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):

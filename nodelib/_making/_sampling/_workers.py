@@ -3,20 +3,17 @@
 import os
 import queue
 import reprlib
-import sys
 from collections.abc import Callable, Generator, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
-from nodelib._runtime._base import InputError, NodelibError, integer
+from nodelib._runtime._base import InputError, NodelibError
 
 from ._invocation import Invocation, Reply, perform
 
 # Each item holds all the replies that have arrived since the last. Closing it drops the rest.
 Arrivals: TypeAlias = Generator[list[Reply], None, None]
 
-MOST_PROCESSES = 1000  # More than a batch has points, so a larger number is a slip.
-MOST_ON_WINDOWS = 61  # Python's own limit there, where one wait takes at most 63 handles.
 CANNOT_SEND = (
     "g cannot be sent to another process ({}). Define it with def at the top level of a module "
     "that can be imported, and bind its parameters with functools.partial; or use threads: "
@@ -74,29 +71,7 @@ class Borrowed(Workers):
                     future.cancel()
 
 
-def choose_workers(g: Callable[..., Any], workers: Any) -> Workers:
-    """Check the argument `workers`, and return what it stands for, not yet started."""
-    is_pool_class = isinstance(workers, type) and hasattr(workers, "map")
-    if (callable(workers) or hasattr(workers, "map")) and not is_pool_class:
-        return Borrowed(g, workers)
-    try:
-        count = 1 if workers is None else integer("workers", workers, -1, MOST_PROCESSES)
-    except InputError:
-        count = 0
-    if not count:
-        raise InputError(
-            f"workers must be a number of processes up to {MOST_PROCESSES}, -1 for all cores, a "
-            f"pool or a map-like callable; not {reprlib.repr(workers)}"
-        )
-    if count == 1:
-        return Workers(g)
-    from ._processes import Processes  # multiprocessing is slow to import
-
-    count = _cores() if count == -1 else count
-    return Processes(g, min(count, MOST_ON_WINDOWS) if sys.platform == "win32" else count)
-
-
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):  # a batch job may have only some of the machine
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -120,10 +95,10 @@ def _promptest_map(workers: Any) -> Callable[..., Iterable[Any]]:
 
 
 def _size(pool: Any) -> int:
-    """Return how many invocations a pool performs at once; the number of cores if it does not say."""
+    """Return how many calls a pool makes at once; the number of cores if it does not say."""
     if hasattr(pool, "nthreads"):  # Dask
-        return sum(pool.nthreads().values()) or _cores()
-    return getattr(pool, "_max_workers", 0) or getattr(pool, "_processes", 0) or _cores()
+        return sum(pool.nthreads().values()) or cores()
+    return getattr(pool, "_max_workers", 0) or getattr(pool, "_processes", 0) or cores()
 
 
 def _as_completed(futures: Sequence[Any]) -> Arrivals:

@@ -246,7 +246,7 @@ def test_distances_tell_points_apart_that_share_t(path):
         (b"\n", "not a cache"),
         (b"nodelib samples are kept elsewhere", "not a cache"),
         ((DATA / "approximation-v1.h5").read_bytes(), "not a cache"),
-        (b"nodelib samples 3 {}\n", "upgrade"),
+        (b"nodelib samples 4 {}\n", "upgrade"),
         (b"nodelib samples 1 [\n", "damaged"),
         (b"nodelib samples 1 []\n", "damaged"),
         (b'nodelib samples 2 {"domain": [0, 1], "distances": false, "y_domain": 1}\n', "damaged"),

@@ -9,7 +9,7 @@ from sampled import UNIT, Spy, T, ask, only_arrays, points
 
 from nodelib import InputError
 from nodelib._making._sampling import Caller
-from nodelib._making._sampling._task import points_come_last
+from nodelib._making._sampling._invocation import points_come_last
 
 FOR_ARRAYS = [
     lambda t: np.stack([np.sqrt(t), t], axis=-1),

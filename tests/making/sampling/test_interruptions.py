@@ -108,6 +108,32 @@ def test_a_stopped_run_goes_on_where_it_was(tmp_path, launch, workers, send, num
     assert calls_to_finish(tmp_path) == len(T) - QUICK
 
 
+FORKED_LAST = """
+import multiprocessing, os, time
+import numpy as np
+from nodelib._making._sampling import Caller
+
+multiprocessing.set_start_method("fork")
+with Caller(abs, (0, 1), workers=3) as caller:
+    caller.at(np.linspace(0.1, 0.9, 9))
+    workers = [child.pid for child in multiprocessing.active_children()]
+    if os.fork():  # the child holds every pipe open, as each worker does for those before it
+        print(*workers, flush=True)
+    time.sleep(100)
+"""
+
+
+def test_forked_workers_do_not_wait_for_their_siblings_when_the_parent_is_killed():
+    command = [sys.executable, "-c", FORKED_LAST]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            workers = [psutil.Process(int(pid)) for pid in process.stdout.readline().split()]
+            process.kill()
+            until(lambda: len(workers) == 3 and all(map(is_gone, workers)))
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
 def test_a_full_disk_stops_the_run_and_keeps_what_fitted(tmp_path, launch):
     process = launch(before="resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))")
     assert "FileError: cannot write the cache samples" in process.communicate(timeout=30)[1]

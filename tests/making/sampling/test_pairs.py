@@ -1,5 +1,6 @@
-"""A g(x, y) is served as a g(t) is."""
+"""A g(x, y) or g(x, y, z) is served as a g(t) is."""
 
+import functools
 import math
 import os
 import shutil
@@ -116,3 +117,55 @@ def test_version_2_is_read_and_one_variable_still_gets_version_1(tmp_path):
     ask(math.sqrt, cache=tmp_path / "new")
     header = (DATA / "samples-v1.txt").read_bytes().splitlines()[0]
     assert (tmp_path / "new").read_bytes().splitlines()[0] == header
+
+
+def test_three_variables_with_complex_arrays_and_their_cache(tmp_path):
+    def g(x, y, z):
+        seen.append(x)
+        return np.array([x + 1j * z, y])
+
+    points, seen = np.random.default_rng(0).random((3, 100)), []
+    for calls in 100, 110:
+        with Caller(g, UNIT, HALF, UNIT, cache=tmp_path / "s") as caller:
+            rows = caller.at(*points)
+        assert np.array_equal(rows.T, [points[0] + 1j * points[2], points[1]])
+        assert len(seen) == calls
+    with pytest.raises(InputError, match=r"made for a function g\(x, y, z\), not g\(x, y\)"):
+        at(for_numbers, cache=tmp_path / "s")
+
+
+def test_version_3_is_read(tmp_path):
+    path = shutil.copy(DATA / "samples-v3.txt", tmp_path)
+    with Caller(lambda x, y, z: [x + 1j * z, y], UNIT, HALF, UNIT, cache=path) as caller:
+        assert caller._cache.values[0.25, 2, 0.5].tolist() == [0.25 + 0.5j, 2]
+
+
+@functools.wraps(for_numbers)
+def decorated(*arguments):
+    return for_numbers(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("g", "count", "advice"),
+    [
+        (for_numbers, 1, "call approximate2d"),
+        (for_numbers, 3, "call approximate2d"),
+        (decorated, 1, "call approximate2d"),
+        (np.vectorize(for_numbers), 3, "call approximate2d"),
+        (np.hypot, 1, "call approximate2d"),
+        (np.exp, 2, r"call approximate\("),  # it would take y as its output
+        (math.exp, 2, r"call approximate\("),
+        (lambda a, b, c: a, 2, "call approximate3d"),
+        (lambda a, b, c: a, 1, "approximate3d.* distances=True"),
+        (lambda a, b, c, d: a, 3, "at most 3 can vary; hold any others fixed"),
+    ],
+)
+def test_a_g_with_another_number_of_arguments_is_told_what_to_call(g, count, advice):
+    with pytest.raises(InputError, match=advice), Caller(g, *[UNIT] * count) as caller:
+        caller.at(*np.full((count, 2), 0.5))
+
+
+def test_defaults_stars_and_decorators_that_supply_arguments_are_no_misfits():
+    supplied = functools.wraps(lambda x, y, z: 0)(lambda x, y: x + y)
+    for g in supplied, lambda x, y, z=1: x + y, lambda *p: sum(p), lambda x, *y, k=0: x + y[0]:
+        assert at(g, [0.5], [1]).tolist() == [1.5]

@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -14,7 +15,7 @@ import pytest
 from sampled import UNIT, Spy, T, ask, buggy, dying, only_arrays, points, rough
 
 from nodelib import InputError, NodelibError
-from nodelib._making._sampling import Caller
+from nodelib._making._sampling import Caller, _choice
 
 # Other tests leave threads behind, and newer Pythons then warn of every fork.
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
@@ -154,3 +155,10 @@ def test_bad_workers_are_refused_before_any_call(workers):
 def test_a_callable_that_is_no_map_is_named(workers):
     with pytest.raises(NodelibError, match="workers"):
         ask(math.sqrt, workers=workers)
+
+
+def test_windows_gets_no_more_processes_than_it_can_wait_for(monkeypatch):
+    assert _choice.choose_workers(abs, 100).count == (61 if os.name == "nt" else 100)
+    monkeypatch.setattr(_choice, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(_choice, "cores", lambda: 128)
+    assert [_choice.choose_workers(abs, count).count for count in (8, 100, -1)] == [8, 61, 61]
