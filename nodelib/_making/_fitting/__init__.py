@@ -5,12 +5,12 @@ docs/architecture.md tells how a function goes through the search.
 
 from nodelib._making._tools import OUTWARD
 
-from ._complaint import rtol_for
 from ._function import fit_function
 from ._plans._fit import fit_plan
 from ._plans._points import lay_out
-from ._rule_fits._choice import Menus
+from ._state._menus import Menus
 from ._state._request import DECAYS, Request, for_search, make_request
+from ._warning import rtol_for
 
 __all__ = [
     "DECAYS",

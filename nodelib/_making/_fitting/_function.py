@@ -10,12 +10,12 @@ from nodelib._making._sampling import Caller
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import Model
 
-from ._complaint import complaint
 from ._draft import Result, admitted_error, draft
-from ._rule_fits._choice import Menus
 from ._search import Search, nodes
 from ._state._job import LOG
+from ._state._menus import Menus
 from ._state._request import Request
+from ._warning import warning_text
 
 _USUAL_WITNESSES = 60  # the default resolution seldom takes more; the search leaves them the calls
 _MOST_REFITS = 10  # each takes in what the one before had missed: only endless features need more
@@ -40,7 +40,10 @@ def _judged(result: Result, calls: int, unheard: FloatArray) -> tuple[Model, Flo
     job, model = result.job, draft(result, calls)
     low, high = model.domain
     t, values = job.samples.within(math.nextafter(low, high), math.nextafter(high, low))
-    missed, index = counted_misses(model, t, values), model.pieces.index(t)
+    missed, index = (
+        np.nan_to_num(counted_misses(model, t, values), posinf=np.inf),
+        model.pieces.index(t),
+    )
     admitted = np.array([admitted_error(piece, model.promise) for piece in result.pieces])
     causes = np.array([piece.cause for piece in result.pieces])
     sound = ~np.isin(causes, ["budget", "cancels"])
@@ -79,7 +82,7 @@ def fit_function(
             # What ran out of calls gets those that the witnesses have left over.
             wrong = np.array([piece.cause == "budget" and not refits for piece in result.pieces])
             wrong[model.pieces.index(missed)] = True
-            if not (wrong.any() and search.calls_left) or refits >= _MOST_REFITS:
+            if not (wrong.any() and search.samples.calls_left) or refits >= _MOST_REFITS:
                 break
             # Where the search has had a sample and made nothing of it, it must look closer.
             result, before = search.refit(result, wrong, np.intersect1d(missed, before)), missed
@@ -87,4 +90,4 @@ def fit_function(
         if request.n and limited:
             result = search.within(result, request.n)
             model, _ = _judged(result, caller.calls, unheard)
-    return model, complaint(result, model, limited, bool(len(unheard)))
+    return model, warning_text(result, model, limited, bool(len(unheard)))

@@ -4,105 +4,117 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
 from nodelib._making._judge import runs
-from nodelib._making._sampling import Caller
+from nodelib._making._sampling import Caller, OutOfCalls
 from nodelib._making._tools import Goal
-from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._evaluation import Points
+from nodelib._runtime._base import Array, FloatArray, halfway
+from nodelib._runtime._evaluation import LARGEST, Points
 
 from ._draft import Result, proposal
 from ._end_laws._survey import first_body, first_look, survey
 from ._end_laws._tails import carry_on
-from ._rule_fits._choice import Menus
 from ._series_fits._best_effort import best_effort
 from ._state._job import LOG, Job
-from ._state._outcomes import Beliefs, Edge, Fitted, Outcome, Restart, StandIn, Tail
+from ._state._menus import Menus
+from ._state._outcomes import Beliefs, Edge, Fitted, Outcome, Restart, Surrogate, Tail
 from ._state._request import Request
-from ._state._samples import OutOfCalls, Samples, Task, together
-from ._state._spans import Span, rank, unknown
+from ._state._samples import LineSamples, Task, together
+from ._state._spans import Span, cut_at, rank, unknown
 from ._steps import step
 from ._troubles._noisy import LOOSEST
-
-_Result = TypeVar("_Result")
 
 _AMPLE = 0.1  # of the budget: until this is spent no span waits, so that the batches are few
 _WAIT = 1.0  # in rank: after that, only spans this near to the lowest are worked on
 _NEARLY = 0.2  # in rank, for each factor e by which a span's parent came nearer to the goal
 _OUTGROWN = 10.0  # samples this much larger than any before change the goal of all the pieces
-_FINEST = 1e-14  # no goal for a stand-in is set lower
+_PATIENCE = 16  # idle turns in a row, after which a span is halved; sound steps take up to ten
+_SPARE_TURNS = 200  # idle ones, beyond one for each sample
+_MOST_RESTARTS = 12  # each mends one belief about g, and there are only a few
+_FINEST = 1e-14  # no goal for a surrogate is set lower
 _FREE_CALLS = 20  # of a formula that stands in for g, for each sample of g behind it ...
 _FREE_LEAST = 40  # ... of which at least so many are counted
 
 
 @dataclass(eq=False)
-class _Source:
-    """Takes samples for tasks, while the calls last."""
+class _Work:
+    """A span, and the step that is under way on it."""
 
-    samples: Samples
-    call: Callable[[Points], Array]
-    calls_left: int
+    rank: float
+    span: Span
+    task: Task[Outcome]
+    idle: int  # turns without a new sample, with those of the steps that led to it
+    waits_from: float = math.inf  # the number of samples when it last asked for more
 
-    def run(self, task: Task[_Result], reserve: int = 0) -> _Result | None:
-        """Return what the task does; None if a first complex value gave the samples new columns."""
-        while True:
-            was_real = len(self.samples) and not self.samples.complex
-            try:
-                self.grant(next(task), self.calls_left - reserve)
-            except StopIteration as stop:
-                result: _Result = stop.value
-                return result
-            if was_real and self.samples.complex:
-                return None
 
-    def grant(self, wishes: list[Points], room: int) -> None:
-        """Sample the wishes that fit, in order. Of the very first, a part is better than none."""
-        samples, granted = self.samples, []
-        for wish in wishes:
-            if len(wish.t) <= room or not len(samples):
-                granted.append(Points(*(part[:room] for part in wish)))
-                room -= len(granted[-1].t)
-        if granted:
-            points = samples.missing(Points(*map(np.concatenate, zip(*granted, strict=True))))
-            self.calls_left -= len(points.t)
-            samples.add(points, self.call(points))
+def _given_up(job: Job, span: Span) -> Outcome:
+    return [replace(best_effort(job, span), cause="stalled")]
+
+
+def _halves(job: Job, span: Span) -> Outcome:
+    """Cut the span at its middle float. No step can keep that from leading somewhere."""
+    low, high = np.clip(span.reach, -LARGEST, LARGEST).tolist()
+    middle = halfway(low, high)
+    return list(span.split(cut_at(middle))) if low < middle < high else _given_up(job, span)
 
 
 def _cover(job: Job, spans: list[Span], report: Callable[[int], None]) -> Task[Result | Restart]:
-    """Work on the spans until all are pieces."""
+    """Work on the spans until all are pieces.
+
+    This ends whatever the steps do. A turn of a step either follows new samples, of which there
+    are only so many; or it is *idle*, and there may be only about one of those for each sample.
+    """
     bodies = job.body, first_body(job.request)  # the survey may have been misled by garbage
+    samples, idle_turns = job.samples, 0
 
-    def ranked(span: Span) -> tuple[float, Span, Task[Outcome]]:
+    def begin(span: Span, idle: int) -> _Work:
         own = min(rank(*span.reach, body) for body in bodies) + _NEARLY * math.log(span.level)
-        return own, span, step(job, span)
+        return _Work(own, span, step(job, span), idle)
 
-    queue, pieces, edges, tails = [*map(ranked, spans)], [], [], []
+    def turn(work: _Work, wishes: list[Points]) -> Outcome | None:
+        """Return the step's outcome; or None, and add to the wishes."""
+        nonlocal idle_turns
+        sampled, samples.idle_asks = len(samples) > work.waits_from, 0
+        work.idle, idle_turns = (0, idle_turns) if sampled else (work.idle + 1, idle_turns + 1)
+        if idle_turns > _SPARE_TURNS + len(samples):
+            return _given_up(job, work.span)
+        if work.idle > _PATIENCE:
+            work.idle = 0
+            return _halves(job, work.span)
+        try:
+            wishes += next(work.task)
+        except StopIteration as stop:
+            outcome: Outcome = stop.value
+            forbidden = not job.may_restart and any(isinstance(i, Restart) for i in outcome)
+            return _given_up(job, work.span) if forbidden else outcome
+        work.waits_from = len(samples)
+        return None
+
+    queue, pieces, edges, tails = [begin(span, 0) for span in spans], [], [], []
     while queue:
-        ample = len(job.samples) < _AMPLE * job.request.max_calls
-        limit = math.inf if ample else _WAIT + min(entry[0] for entry in queue)
-        due, queue = sorted(queue, key=lambda entry: entry[0]), []
+        ample = len(samples) < _AMPLE * job.request.max_calls
+        limit = math.inf if ample else _WAIT + min(work.rank for work in queue)
+        due, queue = sorted(queue, key=lambda work: work.rank), []
         wishes: list[Points] = []
-        for entry in due:  # the list grows, so that new spans join this very batch
-            try:
-                wishes += next(entry[2]) if entry[0] <= limit else []
-                queue.append(entry)
-            except StopIteration as stop:
-                for item in _resolved(job, stop.value):
-                    LOG.debug("%s gives %s", entry[1], item)
-                    match item:
-                        case Restart():
-                            return item
-                        case Span():
-                            due.append(ranked(item))
-                        case Tail():
-                            tails.append(item)
-                        case Edge():
-                            edges.append(item)
-                        case Fitted():
-                            pieces.append(item)
+        for work in due:  # the list grows, so that new spans join this very batch
+            outcome = None if work.rank > limit else turn(work, wishes)
+            if outcome is None:
+                queue.append(work)
+            for item in _resolved(job, outcome or []):
+                LOG.debug("%s gives %s", work.span, item)
+                match item:
+                    case Restart():
+                        return item
+                    case Span():
+                        due.append(begin(item, work.idle))
+                    case Tail():
+                        tails.append(item)
+                    case Edge():
+                        edges.append(item)
+                    case Fitted():
+                        pieces.append(item)
         report(len(pieces) + len(queue))
         if wishes:
             yield wishes
@@ -115,35 +127,35 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int], None]) -> Task[R
 
 
 def _resolved(job: Job, outcome: Outcome) -> Iterator[Span | Fitted | Edge | Tail | Restart]:
-    """Yield the outcome with its stand-ins as pieces, or as spans again if they gave trouble."""
+    """Yield the outcome with its surrogates as pieces, or as spans again if they gave trouble."""
     for item in outcome:
-        if not isinstance(item, StandIn):
+        if not isinstance(item, Surrogate):
             yield item
             continue
-        pieces = _fit_stand_in(job, item)
+        pieces = _fit_surrogate(job, item)
         failed = any(
             piece.cause or piece.errors.max(initial=0) > job.goal.tolerance for piece in pieces
         )
         yield from [item.otherwise] if failed and item.otherwise else pieces
 
 
-def _fit_stand_in(job: Job, stand_in: StandIn) -> list[Fitted]:
+def _fit_surrogate(job: Job, surrogate: Surrogate) -> list[Fitted]:
     """Return pieces for a formula that costs nothing. They inherit its errors."""
-    tested, samples = stand_in.tested, Samples(*job.request.ends)
+    tested = surrogate.tested
     left = job.goal.rtol - float(tested.errors.max())
     goal = replace(job.goal, rtol=max(min(left, job.goal.rtol / 2), job.goal.slack, _FINEST))
-    own = replace(job, samples=samples, goal=goal, free=True, cancelling={})
 
     def call(points: Points) -> Array:
-        return np.ascontiguousarray(stand_in.formula(points.t)).view(
+        return np.ascontiguousarray(surrogate.formula(points.t)).view(
             complex if goal.complex else float
         )
 
-    low, high = (replace(end, law=None, cancellation=None) for end in stand_in.span.ends)
-    span = Span(low, high, least=stand_in.span.least)
-    source = _Source(samples, call, _FREE_CALLS * max(len(tested.t), _FREE_LEAST))
-    source.run(samples.ask(tested.t))  # a narrow peak must not be missed a second time
-    result = source.run(_cover(own, [span], lambda _: None))
+    low, high = (replace(end, law=None, cancellation=None) for end in surrogate.span.ends)
+    span = Span(low, high, least=surrogate.span.least)
+    samples = LineSamples(*job.request.ends, call, _FREE_CALLS * max(len(tested.t), _FREE_LEAST))
+    own = replace(job, samples=samples, goal=goal, free=True, cancelling={})
+    samples.run(samples.ask(tested.t))  # a narrow peak must not be missed a second time
+    result = samples.run(_cover(own, [span], lambda _: None))
     assert isinstance(result, Result)  # a free formula has nothing to begin again for
     pieces = []
     for piece in result.pieces:
@@ -159,24 +171,26 @@ class Search:
 
     def __init__(self, request: Request, caller: Caller, menus: Menus) -> None:
         self._request, self._caller, self._menus = request, caller, menus
-        self.samples = Samples(*request.ends)
-        self._source = _Source(self.samples, caller, request.max_calls)
+        self.samples = LineSamples(*request.ends, caller, request.max_calls)
+        self._restarts = 0
         self._beliefs = Beliefs(cuts=frozenset(request.points))
         self._pieces, self._error = 0, math.nan
 
-    @property
-    def calls_left(self) -> int:
-        return self._source.calls_left
-
     def run(self, rtol: float, reserve: int = 0) -> Result:
         """Return pieces that meet `rtol`, or else the level of g's noise, and leave some calls."""
+        self.samples.reserve = reserve
         while True:
-            result = self._source.run(
-                self._pass(max(rtol, min(self._beliefs.noise, LOOSEST))), reserve
-            )
+            result = self.samples.run(self._pass(max(rtol, min(self._beliefs.noise, LOOSEST))))
             if isinstance(result, Result):
+                self.samples.reserve = 0
                 return result
             self._beliefs = result.beliefs if result else self._beliefs
+            self._restarts += 1
+
+    def run_with_size(self, size: float) -> Result:
+        """Return the pieces of a new pass, in which the size of g is no more than this."""
+        self._beliefs = replace(self._beliefs, size=size)
+        return self.run(self._request.rtol)
 
     def refit(self, result: Result, wrong: Array, cuts: FloatArray) -> Result:
         """Return the result with the `wrong` pieces fitted again, and examined at the `cuts`."""
@@ -189,7 +203,7 @@ class Search:
         )
         if anew and job.may_restart:
             return self.run(job.request.rtol)
-        found = self._source.run(_cover(job, spans, self._report))
+        found = self.samples.run(_cover(job, spans, self._report))
         if not isinstance(found, Result):
             self._beliefs = found.beliefs if found else self._beliefs
             return self.run(job.request.rtol)
@@ -200,8 +214,8 @@ class Search:
 
     def sample(self, t: FloatArray) -> FloatArray:
         """Call g at new points, in one batch. Return those for which no calls were left."""
-        granted, refused = np.split(t, [self.calls_left])
-        self._source.grant([self.samples.at(granted)] * bool(len(granted)), self.calls_left)
+        granted, refused = np.split(t, [self.samples.calls_left])
+        self.samples.grant([self.samples.at(granted)])
         return refused
 
     def _report(self, pieces: int | None = None, error: float | None = None) -> None:
@@ -222,6 +236,7 @@ class Search:
             errors=self._caller.errors,
             show=lambda error: self._report(error=error),
             free=rtol >= LOOSEST,
+            last_pass=self._restarts >= _MOST_RESTARTS,
         )
         samples.void = []
         try:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from nodelib._making._sampling import OutOfCalls
 from nodelib._making._tools import floats_between, is_resolved, needed_size
 from nodelib._runtime._evaluation import constant
 
@@ -18,11 +19,11 @@ from ._series_fits._failures import refuse
 from ._series_fits._series_fit import FEWEST, MOST, Attempt, attempt, next_size
 from ._series_fits._settings import Reciprocal, Setting, setting_for
 from ._state._job import LOG, Job
-from ._state._outcomes import Fitted, Outcome, StandIn, tested
-from ._state._samples import OutOfCalls, Task, together
+from ._state._outcomes import Fitted, Outcome, Surrogate, tested
+from ._state._samples import Task, together
 from ._state._spans import Span, cut_at, far_end, unknown
 from ._troubles._noisy import accept_noise
-from ._troubles._rational import stand_in_for_poles
+from ._troubles._rational import surrogate_for_poles
 from ._troubles._remedies import (
     confirm_zeros,
     cut_at_trouble,
@@ -106,12 +107,12 @@ def _for_series(job: Job, span: Span) -> Task[Outcome]:
 
 # The gentlest first. Each returns what is to become of the span, or None if the trouble is not of
 # its kind. One that needs samples is a task.
-REMEDIES = (halve_for_rounding, accept_noise, stand_in_for_poles, open_layer, cut_at_trouble)
+REMEDIES = (halve_for_rounding, accept_noise, surrogate_for_poles, open_layer, cut_at_trouble)
 
 
 def _remedy(job: Job, setting: Setting, tried: Attempt, easy: bool) -> Task[Outcome | None]:
-    # A series that will get there by itself is left alone, unless a stand-in saves half the calls.
-    for remedy in [stand_in_for_poles] if easy else REMEDIES:
+    # A series that will get there by itself is left alone, unless a surrogate saves half the calls.
+    for remedy in [surrogate_for_poles] if easy else REMEDIES:
         found = remedy(job, setting, tried)
         if outcome := (yield from found) if isinstance(found, Generator) else found:
             LOG.debug("%s: %s applies", setting.span, remedy.__name__)
@@ -158,4 +159,4 @@ def _accept(job: Job, setting: Setting, tried: Attempt) -> Outcome:
     assert ray
     far = far_end(ray, variable.unit, setting.power, tried.data.values[0 if side else -1], job.goal)
     own = span.with_end(side, far).with_end(1 - side, cut_at(span.ends[1 - side].at))
-    return [StandIn(own, fitted.piece.values, fitted)]
+    return [Surrogate(own, fitted.piece.values, fitted)]

@@ -62,7 +62,7 @@ def test_a_smooth_function_pays_little_for_stopping_short_of_0(g):
     assert approximate(g, (1e-3, 5)).calls <= approximate(g, (0, 5)).calls + 10
 
 
-def test_a_rational_stand_in_is_tested_below_poles_that_are_not_near():
+def test_a_rational_surrogate_is_tested_below_poles_that_are_not_near():
     def g(t):
         return (t * t + t) / (1 + np.arcsinh(t) ** 2)
 

@@ -8,7 +8,6 @@ import pytest
 from nodelib._making._extrapolation import leading_power, overflow_asymptote, straight_line
 from nodelib._making._extrapolation._laws import is_simple, settled_value, steady_slope, tidy
 from nodelib._making._extrapolation._limits import geometric_limit, rest_of, slow_limit, spaced
-from nodelib._making._fitting._complaint import rtol_for
 from nodelib._making._fitting._end_laws._approach import Approach, closer_look
 from nodelib._making._fitting._end_laws._blurred import blur_of
 from nodelib._making._fitting._end_laws._depths import aim, heads_for
@@ -18,13 +17,14 @@ from nodelib._making._fitting._series_fits._failures import apart, simplest_of
 from nodelib._making._fitting._series_fits._series_fit import MOST, doubtful_points, next_size
 from nodelib._making._fitting._series_fits._settings import is_wide, variable_for
 from nodelib._making._fitting._state._floats import simplest
-from nodelib._making._fitting._state._samples import Samples
+from nodelib._making._fitting._state._samples import LineSamples
 from nodelib._making._fitting._state._spans import Focus, rank
 from nodelib._making._fitting._troubles._edges import clean_gap, growth_of
 from nodelib._making._fitting._troubles._noisy import break_weight, takes_few_values
 from nodelib._making._fitting._troubles._rational import fit_rational
 from nodelib._making._fitting._troubles._rational import tests_for as points_to_test
 from nodelib._making._fitting._troubles._trouble import count_places
+from nodelib._making._fitting._warning import rtol_for
 from nodelib._making._tools import (
     Body,
     Goal,
@@ -265,7 +265,7 @@ def test_a_rational_function_finds_a_pole_and_is_tested_beside_it():
 
 
 @pytest.mark.parametrize("poles", [[0.2], [1.001, 1.02, 1.2]], ids=["real", "branch point"])
-def test_poles_on_the_line_or_crowding_an_end_cannot_stand_in(poles):
+def test_poles_on_the_line_or_crowding_an_end_cannot_surrogate(poles):
     assert points_to_test(np.array(poles, complex), chebyshev(21), 0) is None
 
 
@@ -324,7 +324,12 @@ def test_the_body_holds_the_middle_half_of_the_rises_and_falls():
 
 
 def test_a_probe_for_noise_never_leaves_the_domain():
-    task = probe(Samples(0.0, 1.0), Goal(1e-12, relative=False, complex=False), 0.9999, 4.0)
+    task = probe(
+        LineSamples(0.0, 1.0, pytest.fail, 100),
+        Goal(1e-12, relative=False, complex=False),
+        0.9999,
+        4.0,
+    )
     assert list(task) == [] and growing_noise({1: math.inf, 5: 1e-9}) is None
 
 

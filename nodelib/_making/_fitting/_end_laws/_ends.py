@@ -21,7 +21,7 @@ from nodelib._runtime._models import EndLaw, Law
 from .._series_fits._failures import border, refuse
 from .._series_fits._settings import variable_for
 from .._state._job import Job
-from .._state._outcomes import Edge, Fitted, Outcome, StandIn, Tail, tested
+from .._state._outcomes import Edge, Fitted, Outcome, Surrogate, Tail, tested
 from .._state._rays import is_at_range_end, is_extreme, samples_along
 from .._state._samples import Task
 from .._state._spans import End, Focus, Span, cut_at, far_end, unknown
@@ -188,7 +188,7 @@ def _straight_end(
         far = far_end(ray, distance, np.ones(len(slope)), along.values[-1], job.goal)
     span = Span(cut_at(good), far) if ray.side else Span(far, cut_at(good))
     exact = Fitted(*span.reach, constant(slope), along.t[-1:], np.zeros(1), np.ones(1))
-    line = StandIn(span, lambda t: slope * np.abs(t - ray.origin)[:, None] + offset, exact)
+    line = Surrogate(span, lambda t: slope * np.abs(t - ray.origin)[:, None] + offset, exact)
     return _lawless_end(ray, good, good), [line, *edges]
 
 

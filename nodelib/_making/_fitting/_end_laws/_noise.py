@@ -10,7 +10,7 @@ from nodelib._making._extrapolation import (
 from nodelib._making._tools import NOISE_STEPS, Goal, noise_level, without_dead
 
 from .._state._rays import FEW_DIGITS
-from .._state._samples import Samples, Task
+from .._state._samples import LineSamples, Task
 from .._state._spans import Cancellation
 
 _SPACING = 2e-4  # of the length on which g varies: a smooth g then leaves under 1e-15
@@ -24,7 +24,7 @@ _CLOSER = 8.0  # a probe closer still might see one step of the rounding, and no
 _SAFETY = 8.0  # three differences may understate the noise by so much
 
 
-def probe(samples: Samples, goal: Goal, at: float, length: float) -> Task[float]:
+def probe(samples: LineSamples, goal: Goal, at: float, length: float) -> Task[float]:
     """Return the noise beside `at`, over the goal's scale. `length` may be negative."""
     t = np.unique(at + _SPACING * length * NOISE_STEPS)
     if not samples.low < t[0] <= t[-1] < samples.high:
@@ -48,7 +48,7 @@ def growing_noise(levels: dict[float, float]) -> Cancellation | None:
     return Cancellation(_SAFETY * level, rate)
 
 
-def find_cancellation(samples: Samples, ray: Ray, goal: Goal) -> Task[Cancellation | None]:
+def find_cancellation(samples: LineSamples, ray: Ray, goal: Goal) -> Task[Cancellation | None]:
     """Return the noise that grows towards an end, if some does."""
 
     # A probe needs floats before a finite end, and room before a remote one.

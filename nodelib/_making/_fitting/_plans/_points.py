@@ -13,12 +13,12 @@ from nodelib._runtime._base import (
 )
 from nodelib._runtime._evaluation import Chart, Frame, Points, softplus
 
-from .._rule_fits._choice import Choice, Menus
+from .._state._menus import Choice, Menus
 from .._state._request import Request
 from ._ends import geometric_points
 
 _UNKNOWN_RATE = 0.25
-_CAUTIOUS_REACH = 0.6  # no second try can mend a hope that was too high
+_CAUTIOUS_STRIP = 0.6  # no second try can mend a hope that was too high
 _MARGIN = 100.0  # by which a rule is expected to beat the tolerance
 _SETTLED = (6.0, 34.0)  # the u from which exp(-u**2), and exp(-u), are below rounding
 _DEPTHS_PAST = (1.0, 1.3, 1.7)  # times that u: three samples that show the limit
@@ -53,7 +53,7 @@ def _choose(request: Request, menus: Menus, chart: Chart, rates: list[float]) ->
     if request.n and not d:  # what the tails do not need goes into resolution
         expected = np.where(in_tails <= target, target - rules.resolution, in_tails)
     else:
-        expected = np.maximum(in_tails, -(d or _CAUTIOUS_REACH) * rules.resolution)
+        expected = np.maximum(in_tails, -(d or _CAUTIOUS_STRIP) * rules.resolution)
     return rules.choice(rules.best(allowed, expected, -1e4 if request.n else target))
 
 

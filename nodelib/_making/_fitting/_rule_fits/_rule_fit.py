@@ -19,15 +19,15 @@ from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import Domain, RulePiece
 
 from .._state._job import Job
+from .._state._menus import Choice
 from .._state._outcomes import Fitted
 from .._state._samples import Task
 from .._state._spans import Span
 from ._charts import chart_for
-from ._choice import Choice
 from ._remainder import Remainder
 
 # The distance in x to g's nearest singularity, before any try shows it.
-_HOPED_REACH = {"DoubleExp": 1.3, "SingleExp": 3.0, "Gaussian": 2.0}
+_HOPED_STRIP = {"DoubleExp": 1.3, "SingleExp": 3.0, "Gaussian": 2.0}
 _MARGIN = 10.0  # by which a rule is expected to beat the tolerance
 _DOUBT = 0.05  # of the tolerance: a faint pole may show at the tests at a tenth of its size
 _NEAR_MISS = 0.68  # of the digits wanted: a rule that gets so many is followed by a larger one
@@ -53,7 +53,7 @@ def tail_sizes(
 
 
 def _choose(
-    job: Job, span: Span, remainder: Remainder, reach: float | None
+    job: Job, span: Span, remainder: Remainder, strip: float | None
 ) -> tuple[Choice, float] | None:
     """Return the smallest rule that is expected to suffice, and its resolution."""
     chart, goal, request, rest = remainder.chart, job.goal, job.request, remainder.view()
@@ -73,7 +73,7 @@ def _choose(
     if not allowed.any():
         return None
     in_tails = menu.norm_errors(*tail_sizes(rest.u, sizes, rates, goal.slack))
-    unresolved = -(reach or d or _HOPED_REACH[menu.family]) * menu.resolution
+    unresolved = -(strip or d or _HOPED_STRIP[menu.family]) * menu.resolution
     target = math.log(max(goal.rtol / _MARGIN, _FINEST))
     index = menu.best(allowed, np.maximum(in_tails, unresolved), target)
     return menu.choice(index), float(menu.resolution[index])
@@ -148,7 +148,7 @@ def fit_rule(job: Job, span: Span) -> Task[Fitted | None]:
         or not goal.tolerance < fitted.errors.max() < goal.tolerance**_NEAR_MISS
     ):
         return fitted
-    # The error is about exp(-reach * resolution), which now tells the reach.
+    # The error is about exp(-strip * resolution), which now tells the strip.
     second = _choose(job, span, remainder, -math.log(3 * fitted.errors.max()) / first[1])
     if not second or second[0].index == first[0].index:
         return fitted

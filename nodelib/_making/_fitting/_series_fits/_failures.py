@@ -5,12 +5,13 @@ from typing import NoReturn
 
 import numpy as np
 
+from nodelib._making._sampling import OutOfCalls
 from nodelib._making._tools import floats_between, halfway, sign_changes, without_dead
 from nodelib._runtime._base import Array, FloatArray, InputError
 
 from .._state._floats import WORTH_A_TRY, simplest
 from .._state._job import Job
-from .._state._samples import OutOfCalls, Task
+from .._state._samples import Task
 
 _NUDGE = 1e-6  # of the gap: a failure that is gone so near is at one point only
 _STRETCH_HALVINGS = 10  # they give the ends of a failing stretch to three digits

@@ -3,17 +3,15 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nodelib._making._tools import Body, Goal
 
+from ._menus import Menus
 from ._outcomes import Beliefs, Outcome, Restart
 from ._request import Request
-from ._samples import Samples
+from ._samples import LineSamples
 from ._spans import End
-
-if TYPE_CHECKING:
-    from .._rule_fits._choice import Menus
 
 LOG = logging.getLogger("nodelib")
 _UNDERFLOWS = 1e-100  # of the size of g: digits that are lost above this have cancelled
@@ -23,14 +21,15 @@ _RESTART_BEFORE = 0.7  # of the budget; a new pass cuts in other places, and so 
 @dataclass(frozen=True, eq=False)
 class Job:
     request: Request
-    samples: Samples
-    menus: "Menus"
+    samples: LineSamples
+    menus: Menus
     beliefs: Beliefs
     goal: Goal
     body: Body
     errors: Mapping[float, Exception]  # what g raised, by t
     show: Callable[[float], None]  # the error of the latest fit, to whoever is watching
     free: bool = False  # whether g is a formula of our own: smooth to rounding, and free to call
+    last_pass: bool = False  # whether it must do without a new one, whatever it finds
     # The survey finds the rest.
     # The ends, by place and side, that it searched for cancellation, as it found them.
     cancelling: Mapping[tuple[float, int], End | None] = field(default_factory=dict)
@@ -39,7 +38,8 @@ class Job:
     @property
     def may_restart(self) -> bool:
         """Whether so many calls are left that a new pass would get as far as this one."""
-        return not self.free and len(self.samples) < self.request.max_calls * _RESTART_BEFORE
+        early = len(self.samples) < self.request.max_calls * _RESTART_BEFORE
+        return early and not (self.free or self.last_pass)
 
     @property
     def vanishes_by_cancelling(self) -> bool:

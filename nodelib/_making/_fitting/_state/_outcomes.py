@@ -1,5 +1,6 @@
 """What a step of the search can make of a span. Steps tell each other nothing in any other way."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,6 +25,7 @@ class Beliefs:
     cuts: frozenset[float] = frozenset()  # points that are to be examined like ends
     noise: float = 0.0  # the level to which the goal is loosened
     underflow: float = 0.0  # the |g| below which it has lost digits, as 1e20 * exp(-t) does early
+    size: float = math.inf  # the most that the judge lets the size of g be
     fading: bool = True  # False if a tail is a difference such as π/2 - arctan(t)
     peaks: bool = True  # False if g has a pole, so that a peak may not count as its size
     suspects: tuple[Ray, ...] = ()  # along which g cancels
@@ -63,7 +65,8 @@ class Fitted:
     t: FloatArray
     errors: FloatArray  # over the goal's scale
     scales: FloatArray  # that scale, for the largest component
-    # Of errors that may be too large: "noise", "cancels", "blurred", "early" or "budget".
+    # Of errors that may be too large: "noise", "cancels", "blurred", "early", "budget",
+    # or "stalled".
     cause: str = ""
 
     def __str__(self) -> str:
@@ -96,7 +99,7 @@ class Tail:
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class Surrogate:
     """A span whose pieces are to be fitted to a formula that g's samples have confirmed."""
 
     span: Span
@@ -105,10 +108,10 @@ class StandIn:
     otherwise: Span | None = None  # what to fit to g itself, if the formula proves troublesome
 
     def __str__(self) -> str:
-        return f"a stand-in on {self.span}"
+        return f"a surrogate on {self.span}"
 
 
-Outcome = list[Span | Fitted | Edge | Tail | StandIn | Restart]
+Outcome = list[Span | Fitted | Edge | Tail | Surrogate | Restart]
 
 
 def tested(

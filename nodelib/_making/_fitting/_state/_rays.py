@@ -10,7 +10,7 @@ from nodelib._making._tools import LOG_RANGE, OUTWARD, Goal, without_dead
 from nodelib._runtime._base import Array
 from nodelib._runtime._evaluation import LARGEST
 
-from ._samples import Samples
+from ._samples import LineSamples
 
 # From this depth on, or with log|g| past this share of its range, a formula may leave the floats on
 # the way to an ordinary result: t**4 does at a depth of 177, and exp(t)**4 at a share of 1/4.
@@ -19,7 +19,7 @@ FEW_DIGITS = 12.0  # in v, before the last float: the distance has under five di
 _NEARLY_GONE, _GONE = 1e3, 150.0  # times the underflow: it explains a loss; no closer look pays
 
 
-def samples_along(samples: Samples, ray: Ray, goal: Goal) -> RaySamples:
+def samples_along(samples: LineSamples, ray: Ray, goal: Goal) -> RaySamples:
     t, values = samples.within(*sorted((ray.start, ray.last_float)))
     distance, ulps = np.abs(t - ray.origin), np.abs(t - np.nextafter(t, 0))
     if ray.exact and samples.between_floats:
@@ -75,7 +75,7 @@ def is_extreme(along: RaySamples) -> bool:
     return bool(np.any(np.abs(logs) > _EXTREME_SHARE * LOG_RANGE))
 
 
-def is_at_range_end(samples: Samples, along: RaySamples) -> bool:
+def is_at_range_end(samples: LineSamples, along: RaySamples) -> bool:
     """Say whether each component that is lost next is at the end of the range of floats."""
     assert along.lost is not None
     goal = along.goal

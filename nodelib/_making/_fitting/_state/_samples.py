@@ -5,20 +5,18 @@ resumed once that has been sampled. So all the steps under way share each batch 
 """
 
 import math
-from collections.abc import Generator
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Generator
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
+from nodelib._making._sampling import OutOfCalls, Samples, Source
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._evaluation import Points, as_columns
+from nodelib._runtime._evaluation import Points
 
 _Result = TypeVar("_Result")
 Task: TypeAlias = Generator[list[Points], None, _Result]
-
-
-class OutOfCalls(Exception):
-    """The budget does not allow what a task asked for."""
+_MOST_IDLE_ASKS = 2000  # in a row, for samples that exist; a zoom over all floats has far fewer
 
 
 def together(*tasks: Task[_Result]) -> Task[list[_Result]]:
@@ -36,28 +34,28 @@ def together(*tasks: Task[_Result]) -> Task[list[_Result]]:
     return [results[i] for i in range(len(tasks))]
 
 
-class Samples:
-    """Values of g as real columns, by rising t. Where g failed they are NaN.
+class LineSamples(Samples):
+    """The samples of a g of one variable, by rising t.
 
     With ``distances=True``, g can also be sampled between the last floats before an end. Those
     samples are kept apart, in `between_floats`, by their distances from the two ends.
     """
 
-    def __init__(self, low: float, high: float) -> None:
-        self.low, self.high = low, high
-        self.shape: tuple[int, ...] = ()
-        self.complex = False
-        self.t: FloatArray = np.empty(0)
-        self.values: FloatArray = np.empty((0, 1))
+    def __init__(
+        self, low: float, high: float, call: Callable[[Points], Array], max_calls: int
+    ) -> None:
+        super().__init__(cast(Source, call), 1, max_calls)
+        self.low, self.high, self._call = low, high, call
         self.between_floats: dict[tuple[float, float], FloatArray] = {}
-        self.void: list[tuple[float, float]] = []  # open intervals whose samples are not believed
+        self.void: list[tuple[float, float]] = []  # open intervals that the search does not believe
+        self.idle_asks = 0  # by the step that is running
 
     def __len__(self) -> int:
-        return len(self.t) + len(self.between_floats)
+        return len(self.values) + len(self.between_floats)
 
     @property
-    def width(self) -> int:
-        return int(self.values.shape[1])
+    def t(self) -> FloatArray:
+        return self._keys
 
     def at(self, t: FloatArray) -> Points:
         return Points(t, t - self.low, self.high - t)
@@ -66,15 +64,10 @@ class Samples:
         own = self.at(points.t)
         return np.asarray((own.left == points.left) & (own.right == points.right))
 
-    def _has(self, t: FloatArray) -> Array:
-        if not len(self.t):
-            return np.zeros(len(t), bool)
-        return np.asarray(self.t[np.minimum(np.searchsorted(self.t, t), len(self.t) - 1)] == t)
-
     def missing(self, points: Points) -> Points:
         """Return those of `points` that have no sample yet, each once and in their order."""
         is_float = self._is_float(points)
-        new = ~(is_float & self._has(points.t))
+        new = ~(is_float & self.has([points.t]))
         for i in np.flatnonzero(~is_float):
             new[i] = (points.left[i], points.right[i]) not in self.between_floats
         rows = dict.fromkeys(zip(*(part[new].tolist() for part in points), strict=True))
@@ -87,22 +80,49 @@ class Samples:
             yield [lacking]
             if len(self.missing(lacking).t):
                 raise OutOfCalls
+        else:  # a step that goes round in circles never yields, so it has to be stopped here
+            self.idle_asks += 1
+            if self.idle_asks > _MOST_IDLE_ASKS:
+                raise OutOfCalls
 
-    def add(self, points: Points, values: Array) -> None:
-        if values.dtype.kind == "c" and not self.complex:
-            self.complex, self.values = True, self.values.astype(complex).view(np.float64)
+    def run(self, task: Task[_Result]) -> _Result | None:
+        """Return what the task does; None if a first complex value gave the samples new columns."""
+        while True:
+            was_real, self.idle_asks = len(self) and not self.complex, 0
+            try:
+                self.grant(next(task))
+            except StopIteration as stop:
+                result: _Result = stop.value
+                return result
+            if was_real and self.complex:
+                return None
+
+    def grant(self, wishes: list[Points]) -> None:
+        """Sample the wishes that fit, in order. Of the very first, a part is better than none."""
+        granted, room = [], self.calls_left
+        for wish in wishes:
+            if len(wish.t) <= room or not len(self):
+                granted.append(Points(*(part[:room] for part in wish)))
+                room -= len(granted[-1].t)
+        if granted:
+            self._add(self.missing(Points(*map(np.concatenate, zip(*granted, strict=True)))))
+
+    def _add(self, points: Points) -> None:
+        if not len(points.t):
+            return
+        was_complex, rows = self.complex, self.rows_of(self._call(points))
+        if self.complex != was_complex:
             for key, row in self.between_floats.items():
                 self.between_floats[key] = row.astype(complex).view(np.float64)
-        rows = as_columns(values.astype(complex if self.complex else float))
-        if not len(self.t):
-            self.shape, self.values = values.shape[1:], rows[:0]
         is_float = self._is_float(points)
         for i in np.flatnonzero(~is_float):
             self.between_floats[points.left[i], points.right[i]] = rows[i]
-        order = np.flatnonzero(is_float)[np.argsort(points.t[is_float])]
-        places = np.searchsorted(self.t, points.t[order])
-        self.t = np.insert(self.t, places, points.t[order])
-        self.values = np.insert(self.values, places, rows[order], axis=0)
+        self.insert(points.t[None, is_float], rows[is_float])
+
+    def raw(self) -> tuple[FloatArray, FloatArray]:
+        """Return t and the values strictly inside the domain, believed or not."""
+        inside = (self.low < self.t) & (self.t < self.high)
+        return self.t[inside], self.values[inside]
 
     def within(self, low: float, high: float) -> tuple[FloatArray, FloatArray]:
         """Return t and the values from `low` to `high`, both included."""

@@ -116,7 +116,7 @@ class Span:
     low: End
     high: End
     least: int = 0  # Chebyshev points, if fewer are known not to do
-    direct: bool = False  # whether it must be fitted to g itself, and not to a stand-in
+    direct: bool = False  # whether it must be fitted to g itself, and not to a surrogate
     may_touch: bool = True  # whether dips of |g| may yet prove to be double zeros
     smooth: bool = False  # whether what looked like noise here has proved to be fine detail
     level: float = 1.0  # the error, over the scale, of the last series that was tried on it

@@ -1,1 +1,1 @@
-"""Why a series does not converge, and the remedy: a cut, a map, a stand-in, or a looser goal."""
+"""Why a series does not converge, and the remedy: a cut, a map, a surrogate, or a looser goal."""

@@ -15,7 +15,7 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS
 
 from .._state._floats import WORTH_A_TRY, simplest
-from .._state._samples import Samples, Task
+from .._state._samples import LineSamples, Task
 
 _ORDER = 4
 _STAYS_PUT = 0.35  # growth of the derivative, as a power of 1/width; a cubic spline's knot has 1
@@ -81,7 +81,7 @@ def _guesses(low: float, high: float, at_low: FloatArray, at_high: FloatArray) -
     return [t for t in around if low < t < high] or [halfway(low, high)]
 
 
-def _pinch(samples: Samples, read: Reading, t: FloatArray, gap: int) -> Task[Finding | None]:
+def _pinch(samples: LineSamples, read: Reading, t: FloatArray, gap: int) -> Task[Finding | None]:
     """Narrow a gap between two smooth sides; give up if a sample belongs to neither."""
     sides = [t[gap + 1 - _SIDE : gap + 1][::-1].tolist(), t[gap + 1 : gap + 1 + _SIDE].tolist()]
 
@@ -157,7 +157,7 @@ def around(t: FloatArray, data: FloatArray, low: float, high: float) -> Array:
 
 
 def zoom(
-    samples: Samples,
+    samples: LineSamples,
     read: Reading,
     low: float,
     high: float,
@@ -221,7 +221,7 @@ def zoom(
         yield from samples.ask(wishes)
 
 
-def top_of_pole(samples: Samples, low: float, high: float, found: Finding) -> Task[Finding]:
+def top_of_pole(samples: LineSamples, low: float, high: float, found: Finding) -> Task[Finding]:
     """Return the float at which |g| is largest, if the zoom has ended on the flank of a pole.
 
     Differences lose their way there, among the steps that rounding makes.

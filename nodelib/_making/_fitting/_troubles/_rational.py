@@ -1,4 +1,4 @@
-"""A rational function as a stand-in, where poles near the line make polynomials costly.
+"""A rational function as a surrogate, where poles near the line make polynomials costly.
 
 It comes from the AAA algorithm (Nakatsukasa, Sète and Trefethen, SIAM J. Sci. Comput. 40, 2018),
 with each sample weighted by its tolerance. Once new samples confirm it, the pieces are fitted to
@@ -15,7 +15,7 @@ from nodelib._runtime._base import Array, FloatArray
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting
 from .._state._job import Job
-from .._state._outcomes import Outcome, StandIn
+from .._state._outcomes import Outcome, Surrogate
 from .._state._samples import Task
 
 _MOST_SUPPORT = 34  # the time goes like its cube
@@ -125,7 +125,7 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
     return np.asarray(wishes[np.abs(wishes) < 1])
 
 
-def stand_in_for_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
+def surrogate_for_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
     """Let a rational function stand in for g, if one fits its samples and predicts new ones."""
     data, goal, variable = attempt.data, job.goal, setting.variable
     t, values = data.t, data.values
@@ -166,4 +166,4 @@ def stand_in_for_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Out
         return None
     tested = replace(attempt.fitted(job, setting.span), t=t, errors=errors, scales=scale)
     direct = replace(setting.span, direct=True)
-    return [StandIn(setting.span, lambda t: rational(variable.x(t))[:, None], tested, direct)]
+    return [Surrogate(setting.span, lambda t: rational(variable.x(t))[:, None], tested, direct)]

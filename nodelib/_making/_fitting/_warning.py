@@ -103,7 +103,7 @@ def _causes(result: Result, model: Model, error: float, unheard: bool) -> list[s
     return [cancelled] if cancelled and not noisy else [_of_noise(job, error), cancelled]
 
 
-def complaint(result: Result, model: Model, limited: bool, unheard: bool) -> str | None:
+def warning_text(result: Result, model: Model, limited: bool, unheard: bool) -> str | None:
     """Return the warning that the result calls for.
 
     It may have been `limited` by n, and witnesses may have gone `unheard` for want of calls.

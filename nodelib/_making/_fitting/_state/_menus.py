@@ -1,7 +1,7 @@
 """Which tabulated rule to try, from a model of the error that each would make.
 
 A rule errs by about the larger of two things. One is its bound times the norm of g on the real
-line, which samples show. The other is exp(-reach * resolution), where `reach` is the unknown
+line, which samples show. The other is exp(-strip * resolution), where `strip` is the unknown
 distance to g's nearest singularity, and a rule's resolution is π times its density of nodes.
 """
 
@@ -24,7 +24,7 @@ from nodelib._runtime._store import (
     user_table,
 )
 
-from .._state._request import Request
+from ._request import Request
 
 _STRETCHES = (2.0, 4.0)
 _WIDEST_DOUBLE = 1.6  # π/2, as people round it: a wider strip needs the single-exponential map
