@@ -1,115 +1,248 @@
-"""Integrals along one axis of a surface with an exponent, which is no sum of products."""
+"""Integrals along one axis of a surface that is no plain sum of products. Callers silence NumPy."""
 
 import math
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
 
-from nodelib._making._tools import EPSILON
-from nodelib._runtime._base import FloatArray, InputError
-from nodelib._runtime._models import SMALLEST, Surface
+from nodelib._runtime._base import EPSILON, Array, FloatArray, InputError
+from nodelib._runtime._models import NAMES, SMALLEST, Coordinates, Surface
 
-from ._slices import along, samples_of
+from ._grids import edges_of, grid_of, grids, meshed, midpoints, models_along, thinned
+from ._levels import Levels
+from ._reading import Estimate, Lines, Reader, without
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_NODES, _WEIGHTS = leggauss(16)
+_NODES, _WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2  # on (0, 1)
+_LAST_TERMS = legvander(2 * _NODES - 1, 15)[:, -2:].T * _WEIGHTS * 30  # of the nodes' polynomial
 _LADDER = 4.0 ** np.arange(-510, 511)  # on such a panel, these nodes give any power 15 digits
+_POINTS_A_PANEL = 8  # of the samples, before any panel is halved
 _TESTED = 64  # lines on which the panels are tested
-_MOST_HALVINGS, _MOST_PANELS = 8, 4000
-_BLOCK = 64  # lines at a time
-_RUNGS = 12  # from the last float: the panels on which a power is measured
+_MOST_HALVINGS, _MOST_PANELS = 30, 4000
+_BLOCK = 2**13  # panels at a time, over all lines
+_STEPS = 12  # of the ladder from the last float: those on which a power is measured
 _SLOWEST = 1e-6  # panels that shrink by less than this share have no finite sum
 
 
 class Primitive:
-    """The integral from the low end of an axis, on panels that serve all the lines along it."""
+    """The integral from the low end of an axis, on panels that serve all the lines along it.
+
+    With bands the axis is u, and the integral is that over y. Lines are given as `others`, with a
+    row for each other axis. Arrays of estimates hold the values, and then the errors.
+    """
 
     def __init__(self, surface: Surface, axis: int) -> None:
-        self._surface, self._axis = surface, axis
-        self._sums: dict[float, FloatArray] = {}
-        lines, self.domain = surface.lines(axis), surface.domain[axis]
-        t = [samples_of(surface, axis), *(side.pieces.edges for side in lines)]
-        self._open = [
-            math.isinf(end) or any(end in part.factors[axis].open_edges for part in surface.sums)
-            for end in self.domain
-        ]
-        self._origins = [e if math.isfinite(e) else float(np.median(t[0])) for e in self.domain]
-        for side, way in enumerate((-1, 1)):
-            inward = -1 if math.isfinite(self.domain[side]) else 1
-            t += [self._origins[side] + way * inward * _LADDER] * self._open[side]
-        knots = np.unique(np.concatenate(t))
+        self._surface, self._reader, self._axis = surface, Reader(surface), axis
+        self._sums: dict[bytes, FloatArray] = {}
+        self.domain, self.tested = surface.sums[0].domain[axis], self._tested_lines()
+        # Where s has no relative accuracy, its tails end in its error.
+        self._noisy = not surface.q or bool(surface.mirror.any())
+        models = models_along(surface, axis)
+        grid, edges = grid_of(models), edges_of(models)
+        if surface.bands and axis == 1:
+            edges = np.union1d(edges, surface.bands.origin + np.arange(len(surface.bands.curves)))
+        singular = np.concatenate([part.factors[axis].open_edges for part in surface.sums])
+        singular = np.union1d(singular, edges[np.isinf(edges)])
+        self._open = np.isin(self.domain, singular).tolist()
+        self._origins = [e if math.isfinite(e) else float(np.median(grid)) for e in self.domain]
+        origins = np.where(np.isinf(singular), np.median(grid), singular)
+        ladders = origins[:, None] + np.append(-_LADDER, _LADDER)
+        far = np.isinf(singular)[:, None] == (np.abs(ladders - origins[:, None]) > np.ptp(grid))
+        wanted = far | np.isinf(singular)[:, None] & (np.abs(ladders - origins[:, None]) > 1e-3 * np.diff(np.quantile(grid, [0.4, 0.6])))
+        knots = np.unique(np.concatenate([grid[::_POINTS_A_PANEL], edges, ladders[wanted]]))
         low, high = self.domain
-        kept = (knots > low if self._open[0] else knots >= low) & np.isfinite(knots)
-        self.knots = knots[kept & (knots < high if self._open[1] else knots <= high)]
-        at = samples_of(surface, 1 - axis)
-        self.tested = at[:: 1 + len(at) // _TESTED]
+        self.knots = knots[(low <= knots) & (knots <= high) & ~np.isin(knots, singular[np.isin(singular, self.domain)])]
+        self._cut = [self._cut_tail(side) for side in (0, 1)]
         self._refine()
 
-    def _panels(self, low: FloatArray, high: FloatArray, at: FloatArray) -> FloatArray:
-        """Return the integrals of s and of S, each with a row for each panel."""
-        half = high / 2 - low / 2
-        t = (low[:, None] + half[:, None] * (1 + _NODES)).ravel()
-        both = np.array(along(self._surface, self._axis, t, at))
-        both[1, both[0] == 0] = 0  # the floor of S is not to add up over an endless tail
-        return np.asarray(_WEIGHTS @ both.reshape(2, len(low), len(_NODES), -1) * half[:, None])
+    def _tested_lines(self) -> FloatArray:
+        count = round(_TESTED ** (1 / (self._surface.ndim - 1)))
+        return meshed([thinned(t, count) for t in without(grids(self._surface), self._axis)])
+
+    def _integrand(self, others: FloatArray, t: FloatArray) -> FloatArray:
+        """Return its estimate by line, t and column. t is for all the lines, or for each."""
+        values, scale = Lines(self._surface, self._axis, others).with_scale(t)
+        found = np.array([values, self._reader.errors(values, scale)])
+        if not self._noisy:  # the floor of S is not to add up over an endless tail
+            np.fmin(found[1], np.abs(found[0]), out=found[1])
+        if bands := self._surface.bands:
+            widths = np.diff(bands.at(others[0]), axis=0).T.clip(0)
+            band = np.floor(t - bands.origin).clip(0, widths.shape[1] - 1).astype(int)
+            widths = np.take_along_axis(widths, np.atleast_2d(band), axis=1)[..., None]
+            return np.where(widths > 0, found * widths, 0)
+        return found
+
+    def _panels(self, others: FloatArray, knots: FloatArray) -> FloatArray:
+        """Return the estimate of the integral by line, panel and column."""
+        lengths = np.diff(knots)
+        t = knots[..., :-1, None] + lengths[..., None] * _NODES
+        found = self._integrand(others, t.reshape(*knots.shape[:-1], -1))
+        found = found.reshape(2, others.shape[1], lengths.shape[-1], len(_NODES), -1)
+        sums = np.einsum("ijklm,l->ijkm", found, _WEIGHTS)
+        rounding = np.abs(sums[0]) * np.minimum(np.spacing(np.abs(t[..., :1])), lengths[..., None])
+        sums *= lengths[..., None]
+        sums[1] += rounding * self._beside_singular(t[..., :1], lengths[..., None])
+        return np.where(lengths[..., None] > 0, sums, 0)
+
+    def _beside_singular(self, t: FloatArray, lengths: FloatArray) -> Array:
+        """Return the panels on which rounding the nodes matters, as it does beside a blow-up."""
+        return lengths < np.abs(t) * math.sqrt(EPSILON)
+
+    def _cut_tail(self, side: int) -> bool:
+        """Drop the knots of a tail that has underflowed, or is lost in the error of s."""
+        if math.isfinite(self.domain[side]):
+            return False
+        values, errors = self._integrand(self.tested, self.knots)
+        alive = (np.abs(values) > (errors if self._noisy else SMALLEST)).any(axis=(0, 2))
+        alive[np.searchsorted(self.knots, self._origins[side]).clip(max=len(alive) - 1)] = True
+        dead = int(np.argmax(alive[::-1] if side else alive)) - 2  # other lines may reach further
+        if dead > 0:
+            self.knots = self.knots[:-dead] if side else self.knots[dead:]
+        return dead > 0
 
     def _refine(self) -> None:
-        aim = max(self._surface.error / 10, 100 * EPSILON)
+        """Halve the panels that add more than a tenth to the error so far."""
+        share = min(self._surface.promise.rtol / self._reader.error, 1) / 10
+        whole, errors = self._panels(self.tested, self.knots)
+        allowed = np.cumsum(share * errors + 100 * EPSILON * np.abs(whole), axis=1) + SMALLEST
+        low, high = self.knots[:-1], self.knots[1:]
         for _ in range(_MOST_HALVINGS):
-            low, high = self.knots[:-1], self.knots[1:]
-            middle = low / 2 + high / 2
-            whole, scale = self._panels(low, high, self.tested)
-            halves = sum(self._panels(*h, self.tested)[0] for h in ((low, middle), (middle, high)))
-            wrong = (np.abs(whole - halves) > aim * np.cumsum(scale, axis=0) + SMALLEST).any(axis=1)
+            knots = np.stack([low, low / 2 + high / 2, high], axis=1)
+            both = self._panels(self.tested, knots.ravel())[0]
+            halves = np.stack([both[:, 0::3], both[:, 1::3]])
+            wrong = (np.abs(whole - halves.sum(axis=0)) > allowed).any(axis=(0, 2))
             if not wrong.any() or len(self.knots) > _MOST_PANELS:
                 break
-            self.knots = np.union1d(self.knots, middle[wrong])
+            self.knots = np.union1d(self.knots, knots[wrong, 1])
+            low, high = knots[wrong, :2].T.ravel(), knots[wrong, 1:].T.ravel()
+            whole, allowed = np.hstack(halves[:, :, wrong]), np.hstack([allowed[:, wrong]] * 2)
 
-    def _beyond(self, side: int, at: FloatArray, rung: int = 0) -> FloatArray:
-        """Return the integral past the outermost knot, where s goes on as a power."""
+    def _beyond(self, side: int, others: FloatArray) -> FloatArray:
+        """Return the estimate of the integral past the outermost knot, where s is a power."""
         if not self._open[side]:
-            return np.zeros(len(at))
-        origin, far = self._origins[side], math.isinf(self.domain[side])
-        distance = self.knots[-side] - origin
-        steps = 4.0 ** (np.array([rung, rung + _RUNGS]) * (-1 if far else 1))
-        last, before = along(self._surface, self._axis, origin + distance * steps, at)[0]
-        rate = (np.log(before / last) + math.log(steps[1] / steps[0])) / (_RUNGS * math.log(4))
-        mass = last * abs(distance) * steps[0] * np.exp(-rate * rung * math.log(4))
-        # A tail that has underflowed holds nothing.
-        gone = np.abs(last) < SMALLEST
-        return np.where(gone, 0, np.where(rate > _SLOWEST, mass / rate, last * np.inf))
+            return np.zeros((2, others.shape[1], 1, self._surface.width))
+        origin, inward = self._origins[side], -1 if math.isinf(self.domain[side]) else 1
+        distance, span = self.knots[-side] - origin, _STEPS * math.log(4)
+        values, errors = self._integrand(others, origin + distance * np.exp(inward * span * np.arange(3)))
+        if self._cut[side] and self._noisy:
+            return np.array([0 * errors[:, :1], errors[:, :1] * abs(distance)])
+        # Two readings of the power: the nearer gives the integral, and the other its doubt.
+        rates = np.log(values[:, 1:] / values[:, :-1]) / span + inward
+        last = values[:, :1]
+        masses = np.where(rates > _SLOWEST, last * abs(distance) / rates, last * np.inf)
+        masses = np.where(np.abs(last) < SMALLEST, 0, masses)  # it has underflowed
+        doubt = np.fmin(np.abs(np.diff(masses, axis=1)), np.abs(masses[:, :1]))
+        return np.array([masses[:, :1], doubt + self._reader.error * np.abs(masses[:, :1])])
 
-    def sums(self, at: FloatArray) -> FloatArray:
-        """Return a row for each line: the integral up to each knot, and last, the whole."""
-        new = np.array([t for t in np.unique(at).tolist() if t not in self._sums])
-        for part in np.array_split(new, 1 + len(new) // _BLOCK) if len(new) else []:
-            panels = self._panels(self.knots[:-1], self.knots[1:], part)[0]
-            rows = np.vstack([self._beyond(0, part), panels, self._beyond(1, part)]).cumsum(axis=0)
-            self._sums.update(zip(part.tolist(), rows.T, strict=True))
-        return np.array([self._sums[t] for t in at.tolist()]).reshape(-1, len(self.knots) + 1)
+    def _running(self, others: FloatArray) -> FloatArray:
+        """Return the estimate of the integral by line, up to each knot and then the whole."""
+        blocks = np.array_split(others, 1 + others.shape[1] * len(self.knots) // _BLOCK, axis=1)
+        found = [
+            np.concatenate([self._beyond(0, o), self._panels(o, self.knots), self._beyond(1, o)], 2)
+            for o in blocks
+            if o.size
+        ]
+        return np.concatenate(found, axis=1).cumsum(axis=2)
 
-    def scales(self, at: FloatArray) -> FloatArray:
-        """Return the same for S, and in units of the error of s, what is in doubt past the ends."""
-        panels = self._panels(self.knots[:-1], self.knots[1:], at)[1]
-        ends = [(self._beyond(side, at), self._beyond(side, at, _RUNGS)) for side in (0, 1)]
-        first, last = (np.abs(a) + np.abs(a - b) / self._surface.error for a, b in ends)
-        return np.asarray(np.vstack([first, panels, last]).cumsum(axis=0).T)
-
-    def refuse_divergence(self, sides: tuple[int, ...]) -> None:
+    def refuse_divergence(self, *sides: int) -> None:
         for side in sides:
-            if np.isinf(self._beyond(side, self.tested)).any():
-                raise InputError(
-                    f"the integral diverges at {'xy'[self._axis]}={self.domain[side]!r}, on some "
-                    "lines or all; narrow the rectangle"
-                )
+            if np.isinf(self._beyond(side, self.tested)[0]).any():
+                raise diverges(self._axis, self._surface.domain[self._axis][side])
 
-    def __call__(self, x: FloatArray, y: FloatArray) -> FloatArray:
-        """Return it at pairs. Past the outermost knots, it is left to the search."""
-        t, at = (x, y)[:: 1 - 2 * self._axis]
-        lines, which = np.unique(at, return_inverse=True)
-        index = (np.searchsorted(self.knots, t, "right") - 1).clip(0)
-        low = self.knots[index]
-        half = t / 2 - low / 2
-        nodes = (low[:, None] + half[:, None] * (1 + _NODES)).ravel()
-        values = self._surface.at(*(nodes, np.repeat(at, len(_NODES)))[:: 1 - 2 * self._axis])
-        rest = values.reshape(len(t), len(_NODES)) @ _WEIGHTS * half
-        inside = (self.knots[0] <= t) & (t <= self.knots[-1])
-        return np.where(inside, self.sums(lines)[which, index] + rest, np.nan)
+    def whole(self, others: Coordinates) -> Estimate:
+        """Return the integral over all of each line."""
+        lines = np.array(others)
+        found = np.empty((2, lines.shape[1], self._surface.width))
+        for start in range(0, lines.shape[1], _TESTED):
+            part = slice(start, start + _TESTED)
+            found[:, part] = self._running(lines[:, part])[:, :, -1]
+        return found[0], found[1]
+
+    def up_to(self, points: Coordinates) -> Estimate:
+        """Return the integral up to each point. Past the last knots, it is left to the search."""
+        t, others = points[self._axis], np.delete(points, self._axis, axis=0)
+        keys = [line.tobytes() for line in others.T]
+        if new := {key: i for i, key in enumerate(keys) if key not in self._sums}:
+            sums = self._running(others[:, list(new.values())])
+            self._sums.update(zip(new, sums.swapaxes(0, 1), strict=True))
+        inside = t.clip(*self.knots[[0, -1]])
+        index = np.searchsorted(self.knots, inside, "right") - 1
+        found = np.empty((2, len(t), self._surface.width))
+        for i, key in enumerate(keys):
+            found[:, i] = self._sums[key][:, -1 if t[i] == self.domain[1] else index[i]]
+        for start in range(0, len(t), _BLOCK):
+            part = slice(start, start + _BLOCK)
+            knots = np.stack([self.knots[index[part]], inside[part]], axis=1)
+            found[:, part] += self._panels(others[:, part], knots)[:, :, 0]
+        unknown = (t < inside) & (not self._cut[0]) | (t > inside) & (not self._cut[1])
+        found[:, unknown & (t != self.domain[1])] = np.nan
+        found[:, t == self.domain[0]] = 0
+        return found[0], found[1]
+
+
+def diverges(axis: int, end: float | None = None) -> InputError:
+    place = f"along {NAMES[axis]}" if end is None else f"at {NAMES[axis]}={end!r}"
+    return InputError(f"the integral diverges {place}, on some lines or all; narrow the domain")
+
+
+class LevelPrimitive(Primitive):
+    """The integral along x through bands. Each line has its own panels, cut at its crossings."""
+
+    def __init__(self, surface: Surface) -> None:
+        self.levels = Levels(surface)
+        super().__init__(surface, 0)
+
+    def _tested_lines(self) -> FloatArray:
+        return thinned(self.known(), _TESTED)[None]
+
+    def known(self) -> FloatArray:
+        """Return values of y that show all that the integral does."""
+        x, u = grids(self._surface)
+        y = self.levels.bands.y(*meshed([thinned(x, 5), u]))
+        return thinned(np.unique(np.append(y, midpoints(self.levels.critical()))[:-1]), len(u) * 2)
+
+    def _integrand(self, others: FloatArray, t: FloatArray) -> FloatArray:
+        x, y = np.broadcast_arrays(t, others.T)
+        found = np.array(self._reader.at([x.ravel(), y.ravel()]))
+        found[:, np.isnan(found[0])] = 0  # outside the region
+        if not self._noisy:
+            np.fmin(found[1], np.abs(found[0]), out=found[1])
+        return found.reshape(2, *x.shape, self._surface.width)
+
+    def _refine(self) -> None:
+        """Leave that to each line."""
+
+    def _panels(self, others: FloatArray, knots: FloatArray) -> FloatArray:
+        count, width = others.shape[1], self._surface.width
+        knots = np.broadcast_to(knots, (count, knots.shape[-1]))
+        cuts = self.levels.crossings(others[0]).clip(knots[:, :1], knots[:, -1:])
+        order = np.argsort(ends := np.hstack([knots, cuts]), axis=1, kind="stable")
+        ends, is_knot = np.take_along_axis(ends, order, axis=1), order < knots.shape[1]
+        line, place = np.nonzero(np.diff(ends) > 0)
+        panel = np.cumsum(is_knot, axis=1)[line, place] - 1
+        low, length = ends[line, place], np.diff(ends)[line, place]
+        sums, allowed = np.zeros((2, count, knots.shape[1] - 1, width)), None
+        # Each stretch is the image of 0 < s < 1. Beside a crossing, the map takes out a root.
+        bent = ~(is_knot[line, place] & is_knot[line, place + 1])[:, None]
+        rows, start, size = np.arange(len(line)), np.zeros(len(line)), 1.0
+        for halvings in range(_MOST_HALVINGS + 1):
+            s = start[:, None] + size * _NODES
+            share = np.where(bent[rows], s * s * (3 - 2 * s), s)
+            pace = np.where(bent[rows], 6 * s * (1 - s), 1) * (size * length[rows, None])
+            found = self._integrand(others[:, line[rows]], low[rows, None] + length[rows, None] * share)
+            found *= pace[..., None]
+            own, rest = _WEIGHTS @ found, np.abs(_LAST_TERMS @ found[0]).sum(axis=1)
+            if allowed is None:
+                so_far = np.zeros((count, ends.shape[1], width))
+                so_far[line, place] = own[1] + 100 * EPSILON * np.abs(own[0])
+                allowed = so_far.cumsum(axis=1)[line, place]
+            wrong = (rest > allowed[rows]).any(axis=1)
+            if halvings == _MOST_HALVINGS or wrong.sum() > 4 * len(line) + _TESTED:
+                own[1, wrong] += rest[wrong]
+                wrong[:] = False
+            np.add.at(sums, (slice(None), line[rows[~wrong]], panel[rows[~wrong]]), own[:, ~wrong])
+            if not wrong.any():
+                break
+            size /= 2
+            rows, start = np.tile(rows[wrong], 2), np.append(start[wrong], start[wrong] + size)
+        return sums

@@ -1,109 +1,107 @@
-"""A surface with one variable held, as a model of the other."""
+"""A surface with one or two variables held."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from nodelib._making._judge import misses
-from nodelib._making._surfaces import fit_formula
-from nodelib._making._tools import probes
 from nodelib._runtime._base import FloatArray, InputError
-from nodelib._runtime._models import SMALLEST, Model, Promise, Surface
+from nodelib._runtime._models import NAMES, Coordinates, Model, Surface
 
-LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of s
-_OF_REFIT = 0.25  # of the error of s: what a new fit may add. Below it lie the seams of the lines.
-_MORE_CALLS = 5000
+from ._factors import held
+from ._grids import edges_of, grid_of, grids, in_body, largest, midpoints
+from ._levels import Levels
+from ._promises import Tested, promised, warning_for
+from ._reading import Estimate, Reader, inserted, without
+from ._refits import refitted_model
 
-# Values at t, and the scale of their errors.
-Scaled = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
-
-
-def is_acceptable(source: Surface, error: float) -> bool:
-    return source.converged and error < min(max(LOOSEST, 100 * source.promise.rtol), 1)
+_BETWEEN_CURVES = np.linspace(0, 1, 18)[1:-1]  # points that each stretch of a line is known at
 
 
-def samples_of(surface: Surface, axis: int) -> FloatArray:
-    """Return the points of an axis that show all that s does along it."""
-    return np.unique(np.concatenate([side.sample_t for side in surface.lines(axis)]))
+def _place(given: Mapping[int, float]) -> str:
+    return " and ".join(f"{NAMES[axis]}={at!r}" for axis, at in sorted(given.items()))
 
 
-def _fit(source: Surface, axis: int, formula: Scaled, error: float, relative: bool) -> Model:
-    known = samples_of(source, axis)
-    values, scales = (np.nan_to_num(np.abs(part), posinf=0) for part in formula(known))
-    # The size is the source's, so that a slice of next to nothing is not followed into its noise.
-    least = 0.0 if relative else float((np.max if source.q else np.min)(scales))
-    share = 1.0 if relative else least / max(values.max(), SMALLEST)
-    aim = _OF_REFIT * min(max(error, source.promise.rtol / 10), source.promise.rtol) * max(share, 1)
-    model = fit_formula(
-        lambda t: formula(t)[0],
-        source.domain[axis],
-        aim,
-        known,
-        len(known) + _MORE_CALLS,
-        relative=relative,
-        check=None,
-    )
-    size = max(model.promise.size, least)
-    model = replace(model, promise=Promise(source.promise.rtol, relative, size))
-    t = probes(model)
-    t = t[(model.sample_t.min(initial=np.inf) <= t) & (t <= model.sample_t.max(initial=-np.inf))]
-    values, scales = (part[:, None] for part in formula(t))
-    total = misses(model, t, values) + error * scales / model.scale(t, values).clip(SMALLEST)
-    worst = float(total[np.isfinite(values) & np.isfinite(scales)].max(initial=error))
-    converged = is_acceptable(source, worst)
-    return replace(
-        model,
-        promise=replace(model.promise, rtol=max(source.promise.rtol, worst * converged)),
-        error_estimate=worst if relative else worst * size,
-        converged=converged,
-        good=(),
-        calls=source.calls,
-    )
+def _refuse_void(values: FloatArray, given: Mapping[int, float]) -> None:
+    if not np.isfinite(values).any():
+        raise InputError(f"s has no finite values at {_place(given)}")
 
 
-def refit(source: Surface, axis: int, formula: Scaled, error: float) -> Model:
-    """Return the model of a formula in one variable of s, which errs by `error` of its scale."""
-    if source.promise.relative:
-        model = _fit(source, axis, formula, error, relative=True)
-        if model.converged or not source.p:
-            return model
-    return _fit(source, axis, formula, error, relative=False)
+def _plane(surface: Surface, axis: int, at: float) -> Surface:
+    """Return the surface of the other two variables, which is exact."""
+    vectors = without(grids(surface), axis)
+    estimate = Reader(surface).on_grid(inserted(vectors, axis, np.array([at])))
+    values, errors = (part.squeeze(axis) for part in estimate)
+    _refuse_void(values, {axis: at})
+    p, q = (part and held(part, axis, at) for part in (surface.p, surface.q))
+    plane, promise = replace(surface, p=p, q=q), surface.promise
+    if promise.relative or not q:
+        return replace(plane, witnesses=np.empty((0, 0)))
+    # The values on this plane may be far smaller than those on others.
+    sides = [plane.lines(each)[0] for each in range(plane.ndim)]
+    bounded = not any(len(factor.open_edges) for factor in q.factors)
+    size = max(largest(values[in_body(sides, vectors) | bounded]), errors.min() / promise.rtol)
+    tested = Tested(vectors, values, errors)
+    return promised(surface, plane, tested, relative=False, size=min(size, promise.size))
 
 
-def warning_for(source: Surface, result: Model | Surface, name: str, loss: str) -> str | None:
-    """Return the warning for what was derived: of its own `loss`, unless s is to blame."""
-    if not source.converged:
-        return (
-            f"s did not converge, and so its {name} has not: its error may be "
-            f"{result.error_estimate:.1e}. The warning that came with s says where"
+def _through_bands(surface: Surface, axis: int, at: float) -> tuple[FloatArray, FloatArray]:
+    """Return the edges of a line on which `axis` is held, and points that show what s does."""
+    bands, grid = surface.bands, grid_of(surface.lines(1 - axis))
+    assert bands
+    if axis == 0:
+        u = np.union1d(edges_of(surface.lines(1)), bands.origin + np.arange(len(bands.curves)))
+        edges, known = (bands.y(np.full(len(t), at), t) for t in (u, grid))
+        edges[np.isinf(u)] = u[np.isinf(u)]
+        return np.unique(edges), known
+    levels, y = Levels(surface), np.array([at])
+    _, lows, highs = levels.stretches(y)
+    lows, highs = lows[lows < highs], highs[lows < highs]
+    if len(lows) > 1:
+        raise InputError(
+            f"the line y={at!r} leaves the region at x={highs[0]:.6g}, and comes back at "
+            f"x={lows[1]:.6g}; approximate g on each part of it by itself"
         )
-    return None if result.converged else loss
+    edges = np.union1d(levels.edges, levels.crossings(y))
+    return np.unique(edges.clip(lows[0], highs[0])) if len(lows) else lows, grid
 
 
-def along(surface: Surface, axis: int, t: FloatArray, at: FloatArray) -> tuple[FloatArray, ...]:
-    """Return s and S with a row for each t on an axis, and a column for each of the other."""
-    x, y = (t, at)[:: 1 - 2 * axis]
-    return tuple(part.T if axis else part for part in surface.with_scale(x, y, outer=True))
+def _line(surface: Surface, given: Mapping[int, float]) -> Model:
+    (axis,), reader = set(range(surface.ndim)) - set(given), Reader(surface)
+    others, bands = [at for _, at in sorted(given.items())], surface.bands
+    edges, known = edges_of(surface.lines(axis)), grid_of(surface.lines(axis))
+    if bands:
+        edges, known = _through_bands(surface, 1 - axis, others[0])
+        if len(edges) < 2:
+            raise InputError(f"the line {_place(given)} has no length inside the region")
+        between = edges[:-1, None] + np.diff(edges)[:, None] * _BETWEEN_CURVES
+        known = np.union1d(known, np.append(between, midpoints(edges)))
+
+    def formula(vectors: Coordinates, way: int = 0) -> Estimate:
+        t = vectors[0]
+        points = inserted([np.array([at]) for at in others], axis, t)
+        if not bands:
+            values, errors = (a.reshape(len(t), surface.width) for a in reader.on_grid(points))
+            return values, errors
+        x, y = np.broadcast_arrays(*points)
+        return reader.at([x, y + way * bands.shift(y) if way else y])
+
+    _refuse_void(formula([known])[0], given)
+    moved = [partial(formula, way=way) for way in (-1, 1) if bands]
+    return refitted_model(surface, formula, edges, known, moved)
 
 
-def held(surface: Surface, axis: int, at: float) -> Model:
-    if surface.p:  # the guard of its sign makes faint kinks, and the model will have its own
-        surface = replace(surface, sign=0)
-
-    def formula(t: FloatArray) -> tuple[FloatArray, FloatArray]:
-        values, scales = along(surface, 1 - axis, t, np.array([at]))
-        return values[:, 0], scales[:, 0]
-
-    return refit(surface, 1 - axis, formula, surface.error)
+def sliced(surface: Surface, given: Mapping[int, float]) -> Surface | Model:
+    if surface.ndim - len(given) == 1:
+        return _line(surface, given)
+    ((axis, at),) = given.items()
+    return _plane(surface, axis, at)
 
 
-def fix(surface: Surface, axis: int, at: float) -> tuple[Model, str | None]:
-    """Return the function of the other variable, where this one is `at`."""
+def fix(surface: Surface, held: Mapping[int, float]) -> tuple[Surface | Model, str | None]:
+    """Return the function of the other variables, where some axes are `held` at these values."""
     with np.errstate(all="ignore"):
-        t = samples_of(surface, 1 - axis)
-        if not np.isfinite(along(surface, 1 - axis, t, np.array([at]))[0]).any():
-            raise InputError(f"s has no finite values at {'xy'[axis]}={at!r}")
-        model = held(surface, axis, at)
-    loss = f"the slice's error may be {model.error_estimate:.1e}: s has few digits on this line"
-    return model, warning_for(surface, model, "slice", loss)
+        result = sliced(surface, held)
+    loss = f"the slice's error may be {result.error_estimate:.1e}: s has few digits there"
+    return result, warning_for(surface, result, "slice", loss)

@@ -1,0 +1,173 @@
+"""Partial derivatives. Each is a sum p, times an envelope if s has one."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nodelib._making import _calculus
+from nodelib._making._surfaces import length
+from nodelib._runtime._base import FloatArray
+from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum, Surface
+
+from ._factors import Operated
+from ._grids import edges_of, grid_of, in_body, largest, midpoints, models_along
+from ._promises import Tested, promised, warning_for, worst_places
+from ._reading import Estimate, Reader
+from ._tabulated import tabulated_sum
+
+_FINEST = 1e-14  # of a sum's size: no smaller error is aimed at
+_IN_A_BAND = (1 - np.cos(np.pi * (np.arange(24) + 0.5) / 24)) / 2  # points that every band gets
+
+
+class _Slope:
+    """The derivative of one sum of s by one of the user's variables, on grids of the sum's axes."""
+
+    def __init__(self, part: Sum, axis: int, surface: Surface) -> None:
+        self._axis, self._bands = axis, surface.bands
+        self.operated = {
+            each: Operated(part, each, _calculus.derivative(part.factors[each].lines)[0])
+            for each in ({axis, 1} if surface.bands else {axis})
+        }
+        # A curve is what its model says, so its own slope is the true one.
+        curves = surface.bands.curves if surface.bands and axis == 0 else ()
+        self._tilts = [Factor(_calculus.derivative(c, tamed=False)[0], np.eye(1)) for c in curves]
+
+    def models(self, axis: int) -> list[Model]:
+        own = [self.operated[axis].lines] if axis in self.operated else []
+        return own + [tilt.lines for tilt in self._tilts if axis == 0]
+
+    def __call__(self, vectors: Coordinates, errors: FloatArray | float, worst: bool) -> Estimate:
+        if not (bands := self._bands):
+            return self.operated[self._axis].on_grid(vectors, errors, worst)
+        (x, u), (by_u, errors_u) = vectors, self.operated[1].on_grid(vectors, errors, worst)
+        curves = bands.at(x).T[:, :, None]
+        band = np.floor(u - bands.origin).clip(0, len(bands.curves) - 2).astype(int)
+        low, high = curves[:, band], curves[:, band + 1]
+        # 1 / width, but 0 in a band of no width.
+        blur = bands.shift(np.maximum(np.abs(low), np.abs(high)))
+        width = np.hypot(high - low, blur)
+        by_y = by_u * ((high - low) / width / width)
+        errors_y = (errors_u + np.abs(by_u) * blur / width) / width
+        if worst:  # no point is in such a band
+            errors_y = np.where(high - low > blur, errors_y, 0)
+        if self._axis == 1:
+            return by_y, errors_y
+        tilts = np.stack([tilt.terms(tilt.inside(x)) for tilt in self._tilts], axis=1)
+        share = (u - bands.origin - band)[:, None]
+        tilt = tilts[:, band] + share * (tilts[:, band + 1] - tilts[:, band])
+        by_x, errors_x = self.operated[0].on_grid(vectors, errors, worst)
+        return by_x - tilt * by_y, errors_x + np.abs(tilt) * errors_y
+
+
+class _Derivative:
+    """The p of the derivative, whose envelope is that of `draft`.
+
+    With s = p e(q), it is p' + p q' e'/e. Without a p it is q' times the units, and the envelope is
+    e', which is e with the opposite mirror.
+    """
+
+    def __init__(self, surface: Surface, axis: int) -> None:
+        self._surface, self._reader = surface, Reader(surface)
+        self._slopes = [_Slope(part, axis, surface) for part in surface.sums]
+        self.draft = replace(
+            surface,
+            signs=0 * surface.signs,
+            units=np.ones(surface.width),
+            mirror=surface.mirror if surface.p else 0 - surface.mirror,
+        )
+        models = [
+            models_along(surface, each) + [m for slope in self._slopes for m in slope.models(each)]
+            for each in range(surface.ndim)
+        ]
+        self.vectors = [grid_of(each, surface.ndim) for each in models]
+        self.sides = [each[0] for each in models]
+        self._edges = [edges_of(models_along(surface, each)) for each in range(surface.ndim)]
+        self._cuts = np.empty(0)
+        if bands := surface.bands:
+            starts = bands.origin + np.arange(len(bands.curves) - 1)
+            self.vectors[1] = np.union1d(self.vectors[1], starts[:, None] + _IN_A_BAND)
+            self._edges[1], self._cuts = np.union1d(self._edges[1], starts[1:]), starts[1:]
+        # The size to which the error of the first sum is in proportion.
+        self._size = surface.promise.size if surface.p else 1.0
+        if surface.p and surface.q and not surface.promise.relative:
+            body = in_body(self.sides, self.vectors)
+            self._size = largest(surface.p.values(self.vectors, outer=True)[body])
+
+    def envelope(self, vectors: Coordinates) -> FloatArray | float:
+        q = self._surface.q
+        return self.draft.envelope(q.values(vectors, outer=True)) if q else 1.0
+
+    def on_grid(self, vectors: Coordinates, worst: bool = False) -> Estimate:
+        """Return p with the errors that it usually has, or with the `worst` that it may have."""
+        surface, (first, *second) = self._surface, self._slopes
+        p, q, rtol = surface.p, surface.q, surface.promise.rtol
+        usual = max(min(surface.error, rtol), rtol / 10, _FINEST)
+        errors: FloatArray | float = (self._reader.error if worst else usual) * self._size
+        if worst and not surface.promise.relative:
+            unit = self.envelope(vectors) * (1 if p else np.abs(surface.units))
+            errors = np.fmax(errors, self._reader.on_grid(vectors)[1] / np.fmax(unit, SMALLEST))
+        slope, slope_errors = first(vectors, errors, worst)
+        if not p:
+            return surface.units * slope, np.abs(surface.units) * slope_errors
+        if not q:
+            return slope, slope_errors
+        own, (rate, rate_errors) = p.values(vectors, outer=True), second[0](vectors, usual, worst)
+        if surface.mirror.any():
+            rate = rate * np.where(surface.mirror, np.tanh(q.values(vectors, outer=True)), 1)
+        return slope + own * rate, slope_errors + np.abs(own) * rate_errors + np.abs(rate) * errors
+
+    def sum(self, axis: int) -> tuple[Sum, bool]:
+        """Return p, and whether it is exact."""
+        if self._surface.bands or len(self._slopes) > 1:
+            return tabulated_sum(self.on_grid, self.vectors, self._edges, self._cuts), False
+        exact = self._slopes[0].operated[axis].sum
+        return exact if self._surface.p else replace(exact, core=exact.core * self._surface.units), True
+
+
+def _length(surface: Surface, axis: int, x: FloatArray) -> float:
+    """Return the length on which s varies along one of the user's axes."""
+    own = length(surface.lines(axis)[0])
+    if surface.bands and axis == 1:
+        return own * float(np.median(np.diff(surface.bands.at(x), axis=0).mean(axis=0)) or 1)
+    return own
+
+
+def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
+    """Return the derivative, and where it is at its worst."""
+    rule, relative = _Derivative(surface, axis), surface.promise.relative
+    p, exact = rule.sum(axis)
+    vectors = rule.vectors if exact else [midpoints(t) for t in rule.vectors]
+    values, body = p.values(vectors, outer=True), in_body(rule.sides, vectors)
+    unit = 1.0 if relative else rule.envelope(vectors)
+
+    def tested(worst: bool, counted: FloatArray | bool = True) -> Tested:
+        truth, errors = rule.on_grid(vectors, worst)
+        errors = np.where(counted & (errors > 0), errors + np.abs(values - truth), 0)
+        return Tested(vectors, values * unit, errors * unit)
+
+    worst = tested(worst=True)
+    there = partial(tested, False)
+    least = surface.promise.size / _length(surface, axis, vectors[0])
+    result = promised(
+        surface,
+        replace(rule.draft, p=p),
+        worst,
+        relative=relative,
+        size=max(largest(worst.values[body]), least),
+        usual=there(body[..., None] & (worst.errors > 0)),
+    )
+    return result, "" if result.converged else worst_places(result, there(worst.errors > 0))
+
+
+def derivative(surface: Surface, axis: int) -> tuple[Surface, str | None]:
+    """Return the partial derivative along an axis, and any warning for it."""
+    with np.errstate(all="ignore"):
+        result, where = _differentiated(surface, axis)
+    loss = (
+        f"the derivative has few or no correct digits in places with {where}: s changes too "
+        "little there, beside its own error"
+    )
+    if surface.bands:
+        loss += ", as it does at a root on a curve, and where two curves or limits meet"
+    return result, warning_for(surface, result, "derivative", loss)

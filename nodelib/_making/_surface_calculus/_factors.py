@@ -1,0 +1,52 @@
+"""Calculus on one factor of a sum, which is exact. Callers silence NumPy."""
+
+import numpy as np
+
+from nodelib._runtime._base import FloatArray
+from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum
+
+from ._reading import Estimate, inserted, without
+
+_SAFETY = 2.0  # the error of s is rougher than its last term
+
+
+def _applied(matrix: FloatArray, core: FloatArray, axis: int) -> FloatArray:
+    return np.moveaxis(np.tensordot(matrix, core, (1, axis)), 0, axis)
+
+
+def held(part: Sum, axis: int, at: float) -> Sum:
+    """Return the sum of the other axes, where this one is `at`."""
+    factor = part.factors[axis]
+    core = _applied(factor.terms(factor.inside(np.array([at]))), part.core, axis)
+    return Sum(tuple(without(part.factors, axis)), np.ascontiguousarray(core.squeeze(axis)))
+
+
+class Operated:
+    """A sum whose lines on one axis have been replaced by their derivative or antiderivative.
+
+    Its error has two parts. What the old sum left out is taken to be as rough as its terms, and so
+    to change as the most changed of them does. And each new line has an error of its own, which
+    enters with the weight of that line.
+    """
+
+    def __init__(self, old: Sum, axis: int, lines: Model) -> None:
+        before = old.factors[axis]
+        self.axis, self.lines, self._after = axis, lines, Factor(lines, before.mix)
+        self.sum = Sum(tuple(inserted(without(old.factors, axis), axis, self._after)), old.core)
+        terms = before.terms(before.lines.sample_t)
+        self._sizes = np.fmax.reduce(np.abs(terms), initial=SMALLEST)
+
+    def on_grid(self, vectors: Coordinates, errors: FloatArray | float, worst: bool) -> Estimate:
+        """`errors` are those of the old sum. The `worst` counts a lost end of a line everywhere."""
+        lines, after, weights = self.lines, self._after, self.sum.core
+        t = after.inside(vectors[self.axis])
+        for axis, factor in enumerate(self.sum.factors):
+            matrix = after.mix if axis == self.axis else factor.terms(factor.inside(vectors[axis]))
+            weights = _applied(matrix, weights, axis)
+        shape = inserted([1] * len(vectors), self.axis, -1)
+        gain = np.abs(after.terms(t) / self._sizes).max(axis=1).reshape(shape)
+        share = lines.error_estimate / (lines.promise.size or 1)
+        share = share if worst else min(share, lines.promise.rtol)
+        own = share * lines.scale(t, lines.columns(t)).max(axis=1).reshape(shape)
+        weight = np.linalg.norm(weights, axis=self.axis, keepdims=True)
+        return self.sum.values(vectors, outer=True), _SAFETY * errors * gain + own * weight

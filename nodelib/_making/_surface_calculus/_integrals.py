@@ -1,0 +1,139 @@
+"""Antiderivatives, integrals along one axis, and the integral over the whole domain."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nodelib._making import _calculus
+from nodelib._runtime._base import InputError
+from nodelib._runtime._models import Coordinates, Model, Surface
+
+from ._factors import Operated
+from ._grids import edges_of, grid_of, grids, in_body, largest, models_along
+from ._promises import Tested, promised, warning_for, worst_places
+from ._quadrature import LevelPrimitive, Primitive, diverges
+from ._reading import Estimate, without
+from ._refits import refitted_model, refitted_surface
+from ._slices import sliced
+
+
+def _summed(surface: Surface, axis: int) -> tuple[Surface, Tested]:
+    """Return the antiderivative of a plain sum, which is exact, and its test."""
+    assert surface.p
+    side, size = surface.p.factors[axis].lines, surface.promise.size
+    try:
+        lines = _calculus.antiderivative(side, None)[0]
+    except InputError:
+        raise diverges(axis) from None
+    total, vectors = Operated(surface.p, axis, lines), grids(surface)
+    vectors[axis] = grid_of([side, lines], surface.ndim)
+    body = in_body([factor.lines for factor in surface.p.factors], vectors)
+    worst = Tested(vectors, *total.on_grid(vectors, surface.error * size, worst=True))
+    usual = total.on_grid(vectors, min(surface.error, surface.promise.rtol) * size, worst=False)[1]
+    bounded = not np.isinf(lines.pieces.edge_values).any()
+    result = promised(
+        surface,
+        replace(surface, p=total.sum),
+        worst,
+        relative=False,
+        size=largest(worst.values[body | bounded]),
+        usual=worst._replace(errors=np.where(body[..., None], usual, 0)),
+    )
+    return result, worst
+
+
+def _refitted(surface: Surface, axis: int) -> tuple[Surface, Tested]:
+    """Return the antiderivative of any other surface, and its test."""
+    bands, domain, known = surface.bands, list(surface.sums[0].domain), grids(surface)
+    if not (bands and axis == 0):
+        primitive = Primitive(surface, axis)
+        formula = primitive.up_to
+    else:
+        # Where a curve starts or turns, the integral is rough all along that level.
+        primitive = LevelPrimitive(surface)
+        bands = cut = primitive.levels.cut_at(primitive.levels.critical(from_start=True)[1:-1])
+        stretch = (len(cut.curves) - 1) / (len(primitive.levels.bands.curves) - 1)
+        domain[1], known[1] = cut.u_range, cut.origin + (known[1] - cut.origin) * stretch
+
+        def formula(points: Coordinates) -> Estimate:
+            return primitive.up_to([points[0], cut.y(*points)])
+
+    primitive.refuse_divergence(0)
+    result, tested = refitted_surface(surface, formula, domain, known)
+    return replace(result, bands=bands), tested
+
+
+def _far_off(name: str, result: Model | Surface, where: str = "") -> str:
+    return (
+        f"the {name}'s error may be {result.error_estimate:.1e}{where}: the small error of s adds "
+        "up over a long tail or a blow-up. Narrow the domain, or pass relative=True"
+    )
+
+
+def antiderivative(surface: Surface, axis: int) -> tuple[Surface, str | None]:
+    """Return the integral from the low end of an axis, and any warning for it."""
+    with np.errstate(all="ignore"):
+        result, tested = (_refitted if surface.q or surface.bands else _summed)(surface, axis)
+        where = "" if result.converged else f" with {worst_places(result, tested)}"
+    loss = _far_off("antiderivative", result, where)
+    return result, warning_for(surface, result, "antiderivative", loss)
+
+
+def _over_x(surface: Surface) -> Model:
+    """Return the integral of a surface with bands along its lines of constant y."""
+    primitive = LevelPrimitive(surface)
+    primitive.refuse_divergence(0, 1)
+    bands = primitive.levels.bands
+
+    def moved(way: int, vectors: Coordinates) -> Estimate:
+        return primitive.whole([(vectors[0] + way * bands.shift(vectors[0])).clip(*bands.y_range)])
+
+    ways = [partial(moved, way) for way in (-1, 1)]
+    edges = primitive.levels.critical()
+    return refitted_model(surface, primitive.whole, edges, primitive.known(), ways)
+
+
+def _over(surface: Surface, axis: int) -> Surface | Model:
+    if surface.bands and axis == 0:
+        return _over_x(surface)
+    if not (surface.q or surface.bands):
+        total, end = _summed(surface, axis)[0], surface.domain[axis][1]
+        if np.isinf(total.lines(axis)[0].pieces.edge_values[-1]).any():
+            raise diverges(axis, end)
+        return sliced(total, {axis: end})
+    primitive = Primitive(surface, axis)
+    primitive.refuse_divergence(0, 1)
+    if surface.ndim == 2:
+        models = models_along(surface, 1 - axis)
+        return refitted_model(surface, primitive.whole, edges_of(models), grid_of(models))
+    domain, known = without(surface.domain, axis), without(grids(surface), axis)
+    return refitted_surface(surface, primitive.whole, domain, known)[0]
+
+
+def integral_along(surface: Surface, axis: int) -> tuple[Surface | Model, str | None]:
+    """Return the integral over one axis as a function of the others, and any warning for it."""
+    with np.errstate(all="ignore"):
+        result = _over(surface, axis)
+    return result, warning_for(surface, result, "integral", _far_off("integral", result))
+
+
+def integral(surface: Surface) -> tuple[Any, str | None]:
+    """Return the integral over the domain, and any warning. Finite sides are taken first."""
+    infinite = [math.isinf(high - low) for low, high in surface.domain]
+    order = [1, 0] if surface.bands else sorted(range(surface.ndim), key=infinite.__getitem__)
+    left, result, warning = list(range(surface.ndim)), surface, None
+    for axis in order:
+        try:
+            if isinstance(result, Surface):
+                result, own = integral_along(result, left.index(axis))
+            else:
+                total, own = _calculus.integrate(result, *result.domain)
+        except InputError:
+            raise diverges(axis) from None
+        left.remove(axis)
+        warning = warning or own
+    assert isinstance(result, Model)
+    return result.shaped(total, ()), warning

@@ -1,0 +1,120 @@
+"""Lines of constant y through a surface with bands. Callers silence NumPy."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from nodelib._runtime._base import Array, FloatArray, bisect
+from nodelib._runtime._evaluation import LARGEST
+from nodelib._runtime._models import Bands, Surface, probes
+
+from ._grids import edges_of, grid_of, midpoints, models_along
+from ._reading import Estimate
+from ._tabulated import tabulated
+
+_ZOOMS = 14  # each narrows a turn eightfold, and half the digits of its place give all of its height
+_MOST_SEAMS = 16  # of the lines in u, that are followed as the curves are
+_MOST_CURVES = 12  # inside the region, with the levels among them
+
+
+class Levels:
+    """Finds where lines of constant y cross the curves, and the other breakpoints of u."""
+
+    def __init__(self, surface: Surface) -> None:
+        assert surface.bands
+        self.bands, self.domain = surface.bands, surface.domain[0]
+        bands, seams = self.bands, edges_of(surface.lines(1))
+        self._own = bands.origin + np.arange(len(bands.curves))
+        self._own = self._own[np.isin(self._own, seams) | np.isin(self._own, self._own[1:-1])]
+        self.u = np.union1d(self._own, seams[np.isfinite(seams) & (len(seams) <= _MOST_SEAMS)])
+        self.edges = edges_of(models_along(surface, 0))
+        x = np.unique(np.concatenate([*map(probes, bands.curves), self.domain])).clip(
+            -LARGEST, LARGEST
+        )
+        x = x[np.isfinite(bands.at(x)).all(axis=0)]
+        # Rows of u, and of two x between which its y only rises or only falls.
+        runs = [(u, *run) for u in self.u for run in pairwise([x[0], *self._turns(u, x), x[-1]])]
+        self._runs = np.reshape(runs, (-1, 3)).T
+
+    def _y(self, x: FloatArray, u: FloatArray | float) -> FloatArray:
+        return self.bands.y(x.ravel(), np.broadcast_to(u, x.shape).ravel()).reshape(x.shape)
+
+    def _turns(self, u: float, x: FloatArray) -> FloatArray:
+        y = self._y(x, u)
+        moves = np.flatnonzero(np.abs(np.diff(y)) > self.bands.shift(y[1:]))
+        ways = np.sign(np.diff(y)[moves])
+        turns = np.flatnonzero(ways[1:] != ways[:-1])
+        low, high, each = x[moves[turns]], x[moves[turns + 1] + 1], np.arange(len(turns))
+        for _ in range(_ZOOMS if len(turns) else 0):
+            t = np.linspace(low, high, 17)
+            best = np.argmax(self._y(t, u) * ways[turns], axis=0)
+            low, high = t[(best - 1).clip(0), each], t[(best + 1).clip(max=16), each]
+        return low / 2 + high / 2
+
+    def critical(self, from_start: bool = False) -> FloatArray:
+        """Return the y at which a curve starts or turns; unless `from_start`, also ends or bends."""
+        u, starts, _ = self._runs[:, np.isin(self._runs[0], self._own)]
+        found = self._y(starts, u)
+        if not from_start:
+            found = np.append(found, self.bands.at(self.edges))
+        low, high = self.bands.y_range
+        found = np.sort(np.append(found[(low < found) & (found < high)], [low, high]))
+        apart = ~(np.diff(found) <= self.bands.shift(found[1:]))
+        return np.concatenate([[low], found[1:-1][apart[:-1] & (high - found[1:-1] > self.bands.shift(found[1:-1]))], [high]])
+
+    def crossings(self, y: FloatArray) -> FloatArray:
+        """Return a row for each y: the first float past each crossing, or else the end of x."""
+        u, starts, ends = self._runs
+        first, last = (y[:, None] >= self._y(x, u) for x in (starts, ends))
+        lines, runs = np.nonzero(first != last)
+        found = np.full(first.shape, self.domain[1])
+        found[lines, runs] = bisect(
+            lambda x: (y[lines] >= self._y(x, u[runs])) == last[lines, runs],
+            starts[runs],
+            ends[runs],
+        )[1]
+        return np.sort(found, axis=1)
+
+    def _inside(self, x: FloatArray, y: FloatArray) -> Array:
+        u = self.bands.u(x.ravel().clip(-LARGEST, LARGEST), np.broadcast_to(y, x.shape).ravel())
+        return ~np.isnan(u).reshape(x.shape)
+
+    def stretches(self, y: FloatArray) -> tuple[Array, FloatArray, FloatArray]:
+        """Return each stretch that is inside the region: the index of its y, and its two ends."""
+        x = np.pad(self.crossings(y), ((0, 0), (1, 1)), constant_values=(0, self.domain[1]))
+        x[:, 0] = self.domain[0]
+        finite = x.clip(-LARGEST, LARGEST)
+        inside = self._inside(midpoints(finite.T).T, y[:, None])
+        changes = np.diff(inside, axis=1, prepend=False, append=False)
+        lines, places = np.nonzero(changes)
+        lines, (low, high) = lines[::2], x[lines, places].reshape(-1, 2).T
+        return lines, low, np.where(self._inside(high, y[lines]), high, np.nextafter(high, low))
+
+    def cut_at(self, levels: FloatArray) -> Bands:
+        """Return the bands, with these levels as further curves."""
+        bands = self.bands
+        levels = levels[: _MOST_CURVES + 2 - len(bands.curves)]
+        if not len(levels):
+            return bands
+        finite = np.isfinite(bands.y_range)
+        edges = np.union1d(edges_of(bands.curves), self.crossings(levels))
+
+        def curve(index: int, x: FloatArray) -> Estimate:
+            old = bands.at(x)
+            low, high = np.where(finite[:, None], old[[0, -1]], [[-np.inf], [np.inf]])
+            inner = np.sort(np.vstack([old[1:-1], levels[:, None].clip(low, high)]), axis=0)
+            # An outer curve that only sets a scale keeps its distance.
+            first, last = old[[0, -1]] + inner[[0, -1]] - old[[1, -2]]
+            y = np.vstack([first, inner, last])[index][:, None]
+            return y, bands.shift(y) / 16
+
+        count, grid = len(bands.curves) + len(levels), grid_of(bands.curves)
+        kept = {0: bands.curves[0], count - 1: bands.curves[-1]}
+        curves = tuple(
+            kept[k]
+            if k in kept and finite[min(k, 1)]
+            else replace(tabulated(lambda x, k=k: curve(k, x), edges, grid), shape=())  # type: ignore[misc]
+            for k in range(count)
+        )
+        return replace(bands, curves=curves)

@@ -1,0 +1,101 @@
+"""What can be promised of a derived result, from its errors on a grid. Callers silence NumPy."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from nodelib._making._surfaces import region
+from nodelib._runtime._base import FloatArray
+from nodelib._runtime._models import Coordinates, Model, Promise, Surface, magnitudes
+
+from ._grids import meshed
+
+LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of s
+_NEARLY_WORST = 100.0  # a warning names the places whose error is within this factor of the worst
+Result = TypeVar("Result", Model, Surface)
+
+
+class Tested(NamedTuple):
+    """A result on a grid of its own axes. A relative one with a p is given in the units of p."""
+
+    vectors: Coordinates
+    values: FloatArray
+    errors: FloatArray
+
+
+def _shares(result: Model | Surface, tested: Tested) -> FloatArray:
+    """Return the errors over the promise's S, with a row for each point."""
+    vectors, values, errors = tested
+    least = np.fmax(np.abs(values) - errors, 0)
+    scale = result.scale(vectors[0], least) if isinstance(result, Model) else result.scale(least)
+    shares = np.where(np.isfinite(values) & (errors > 0), errors / scale, 0)
+    return np.nan_to_num(shares).reshape(-1, values.shape[-1])
+
+
+def lowest_floors(tested: Tested, share: float, is_complex: bool) -> FloatArray:
+    """Return for each column the least m with ``errors <= share * max(|values|, m)``."""
+    _, values, errors = tested
+    width = values.shape[-1]
+    sizes = magnitudes(values.reshape(-1, width), is_complex).reshape(values.shape)
+    for axis in range(0 if is_complex else values.ndim - 1):
+        signs = np.sign(values)
+        steps = np.diff(signs, axis=axis, prepend=signs.take([0], axis)) != 0
+        sizes[steps | np.roll(steps, -1, axis)] = 0  # a zero lies between the points
+    needed = np.where((errors > share * sizes) & np.isfinite(values), errors / share, 0)
+    # As for a fit, nothing is promised of the small values in a tail.
+    usual = np.fmin(np.median(np.nan_to_num(sizes).reshape(-1, width), axis=0), 1)
+    return np.asarray(np.maximum(needed.reshape(-1, width).max(axis=0), usual))
+
+
+def promised(
+    source: Surface,
+    draft: Result,
+    tested: Tested,
+    *,
+    relative: bool,
+    size: float,
+    usual: Tested | None = None,
+) -> Result:
+    """Return the draft with the tolerance that its errors allow.
+
+    If they are too large for one, it has not converged, and gets that of its `usual` errors.
+    """
+    rtol, width = source.promise.rtol, tested.values.shape[-1]
+    floors = None if isinstance(draft, Model) else np.full(width, np.inf)
+    draft = replace(draft, promise=Promise(rtol, relative, size), floors=floors)  # type: ignore[arg-type]
+    error = float(_shares(draft, tested).max(initial=source.error))
+    converged = source.converged and error < min(max(LOOSEST, 100 * rtol), 1)
+    allowed = error if converged else float(_shares(draft, usual or tested).max(initial=0))
+    rtol = max(rtol, allowed) if converged or allowed < LOOSEST else rtol
+    if not relative and np.isfinite(source.floors).any():
+        share = max(min(error, rtol) / math.sqrt(rtol), math.ulp(1.0))
+        floors = lowest_floors(tested if converged else usual or tested, share, source.complex)
+    draft = replace(
+        draft, promise=Promise(rtol, relative, size), converged=converged, calls=source.calls
+    )
+    if isinstance(draft, Surface):
+        assert floors is not None
+        return replace(draft, error=error, floors=floors, witnesses=np.empty((0, 0)))
+    steps = None if floors is None else np.append(draft.domain[0], floors)[None]
+    return replace(draft, error_estimate=error * (1 if relative else size), floors=steps, good=())
+
+
+def worst_places(result: Surface, tested: Tested) -> str:
+    """Say where the errors are largest."""
+    shares = _shares(result, tested).max(axis=1)
+    points = meshed(tested.vectors)[:, shares >= min(LOOSEST, shares.max() / _NEARLY_WORST)]
+    if result.bands:
+        points[1] = result.bands.y(*points)
+    return region(points, result.domain)
+
+
+def warning_for(source: Surface, result: Model | Surface, name: str, loss: str) -> str | None:
+    """Return the warning for what was derived: of its own `loss`, unless s is to blame."""
+    if not source.converged:
+        return (
+            f"s did not converge, and so its {name} has not: its error may be "
+            f"{result.error_estimate:.1e}. The warning that came with s says where"
+        )
+    return None if result.converged else loss

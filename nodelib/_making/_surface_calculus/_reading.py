@@ -1,0 +1,111 @@
+"""The values of a surface with their errors: at points, or along lines. Callers silence NumPy."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from nodelib._runtime._base import EPSILON, FloatArray
+from nodelib._runtime._models import RELATIVE_FLOOR, Coordinates, Sum, Surface, magnitudes
+
+Estimate: TypeAlias = tuple[FloatArray, FloatArray]  # values and their errors; columns come last
+Estimator: TypeAlias = Callable[[Coordinates], Estimate]
+
+_BETWEEN_WITNESSES = 2.0  # the error may be so many times the largest that was seen
+_STILL_RELATIVE = 100.0  # tolerances: a fit of log|g| whose witnesses are all so good has no floor
+
+
+class Reader:
+    """Gives s with an estimate of each value's error.
+
+    The default promise says little of small values, but a fit of log|g| or asinh(g / m) is about
+    as good there as anywhere. The witnesses show how good.
+    """
+
+    def __init__(self, surface: Surface) -> None:
+        # The guard of the sign makes faint kinks, and a result will have its own.
+        self.surface = replace(surface, signs=0 * surface.signs)
+        self.error = max(surface.error, EPSILON)
+        self._share = self._least = np.full(surface.width, np.inf)
+        if not (surface.p or surface.promise.relative) and len(surface.witnesses):
+            points, truth = np.split(surface.witnesses, [surface.ndim], axis=1)
+            missed, sizes = np.abs(surface.at(points.T) - truth), self._sizes(truth)
+            relative = np.fmax.reduce(missed / np.maximum(sizes, RELATIVE_FLOOR))
+            no_floor = (surface.mirror == 0) & (relative < _STILL_RELATIVE * surface.promise.rtol)
+            self._least = np.where(no_floor, RELATIVE_FLOOR, surface.floors)
+            seen = np.fmax.reduce(missed / np.maximum(sizes, self._least), initial=self.error)
+            self._share = _BETWEEN_WITNESSES * seen
+
+    def _sizes(self, values: FloatArray) -> FloatArray:
+        rows = values.reshape(-1, values.shape[-1])
+        return magnitudes(rows, self.surface.complex).reshape(values.shape)
+
+    def errors(self, values: FloatArray, scale: FloatArray) -> FloatArray:
+        """Return the errors of these values, given the promise's S."""
+        if np.isinf(self._least).all():
+            return self.error * scale
+        seen = self._share * np.maximum(self._sizes(values), self._least)
+        return np.fmin(self.error * scale, seen)
+
+    def at(self, points: Coordinates) -> Estimate:
+        values, scale = self.surface.with_scale(points)
+        return values, self.errors(values, scale)
+
+    def on_grid(self, vectors: Coordinates) -> Estimate:
+        """With bands, the vectors are those of x and u."""
+        values, scale = replace(self.surface, bands=None).with_scale(vectors, outer=True)
+        return values, self.errors(values, scale)
+
+
+def inserted(others: Sequence[Any] | FloatArray, axis: int, own: Any) -> list[Any]:
+    """Return something for each axis, from that of one axis and those of the others."""
+    return [*others[:axis], own, *others[axis:]]
+
+
+def without(each: Sequence[Any], axis: int) -> list[Any]:
+    return [*each[:axis], *each[axis + 1 :]]
+
+
+def _weights(part: Sum, axis: int, others: FloatArray) -> FloatArray:
+    """Return, for each line of s, what multiplies the `lines` of this axis in each column."""
+    first, *rest = (
+        factor.terms(factor.inside(t))
+        for factor, t in zip(without(part.factors, axis), others, strict=True)
+    )
+    total = np.tensordot(first, np.moveaxis(part.core, axis, -2), 1)
+    for terms in rest:
+        total = np.einsum("ij,ij...->i...", terms, total)
+    return np.asarray(part.factors[axis].mix @ total)
+
+
+class Lines:
+    """s along an axis of its sums, on lines whose share of each term is computed once.
+
+    `others` has a row for each other axis, and a column for each line.
+    """
+
+    def __init__(self, surface: Surface, axis: int, others: FloatArray) -> None:
+        self._surface, self._axis = surface, axis
+        self._weights = [_weights(part, axis, others) for part in surface.sums]
+
+    def _parts(self, t: FloatArray, rows: Any) -> tuple[FloatArray, FloatArray | float]:
+        surface, sums = self._surface, []
+        for part, weights in zip(surface.sums, self._weights, strict=True):
+            factor = part.factors[self._axis]
+            columns = factor.lines.columns(factor.inside(t.ravel()))
+            if t.ndim == 1:
+                sums.append(np.tensordot(weights[rows], columns, (1, 1)).swapaxes(1, 2))
+            else:
+                columns = columns.reshape(*t.shape, weights.shape[1])
+                sums.append(np.einsum("ijk,ikl->ijl", columns, weights[rows]))
+        envelope = surface.envelope(sums[-1]) if surface.q else 1.0
+        return (sums[0] if surface.p else surface.units) * envelope, envelope
+
+    def values(self, t: FloatArray, rows: Any = slice(None)) -> FloatArray:
+        """Return s by line, t and column. t is one vector for all the lines, or has one for each."""
+        return self._parts(t, rows)[0]
+
+    def with_scale(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+        values, envelope = self._parts(t, slice(None))
+        return values, self._surface.scale(values, envelope)

@@ -1,0 +1,121 @@
+"""The search, on formulas that are built on a surface. Callers silence NumPy."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from nodelib._making._judge import misses
+from nodelib._making._surfaces import Formula, Order, Refused, fit_formula, fit_surface
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._models import SMALLEST, Coordinates, Model, Surface, probes
+
+from ._grids import in_body, largest, meshed, thinned
+from ._promises import LOOSEST, Tested, promised
+from ._reading import Estimate, Estimator
+from ._tabulated import tabulated
+
+_OF_REFIT = 0.25  # of the error of s: what a new fit may add. Below it lie the seams of the lines.
+_MORE_CALLS = 3000  # than the points that are known; a search that takes more has met noise
+_MOST_PROBES = 1500
+_TESTED = {2: 40, 3: 12}  # points on an axis of a new surface, by the number of axes
+
+
+def _shaped(source: Surface, columns: FloatArray) -> Array:
+    return np.ascontiguousarray(columns).view(source.dtype).reshape(len(columns), *source.shape)
+
+
+def _aim(source: Surface) -> float:
+    rtol = source.promise.rtol
+    return _OF_REFIT * min(max(source.error, rtol / 10), rtol)
+
+
+def _searched(
+    source: Surface, formula: Estimator, edges: FloatArray, known: FloatArray
+) -> Model | None:
+    """Return the search's model if it converges. It has fewer pieces, and the laws of the ends."""
+    values, errors = (np.abs(part) for part in formula([known]))
+    # With an envelope, small values have digits of their own, unless they come from cancellation.
+    relative = bool(source.q) and bool(np.median(np.nan_to_num(errors / values)) < LOOSEST)
+    # What is next to nothing beside its error is not followed into its noise.
+    faint = np.nanmin(errors.max(axis=1)) / max(source.error * largest(values), SMALLEST)
+    with suppress(Refused):
+        model = fit_formula(
+            lambda t: _shaped(source, formula([t])[0]),
+            (float(edges[0]), float(edges[-1])),
+            _aim(source) * (1 if relative else max(faint, 1)),
+            known,
+            len(known) + _MORE_CALLS,
+            relative=relative,
+            check=None,
+        )
+        if model.converged and model.complex == source.complex:
+            return model
+    return None
+
+
+def refitted_model(
+    source: Surface,
+    formula: Estimator,
+    edges: FloatArray,
+    known: FloatArray,
+    moved: Sequence[Estimator] = (),
+) -> Model:
+    """Return the model of a formula in one variable, which is smooth between the `edges`.
+
+    The `known` points show all that it does. With bands, it is also given with y `moved` each way
+    by as much as the promise allows for.
+    """
+
+    def slack(t: FloatArray, values: FloatArray) -> FloatArray:
+        changes = [np.abs(other([t])[0] - values) for other in moved]
+        return np.asarray(np.fmax.reduce([np.zeros(values.shape), *changes]))
+
+    def loosely(t: FloatArray) -> Estimate:
+        values, errors = formula([t])
+        return values, errors * _aim(source) / max(source.error, SMALLEST) + slack(t, values)
+
+    known = np.unique(known[(edges[0] < known) & (known < edges[-1])])
+    model = _searched(source, formula, edges, known) if source.converged else None
+    relative = source.promise.relative and (not model or model.promise.relative)
+    size = model.promise.size if model else None
+    model = model or replace(
+        tabulated(loosely, edges, known), shape=source.shape, complex=source.complex
+    )
+    t = probes(model)
+    t = thinned(t[(known[0] <= t) & (t <= known[-1]) & (np.abs(t) >= SMALLEST)], _MOST_PROBES)
+    values, errors = formula([t])
+    if size is None:
+        bounded = np.isfinite(model.pieces.edge_values).all()
+        size = largest(values[in_body([model], [t]) | bounded])
+    size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, SMALLEST))
+    missed = misses(model, t, values) * model.scale(t, np.nan_to_num(values))
+    tested = Tested([t], values, errors + np.maximum(missed - slack(t, values), 0))
+    result = promised(source, model, tested, relative=relative, size=size)
+    if relative and not result.converged:
+        return promised(source, model, tested, relative=False, size=size)
+    return result
+
+
+def refitted_surface(
+    source: Surface, formula: Estimator, domain: Sequence[tuple[float, float]], known: Coordinates
+) -> tuple[Surface, Tested]:
+    """Return the surface of a formula that takes points, and its test on a grid of `known` ones."""
+    rtol = min(source.promise.rtol, LOOSEST)
+    has_floor = bool(source.q) or np.isfinite(source.floors).any()
+    one_sign = source.promise.relative and not (source.p or source.complex)
+    own = Formula(lambda *points: _shaped(source, formula(points)[0]))
+    new = None
+    with suppress(Refused):
+        new = fit_surface(Order(tuple(domain), rtol, True), own)[0] if one_sign else None
+    if not (new and new.error < LOOSEST):
+        new = fit_surface(Order(tuple(domain), rtol, None if has_floor else False), own)[0]
+    vectors = [thinned(t, _TESTED[len(known)]) for t in known]
+    points, shape = meshed(vectors), (*map(len, vectors), new.width)
+    (values, errors), scale = formula(points), new.with_scale(points)[1]
+    tested = Tested(vectors, values.reshape(shape), (errors + new.error * scale).reshape(shape))
+    relative, size = new.promise.relative, new.promise.size
+    if not relative:
+        size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, SMALLEST))
+    return promised(source, new, tested, relative=relative, size=size), tested

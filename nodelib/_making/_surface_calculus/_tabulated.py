@@ -1,0 +1,167 @@
+"""Models and sums for formulas whose breakpoints and errors are known. Callers silence NumPy.
+
+The search takes noise for structure, and gives up on it. A derivative is all noise close to a
+singular edge, and yet good elsewhere, so here each value is fitted just as well as it is known.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+
+import numpy as np
+
+from nodelib._making._calculus import joined, pieces_of, segments_between, tabulate
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._evaluation import LARGEST
+from nodelib._runtime._models import MAX_RANK, SMALLEST, Factor, Model, Promise, Sum
+
+from ._reading import Estimate, Estimator
+
+_POINTS_A_SEGMENT = 48  # of the grid; so no feature can fall between the points of a segment
+_OF_TERMS, _OF_LINES = 0.05, 0.01  # of the errors: what is left out, and what each line may add
+_VAST = 1e150  # times the least error: beyond it, a product of two scales may overflow
+
+
+def tabulated(
+    formula: Callable[[FloatArray], Estimate], edges: FloatArray, grid: FloatArray
+) -> Model:
+    """Return real columns that are within a formula's errors. It is smooth between the edges."""
+
+    def guarded(t: FloatArray) -> Estimate:
+        values, errors = formula(t)
+        errors = np.where(np.isnan(values + errors), _VAST, errors.clip(0, LARGEST))
+        return np.where(np.isnan(values), 0, values), errors
+
+    knots = np.union1d(edges, grid[_POINTS_A_SEGMENT // 2 :: _POINTS_A_SEGMENT])
+    if np.isinf(edges[[0, -1]]).any():  # a segment to infinity must not start on an edge
+        knots = np.union1d(knots, grid[[0, len(grid) // 2, -1]])
+    singular = edges[np.isfinite(edges)]
+    parts = tabulate(guarded, segments_between(knots, singular), False)
+    t, values, _ = joined(parts)
+    rows = np.unique(t, return_index=True)[1]
+    rows = rows[np.isfinite(values[rows]).all(axis=1)]
+    sizes, errors = guarded(grid)
+    size = max(float(np.median(np.abs(sizes).max(axis=1))), SMALLEST)
+    error = float(np.median(errors.max(axis=1)))
+    return Model(
+        pieces=pieces_of(parts, lambda t: formula(t)[0]),
+        shape=values.shape[1:],
+        complex=False,
+        promise=Promise(min(max(error / size, 1e-15), 0.01), False, size),
+        error_estimate=error,
+        converged=True,
+        calls=0,
+        sample_t=t[rows],
+        sample_values=values[rows],
+    )
+
+
+def separated(errors: FloatArray) -> list[FloatArray]:
+    """Return a vector for each axis, whose outer product is close above the errors."""
+    best, vectors = np.unravel_index(np.argmin(errors), errors.shape), []
+    for axis in range(errors.ndim):
+        known = errors[(slice(None),) * (axis + 1) + best[axis + 1 :]]
+        vectors.append(known.max(axis=tuple(range(axis))))
+        errors = errors / vectors[-1].reshape(-1, *[1] * (errors.ndim - axis - 1))
+    return vectors
+
+
+def eliminated(matrix: FloatArray, most: int) -> tuple[Array, Array, FloatArray, FloatArray]:
+    """Eliminate with full pivoting until all is under `_OF_TERMS`.
+
+    Return the pivots' rows and columns, and the inverses of L and U on those.
+    """
+    residual, pivots, lower, upper = matrix.copy(), [], [], []
+    while len(pivots) < most:
+        row, column = np.unravel_index(np.argmax(np.abs(residual)), residual.shape)
+        if abs(pivot := residual[row, column]) <= _OF_TERMS:
+            break
+        pivots.append((row, column))
+        lower.append(residual[:, column] / pivot)
+        upper.append(residual[row].copy())
+        residual -= np.outer(lower[-1], upper[-1])
+    if not pivots:  # no terms are given as one that is 0
+        return np.array([0]), np.array([0]), np.zeros((1, 1)), np.zeros((1, 1))
+    rows, columns = np.transpose(pivots)
+    inverses = [
+        np.triu(np.linalg.inv(np.triu(np.array(half)[:, chosen])))
+        for half, chosen in ((lower, rows), (upper, columns))
+    ]
+    return rows, columns, inverses[0].T, inverses[1]
+
+
+class _Block:
+    """Tucker's form of a formula on one grid: the lines to tabulate, their mixes, and the core."""
+
+    def __init__(self, formula: Estimator, vectors: list[FloatArray], most: int) -> None:
+        values, errors = formula(vectors)
+        errors = np.maximum(errors, SMALLEST)
+        usable = np.isfinite(values) & (errors < _VAST * np.nanmin(errors))
+        for axis in range(len(vectors)):  # overflow spoils a whole slice, close to an edge
+            kept = usable.mean(axis=tuple(np.delete(np.arange(usable.ndim), axis))) > 0.5
+            kept |= ~kept.any()
+            vectors[axis] = vectors[axis][kept]
+            values, errors, usable = (a.compress(kept, axis) for a in (values, errors, usable))
+        scales = separated(np.where(usable, errors, np.nanmin(errors)))
+        scaled = np.where(usable, values, 0) / reduce(np.multiply.outer, scales)
+        self.formula, self.vectors, self.scales = formula, vectors, scales
+        self.lines, self.mixes, core = [], [], scaled
+        for axis in range(len(vectors)):
+            moved = np.moveaxis(scaled, axis, 0)
+            rows, columns, solver, mix = eliminated(moved.reshape(len(moved), -1), most)
+            self.lines.append(np.unravel_index(columns, moved.shape[1:]))
+            self.mixes.append(mix)
+            core = np.moveaxis(np.tensordot(solver, core.take(rows, axis), (1, axis)), 0, axis)
+        self.core = core * scales[-1]
+
+    def along(self, axis: int, t: FloatArray) -> Estimate:
+        """Return the chosen lines of an axis at t, each over its scale on the other axes."""
+        chosen, vectors, scale = iter(self.lines[axis]), [], 1.0
+        for other, own in enumerate(self.scales):
+            if other != axis:
+                scale = scale * own[index := next(chosen)]
+            if other < len(self.vectors):
+                vectors.append(t if other == axis else self.vectors[other][index])
+        diagonal = (slice(None), *[np.arange(len(index))] * (len(vectors) - 1), index)
+        values, errors = (np.moveaxis(a, axis, 0)[diagonal] / scale for a in self.formula(vectors))
+        return values, _OF_LINES * errors
+
+
+def _side_by_side(arrays: Sequence[FloatArray], count: int) -> FloatArray:
+    """Return the arrays as blocks along the diagonal of their first so many axes."""
+    ends = np.cumsum([a.shape[:count] for a in arrays], axis=0)
+    whole = np.zeros((*ends[-1], *arrays[0].shape[count:]))
+    for a, end in zip(arrays, ends, strict=True):
+        whole[tuple(map(slice, end - a.shape[:count], end))] = a
+    return whole
+
+
+def tabulated_sum(
+    formula: Estimator, vectors: Sequence[FloatArray], edges: Sequence[FloatArray], cuts: FloatArray
+) -> Sum:
+    """Return the sum for a formula that takes grids.
+
+    Between the `cuts` of the last axis it has terms of its own, as its errors have.
+    """
+    last, count = len(vectors) - 1, len(cuts) + 1
+    places = np.searchsorted(cuts, vectors[last], "right")
+    blocks = [
+        _Block(formula, [*vectors[:last], vectors[last][places == j]], MAX_RANK // count)
+        for j in range(count)
+    ]
+
+    def lines(axis: int, t: FloatArray) -> Estimate:
+        found = np.zeros((2, len(t), sum(len(block.mixes[axis]) for block in blocks)))
+        start, places = 0, np.searchsorted(cuts, t, "right")
+        for j, block in enumerate(blocks):
+            rows, end = (places == j) | (axis < last), start + len(block.mixes[axis])
+            found[:, rows, start:end], start = block.along(axis, t[rows]), end
+        return found[0], found[1]
+
+    factors = tuple(
+        Factor(
+            tabulated(partial(lines, axis), edges[axis], vectors[axis]),
+            _side_by_side([block.mixes[axis] for block in blocks], 2),
+        )
+        for axis in range(last + 1)
+    )
+    return Sum(factors, _side_by_side([block.core for block in blocks], last + 1))
