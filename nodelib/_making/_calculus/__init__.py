@@ -10,18 +10,25 @@ Each new function comes back as a model and its warning, which the caller is to 
 
 from ._antiderivative import antiderivative
 from ._derivative import derivative
+from ._derived import joined, pieces_of
 from ._integral import integrate
 from ._interpolants import interpolant_model
 from ._inverse import inverse
 from ._pointwise import Pointwise
 from ._roots import roots
+from ._segment_fits import fit_segments
+from ._segments import segments_between
 
 __all__ = [
     "Pointwise",
     "antiderivative",
     "derivative",
+    "fit_segments",
     "integrate",
     "interpolant_model",
     "inverse",
+    "joined",
+    "pieces_of",
     "roots",
+    "segments_between",
 ]

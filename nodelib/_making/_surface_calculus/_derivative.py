@@ -13,7 +13,7 @@ from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum, 
 from ._factors import Operated
 from ._grids import edges_of, grid_of, in_body, largest, midpoints, models_along
 from ._promises import Tested, promised, warning_for, worst_places
-from ._reading import Estimate, Reader
+from ._reading import Estimate, Reader, least_scale
 from ._tabulated import tabulated_sum
 
 _FINEST = 1e-14  # of a sum's size: no smaller error is aimed at
@@ -89,7 +89,7 @@ class _Derivative:
             self.vectors[1] = np.union1d(self.vectors[1], starts[:, None] + _IN_A_BAND)
             self._edges[1], self._cuts = np.union1d(self._edges[1], starts[1:]), starts[1:]
         # The size to which the error of the first sum is in proportion.
-        self._size = surface.promise.size if surface.p else 1.0
+        self._size = least_scale(surface) if surface.p else 1.0
         if surface.p and surface.q and not surface.promise.relative:
             body = in_body(self.sides, self.vectors)
             self._size = largest(surface.p.values(self.vectors, outer=True)[body])
@@ -122,7 +122,9 @@ class _Derivative:
         if self._surface.bands or len(self._slopes) > 1:
             return tabulated_sum(self.on_grid, self.vectors, self._edges, self._cuts), False
         exact = self._slopes[0].operated[axis].sum
-        return exact if self._surface.p else replace(exact, core=exact.core * self._surface.units), True
+        return exact if self._surface.p else replace(
+            exact, core=exact.core * self._surface.units
+        ), True
 
 
 def _length(surface: Surface, axis: int, x: FloatArray) -> float:

@@ -15,7 +15,7 @@ from ._factors import Operated
 from ._grids import edges_of, grid_of, grids, in_body, largest, models_along
 from ._promises import Tested, promised, warning_for, worst_places
 from ._quadrature import LevelPrimitive, Primitive, diverges
-from ._reading import Estimate, without
+from ._reading import Estimate, Reader, without
 from ._refits import refitted_model, refitted_surface
 from ._slices import sliced
 
@@ -31,7 +31,8 @@ def _summed(surface: Surface, axis: int) -> tuple[Surface, Tested]:
     total, vectors = Operated(surface.p, axis, lines), grids(surface)
     vectors[axis] = grid_of([side, lines], surface.ndim)
     body = in_body([factor.lines for factor in surface.p.factors], vectors)
-    worst = Tested(vectors, *total.on_grid(vectors, surface.error * size, worst=True))
+    errors = Reader(surface).on_grid(vectors)[1].clip(max=surface.error * size)
+    worst = Tested(vectors, *total.on_grid(vectors, np.fmax.accumulate(errors, axis), worst=True))
     usual = total.on_grid(vectors, min(surface.error, surface.promise.rtol) * size, worst=False)[1]
     bounded = not np.isinf(lines.pieces.edge_values).any()
     result = promised(

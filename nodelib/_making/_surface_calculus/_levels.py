@@ -6,16 +6,17 @@ from itertools import pairwise
 import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray, bisect
-from nodelib._runtime._evaluation import LARGEST
+from nodelib._runtime._evaluation import LARGEST, MOST_CURVES
 from nodelib._runtime._models import Bands, Surface, probes
 
 from ._grids import edges_of, grid_of, midpoints, models_along
 from ._reading import Estimate
 from ._tabulated import tabulated
 
-_ZOOMS = 14  # each narrows a turn eightfold, and half the digits of its place give all of its height
+_ZOOMS = (
+    14  # each narrows a turn eightfold, and half the digits of its place give all of its height
+)
 _MOST_SEAMS = 16  # of the lines in u, that are followed as the curves are
-_MOST_CURVES = 12  # inside the region, with the levels among them
 
 
 class Levels:
@@ -61,7 +62,13 @@ class Levels:
         low, high = self.bands.y_range
         found = np.sort(np.append(found[(low < found) & (found < high)], [low, high]))
         apart = ~(np.diff(found) <= self.bands.shift(found[1:]))
-        return np.concatenate([[low], found[1:-1][apart[:-1] & (high - found[1:-1] > self.bands.shift(found[1:-1]))], [high]])
+        return np.concatenate(
+            [
+                [low],
+                found[1:-1][apart[:-1] & (high - found[1:-1] > self.bands.shift(found[1:-1]))],
+                [high],
+            ]
+        )
 
     def crossings(self, y: FloatArray) -> FloatArray:
         """Return a row for each y: the first float past each crossing, or else the end of x."""
@@ -94,7 +101,7 @@ class Levels:
     def cut_at(self, levels: FloatArray) -> Bands:
         """Return the bands, with these levels as further curves."""
         bands = self.bands
-        levels = levels[: _MOST_CURVES + 2 - len(bands.curves)]
+        levels = levels[: MOST_CURVES - len(bands.curves)]
         if not len(levels):
             return bands
         finite = np.isfinite(bands.y_range)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from nodelib._runtime._base import EPSILON, Array, FloatArray, InputError
+from nodelib._making._surfaces import length
+from nodelib._runtime._base import EPSILON, OUTWARD, FloatArray, InputError
 from nodelib._runtime._models import NAMES, SMALLEST, Coordinates, Surface
 
 from ._grids import edges_of, grid_of, grids, meshed, midpoints, models_along, thinned
@@ -20,6 +21,7 @@ _POINTS_A_PANEL = 8  # of the samples, before any panel is halved
 _TESTED = 64  # lines on which the panels are tested
 _MOST_HALVINGS, _MOST_PANELS = 30, 4000
 _BLOCK = 2**13  # panels at a time, over all lines
+_FEW_FLOATS = 2.0**26  # from a blow-up: farther off, rounding a node changes next to nothing
 _STEPS = 12  # of the ladder from the last float: those on which a power is measured
 _SLOWEST = 1e-6  # panels that shrink by less than this share have no finite sum
 
@@ -41,17 +43,17 @@ class Primitive:
         grid, edges = grid_of(models), edges_of(models)
         if surface.bands and axis == 1:
             edges = np.union1d(edges, surface.bands.origin + np.arange(len(surface.bands.curves)))
-        singular = np.concatenate([part.factors[axis].open_edges for part in surface.sums])
-        singular = np.union1d(singular, edges[np.isinf(edges)])
-        self._open = np.isin(self.domain, singular).tolist()
-        self._origins = [e if math.isfinite(e) else float(np.median(grid)) for e in self.domain]
-        origins = np.where(np.isinf(singular), np.median(grid), singular)
-        ladders = origins[:, None] + np.append(-_LADDER, _LADDER)
-        far = np.isinf(singular)[:, None] == (np.abs(ladders - origins[:, None]) > np.ptp(grid))
-        wanted = far | np.isinf(singular)[:, None] & (np.abs(ladders - origins[:, None]) > 1e-3 * np.diff(np.quantile(grid, [0.4, 0.6])))
-        knots = np.unique(np.concatenate([grid[::_POINTS_A_PANEL], edges, ladders[wanted]]))
-        low, high = self.domain
-        self.knots = knots[(low <= knots) & (knots <= high) & ~np.isin(knots, singular[np.isin(singular, self.domain)])]
+        poles = np.concatenate([part.factors[axis].open_edges for part in surface.sums])
+        self._poles, middle = np.unique(poles[np.isfinite(poles)]), float(np.median(grid))
+        self._open = [math.isinf(end) or end in poles for end in self.domain]
+        self._origins = [end if math.isfinite(end) else middle for end in self.domain]
+        (low, high), reach = self.domain, length(models[0])
+        t = [grid[::_POINTS_A_PANEL], edges]
+        for way in OUTWARD:
+            t += [pole + way * _LADDER[_LADDER < reach] for pole in self._poles]
+            t += [middle + way * _LADDER[_LADDER > reach]] * math.isinf(self.domain[way > 0])
+        knots = np.setdiff1d(np.concatenate(t), np.compress(self._open, self.domain))
+        self.knots = knots[(low <= knots) & (knots <= high)]
         self._cut = [self._cut_tail(side) for side in (0, 1)]
         self._refine()
 
@@ -79,14 +81,13 @@ class Primitive:
         found = self._integrand(others, t.reshape(*knots.shape[:-1], -1))
         found = found.reshape(2, others.shape[1], lengths.shape[-1], len(_NODES), -1)
         sums = np.einsum("ijklm,l->ijkm", found, _WEIGHTS)
-        rounding = np.abs(sums[0]) * np.minimum(np.spacing(np.abs(t[..., :1])), lengths[..., None])
+        # Beside a blow-up it matters that the nodes are rounded, and what lies within a float.
+        floats = np.spacing(np.abs(t[..., :1]))
+        beside = (np.abs(t[..., :1] - self._poles) < _FEW_FLOATS * floats).any(-1, keepdims=True)
+        rounding = np.abs(sums[0]) * floats * beside
         sums *= lengths[..., None]
-        sums[1] += rounding * self._beside_singular(t[..., :1], lengths[..., None])
+        sums[1] += rounding
         return np.where(lengths[..., None] > 0, sums, 0)
-
-    def _beside_singular(self, t: FloatArray, lengths: FloatArray) -> Array:
-        """Return the panels on which rounding the nodes matters, as it does beside a blow-up."""
-        return lengths < np.abs(t) * math.sqrt(EPSILON)
 
     def _cut_tail(self, side: int) -> bool:
         """Drop the knots of a tail that has underflowed, or is lost in the error of s."""
@@ -123,7 +124,9 @@ class Primitive:
             return np.zeros((2, others.shape[1], 1, self._surface.width))
         origin, inward = self._origins[side], -1 if math.isinf(self.domain[side]) else 1
         distance, span = self.knots[-side] - origin, _STEPS * math.log(4)
-        values, errors = self._integrand(others, origin + distance * np.exp(inward * span * np.arange(3)))
+        values, errors = self._integrand(
+            others, origin + distance * np.exp(inward * span * np.arange(3))
+        )
         if self._cut[side] and self._noisy:
             return np.array([0 * errors[:, :1], errors[:, :1] * abs(distance)])
         # Two readings of the power: the nearer gives the integral, and the other its doubt.
@@ -220,7 +223,7 @@ class LevelPrimitive(Primitive):
         ends, is_knot = np.take_along_axis(ends, order, axis=1), order < knots.shape[1]
         line, place = np.nonzero(np.diff(ends) > 0)
         panel = np.cumsum(is_knot, axis=1)[line, place] - 1
-        low, length = ends[line, place], np.diff(ends)[line, place]
+        low, span = ends[line, place], np.diff(ends)[line, place]
         sums, allowed = np.zeros((2, count, knots.shape[1] - 1, width)), None
         # Each stretch is the image of 0 < s < 1. Beside a crossing, the map takes out a root.
         bent = ~(is_knot[line, place] & is_knot[line, place + 1])[:, None]
@@ -228,8 +231,10 @@ class LevelPrimitive(Primitive):
         for halvings in range(_MOST_HALVINGS + 1):
             s = start[:, None] + size * _NODES
             share = np.where(bent[rows], s * s * (3 - 2 * s), s)
-            pace = np.where(bent[rows], 6 * s * (1 - s), 1) * (size * length[rows, None])
-            found = self._integrand(others[:, line[rows]], low[rows, None] + length[rows, None] * share)
+            pace = np.where(bent[rows], 6 * s * (1 - s), 1) * (size * span[rows, None])
+            found = self._integrand(
+                others[:, line[rows]], low[rows, None] + span[rows, None] * share
+            )
             found *= pace[..., None]
             own, rest = _WEIGHTS @ found, np.abs(_LAST_TERMS @ found[0]).sum(axis=1)
             if allowed is None:

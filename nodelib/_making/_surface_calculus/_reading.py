@@ -1,5 +1,6 @@
 """The values of a surface with their errors: at points, or along lines. Callers silence NumPy."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -56,6 +57,11 @@ class Reader:
         """With bands, the vectors are those of x and u."""
         values, scale = replace(self.surface, bands=None).with_scale(vectors, outer=True)
         return values, self.errors(values, scale)
+
+
+def least_scale(surface: Surface) -> float:
+    """Return the least S of a promise that is not relative."""
+    return min(surface.promise.size, surface.floors.min() / math.sqrt(surface.promise.rtol))
 
 
 def inserted(others: Sequence[Any] | FloatArray, axis: int, own: Any) -> list[Any]:

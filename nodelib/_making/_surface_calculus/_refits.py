@@ -13,7 +13,7 @@ from nodelib._runtime._models import SMALLEST, Coordinates, Model, Surface, prob
 
 from ._grids import in_body, largest, meshed, thinned
 from ._promises import LOOSEST, Tested, promised
-from ._reading import Estimate, Estimator
+from ._reading import Estimate, Estimator, least_scale
 from ._tabulated import tabulated
 
 _OF_REFIT = 0.25  # of the error of s: what a new fit may add. Below it lie the seams of the lines.
@@ -44,11 +44,13 @@ def _searched(
         model = fit_formula(
             lambda t: _shaped(source, formula([t])[0]),
             (float(edges[0]), float(edges[-1])),
-            _aim(source) * (1 if relative else max(faint, 1)),
+            _aim(source)
+            * (1 if relative else max(faint, least_scale(source) / (source.promise.size or 1))),
             known,
             len(known) + _MORE_CALLS,
             relative=relative,
             check=None,
+            points=edges[1:-1] if source.bands else (),
         )
         if model.converged and model.complex == source.complex:
             return model
@@ -90,7 +92,7 @@ def refitted_model(
         bounded = np.isfinite(model.pieces.edge_values).all()
         size = largest(values[in_body([model], [t]) | bounded])
     size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, SMALLEST))
-    missed = misses(model, t, values) * model.scale(t, np.nan_to_num(values))
+    missed = misses(model, [t], values) * model.scale(t, np.nan_to_num(values))
     tested = Tested([t], values, errors + np.maximum(missed - slack(t, values), 0))
     result = promised(source, model, tested, relative=relative, size=size)
     if relative and not result.converged:

@@ -170,7 +170,10 @@ def solve(
         beyond, (low, high) = (t < sampled[0]) | (t > sampled[-1]), models[0].domain
         t = np.concatenate([[low], t[~beyond | (np.arange(len(t)) % 8 == 0)], [high]])
         _refuse_turns(surface, axis, t, lines)
-        levels, t = Levels(surface) if surface.bands and axis == 0 else None, t.clip(-LARGEST, LARGEST)
+        levels, t = (
+            Levels(surface) if surface.bands and axis == 0 else None,
+            t.clip(-LARGEST, LARGEST),
+        )
         for start in range(0, len(values), _BLOCK):
             part = slice(start, start + _BLOCK)
             if levels:

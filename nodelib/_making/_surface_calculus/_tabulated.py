@@ -9,7 +9,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from nodelib._making._calculus import joined, pieces_of, segments_between, tabulate
+from nodelib._making._calculus import fit_segments, joined, pieces_of, segments_between
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import MAX_RANK, SMALLEST, Factor, Model, Promise, Sum
@@ -35,7 +35,7 @@ def tabulated(
     if np.isinf(edges[[0, -1]]).any():  # a segment to infinity must not start on an edge
         knots = np.union1d(knots, grid[[0, len(grid) // 2, -1]])
     singular = edges[np.isfinite(edges)]
-    parts = tabulate(guarded, segments_between(knots, singular), False)
+    parts = fit_segments(guarded, segments_between(knots, singular), False)
     t, values, _ = joined(parts)
     rows = np.unique(t, return_index=True)[1]
     rows = rows[np.isfinite(values[rows]).all(axis=1)]
