@@ -1,6 +1,8 @@
 """Which columns of a file hold the points: by their names, by ``--columns``, or by their count."""
 
 import re
+from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 from nodelib._public._for_commands import InputError
@@ -59,14 +61,14 @@ def find_layout(lines: list[str], source: str, wanted: Wanted) -> tuple[Layout |
         return Layout(header, [header.names.index(name) for name in names]), bool(row)
     if wanted.chosen and not wanted.places:
         return None, False
-    above = 0, ""
-    for number, line in filled:
-        if not (above[0] or wanted.places) and _is_plain(line, len(names)):
-            break
-        if layout := _reading(*above, line, source, wanted):
-            return layout, True
-        above = number, line
-    return None, bool(filled) and all(_is_plain(line, 1) for _, line in filled)
+    # A first row that is only partly numbers is the last resort. Its bad cell is then named.
+    for enough in all, any:
+        for (above, head), (_, row) in pairwise([(0, ""), *filled]):
+            if not (above or wanted.places) and _is_plain(row, len(names)):
+                return None, all(_is_plain(line, 1) for _, line in filled)
+            if layout := _reading(above, head, row, source, wanted, enough):
+                return layout, enough is all
+    return None, False
 
 
 def _shortened(line: str) -> str:
@@ -114,24 +116,31 @@ def _is_name(text: str) -> bool:
     return text[:1].isalpha() and not is_number(text) and text.lower() not in _MISSING
 
 
-def _reading(number: int, head: str, row: str, source: str, wanted: Wanted) -> Layout | None:
-    """Return how `row` is a first point, below the line `head` of that number if there is one."""
+def _reading(
+    above: int, head: str, row: str, source: str, wanted: Wanted, enough: Callable[..., bool]
+) -> Layout | None:
+    """Return how `row` is a first point, below the line `head` if there is one `above`.
+
+    `enough` of the point's cells must be numbers.
+    """
     in_head = [mark for mark in _DELIMITERS[:-1] if cells_of(head, source, mark, trim=False)[1:]]
     for delimiter in in_head[:1] or _DELIMITERS:
-        cells = cells_of(row, source, delimiter)
-        if head:
-            names = [name.lower() for name in cells_of(head, source, delimiter)]
-            header = _with_row_names(Header(names, delimiter, number), head, row, source)
+        cells, names = (cells_of(line.lower(), source, delimiter) for line in (row, head))
+        titled = len(names) < min(len(cells), 2) and all(map(_is_name, names)) and '"' not in row
+        if head and not titled:
+            header = _with_row_names(Header(names, delimiter, above), head, row, source)
             layout = _below(header, cells, wanted)
-        else:
+        elif len(cells) > 1 or delimiter == " ":
             row_name = row.count('"') == 2 and row.lstrip().startswith('"')
             places = wanted.places or list(range(row_name, len(cells)))
-            parted = len(cells) > 1 or delimiter == " "
-            layout = Layout(Header([""] * len(cells), delimiter, 0), places) if parted else None
+            layout = Layout(Header([""] * len(cells), delimiter, above), places)
+        else:
+            continue
         if (
             layout
             and len(layout.places) == len(wanted.variables)
-            and all(place < len(cells) and is_number(cells[place]) for place in layout.places)
+            and max(layout.places) < len(cells)
+            and enough(is_number(cells[place]) for place in layout.places)
             and not any(map(_TWO_NUMBERS.fullmatch, cells))
         ):
             return layout
@@ -145,7 +154,9 @@ def _below(header: Header, cells: list[str], wanted: Wanted) -> Layout | None:
         return Layout(header._replace(names=[""] * max(len(names), len(cells))), wanted.places)
     if len(names) != len(cells) or wanted.places:
         return None
-    places = [i for i, cell in enumerate(cells) if names[i] and not _is_name(cell)]
+    places = [i for i, name in enumerate(names) if name]
+    if len(places) > len(wanted.variables):
+        places = [i for i in places if not _is_name(cells[i])]
     taken = list(zip((names[i] for i in places), wanted.variables, strict=False))
     # A column called y is never taken for x.
     if not all(_is_name(n) and (n == v or n not in wanted.variables) for n, v in taken):

@@ -109,7 +109,7 @@ def read_rows(text: str, source: str, header: Header, line: int, column: int) ->
     for row in rows:
         if any(cell.text for cell in row[width:]):
             raise row[0].refuse(
-                f"the row has more cells than the {'header' if header.line else 'first row'}'s "
+                f"the row has more cells than the {'header' if any(header.names) else 'first row'}'s "
                 f"{width}; is a decimal comma splitting one?"
             )
     return rows

@@ -112,7 +112,7 @@ def test_damage_to_the_index_of_a_shipped_table_is_noticed(name, tmp_path):
     with h5py.File(path) as file:
         stretches = [
             (data.id.get_chunk_info(0)[2:] if data.chunks else (data.id.get_offset(), data.nbytes))
-            for data in (file["spaces"], file["rules"])
+            for data in map(file.get, ["spaces", "rules", "grid", "versions"])
         ]
     with open(path, "r+b", buffering=0) as raw:
         for at in (int(start + rng.integers(size)) for start, size in stretches * 10):
