@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nodelib._public._for_commands import InputError
 
 from ._numbers import is_number
-from ._sheet import HEADER_LENGTH, Header, cells_of, plain_words, read_header
+from ._sheet import HEADER_LENGTH, Header, cells_of, clean, plain_words, read_header
 
 Names = tuple[str, ...]
 _DELIMITERS = (";", "\t", "|", ",", " ")  # those that no number holds come first
@@ -68,6 +68,8 @@ def find_layout(lines: list[str], source: str, wanted: Wanted) -> tuple[Layout |
                 return None, all(_is_plain(line, 1) for _, line in filled)
             if layout := _reading(above, head, row, source, wanted, enough):
                 return layout, enough is all
+            if _is_data(row):  # whatever follows is not the first point
+                break
     return None, False
 
 
@@ -82,6 +84,11 @@ def _is_plain(line: str, count: int) -> bool:
     """Tell whether white space alone parts the line into the numbers of points."""
     words = plain_words(line)
     return all(map(is_number, words)) and (count == 1 or not re.match(r'\s*"|.*,', line))
+
+
+def _is_data(line: str) -> bool:
+    cells = map(clean, re.split(r"[,;|\t]", line.replace('"', "")))
+    return sum(map(is_number, cells)) > 1 or all(map(is_number, plain_words(line)))
 
 
 def _named(lines: list[str], source: str, names: Names) -> Header | None:

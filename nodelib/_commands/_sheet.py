@@ -100,7 +100,7 @@ def read_rows(text: str, source: str, header: Header, line: int, column: int) ->
     A first cell such as #3 may be a label. It makes a remark only if the row has no other cell in
     that `column`.
     """
-    width = len(header.names)
+    width, model = len(header.names), "header" if any(header.names) else "first row"
     rows = [
         row
         for row in _cells(text, source, header.delimiter, line)
@@ -109,8 +109,8 @@ def read_rows(text: str, source: str, header: Header, line: int, column: int) ->
     for row in rows:
         if any(cell.text for cell in row[width:]):
             raise row[0].refuse(
-                f"the row has more cells than the {'header' if any(header.names) else 'first row'}'s "
-                f"{width}; is a decimal comma splitting one?"
+                f"the row has more cells than the {model}'s {width}; is a decimal comma splitting "
+                "one?"
             )
     return rows
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from nodelib._runtime._base import PathLike, one_of
-from nodelib._runtime._models import Model, Surface, estimate_kind, table_bytes
+from nodelib._runtime._models import Model, Surface, estimate_text, table_bytes
 
 from ._announcing import announced
 
@@ -118,6 +118,6 @@ class Fitted:
         if size := table_bytes(numbers):
             facts.append(f"compiled to {size / 1000:.0f} kB")
         facts += [*own, f"calls={self.calls}"]
-        facts.append(f"error_estimate={self.error_estimate:.1e} ({estimate_kind(numbers)})")
+        facts.append(f"error_estimate={estimate_text(numbers)}")
         facts.append(f"converged={self.converged}")
         return f"<{type(self).__name__} on {domain}: {', '.join(facts)}>"

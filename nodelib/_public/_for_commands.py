@@ -26,6 +26,7 @@ from nodelib._runtime._models import (
     Model,
     describe,
     estimate_kind,
+    estimate_text,
     has_curved_limits,
     model_body,
     table_bytes,
@@ -104,7 +105,7 @@ def load_whole(path: str) -> Any:
 
 
 def error_text(f: Fitted) -> str:
-    return f"{f.error_estimate:.1e} ({estimate_kind(f._numbers)})"
+    return estimate_text(f._numbers)
 
 
 def export_file(path: str, output: str, name: str | None, force: bool, rtol: float | None) -> None:

@@ -141,6 +141,7 @@ def test_pairs_are_read_wherever_they_are_unambiguous(content, columns, size):
         ("1,2\n0,5,2\n", None, "line 2: the row has more cells"),
         ("a,b,c\n1,2,3\n", None, "--columns"),
         ("a,b,c\nNA,2,3\n", None, "--columns"),
+        ("a,b,c\n1,2,3\n\nmean,sd\n2,1\n", None, "--columns"),
         ("y,a\n1,2\n", None, "--columns"),
         ("x y\n1 0.5 0.25\n", None, "line 2: the row has more cells"),
         ("0.5,O.25\n1,2\n", None, "line 1: 'O.25' is not"),

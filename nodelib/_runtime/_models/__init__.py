@@ -7,6 +7,7 @@ from ._description import (
     bound_text,
     describe,
     estimate_kind,
+    estimate_text,
     has_curved_limits,
     table_bytes,
 )
@@ -71,6 +72,7 @@ __all__ = [
     "cell_function",
     "describe",
     "estimate_kind",
+    "estimate_text",
     "has_curved_limits",
     "heights",
     "implied_rtol",

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ._body import probes
 from ._compiled_surface import CompiledSurface
 from ._model import RELATIVE_FLOOR, ROUGHNESS, Model
 from ._origin import Origin
@@ -22,16 +23,30 @@ def estimate_kind(result: Model | Surface) -> str:
     return f"{kind}, from {origin.steps}the interpolant" if origin else kind
 
 
+def estimate_text(result: Model | Surface) -> str:
+    """Return its `error_estimate`, and what that measures."""
+    less = "; less where g is small" * (result.converged and _has_floor(result))
+    return f"{result.error_estimate:.1e} ({estimate_kind(result)}{less})"
+
+
+def _has_floor(result: Model | Surface) -> bool:
+    """Tell whether the promise for small values asks more than that for the largest."""
+    if isinstance(result, Model):
+        return result.has_floor
+    return bool(result.floors.min() < result.promise.size * result.promise.rtol**0.5)
+
+
 def has_curved_limits(surface: Surface) -> bool:
     """Tell whether its domain is less than its box."""
     if not surface.bands:
         return False
     limits = surface.bands.curves[0], surface.bands.curves[-1]
-    return any(
-        (np.isfinite(end) and not np.allclose(curve.pieces.edge_values, end, rtol=1e-15, atol=0))
-        or (np.isfinite(end) and curve.n > len(curve.pieces.parts))
-        for curve, end in zip(limits, surface.bands.y_range, strict=True)
-    )
+    for curve, end in zip(limits, surface.bands.y_range, strict=True):
+        with np.errstate(all="ignore"):
+            gaps = np.abs(curve.columns(probes(curve)) - end)
+        if np.isfinite(end) and np.any(gaps > surface.bands.shift(np.array(end))):
+            return True
+    return False
 
 
 def describe(result: Model | Surface, name: str = "f") -> dict[str, str]:
@@ -80,7 +95,7 @@ def _scale(result: Model | Surface, value: str) -> str:
         return f"{value}, down to {RELATIVE_FLOOR:g}"
     largest = " of its largest entry" * bool(result.shape)
     text = f"the larger of {size} and {value}{largest}"
-    if not (result.has_floor if isinstance(result, Model) else np.isfinite(result.floors).any()):
+    if not _has_floor(result):
         return text
     half = f"{result.promise.rtol**0.5:.3g}"
     if isinstance(result, Surface):

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import Model, Surface, bound_text, estimate_kind
+from nodelib._runtime._models import Model, Surface, bound_text, estimate_text
 
 BAD = "C3"
 # The judge's: from a result, points and g's values there to the error over the promise's scale.
@@ -41,9 +41,6 @@ def set_title(setter: Callable[..., Any], result: Model | Surface, made_of: str)
             f"drawn from a copy that is about {result.error_estimate:.0e} from it"
         )
     else:
-        text = (
-            f"{made_of}, {result.calls} calls, "
-            f"{estimate_kind(result)} error about {result.error_estimate:.0e}"
-        )
+        text = f"{made_of}, {result.calls} calls\nerror about {estimate_text(result)}"
     style = {} if result.converged else {"color": BAD}
     setter("not converged\n" * (not result.converged) + text, fontsize="medium", **style)
