@@ -216,7 +216,7 @@ class Approximation(Evaluator, Fitted):
 
         if not math.isfinite(level := real("value", value)):
             raise InputError(f"value must be finite, not {value!r}")
-        return roots(self._model, level)
+        return announced(*roots(self._model, level))
 
     def check(
         self,

@@ -6,8 +6,8 @@ from nodelib._making._tools import OUTWARD
 from nodelib._runtime._base import FloatArray, InputError
 from nodelib._runtime._models import RELATIVE_FLOOR, SMALLEST, Model, magnitudes
 
-from ._accuracy import body, length
-from ._derived import SMALLER_RTOL, Derived, derived, joined, pieces_of, with_warning
+from ._accuracy import body, length, local_errors
+from ._derived import SMALLER_RTOL, Derived, derived, joined, pieces_of, with_floors, with_warning
 from ._integral import cause_of_doubt, expected_error
 from ._panels import between, integrals
 from ._sections import DOUBT, MASS, ROUNDING, TOTAL, Section, diverges, sections_between
@@ -92,36 +92,65 @@ def _errors(
     return first, second
 
 
+def _floor_errors(
+    model: Model, t: FloatArray, values: FloatArray, start: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return what f's error adds up to at rising points: in all, and where its floors hold.
+
+    `values` are those of the antiderivative, whose steps give the mean of f in each gap.
+    """
+    middles, lengths = t[:-1] / 2 + t[1:] / 2, np.diff(t)[:, None]
+    means = np.nan_to_num(np.diff(values, axis=0) / lengths)
+    scale = model.scale(middles, means)
+    steps = local_errors(model, middles)[:, None] * scale * lengths
+    steps = np.stack(
+        [steps, np.where(scale < model.scale(middles, means, floor=False), steps, 0)], 1
+    )
+    before, after = np.split(steps, [np.searchsorted(middles, start)])
+    sums = [
+        np.cumsum(before[::-1], axis=0)[::-1],
+        np.zeros((1, *steps.shape[1:])),
+        np.cumsum(after, axis=0),
+    ]
+    whole, floored = np.concatenate(sums).swapaxes(0, 1)
+    return whole, floored
+
+
 def antiderivative(model: Model, start: float | None) -> Derived:
     """Return the model of the integral from `start`, which defaults to the left end."""
     start = model.domain[0] if start is None else start
     with np.errstate(all="ignore"):
         sections, tails = sections_between(model, [model.domain[0], start, model.domain[1]])
+        segments = []
         for section in sections:
             _check(model, section, start)
+            segments += segments_of(section.reader, *section.ends, length(model), start)
         primitive = _Primitive(sections, start)
-        segments = [
-            s
-            for section in sections
-            for s in segments_of(section.reader, *section.ends, length(model), start)
-        ]
         parts = fit_segments(primitive, segments, model.complex)
         pieces = pieces_of(parts, lambda t: primitive(t)[0])
+
         t = np.concatenate([primitive.edges, *(section.knots for section in sections)])
         sums = np.concatenate([primitive.at_edges, *primitive.at_knots])
         relative = model.promise.relative and _keeps_sign(model, sums, start)
         size = _size(model, primitive, sums)
         expected, doubt = _errors(model, t, sums, start, 0.0 if relative else size)
         far = tails.share(size or RELATIVE_FLOOR)
+
         t, values, misses = joined(parts)
         scale = np.maximum(
             magnitudes(values, model.complex), size * (not relative) or RELATIVE_FLOOR
         )
         # An ulp of a subnormal t may change any digit.
         own = np.nanmax((misses / scale)[np.abs(t) >= SMALLEST], initial=0)
-    error, cause = float(expected + doubt + far + own), cause_of_doubt(doubt, far, expected, 1.0)
-    result = derived(
-        model, pieces, parts, relative=relative, size=size, error=error, sound=not cause
-    )
+        inherited, floored = _floor_errors(model, t, values, start)
+        expected = max(expected, float(np.nanmax(floored / scale, initial=0)))
+        error, cause = (
+            float(expected + doubt + far + own),
+            cause_of_doubt(doubt, far, expected, 1.0),
+        )
+        result = derived(
+            model, pieces, parts, relative=relative, size=size, error=error, sound=not cause
+        )
+        result = with_floors(model, result, t, inherited + misses)
     loss = f"the antiderivative's error may be {error:.1e} of its size: {cause or SMALLER_RTOL}"
     return with_warning(model, result, "antiderivative", loss)

@@ -21,6 +21,7 @@ from ._derived import (
     joined,
     pieces_of,
     runs,
+    with_floors,
     with_good,
     with_warning,
 )
@@ -163,10 +164,10 @@ def _errors(slopes: Slopes, pieces: Pieces, t: FloatArray, at: Reading) -> Float
     return np.where(void, 0, np.maximum(errors, 0))
 
 
-def _places(model: Model, t: FloatArray, lost: Array) -> str:
-    """Return in words the first few stretches of rising points that are `lost`."""
+def _places(model: Model, t: FloatArray, poor: Array) -> str:
+    """Return in words the first few stretches of rising points that are `poor`."""
     places, edges = [], model.pieces.edges
-    for first, last in runs(lost)[:_MOST_PLACES]:
+    for first, last in runs(poor)[:_MOST_PLACES]:
         before, after = t[max(first - 1, 0)], t[min(last + 1, len(t) - 1)]
         near = edges[(before <= edges) & (edges <= after)].tolist()
         near = [edges[0]] * (first == 0) + [edges[-1]] * (last == len(t) - 1) + near
@@ -179,41 +180,53 @@ def _places(model: Model, t: FloatArray, lost: Array) -> str:
     return ", and ".join(places)
 
 
+def _in_body(model: Model, t: FloatArray) -> Array:
+    """Return rows of t that are spread evenly over the body: nodes crowd at any singularity."""
+    return np.searchsorted(t[:-1], body(model).center + body(model).width * np.linspace(-1, 1, 32))
+
+
+def _usual_share(slopes: Slopes, t: FloatArray, shares: FloatArray, in_body: Array) -> float:
+    """Return the error that is no loss: that in the body, or that at the ends of a polynomial."""
+    plain = np.isinf([reader.core for reader in slopes.readers])[slopes.model.pieces.index(t)]
+    return float(
+        max(np.median(shares[in_body]), shares[plain & (shares < TRUSTED**2)].max(initial=0))
+    )
+
+
 def derivative(model: Model, *, tamed: bool = True) -> Derived:
     """Return the model of dg/dt. Unless `tamed`, it is f's own slope right up to the ends."""
-    relative = model.promise.relative
     with np.errstate(all="ignore"):
-        slopes = Slopes(with_smooth_ends(Slopes(model)) if tamed else model)
-        parts = [part for reader in slopes.readers for part in _parts(slopes, reader, tamed)]
-        if relative:
-            parts = [_with_floor(part, slopes) for part in parts]
-        t = joined(parts)[0]
-        normal = np.abs(t) > 4 * SMALLEST  # an ulp of a subnormal t may change any digit
-        t = t[normal] if normal.any() else t
-        at = slopes.read(t)
-        # Points spread evenly over the body, since the nodes crowd at any singularity in it.
-        even = body(model).center + body(model).width * np.linspace(-1, 1, 32)
-        sizes, in_body = slopes.sizes(at.slopes), np.searchsorted(t[:-1], even)
-        size = float(
-            np.fmax(np.median(sizes[in_body].max(axis=1)), model.promise.size / length(model))
-        )
-        pieces = pieces_of(parts, partial(_edge_values, slopes, parts, size))
-        largest = float(np.nanmax(sizes, initial=size))
-        if largest <= _BOUNDED * size and not np.isinf(pieces.edge_values).any():
-            size = largest
-        errors = _errors(slopes, pieces, t, at)
-        least = np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR) if relative else size
-        shares = np.nan_to_num(errors / np.fmax(sizes - errors, least)).max(axis=1)
-        shares = np.maximum(shares, local_errors(model, t))
+        return _derivative(model, tamed)
+
+
+def _derivative(model: Model, tamed: bool) -> Derived:
+    relative = model.promise.relative
+    slopes = Slopes(with_smooth_ends(Slopes(model)) if tamed else model)
+    parts = [part for reader in slopes.readers for part in _parts(slopes, reader, tamed)]
+    if relative:
+        parts = [_with_floor(part, slopes) for part in parts]
+    t = joined(parts)[0]
+    normal = np.abs(t) > 4 * SMALLEST  # an ulp of a subnormal t may change any digit
+    t = t[normal] if normal.any() else t
+    at, in_body = slopes.read(t), _in_body(model, t)
+
+    sizes = slopes.sizes(at.slopes)
+    size = float(np.fmax(np.median(sizes[in_body].max(axis=1)), model.promise.size / length(model)))
+    pieces = pieces_of(parts, partial(_edge_values, slopes, parts, size))
+    largest = float(np.nanmax(sizes, initial=size))
+    if largest <= _BOUNDED * size and not np.isinf(pieces.edge_values).any():
+        size = largest
+
+    errors = _errors(slopes, pieces, t, at)
+    least = np.maximum(slopes.typical(t, at.scale), RELATIVE_FLOOR) if relative else size
+    shares = np.nan_to_num(errors / np.fmax(sizes - errors, least)).max(axis=1)
+    shares = np.maximum(shares, local_errors(model, t))
     error = float(shares.max(initial=EPSILON))
     result = derived(model, pieces, parts, relative=relative, size=size, error=error)
-    # A polynomial's slope is at its worst at its ends, which is no loss.
-    plain = np.isinf([reader.core for reader in slopes.readers])[slopes.model.pieces.index(t)]
-    usual = max(np.median(shares[in_body]), shares[plain & (shares < TRUSTED**2)].max(initial=0))
-    result = with_good(result, t, shares, float(usual))
+    result = with_good(result, t, shares, _usual_share(slopes, t, shares, in_body))
     places = _places(model, t, shares >= min(TRUSTED, error))
     loss = (
         f"the derivative has few or no correct digits {places}: f changes too little there, beside "
         f"its own error; {'' if relative else f'{RELATIVE_CURE}, and '}take any constant out of g"
     )
-    return with_warning(model, result, "derivative", loss)
+    return with_warning(model, with_floors(model, result, t, errors), "derivative", loss)

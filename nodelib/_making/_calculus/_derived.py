@@ -1,5 +1,6 @@
 """The model of a function that was derived from another."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,13 +9,15 @@ import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import Pieces, Series
-from nodelib._runtime._models import MAX_CELLS, Model, Promise
+from nodelib._runtime._models import MAX_CELLS, Model, Promise, magnitudes
 
+from ._accuracy import local_errors
 from ._readers import evaluator
 from ._segment_fits import Part
 
 _LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of f
 _ROOM = 10.0  # times its usual error: the tolerance of a result that has lost an end
+_COARSE = 16.0  # floors are powers of this, so that they seldom change
 SMALLER_RTOL = "approximate g with a smaller rtol"
 RELATIVE_CURE = "pass relative=True to approximate"
 
@@ -110,3 +113,33 @@ def with_good(result: Model, t: FloatArray, errors: FloatArray, usual: float) ->
     good = tuple((ends[a], ends[b]) for a, b in runs(errors <= rtol) if ends[a] < ends[b])
     pieces = overlaid(result.pieces, dict.fromkeys(good))
     return replace(result, pieces=pieces, promise=replace(result.promise, rtol=rtol), good=good)
+
+
+def floor_levels(values: FloatArray, sizes: FloatArray, needed: FloatArray) -> FloatArray:
+    """Return a floor for each gap between points at which max(size, floor) must be `needed`.
+
+    It is 0 where the sizes are ample by themselves, and inf where no error is known.
+    """
+    most = 2 * np.maximum(needed[:-1], needed[1:])  # twice, for the points between
+    levels = _COARSE ** np.ceil(np.log(most) / math.log(_COARSE))
+    keeps_sign = np.sign(values[:-1]) * np.sign(values[1:]) > 0
+    ample = keeps_sign & (most < np.minimum(sizes[:-1], sizes[1:]))
+    return np.where(most > 0, np.where(ample, 0, levels), np.inf)
+
+
+def with_floors(source: Model, result: Model, t: FloatArray, errors: FloatArray) -> Model:
+    """Return the result with as much of the digits of its small values as these errors leave.
+
+    Without that promise, a cell table or a further derivative would give them up.
+    """
+    if source.floors is None or not source.has_floor or len(t) < 2:
+        return result
+    t, rows = np.unique(t, return_index=True)
+    values = result.columns(t)
+    needed = errors[rows] * math.sqrt(result.promise.rtol) / local_errors(result, t)[:, None]
+    levels = floor_levels(values, magnitudes(values, result.complex), needed)
+    if source.floors.shape[1] == 2 or result.complex:
+        levels = levels.max(axis=1, keepdims=True)
+    changes = np.append(True, (levels[1:] != levels[:-1]).any(axis=1))
+    starts = np.append(result.domain[0], t[1:-1])
+    return replace(result, floors=np.column_stack([starts, levels])[changes])

@@ -10,14 +10,14 @@ from itertools import product
 
 import numpy as np
 
-from nodelib._making._tools import OUTWARD, knots, least_squares
+from nodelib._making._tools import OUTWARD, least_squares
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import Series, Variable, constant
 from nodelib._runtime._models import Model
 
 from ._accuracy import length, local_errors
 from ._derived import overlaid
-from ._readers import PieceReader, evaluator
+from ._readers import PieceReader
 from ._slopes import Slopes
 
 _X = np.cos(np.linspace(0, np.pi, 40))
@@ -32,12 +32,13 @@ def _lacks_digits(slopes: Slopes, reader: PieceReader, side: int) -> bool:
     return bool(slopes.doubtful(t, slopes.read(t)).any())
 
 
-def _polynomial(model: Model, edge: float, inner: float) -> Series | None:
+def _polynomial(slopes: Slopes, edge: float, inner: float) -> Series | None:
     """Return a polynomial within the error of f from an edge to a point, if there is one."""
+    model = slopes.model
     variable = Variable("linear", origin=edge / 2 + inner / 2, unit=abs(inner - edge) / 2)
-    t = np.append(variable.origin + variable.unit * _X[1:-1], knots(model))
+    t = np.append(variable.origin + variable.unit * _X[1:-1], slopes.knots)
     t = t[(min(edge, inner) < t) & (t < max(edge, inner))]
-    values = evaluator(model.pieces)(t)
+    values = slopes.values(t)
     allowed = local_errors(model, t)[:, None] * model.scale(t, values)
     if len(np.unique(t)) < 2 * _TERMS or not np.isfinite(values).all():
         return None
@@ -56,10 +57,11 @@ def with_smooth_ends(slopes: Slopes) -> Model:
         edge = reader.edges[side]
         room = min(length(model), abs(model.domain[1 - side] - edge))
         covered = any(low < edge < high for low, high in covers)
-        if math.isinf(edge) or covered or not _lacks_digits(slopes, reader, side):
+        straight = reader.piece.n == 2 and math.isinf(reader.core)  # it has no nodes to crowd
+        if math.isinf(edge) or covered or straight or not _lacks_digits(slopes, reader, side):
             continue
         for inner in (edge - OUTWARD[side] * room * _LENGTHS).tolist():
-            if piece := _polynomial(model, edge, inner):
+            if piece := _polynomial(slopes, edge, inner):
                 covers[min(edge, inner), max(edge, inner)] = piece
                 break
     if not covers:

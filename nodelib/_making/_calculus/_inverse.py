@@ -19,6 +19,7 @@ from ._derived import (
     joined,
     overlaid,
     pieces_of,
+    with_floors,
     with_good,
     with_warning,
 )
@@ -132,7 +133,7 @@ def _segments(solver: _Solver, low: float, high: float) -> list[Segment]:
     cuts = np.concatenate([singular, breaks, values[_POINTS_A_SEGMENT // 2 :: _POINTS_A_SEGMENT]])
     if not solver.f.model.promise.relative:
         # Else most points of a segment at 0 would lie in f's noise, and too few test the rest.
-        error = solver.f.model.error_estimate
+        error = solver.f.errors(solver.solve(np.zeros(1)), np.zeros(1)).item()
         cuts = np.append(cuts, [y for y in (-error, error) if low <= 0 <= high])
     inside = (low < cuts) & (cuts < high) & ((np.abs(cuts) > 4 * SMALLEST) | (cuts == 0))
     knots = np.unique(np.append(cuts[inside], [low, high]))
@@ -146,10 +147,8 @@ def _segments(solver: _Solver, low: float, high: float) -> list[Segment]:
 
 def _has_one_slope(model: Model) -> np.ndarray:
     """Say for each inner edge whether the slopes on its two sides agree, and are not 0."""
-    edges = model.pieces.edges[1:-1]
-    read = Slopes(model).read
-    slopes = [read(edges, np.arange(len(edges)) + side).slopes[:, 0] for side in (0, 1)]
-    return np.asarray(np.abs(slopes[0] - slopes[1]) < _SAME_SLOPE * np.abs(slopes[0]))
+    left, right = (side.slopes[1:-1, 0] for side in Slopes(model).beside_edges())
+    return np.asarray(np.abs(left - right) < _SAME_SLOPE * np.abs(left))
 
 
 def _widened(f: RealFunction, profile: Profile, end: float, t: float, outward: float) -> float:
@@ -167,19 +166,19 @@ def _widened(f: RealFunction, profile: Profile, end: float, t: float, outward: f
     return float(outward * np.max(outward * np.array(candidates)))
 
 
-def _hidden(solver: _Solver, size: float, own: float) -> float:
-    """Return the length over which f is within its error of 0, unless g is seen to be level there.
+def _hidden(solver: _Solver, size: float, own: float, error: float) -> float:
+    """Return the length over which f is within `error` of 0, unless g is seen to be level there.
 
     A plateau that f leaves steeply is one of g. If f creeps out of it, it may be a tail cut off.
     """
-    z = 2 * own * solver.f.model.promise.size * np.array([-1, 1, -_CREEP, _CREEP])
+    z = 2 * error * np.array([-1, 1, -_CREEP, _CREEP])
     t = np.select([z <= solver.z[0], z >= solver.z[-1]], solver.t[[0, -1]], solver.solve(z))
     creeps = np.abs(t[2:] - t[:2]).sum() > min(_FLAT * own, _SMALL) * size
     return float((t[1] / 2 - t[0] / 2) / max(size, -t[0], t[1]) * 2 * creeps)
 
 
-def _errors(solver: _Solver, parts: list[Part], size: float) -> FloatArray:
-    """Return the inverse's error at the points of its parts, over the promise's S."""
+def _errors(solver: _Solver, parts: list[Part], size: float) -> tuple[FloatArray, FloatArray]:
+    """Return the inverse's error at the points of its parts: over the promise's S, and itself."""
     f, (y, t, misses) = solver.f, map(np.ravel, joined(parts))
     relative, own = f.model.promise.relative, float(local_errors(f.model, solver.t).min())
     change = f.errors(t, y) + 4 * EPSILON * np.abs(y)
@@ -190,10 +189,11 @@ def _errors(solver: _Solver, parts: list[Part], size: float) -> FloatArray:
     if shifts.max() > min(_FLAT * own, _SMALL):
         usual = _ORDINARY * float(np.percentile(errors[kept], 10))
         errors[(shifts > usual / 2) & (np.abs(y) * own > _SMALL * change)] = usual
-    if not relative:
-        faint = np.abs(y) <= _CREEP * change
-        errors[faint] = np.maximum(errors[faint], _hidden(solver, size, own))
-    return errors
+    faint = np.abs(y) <= _CREEP * change
+    if faint.any() and not relative:
+        at_zero = own * f.model.scale(t[faint], np.zeros((faint.sum(), 1))).max()
+        errors[faint] = np.maximum(errors[faint], _hidden(solver, size, own, at_zero))
+    return errors, np.where(faint, errors * scale, shifts * scale + misses)
 
 
 def _confined(pieces: Pieces, y: FloatArray, end: float, outward: float) -> float | None:
@@ -236,16 +236,21 @@ def inverse(model: Model) -> Derived:
         f = RealFunction(model, "inverse")
         profile, relative, lively = f.profile(), model.promise.relative, body(model)
         solver, size = _Solver(f, profile), abs(lively.center) + lively.width
-        parts = fit_segments(
-            solver, _segments(solver, *sorted(profile.values[[0, -1]].tolist())), False
+        segments = _segments(solver, *sorted(profile.values[[0, -1]].tolist()))
+        parts = fit_segments(solver, segments, False)
+        pieces, (errors, absolute) = (
+            _with_ends(solver, profile, parts),
+            _errors(solver, parts, size),
         )
-        pieces, errors = _with_ends(solver, profile, parts), _errors(solver, parts, size)
         y, t, _ = joined(parts)
         usual = float(errors[np.abs(t[:, 0] - lively.center) <= lively.width].max(initial=0))
-    result = derived(model, pieces, parts, relative=relative, size=size, error=float(errors.max()))
+        result = derived(
+            model, pieces, parts, relative=relative, size=size, error=float(errors.max())
+        )
+        result = with_floors(model, with_good(result, y, errors, usual), y, absolute[:, None])
     worst = np.abs(y[errors >= errors.max() / 2]).max()
     loss = (
         f"the inverse has few or no correct digits at values up to {worst:.0e} in size: f changes "
         f"too little there, beside its own error; {SMALLER_RTOL if relative else RELATIVE_CURE}"
     )
-    return with_warning(model, with_good(result, y, errors, usual), "inverse", loss)
+    return with_warning(model, result, "inverse", loss)

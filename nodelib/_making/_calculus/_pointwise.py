@@ -42,9 +42,8 @@ def _doubtful_stretches(slopes: Slopes, whole: Model) -> FloatArray:
         lambda s: slopes.doubtful(s, slopes.read(s)) != doubtful[rows], t[rows], t[rows + 1]
     )
     borders = np.where(doubtful[rows], past, before)
-    return np.concatenate([edges[:1][doubtful[:1]], borders, edges[-1:][doubtful[-1:]]]).reshape(
-        -1, 2
-    )
+    first, last = edges[:1][doubtful[:1]], edges[-1:][doubtful[-1:]]
+    return np.concatenate([first, borders, last]).reshape(-1, 2)
 
 
 class Pointwise:

@@ -148,6 +148,8 @@ class SeriesReader(Reader):
     def __init__(self, piece: Series, low: float, high: float) -> None:
         self._origin = piece.variable.origin
         self._centered = replace(piece, variable=replace(piece.variable, origin=0.0))
+        self._p, self._exponents = piece.scaled_p()
+        self._spreads = _spread(self._p), _spread(piece.q)
         self._pointed = piece.variable.kind == "log" or bool(piece.power.any())
         plain = piece.variable.unit if piece.variable.kind == "sinh" else math.inf
         super().__init__(piece, low, high, len(piece.power), core=0.0 if self._pointed else plain)
@@ -180,11 +182,11 @@ class SeriesReader(Reader):
 
     def at(self, base: FloatArray, step: FloatArray | float = 0.0) -> Scaled:
         offset = np.clip((base - self._origin) + step, -LARGEST, LARGEST)
-        p, exponents = self.piece.scaled_p()
+        p, exponents = self._p, self._exponents
         sums = chebval(self._centered.variable.x(offset), p).T if len(p) > 1 else p
         factor = np.broadcast_to(np.asarray(sums, np.float64), (len(offset), self.width))
         log = self._centered.log_envelope(offset)
-        spread = _spread(p) + np.abs(factor) * (_spread(self.piece.q) + _size(log))
+        spread = self._spreads[0] + np.abs(factor) * (self._spreads[1] + _size(log))
         return Scaled(factor, log, spread, np.broadcast_to(exponents, factor.shape))
 
     def rest(self, side: int) -> FloatArray:
@@ -195,7 +197,7 @@ class SeriesReader(Reader):
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
         q = self.piece.q if len(self.piece.q) else np.zeros((1, self.width))
-        return chebder(self.piece.scaled_p()[0]), chebder(q)
+        return chebder(self._p), chebder(q)
 
     def kinks(self) -> list[float]:
         """Return the points inside at which the series ends, and only its power goes on."""

@@ -4,12 +4,10 @@ Where f is within its error of 0, its sign says nothing. Each such stretch count
 zero if f comes out of it with the other sign, or like a power; not if it is a tail or a valley.
 """
 
-import warnings
-
 import numpy as np
 
 from nodelib._making._tools import bisect
-from nodelib._runtime._base import AccuracyWarning, FloatArray
+from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import ROUGHNESS, SMALLEST, Model
 
@@ -88,16 +86,31 @@ def _in_stretch(
     return (root, sharp) if sharp or crosses else None
 
 
-def roots(model: Model, value: float) -> FloatArray:
-    """Return the zeros of f - `value` in the domain, sorted. A multiple one appears once."""
+def _warning(model: Model, value: float, level: bool, vague: list[float]) -> str | None:
+    if is_unresolved(model):
+        return "f did not converge, so roots may be missing or false"
+    if level:
+        return f"f is {value:g} everywhere, to within its error"
+    if not vague:
+        return None
+    advice = "" if model.promise.relative or value else "; relative=True may place it"
+    return (
+        f"the root near t={vague[0]:.6g} is vague: f crosses {value:g} in a stretch on which it is "
+        f"within its error of that{advice}"
+    )
+
+
+def roots(model: Model, value: float) -> tuple[FloatArray, str | None]:
+    """Return the distinct zeros of f - `value` in the domain, sorted, and any warning."""
     with np.errstate(all="ignore"):
         f = RealFunction(model, "roots", value)
         profile = f.profile()
         t, signs = profile.t, np.sign(profile.values)
         faint = _faint(f, t, profile.values) | _between_floats(f, profile)
+        readers = readers_of(model.pieces)
         for side, end, beside in (0, 0, 1), (1, -1, -2):
             # A limit is rounded to 0 if it is small. Only a singular end gets there within a float.
-            singular = readers_of(model.pieces)[end].is_open(side)
+            singular = readers[end].is_open(side)
             faint[end] &= bool(profile.values[end]) or singular or faint[beside]
         # Beside an edge there is no float in between: a change of sign is a jump, or a pole.
         on_edge = np.isin(t, model.pieces.edges)
@@ -107,20 +120,6 @@ def roots(model: Model, value: float) -> FloatArray:
         simple = _crossings(f, t[gaps], t[gaps + 1])
         found = [_in_stretch(f, profile, *run) for run in runs(faint) if not faint.all()]
     vague = [root for root, sharp in filter(None, found) if not sharp]
-    if is_unresolved(model):
-        message = "f did not converge, so roots may be missing or false"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    elif faint.all():
-        warnings.warn(
-            f"f is {value:g} everywhere, to within its error", AccuracyWarning, stacklevel=3
-        )
-    elif vague:
-        advice = "" if model.promise.relative or value else "; relative=True may place it"
-        warnings.warn(
-            f"the root near t={vague[0]:.6g} is vague: f crosses {value:g} in a stretch on which "
-            f"it is within its error of that{advice}",
-            AccuracyWarning,
-            stacklevel=3,
-        )
     zeros = np.sort(np.append(simple, [root for root, _ in filter(None, found)])) + 0.0
-    return zeros[np.diff(zeros, prepend=-np.inf) > _FEW_FLOATS * np.abs(np.spacing(zeros))]
+    distinct = np.diff(zeros, prepend=-np.inf) > _FEW_FLOATS * np.abs(np.spacing(zeros))
+    return zeros[distinct], _warning(model, value, bool(faint.all()), vague)

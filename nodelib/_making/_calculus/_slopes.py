@@ -1,14 +1,15 @@
 """The slope of f at any point, straight from its piece, and the error that f's own gives it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import ROUGHNESS, Model, magnitudes
+from nodelib._runtime._base import Array, FloatArray, cached_property
+from nodelib._runtime._models import ROUGHNESS, Model, knots, magnitudes
 
 from ._accuracy import body, length, local_errors
-from ._readers import PieceReader, RuleReader, SeriesReader, readers_of
+from ._readers import PieceReader, RuleReader, SeriesReader, evaluator, readers_of
 
 TRUSTED = 1e-4  # the largest relative error that passes without a warning
 _AGREE = 30.0  # errors by which the two sides of a breakpoint may differ, if g is smooth there
@@ -38,6 +39,14 @@ class Slopes:
     def __init__(self, model: Model) -> None:
         self.model, self.readers = model, readers_of(model.pieces)
 
+    @cached_property
+    def values(self) -> Callable[[FloatArray], FloatArray]:
+        return evaluator(self.model.pieces)
+
+    @cached_property
+    def knots(self) -> FloatArray:
+        return knots(self.model)
+
     def read(self, t: FloatArray, index: Array | None = None) -> Reading:
         """Read each t by the piece of its `index`, which by default holds it."""
         model = self.model
@@ -62,10 +71,16 @@ class Slopes:
         scale = np.maximum(model.scale(t, values), least)
         return Reading(values, slopes, scale, local_errors(model, t)[:, None] * scale * sharpness)
 
+    def beside_edges(self) -> tuple[Reading, Reading]:
+        """Read each edge by the piece on its left, and by that on its right."""
+        t = self.model.pieces.edges
+        index = np.clip(np.arange(len(t)) - [[1], [0]], 0, len(self.readers) - 1)
+        left, right = np.split(np.array(self.read(np.tile(t, 2), index.ravel())), 2, axis=1)
+        return Reading(*left), Reading(*right)
+
     def at_edges(self) -> Reading:
         """Read each edge from its better side. The slope is NaN unless the two sides agree."""
-        t, last = self.model.pieces.edges, len(self.readers) - 1
-        left, right = (self.read(t, np.clip(np.arange(len(t)) - k, 0, last)) for k in (1, 0))
+        t, (left, right) = self.model.pieces.edges, self.beside_edges()
         error = local_errors(self.model, t)[:, None]
         rough = ROUGHNESS * np.spacing(np.abs(t[:, None])) * np.abs(left.slopes)
         joined = np.abs(left.values - right.values) <= _AGREE * error * right.scale + rough
