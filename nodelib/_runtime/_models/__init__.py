@@ -9,6 +9,7 @@ from ._description import (
     estimate_kind,
     estimate_text,
     has_curved_limits,
+    has_floor,
     table_bytes,
 )
 from ._file import model_data, model_from_data, model_image, read_model
@@ -74,6 +75,7 @@ __all__ = [
     "estimate_kind",
     "estimate_text",
     "has_curved_limits",
+    "has_floor",
     "heights",
     "implied_rtol",
     "knots",

@@ -25,11 +25,11 @@ def estimate_kind(result: Model | Surface) -> str:
 
 def estimate_text(result: Model | Surface) -> str:
     """Return its `error_estimate`, and what that measures."""
-    less = "; less where g is small" * (result.converged and _has_floor(result))
+    less = "; less where g is small" * (result.converged and has_floor(result))
     return f"{result.error_estimate:.1e} ({estimate_kind(result)}{less})"
 
 
-def _has_floor(result: Model | Surface) -> bool:
+def has_floor(result: Model | Surface) -> bool:
     """Tell whether the promise for small values asks more than that for the largest."""
     if isinstance(result, Model):
         return result.has_floor
@@ -56,11 +56,13 @@ def describe(result: Model | Surface, name: str = "f") -> dict[str, str]:
     else:
         t, origin, domain = ", ".join(NAMES[: result.ndim]), None, _box(result)
     kind = "complex" if result.complex else "real"
-    g = "p" if origin else "g"
+    g, p = "h" if name == "g" else "g", "q" if name == "p" else "p"
+    rule = _about_rule(origin, name, p, g) if origin else {}
+    g = p if origin else g  # what the result was fitted to
     facts = {
         "Domain": f"{domain}.",
         "Values": f"{kind}, of shape {result.shape}." if result.shape else f"{kind} numbers.",
-        **(_about_rule(origin, name) if origin else {}),
+        **rule,
     }
     promise = (
         "NOT KEPT: the approximation did not converge. "
@@ -87,15 +89,15 @@ def _scale(result: Model | Surface, value: str) -> str:
     """Return what the promise's S is."""
     size, relative = f"{result.promise.size:.6g}", result.promise.relative
     if relative and isinstance(result, Model):
-        return f"{value}, down to {RELATIVE_FLOOR:g}, or beside a zero the size of g around it"
+        return f"{value}, down to {RELATIVE_FLOOR:g}, or beside a zero the size of the values around it"
     if relative and isinstance(result, Surface):
         if result.p and not result.complex:
-            beside = " times the function that g is a derivative of," * bool(result.q)
+            beside = " times the function that it is a derivative of," * bool(result.q)
             return f"the larger of {size}{beside} and {value}"
         return f"{value}, down to {RELATIVE_FLOOR:g}"
     largest = " of its largest entry" * bool(result.shape)
     text = f"the larger of {size} and {value}{largest}"
-    if not _has_floor(result):
+    if not has_floor(result):
         return text
     half = f"{result.promise.rtol**0.5:.3g}"
     if isinstance(result, Surface):
@@ -105,12 +107,14 @@ def _scale(result: Model | Surface, value: str) -> str:
         )
     return (
         f"{text}. The error is also at most {half} {value}, except near a zero, in a tail that "
-        "dies away, and where g itself has lost those digits"
+        "dies away, and where the function itself has lost those digits"
     )
 
 
-def _about_rule(origin: Origin, name: str) -> dict[str, str]:
-    interpolant = f"the interpolant, in barycentric form {origin.form}, of samples of a function g"
+def _about_rule(origin: Origin, name: str, p: str, g: str) -> dict[str, str]:
+    interpolant = (
+        f"the interpolant, in barycentric form {origin.form}, of samples of a function {g}"
+    )
     if origin.checksum:
         table = f"{origin.table or 'not recorded'}; the rule's checksum is {origin.checksum}."
     else:
@@ -122,15 +126,15 @@ def _about_rule(origin: Origin, name: str) -> dict[str, str]:
     else:
         proven = "no. The bound was computed in float64, with a margin for rounding."
     bound = (
-        f"the interpolant in form 1 is within {bound_text(origin.error_bound)} N of g, in exact "
-        "arithmetic. N is the largest |g/w| on the strip |Im z| < d, where g must be analytic."
+        f"the interpolant in form 1 is within {bound_text(origin.error_bound)} N of {g}, in exact "
+        f"arithmetic. N is the largest |{g}/w| on the strip |Im z| < d, where {g} must be analytic."
     )
     if origin.steps or origin.form != 1:
-        bound += " That does not bound the error of p."
+        bound += f" That does not bound the error of {p}."
     else:
-        bound += f" The error of {name} is that, plus its distance from p."
+        bound += f" The error of {name} is that, plus its distance from {p}."
     return {
-        "Source": f"{name} is a refitted copy of p, which is {origin.steps}{interpolant}.",
+        "Source": f"{name} is a refitted copy of {p}, which is {origin.steps}{interpolant}.",
         "Rule": f"w = {origin.weight}, d = {origin.d!r}, n = {origin.n} {origin.kind} nodes.",
         "Table": table,
         "Bound": bound,

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import Model, Surface, bound_text, estimate_text
+from nodelib._runtime._models import Model, Surface, bound_text, estimate_text, has_floor
 
 BAD = "C3"
 # The judge's: from a result, points and g's values there to the error over the promise's scale.
@@ -25,7 +25,9 @@ def column_names(result: Model | Surface) -> list[str]:
 
 def miss_label(result: Model | Surface) -> str:
     if isinstance(result, Model) and result.origin:
-        return "copy's distance from p\n/ size of p"
+        return "copy's distance\n/ size of p"
+    if has_floor(result):
+        return "miss / promise's scale"
     return f"miss / {'|g|' if result.promise.relative else 'size of g'}"
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nodelib._runtime._base import EPSILON, FloatArray, require
-from nodelib._runtime._models import NAMES, Model, Surface, has_curved_limits, probes
+from nodelib._runtime._models import NAMES, Model, Surface, has_curved_limits, model_body, probes
 
 from ._axis import REACH, PlotAxis
 from ._captions import Misses, column_names, miss_label, set_title
@@ -80,8 +80,8 @@ def _colours(surface: Surface, values: FloatArray, column: int) -> dict[str, Any
 def _draw_values(rows: list[list[Any]], surface: Surface, axes: list[PlotAxis]) -> None:
     """Draw a column of values on each row of axes: a map, or a slice on each of them."""
     x, y = (_spaced(axis, 2 * _ACROSS + 1) for axis in axes[:2])
-    places = _SLICES if len(rows[0]) > 1 else np.array([0.5])
-    held = [_short(axis, places) for axis in axes[2:]]
+    held = [_slices(surface.lines(2)[-1], axes[2])] if surface.ndim > 2 else []
+    held = held if len(rows[0]) > 1 else [z[1:2] for z in held]
     # A few lines at a time, since a value may have thousands of entries that are not drawn.
     strips = np.array_split(x[1::2], min(surface.width // len(rows), _ACROSS))
     grid = np.concatenate([surface.grid([t, y[1::2], *held])[..., : len(rows)] for t in strips])
@@ -99,12 +99,16 @@ def _draw_values(rows: list[list[Any]], surface: Surface, axes: list[PlotAxis]) 
         ax.figure.colorbar(mesh, ax=row, label="minus the value" * negated)
 
 
-def _short(axis: PlotAxis, places: FloatArray) -> FloatArray:
-    """Return values near these places that have few digits."""
-    exact = axis.at(places)
+def _slices(lines: Model, axis: PlotAxis) -> FloatArray:
+    """Return values with few digits that are spread over the axis, or over an infinite one's body."""
+    places = _SLICES
+    if np.isinf(lines.domain).any():
+        body, middle = model_body(lines, _SLICES[0]), model_body(lines, 0.45).center
+        places = axis.place(np.array([body.center - body.width, middle, body.center + body.width]))
+    exact = axis.at(places).clip(axis.low, axis.high)
     for digits in range(1, 7):
         rounded = np.array([float(f"{value:.{digits}g}") for value in exact])
-        if np.abs(axis.place(rounded) - places).max() < 0.03:
+        if np.abs(axis.place(rounded) - places).max() < 0.02 and axis.holds(rounded).all():
             return rounded
     return exact
 
@@ -121,7 +125,7 @@ def _draw_misses(row: list[Any], surface: Surface, axes: list[PlotAxis], misses:
     points, values = surface.witnesses[:, : surface.ndim].T, surface.witnesses[:, surface.ndim :]
     missed = misses(surface, list(points), np.ascontiguousarray(values)).max(axis=1)
     order = np.argsort(missed)  # the worst on top
-    low, high = max(rtol / 1e4, EPSILON / 10), min(max(surface.error, rtol), 1.0)
+    low, high = max(rtol / 1e4, EPSILON / 10), min(max(surface.error, 3 * rtol), 1.0)
     style = {"norm": require("matplotlib.colors", "plot").LogNorm(low, high), "cmap": "plasma_r"}
     for ax, pair in zip(row, pairs, strict=True):
         across, up = (points[i, order].clip(axes[i].low, axes[i].high) for i in pair)
