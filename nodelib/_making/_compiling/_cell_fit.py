@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import EPSILON, FloatArray
 from nodelib._runtime._evaluation import LARGEST, TERMS
 
 # Where a cell is sampled, from 0 to 1. It is fitted at the even rows, and tested at all.

@@ -1,13 +1,13 @@
 """From the pieces of an approximation to a table of cells. g is not called."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from nodelib._making._tools import bisect
-from nodelib._runtime._base import Array, FloatArray, InputError, positive
+from nodelib._runtime._base import Array, FloatArray, InputError, bisect, positive
 from nodelib._runtime._evaluation import (
     CONSTANT,
     LARGEST,
@@ -15,11 +15,20 @@ from nodelib._runtime._evaluation import (
     CellTable,
     table_kernel,
 )
-from nodelib._runtime._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Compiled, Model, Promise
+from nodelib._runtime._models import (
+    RELATIVE_FLOOR,
+    ROUGHNESS,
+    SMALLEST,
+    Bands,
+    Compiled,
+    Model,
+    Promise,
+)
 
 from ._cell_fit import difference
 from ._octaves import OctaveFit, axis_of, fit_octaves, octaves_of, require_room
-from ._zoning import Original, Zone, own_nodes, zones_of
+from ._original import Original, own_nodes
+from ._zoning import Zone, overlaid, zones_of
 
 _ROUNDING = 2.0**-50  # the least that a table is asked to add: four ulps
 _SHARE = 0.5  # of what the promise has left. The rest covers the points between the samples.
@@ -43,7 +52,7 @@ def table_tolerance(error: float, rtol: float) -> float:
 
 def _constants(t: FloatArray, original: Original) -> list[OctaveFit]:
     cells = np.zeros((len(t), 1, original.width, TERMS))
-    cells[:, 0, :, 0] = original.sample(t)[0]
+    cells[:, 0, :, 0] = original.values(t)
     return [OctaveFit(bits=0, exponential=False, cells=cell, error=0.0) for cell in cells]
 
 
@@ -70,7 +79,7 @@ def _fit_zones(zones: list[Zone], original: Original) -> Fitted:
 def _assemble(fitted: Fitted, original: Original) -> Compiled:
     zones = sorted(fitted, key=lambda zone: zone.start)
     fits = [fit for zone in zones for fit in fitted[zone]]
-    axis = axis_of(zones, np.array([fit.bits for fit in fits]), original.model.domain)
+    axis = axis_of(zones, np.array([fit.bits for fit in fits]), original.domain)
     axis.octaves["exponential"] = [fit.exponential for fit in fits]
     cells = np.concatenate([fit.cells for fit in fits])
     table = CellTable((axis,), cells)
@@ -80,7 +89,7 @@ def _assemble(fitted: Fitted, original: Original) -> Compiled:
 def _test_points(table: CellTable, original: Original) -> FloatArray:
     """Return the ends of the zones, and f's own nodes."""
     starts = table.axes[0].zones["start"]
-    return np.unique(np.r_[starts, np.nextafter(starts, -np.inf), own_nodes(original.model)])
+    return np.unique(np.r_[starts, np.nextafter(starts, -np.inf), own_nodes(*original.models)])
 
 
 def _brinks(t: FloatArray, original: Original) -> FloatArray:
@@ -90,7 +99,7 @@ def _brinks(t: FloatArray, original: Original) -> FloatArray:
     """
 
     def is_out(t: FloatArray) -> Array:
-        sizes = np.abs(original.sample(t)[0])
+        sizes = np.abs(original.values(t))
         return np.asarray(
             ~(sizes < _NEARLY_OVERFLOWS) | (sizes < RELATIVE_FLOOR * original.relative)
         )
@@ -106,10 +115,10 @@ def _brinks(t: FloatArray, original: Original) -> FloatArray:
 
 def _errors(table: CellTable, t: FloatArray, original: Original) -> FloatArray:
     """Return the errors over S, beyond what the promise allows for the rounding of t."""
-    f, found = original.sample(t)[0], np.empty((len(t), original.width))
-    scale = np.fmax(original.model.scale(t, f), SMALLEST)
+    f, found = original.values(t), np.empty((len(t), original.width))
+    scale = np.fmax(original.scale(t, f), SMALLEST)
     table_kernel(table).many(t, found)
-    nearby = [original.sample(t + ulps * np.spacing(t))[0] for ulps in (-ROUGHNESS, ROUGHNESS)]
+    nearby = [original.values(t + ulps * np.spacing(t)) for ulps in (-ROUGHNESS, ROUGHNESS)]
     rough = np.nan_to_num(np.abs(np.subtract(nearby, f)), posinf=0).max(axis=0)
     errors = np.nan_to_num(np.abs(difference(found, f)) - rough).clip(0)
     return np.asarray((errors / scale).max(axis=1))
@@ -124,9 +133,9 @@ def _cut(fitted: Fitted, points: list[float], original: Original) -> Fitted | No
     return kept | _fit_zones([part for own in parts.values() for part in own], original)
 
 
-def _tabulate(original: Original) -> Compiled:
+def _tabulate(zones: list[Zone], original: Original) -> Compiled:
     """Fit the zones, and cut them where the table misses: the ends of a zone are always sampled."""
-    fitted = _fit_zones(zones_of(original), original)
+    fitted = _fit_zones(zones, original)
     compiled = _assemble(fitted, original)
     brinks = _brinks(_test_points(compiled.table, original), original)
     beyond_rounding = max(_MISS * (original.tolerance + original.own_error), _LEAST_MISS)
@@ -140,6 +149,23 @@ def _tabulate(original: Original) -> Compiled:
             break
         fitted, compiled = finer, _assemble(finer, original)
     return replace(compiled, added=max(compiled.added, error))
+
+
+def _cut_at(zone: Zone, points: list[float]) -> list[Zone]:
+    return parts if len(parts := zone.cut(points)) > 1 else [zone]
+
+
+def compile_curves(bands: Bands) -> CellTable:
+    """Return a table with a column for each curve, good to a few floats. Callers silence NumPy."""
+    curves = list(bands.curves)
+    height = bands.height or max(SMALLEST, *(curve.promise.size for curve in curves))
+    each = [zones_of(Original([curve], _ROUNDING, _ROUNDING, height)) for curve in curves]
+    return _tabulate(overlaid(each), Original(curves, _ROUNDING, _ROUNDING, height)).table
+
+
+def loosened(error: float, promise: Promise, rtol: float, has_floor: bool) -> float:
+    """Return an error over the S of a looser `rtol`. Under a floor, that S is less."""
+    return error * math.sqrt(rtol / promise.rtol) if has_floor else error
 
 
 def checked_rtol(promise: Promise, rtol: Any) -> float:
@@ -173,9 +199,13 @@ def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
     own = (model.error_estimate / unit if unit else 0.0) - (
         model.compiled.added if model.compiled else 0.0
     )
-    own, tolerance = max(own, 0.0), table_tolerance(own, rtol)
+    own = loosened(max(own, 0.0), promise, rtol, model.has_floor)
+    promised = replace(model, promise=replace(promise, rtol=rtol))
     with np.errstate(all="ignore"):
-        compiled = _tabulate(Original(model, tolerance, own_error=min(own, promise.rtol)))
+        original = Original([promised], table_tolerance(own, rtol), min(own, promise.rtol))
+        steps = [] if model.floors is None else model.floors[1:, 0].tolist()  # where S jumps
+        zones = [part for zone in zones_of(original) for part in _cut_at(zone, steps)]
+        compiled = _tabulate(zones, original)
     error = own + compiled.added
     kept = is_kept(error, rtol)
     result = replace(

@@ -23,12 +23,13 @@ from nodelib._runtime._evaluation import (
 from nodelib._runtime._models import MAX_TABLE
 
 from ._cell_fit import PLACES, difference, exponential_cells, plain_cells, rounding
-from ._zoning import Original, Zone
+from ._original import Original
+from ._zoning import Zone
 
 _BATCH = 512  # fits at a time: their arrays stay in the second cache
 _LEAST_BATCH = 4  # cells
 # A whole block of points pays for an exponential. So in the core, n such cells have the price of
-# factor * n + extra plain ones. A relative approximation is likely to need some anyway.
+# factor * n + extra plain ones. What spans decades is likely to need some anyway.
 _PRICES = {False: (3, 48), True: (1.5, 8)}
 # An octave of so many cells is searched for noise of any size, is excused what an ulp of t and
 # cancellation do to f, and is cut if no more than the share _LOCAL of its cells fail.
@@ -263,7 +264,7 @@ def fit_octaves(octaves: Octaves, original: Original, may_cut: bool) -> list[Oct
     least = FRACTION_BITS - np.ceil(np.log2(octaves.high - octaves.low + 1)).astype(np.int64)
     bits = np.array([least, least])  # plain, and exponential
     factor, extra = np.where(
-        octaves.logarithmic, [[1], [0]], np.array(_PRICES[original.relative])[:, None]
+        octaves.logarithmic, [[1], [0]], np.array(_PRICES[original.spans_decades])[:, None]
     )
     fits: dict[int, OctaveFit] = {}
     left, passed = np.ones(len(least), bool), np.zeros(bits.shape, bool)

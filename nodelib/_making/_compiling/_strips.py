@@ -1,13 +1,14 @@
-"""One side of a mosaic: the strips that its cells are made of, and the axis that finds them.
+"""One side of a cell table of several axes: its strips, and the axis that finds them.
 
-A *strip* is a range of v in one zone of a factor's lines, and a cell is where two strips cross.
-Strips are halved at round values of v, so the axis tells them apart by a few bits.
+A *strip* is a range of v in one zone of a factor's lines, and a cell is where strips of all the
+axes cross. Strips are halved at round values of v, so the axis tells them apart by a few bits.
 """
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,54 +22,45 @@ from nodelib._runtime._evaluation import (
     Axis,
     ragged,
 )
-from nodelib._runtime._models import SMALLEST, Factor
+from nodelib._runtime._models import MAX_TABLE, Factor
 
-from ._cell_fit import least_squares
+from ._allowance import Allowance
 from ._compile import LOOSEST, SLIVER
 from ._octaves import Octaves, axis_of, octaves_of
+from ._original import own_nodes
 from ._zoning import Zone
 
-# Where a strip is sampled, from 0 to 1. The error of a smooth fit peaks at every second place.
-_PLACES = (1 - np.cos(np.linspace(0, np.pi, 2 * TERMS + 1)))[:, None] / 2
-_TESTED = np.array([[0.03], [0.41], [0.78]])  # other places, for the test of the finished mosaic
+# For each number of axes, the samples of a strip beyond its terms. The error of a smooth fit peaks
+# at every second of 17, and in three axes mostly at the corners.
+_MORE_SAMPLES = {2: TERMS + 1, 3: 3}
+_TESTED = np.array([[0.03], [0.41], [0.78]])  # other places, for the test of the finished table
 _PROBE = 2.0**-24  # of the gap between samples: over such a step, curvature is below rounding
 _LAST_FLOATS = 256  # of a zone, which may end at a singular point; so few can be fitted exactly
-_BEYOND = 750  # an exponent past which every result is 0 or infinite
+_DEGENERATE = 1e-6  # a new polynomial whose norm falls by this is rounding alone
 _SPARSE = 4, 32  # a zone is parted if it has over so many columns for each strip, and so many more
+_MOST_ACROSS = 10_000  # halvings on a side: each strip holds its samples while the table is made
 
 
-@dataclass(frozen=True)
-class Allowance:
-    """The error allowed is `tolerance` times the scale."""
-
-    tolerance: float
-    size: float | None  # None for an exponent, whose error counts as it is
-    converged: bool  # whether the sum has
-
-    def scale(self, f: FloatArray, slack: FloatArray) -> FloatArray:
-        sizes = np.fmin(np.abs(f), LARGEST)
-        if self.size is None:
-            return np.asarray(np.clip((sizes - _BEYOND) / (2 * self.tolerance), 1, LARGEST))
-        return np.asarray(np.maximum(sizes, np.clip(self.size * slack, SMALLEST, LARGEST)))
+class TooLarge(Exception):
+    """A table would pass a limit, which is the message."""
 
 
-@dataclass(eq=False)
-class Strip:
-    """Its arrays have a row for each sample."""
+class Strips(NamedTuple):
+    """Each array has an entry for each strip. From `t` to `basis`, with a row for each sample."""
 
-    zone: int
-    low: int  # the bits of its least v
-    high: int  # and of its greatest
+    ranges: Array  # its zone, and the bits of its least and its greatest v
+    halves: Array  # the number of the first of the two, or 0 if they have not been made
     map: FloatArray  # the middle of v, and the factor that takes the rest to x
-    is_open: bool  # whether it is an edge on which the lines are infinite
+    is_open: Array  # whether it is an edge on which the lines are infinite
     t: FloatArray
     terms: FloatArray  # of the factor
-    noise: FloatArray  # what their own rounding does to them
-    blur: FloatArray  # and what that of v does
+    other_terms: FloatArray  # of the other sum's, if the allowance depends on that
+    scatter: FloatArray  # what their own rounding, and that of v, does to the terms
     slack: FloatArray  # see `Side.slack`
     powers: FloatArray  # of x
-    weights: FloatArray  # of the sample in each coefficient of a fit
-    halves: tuple["Strip", ...] = ()
+    basis: FloatArray  # polynomials that are orthonormal on the samples
+    to_powers: FloatArray  # their coefficients, a column for each
+    peaks: FloatArray  # the largest size of each term; and a row of the same with its scatter
 
 
 def round_cut(low: int, high: int) -> int:
@@ -79,17 +71,19 @@ def round_cut(low: int, high: int) -> int:
     return int(max(last >> zeros << zeros, low + 1))
 
 
-def _weights(x: FloatArray) -> FloatArray:
-    """Return, for each column of samples, the matrix that takes values there to coefficients."""
-    count, strips = x.shape
-    units = np.tile(np.eye(count), strips)
-    c = least_squares(
-        np.repeat(x, count, axis=1), units, np.full(units.shape, 1e-30), TERMS, frugal=False
-    )
-    return c.reshape(TERMS, strips, count).T
+def orthonormal(powers: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return `Strips.basis` and `Strips.to_powers`.
+
+    Where few samples are distinct, as among the last floats, the higher polynomials are 0.
+    """
+    basis, triangle = np.linalg.qr(powers)
+    norms = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+    falls = np.pad(norms[:, 1:] <= _DEGENERATE * norms[:, :-1], [(0, 0), (1, 0)])
+    real = ~np.logical_or.accumulate(falls, axis=1)[:, None]
+    return basis * real, np.linalg.inv(np.where(real, triangle, np.eye(len(norms[0])))) * real
 
 
-def _blur(v: FloatArray, terms: FloatArray) -> FloatArray:
+def blur(v: FloatArray, terms: FloatArray) -> FloatArray:
     """Return what half an ulp of v does to the terms."""
     changes = np.diff(terms, axis=0) * (np.spacing(v[1:]) / 2 / np.diff(v, axis=0))[:, :, None]
     return np.asarray(np.nan_to_num(np.concatenate([changes[:1], changes]), posinf=0, neginf=0))
@@ -130,43 +124,45 @@ def _parted(zone: Zone, lows: Array, first: int) -> Iterator[tuple[Zone, Array, 
     yield zone, bits, first + np.searchsorted(lows[1:], begins, "right")
 
 
-def term_sizes(factor: Factor) -> FloatArray:
+def _term_sizes(factor: Factor) -> FloatArray:
     """Return the largest value of each term, leaving out where the lines blow up."""
     values = factor.lines.columns(factor.lines.sample_t)
     moderate = values[np.abs(values).max(axis=1) <= 2 * factor.lines.promise.size]
     return np.asarray(np.abs(moderate @ factor.mix).max(axis=0, initial=0))
 
 
-class Side:
-    """A factor, and the strips that have been made of its zones. Callers silence NumPy."""
+def _terms(factor: Factor, t: FloatArray) -> FloatArray:
+    return factor.terms(factor.inside(t.ravel())).reshape(*t.shape, -1)
 
-    def __init__(self, factor: Factor, zones: list[Zone], allowance: Allowance) -> None:
-        self.factor, self._zones, self._goal, self._sizes = (
-            factor,
-            zones,
-            allowance,
-            term_sizes(factor),
-        )
-        octaves, owner = octaves_of(self._zones)
-        starts = np.searchsorted(owner, np.arange(len(self._zones) + 1))
+
+class Side:
+    """A factor, and the strips that have been made of its zones. Callers silence NumPy.
+
+    The first `root_count` strips are the zones inside the domain.
+    """
+
+    def __init__(self, allowance: Allowance, axis: int, zones: list[Zone], terms: int) -> None:
+        self.factor, *self._others = (part.factors[axis] for part in allowance.sums)
+        self._zones, self._goal, self._sizes = zones, allowance, _term_sizes(self.factor)
+        more = _MORE_SAMPLES[allowance.surface.ndim] if terms == TERMS else 1
+        self.term_count, self.sample_count = terms, terms + more
+        octaves, owner = octaves_of(zones)
+        starts = np.searchsorted(owner, np.arange(len(zones) + 1))
         self._whole = replace(octaves.take(starts[:-1]), high=octaves.high[starts[1:] - 1])
-        low, high = factor.lines.domain
-        self._poles = np.r_[low, high, factor.open_edges]
+        self._constant = np.array([zone.kind == CONSTANT for zone in zones])
+        low, high = self.factor.lines.domain
+        self._poles = np.r_[low, high, self.factor.open_edges]
         self._length = high - low if math.isfinite(high - low) else 1.0
-        inside = np.array([low <= zone.start <= high for zone in self._zones])
+        inside = np.array([low <= zone.start <= high for zone in zones])
         whole = np.c_[np.arange(len(inside)), self._whole.low, self._whole.high]
-        self.halvings = 0
-        self.roots = self._strips(whole[inside])
+        self.strips, self.root_count = self._strips(whole[inside]), int(inside.sum())
 
     def _points(self, ranges: Array, places: FloatArray) -> tuple[Octaves, FloatArray, FloatArray]:
         """Return the zones of rows (zone, low, high), and a column of t and of v for each."""
         zones, (low, high) = self._whole.take(ranges[:, 0]), ranges[:, 1:].T.copy().view(np.float64)
-        constant = np.array([self._zones[i].kind == CONSTANT for i in ranges[:, 0]])
+        constant = self._constant[ranges[:, 0]]
         t = np.where(constant, zones.first, zones.points(low + (high - low) * places))
         return zones, t, np.where(constant, 0.0, zones.variable(t)[0])
-
-    def _terms(self, t: FloatArray) -> FloatArray:
-        return self.factor.terms(self.factor.inside(t.ravel())).reshape(*t.shape, -1)
 
     def slack(self, t: FloatArray) -> FloatArray:
         """Return how many times the usual error a cell may have at t, if the sum did not converge.
@@ -175,7 +171,7 @@ class Side:
         out grows like the fastest of its terms, but no faster than 1/distance. To follow it closely
         would take a vast table.
         """
-        if self._goal.converged:
+        if self._goal.surface.converged:
             return np.ones(t.shape)
         lines = self.factor.lines
         values = lines.columns(self.factor.inside(t.ravel()))
@@ -195,52 +191,66 @@ class Side:
         ulps[np.minimum(inner - zones.first, zones.last - inner) < _LAST_FLOATS * ulps] = 0
         narrow = distances.max(axis=0) <= 2 * distances.min(axis=0)
         step = np.nan_to_num(np.maximum(step, narrow * ulps))
-        noise[1:-1] = self._terms(inner - step) / 2 - terms[1:-1] + self._terms(inner + step) / 2
+        before, after = (_terms(self.factor, inner + own) for own in (-step, step))
+        noise[1:-1] = before / 2 - terms[1:-1] + after / 2
         return np.asarray(np.nan_to_num(noise, posinf=0, neginf=0))
 
-    def _strips(self, ranges: Array) -> list[Strip]:
-        zones, t, v = self._points(ranges, _PLACES)
+    def _strips(self, ranges: Array) -> Strips:
+        places = (1 - np.cos(np.linspace(0, np.pi, self.sample_count)))[:, None] / 2
+        zones, t, v = self._points(ranges, places)
         low, high = ranges[:, 1:].T.copy().view(np.float64)
         maps = np.c_[low / 2 + high / 2, np.minimum(2 / (high - low), LARGEST) * (high > low)]
-        x, terms = (v - maps[:, 0]) * maps[:, 1], self._terms(t)
-        arrays = {
-            "t": t,
-            "terms": terms,
-            "noise": self._noise(t, zones, terms),
-            "blur": _blur(v, terms) * (zones.logarithmic | (zones.anchor != 0))[:, None],
-            "slack": self.slack(t)[:, :, None],
-            "powers": x[:, :, None] ** np.arange(TERMS),
-            "weights": _weights(x),
-        }
-        is_open = np.isin(t[0], self.factor.open_edges).tolist()
-        return [
-            Strip(
-                z, a, b, maps[i], is_open[i], **{k: own[:, i].copy() for k, own in arrays.items()}
+        powers = ((v - maps[:, 0]) * maps[:, 1]).T[:, :, None] ** np.arange(self.term_count)
+        terms, rounded = _terms(self.factor, t), zones.logarithmic | (zones.anchor != 0)
+        scatter = self._noise(t, zones, terms) + blur(v, terms) * rounded[:, None]
+        peaks = np.abs(terms).max(axis=0)
+        edges = np.concatenate([factor.open_edges for factor in (self.factor, *self._others)])
+        basis, to_powers = orthonormal(powers)
+        return Strips(
+            ranges=ranges,
+            halves=np.zeros(len(ranges), int),
+            map=maps,
+            is_open=np.isin(t[0], edges),
+            t=t.T,
+            terms=terms.swapaxes(0, 1).copy(),
+            other_terms=_terms(self._others[0], t.T)
+            if self._others
+            else np.empty((len(ranges), 0)),
+            scatter=scatter.swapaxes(0, 1).copy(),
+            slack=self.slack(t.T),
+            powers=powers,
+            basis=basis,
+            to_powers=to_powers,
+            peaks=np.stack([peaks, peaks + np.abs(scatter).max(axis=0)], axis=1),
+        )
+
+    def halves(self, numbers: Array) -> Array:
+        """Return the numbers of the two halves of these strips, none of which is a single v."""
+        new, count = np.unique(numbers[self.strips.halves[numbers] == 0]), len(self.strips.t)
+        most = min(2 * _MOST_ACROSS, MAX_TABLE // sum(own[0].size for own in self.strips))
+        if len(new):
+            if count + 2 * len(new) > self.root_count + most:
+                raise TooLarge(f"{most // 2} cells along a side")
+            ranges = self.strips.ranges[new].repeat(2, axis=0)
+            ranges[1::2, 1] = [round_cut(low, high) for _, low, high in ranges[::2].tolist()]
+            ranges[::2, 2] = ranges[1::2, 1] - 1
+            self.strips = Strips(
+                *map(np.concatenate, zip(self.strips, self._strips(ranges), strict=True))
             )
-            for i, (z, a, b) in enumerate(ranges.tolist())
-        ]
+            self.strips.halves[new] = count + 2 * np.arange(len(new))
+        return np.asarray(self.strips.halves[numbers, None] + np.arange(2))
 
-    def halve(self, strips: Iterable[Strip]) -> None:
-        """Give these strips their `halves`, unless they have them or are a single v."""
-        new = [s for s in dict.fromkeys(strips) if not s.halves and s.low < s.high]
-        self.halvings += len(new)
-        if new:
-            cuts = [(s, round_cut(s.low, s.high)) for s in new]
-            ranges = [((s.zone, s.low, cut - 1), (s.zone, cut, s.high)) for s, cut in cuts]
-            halves = self._strips(np.array(ranges, np.int64).reshape(-1, 3))
-            for i, strip in enumerate(new):
-                strip.halves = tuple(halves[2 * i : 2 * i + 2])
-
-    def axis(self, strips: list[Strip]) -> tuple[Axis, list[slice], Array]:
-        """Return the axis for these strips, where each lies, and where each column does.
+    def axis(self, numbers: Array) -> tuple[Axis, Array, Array]:
+        """Return the axis for these strips, and the `spans` and `columns` that `index_of` needs.
 
         Places are counted among the narrowest parts into which the strips cut the zones.
         """
-        whole = enumerate(self._whole.low.tolist())
-        starts = sorted({*whole, *((strip.zone, strip.low) for strip in strips)})
-        places = [
-            slice(bisect_right(starts, (s.zone, s.low)) - 1, bisect_right(starts, (s.zone, s.high)))
-            for s in strips
+        distinct, inverse = np.unique(numbers, return_inverse=True)
+        ranges = self.strips.ranges[distinct].tolist()
+        starts = sorted({*enumerate(self._whole.low.tolist()), *((z, low) for z, low, _ in ranges)})
+        spans = [
+            (bisect_right(starts, (zone, low)) - 1, bisect_right(starts, (zone, high)))
+            for zone, low, high in ranges
         ]
         owner, lows = np.array(starts, np.int64).T
         parts = [
@@ -250,15 +260,19 @@ class Side:
         ]
         zones, bits, columns = zip(*parts, strict=True)
         axis = axis_of(list(zones), np.concatenate(bits), self.factor.lines.domain)
-        return axis, places, np.concatenate(columns)
+        return axis, np.array(spans)[inverse], np.concatenate(columns)
 
-    def test_points(self, strips: list[Strip], most: int) -> FloatArray:
-        """Return about so many new points in the strips, and the ends of the zones."""
-        ranges = np.array([(s.zone, s.low, s.high) for s in dict.fromkeys(strips)], np.int64)
-        t = np.unique(self._points(ranges, _TESTED)[1])
-        ends = [
-            t
-            for root in self.roots
-            for t in (self._zones[root.zone].start, self._zones[root.zone].end)
-        ]
-        return np.append(t[:: 1 + len(t) // most], ends)
+    def test_points(self, numbers: Array, most: int) -> FloatArray:
+        """Return about so many new points in these strips, the zones' ends, and the lines' nodes.
+
+        No feature of the sum can lie between those.
+        """
+        t = np.unique(self._points(self.strips.ranges[np.unique(numbers)], _TESTED)[1])
+        zones = self._whole.take(self.strips.ranges[: self.root_count, 0])
+        nodes = own_nodes(self.factor.lines)
+        return np.unique(np.r_[t[:: 1 + len(t) // most], zones.first, zones.last, nodes])
+
+    def few_of(self, t: FloatArray, count: int) -> FloatArray:
+        """Return so many of these points, evenly, and those at which as many terms peak."""
+        peaks = np.nan_to_num(np.abs(_terms(self.factor, t))).argmax(axis=0)[:count]
+        return t[np.union1d(peaks, np.linspace(0, len(t) - 1, count).astype(int))]

@@ -1,271 +1,234 @@
-"""A mosaic for one sum of a surface. Callers silence NumPy.
+"""A cell table for one sum of a surface, in any number of axes. Callers silence NumPy.
 
-Each pair of zones begins as one cell. A cell that misses its tolerance is halved, across the axis
-along which it is worse. The finished mosaic is tested on a grid of other points, and any cell that
-misses there is quartered.
+Each combination of zones begins as one cell. A cell that misses its tolerance is halved, across the
+axis along which it is worst. A *forecast* follows only a sample of the cells at each step, which
+shows how large the table will be, and which degree is best, long before it is made. The finished
+table is tested at other points, and any cell that misses there is halved across every axis.
 """
 
-from itertools import product
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
-from nodelib._runtime._base import Array, FloatArray, InputError
-from nodelib._runtime._evaluation import TERMS, CellTable
-from nodelib._runtime._models import MAX_TABLE, SMALLEST, Sum
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._evaluation import (
+    DEGREES,
+    NUMPY,
+    TERMS,
+    CellTable,
+    Series,
+    powers_of,
+    table_kernel,
+)
+from nodelib._runtime._models import MAX_TABLE, Sum
 
+from ._allowance import Allowance
+from ._box_fit import MISS, BoxFitter, Fits, joined
 from ._cell_fit import difference
-from ._strips import Allowance, Side, Strip
+from ._index import index_of
+from ._strips import Side, TooLarge
 from ._variables import best_zones
-from ._zoning import own_nodes
 
-_BATCH = 128  # cells at a time: their arrays stay in the second cache
-_CELL_NUMBERS = TERMS * TERMS + 4
-_MOST_AT_BRINKS = 128  # halvings of cells that are finite only in part; those left give NaN
+_USUAL_DEGREE = {2: 6, 3: 3}  # lower ones serve only sums that they hold exactly
+_CACHED = 2**19  # numbers: the cells of a larger table come from memory, and fewer are quicker
+_FOLLOWED = 96  # failing cells that a forecast halves at each step
 _FORESEEN = 4  # the most halvings, on each axis, that a cell's error is trusted to foretell
-_NOISE_TAIL = 3  # times the noise that was measured: other points and back ends may have so much
-_MOST_DOUBTS = 2  # a real error can hide under noise, but not after a halving on each axis
-_MISS = 1.5  # times the tolerance: between its samples a cell may be a little worse
-_ROUGH_MISS = 64  # the same for a sum that did not converge, whose noise is not worth the chase
-_MOST_ACROSS = 10_000  # strips of a side, each of which holds its samples while the mosaic is made
+_MOST_AT_BRINKS = 128  # halvings of cells that are finite only in part; those left give NaN
+_ROUGH_MISS = 64  # MISS for a sum that did not converge, whose noise is not worth the chase
 _MOST_ROUNDS = 24  # of testing
 _MOST_TESTED = 600  # new points on an axis
-_TEST_BLOCK = 2**16  # pairs at a time
+_ACROSS = {2: math.inf, 3: 16}  # of those, on the other axes of a grid; and as many peaks of terms
+_TEST_BLOCK = 2**16  # numbers at a time
 
 
-class _Cell(NamedTuple):
-    x: Strip
-    y: Strip
-    doubted: int = 0  # how often its forebears were halved for what may have been noise
-
-    @property
-    def strips(self) -> tuple[Strip, Strip]:
-        return self.x, self.y
-
-    def halves(self, axis: int) -> list["_Cell"]:
-        """Return its halves across an axis, or itself if that strip has none."""
-        strips = self.strips[axis].halves or [self.strips[axis]]
-        return [self._replace(y=strip) if axis else self._replace(x=strip) for strip in strips]
+def exact_degree(part: Sum) -> int | None:
+    """Return the least degree that holds the sum exactly, if it is piecewise polynomial."""
+    needed = 0
+    for factor in part.factors:
+        pieces = factor.lines.pieces.parts
+        if not all(isinstance(own, Series) and _is_polynomial(own) for own in pieces):
+            return None
+        needed += (max(own.n for own in pieces) - 1) // 2
+    return next((degree for degree in DEGREES[len(part.factors)] if degree >= needed), None)
 
 
-class _Fit(NamedTuple):
-    cell: _Cell
-    coefficients: FloatArray
-    error: float  # over the scale, and without what is excused
-    excused: float  # the most of that, in the units of the sum
-    doubtful: bool  # whether it misses the tolerance, if the noise is no more than was measured
+def _is_polynomial(piece: Series) -> bool:
+    linear = piece.variable.kind == "linear" and not piece.variable.bend
+    return (linear or piece.n == 1) and piece.n <= TERMS and not (len(piece.q) or piece.power.any())
 
 
-def _require_room(numbers: float, sides: list[Side]) -> None:
-    if numbers > MAX_TABLE or any(side.halvings > _MOST_ACROSS for side in sides):
-        excess = (
-            f"{MAX_TABLE * 8 >> 20} MiB"
-            if numbers > MAX_TABLE
-            else f"{_MOST_ACROSS} cells along a side"
+def chances(weights: FloatArray, excess: FloatArray, ndim: int) -> FloatArray:
+    """Return the chance of each failing cell to be followed: it goes with what it stands for."""
+    halvings = np.fmin(np.log2(np.fmax(excess, 1)) / TERMS, _FORESEEN)
+    offspring = weights * np.exp2(ndim * halvings)
+    return np.asarray(np.minimum(_FOLLOWED * offspring / offspring.sum(), 1))
+
+
+class Tiling:
+    """The cells of one degree. Making it is the forecast, and `finish` does the rest."""
+
+    def __init__(self, sides: list[Side], allowance: Allowance, degree: int) -> None:
+        self._sides, self._allowance, self._degree = sides, allowance, degree
+        self._fitter, ndim = BoxFitter(sides, allowance, degree), len(sides)
+        self._cell_size = allowance.part.width * len(powers_of(ndim, degree)) + 2 * ndim
+        self._done: list[Fits] = []
+        self._waiting: list[Array] = []  # rows of a cell, its doubts, and the axis to halve
+        self._at_brinks = 0
+        self.size = self._forecast() * self._cell_size  # in numbers
+
+    def _forecast(self) -> float:
+        counts, most = [side.root_count for side in self._sides], MAX_TABLE / self._cell_size
+        if (total := float(math.prod(counts))) > most:
+            return total
+        cells = np.indices([*counts, 1]).reshape(len(counts) + 1, -1).T
+        weights, rng = np.ones(len(cells)), np.random.default_rng(0)
+        while len(cells) and total <= most:
+            failed, orders, excess = self._tried(cells)
+            weights = weights[failed]
+            chance = np.ones(len(weights))
+            if len(orders) > _FOLLOWED:
+                chance = chances(weights, excess, len(counts))
+            followed, total = rng.random(len(chance)) < chance, total + weights.sum()
+            self._waiting.append(orders[~followed])
+            cells, weights = self._halved(orders[followed]), (weights / chance)[followed].repeat(2)
+        return total
+
+    def _tried(self, cells: Array) -> tuple[Array, Array, FloatArray]:
+        """Fit cells, which end in their doubts. Return which fail, their orders, and how badly.
+
+        A real error can hide under noise, but not after a halving on each axis. So a cell's
+        *doubts* count how often its forebears were halved for what may have been noise.
+        """
+        order, tolerance = np.lexsort(cells.T[::-1]), self._allowance.tolerance
+        fits = self._fitter.fit(cells[order, :-1]).take(np.argsort(order))
+        at_brink, fails = fits.brinks.any(axis=1), fits.error > tolerance
+        doubted = fits.doubtful & ~fails & (cells[:, -1] < len(self._sides))
+        counts = self._at_brinks + np.cumsum(at_brink)
+        fails = np.where(at_brink, counts <= _MOST_AT_BRINKS, fails | doubted)
+        blame = np.where(at_brink[:, None], fits.brinks, fits.along)
+        divisible = self._divisible(fits.cells)
+        fails &= divisible.any(axis=1)
+        self._at_brinks = counts[-1]
+        self._done.append(fits.take(~fails))
+        axes = np.where(divisible, blame, -np.inf).argmax(axis=1)
+        orders = np.column_stack([fits.cells, cells[:, -1] + doubted, axes])
+        return fails, orders[fails], fits.error[fails] / tolerance
+
+    def _divisible(self, cells: Array) -> Array:
+        ranges = [side.strips.ranges[own] for side, own in zip(self._sides, cells.T, strict=False)]
+        return np.column_stack([own[:, 1] < own[:, 2] for own in ranges])
+
+    def _halved(self, orders: Array) -> Array:
+        """Return the two halves of each cell."""
+        cells = orders[:, :-1].repeat(2, axis=0)
+        for axis, side in enumerate(self._sides):
+            own = orders[:, -1] == axis
+            cells[own.repeat(2), axis] = side.halves(orders[own, axis]).ravel()
+        return cells
+
+    def _refine(self, cells: Array) -> Fits:
+        """Cover these cells too, and return all the fits."""
+        while len(cells):
+            self._require_room(len(cells))
+            cells = self._halved(self._tried(cells)[1])
+        self._done = [joined(self._done)]
+        return self._done[0]
+
+    def _require_room(self, more_cells: int, index: int = 0) -> None:
+        count = sum(len(fits.cells) for fits in self._done) + more_cells
+        if count * self._cell_size + index / 2 > MAX_TABLE:
+            raise TooLarge(f"{MAX_TABLE * 8 >> 20} MiB")
+
+    def _assembled(self, fits: Fits) -> CellTable:
+        """Return the table. Its last cell is that for the outside."""
+        pairs = list(zip(self._sides, fits.cells.T, strict=True))
+        axes, spans, columns = zip(*(side.axis(own) for side, own in pairs), strict=True)
+        index = index_of(spans, columns, lambda size: self._require_room(1, size))
+        maps = np.stack([side.strips.map[own] for side, own in pairs], axis=1)
+        cells = np.concatenate([fits.coefficients, np.full_like(fits.coefficients[:1], np.nan)])
+        self._done = [fits._replace(coefficients=cells[:-1])]  # so that they are held just once
+        return CellTable(axes, cells, index, np.r_[maps, 0 * maps[:1]], self._degree)
+
+    def _test_grids(self, cells: Array) -> Iterator[list[FloatArray]]:
+        """Yield small grids. Together they have all of each axis's points, against a few others."""
+        pairs = zip(self._sides, cells.T, strict=True)
+        full, most = (
+            [side.test_points(own, _MOST_TESTED) for side, own in pairs],
+            _ACROSS[cells.shape[1]],
         )
-        raise InputError(
-            f"the table would hold more than {excess}; compile with a larger rtol, or approximate "
-            "on a smaller rectangle"
-        )
+        few = [
+            t if len(t) <= 2 * most else side.few_of(t, int(most))
+            for side, t in zip(self._sides, full, strict=True)
+        ]
+        for axis in [axis for axis, t in enumerate(full) if t is not few[axis]] or [0]:
+            grid = [*few[:axis], full[axis], *few[axis + 1 :]]
+            size = math.prod(map(len, grid)) * self._allowance.part.width
+            for some in np.array_split(grid[axis], min(1 + size // _TEST_BLOCK, len(grid[axis]))):
+                yield [*grid[:axis], some, *grid[axis + 1 :]]
+
+    def _tested(self, table: CellTable) -> FloatArray:
+        """Return each cell's largest error, as the kernel gives it, at new points."""
+        allowance, (fits,) = self._allowance, self._done
+        excused, converged = np.r_[fits.excused, fits.excused[:1]], allowance.surface.converged
+        kernel, worst = table_kernel(table), np.r_[fits.error, 0]
+        for grid in self._test_grids(fits.cells):
+            values = [part.values(grid, outer=True) for part in allowance.sums]
+            f, found, slack = values[0], np.empty(values[0].shape), 1.0
+            kernel.many(*np.meshgrid(*grid, indexing="ij"), found)
+            if not converged:
+                slacks = np.ix_(*(side.slack(t) for side, t in zip(self._sides, grid, strict=True)))
+                slack = math.prod(slacks)[..., None]  # type: ignore[index]
+            misses, scale = np.abs(difference(found, f)), allowance.scale(values, slack)
+            *rows, column = large = np.nonzero(misses > allowance.tolerance / 2 * scale)
+            places = zip(table.axes, grid, rows, strict=True)
+            cell = table.cell_at(NUMPY, [a.columns(NUMPY, t)[0][own] for a, t, own in places])
+            errors = (misses[large] - excused[cell, column]) / scale[large]
+            given_up = np.isnan(table.cells[cell, column, 0])
+            counted = ~given_up & (converged | np.isfinite(found[large] - f[large]))
+            np.maximum.at(worst, cell[counted], errors[counted])
+        return worst[:-1]
+
+    def _without(self, missed: Array) -> Array:
+        """Drop these fits, and return the parts of their cells: halves across every axis."""
+        cells = np.pad(self._done[0].cells[missed], [(0, 0), (0, 1)])
+        self._done = [self._done[0].take(~missed)]
+        for axis in range(len(self._sides)):
+            own = self._divisible(cells)[:, axis]
+            orders = np.pad(cells[own], [(0, 0), (0, 1)], constant_values=axis)
+            cells = np.r_[cells[~own], self._halved(orders)]
+        return cells
+
+    def finish(self) -> tuple[CellTable, float]:
+        """Return the table, and an estimate of its largest error over the scale."""
+        allowance, cells = self._allowance, self._halved(np.concatenate(self._waiting))
+        limit = (MISS if allowance.surface.converged else _ROUGH_MISS) * allowance.tolerance
+        rounds = 1
+        while True:
+            table = self._assembled(self._refine(cells))
+            errors = self._tested(table)
+            missed = (errors > limit) & self._divisible(self._done[0].cells).any(axis=1)
+            if not missed.any() or rounds == _MOST_ROUNDS:
+                return table, float(errors.max())
+            del table  # its memory is needed
+            cells, rounds = self._without(missed), rounds + 1
 
 
-def _stacked(cells: list[_Cell], name: str) -> tuple[FloatArray, FloatArray]:
-    """Return an array of each cell's two strips. That of y is transposed."""
-    x, y = (np.array([getattr(cell.strips[axis], name) for cell in cells]) for axis in (0, 1))
-    return x, y.swapaxes(1, 2)
-
-
-def _most(values: FloatArray) -> FloatArray:
-    return np.asarray(values.max(axis=(1, 2), keepdims=True))
-
-
-def around_zeros(f: FloatArray) -> FloatArray:
-    """Return how far f gets on both sides of 0, along the row or the column of each sample."""
-    rows, columns = (
-        np.minimum(f.max(axis=axis, keepdims=True), -f.min(axis=axis, keepdims=True))
-        for axis in (1, 2)
-    )
-    return np.asarray(np.maximum(rows, columns))
-
-
-def _scales(
-    f: FloatArray, slack: FloatArray, allowance: Allowance
-) -> tuple[FloatArray, FloatArray]:
-    """Return the scale of the error at each sample, and how far it may be less between them.
-
-    Beside a zero in a blow-up, the sum has the error of the values around it, and so may a cell.
-    """
-    scale = allowance.scale(f, slack)
-    if allowance.size is None or np.abs(f).max() <= allowance.size:
-        return scale, np.zeros((len(f), 1, 1))
-    around = around_zeros(f)
-    return np.where(around > 0, allowance.scale(around, slack), scale), _most(
-        around - allowance.size
-    ).clip(0)
-
-
-def _excused(f: FloatArray, scatter: FloatArray, scale: FloatArray) -> FloatArray:
-    """Return the noise that a fit spreads to each sample. That of huge values is no excuse."""
-    noise = scatter + EPSILON * np.abs(f)
-    return np.asarray(np.minimum(_most(noise), _most(noise / scale) * scale))
-
-
-def _sampled(part: Sum, cells: list[_Cell]) -> tuple[FloatArray, FloatArray]:
-    """Return the sum on the grid of each cell, and how much it scatters there."""
-    terms, noise, blur = (_stacked(cells, name) for name in ("terms", "noise", "blur"))
-    f = terms[0] @ terms[1]
-    for i, cell in enumerate(cells):
-        if cell.x.is_open or cell.y.is_open:
-            f[i] = part.values(cell.x.t, cell.y.t, outer=True)
-    scatter = np.abs((noise[0] + blur[0]) @ terms[1]) + np.abs(terms[0] @ (noise[1] + blur[1]))
-    return f, np.nan_to_num(scatter, posinf=0)
-
-
-def _brinks(f: FloatArray) -> Array:
-    """Return how many lines along each axis pass from finite values, infinity or NaN to another."""
-    kinds = np.where(np.isfinite(f), 0, np.nan_to_num(np.sign(f), nan=2))
-    return np.stack([np.diff(kinds, axis=axis).any(axis=axis).sum(axis=1) for axis in (1, 2)], 1)
-
-
-def _fit(
-    part: Sum, cells: list[_Cell], allowance: Allowance
-) -> tuple[list[_Fit], FloatArray, Array]:
-    """Return the fits, their errors along each axis alone, and their `_brinks`."""
-    slack, powers, weights = (_stacked(cells, name) for name in ("slack", "powers", "weights"))
-    (f, scatter), brinks = _sampled(part, cells), np.zeros((len(cells), 2), int)
-    constants = f[:, TERMS, TERMS].copy()
-    if (lost := np.asarray(~np.isfinite(f).all(axis=(1, 2)))).any():
-        brinks, f[lost] = _brinks(f), 0
-        constants[brinks.any(axis=1)] = np.nan
-    # Only the change across a cell is fitted, so that rounding is in proportion to that.
-    unit = np.maximum(_most(np.abs(f)), SMALLEST)
-    change = f / unit - f[:, TERMS, TERMS, None, None] / unit
-    left, right = (own.swapaxes(1, 2) for own in weights)
-    in_x, in_y = left @ change, change @ right
-    c = in_x @ right
-    # The weights of powers are large, and round away two digits. A second pass gets them back.
-    c = (c + left @ (change - powers[0] @ c @ powers[1]) @ right) * unit
-    c[:, 0, 0] += constants
-    misses = np.where(lost[:, None, None], 0, np.abs(powers[0] @ c @ powers[1] - f))
-    scale, dip = _scales(f, slack[0] * slack[1], allowance)
-    excused = _excused(f, scatter, scale)
-
-    def worst(errors: FloatArray, times: float) -> FloatArray:
-        return np.nan_to_num(_most((errors - times * excused) / scale).ravel(), nan=np.inf)
-
-    along = [worst(np.abs(own - change) * unit, 1) for own in (powers[0] @ in_x, in_y @ powers[1])]
-    errors, doubtful = worst(misses, _NOISE_TAIL).clip(0), worst(misses, 1) > allowance.tolerance
-    most_excused = _NOISE_TAIL * _most(excused) + _MISS * allowance.tolerance * dip
-    facts = errors.tolist(), most_excused.ravel().tolist(), doubtful.tolist()
-    return list(map(_Fit, cells, c, *facts)), np.column_stack(along), brinks
-
-
-def parts_foreseen(excess: FloatArray) -> float:
-    """Return about how many cells these will become. Each has its excess along both axes."""
-    halvings = np.fmin(np.ceil(np.log2(np.fmax(excess, 1)) / TERMS), _FORESEEN)
-    return float(np.exp2(halvings.sum(axis=1)).sum())
-
-
-def _halved(sides: list[Side], orders: list[tuple[_Cell, int]]) -> list[_Cell]:
-    """Return the halves of cells, each across the axis that is given with it."""
-    for axis, side in enumerate(sides):
-        side.halve(cell.strips[axis] for cell, own in orders if own == axis)
-    return [half for cell, axis in orders for half in cell.halves(axis)]
-
-
-def _refined(
-    part: Sum, sides: list[Side], cells: list[_Cell], allowance: Allowance, done: list[_Fit]
-) -> None:
-    """Add to `done` the fits that cover these cells."""
-    at_brinks = 0
-    while cells:
-        orders, foreseen = [], float(len(done))
-        for start in range(0, len(cells), _BATCH):
-            fits, along, brinks = _fit(part, cells[start : start + _BATCH], allowance)
-            foreseen += parts_foreseen(along / allowance.tolerance)
-            _require_room(_CELL_NUMBERS * foreseen, sides)
-            for fit, errors, own in zip(fits, along.tolist(), brinks.tolist(), strict=True):
-                cell, fails = fit.cell, fit.error > allowance.tolerance
-                if any(own):
-                    at_brinks += 1
-                    errors, fails = own, at_brinks <= _MOST_AT_BRINKS
-                elif fit.doubtful and not fails and cell.doubted < _MOST_DOUBTS:
-                    cell, fails = cell._replace(doubted=cell.doubted + 1), True
-                axes = [axis for axis, strip in enumerate(cell.strips) if strip.low < strip.high]
-                if fails and axes:
-                    orders.append((cell, max(axes, key=errors.__getitem__)))
-                else:
-                    done.append(fit)
-        cells = _halved(sides, orders)
-
-
-def _assembled(sides: list[Side], fits: list[_Fit]) -> CellTable:
-    """Return the mosaic. Its last cell is that for the outside."""
-    (first, rows, i), (second, columns, j) = (
-        side.axis([fit.cell.strips[axis] for fit in fits]) for axis, side in enumerate(sides)
-    )
-    _require_room(_CELL_NUMBERS * (len(fits) + 1) + len(i) * len(j) / 2, sides)
-    owners = np.full((i.max() + 1, j.max() + 1), len(fits), np.uint32)
-    for number, place in enumerate(zip(rows, columns, strict=True)):
-        owners[place] = number
-    return CellTable(
-        axes=(first, second),
-        index=owners[np.ix_(i, j)],
-        maps=np.array([*((fit.cell.x.map, fit.cell.y.map) for fit in fits), np.zeros((2, 2))]),
-        cells=np.array([*(fit.coefficients for fit in fits), np.full((TERMS, TERMS), np.nan)]),
-    )
-
-
-def _tested(
-    part: Sum, sides: list[Side], fits: list[_Fit], mosaic: CellTable, allowance: Allowance
-) -> FloatArray:
-    """Return each cell's largest error as the kernel gives it, at points that it was not fitted to.
-
-    Among them are the nodes of the lines, which no feature of the sum can lie between.
-    """
-    x, y = (
-        np.union1d(
-            side.test_points([fit.cell.strips[axis] for fit in fits], _MOST_TESTED),
-            own_nodes(side.factor.lines),
-        )
-        for axis, side in enumerate(sides)
-    )
-    excused = np.array([*(fit.excused for fit in fits), 0])
-    given_up = np.isnan(mosaic.cells[:, 0, 0])
-    kernel, worst = surface_kernel(SurfaceTable(mosaic)), np.zeros(len(excused))
-    columns, slack = mosaic.axes[1].columns(y)[0], sides[1].slack(y)
-    for some in np.array_split(x, 1 + len(x) * len(y) // _TEST_BLOCK):
-        f, found = part.values(some, y, outer=True).ravel(), np.empty(len(some) * len(y))
-        kernel.many(np.repeat(some, len(y)), np.tile(y, len(some)), found)
-        cell = mosaic.index[np.ix_(mosaic.axes[0].columns(some)[0], columns)].ravel()
-        scale = allowance.scale(f, np.outer(sides[0].slack(some), slack).ravel())
-        errors = (np.abs(difference(found, f)) - excused[cell]) / scale
-        counted = ~given_up[cell] & (allowance.converged | np.isfinite(found - f))
-        large = np.flatnonzero((errors > allowance.tolerance / 2) & counted)
-        np.maximum.at(worst, cell[large], errors[large])
-    return worst[:-1]
-
-
-def tile(part: Sum, allowance: Allowance) -> tuple[CellTable, float]:
-    """Return a mosaic of the sum, and an estimate of its largest error over the scale."""
-    pairs = part.factors, part.factors[::-1]
-    sides = [Side(own, best_zones(own, other, allowance), allowance) for own, other in pairs]
-    cells = [_Cell(*pair) for pair in product(sides[0].roots, sides[1].roots)]
-    fits: list[_Fit] = []
-    for _ in range(_MOST_ROUNDS):
-        _refined(part, sides, cells, allowance, fits)
-        mosaic = _assembled(sides, fits)
-        errors = np.maximum(
-            _tested(part, sides, fits, mosaic, allowance), [fit.error for fit in fits]
-        )
-        missed = (
-            errors > (_MISS if allowance.converged else _ROUGH_MISS) * allowance.tolerance
-        ).tolist()
-        cells = [fit.cell for fit, miss in zip(fits, missed, strict=True) if miss]
-        if not cells:
-            break
-        fits = [fit for fit, miss in zip(fits, missed, strict=True) if not miss]
-        for axis in 0, 1:
-            cells = _halved(sides, [(cell, axis) for cell in cells])
-    return mosaic, float(errors.max())
+def best_tiling(allowance: Allowance) -> Tiling:
+    """Return the forecast of the lowest degree whose table is small, or else of the smallest."""
+    ndim, exact = len(allowance.part.factors), exact_degree(allowance.part)
+    degrees = [degree for degree in DEGREES[ndim] if degree >= _USUAL_DEGREE[ndim]]
+    if exact is not None and exact < degrees[0]:
+        degrees = [exact]
+    terms = int(powers_of(ndim, degrees[-1]).max()) + 1
+    sides = [
+        Side(allowance, axis, best_zones(allowance, axis, exact is not None), terms)
+        for axis in range(ndim)
+    ]
+    best = Tiling(sides, allowance, degrees[0])
+    for degree in degrees[1:]:
+        if best.size > _CACHED:
+            best = min(best, Tiling(sides, allowance, degree), key=lambda tiling: tiling.size)
+    if best.size > MAX_TABLE:
+        raise TooLarge(f"{MAX_TABLE * 8 >> 20} MiB")
+    return best

@@ -1,6 +1,6 @@
-"""Choosing the variable of each zone of a mosaic. Callers silence NumPy.
+"""Choosing the variable of each zone of a table of several axes. Callers silence NumPy.
 
-The cells of two sides multiply, so a variable that halves the strips is worth far more than in one
+The cells of the sides multiply, so a variable that halves the strips is worth far more than in one
 variable. The logarithm of a relative fit is often near a log x + b log y: in x and y that takes
 twenty cells for each pair of octaves, and in their logarithms one cell for all.
 """
@@ -10,17 +10,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from nodelib._runtime._base import FloatArray
-from nodelib._runtime._evaluation import CONSTANT, DISTANCE, LOGARITHM
-from nodelib._runtime._models import Factor
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._evaluation import CONSTANT, DISTANCE, LOGARITHM, TERMS
 
+from ._allowance import Allowance
 from ._octaves import NOISE_SHARE
-from ._strips import Allowance, Side, Strip, term_sizes
-from ._zoning import LEAD, WIDEST_CORE, Original, Zone, zones_of
+from ._original import Original
+from ._strips import Side, blur
+from ._zoning import LEAD, WIDEST_CORE, Zone, zones_of
 
 # A logarithm takes time. So n strips in it have the price of factor * n + extra in a distance. An
-# exponent is in for an exponential anyway.
+# exponent is in for an exponential anyway, and in three variables the sum takes far longer.
 _PRICES = {False: (4, 32), True: (1.5, 2)}
+_LINES = 48  # of the sum, along which the variables are compared
+_SAME = 1 / 16  # of the tolerance: an edge that differs so little from its neighbour needs no cells
 _BLUR_MARGIN = 2  # a new variable may be rounded by a whole ulp, and that must not matter
 _MOST_STRIPS = 512  # of a variable, at which counting stops
 
@@ -43,42 +46,66 @@ def rivals(zone: Zone) -> list[Zone]:
     return found
 
 
-def _excess(strip: Strip, sizes: FloatArray, allowance: Allowance) -> tuple[float, float]:
-    """Return a strip's error over that allowed, and the same for its blur.
+def _mixes(allowance: Allowance, axis: int) -> list[FloatArray]:
+    """Return, for each of the sums, what takes the terms of an axis to some lines along it.
 
-    `sizes` are those of the other factor's terms.
+    The lines lie where the other factors were sampled, so many are close to what is singular.
     """
-    change = strip.terms - strip.terms[0]
-    errors = np.abs(strip.powers @ (strip.weights.T @ change) - change)
-    errors -= NOISE_SHARE * np.abs(strip.noise).max(axis=0)
-    scale = allowance.scale(np.abs(strip.terms) @ sizes, strip.slack[:, 0])
-    error, blur = (
-        own @ sizes / scale / allowance.tolerance for own in (errors.clip(0), abs(strip.blur))
+    rng, samples = np.random.default_rng(0), [own.lines.sample_t for own in allowance.part.factors]
+    count = max(_LINES // allowance.part.width, 4)
+    points, mixes = [rng.choice(t, count) for t in samples], []
+    for part in allowance.sums:
+        total = np.moveaxis(part.core, axis, -2)[None]
+        for other, (factor, t) in enumerate(zip(part.factors, points, strict=True)):
+            if other != axis:
+                rows = total.reshape(len(total), total.shape[1], -1)
+                summed = factor.terms(factor.inside(t))[:, None] @ rows
+                total = summed.reshape(count, *total.shape[2:])
+        mixes.append(total.swapaxes(0, 1).reshape(total.shape[1], -1))
+    return mixes
+
+
+def _excess(
+    side: Side, numbers: Array, mixes: list[FloatArray], allowance: Allowance
+) -> tuple[FloatArray, FloatArray]:
+    """Return each strip's error over that allowed, and the same for the rounding of its v."""
+    strips, width = side.strips, allowance.part.width
+    terms = strips.terms, strips.other_terms
+    values = [own[numbers] @ mix for own, mix in zip(terms, mixes, strict=False)]
+    change, basis = values[0] - values[0][:, :1], strips.basis[numbers]
+    errors = np.abs(basis @ (basis.swapaxes(1, 2) @ change) - change)
+    errors -= NOISE_SHARE * np.abs(strips.scatter[numbers] @ mixes[0]).max(axis=1, keepdims=True)
+    columns = [own.reshape(*own.shape[:2], -1, width) for own in values]
+    scale = allowance.scale(columns, strips.slack[numbers, :, None, None]).reshape(errors.shape)
+    middle, factor = strips.map[numbers].T
+    v = np.where(factor > 0, middle + strips.powers[numbers, :, 1].T / factor, middle)
+    blurred = np.abs(blur(v, values[0].swapaxes(0, 1))).swapaxes(0, 1)
+    error, rounding = (
+        np.fmax.reduce(own / scale, axis=(1, 2)) / allowance.tolerance for own in (errors, blurred)
     )
-    return float(error.max()), float(blur.max())
+    return error, rounding
 
 
-def best_zones(factor: Factor, other: Factor, allowance: Allowance) -> list[Zone]:
+def best_zones(allowance: Allowance, axis: int, is_polynomial: bool) -> list[Zone]:
     """Return the zones of a factor's lines, each in the variable that has the lowest price."""
-    groups = [rivals(zone) for zone in zones_of(Original(factor.lines, allowance.tolerance, 0.0))]
+    lines, tolerance = allowance.part.factors[axis].lines, allowance.tolerance
+    zones = zones_of(Original([lines], tolerance, _SAME * tolerance), of_factor=True)
+    groups = [[zone] if is_polynomial else rivals(zone) for zone in zones]
     tried = [zone for group in groups if len(group) > 1 for zone in group]
     if not tried:
-        return [group[0] for group in groups]
-    side, sizes, counts = Side(factor, tried, allowance), term_sizes(other), np.ones(len(tried))
-    strips, own = side.roots, {group[0] for group in groups}
-    while strips:
-        excess = {strip: _excess(strip, sizes, allowance) for strip in strips}
-        for strip, (error, blur) in excess.items():
-            if error <= 1 < _BLUR_MARGIN * blur and tried[strip.zone] not in own:
-                counts[strip.zone] = _MOST_STRIPS
-        strips = [s for s in strips if excess[s][0] > 1 and counts[s.zone] < _MOST_STRIPS]
-        side.halve(strips)
-        np.add.at(counts, [strip.zone for strip in strips], 1)
-        strips = [half for strip in strips for half in strip.halves]
-    times, extra = _PRICES[allowance.size is None]
-    prices = {
-        zone: times * count + extra if zone.kind == LOGARITHM else count
-        for zone, count in zip(tried, counts.tolist(), strict=True)
-    }
-    prices |= {z: math.inf for z, count in zip(tried, counts, strict=True) if count >= _MOST_STRIPS}
+        return zones
+    side, mixes = Side(allowance, axis, tried, TERMS), _mixes(allowance, axis)
+    numbers, counts = np.arange(side.root_count), np.ones(len(tried))
+    is_new = np.array([zone not in zones for zone in tried])
+    while len(numbers):
+        zone, low, high = side.strips.ranges[numbers].T
+        error, rounding = _excess(side, numbers, mixes, allowance)
+        counts[zone[(error <= 1) & (_BLUR_MARGIN * rounding > 1) & is_new[zone]]] = _MOST_STRIPS
+        fails = (error > 1) & (counts[zone] < _MOST_STRIPS) & (low < high)
+        np.add.at(counts, zone[fails], 1)
+        numbers = side.halves(numbers[fails]).ravel()
+    times, extra = _PRICES[allowance.is_exponent or allowance.surface.ndim > 2]
+    logarithmic = np.array([zone.kind == LOGARITHM for zone in tried])
+    own = np.where(logarithmic, times * counts + extra, counts)
+    prices = dict(zip(tried, np.where(counts < _MOST_STRIPS, own, np.inf).tolist(), strict=True))
     return [min(group, key=lambda zone: prices.get(zone, 0)) for group in groups]

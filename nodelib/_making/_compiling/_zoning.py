@@ -1,8 +1,9 @@
 """Cutting a function's pieces into the zones of a table.
 
-A *ray* is a stretch of a piece, on one side of an anchor. The anchor is a point at which the piece
-is singular, or else lies a little outside the stretch. Cells double in width with each octave of
-the distance from it. In a ray's *core* that distance is the variable, and beyond it the logarithm.
+A *flank* is a stretch of a piece, on one side of an anchor. The anchor is a point at which the
+piece is singular, or else lies a little outside the stretch. Cells double in width with each octave
+of the distance from it. In a flank's *core* that distance is the variable, and beyond it the
+logarithm.
 """
 
 import math
@@ -12,7 +13,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._evaluation import (
     CONSTANT,
@@ -22,9 +22,10 @@ from nodelib._runtime._evaluation import (
     Piece,
     RulePiece,
     Series,
-    pieces_kernel,
 )
-from nodelib._runtime._models import SMALLEST, Model
+from nodelib._runtime._models import SMALLEST
+
+from ._original import Original
 
 _BOTH_ENDS = 32  # terms, from which a polynomial may vary much faster at either end than between
 _CELL_TERMS = 8  # a polynomial of n terms is as simple as this many on (_CELL_TERMS/n)**2 of it
@@ -39,35 +40,6 @@ _ROUNDED = 2.0**-48  # in x: how far rounding alone may put the end of a piece p
 _COARSE = 2**20  # ulps of an anchor, within which f bends only because its pole is no float
 _REMOTE = 8  # times |t|: a larger distance is rounded by more than the promise's four ulps of t
 LEAD = 3  # about where v begins in a logarithmic zone
-
-
-class Original:
-    """The function that a table is to follow, and how closely. Errors are over the promise's S."""
-
-    def __init__(self, model: Model, tolerance: float, own_error: float) -> None:
-        self.model, self.tolerance, self.own_error = model, tolerance, own_error
-        self.width, self.relative = model.pieces.width, model.promise.relative
-        self._kernel = pieces_kernel(model.pieces)
-
-    def sample(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return f's columns at these points, and the scale of the error in each.
-
-        That is S, except that a relative one holds down to underflow: a tail keeps its sign.
-        """
-        values = np.empty((len(t), self.width))
-        self._kernel.many(np.ascontiguousarray(t), values)
-        scale = self.model.scale(t, values, least=SMALLEST)
-        return values, np.clip(scale, SMALLEST, LARGEST)
-
-    def cancellation(self, t: FloatArray) -> FloatArray:
-        """Return an ulp of the terms that a series sums: beside a zero, f is no better."""
-        pieces, errors = self.model.pieces, np.zeros((len(t), self.width))
-        index = pieces.index(t)
-        for i in np.unique(index):
-            if isinstance(part := pieces.parts[i], Series):
-                envelope = np.exp(part.log_envelope(t[index == i]))
-                errors[index == i] = EPSILON * np.abs(part.p).sum(axis=0) * envelope
-        return np.nan_to_num(errors, posinf=0)
 
 
 @dataclass(frozen=True)
@@ -95,9 +67,9 @@ class Zone:
         ]
         parts[0] = replace(parts[0], start=self.start)
         parts[-1] = replace(parts[-1], end=self.end)
-        return [part._settled() for part in parts]
+        return [part.settled() for part in parts]
 
-    def _settled(self) -> "Zone":
+    def settled(self) -> "Zone":
         """Return it with a plain distance, if it spans less than an octave and so needs no more.
 
         Its anchor then moves closer, if the distance from it would round away digits of t.
@@ -154,7 +126,7 @@ def _series_ends(part: Series, first: float, last: float) -> tuple[float, float]
     return low, high
 
 
-def rays(centers: list[tuple[float, float]], first: float, last: float) -> Iterator[Zone]:
+def flanks(centers: list[tuple[float, float]], first: float, last: float) -> Iterator[Zone]:
     """Give each float from `first` to `last` to the nearest of the rising `centers`."""
     middles = [a / 2 + b / 2 for (a, _), (b, _) in pairwise(centers)]
     for (point, gap), (low, high) in zip(
@@ -164,7 +136,7 @@ def rays(centers: list[tuple[float, float]], first: float, last: float) -> Itera
         if gap:
             gap = min(max(gap, math.ulp(point)), max(_WIDEST_GAP, abs(point) / 2))
             gap = math.ldexp(0.5, math.frexp(gap)[1])
-        turn = _after(point) if low < high == point else point  # where the second ray begins
+        turn = _after(point) if low < high == point else point  # where the second flank begins
         if low <= min(high, _before(turn)):
             yield _zone(low, min(high, _before(turn)), DISTANCE, anchor=point + gap)
         if max(low, turn) <= high:
@@ -187,22 +159,22 @@ def core_octaves(bent: Array, length: float) -> tuple[int, int]:
     return max(min(wanted), far - WIDEST_CORE), far
 
 
-def _core(ray: Zone, octaves: Array, original: Original) -> tuple[int, int]:
-    t = ray.anchor + np.ldexp(math.copysign(1, ray.first - ray.anchor), octaves)
-    values, scale = original.sample(np.clip(t, ray.first, ray.last))
+def _core(flank: Zone, octaves: Array, original: Original) -> tuple[int, int]:
+    t = flank.anchor + np.ldexp(math.copysign(1, flank.first - flank.anchor), octaves)
+    values, scale = original.sample(np.clip(t, flank.first, flank.last))
     significant = np.abs(values) > min(_SIGNIFICANT * original.tolerance, 0.5) * scale
-    significant &= (np.abs(t - ray.anchor) > _COARSE * math.ulp(ray.anchor))[:, None]
-    low, high = original.model.domain
+    significant &= (np.abs(t - flank.anchor) > _COARSE * math.ulp(flank.anchor))[:, None]
+    low, high = original.domain
     return core_octaves(octaves[bent_octaves(values, significant)], high - low)
 
 
-def _with_tails(ray: Zone, original: Original) -> list[Zone]:
-    """Return a ray as its core, and a logarithmic zone on either side where it reaches far."""
-    distances = sorted(min(abs(t - ray.anchor), LARGEST) for t in (ray.first, ray.last))
+def _with_tails(flank: Zone, original: Original) -> list[Zone]:
+    """Return a flank as its core, and a logarithmic zone on either side where it reaches far."""
+    distances = sorted(min(abs(t - flank.anchor), LARGEST) for t in (flank.first, flank.last))
     least, most = (math.frexp(distance)[1] - 1 for distance in distances)
     if most - least <= _USUAL + _FEW:
-        return [ray]
-    core = _core(ray, np.arange(least + 1, most + 1), original)
+        return [flank]
+    core = _core(flank, np.arange(least + 1, most + 1), original)
     near, far = (int(np.clip(octave, least, most + 1)) for octave in core)
     near, far = near if near - least > _FEW else least, far if most - far > _FEW else most + 1
     stretches = [
@@ -212,14 +184,14 @@ def _with_tails(ray: Zone, original: Original) -> list[Zone]:
     ]
     stretches = [stretch for stretch in stretches if stretch[0] < stretch[1]]
     cuts = [math.ldexp(1, stretch[0]) for stretch in stretches[1:]]
-    starts = [ray.anchor + cut for cut in cuts]
-    if ray.first < ray.anchor:
-        stretches, starts = stretches[::-1], [_after(ray.anchor - cut) for cut in cuts[::-1]]
-    lasts = [*map(_before, starts), ray.last]
+    starts = [flank.anchor + cut for cut in cuts]
+    if flank.first < flank.anchor:
+        stretches, starts = stretches[::-1], [_after(flank.anchor - cut) for cut in cuts[::-1]]
+    lasts = [*map(_before, starts), flank.last]
     return [
-        _zone(first, last, kind, ray.anchor, shift)
+        _zone(first, last, kind, flank.anchor, shift)
         for first, last, (_, _, kind, shift) in zip(
-            [ray.first, *starts], lasts, stretches, strict=True
+            [flank.first, *starts], lasts, stretches, strict=True
         )
     ]
 
@@ -229,8 +201,8 @@ def _smooth_zones(part: Piece, first: float, last: float, original: Original) ->
         return []
     if first == last or not (isinstance(part, RulePiece) or part.n > 1 or part.power.any()):
         return [_zone(first, last, CONSTANT)]
-    found = rays(_centers(part, first, last), first, last)
-    return [zone for ray in found for zone in _with_tails(ray, original)]
+    found = flanks(_centers(part, first, last), first, last)
+    return [zone for flank in found for zone in _with_tails(flank, original)]
 
 
 def _piece_zones(part: Piece, first: float, last: float, original: Original) -> list[Zone]:
@@ -244,32 +216,67 @@ def _piece_zones(part: Piece, first: float, last: float, original: Original) -> 
 
 def _can_take(zone: Zone, edge: float, original: Original) -> bool:
     """Say whether a neighbour of an edge gives its value, to within the error that f has anyway."""
-    if zone.kind != CONSTANT and edge == zone.anchor:
+    if zone.kind != CONSTANT and (edge == zone.anchor or math.isinf(edge)):
         return False
     two = [_before(zone.last), zone.last] if edge > zone.last else [_after(zone.first), zone.first]
     values, scale = original.sample(np.r_[edge, np.clip(two, zone.first, zone.last)])
     value, beside = values[0], values[1:]
     near = np.abs(value - beside) <= original.own_error * scale.min(axis=0)
-    near &= value != 0  # a zero stays exact
-    return bool(np.all(near | (zone.kind == CONSTANT) & (value == beside)))
+    same = (zone.kind == CONSTANT) & (value == beside)
+    return bool(np.all(near & ((zone.kind != CONSTANT) | (value != 0)) | same))
 
 
-def own_nodes(model: Model) -> FloatArray:
-    """Return the nodes of the pieces, which no feature of the function can lie between."""
-    spans = zip(model.pieces.parts, pairwise(model.pieces.edges), strict=True)
-    return np.concatenate([np.empty(0), *(part.nodes(*span) for part, span in spans if part.n > 1)])
+def zones_of(original: Original, of_factor: bool = False) -> list[Zone]:
+    """Return the zones of the whole line, for one model.
 
+    An edge keeps a zone of its own if it has a value of its own, or an exact zero. So do the ends
+    of the domain, but not those of a factor, where that would take a whole face of cells.
+    """
 
-def zones_of(original: Original) -> list[Zone]:
-    """Return the zones of the whole line."""
-    pieces, (low, high) = original.model.pieces, original.model.domain
+    def takes(zone: Zone, edge: float) -> bool:
+        zeros = original.values(np.array([edge])) == 0
+        is_zero = zone.kind != CONSTANT and (zeros.all() if of_factor else zeros.any())
+        return not is_zero and _can_take(zone, edge, original)
+
+    def give_to_last(zones: list[Zone], edge: float) -> None:
+        if zones[-2].last == _before(edge) and takes(zones[-2], edge):
+            zones[-2:] = [replace(zones[-2], end=edge)]
+
+    pieces, (low, high) = original.models[0].pieces, original.domain
     zones = [_zone(-math.inf, _before(low), CONSTANT)] if low > -math.inf else []
     zones.append(_zone(low, low, CONSTANT))
     for part, (a, b) in zip(pieces.parts, pairwise(pieces.edges.tolist()), strict=True):
         own = _piece_zones(part, _after(a), _before(b), original)
-        if a > low and own and _can_take(own[0], a, original):
+        if (a > low or of_factor) and own and takes(own[0], a):
             zones[-1:] = [replace(own.pop(0), start=a)]
-        elif a > low and zones[-2].last == _before(a) and _can_take(zones[-2], a, original):
-            zones[-2:] = [replace(zones[-2], end=a)]
+        elif a > low:
+            give_to_last(zones, a)
         zones += [*own, _zone(b, b, CONSTANT)]
+    if of_factor:
+        give_to_last(zones, high)
     return zones + ([_zone(_after(high), math.inf, CONSTANT)] if high < math.inf else [])
+
+
+def overlaid(lists: list[list[Zone]]) -> list[Zone]:
+    """Return zones that suit several functions. Each float goes to the nearest of their anchors."""
+    starts, found = sorted({zone.start for zones in lists for zone in zones}), []
+    for start, end in zip(starts, [*map(_before, starts[1:]), math.inf], strict=True):
+        here = [next(zone for zone in zones if zone.end >= start) for zones in lists]
+        first, last = max(zone.first for zone in here), min(zone.last for zone in here)
+        first, last = max(first, start), min(last, end)
+        varying = [zone for zone in here if zone.kind != CONSTANT]
+        if first >= last or not varying:
+            found.append(_zone(start, end, CONSTANT))
+            continue
+        below = max((z for z in varying if z.anchor < first), key=lambda z: z.anchor, default=None)
+        above = min((z for z in varying if z.anchor > last), key=lambda z: z.anchor, default=None)
+        middle = below.anchor / 2 + above.anchor / 2 if below and above else math.inf
+        turn = min(max(middle if below else -math.inf, first), _after(last))
+        own = [
+            replace(zone, start=a, end=b, first=a, last=b).settled()
+            for zone, a, b in ((below, first, _before(turn)), (above, turn, last))
+            if zone and a <= b
+        ]
+        own[0] = replace(own[0], start=start)
+        found += [*own[:-1], replace(own[-1], end=end)]
+    return found

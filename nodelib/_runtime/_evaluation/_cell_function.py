@@ -149,7 +149,7 @@ class CellFunction:
         if bands := self.bands:
             (low, high), own = bands.y_range, {"height": bands.height, "origin": bands.origin}
             parts += record("REGION", low=low, high=high, slack=CURVE_SLACK, **own), bands.limits
-        return b"".join(np.ascontiguousarray(part, np.float64).tobytes() for part in parts)
+        return b"".join(np.ascontiguousarray(part, np.float64).data for part in parts)
 
 
 class NumpyCells(PythonKernel):
