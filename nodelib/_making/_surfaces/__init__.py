@@ -9,10 +9,9 @@ axis are fitted as one array-valued function, a *side*.
 from ._check import check
 from ._fit import Fit, finish, fit_surface
 from ._formulas import Refused, fit_formula
-from ._misses import misses
 from ._order import Order, make_order
 from ._rounds import Attempt
-from ._samples import Formula, OutOfCalls, Samples, Source, with_samples
+from ._samples import Formula, with_samples
 from ._sides import body, length, remoteness
 from ._troubles import rough_spot
 from ._warning import region
@@ -22,10 +21,7 @@ __all__ = [
     "Fit",
     "Formula",
     "Order",
-    "OutOfCalls",
     "Refused",
-    "Samples",
-    "Source",
     "body",
     "check",
     "finish",
@@ -33,7 +29,6 @@ __all__ = [
     "fit_surface",
     "length",
     "make_order",
-    "misses",
     "region",
     "remoteness",
     "rough_spot",

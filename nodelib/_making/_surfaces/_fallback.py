@@ -1,4 +1,4 @@
-"""What a fit that has failed returns: its best attempt, or a grid of samples joined by straight lines.
+"""What a fit that has failed returns: its best attempt, or straight lines on a grid of samples.
 
 A sum that has not settled can be wildly wrong between its samples, and such a grid cannot. It is
 an ordinary surface, whose terms are hats and whose core holds the samples. Callers silence NumPy.
@@ -25,6 +25,7 @@ from nodelib._runtime._models import (
 from ._heights import Heights, Scaling
 from ._order import Order
 from ._rounds import Attempt
+from ._samples import afforded
 from ._sides import body, farthest
 from ._verdict import Verdict, judge
 from ._witnesses import inside, lattice
@@ -131,7 +132,7 @@ def _marks(surface: Surface, heights: Heights, sides: list[Model], tests: FloatA
     kept = inside(sides, own) & np.isfinite(samples.values).all(axis=1)
     errors = _errors(surface, samples.points[:, kept], samples.values[kept])
     near = errors[farthest(sides, own[:, kept]) < _NEAR]
-    values = samples.take(tests)
+    values = samples.take(*tests)
     even = _errors(surface, tests, values)[np.isfinite(values).all(axis=1)]
     shares = np.quantile(even if len(even) else errors, _SHARES)
     return np.append(shares, [near.max(initial=0), errors.max()])
@@ -148,10 +149,12 @@ def safest(attempts: list[Attempt]) -> tuple[Verdict, bool]:
     heights = replace(
         heights, scaling=Scaling("log", zeros=True) if heights.order.relative else scaling
     )
-    sides = [first.surface.lines(axis)[0] for axis in range(first.surface.ndim)]
+    sides = first.surface.sides
     count = min(_TESTS, samples.calls_left // 4)
     shares = (np.arange(count) + math.sqrt(0.5)) / max(count, 1)
-    tests = samples.afford(heights.for_user(lattice([_spaced(s, shares) for s in sides], count, 0)))
+    tests = afforded(
+        samples, heights.for_user(lattice([_spaced(s, shares) for s in sides], count, 0))
+    )
     best = min(attempts, key=lambda each: each.surface.error)
 
     def knots(count: int) -> list[FloatArray]:
@@ -166,7 +169,7 @@ def safest(attempts: list[Attempt]) -> tuple[Verdict, bool]:
     if math.prod(map(len, affordable)) <= samples.calls_left and not is_as_good(
         best, _table(heights, knots(count), best.surface.at, size), _CLEARLY
     ):
-        table = _table(heights, affordable, samples.take, size)
+        table = _table(heights, affordable, lambda points: samples.take(*points), size)
         good = [each for each in attempts if is_as_good(each, table, 1.0)]
         best = min(good, key=lambda each: each.surface.error, default=first)
         chosen = None if good else table

@@ -1,17 +1,18 @@
 """From a function of several variables to its surface. Callers of `Fit` silence NumPy."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from nodelib._runtime._base import FloatArray
+from nodelib._making._sampling import OutOfCalls, Samples, Source
 from nodelib._runtime._models import Bands, Surface
 
 from ._fallback import safest, table_calls
 from ._heights import Heights, Scaling
 from ._order import Order
 from ._rounds import Attempt, Rounds
-from ._samples import OutOfCalls, Samples, Source, with_samples
+from ._samples import with_samples
 from ._sizes import scalings
 from ._verdict import Valueless
 from ._warning import warning_text
@@ -20,13 +21,19 @@ from ._warning import warning_text
 class Fit:
     """The attempts at g in one set of coordinates: one for each scaling of its heights."""
 
-    def __init__(self, order: Order, samples: Samples, bands: Bands | None = None) -> None:
-        """Fit the scouts, and choose the scalings."""
+    def __init__(
+        self,
+        order: Order,
+        samples: Samples,
+        bands: Bands | None = None,
+        x_breaks: Iterable[float] = (),
+    ) -> None:
+        """Fit the scouts, and choose the scalings. At `x_breaks`, g is known not to be smooth."""
         self._scalings = [Scaling("plain")]
         if order.relative:  # a law that goes on through the underflow is cheaper than a curve
             self._scalings = [Scaling("log"), Scaling("log", zeros=True)]
         samples.reserve = table_calls(order)
-        self._heights = Heights(order, samples, bands, self._scalings[0])
+        self._heights = Heights(order, samples, bands, self._scalings[0], tuple(x_breaks))
         while True:
             try:
                 self._scouts: Rounds | None = Rounds(self._heights)
@@ -53,24 +60,16 @@ class Fit:
     def run(self, patient: bool = True) -> Attempt:
         """Return the first attempt that converges, or else the one that misses the least."""
         attempts: list[Attempt] = []
+        relative = self._heights.order.relative
         for scaling in self._scalings:
-            is_last = scaling is self._scalings[-1]
+            is_a_guess = scaling.kind == "log" and not relative
             try:
-                attempts.append(
-                    self._rounds(scaling).run(
-                        patient
-                        and scaling.kind != "log"
-                        or patient
-                        and is_last
-                        or patient
-                        and bool(self._heights.order.relative)
-                    )
-                )
+                attempts.append(self._rounds(scaling).run(patient and not is_a_guess))
             except (Valueless, OutOfCalls):
-                if is_last and not attempts:
+                if scaling is self._scalings[-1] and not attempts:
                     raise
                 continue
-            if attempts[-1].converged or self._heights.order.relative or len(self.kinks) > 1:
+            if attempts[-1].converged or relative or len(self.kinks) > 1:
                 break
         return min(attempts, key=lambda each: (not each.converged, each.surface.error))
 
@@ -101,4 +100,4 @@ def fit_surface(order: Order, source: Source) -> tuple[Surface, str | None]:
     def job(samples: Samples) -> tuple[Surface, str | None]:
         return finish(order, samples, [Fit(order, samples).run()])
 
-    return with_samples(source, order.max_calls, job)
+    return with_samples(order, source, job)

@@ -42,7 +42,7 @@ def fit_formula(
     known: FloatArray,
     max_calls: int,
     *,
-    relative: bool = False,
+    relative: bool | None = False,
     check: int | None = 0,
     points: Iterable[float] = (),
 ) -> Model:

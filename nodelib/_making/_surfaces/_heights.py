@@ -10,11 +10,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from nodelib._making._sampling import Samples
 from nodelib._runtime._base import FloatArray, InputError
 from nodelib._runtime._models import SMALLEST, Bands, Promise, Sum, Surface, magnitudes
 
 from ._order import Domain, Order
-from ._samples import Samples
 
 NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
 _EXTREME = 1e50  # a coordinate that a sixth power takes out of the floats
@@ -39,6 +39,7 @@ class Heights:
     samples: Samples
     bands: Bands | None
     scaling: Scaling
+    x_breaks: tuple[float, ...] = ()
 
     @property
     def domain(self) -> tuple[Domain, ...]:
@@ -46,15 +47,15 @@ class Heights:
 
     def breakpoints(self, axis: int) -> FloatArray:
         """Return the places on an axis at which g is known not to be smooth."""
-        if not (self.bands and axis):
-            return np.empty(0)
-        return self.bands.origin + np.arange(1.0, len(self.bands.curves) - 1)
+        return self.bands.inner_u if self.bands and axis else np.array(self.x_breaks * (not axis))
 
     def for_user(self, points: Sequence[Any] | FloatArray) -> FloatArray:
         """Return the user's coordinates for those of the fit, which broadcast."""
         points = np.array(np.broadcast_arrays(*points))
         if self.bands:
-            points[1] = self.bands.y(points[0].ravel(), points[1].ravel()).reshape(points[1].shape)
+            points[1] = self.bands.sample_y(points[0].ravel(), points[1].ravel()).reshape(
+                points[1].shape
+            )
         return points
 
     def for_fit(self, points: FloatArray) -> FloatArray:
@@ -62,12 +63,12 @@ class Heights:
 
     def values(self, points: Sequence[Any] | FloatArray) -> FloatArray:
         """Return g itself."""
-        return self.samples.take(self.for_user(points))
+        return self.samples.take(*self.for_user(points))
 
     def __call__(self, points: Sequence[Any] | FloatArray) -> FloatArray:
         """Return a row for each point, with NaN where g failed or has left the floats."""
         points = self.for_user(points)
-        return self.of(points, self.samples.take(points))
+        return self.of(points, self.samples.take(*points))
 
     def of(self, points: FloatArray, values: FloatArray) -> FloatArray:
         """Return the heights of g's values at the user's points."""

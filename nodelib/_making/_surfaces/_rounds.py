@@ -1,4 +1,4 @@
-"""One attempt at a surface, in rounds of elimination, lines and witnesses. Callers silence NumPy."""
+"""One attempt at a surface, in rounds of elimination, lines and witnesses."""
 
 import logging
 import math
@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nodelib._making._judge import counted_misses
+from nodelib._making._sampling import OutOfCalls
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import MAX_RANK, ROUGHNESS, Factor, Model, Sum, Surface
 
 from ._elimination import Elimination, FailedPivot, Lines
 from ._heights import Heights
 from ._lines import Side, fit_lines, on_lines, scouts
-from ._misses import counted_misses
-from ._samples import OutOfCalls, evenly
+from ._samples import afforded, evenly
 from ._sides import farthest, is_deep
 from ._sizes import size_of
 from ._troubles import NOISY, has_stalled, is_hopeless, lone_edges, noise_at, rough_spot
@@ -257,7 +258,7 @@ class Rounds:
         """Call g at the witnesses, and at our own tests. Return the faces that count."""
 
         def sampled(points: FloatArray) -> FloatArray:
-            return self.samples.afford(self.heights.for_user(points))
+            return afforded(self.samples, self.heights.for_user(points))
 
         wanted = witnesses(self.sides, self.heights.breakpoints(1), count, turn)
         given = sampled(wanted)
@@ -347,7 +348,7 @@ class Rounds:
 
         The nearer to the body, the more those count.
         """
-        values = self.samples.take(self.witnesses)
+        values = self.samples.take(*self.witnesses)
         missed = np.nan_to_num(counted_misses(surface, self.witnesses, values))
         missed *= np.isfinite(values).all(axis=1)
         depths = np.log10(farthest(self.sides, self.heights.for_fit(self.witnesses)).clip(10))

@@ -69,13 +69,13 @@ def scalings(heights: Heights, sides: list[Model], grid: list[FloatArray]) -> li
     typical = np.argsort(body.max(axis=1))[len(body) // 4]
     point = heights.for_fit(points[:, remote < _BODY][:, typical : typical + 1])[:, 0]
     floors = np.maximum(floors, NOISY * noise_at(heights.values, grid, point) / root)
-    vanishes = least <= np.maximum(_STILL_FALLING * sizes[remote < _DEEP].min(axis=0), SMALLEST)
-    has_log = not vanishes.any() and (heights.samples.complex or heights.signs().all())
-    found = [Scaling("log", floors=floors)] * bool(has_log)
+    has_log = body.min() >= SMALLEST and (heights.samples.complex or heights.signs().all())
+    logs = [Scaling("log", floors=floors)] * bool(has_log)
     floors = np.maximum(floors, np.quantile(body, _NEAR_A_ZERO, axis=0))
     units = np.minimum(floors / root, size)  # an error of rtol times these keeps both parts
+    if blow_up is not None or rtol * units.min() < min(_TIGHTEST, rtol) * size:
+        return [*logs, Scaling("asinh", units, floors), Scaling("plain", floors=floors)]
+    # The logarithm of a g that vanishes at a face is singular there, and so dearer than g.
+    vanishes = (least < _STILL_FALLING * sizes[remote < _DEEP].min(axis=0)).any() or not least.all()
     finest = float(units.max()) if units.min() < size else math.inf
-    plain = Scaling("plain", units / units.max(), floors, finest)
-    if blow_up is None and rtol * units.min() >= min(_TIGHTEST, rtol) * size:
-        return [*found, plain]
-    return [*found, Scaling("asinh", units, floors), Scaling("plain", floors=floors)]
+    return [*logs * (not vanishes), Scaling("plain", units / units.max(), floors, finest)]

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._judge import ROUNDING
+from nodelib._making._judge import counted_misses, decide
 from nodelib._runtime._base import Array, FloatArray, InputError
 from nodelib._runtime._models import Surface, knots
 
 from ._heights import Heights
-from ._misses import counted_misses
 from ._order import Domain
+from ._samples import afforded
 from ._witnesses import around
 
 _CLIMBERS = 4  # the worst misses, around which the judge looks for worse
@@ -37,7 +37,7 @@ def refusal(heights: Heights, point: FloatArray) -> Valueless:
     advice = (
         "relative=True needs a g that does not overflow; narrow the domain, or approximate "
         "log(g) without it"
-        if heights.order.relative and not np.isnan(samples.take(point)).any()
+        if heights.order.relative and not np.isnan(samples.take(*point)).any()
         else "g must have a value all over the domain, but for single points; narrow it"
         + ", or give the limits of y as functions of x" * (len(point) == 2)
     )
@@ -58,15 +58,17 @@ def covered_by_promise(
 
 def _tested(surface: Surface, heights: Heights, points: FloatArray) -> tuple[FloatArray, Array]:
     """Return the misses at the user's points, and where g has failed."""
-    values = heights.samples.take(points)
+    values = heights.samples.take(*points)
     return counted_misses(surface, points, values), np.asarray(~np.isfinite(values).all(axis=1))
 
 
 def _around(surface: Surface, heights: Heights, points: FloatArray, stride: float) -> FloatArray:
     """Sample g about the user's points, as far as the calls last, and return where."""
-    sides = [surface.lines(axis)[0] for axis in range(surface.ndim)]
+    sides = surface.sides
     marks = [np.setdiff1d(knots(side), side.domain) for side in sides]
-    return heights.samples.afford(heights.for_user(around(heights.for_fit(points), marks, stride)))
+    return afforded(
+        heights.samples, heights.for_user(around(heights.for_fit(points), marks, stride))
+    )
 
 
 def judge(
@@ -95,16 +97,14 @@ def judge(
         found, lacking = _tested(surface, heights, more)
         witnesses = np.hstack([witnesses, more])
         missed = np.append(missed, np.where(lacking, np.nan, found))
-    kept = np.hstack([witnesses.T, samples.take(witnesses)])[~np.isnan(missed)]
+    kept = np.hstack([witnesses.T, samples.take(*witnesses)])[~np.isnan(missed)]
     counts = covered_by_promise(heights.for_fit(samples.points), heights.domain, faces)
     counts &= np.isfinite(samples.values).all(axis=1)
     points, values = samples.points[:, counts], samples.values[counts]
-    missed = np.nan_to_num(counted_misses(surface, points, values), posinf=np.inf)
-    error, rtol = max(float(missed.max(initial=0)), ROUNDING), surface.promise.rtol
-    converged = confirmed and error <= rtol
+    missed, rtol = counted_misses(surface, points, values), surface.promise.rtol
+    error, converged = decide(missed, rtol, confirmed)
     if error > rtol and np.isfinite(surface.floors).any():  # the estimate is in the units of g
-        bare = replace(surface, floors=surface.floors + np.inf)
-        error = float(np.fmax.reduce(counted_misses(bare, points, values), initial=ROUNDING))
+        error = decide(counted_misses(surface, points, values, floor=False), rtol)[0]
     surface = replace(
         surface,
         error=max(error, min(_MARGIN * error, rtol)),
@@ -112,4 +112,4 @@ def judge(
         calls=len(samples),
         witnesses=kept,
     )
-    return Verdict(surface, points, missed)
+    return Verdict(surface, points, np.fmax(missed, 0))

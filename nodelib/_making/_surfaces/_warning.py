@@ -54,7 +54,7 @@ def _is_cornered(verdict: Verdict) -> bool:
     points = verdict.points[:, verdict.missed > surface.promise.rtol]
     if surface.bands:
         points = np.array([points[0], surface.bands.u(*points)])
-    sides = [surface.lines(axis)[0] for axis in range(surface.ndim)]
+    sides = surface.sides
     return bool((farthest(sides, points) > _CORNERED).all())
 
 

@@ -78,6 +78,11 @@ class Surface:
         reach = min(max(self.promise.rtol, self.error), 1.0) * self.promise.size
         return np.where([self.signs > 0, self.signs < 0], [[-reach], [reach]], 0.0)
 
+    @property
+    def sides(self) -> list[Model]:
+        """For each axis, the lines that show where g is busy."""
+        return [factor.lines for factor in self.sums[0].factors]
+
     def lines(self, axis: int) -> list[Model]:
         """Return the functions of one variable that it is made of. Their edges are its own."""
         return [part.factors[axis].lines for part in self.sums]
