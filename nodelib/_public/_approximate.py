@@ -1,4 +1,4 @@
-"""`approximate`: from a function and its domain to a tested stand-in."""
+"""`approximate`: from a function and its domain to a tested approximation."""
 
 from collections.abc import Callable
 from typing import Any
@@ -25,7 +25,7 @@ def approximate(
     center: float | None = None,
     vectorized: bool | None = None,
     points: Any = None,
-    relative: bool = False,
+    relative: bool | None = None,
     max_calls: int | None = None,
     check: int | None = None,
     workers: Any = 1,
@@ -33,7 +33,7 @@ def approximate(
     progress: bool | None = None,
     table: PathLike | None = None,
 ) -> Approximation:
-    """Return a fast stand-in for `g`, accurate at every float of `domain`.
+    """Return a fast approximation of `g`, accurate at every float of `domain`.
 
     g may be singular at the ends and at points inside, and needs no hints. The result is tested on
     samples that it was not fitted to. If it misses `rtol`, the best one found comes back with
@@ -62,7 +62,9 @@ def approximate(
     points
         Places where something happens: a kink, a pole, or a peak too narrow to be found.
     relative
-        Hold each value, and each component, to `rtol` of itself.
+        By default, each value also keeps half of the digits, except beside a zero, in a tail that
+        dies away, and where g has lost them itself. True holds each value, and each component, to
+        `rtol` of itself. False holds none to more than `rtol` says.
     max_calls
         The most points at which g is evaluated; by default 5000, and `check` more.
     check

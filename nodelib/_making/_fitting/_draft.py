@@ -1,6 +1,7 @@
 """What a pass of the search proposes, as a model for the judge."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,9 @@ from nodelib._runtime._evaluation import Pieces, Series
 from nodelib._runtime._models import MAX_CELLS, Model, Promise
 
 from ._state._job import Job
-from ._state._outcomes import Edge, Fitted
+from ._state._outcomes import UNFINISHED, Edge, Fitted
 
-_POLE = (
-    1e8  # times the size that the search went by: this is a pole, though rounding keeps it finite
-)
+_POLE = 1e8  # times the size that the search went by: a pole, though rounding keeps it finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +53,19 @@ def proposal(job: Job, pieces: list[Fitted], edges: list[Edge]) -> Result:
     return Result(job, joined, edges, job.samples.t, job.samples.largest())
 
 
+def spliced(result: Result, stretches: Iterable[tuple[float, float]], new: Result) -> Result:
+    """Return the result with new pieces on these stretches. An old one may be cut short."""
+    kept = result.pieces
+    for low, high in stretches:
+        sides = [
+            piece.within(*side) for piece in kept for side in ((-math.inf, low), (high, math.inf))
+        ]
+        kept = [piece for piece in sides if piece.low < piece.high]
+    ends = {end for piece in kept for end in [(piece.low, 0), (piece.high, 1)]}
+    edges = [edge for edge in result.edges if (edge.at, edge.side) in ends] + new.edges
+    return proposal(result.job, kept + new.pieces, edges)
+
+
 def _edge_values(result: Result, edges: list[float]) -> FloatArray:
     """Return g itself at a breakpoint, the limit at an end, and else what the pieces give."""
     samples, pieces, rows = result.job.samples, result.pieces, []
@@ -78,7 +90,7 @@ def admitted_error(piece: Fitted, promise: Promise) -> float:
     return float(np.max(piece.errors * (1.0 if promise.relative else share), initial=0))
 
 
-def draft(result: Result, calls: int) -> Model:
+def draft(result: Result) -> Model:
     """Return the model of these pieces. It has not converged until the judge says so."""
     job, pieces = result.job, result.pieces
     edges = result.breakpoints.tolist()
@@ -89,7 +101,7 @@ def draft(result: Result, calls: int) -> Model:
         believed &= ~((piece.low < t) & (t < piece.high))
     rows = np.flatnonzero(believed)[:: 1 + values.size // MAX_CELLS]
     # Samples may have come near a pole that no piece got to.
-    finished = all(piece.cause != "budget" for piece in pieces)
+    finished = all(piece.cause not in UNFINISHED for piece in pieces)
     size = job.goal.size
     if finished and not np.isinf(np.vstack([edge_values, *(e.limit for e in result.edges)])).any():
         sizes = job.goal.sizes(np.vstack([values[rows], edge_values[[0, -1]]]))
@@ -100,10 +112,10 @@ def draft(result: Result, calls: int) -> Model:
         pieces=Pieces(np.array(edges), edge_values, tuple(piece.piece for piece in pieces)),
         shape=job.samples.shape,
         complex=job.samples.complex,
-        promise=Promise(rtol=job.request.rtol, relative=job.request.relative, size=size),
+        promise=Promise(rtol=job.request.rtol, relative=bool(job.request.relative), size=size),
         error_estimate=0.0,
         converged=False,
-        calls=calls,
+        calls=len(job.samples),
         sample_t=t[rows],
         sample_values=values[rows],
         laws=tuple(filter(None, laws.values())),

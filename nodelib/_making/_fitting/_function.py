@@ -1,62 +1,97 @@
 """From a function that can be called to its model: the search proposes, and the judge decides."""
 
-import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from nodelib._making._judge import counted_misses, traces, verdict, witnesses
+from nodelib._making._judge import Verdict, traces, verdict, with_lines, witnesses
 from nodelib._making._sampling import Caller
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import Model
 
 from ._draft import Result, admitted_error, draft
 from ._search import Search, nodes
+from ._small_values import SmallValues
 from ._state._job import LOG
 from ._state._menus import Menus
+from ._state._outcomes import UNFINISHED
 from ._state._request import Request
 from ._warning import warning_text
 
 _USUAL_WITNESSES = 60  # the default resolution seldom takes more; the search leaves them the calls
 _MOST_REFITS = 10  # each takes in what the one before had missed: only endless features need more
 _MOST_CLIMBS = 12  # each halves the gaps beside a trace, which then are far below the resolution
+_AS_ADMITTED = 10.0  # a noisy piece that misses by no more times its own estimate has settled
 
 
-def _hear_witnesses(search: Search, result: Result, count: int | None) -> FloatArray:
+def _sample_witnesses(search: Search, result: Result, count: int | None) -> FloatArray:
     """Sample where the judge wants, and return the points for which no calls were left."""
-    samples, model = search.samples, draft(result, 0)
+    samples, model = search.samples, draft(result)
     wanted = witnesses(model, samples.t, count)
     for _ in range(_MOST_CLIMBS):
-        unheard = search.sample(wanted)
-        if len(unheard) or samples.complex != model.complex:
+        unsampled = search.sample(wanted)
+        if len(unsampled) or samples.complex != model.complex:
             break
         if not len(wanted := traces(model, *samples.within(*model.domain))):
             break
-    return unheard
+    return unsampled
 
 
-def _judged(result: Result, calls: int, unheard: FloatArray) -> tuple[Model, FloatArray]:
-    """Return the verdict, and each piece's worst miss that the search has not allowed for."""
-    job, model = result.job, draft(result, calls)
-    low, high = model.domain
-    t, values = job.samples.within(math.nextafter(low, high), math.nextafter(high, low))
-    missed, index = (
-        np.nan_to_num(counted_misses(model, t, values), posinf=np.inf),
-        model.pieces.index(t),
+def _causes(result: Result) -> Array:
+    return np.array([piece.cause for piece in result.pieces])
+
+
+def _claims(result: Result, model: Model, unsampled: FloatArray) -> tuple[FloatArray, Array]:
+    """Return the error that the search admits for each piece, and whether it has confirmed it."""
+    confirmed = ~np.isin(_causes(result), [*UNFINISHED, "cancels"])
+    confirmed[model.pieces.index(unsampled)] = False
+    return np.array([admitted_error(piece, model.promise) for piece in result.pieces]), confirmed
+
+
+def _judged(result: Result, unsampled: FloatArray, lost: FloatArray | None) -> Verdict:
+    model = draft(result)
+    return verdict(model, *result.job.samples.raw(), *_claims(result, model, unsampled), lost)
+
+
+def _news(result: Result, found: Verdict) -> FloatArray:
+    """Return each piece's worst miss that the search has not allowed for."""
+    goal, t, values, index = (
+        result.job.goal,
+        found.t,
+        found.values,
+        found.model.pieces.index(found.t),
     )
-    admitted = np.array([admitted_error(piece, model.promise) for piece in result.pieces])
-    causes = np.array([piece.cause for piece in result.pieces])
-    sound = ~np.isin(causes, ["budget", "cancels"])
-    mendable = sound & (causes != "blurred") & (admitted <= job.goal.rtol)
-    news = np.flatnonzero((missed > job.goal.rtol) & mendable[index])
-    # Whether g may fail is for the search to say. It has to hear of a failure in a new place.
+    admitted, confirmed = _claims(result, found.model, np.empty(0))
+    mendable = confirmed & (_causes(result) != "blurred") & (admitted <= goal.rtol)
+    news = np.flatnonzero((found.missed > goal.rtol) & mendable[index])
+    # Whether g may fail is for the search to say. It has to learn of a failure in a new place.
     failed, old = np.asarray(~np.isfinite(values).all(axis=1)), np.isin(t, result.sampled)
     news = news[~(failed & (np.interp(t, t[old], failed[old]) > 0))[news]]
-    news = news[failed[news] | ~job.goal.lost(values[news]).any(axis=1)]  # nothing fits underflow
-    news = news[np.argsort(-missed[news], kind="stable")]
-    sound[model.pieces.index(unheard)] = False
-    model = verdict(model, t[~failed], missed[~failed], admitted, sound)
-    return model, t[news[np.unique(index[news], return_index=True)[1]]]
+    news = news[failed[news] | ~goal.lost(values[news]).any(axis=1)]  # nothing fits underflow
+    news = news[np.argsort(-found.missed[news], kind="stable")]
+    return np.asarray(t[news[np.unique(index[news], return_index=True)[1]]])
+
+
+def _at_least_lines(
+    result: Result, found: Verdict, unsampled: FloatArray, lost: FloatArray | None
+) -> Model:
+    """Return the model with straight lines wherever it has failed, and they are better."""
+    model, causes = found.model, _causes(result)
+    admitted, confirmed = _claims(result, model, unsampled)
+    worst = np.zeros(len(causes))
+    np.fmax.at(worst, model.pieces.index(found.t), found.missed)
+    good = np.array([any(a <= piece.low < b for a, b in model.good) for piece in result.pieces])
+    # Where the samples are what is wrong, a piece that has settled is better than they are.
+    settled = np.isin(causes, ["cancels", "blurred", "early"])
+    settled |= ~np.isin(causes, UNFINISHED) & (worst <= _AS_ADMITTED * admitted)
+    failed = ~good & ~settled
+    lined, admitted, sources = with_lines(found, admitted, failed)
+    if lined is model or lined.n > (result.job.request.n or math.inf):
+        return model
+    return verdict(
+        lined, found.t, found.values, admitted, (confirmed & ~failed)[sources], lost
+    ).model
 
 
 def fit_function(
@@ -68,26 +103,39 @@ def fit_function(
     """
     search, count, before = Search(request, caller, menus), request.check, np.empty(0)
     reserve = min(_USUAL_WITNESSES, request.max_calls // 4) if count is None else count
+    small, resized = SmallValues(search, request), False
     with np.errstate(all="ignore"):
         search.sample(np.unique([] if known is None else known))
         result = search.run(request.rtol, reserve)
-        for refits in itertools.count():
-            unheard = _hear_witnesses(search, result, count)
-            count = None if count is None else 0  # a given number is heard once
+        for refits in range(_MOST_REFITS + 1):
+            unsampled = _sample_witnesses(search, result, count)
+            count = None if count is None else 0  # a given number is sampled once
             if search.samples.complex != result.job.goal.complex:
                 result = search.run(request.rtol)
-                continue
-            model, missed = _judged(result, caller.calls, unheard)
+            found = _judged(result, unsampled, small.lost)
+            model, missed = found.model, _news(result, found)
             LOG.debug("the judge finds it good on %s, and missed at %s", model.converged_on, missed)
-            # What ran out of calls gets those that the witnesses have left over.
-            wrong = np.array([piece.cause == "budget" and not refits for piece in result.pieces])
-            wrong[model.pieces.index(missed)] = True
-            if not (wrong.any() and search.samples.calls_left) or refits >= _MOST_REFITS:
+            if refits == _MOST_REFITS or not search.samples.calls_left:
                 break
-            # Where the search has had a sample and made nothing of it, it must look closer.
-            result, before = search.refit(result, wrong, np.intersect1d(missed, before)), missed
+            # What ran out of calls gets those that the witnesses have left over.
+            wrong = (_causes(result) == "budget") & (not refits)
+            wrong[model.pieces.index(missed)] = True
+            too_large = model.promise.size < result.job.goal.size and not model.promise.relative
+            if too_large and not (model.converged or resized) and result.job.may_restart:
+                result, resized = search.run_with_size(model.promise.size), True
+            elif wrong.any():
+                # Where the search has had a sample and made nothing of it, it must look closer.
+                result, before = search.refit(result, wrong, np.intersect1d(missed, before)), missed
+            elif better := small.refit(result, found):
+                result = better
+            else:
+                break
         limited = request.n is not None and nodes(result.pieces) > request.n
         if request.n and limited:
             result = search.within(result, request.n)
-            model, _ = _judged(result, caller.calls, unheard)
-    return model, warning_text(result, model, limited, bool(len(unheard)))
+            found = _judged(result, unsampled, small.lost)
+        model = found.model
+        if not model.converged:
+            model = _at_least_lines(result, found, unsampled, small.lost)
+        model = replace(model, calls=caller.calls)
+        return model, warning_text(result, model, limited, bool(len(unsampled)))

@@ -13,7 +13,7 @@ from nodelib._making._tools import Goal
 from nodelib._runtime._base import Array, FloatArray, halfway
 from nodelib._runtime._evaluation import LARGEST, Points
 
-from ._draft import Result, proposal
+from ._draft import Result, proposal, spliced
 from ._end_laws._survey import first_body, first_look, survey
 from ._end_laws._tails import carry_on
 from ._series_fits._best_effort import best_effort
@@ -55,9 +55,26 @@ def _given_up(job: Job, span: Span) -> Outcome:
 
 def _halves(job: Job, span: Span) -> Outcome:
     """Cut the span at its middle float. No step can keep that from leading somewhere."""
+    LOG.debug("%s is getting nowhere", span)
     low, high = np.clip(span.reach, -LARGEST, LARGEST).tolist()
     middle = halfway(low, high)
     return list(span.split(cut_at(middle))) if low < middle < high else _given_up(job, span)
+
+
+def _fills(outcome: Outcome, span: Span) -> bool:
+    """Say whether the parts of an outcome make up the span, each with a length."""
+    parts = []
+    for item in outcome:
+        match item.span if isinstance(item, Surrogate) else item:
+            case Span(low, high):
+                parts.append((low.at, high.at))
+            case Fitted(low, high):
+                parts.append((low, high))
+            case Tail(ray, frontier):
+                parts.append((min(frontier, ray.end), max(frontier, ray.end)))
+    starts, stops = [low for low, _ in sorted(parts)], [high for _, high in sorted(parts)]
+    whole = [span.low.at, *stops] == [*starts, span.high.at]
+    return whole and all(low < high for low, high in parts)
 
 
 def _cover(job: Job, spans: list[Span], report: Callable[[int], None]) -> Task[Result | Restart]:
@@ -87,8 +104,9 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int], None]) -> Task[R
             wishes += next(work.task)
         except StopIteration as stop:
             outcome: Outcome = stop.value
-            forbidden = not job.may_restart and any(isinstance(i, Restart) for i in outcome)
-            return _given_up(job, work.span) if forbidden else outcome
+            if any(isinstance(item, Restart) for item in outcome):
+                return outcome if job.may_restart else _given_up(job, work.span)
+            return outcome if _fills(outcome, work.span) else _halves(job, work.span)
         work.waits_from = len(samples)
         return None
 
@@ -207,10 +225,20 @@ class Search:
         if not isinstance(found, Result):
             self._beliefs = found.beliefs if found else self._beliefs
             return self.run(job.request.rtol)
-        kept = [piece for piece, gone in zip(result.pieces, wrong, strict=True) if not gone]
-        ends = {end for piece in kept for end in [(piece.low, 0), (piece.high, 1)]}
-        edges = [edge for edge in result.edges if (edge.at, edge.side) in ends] + found.edges
-        return proposal(job, kept + found.pieces, edges)
+        return spliced(result, runs(result.breakpoints, wrong), found)
+
+    def refit_small(
+        self, result: Result, low: float, high: float, rtol: float, least: float
+    ) -> Result:
+        """Return the result with a stretch fitted again, to `rtol` of |g| or of `least`."""
+        job = result.job
+        goal = replace(job.goal, rtol=rtol, size=least, fading=None)
+        own = replace(job, goal=goal, cancelling={}, size_is_a_peak=False, last_pass=True)
+        cuts = sorted(t for t in job.beliefs.cuts if low < t < high)
+        spans = [Span(unknown(a), unknown(b)) for a, b in pairwise([low, *cuts, high])]
+        LOG.debug("small values on (%r, %r) are fitted again: %s", low, high, goal)
+        found = self.samples.run(_cover(own, spans, self._report))
+        return spliced(result, [(low, high)], found) if isinstance(found, Result) else result
 
     def sample(self, t: FloatArray) -> FloatArray:
         """Call g at new points, in one batch. Return those for which no calls were left."""
@@ -231,7 +259,7 @@ class Search:
             samples=samples,
             menus=self._menus,
             beliefs=beliefs,
-            goal=Goal(rtol=rtol, relative=request.relative, complex=samples.complex),
+            goal=Goal(rtol=rtol, relative=bool(request.relative), complex=samples.complex),
             body=first_body(request),
             errors=self._caller.errors,
             show=lambda error: self._report(error=error),

@@ -35,6 +35,7 @@ from ._troubles._remedies import (
 )
 
 _FEW_FLOATS = 16  # a span of no more is sampled at every one
+_STAIRS = 80  # the same if a series fails on it, as it does where g rounds t
 _JUDGED_FROM = 19  # Chebyshev points: fewer cannot show what is wrong
 _MOST_MAPPED = 120  # Chebyshev points in a mapped variable, whose halves are far easier
 _EASY = 110  # a series that is expected to need no more points has no singular point in it
@@ -136,6 +137,8 @@ def _refine(job: Job, setting: Setting) -> Task[Outcome]:
         if tried.trial.error <= 1:
             sound = yield from confirm_zeros(job, setting, tried)
             return _accept(job, setting, tried) if sound else [replace(span, may_touch=False)]
+        if floats_between(span.low.at, span.high.at) <= _STAIRS:
+            return (yield from _float_by_float(job, span))
         setting = replace(setting, span=replace(span, level=min(level, 1.0)))
         decay, no_room = tried.trial.fit.decay, floats_between(*span.reach) < n
         needed = needed_size(decay, tried.trial.error)

@@ -40,7 +40,7 @@ def _remoteness(model: Model, body: tuple[float, float], t: FloatArray) -> Float
     )
 
 
-def _in_tail(model: Model, side: int, t: FloatArray, own: FloatArray) -> Array:
+def _in_tail(model: Model, side: int, t: FloatArray, own: FloatArray, valueless: Array) -> Array:
     """Return where f has reached its limit at one end, or follows a law past the last sample.
 
     The points run towards that end.
@@ -52,7 +52,11 @@ def _in_tail(model: Model, side: int, t: FloatArray, own: FloatArray) -> Array:
         settled &= (limit != 0) | (sizes < size / _EXTREME)
     tail = _run_to_end((settled | (sizes > _EXTREME * min(size, _EXTREME))).all(axis=1))
     if len(model.sample_t) and (np.isinf(end) or np.isinf(limit).any()):
-        tail |= t > model.sample_t[-1] if side else t < model.sample_t[0]
+        # A zero may be true, unless g had fallen or risen to an extreme before it.
+        last = np.abs(model.sample_values[-side]).max()
+        extreme = not size / _EXTREME < last < size * _EXTREME
+        unseen = t > model.sample_t[-1] if side else t < model.sample_t[0]
+        tail |= unseen & (extreme | valueless)
     return tail
 
 
@@ -119,7 +123,7 @@ def _on_line(model: Model, t: FloatArray, values: FloatArray, wrong: Array) -> A
     ways = [rows[::-1], rows]  # each runs towards a place where formulas give out
     for side, way in enumerate(ways):
         beyond = (t[way] - body[1] if side else body[0] - t[way]) / (body[1] - body[0])
-        tail = (beyond > 0) & _in_tail(model, side, t[way], own[way])
+        tail = (beyond > 0) & _in_tail(model, side, t[way], own[way], valueless[way].any(axis=1))
         far = (beyond > _FAR) & np.isinf(model.domain[side])
         found[way] |= (valueless | zero)[way] & tail[:, None] | valueless[way] & far[:, None]
     if t[0] < 0 < t[-1]:

@@ -5,12 +5,13 @@ bind. Its *level* is the m of `Model.floors`, below which a value keeps no digit
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from nodelib._making._tools import NOISE_STEPS, noise_level, sign_changes
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import RELATIVE_FLOOR
+from nodelib._runtime._models import RELATIVE_FLOOR, Model, magnitudes
 
 _AROUND = 0.01  # of the unit of t: the neighbourhood of a zero, unless rtol is loose
 _AT_A_POINT = 1e-6  # of that unit: a g that underflows on no more has a zero there, and no tail
@@ -19,6 +20,9 @@ _STILL_FALLING = 1.5  # ... is larger by this factor
 _ORDINARY = 1.0  # however large g is elsewhere, a tail keeps the digits of values above this
 _NEARBY = 10.0  # so far from a peak, a flank that falls like a power is not yet a tail
 _POWER_LIKE = 1 / 3  # the local power over the whole fall; exp(-t**k) has k
+_DISTINCT = 1.1  # the ratio of |g| at two samples between which it surely moves
+_SPACING = 2e-4  # of the length on which g varies, between the samples that show its noise
+_TOO_NOISY = 0.01  # of sqrt(rtol): a fit cannot keep half of the digits through more noise
 _TURNS_UP = 1e6  # a tail that rises again by so much has a further peak
 
 
@@ -98,19 +102,14 @@ def _tail_level(t: FloatArray, sizes: FloatArray, run: slice, size: float) -> fl
     return float(flank if between_peaks else min(flank, outward[turned_up].max(initial=0) or flank))
 
 
-def levels(
-    t: FloatArray,
-    sizes: FloatArray,
-    changes: Array,
-    domain: tuple[float, float],
-    size: float,
-    rtol: float,
-) -> FloatArray:
+def levels_of(model: Model, t: FloatArray, values: FloatArray, lost: FloatArray) -> FloatArray:
     """Return the level at each sample; NaN if it is not low, and inf if it is left out.
 
-    `sizes` are |g| at rising t, and `changes` says in which gaps g changes its sign.
+    Of the model, only the domain and the promise count. `lost` has a row (a, b) for each stretch
+    on which g has lost its digits.
     """
-    top = math.sqrt(rtol) * size
+    domain, size, rtol = model.domain, model.promise.size, model.promise.rtol
+    sizes, top = magnitudes(values, model.complex).max(axis=1), math.sqrt(rtol) * size
     low = sizes < top
     found = np.where(low, 0.0, np.nan)
     if not low.any():
@@ -118,6 +117,9 @@ def levels(
     for run in stretches(low):
         if _dies_away(t, sizes, run, domain):
             found[run] = _tail_level(t, sizes, run, size)
+    for start, stop in lost.tolist():
+        found[low & (start <= t) & (t <= stop)] = np.inf
+    changes = sign_changes(values) & (sizes[1:] > 0) & (sizes[:-1] > 0)
     for at, beside in _zeros(t, sizes, changes, domain):
         if low[beside].any():
             radius, i = max(_AROUND, rtol**0.25) * _unit(at, domain), np.searchsorted(t, at)
@@ -130,9 +132,53 @@ def levels(
     return np.where(found >= top, np.inf, found)
 
 
-def floors_of(t: FloatArray, found: FloatArray, start: float) -> FloatArray:
-    """Return `Model.floors` for these `levels`, in columns. A gap has the higher of its two."""
-    padded = np.vstack([found[:1], found, found[-1:]]) if len(t) else np.full((2, 1), np.nan)
+def floors_of(t: FloatArray, levels: FloatArray, start: float) -> FloatArray:
+    """Return `Model.floors` for the levels at these samples. A gap has the higher of its two."""
+    padded = np.concatenate([levels[:1], levels, levels[-1:]]) if len(t) else np.full(2, np.nan)
     gaps = np.nan_to_num(np.fmax(padded[:-1], padded[1:]), nan=np.inf, posinf=np.inf)
-    new = np.append(True, (gaps[1:] != gaps[:-1]).any(axis=1))
-    return np.column_stack([np.append(start, t), gaps])[new]
+    return np.column_stack([np.append(start, t), gaps])[np.append(True, gaps[1:] != gaps[:-1])]
+
+
+def _is_noisy(
+    t: FloatArray, sizes: FloatArray, rtol: float, sample: Callable[[FloatArray], FloatArray]
+) -> bool:
+    """Say whether g is too noisy for half of its digits at the middle one of three samples."""
+    lengths = np.diff(t) / np.maximum(np.abs(np.diff(np.log(sizes))), 1)
+    near = np.unique(t[1] + _SPACING * lengths.min() * NOISE_STEPS)
+    if len(near) < len(NOISE_STEPS) or len(values := sample(near)) < len(near):
+        return False
+    stuck = bool(np.all(values == values[0]))  # g moves there, and so in steps
+    return stuck or noise_level(near, values / sizes[1]) > _TOO_NOISY * math.sqrt(rtol)
+
+
+def lost_digits(
+    t: FloatArray, sizes: FloatArray, rtol: float, sample: Callable[[FloatArray], FloatArray]
+) -> list[tuple[float, float]]:
+    """Return the parts of a low stretch on which g is too noisy to keep half of the digits.
+
+    Cancellation takes the smallest values first. So those are tried, with a few new samples close
+    together; and only if they are noisy, the larger ones, by bisection.
+    """
+    rows: list[int] = []
+    for i in np.flatnonzero(sizes >= RELATIVE_FLOOR).tolist():
+        if not rows or not 1 / _DISTINCT < sizes[i] / sizes[rows[-1]] < _DISTINCT:
+            rows.append(i)
+    tried = sorted(
+        (rows[i - 1 : i + 2] for i in range(1, len(rows) - 1)), key=lambda k: sizes[k[1]]
+    )
+    noisy, clean = -1, len(tried)
+    while clean - noisy > 1:
+        middle = 0 if noisy < 0 else (noisy + clean) // 2
+        if _is_noisy(t[tried[middle]], sizes[tried[middle]], rtol, sample):
+            noisy = middle
+        else:
+            clean = middle
+    if noisy < 0:
+        return []
+    below = sizes < (sizes[tried[clean][1]] if clean < len(tried) else np.inf)
+    # Each part reaches up to the samples beside it, or to the ends of the stretch.
+    before, after = (
+        np.append(t[:1], np.nextafter(t, np.inf)),
+        np.append(np.nextafter(t, -np.inf), t[-1]),
+    )
+    return [(float(before[run.start]), float(after[run.stop])) for run in stretches(below)]

@@ -10,6 +10,7 @@ from nodelib._making._extrapolation import (
     RaySamples,
     departures,
 )
+from nodelib._making._judge import largest_size
 from nodelib._making._tools import Body, body_of, floats_between, heights, variation
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import Law
@@ -274,6 +275,9 @@ def survey(job: Job, spans: list[Span]) -> Task[Job]:
             unbounded.append((yield from _size_beside(job, ray, law, typical)))
     size = max(peak, min(unbounded) if unbounded else max(bounded))
     size = size or (0.0 if unbounded else job.samples.largest())
+    if not job.goal.relative:  # garbage far out must not set it
+        most = largest_size(*samples.within(*request.ends), [request.ends], samples.complex)
+        size = min(most if size > _SPIKE * most > 0 else size, job.beliefs.size)
     if request.bounded:
         t, values = samples.inside(*request.ends)
         found = body_of(t, variation(heights(values, size, job.goal.rtol)))

@@ -17,6 +17,8 @@ from nodelib._runtime._models import ROUGHNESS, EndLaw
 
 from ._spans import Span
 
+UNFINISHED = ("budget", "stalled")  # the causes of a piece that is only a best effort
+
 
 @dataclass(frozen=True)
 class Beliefs:
@@ -75,6 +77,10 @@ class Fitted:
             f"a {kind} of {self.piece.n} on ({self.low!r}, {self.high!r}), "
             f"error {self.errors.max(initial=0):.1e} {self.cause}"
         )
+
+    def within(self, low: float, high: float) -> "Fitted":
+        """Return this piece, reaching no further than from `low` to `high`."""
+        return replace(self, low=max(self.low, low), high=min(self.high, high))
 
     def joined(self, other: "Fitted") -> "Fitted":
         """Return this piece, reaching as far as the other, and with its tests too."""

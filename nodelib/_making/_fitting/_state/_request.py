@@ -51,7 +51,7 @@ class Request:
     distances: bool
     scale: float | None
     center: float | None
-    relative: bool = False
+    relative: bool | None = False
     points: tuple[float, ...] = ()
     max_calls: int = DEFAULT_CALLS
     check: int | None = None
@@ -179,7 +179,9 @@ def for_search(request: Request, relative: Any, points: Any, max_calls: Any, che
             f"max_calls={max_calls} is too few for {' and '.join(needs)}: it takes at least "
             f"{least} calls, and may take several times that; raise max_calls"
         )
-    relative = _flag("relative", relative)
+    if relative is not None and (np.ndim(relative) or relative not in (True, False)):
+        raise InputError(f"relative must be None, True or False, not {relative!r}")
+    relative = None if relative is None else bool(relative)
     return replace(
         request, relative=relative, points=tuple(inner), max_calls=max_calls, check=check
     )
