@@ -4,6 +4,7 @@ import doctest
 import importlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +38,9 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    if "tables/standard.h5" in text:  # as in a clone
+        (tmp_path / "tables").mkdir()
+        shutil.copy(ROOT / "tables" / "standard.h5", "tables")
     for language, file, code in BLOCK.findall(text):
         if file:  # a file that the page asks the reader to write
             Path(file).write_text(code, encoding="utf-8")

@@ -89,7 +89,7 @@ def _scale(result: Model | Surface, value: str) -> str:
     """Return what the promise's S is."""
     size, relative = f"{result.promise.size:.6g}", result.promise.relative
     if relative and isinstance(result, Model):
-        return f"{value}, down to {RELATIVE_FLOOR:g}, or beside a zero the size of the values around it"
+        return f"{value}, down to {RELATIVE_FLOOR:g}, or beside a zero the size of those around it"
     if relative and isinstance(result, Surface):
         if result.p and not result.complex:
             beside = " times the function that it is a derivative of," * bool(result.q)

@@ -100,7 +100,7 @@ def _draw_values(rows: list[list[Any]], surface: Surface, axes: list[PlotAxis]) 
 
 
 def _slices(lines: Model, axis: PlotAxis) -> FloatArray:
-    """Return values with few digits that are spread over the axis, or over an infinite one's body."""
+    """Return round values that are spread over the axis, or over an infinite one's body."""
     places = _SLICES
     if np.isinf(lines.domain).any():
         body, middle = model_body(lines, _SLICES[0]), model_body(lines, 0.45).center
