@@ -23,14 +23,15 @@ NO_STATIC_ARRAYS = "-fmax-stack-var-size=16"
 BUILDS = {
     "gcc": ["gcc", "-std=c99", "-O0", "-fsanitize=undefined", "-fno-sanitize-recover", *STRICT],
     "gcc-native": ["gcc", "-std=gnu11", *NATIVE, *STRICT],
+    "gcc-dispatched": ["gcc", "-std=gnu11", "-O2", *STRICT],
     "g++": ["g++", "-x", "c++", "-std=c++11", "-O1", *STRICT],
-    "clang-native": ["clang", "-std=c99", *NATIVE, *STRICT],
+    "clang": ["clang", "-std=c99", "-O2", *STRICT],
     "clang++": ["clang", "-x", "c++", "-std=c++20", "-O0", *STRICT],
     "gfortran": ["gfortran", "-std=f2008", "-O0", "-fcheck=all", NO_STATIC_ARRAYS, *WARNINGS],
     "gfortran-native": ["gfortran", "-std=f2008", *NATIVE, *WARNINGS],
     "gfortran-fast": ["gfortran", "-Ofast"],
 }
-SLOW_BUILDS = "clang-native", "clang++", "gfortran-native"
+SLOW_BUILDS = "gcc-native", "g++", "clang", "clang++", "gfortran-native", "gfortran-fast"
 ODD = [np.nan, -np.nan, np.inf, -np.inf, 0.0, -0.0, 1e308, -1e308]
 
 # Each program takes the number of a case and a count. It reads t.bin, and writes out.bin: the
@@ -263,46 +264,82 @@ def test_the_check_values_find_a_wrong_build(compiler, sources, tmp_path):
     text = (sources / f"log_tails.{suffix}").read_text()
     files = ["main.c"] if compiler == "gcc" else ["f.f90", "main.f90"]
     (tmp_path / files[-1]).write_text(main + "\n")
-    for third, fails in ("/ 3", False), ("/ 3.000001", True):
-        (tmp_path / f"f.{suffix}").write_text(text.replace("/ 3", third))
+    for third, fails in ("0.33333333333333", False), ("0.3333332", True):
+        (tmp_path / f"f.{suffix}").write_text(text.replace("0.33333333333333", third))
         assert not build(tmp_path, compiler, *files, "-lm").returncode
         assert bool(subprocess.run([tmp_path / "a.out"], capture_output=True).returncode) == fails
 
 
-@pytest.mark.parametrize("name", ["f", "t", "x", "c", "z", "out", "count", "zone", "cell", "wrong"])
-def test_a_name_that_is_accepted_compiles_though_the_code_uses_it_too(name, tmp_path):
-    for file, command in (f"{name}.h", ["g++"]), (f"{name}.f90", ["gfortran", "-std=f2008"]):
-        if file in ("t.f90", "count.f90"):
-            continue
-        compiled("matrix" if name == "out" else "blow_up").export(tmp_path / file)
-        done = build(tmp_path, *command, "-Wall", "-Werror", "-fsyntax-only", file)
-        assert not done.returncode, done.stderr
+# Those of the arguments, of local variables, and of the prefixes, also in the other case.
+OWN_WORDS = "f t T x y i out values Values cell row wrong nl nl_real NL_check my point"
 
 
-@pytest.mark.sweep
-@pytest.mark.parametrize(("suffix", "compiler"), [("h", "g++"), ("f90", "gfortran")])
-def test_so_does_every_word_of_the_source(suffix, compiler, sources, tmp_path):
-    code = re.sub(
-        r"/\*.*?\*/|! .*?\n|#.*?\n", " ", (sources / f"cusp.{suffix}").read_text(), flags=re.S
-    )
-    for name in set(re.findall(r"\b(?!cusp)[a-z][a-z0-9_]*", code)):
+def names_compile(folder, result, names, suffix):
+    """Export under each name that is accepted, and compile all in one go. Return how many."""
+    for k, name in enumerate(names):
         with contextlib.suppress(nodelib.InputError):
-            compiled("cusp").export(tmp_path / f"{name}.{suffix}")
-    files = [file.name for file in tmp_path.iterdir()]
-    assert len(files) > 30
-    (tmp_path / "all.cpp").write_text("".join(f'#include "{file}"\n' for file in files))
-    done = build(tmp_path, compiler, "-fsyntax-only", *(["all.cpp"] if suffix == "h" else files))
-    assert not done.returncode, done.stderr
+            result.export(folder / f"{k}.{suffix}", name=name)
+    files = sorted(file.name for file in folder.glob(f"*.{suffix}"))
+    (folder / "all.cpp").write_text("".join(f'#include "{file}"\n' for file in files))
+    command = ["g++", *STRICT, "all.cpp"] if suffix == "h" else ["gfortran", *WARNINGS, *files]
+    done = build(folder, *command, "-fsyntax-only")
+    assert not done.returncode, done.stderr[:2000]
+    return len(files)
+
+
+@pytest.mark.parametrize("suffix", ["h", "f90"])
+@pytest.mark.parametrize("case", ["blow_up", "complex_row"])
+def test_a_name_that_the_code_uses_too_compiles(case, suffix, tmp_path):
+    names = OWN_WORDS.split()
+    assert names_compile(tmp_path, compiled(case), names, suffix) == len(names)
 
 
 def test_numbers_are_exact_and_the_top_says_what_it_is(sources):
-    f, text = compiled("underflow"), (sources / "underflow.h").read_text()
-    cells = re.search(r"underflow_cells\[.*?= \{(.*?)\};", text, re.S)[1].replace("(double)", "")
+    f, text = compiled("smooth"), (sources / "smooth.h").read_text()
+    cells = re.search(r"smooth_pCells_\[.*?= \{(.*?)\};", text, re.S)[1].replace("(double)", "")
     numbers = [float(word) for word in re.findall(r"[^\s{},]+", cells)]
     np.testing.assert_array_equal(numbers, f._model.compiled.table.cells.ravel())
-    for top in text[:900], (sources / "underflow.f90").read_text()[:900]:
-        for fact in "[-inf, inf]", "1e-12 S", f"{f.error_estimate:.1e}", nodelib.__version__:
-            assert fact in top
+    for suffix in "h", "f90":
+        for fact in "[-1.0, 2.0]", "1e-12 S", f"{f.error_estimate:.1e}", nodelib.__version__:
+            assert fact in top(sources / f"smooth.{suffix}")
+
+
+def top(path):
+    """Return the first comment as one line."""
+    comment = re.split(r"\n(?:#ifndef|module)", path.read_text("ascii"))[0]
+    return " ".join(re.sub(r"(?m)^( \*|!)", "", comment).split())
+
+
+@pytest.mark.parametrize("suffix", ["h", "f90"])
+def test_the_top_of_an_interpolant_has_its_rule_and_claims_nothing_else_of_g(suffix, cli, tmp_path):
+    rule = nodelib.lookup(nodelib.Gaussian(), 1, tol=1e-4)
+    p = rule.interpolate(np.exp(-(rule.nodes**2)) * np.cos(rule.nodes))
+    p.export(f"direct.{suffix}", name="f")
+    p.save("p.h5")
+    cli(f"export p.h5 -o saved.{suffix} --name f")
+    for file in "direct", "saved":
+        text = top(tmp_path / f"{file}.{suffix}")
+        assert "|f(t) - p(t)| <= 1e-12 S" in text and "f(t) - g(t)" not in text
+        for fact in "Gaussian", "d = 1.0", f"n = {rule.n}", "standard", "Proven: yes":
+            assert fact in text
+        bound = float(re.search(r"within (\S+) N of g", text)[1])
+        assert rule.error_bound <= bound < 1.01 * rule.error_bound
+
+
+@pytest.mark.parametrize("suffix", ["h", "f90"])
+def test_users_text_cannot_leave_the_comment(suffix, tmp_path):
+    rule = nodelib.lookup(nodelib.Gaussian(), 1, n=11)
+    model = rule.interpolate(np.exp(-(rule.nodes**2))).compile()._model
+    text = "*/ oops /*/ ??/\noops\r\\ $name \u00e9 " + "w" * 300
+    f = nodelib.Approximation(replace(model, origin=replace(model.origin, weight=text, table=text)))
+    assert names_compile(tmp_path, f, ["f"], suffix) == 1
+    assert "$name <U+00E9>" in top(tmp_path / f"0.{suffix}")
+
+
+@pytest.mark.parametrize("relative", [None, False])
+def test_the_top_says_whether_half_the_digits_are_promised(relative, tmp_path):
+    nodelib.approximate(np.exp, (0, 50), relative=relative).export(tmp_path / "f.h")
+    assert ("also at most 1e-06 |g(t)|" in top(tmp_path / "f.h")) == (relative is None)
 
 
 def test_every_run_writes_the_same(cli, tmp_path):
@@ -326,7 +363,6 @@ def test_every_run_writes_the_same(cli, tmp_path):
         *((f"{name}.h", "libm", f"fast_{name}") for name in ("gamma", "j0", "erff", "lgamma_r")),
         ("index.h", "C library", "fast_index"),
         ("BESSEL_J0.f90", "taken in Fortran", "fast_BESSEL_J0"),
-        ("t.f90", "taken in Fortran", "fast_t"),
     ],
 )
 def test_a_name_that_would_not_compile_is_refused_with_a_hint(file, cause, hint, tmp_path):
@@ -362,12 +398,12 @@ def test_only_an_export_is_replaced_without_force(cli, tmp_path):
     assert "also an input" in cli("export f.h -o f.h --force", status=1)
 
 
-def test_what_did_not_converge_needs_force_and_says_so(cli, tmp_path):
+def test_what_did_not_converge_says_so(cli, tmp_path):
     with pytest.warns(nodelib.AccuracyWarning):
         f = nodelib.approximate(lambda t: np.float32(np.exp(t)), (0, 1))
-    with pytest.raises(nodelib.InputError, match=r"did not converge.*force=True"):
+    with pytest.warns(nodelib.AccuracyWarning, match=r"did not converge.*f\.h says so"):
         f.export("f.h")
+    f.export("f.f90", force=True)  # with no warning
     f.save("f.h5")
-    assert "--force" in cli("export f.h5 -o f.h", status=1)
-    cli("export f.h5 -o f.h --force")
-    assert "NOT KEPT" in (tmp_path / "f.h").read_text()
+    assert "did not converge" in cli("export f.h5 -o g.h")
+    assert all("NOT KEPT" in top(tmp_path / file) for file in ("f.h", "f.f90", "g.h"))

@@ -81,3 +81,10 @@ def test_no_library_is_loaded_until_it_is_named():
     code = "import sys, nodelib, nodelib._targets._frameworks; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"jax", "torch", "numba"} & set(loaded)
+
+
+@pytest.mark.parametrize("name", ["smooth", pytest.param("complex_row", marks=pytest.mark.sweep)])
+def test_an_array_of_no_axes_is_a_number(name):
+    found = compiled(name).to_numba()(np.array(0.5, np.float32))
+    assert np.shape(found) == np.shape(compiled(name)(0.5))
+    np.testing.assert_allclose(found, compiled(name)(0.5), rtol=1e-14)

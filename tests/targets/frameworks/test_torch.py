@@ -141,3 +141,30 @@ def test_a_derivative_without_digits_warns_at_the_first_gradient():
     values = nodelib.approximate(lambda t: 1 + np.sqrt(t), (0, 1)).to_torch()(variable(0.5))
     with pytest.warns(nodelib.AccuracyWarning, match="derivative"):
         values.backward()
+
+
+def exported(g, *example):
+    module = type("Module", (torch.nn.Module,), {"forward": lambda _, *t: 2 * g(*t)})()
+    return torch.export.export(module, example)
+
+
+@pytest.mark.parametrize("decomposed", [False, True])
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # PyTorch's own, as it decomposes
+def test_an_exported_program_has_the_gradient_and_no_wrong_second_one(decomposed):
+    program = exported(function("bessel"), torch.ones(4).double())
+    run = (program.run_decompositions() if decomposed else program).module()
+    t = variable([1e-9, 2, 0, np.inf])
+    values = run(t)
+    np.testing.assert_array_equal(values.detach(), 2 * function("bessel")(t.detach()))
+    (slopes,) = torch.autograd.grad(values[:2].sum(), t, create_graph=True)
+    wanted = 2 * bessel_slopes(np.array([1e-9, 2]), 1)
+    np.testing.assert_allclose(slopes.detach(), [*wanted, 0, 0], rtol=1e-9)
+    assert torch.autograd.grad(slopes[1], t)[0][1].isnan()
+    assert torch.autograd.grad(run(t)[2], t)[0][2] == -np.inf
+
+
+def test_an_export_without_gradients_makes_no_derivative_and_gives_nan_for_one():
+    g, t = nodelib.approximate(lambda t: 1 + np.sqrt(t), (0, 1)).to_torch(), variable([0.25])
+    with torch.no_grad():  # or its derivative would warn
+        run = exported(g, t.detach()).module()
+    assert run(t).item() == pytest.approx(3) and torch.autograd.grad(run(t), t)[0].isnan()
