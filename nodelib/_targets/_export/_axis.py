@@ -15,7 +15,7 @@ from nodelib._runtime._models import SMALLEST
 
 from ._arithmetic import BIAS, INFINITY, MAGNITUDE, ONE, TWO, bits_of, is_nan, magnitude, pick
 from ._code import Procedure, Program, Value, bits, from_bits, log2, negative, to_float, where
-from ._run import STRAY, Run, run_of
+from ._run import STRAY, Run, exponents, run_of
 from ._steps import Steps
 
 _MOST_IN_TURN = 8  # zones of a run; among more, bisection takes fewer instructions
@@ -64,22 +64,23 @@ class AxisCode:
                 code.call(self._search(), [t], found)
         v, octave = found[:2]
         with steps.step("The first bits of the fraction of v pick one of the octave's cells."):
-            fraction = code.let("fraction", v & FRACTION)
-            cell = code.let("cell", (fraction >> self._of(octave, 0)) + self._of(octave, 1))
+            cell = code.let("number", (v >> self._of(octave, 0)) + self._of(octave, 1))
             cell = steps.keep("cell", where(cell.below(self._axis.cell_count), cell, 0))
             if self._columns:
                 return Place(cell, from_bits(v), strays)
-            code.set(v, fraction << self._of(octave, 2))
+            code.set(v, v << self._of(octave, 2))
         return Place(cell, from_bits(v & FRACTION | TWO) + found[2], strays)
 
     def _of(self, octave: Value, entry: int) -> Value:
         first = self._axis.octaves["bits"].astype(np.int64)
-        rows = np.array([FRACTION_BITS - first, self._axis.octaves["offset"], first])
+        fields = exponents(self._axis, 0 if self._columns else INFINITY >> FRACTION_BITS)
+        offsets = self._axis.octaves["offset"] - (fields << first)
+        rows = np.array([FRACTION_BITS - first, offsets, first])
         table = self._program.table(
             f"{self._name}_octaves",
             np.pad(rows[: 3 - self._columns], [(0, 0), (0, self._mask + 1 - len(first))]),
-            f"For each of {self._mask + 1} octaves, the number of last bits. Then their first "
-            "cells, and then any numbers of first bits.",
+            f"For each of {self._mask + 1} octaves, the number of last bits. Then what is "
+            "added to the other bits to give a cell, and then any numbers of first bits.",
         )
         return table[octave + entry * (self._mask + 1)]
 

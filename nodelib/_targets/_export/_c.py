@@ -47,21 +47,25 @@ _HEADER = Template("""\
 #define NODELIB_INLINE static inline
 #define NODELIB_ALIGNED
 #endif
-#if defined(__GNUC__) && !defined(__INTEL_COMPILER) && !defined(__NVCOMPILER) && \\
-    !defined(__CUDACC__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
-#if __GNUC__ >= 8
-#define NODELIB_UNROLLED _Pragma("GCC unroll 4")
-#define NODELIB_ROLLED _Pragma("GCC unroll 1")
-#endif
+#if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__)) && \\
+    !defined(__INTEL_COMPILER) && !defined(__NVCOMPILER) && !defined(__CUDACC__)
 /* The array form uses AVX2 where the processor has it, unless you define NODELIB_NO_DISPATCH. */
-#if (__GNUC__ >= 8 || defined(__clang__)) && defined(__x86_64__) && defined(__ELF__) && \\
-    !defined(__AVX2__) && !defined(NODELIB_NO_DISPATCH)
+#if defined(__x86_64__) && defined(__ELF__) && !defined(__AVX2__) && !defined(NODELIB_NO_DISPATCH)
 #define NODELIB_AVX2 __attribute__((target("avx2,fma,bmi2")))
 #endif
+#define NODELIB_HINT(text) _Pragma(text)
+#else
+#define NODELIB_HINT(text)
 #endif
-#ifndef NODELIB_UNROLLED
-#define NODELIB_UNROLLED
-#define NODELIB_ROLLED
+/* A cell is summed across its lanes. Across the points, each number would be loaded singly. */
+#ifdef __clang__
+#define NODELIB_POINTS
+#define NODELIB_AROUND_LANES NODELIB_HINT("clang loop vectorize(disable)")
+#define NODELIB_LANES
+#else
+#define NODELIB_POINTS NODELIB_HINT("GCC unroll 4")
+#define NODELIB_AROUND_LANES NODELIB_POINTS
+#define NODELIB_LANES NODELIB_HINT("GCC unroll 1")
 #endif
 #define NODELIB_LEFT(n, count) ((int64_t)((uint64_t)(n) << (count)))
 #define NODELIB_RIGHT(n, count) ((int64_t)((uint64_t)(n) >> (count)))
@@ -104,8 +108,10 @@ NODELIB_FUNCTION int ${name}_check(void)
 #undef NODELIB_FUNCTION
 #undef NODELIB_INLINE
 #undef NODELIB_ALIGNED
-#undef NODELIB_UNROLLED
-#undef NODELIB_ROLLED
+#undef NODELIB_HINT
+#undef NODELIB_POINTS
+#undef NODELIB_AROUND_LANES
+#undef NODELIB_LANES
 #undef NODELIB_AVX2
 #undef NODELIB_LEFT
 #undef NODELIB_RIGHT
@@ -146,8 +152,9 @@ class _C(Printer):
         "end if": "}}",
         "for": "for ({0} = {1}; {0} < {2}; {0}++) {{",
         "end for": "}}",
-        "unrolled": "NODELIB_UNROLLED",
-        "rolled": "NODELIB_ROLLED",
+        "points": "NODELIB_POINTS",
+        "around lanes": "NODELIB_AROUND_LANES",
+        "lanes": "NODELIB_LANES",
         "comment": "/* {} */",
     }
 

@@ -134,7 +134,7 @@ class Procedure:
     def loop(
         self, counter: Value, start: Operand, stop: Operand, hint: str = ""
     ) -> Iterator[Value]:
-        """The hint is for GCC: "unrolled", or "rolled"."""
+        """The hint, for the compiler, says what it runs over. See `Steps`."""
         if hint:
             self._add(hint)
         with self._block("for", counter, start, stop):

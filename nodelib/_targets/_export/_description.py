@@ -113,7 +113,7 @@ class _TableCode:
         terms = self._cells.shape[-1]
         note = f"Each cell has {terms} coefficients for each real component, in blocks of {size}."
         cells = self._program.table(f"{self._name}_cells", self._cells, note)
-        with steps.step("Sum the blocks."):
+        with steps.step("Sum the blocks.", lanes=True):
             at, squares = code.let("at", start), [code.let("s", own) for own in squares]
 
             def blocks(lane: Any) -> Any:

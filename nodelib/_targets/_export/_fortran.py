@@ -74,8 +74,9 @@ class _Fortran(Printer):
         "end if": "end if",
         "for": "do {} = {}, {} - 1",
         "end for": "end do",
-        "unrolled": "!GCC$ unroll 4",
-        "rolled": "!GCC$ unroll 1",
+        "points": "!GCC$ unroll 4",
+        "around lanes": "!GCC$ unroll 4",
+        "lanes": "!GCC$ unroll 1",
         "comment": "! {}",
     }
 
@@ -90,8 +91,8 @@ class _Fortran(Printer):
             "^": "ieor({}, {})",
             "~": "not({})",
             # The mask spares a test before each shift.
-            "<<": "shiftl({}, iand({}, 63_int64))",
-            ">>": "shiftr({}, iand({}, 63_int64))",
+            "<<": "shiftl({}, iand(int({}), 63))",
+            ">>": "shiftr({}, iand(int({}), 63))",
             "!=": "{} /= {}",
             "negative": "(-shiftr({}, 63))",
             "below": "blt({}, {})",

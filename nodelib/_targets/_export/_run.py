@@ -49,18 +49,34 @@ def needs_subnormals(axis: Axis) -> bool:
     return bool(np.any(subtracts & (nearest < SMALLEST / EPSILON)))
 
 
+def _octave_ranges(axis: Axis) -> tuple[Array, Array, Array]:
+    """Return the indices of the octaves in use, and the bits of their least and greatest v.
+
+    Those that only an error of the logarithm leads to come first, so that the others may overrule.
+    """
+    zone, low, high = np.hstack([by_octave(*_reach(axis, ulps)) for ulps in (_LOG_ULPS, 0)])
+    index = axis.zones["offset"][zone] + (low >> FRACTION_BITS)
+    return index.clip(0, len(axis.octaves) - 1), low, high
+
+
 def exponential_cells(axis: Axis) -> Array:
     """Return a mask of the cells that lie in exponential octaves."""
-    mask = np.zeros(axis.cell_count, bool)
-    for ulps in _LOG_ULPS, 0:  # first with the cells that only such a difference leads to
-        zone, low, high = by_octave(*_reach(axis, ulps))
-        index = axis.zones["offset"][zone] + (low >> FRACTION_BITS)
-        octaves = axis.octaves.take(index, mode="clip")
-        rest = FRACTION_BITS - octaves["bits"].astype(np.int64)
-        firsts, lasts = (octaves["offset"] + ((v & FRACTION) >> rest) for v in (low, high))
-        for first, last, flag in zip(firsts, lasts, octaves["exponential"], strict=True):
-            mask[max(first, 0) : last + 1] = flag
+    index, *ends = _octave_ranges(axis)
+    octaves, mask = axis.octaves[index], np.zeros(axis.cell_count, bool)
+    rest = FRACTION_BITS - octaves["bits"].astype(np.int64)
+    firsts, lasts = (octaves["offset"] + ((v & FRACTION) >> rest) for v in ends)
+    for first, last, flag in zip(firsts, lasts, octaves["exponential"], strict=True):
+        mask[max(first, 0) : last + 1] = flag
     return mask
+
+
+def exponents(axis: Axis, constant: int) -> Array:
+    """Return the exponent field of v in each octave. Those of constant zones get this one."""
+    index, low, _ = _octave_ranges(axis)
+    fields = np.zeros(len(axis.octaves), np.int64)
+    fields[index] = low >> FRACTION_BITS
+    fields[axis.zones["offset"][axis.zones["kind"] == CONSTANT]] = constant
+    return fields
 
 
 def run_of(axis: Axis) -> Run | None:

@@ -23,10 +23,11 @@ class Steps:
         self._lane: Value | None = None
 
     @contextmanager
-    def step(self, note: str) -> Iterator[None]:
+    def step(self, note: str, lanes: bool = False) -> Iterator[None]:
+        """One that keeps `lanes` is vectorised across them, and not across the points."""
         self.code.comment(note)
         if isinstance(self.point, Value):
-            with self.code.loop(self.point, 0, BATCH, "unrolled"):
+            with self.code.loop(self.point, 0, BATCH, "around lanes" if lanes else "points"):
                 yield
         else:
             yield
@@ -50,8 +51,7 @@ class Steps:
             return [self.keep(name, lane(k)) for k in range(count)]
         lanes = self.code.declare(name, float, "local", count * (BATCH if self.batch else 1))
         self._lane = self._lane or self.code.declare("lane", int, "local").value
-        # Were it unrolled, GCC would vectorise the loop around it, and load each number singly.
-        with self.code.loop(self._lane, 0, count, "rolled") as k:
+        with self.code.loop(self._lane, 0, count, "lanes") as k:
             self.code.set(lanes[self.point * count + k], lane(k))
         return [lanes[self.point * count + k] for k in range(count)]
 
