@@ -4,7 +4,6 @@ Zones are told apart by integers, since a program that flushes subnormal numbers
 the float after 0 for 0. Both indices are kept inside their tables.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from nodelib._runtime._evaluation import FRACTION, FRACTION_BITS, LOGARITHM, SKE
 from nodelib._runtime._models import SMALLEST
 
 from ._arithmetic import BIAS, INFINITY, MAGNITUDE, ONE, TWO, bits_of, is_nan, magnitude, pick
-from ._code import Procedure, Program, Value, bits, from_bits, log2, negative, to_float, where
+from ._code import Procedure, Program, Symbol, Value, bits, from_bits, log2, negative, to_float, where
 from ._run import STRAY, Run, exponents, run_of
 from ._steps import Steps
 
@@ -30,11 +29,15 @@ class Place(NamedTuple):
     strays: Value | None  # not 0 if a point of the batch strayed; None if there is no run
 
 
-def _bisection(count: int) -> Iterator[int]:
-    """Yield the steps of a bisection among so many zones."""
+def _bisect(code: Procedure, starts: Symbol, count: int, t: Value) -> Value:
+    """Return the zone of t, among so many that begin at these ranks."""
+    minus = code.let("minus", negative(bits(t)))
+    place, zone = code.let("place", (magnitude(t) ^ minus) - minus), code.let("zone", 0)
     while count > 1:
-        yield count // 2
-        count -= count // 2
+        step = count // 2
+        code.set(zone, zone + where(place >= starts[zone + step], step, 0))
+        count -= step
+    return zone
 
 
 class AxisCode:
@@ -89,12 +92,10 @@ class AxisCode:
         starts, count = run.starts.tolist(), len(run.anchors)
         anchors, offsets = run.anchors.view(np.int64).tolist(), run.offsets.tolist()
         if count > _MOST_IN_TURN:
-            rows = np.array([run.starts[:-1].view(np.int64), anchors, offsets])
-            note = "The starts of the run's zones, their anchors, and their offsets."
-            table, zone = self._program.table(f"{self._name}_run", rows, note), code.let("zone", 0)
-            for step in _bisection(count):
-                before = negative(bits(t - from_bits(table[zone + step])))
-                code.set(zone, zone + (~before & step))
+            rows = np.array([ranks(run.starts[:-1]), anchors, offsets])
+            note = "The ranks at which the run's zones begin, their anchors, and their offsets."
+            table = self._program.table(f"{self._name}_run", rows, note)
+            zone = _bisect(code, table, count, t)
             anchor, offset = table[zone + count], table[zone + 2 * count]
         else:
             anchor, offset = code.let("anchor", anchors[-1]), code.let("offset", offsets[-1])
@@ -138,10 +139,7 @@ class AxisCode:
             "of that. It has the bits of the anchor, an offset, a flag for the logarithm, and a "
             "shift. Where the function is constant the anchor is NaN, so all t have the same v.",
         )
-        size, minus = code.let("length", magnitude(t)), code.let("minus", negative(bits(t)))
-        place, zone = code.let("place", (size ^ minus) - minus), code.let("zone", 0)
-        for step in _bisection(len(zones)):
-            code.set(zone, zone + where(place >= starts[zone + step], step, 0))
+        size, zone = code.let("length", magnitude(t)), _bisect(code, starts, len(zones), t)
         anchor, offset, is_logarithm, shift = (table[4 * zone + k] for k in range(4))
         v = code.let("v", magnitude(t - from_bits(anchor)), "output")
         octave = code.declare("octave", int, "output").value
