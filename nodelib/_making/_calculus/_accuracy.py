@@ -4,9 +4,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, Body, model_body
-from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import Model
+from nodelib._runtime._base import EPSILON, FloatArray
+from nodelib._runtime._models import Body, Model, model_body
 
 _UNRESOLVED = 1e-4  # an f that missed its tolerance by this error may be anything in places
 _bodies: WeakKeyDictionary[Model, Body] = WeakKeyDictionary()  # integrals are taken in loops

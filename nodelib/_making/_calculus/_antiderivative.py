@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from nodelib._making._tools import OUTWARD
-from nodelib._runtime._base import FloatArray, InputError
+from nodelib._runtime._base import OUTWARD, FloatArray, InputError
 from nodelib._runtime._models import RELATIVE_FLOOR, SMALLEST, Model, magnitudes
 
 from ._accuracy import body, length, local_errors
 from ._derived import SMALLER_RTOL, Derived, derived, joined, pieces_of, with_floors, with_warning
 from ._integral import cause_of_doubt, expected_error
 from ._panels import between, integrals
+from ._readers import TOWARDS
 from ._sections import DOUBT, MASS, ROUNDING, TOTAL, Section, diverges, sections_between
 from ._segment_fits import fit_segments
 from ._segments import segments_of
@@ -37,12 +37,11 @@ class _Primitive:
         self.at_knots = [np.empty(0)] * len(sections)
         for i in (*range(self._first, len(sections)), *reversed(range(self._first))):
             side = int(i >= self._first)
-            terms = np.concatenate(
-                [self.at_edges[i + 1 - side][None], sections[i].terms[:: 2 * side - 1]]
-            )
-            terms[1:, TOTAL] *= OUTWARD[side]
-            sums = np.cumsum(terms, axis=0)
-            self.at_knots[i], self.at_edges[i + side] = sums[1:-1][:: 2 * side - 1], sums[-1]
+            inner, outer = (i, i + 1) if side else (i + 1, i)
+            terms = sections[i].terms[TOWARDS[side]].copy()
+            terms[:, TOTAL] *= OUTWARD[side]
+            sums = np.cumsum([self.at_edges[inner], *terms], axis=0)
+            self.at_knots[i], self.at_edges[outer] = sums[1:-1][TOWARDS[side]], sums[-1]
 
     def __call__(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
         place = np.searchsorted(self.edges, t)

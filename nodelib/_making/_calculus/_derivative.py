@@ -8,8 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebfit, chebpts1, chebval
 
-from nodelib._making._tools import EPSILON
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import EPSILON, Array, FloatArray
 from nodelib._runtime._evaluation import Piece, Pieces, Series
 from nodelib._runtime._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
 

@@ -10,14 +10,14 @@ from itertools import product
 
 import numpy as np
 
-from nodelib._making._tools import OUTWARD, least_squares
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._making._tools import least_squares
+from nodelib._runtime._base import OUTWARD, Array, FloatArray
 from nodelib._runtime._evaluation import Series, Variable, constant
 from nodelib._runtime._models import Model
 
 from ._accuracy import length, local_errors
 from ._derived import overlaid
-from ._readers import PieceReader
+from ._readers import TOWARDS, PieceReader
 from ._slopes import Slopes
 
 _X = np.cos(np.linspace(0, np.pi, 40))
@@ -28,7 +28,7 @@ _LOG_RANGE = 1500.0  # no two floats are further apart in their logarithms
 
 def _lacks_digits(slopes: Slopes, reader: PieceReader, side: int) -> bool:
     """Say whether the slope has few digits at the last float before an edge."""
-    t = reader.inner_knots(1)[:: 1 - 2 * side][:1]
+    t = reader.inner_knots(1)[TOWARDS[1 - side]][:1]
     return bool(slopes.doubtful(t, slopes.read(t)).any())
 
 
@@ -85,7 +85,7 @@ def continuation(slopes: Slopes, reader: PieceReader, side: int) -> tuple[float,
 
     It goes on from the innermost slope whose continuation those further out do not contradict.
     """
-    t = reader.inner_knots(2)[:: 1 - 2 * side]  # inward
+    t = reader.inner_knots(2)[TOWARDS[1 - side]]  # inward
     if not (reader.is_open(side) and len(t) > 2 and _lacks_digits(slopes, reader, side)):
         return None
     at, origin = slopes.read(t), reader.origins(t[:1]).item()

@@ -17,7 +17,7 @@ from nodelib._runtime._models import SMALLEST, Model
 
 from ._accuracy import length, relative_error
 from ._plans import PlanReader
-from ._readers import DEPTHS, PieceReader, Reader, Scaled, SeriesReader, extreme
+from ._readers import TOWARDS, PieceReader, Reader, Scaled, SeriesReader, distances_past, extreme
 
 _BENT = 1e3  # errors of f, by which a slope in log distance may miss the power that it confirms
 _REMOTE = 1e20  # times the body's length: g that leaves the floats so far out is still like a power
@@ -60,8 +60,7 @@ class Extrapolated(Reader):
 
     def knots(self, density: float) -> FloatArray:
         ray, starts = self._ray, np.unique([column.distance for column in self._columns])
-        root = np.exp(ray.sign * DEPTHS / 2)
-        distances = np.append(starts, starts[0] * root * root)
+        distances = np.append(starts, distances_past(starts[0], ray.sign))
         return np.append(self._reader.knots(density), ray.origin + ray.direction * distances)
 
     def at(self, base: FloatArray, step: FloatArray | float = 0.0) -> Scaled:
@@ -125,7 +124,7 @@ def _column(index: int, distance: FloatArray, g: FloatArray, sign: float) -> Col
 def _columns(model: Model, reader: PieceReader, ray: Ray) -> list[Column]:
     """Return the columns of a piece that need an asymptote towards one of its edges."""
     distance = (model.sample_t - ray.origin) * ray.direction
-    rows = np.flatnonzero(distance >= SMALLEST)[:: 2 * ray.side - 1]
+    rows = np.flatnonzero(distance >= SMALLEST)[TOWARDS[ray.side]]
     distance, g = distance[rows], model.sample_values[rows]
     if len(rows) < 2 or not isinstance(reader, PlanReader | SeriesReader):
         return []

@@ -4,14 +4,15 @@ An error of 1e-16 that lasts until t = 1e16 adds up to 1. The samples out there 
 digits, so where f strays from them, a *bridge* takes its place: the power through two samples.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
-from nodelib._runtime._base import FloatArray
-from nodelib._runtime._evaluation import Series, Variable, constant
+from nodelib._making._tools import envelope_of
+from nodelib._runtime._base import EPSILON, Array, FloatArray
+from nodelib._runtime._evaluation import Series, Variable
 from nodelib._runtime._models import ROUGHNESS, SMALLEST, Model
 
 from ._accuracy import body, length, relative_error
@@ -72,38 +73,43 @@ def _misses(model: Model, t: FloatArray, g: FloatArray) -> FloatArray:
 
 
 def _bridge(origin: float, distance: float, g: FloatArray, power: FloatArray) -> Series:
-    known = ~np.isnan(power)
-    variable = Variable("log", origin=origin, unit=distance)
-    return replace(constant(np.where(known, g, 0)), variable=variable, power=np.nan_to_num(power))
+    envelope = envelope_of(Variable("log", origin=origin, unit=distance), np.nan_to_num(power))
+    return replace(envelope, p=np.where(np.isnan(power), 0, g)[None])
 
 
-def with_bridges(model: Model, bridged: bool) -> FarTails:
-    """Return the model to integrate. A relative f needs no bridges."""
+def _gaps(model: Model, origin: float, rows: Array) -> Iterator[tuple[list[float], Series | None]]:
+    """Yield the gaps between these outward samples in which the error of f matters.
+
+    Each is its two ends, its doubt and its height, and its bridge if that is better than f.
+    """
+    t, g, error = model.sample_t[rows], model.sample_values[rows], relative_error(model)
+    distance = np.abs(t - origin)
+    strays = _misses(model, t, g) * distance
+    own = np.maximum(strays[1:], strays[:-1]) * np.minimum(np.diff(np.log(distance)), _LONGEST)
+    # Where g is large, or steep beside the floats' spacing, the promise allows for more.
+    heights = np.maximum.accumulate(np.abs(g).max(axis=1) * distance)[1:]
+    usual = error * model.promise.size * length(model)
+    material = own > _MATERIAL * (usual + (error + 2 * ROUGHNESS * EPSILON) * heights)
+    if not material.any():
+        return
+    powers, errors = bridge_errors(distance, g)
+    for i in np.flatnonzero(material):
+        ends, doubt = sorted(t[i : i + 2]), errors[i].max()
+        if doubt < own[i]:
+            yield [*ends, doubt, heights[i]], _bridge(origin, distance[i], g[i], powers[i])
+        else:
+            yield [*ends, _BETWEEN * own[i], heights[i]], None
+
+
+def with_bridges(model: Model) -> FarTails:
+    """Return the model to integrate. A relative f needs no bridges, and a plan has better tails."""
     middle, far = body(model).center, _FAR * body(model).width
     # A tail is likelier to be a plain power of the distance from 0 or an end than from the middle.
     origin = next((t for t in (0.0, *model.domain) if abs(t - middle) < far), middle)
-    usual = relative_error(model) * model.promise.size * length(model)
-    bridges, found = {}, []
-    for way in () if model.promise.relative or not bridged else (-1, 1):
-        rows = np.flatnonzero(way * (model.sample_t - origin) > far)[::way]
-        t, g = model.sample_t[rows], model.sample_values[rows]
-        distance, sizes = np.abs(t - origin), np.abs(g).max(axis=1)
-        strays = _misses(model, t, g) * distance
-        steps = np.minimum(np.diff(np.log(distance)), _LONGEST)
-        own = np.maximum(strays[1:], strays[:-1]) * steps
-        # Where g is large, or steep beside the floats' spacing, the promise allows for more.
-        heights = np.maximum.accumulate(sizes * distance)[1:]
-        allowed = usual + (relative_error(model) + 2 * ROUGHNESS * EPSILON) * heights
-        if not np.any(own > _MATERIAL * allowed):
-            continue
-        powers, errors = bridge_errors(distance, g)
-        for i in np.flatnonzero(own > _MATERIAL * allowed):
-            gap = min(t[i], t[i + 1]), max(t[i], t[i + 1])
-            error = errors[i].max()
-            if error < own[i]:
-                bridges[gap] = _bridge(origin, distance[i], g[i], powers[i])
-            found.append((*gap, error if error < own[i] else _BETWEEN * own[i], heights[i]))
-    if bridges:
+    found: list[tuple[list[float], Series | None]] = []
+    for way in () if model.promise.relative or model.view else (-1, 1):
+        found += _gaps(model, origin, np.flatnonzero(way * (model.sample_t - origin) > far)[::way])
+    if bridges := {(gap[0], gap[1]): bridge for gap, bridge in found if bridge}:
         model = replace(model, pieces=overlaid(model.pieces, bridges))
-    doubted = np.reshape(found, (-1, 4))
-    return FarTails(model=model, gaps=doubted[:, :2], doubts=doubted[:, 2], heights=doubted[:, 3])
+    gaps = np.reshape([gap for gap, _ in found], (-1, 4))
+    return FarTails(model=model, gaps=gaps[:, :2], doubts=gaps[:, 2], heights=gaps[:, 3])

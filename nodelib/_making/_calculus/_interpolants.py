@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, scatter
-from nodelib._runtime._base import Array, FloatArray, InputError
+from nodelib._making._tools import scatter
+from nodelib._runtime._base import EPSILON, Array, FloatArray, InputError
 from nodelib._runtime._evaluation import Pieces, as_columns, constant
 from nodelib._runtime._models import MAX_COMPONENTS, Model, Promise, magnitudes
 from nodelib._runtime._rules import RuleData, tail

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, OUTWARD, bisect
-from nodelib._runtime._base import Array, FloatArray, InputError
+from nodelib._runtime._base import EPSILON, OUTWARD, Array, FloatArray, InputError, bisect
 from nodelib._runtime._evaluation import Pieces, Series, constant
 from nodelib._runtime._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
 
@@ -24,7 +23,7 @@ from ._derived import (
     with_warning,
 )
 from ._profile import Profile, RealFunction
-from ._readers import evaluator
+from ._readers import TOWARDS, evaluator
 from ._segment_fits import Part, fit_segments
 from ._segments import Segment, segments_between
 from ._slopes import Slopes
@@ -216,7 +215,7 @@ def _with_ends(solver: _Solver, profile: Profile, parts: list[Part]) -> Pieces:
     pieces, y = pieces_of(parts, lambda y: solver(y)[0]), joined(parts)[0]
     limits, covers = pieces.edges[[0, -1]].tolist(), dict[tuple[float, float], Series]()
     for side, (end, limit) in enumerate(zip(ends, limits, strict=True)):
-        border = _confined(pieces, y[:: 2 * side - 1], end, OUTWARD[side] * solver.sign)
+        border = _confined(pieces, y[TOWARDS[side]], end, OUTWARD[side] * solver.sign)
         inner, outer = (
             limit if border is None else border,
             _widened(solver.f, profile, limit, end, OUTWARD[side]),

@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from nodelib._making._extrapolation import last_power
-from nodelib._making._tools import OUTWARD, Placement, fit
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._making._tools import Placement, fit
+from nodelib._runtime._base import OUTWARD, Array, FloatArray
 from nodelib._runtime._evaluation import RulePiece, softplus, times_exp
 from nodelib._runtime._models import Model, View
 
-from ._readers import RuleReader, Scaled
+from ._readers import TOWARDS, RuleReader, Scaled
 
 _TAIL = 2.0  # the |u| from which the new interpolant serves
 _SLOWEST, _FASTEST = 1e-7, 2.5  # rates in u; a fast decay needs no law, and likely follows none
@@ -34,7 +34,7 @@ class PlanReader(RuleReader):
             return
         values = times_exp(view.values, self._log_factor(view.u))
         for side in sides:
-            v, tail = (view.u * OUTWARD[side])[:: 2 * side - 1], values[:: 2 * side - 1]
+            v, tail = (view.u * OUTWARD[side])[TOWARDS[side]], values[TOWARDS[side]]
             rate = -last_power(v, tail, v[-1] / 4)
             grows = (np.abs(tail[-1]) > slack) & ~(rate > _SLOWEST)
             self._growing[side] = np.where(grows, tail[-1] * np.inf, 0)

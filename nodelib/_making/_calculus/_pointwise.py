@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from nodelib._making._compiling import compile_model
-from nodelib._making._tools import bisect
-from nodelib._runtime._base import FloatArray, InputError
+from nodelib._runtime._base import FloatArray, InputError, bisect
 from nodelib._runtime._evaluation import constant
 from nodelib._runtime._models import Model
 

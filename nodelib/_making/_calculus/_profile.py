@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._making._tools import bisect
-from nodelib._runtime._base import FloatArray, InputError
+from nodelib._runtime._base import FloatArray, InputError, bisect
 from nodelib._runtime._models import SMALLEST, Model
 
 from ._accuracy import local_errors

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval
 
 from nodelib._making._extrapolation import Ray
-from nodelib._making._tools import EPSILON, InU, x_slope
-from nodelib._runtime._base import Array, FloatArray, cached_property
+from nodelib._making._tools import InU, x_slope
+from nodelib._runtime._base import EPSILON, Array, FloatArray, cached_property
 from nodelib._runtime._evaluation import (
     LARGEST,
     Piece,
@@ -32,7 +32,8 @@ from nodelib._runtime._rules import float_lambdas
 
 # Logarithms of distance past the outermost nodes. What is left of g's bends dies out
 # exponentially there, so the gaps may grow.
-DEPTHS = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
+_DEPTHS = np.cumsum(np.append(np.ones(4), 1.3 ** np.arange(24)))
+TOWARDS = (slice(None, None, -1), slice(None))  # puts rising points in order towards each side
 CLAMPED = 1 + 1e-6  # an |x| above this lies past the series, and not merely by rounding
 _CUT_OFF = 1e-200  # somewhere below this weight, the kernels jump to 0
 _LEAST_RATE = 1e-11  # no samples tell t**(1e-11 - 1) from 1/t
@@ -108,6 +109,12 @@ class Reader(ABC):
         return np.asarray(t[(self.low < t) & (t < self.high)])
 
 
+def distances_past(distance: float, sign: float = 1.0) -> FloatArray:
+    """Return knots from a distance on, out of the range of floats: outward, or for -1 inward."""
+    root = np.exp(sign * _DEPTHS / 2)
+    return np.asarray(distance * root * root)
+
+
 def extreme(ray: Ray) -> float:
     """Return the distance, from a finite edge or to an infinite one, where a law takes over."""
     return LARGEST if ray.infinite else SMALLEST
@@ -172,12 +179,12 @@ class SeriesReader(Reader):
         variable, count = self.piece.variable, math.ceil(density * self.piece.n) + 2
         offsets = variable.offset(np.cos(np.linspace(0, np.pi, count)))
         sizes = np.abs(offsets[1:-1])
-        ladders = [min(sizes.max(), LARGEST) * np.exp(DEPTHS / 2) * np.exp(DEPTHS / 2)]
+        further = [distances_past(min(sizes.max(), LARGEST))]
         if self._pointed:
-            ladders.append(sizes.min() * np.exp(-DEPTHS / 2) * np.exp(-DEPTHS / 2))
+            further.append(distances_past(sizes.min(), -1))
         if variable.kind == "sinh":
-            ladders.append(variable.unit * np.exp(np.append([-1, 0], DEPTHS)))
-        both = np.concatenate([offsets, *ladders] if variable.kind == "log" else ladders)
+            further.append(variable.unit * np.exp(np.append([-1, 0], _DEPTHS)))
+        both = np.concatenate([offsets, *further] if variable.kind == "log" else further)
         return self._origin + np.concatenate([offsets, both, -both])
 
     def at(self, base: FloatArray, step: FloatArray | float = 0.0) -> Scaled:
@@ -277,9 +284,9 @@ class RuleReader(Reader):
     def knots(self, density: float) -> FloatArray:
         places = np.arange(0, len(self.nodes), 1 / max(density, 1))
         u = np.interp(places, np.arange(len(self.nodes)), self.nodes)
-        ladder = np.append(0, np.append(DEPTHS, DEPTHS[-1] * 1.5 ** np.arange(1, 30)))
-        t = self.chart.points(np.concatenate([u, ladder, -ladder])).t
-        far = self.chart.scale * np.exp(DEPTHS / 2) * np.exp(DEPTHS / 2)
+        depths = np.append(0, np.append(_DEPTHS, _DEPTHS[-1] * 1.5 ** np.arange(1, 30)))
+        t = self.chart.points(np.concatenate([u, depths, -depths])).t
+        far = distances_past(self.chart.scale)
         return np.concatenate([t, self.chart.center + far, self.chart.center - far])
 
     def u(self, base: FloatArray, step: FloatArray | float = 0.0) -> FloatArray:

@@ -6,8 +6,7 @@ zero if f comes out of it with the other sign, or like a power; not if it is a t
 
 import numpy as np
 
-from nodelib._making._tools import bisect
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import FloatArray, bisect
 from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import ROUGHNESS, SMALLEST, Model
 

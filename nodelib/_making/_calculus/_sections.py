@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, OUTWARD
-from nodelib._runtime._base import FloatArray, InputError
+from nodelib._runtime._base import EPSILON, OUTWARD, FloatArray, InputError
 from nodelib._runtime._evaluation import LARGEST, Series
 from nodelib._runtime._models import SMALLEST, Model
 
@@ -84,8 +83,7 @@ class Section:
 def sections_between(model: Model, cuts: list[float]) -> tuple[list[Section], FarTails]:
     """Return the sections from the first of these rising points to the last, and the far tails."""
     low, high, view = cuts[0], cuts[-1], model.view
-    # Samples in a rule's own terms make better tails than bridges do.
-    tails = with_bridges(model, bridged=view is None)
+    tails = with_bridges(model)
     plain = [plan_reader(model, view, low, high)] if view else readers_of(tails.model.pieces)
     sections = [
         Section(reader, ends)

@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nodelib._making._tools import (
-    EPSILON,
-    bisect,
     envelope_of,
     least_squares,
     logarithmic_form,
@@ -21,7 +19,7 @@ from nodelib._making._tools import (
     side_by_side,
     with_dead,
 )
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import EPSILON, Array, FloatArray, bisect
 from nodelib._runtime._evaluation import LARGEST, Series, Variable, constant, times_exp
 from nodelib._runtime._models import SMALLEST, magnitudes
 

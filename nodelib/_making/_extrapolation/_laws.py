@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import EPSILON, Array, FloatArray
 from nodelib._runtime._models import ROUGHNESS, Law
 
 from ._limits import last_power, rest_of, spaced
@@ -142,39 +141,40 @@ def departures(along: RaySamples, law: Law) -> tuple[FloatArray, FloatArray]:
     return away.max(axis=1), (strict if exact else floor).max(axis=1)
 
 
-def _settle(along: RaySamples, power: FloatArray, log: FloatArray) -> Law | None:
-    """Return the law with this power and logarithm, if what they leave has a limit."""
-    z = divided(along, power) - log * along.v[:, None]
-    sound = np.flatnonzero(along.ulps < _ROUGH[1])
-    guess = Law(power, z[sound[-1] if sound.size else -1], log)
-    scale, floor = unit_errors(along, guess)
+def _limit_of(along: RaySamples, z: FloatArray, guess: Law) -> tuple[FloatArray, FloatArray] | None:
+    """Return the limit of z, and the part of that which is guessed; None if z shows none."""
+    v, goal, (scale, floor) = along.v, along.goal, unit_errors(along, guess)
     # A g that rounds t has the same value at a few floats in a row, however steep it is.
     near = math.log(max(2 * ROUGHNESS * along.ulps[-1], 1))
-    slack, apart = (
-        scale * along.goal.slack,
-        max(_APART, near) if guess.constant else stride(along.v),
-    )
-    rough = bool(floor[-1].max() > max(_ROUGH[0], 10 * along.goal.slack))
-    limit = settled_value(along.v, z, slack if rough else scale * floor, apart)
-    rest = np.zeros(len(power))
-    if limit is None:  # only at the last float is there any need to guess
-        further = (
-            rest_of(along.v, z, stride(along.v))
-            if along.v[-1] > min(along.ray.last - _STRIDE, _LITTLE_LEFT)
-            else None
-        )
-        # Steps that are still as large as what is left may be those of a decay to 0.
-        step = np.abs(z[spaced(along.v, stride(along.v), 2)[0]] - z[-1])
-        if further is not None and np.all(step < scale[-1]):
-            limit, rest = z[-1] + further, further
-        elif rough and (limit := settled_value(along.v, z, scale * floor, apart)) is not None:
-            limit, rest = guess.limit, guess.limit * _ROUGH[1]
-    if limit is None or not np.isfinite(limit).all():
+    apart = max(_APART, near) if guess.constant else stride(v)
+    rough = bool(floor[-1].max() > max(_ROUGH[0], 10 * goal.slack))
+    # 1. It has arrived.
+    if (limit := settled_value(v, z, scale * (goal.slack if rough else floor), apart)) is not None:
+        return limit, np.zeros(len(limit))
+    # 2. It is still on its way at the last float. Large steps may be those of a decay to 0.
+    if v[-1] > min(along.ray.last - _STRIDE, _LITTLE_LEFT):
+        rest, step = rest_of(v, z, stride(v)), np.abs(z[spaced(v, stride(v), 2)[0]] - z[-1])
+        if rest is not None and np.all(step < scale[-1]):
+            return z[-1] + rest, rest
+    # 3. It has arrived as far as the rounding of t lets one see.
+    if rough and settled_value(v, z, scale * floor, apart) is not None:
+        return guess.limit, guess.limit * _ROUGH[1]
+    return None
+
+
+def _settle(along: RaySamples, power: FloatArray, log: FloatArray) -> Law | None:
+    """Return the law with this power and logarithm, if what they leave has a limit."""
+    z, goal = divided(along, power) - log * along.v[:, None], along.goal
+    sound = np.flatnonzero(along.ulps < _ROUGH[1])
+    guess = Law(power, z[sound[-1] if sound.size else -1], log)
+    found = _limit_of(along, z, guess)
+    if found is None or not np.isfinite(found[0]).all():
         return None
-    unsure = np.abs(rest) > slack[-1]
-    vanishes = np.abs(limit) <= np.where(unsure, _GUESSED_TO * np.abs(rest), slack[-1])
-    gone = (vanishes & (log == 0)).reshape(-1, 1 + along.goal.complex).all(axis=1)
-    if (along.goal.relative and gone.any()) or (power.any() and gone.all()):
+    (limit, rest), slack = found, unit_errors(along, guess)[0][-1] * goal.slack
+    unsure = np.abs(rest) > slack
+    vanishes = np.abs(limit) <= np.where(unsure, _GUESSED_TO * np.abs(rest), slack)
+    gone = (vanishes & (log == 0)).reshape(-1, 1 + goal.complex).all(axis=1)
+    if (goal.relative and gone.any()) or (power.any() and gone.all()):
         return None
     return Law(power, np.where(vanishes, 0.0, limit), log, exact=not np.any(unsure & ~vanishes))
 
@@ -192,11 +192,8 @@ def power_law(along: RaySamples, hint: float | None = None) -> Law | None:
     # A power that was merely measured fits the last two samples by itself, which confirms nothing.
     simple = all(power == hint or is_simple(power) for power in powers)
     far = along.v[-1] > _FAR_ENOUGH or along.is_complete
-    return (
-        law
-        if simple or (far and found.drift <= along.goal.slack)
-        else law and replace(law, exact=False)
-    )
+    sure = simple or (far and found.drift <= along.goal.slack)
+    return law if sure else law and replace(law, exact=False)
 
 
 def log_law(along: RaySamples) -> Law | None:

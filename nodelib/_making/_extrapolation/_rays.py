@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._tools import OUTWARD, TINIEST, Goal
-from nodelib._runtime._base import FloatArray, cached_property
+from nodelib._making._tools import Goal
+from nodelib._runtime._base import OUTWARD, TINIEST, FloatArray, cached_property
 from nodelib._runtime._evaluation import LARGEST, Points, log_ratio, scaled_exp
 
 LAST_FEW = 4.0  # in v: the last fifty floats before an end

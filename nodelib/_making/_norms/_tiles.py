@@ -39,7 +39,7 @@ Logarithm = Callable[[Array], tuple[Array, FloatArray, Array]]
 
 
 class Flaw(Exception):
-    """h is not seen to be analytic in a tile. `kind` is "inside", "rough" or "tiring"."""
+    """h is not seen to be analytic in a tile. `kind` is "inside", "rough" or "too many"."""
 
     def __init__(self, kind: str, tile: Array) -> None:
         self.kind, (self.low, self.high) = kind, tile.tolist()
@@ -79,6 +79,7 @@ def _trend(zeta: Array, logs: Array) -> FloatArray:
 
 def _examine(log_h: Logarithm, tiles: Array) -> tuple[Array, list[Side]]:
     """Return which tiles must be halved, and the horizontal sides of the others."""
+    # 1. Sample the sides, and two points just inside every fourth, which show the noise.
     middles, halves = _contours(tiles)
     centers, radii = tiles.mean(axis=1)[:, None, None], np.abs(np.diff(tiles))[..., None] / 2
     z = middles + halves * _X
@@ -87,6 +88,7 @@ def _examine(log_h: Logarithm, tiles: Array) -> tuple[Array, list[Side]]:
     z = np.concatenate([z, some + _SHARES[1] * step, some + step], axis=2)
     (logs, rounding, negligible), zeta = log_h(z), (z - centers) / radii
 
+    # 2. Take out the trend, and see whether the rest is resolved.
     q = _trend(zeta, logs)[:, None, None]
     tamed = logs - (_powers(zeta) * q).sum(axis=-1)
     top = tamed.real.max(axis=(1, 2), keepdims=True)
@@ -98,12 +100,14 @@ def _examine(log_h: Logarithm, tiles: Array) -> tuple[Array, list[Side]]:
     empty = negligible.all(axis=(1, 2))
     resolved = (unresolved <= error) & (noise < _NOISIEST) & even & ~empty
 
+    # 3. Where it is, Cauchy's integrals must vanish.
     terms = values * halves / radii * _WEIGHTS
     integrals = (terms[..., None] * zeta[..., :_POINTS, None] ** np.arange(_MOMENTS)).sum((1, 2))
     gaps = (np.spacing(np.abs(centers)) / radii)[:, 0, 0]  # that rounding leaves at the corners
     for tile in tiles[resolved & (np.abs(integrals).max(axis=1) > _CLEAR * (error + gaps))]:
         raise Flaw("inside", tile)
 
+    # 4. Read log|h| off the bottom and the top of those tiles.
     fine = middles[resolved, ::2] + halves[resolved, ::2] * _FINE
     trend = (_powers((fine - centers[resolved]) / radii[resolved]) * q[resolved]).sum(axis=-1).real
     heights = np.log(np.abs(values[resolved, ::2] @ _TO_FINE)) + trend + top[resolved]
@@ -131,7 +135,7 @@ def analytic_sides(log_h: Logarithm, tiles: list[list[complex]]) -> Iterator[Sid
     while waiting:
         waiting, batch = waiting[:-_BATCH], np.array(waiting[-_BATCH:])
         if (examined := examined + len(batch)) > _MOST_TILES:
-            raise Flaw("tiring", batch[-1])
+            raise Flaw("too many", batch[-1])
         unresolved, sides = _examine(log_h, batch)
         waiting += [half for tile in batch[unresolved] for half in _halves(tile)]
         yield from sides

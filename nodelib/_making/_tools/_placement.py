@@ -129,11 +129,8 @@ class Fit:
         """Return each sample's estimate of the largest error in its gap; 0 if it was used."""
         misses = np.abs(self.interpolate(self.values, u) - remainder).max(axis=1)
         # The error follows |B w|, which between two nodes is much like an arch of a sine.
-        arch = np.abs(
-            np.sin(
-                np.pi * np.clip(positions(self.frame, self.nodes, u), -0.5, len(self.nodes) - 0.5)
-            )
-        )
+        places = np.clip(positions(self.frame, self.nodes, u), -0.5, len(self.nodes) - 0.5)
+        arch = np.abs(np.sin(np.pi * places))
         return np.where(np.isin(u, self.used), 0, _SAFETY * misses / np.maximum(arch, least_arch))
 
 

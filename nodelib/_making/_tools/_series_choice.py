@@ -224,7 +224,7 @@ def _polynomial(data: Data, goal: Goal, touches: bool = False) -> Trial:
     allowed = goal.tolerance * scale + times_exp(data.noise, -exponent)
     allowed = np.maximum(allowed, 4 * EPSILON * np.abs(exponent) * sizes)
     fit = _fit(data, target, np.maximum(allowed, 1e-320), piece.power, sizes)
-    if goal.relative and not changes.any() and _dips(fit.coefficients, sizes):
+    if goal.relative and not changes.any() and _nears_zero(fit.coefficients, sizes):
         return _failed(data)
     fit = _touching(fit, allowed, piece.floor[0] * goal.tolerance) if touches else fit
     return _trial(replace(piece, p=fit.coefficients), fit, data.x, target, scale)
@@ -244,7 +244,7 @@ def _touching(fit: Polynomial, allowed: FloatArray, at_zeros: float) -> Polynomi
     return replace(fit, coefficients=sign * p[:, None], errors=fit.errors + raised / allowed)
 
 
-def _dips(coefficients: FloatArray, sizes: FloatArray) -> bool:
+def _nears_zero(coefficients: FloatArray, sizes: FloatArray) -> bool:
     """Say whether a polynomial comes near 0 between samples, and so loses relative accuracy."""
     x = np.cos(np.linspace(0, np.pi, 16 * len(coefficients) + 64))
     p = np.asarray(chebval(x, coefficients), float).T

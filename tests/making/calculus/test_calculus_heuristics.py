@@ -7,7 +7,7 @@ from nodelib._making._calculus._roots import rises_like_a_power
 from nodelib._making._calculus._segment_fits import fit_segments
 from nodelib._making._calculus._segments import Segment
 from nodelib._making._extrapolation._asymptotes import fit_asymptote, steadiest
-from nodelib._making._tools import bisect
+from nodelib._runtime._base import bisect
 
 V = 700 * np.cos(np.linspace(1.3, 0, 14))
 

@@ -10,8 +10,8 @@ from nodelib._making._extrapolation._laws import is_simple, settled_value, stead
 from nodelib._making._extrapolation._limits import geometric_limit, rest_of, slow_limit, spaced
 from nodelib._making._fitting._end_laws._approach import Approach, closer_look
 from nodelib._making._fitting._end_laws._blurred import blur_of
+from nodelib._making._fitting._end_laws._cancelling import growing_noise, probe
 from nodelib._making._fitting._end_laws._depths import aim, heads_for
-from nodelib._making._fitting._end_laws._noise import growing_noise, probe
 from nodelib._making._fitting._rule_fits._charts import scale_from
 from nodelib._making._fitting._series_fits._failures import apart, simplest_of
 from nodelib._making._fitting._series_fits._series_fit import MOST, doubtful_points, next_size

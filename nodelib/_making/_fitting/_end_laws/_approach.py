@@ -15,8 +15,7 @@ from nodelib._making._extrapolation import (
     last_power,
     spaced,
 )
-from nodelib._making._tools import OUTWARD
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import OUTWARD, FloatArray
 from nodelib._runtime._models import Law
 
 from .._state._job import Job

@@ -16,8 +16,8 @@ from nodelib._making._extrapolation import (
     polynomial_guesses,
     start_of_growth,
 )
-from nodelib._making._tools import EPSILON, LOG_RANGE
-from nodelib._runtime._base import FloatArray
+from nodelib._making._tools import LOG_RANGE
+from nodelib._runtime._base import EPSILON, FloatArray
 from nodelib._runtime._evaluation import Series, constant, log_ratio
 
 from .._series_fits._settings import points_at, variable_for

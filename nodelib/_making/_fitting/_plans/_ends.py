@@ -14,8 +14,8 @@ from nodelib._making._extrapolation import (
     read_law,
     slow_limit,
 )
-from nodelib._making._tools import EPSILON, OUTWARD, Goal, reachable, reachable_span
-from nodelib._runtime._base import FloatArray
+from nodelib._making._tools import Goal, reachable, reachable_span
+from nodelib._runtime._base import EPSILON, OUTWARD, FloatArray
 from nodelib._runtime._evaluation import Chart, softplus
 from nodelib._runtime._models import View
 
@@ -79,10 +79,8 @@ def read_limit(view: View, chart: Chart, side: int, distances: bool, rtol: float
     """Return what the samples show of one end. It is not `found` if they show no limit."""
     u, values = view.outward(side)
     u, values = u[u > _LEAST_DEPTH], values[u > _LEAST_DEPTH]
-    goal, nothing = (
-        Goal(rtol, relative=False, complex=False, size=view.size()),
-        np.zeros(values.shape[1]),
-    )
+    goal = Goal(rtol, relative=False, complex=False, size=view.size())
+    nothing = np.zeros(values.shape[1])
     if len(u) < 2:
         return Limit(nothing, nothing, math.inf)
     v, s = softplus(u), np.exp(-softplus(u))

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from nodelib._making._extrapolation import LAST_FEW, SPARSE, Ray, RaySamples
-from nodelib._making._tools import LOG_RANGE, OUTWARD, Goal, without_dead
-from nodelib._runtime._base import Array
+from nodelib._making._tools import LOG_RANGE, Goal, without_dead
+from nodelib._runtime._base import OUTWARD, Array
 from nodelib._runtime._evaluation import LARGEST
 
 from ._samples import LineSamples

@@ -5,19 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, OUTWARD, is_resolved, is_stalled, nearest_to_slots
-from nodelib._runtime._base import FloatArray
+from nodelib._making._tools import is_resolved, is_stalled, nearest_to_slots
+from nodelib._runtime._base import EPSILON, FloatArray
 
-from .._end_laws._cancelling import suspect
+from .._end_laws._cancelling import probe, suspect
 from .._end_laws._depths import outward_rays
-from .._end_laws._noise import probe
 from .._end_laws._survey import first_body
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide
 from .._state._job import Job
 from .._state._outcomes import Outcome
 from .._state._samples import Task
-from .._state._spans import Fault, Focus, Span, rank
+from .._state._spans import End, Fault, Focus, Span, rank
 from ._remedies import halve
 from ._trouble import close_in, find_trouble
 
@@ -90,21 +89,27 @@ def _as_noise(job: Job, setting: Setting, attempt: Attempt, place: float) -> Out
     )
 
 
+def _revised(end: End, unit: float, error: float) -> End | None:
+    """Return an end that is known to cancel, changed so as to explain the error of a fit."""
+    if not end.cancellation:
+        return None
+    fractional = end.power is not None and np.any(end.power % 1)
+    if error > _MOST_UNDERSTATED and fractional and not end.focus:
+        # The power is not the simple one that it was taken for.
+        return replace(end, focus=Focus(end.at, unit, "singular"))
+    if end.cancellation.raised < _MOST_UNDERSTATED:
+        return replace(end, cancellation=end.cancellation.louder(2 * min(error, 30)))
+    return None
+
+
 def _by_cancellation(job: Job, span: Span, attempt: Attempt, worst: float) -> Task[Outcome | None]:
     """Begin again if the fit is worst near an end at which g proves to cancel."""
     for ray in [*span.rays, *outward_rays(job)]:
-        at, side = ray.end, ray.side
-        near = (worst - ray.origin) * ray.sign * OUTWARD[side] > 0
-        if not near or ray.depth_of(abs(worst - ray.origin)) < _AT_AN_END:
+        distance, end = (worst - ray.origin) * ray.direction, span.ends[ray.side]
+        if distance <= 0 or ray.depth_of(distance) < _AT_AN_END:
             continue
-        end = span.ends[side]
-        misfit = end.cancellation and end.at == at and attempt.trial.error > _MOST_UNDERSTATED
-        if misfit and not end.focus and end.power is not None and np.any(end.power % 1):
-            # The power is not the simple one that it was taken for.
-            return [span.with_end(side, replace(end, focus=Focus(at, ray.unit, "singular")))]
-        if end.cancellation and end.at == at and end.cancellation.raised < _MOST_UNDERSTATED:
-            louder = end.cancellation.louder(2 * min(attempt.trial.error, 30))
-            return [span.with_end(side, replace(end, cancellation=louder))]
+        if end.at == ray.end and (revised := _revised(end, ray.unit, attempt.trial.error)):
+            return [span.with_end(ray.side, revised)]
         if restart := (yield from suspect(job, ray)):
             return restart
     return None
@@ -123,20 +128,16 @@ def _by_underflow(job: Job, attempt: Attempt) -> Outcome | None:
     at = float(attempt.data.t[worst])
     rightward = worst > np.argmax(np.abs(values))
     beyond = np.abs(job.samples.within(*((at, math.inf) if rightward else (-math.inf, at)))[1])
-    # Nothing can be far below such noise, but 0.
-    if (
-        vanishing
-        and (beyond == 0).any()
-        and beyond[beyond > 0].min() > level * size / _FAR_BELOW**2
-    ):
-        # Give up as little as leaves the last samples their digits; but a law needs all of them.
-        least = min(
-            8 * level * size / EPSILON,
-            max(30 * level * size / goal.tolerance, _DISPENSABLE * goal.size),
-        )
-        if 10 * goal.underflow < least < goal.size / 10:
-            return job.restart(f"g loses its digits below {least:.1e}", underflow=least)
-    return None
+    if not (vanishing and (beyond == 0).any()):
+        return None
+    noise = level * size
+    if beyond[beyond > 0].min() <= noise / _FAR_BELOW**2:  # nothing is far below noise, but 0
+        return None
+    # Give up as little as leaves the last samples their digits; but a law needs all of them.
+    least = min(8 * noise / EPSILON, max(30 * noise / goal.tolerance, _DISPENSABLE * goal.size))
+    if not 10 * goal.underflow < least < goal.size / 10:
+        return None
+    return job.restart(f"g loses its digits below {least:.1e}", underflow=least)
 
 
 def accept_noise(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
@@ -175,13 +176,10 @@ def _is_white(
     job: Job, attempt: Attempt, worst: float, level: float, closer: float = 1.0
 ) -> Task[bool]:
     """Say whether g is noisy from one point to the next, at its worst and well away from it."""
-    trouble, t = (
-        find_trouble(attempt),
-        attempt.data.t[nearest_to_slots(attempt.data.x, attempt.data.n)],
-    )
+    trouble, data = find_trouble(attempt), attempt.data
+    t = np.sort(data.t[nearest_to_slots(data.x, data.n)])
     if (trouble.local and trouble.places < _MANY) or len(t) < _MANY:
         return False
-    t = np.sort(t)
     near = min(int(np.searchsorted(t, worst)), len(t) - 2)
     away = len(t) // 3 if near > len(t) / 2 else 2 * len(t) // 3
     for i, least in ((away, level * _WHITE[0]), (near, level * _WHITE[1])):
@@ -196,17 +194,14 @@ def _by_faults(job: Job, setting: Setting, attempt: Attempt, depth: float) -> Ta
     """Look for faint singular points. A solver's error has one wherever its steps change."""
     faults, level = list(setting.span.faults), attempt.trial.error * job.goal.tolerance
     span, patience = setting.span, max(3, job.request.max_calls // _CALLS_A_BREAK)
+    singular = None if setting.focus and setting.focus.regular else setting.focus
     seen: list[float] = []
     for _ in range(_MANY):
         trouble = find_trouble(attempt, seen)
         at_end = trouble.at_end is not None and span.ends[trouble.at_end].ray
         if math.isinf(trouble.high - trouble.low) or (at_end and trouble.local and not seen):
             return None
-        if (
-            setting.focus
-            and not setting.focus.regular
-            and is_wide(setting.focus, trouble.low, trouble.high)
-        ):
+        if is_wide(singular, trouble.low, trouble.high):
             seen.append(trouble.low / 2 + trouble.high / 2)  # a zoom would find the singular end
             continue
         found = yield from close_in(job, span, attempt, trouble, depth)
