@@ -4,6 +4,7 @@ Zones are told apart by integers, since a program that flushes subnormal numbers
 the float after 0 for 0. Both indices are kept inside their tables.
 """
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,18 @@ from nodelib._runtime._evaluation import FRACTION, FRACTION_BITS, LOGARITHM, SKE
 from nodelib._runtime._models import SMALLEST
 
 from ._arithmetic import BIAS, INFINITY, MAGNITUDE, ONE, TWO, bits_of, is_nan, magnitude, pick
-from ._code import Procedure, Program, Symbol, Value, bits, from_bits, log2, negative, to_float, where
+from ._code import (
+    Procedure,
+    Program,
+    Symbol,
+    Value,
+    bits,
+    from_bits,
+    log2,
+    negative,
+    to_float,
+    where,
+)
 from ._run import STRAY, Run, exponents, run_of
 from ._steps import Steps
 
@@ -24,9 +36,10 @@ _CENTRE = -3.0  # takes a float from 2 to 4 to the variable of a cell
 
 
 class Place(NamedTuple):
+    octave: Value
     cell: Value
     variable: Value  # the cell's own, or v if the cells are columns. It is NaN for NaN.
-    strays: Value | None  # not 0 if a point of the batch strayed; None if there is no run
+    strays: Value | None  # negative if a point of the batch strayed; None if no run was tried
 
 
 def _bisect(code: Procedure, starts: Symbol, count: int, t: Value) -> Value:
@@ -60,7 +73,8 @@ class AxisCode:
             with steps.step("Try the run of zones in which most points lie."):
                 stray = steps.keep("stray", self._try_run(code, run, t, found))
                 code.set(strays, strays | stray)
-            with steps.only_if(strays < 0), steps.step("Search for strays."), code.when(stray < 0):
+            own = code.when(stray < 0) if steps.batch else nullcontext()
+            with code.when(strays < 0), steps.step("Search for each stray."), own:
                 code.call(self._search(), [t], found)
         else:
             with steps.step("Search among the zones."):
@@ -70,9 +84,15 @@ class AxisCode:
             cell = code.let("number", (v >> self._of(octave, 0)) + self._of(octave, 1))
             cell = steps.keep("cell", where(cell.below(self._axis.cell_count), cell, 0))
             if self._columns:
-                return Place(cell, from_bits(v), strays)
+                return Place(octave, cell, from_bits(v), strays)
             code.set(v, v << self._of(octave, 2))
-        return Place(cell, from_bits(v & FRACTION | TWO) + found[2], strays)
+        return Place(octave, cell, from_bits(v & FRACTION | TWO) + found[2], strays)
+
+    def is_exponential(self, place: Place) -> Value:
+        flags = self._axis.octaves["exponential"].astype(np.int64)
+        flags = np.pad(flags, (0, self._mask + 1 - len(flags)))
+        table = self._program.table(f"{self._name}_powers", flags, "Which octaves are exponential.")
+        return table[place.octave].differs(0)
 
     def _of(self, octave: Value, entry: int) -> Value:
         first = self._axis.octaves["bits"].astype(np.int64)

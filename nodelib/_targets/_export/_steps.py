@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from ._code import Operand, Procedure, Program, Symbol, Value, kind_of
+from ._code import Operand, Procedure, Symbol, Value, kind_of
 
 BATCH = 32  # points; by experiment, 16 and 64 are slower
 
@@ -17,8 +17,8 @@ BATCH = 32  # points; by experiment, 16 and 64 are slower
 class Steps:
     """Writes a procedure. With `scalar`, that has no local array, which Numba would allocate."""
 
-    def __init__(self, program: Program, code: Procedure, batch: bool, scalar: bool) -> None:
-        self.program, self.code, self.batch, self._scalar = program, code, batch, scalar
+    def __init__(self, code: Procedure, batch: bool, scalar: bool) -> None:
+        self.code, self.batch, self._scalar = code, batch, scalar
         self.point = code.declare("i", int, "local").value if batch else 0
         self._lane: Value | None = None
 
@@ -45,19 +45,25 @@ class Steps:
         self.code.set(slot, value)
         return slot
 
-    def keep_lanes(self, name: str, count: int, lane: Callable[[Any], Value]) -> list[Value]:
+    def keep_lanes(self, count: int, lane: Callable[[Any], Value]) -> list[Value]:
         """Keep `lane(0)`, `lane(1)` and so on, which the processor may compute side by side."""
         if self._scalar:
-            return [self.keep(name, lane(k)) for k in range(count)]
-        lanes = self.code.declare(name, float, "local", count * (BATCH if self.batch else 1))
+            return [self.keep("partial", lane(k)) for k in range(count)]
+        lanes = self.code.declare("sums", float, "local", count * (BATCH if self.batch else 1))
         self._lane = self._lane or self.code.declare("lane", int, "local").value
         with self.code.loop(self._lane, 0, count, "lanes") as k:
             self.code.set(lanes[self.point * count + k], lane(k))
         return [lanes[self.point * count + k] for k in range(count)]
 
-    def only_if(self, condition: Value) -> Any:
-        """Let a batch skip steps that have no work. A single point takes them with no branch."""
-        return self.code.when(condition) if self.batch else nullcontext()
+    @contextmanager
+    def step_if_any(self, flag: Value, note: str) -> Iterator[None]:
+        """A step that only changes points whose flag is negative. A batch skips it if it can."""
+        seen = self.code.let("seen", 0) if self.batch else None
+        if seen:
+            with self.step("See whether the next step has any work."):
+                self.code.set(seen, seen | flag)
+        with self.code.when(seen < 0) if seen else nullcontext(), self.step(note):
+            yield
 
     def _own(self, symbol: Symbol) -> Value:
         return symbol[self.point] if self.batch else symbol.value
