@@ -3,7 +3,7 @@
 import importlib
 import sys
 from functools import partial
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 _MOVED = {
@@ -19,6 +19,14 @@ _MOVED = {
     "_public._precise": "_precise",
     "_public._rule": "_lookup _rule",
     "_runtime._store": "_record _spaces _weights _store _store._weights",
+}
+# A function of PyTorch from release 1.2.0 was pickled with all its parts.
+_IN_TORCH = {
+    "_runtime._models": "_models._model _models._law _frameworks._operation _frameworks._torch "
+    "_frameworks._axis _calculus._derivative _surfaces._derived",
+    "_runtime._evaluation": "_evaluation._axis _evaluation._basis _evaluation._chart "
+    "_evaluation._pieces _evaluation._program _evaluation._series _evaluation._table "
+    "_evaluation._trend",
 }
 
 
@@ -79,8 +87,31 @@ def _find(room: str, name: str) -> Any:
     return getattr(importlib.import_module(f"nodelib.{room}"), name)
 
 
+def _find_in_torch(room: str, name: str) -> Any:
+    """Return what stands for a part of an old function of PyTorch. Only its result is kept."""
+    if name.startswith("_") and name != "_surface_operation":
+        raise AttributeError(name)
+    from ._public._approximation_nd import published
+    from ._runtime._evaluation import Axis, CellTable
+    from ._runtime._models import surface_from_data
+
+    class OldCellTable(CellTable):
+        def __setstate__(self, old: dict[str, Any]) -> None:
+            axis = Axis(old["domain"], old["zones"], old["octaves"], len(old["cells"]))
+            vars(self).update(axes=(axis,), cells=old["cells"])
+
+    own = {
+        "Function": lambda operation: published(operation._model).to_torch(),
+        "_surface_operation": lambda data, _: SimpleNamespace(_model=surface_from_data(data)),
+        "CellTable": OldCellTable,
+        **dict.fromkeys(["TableOperation", "Axis", "derivative"], SimpleNamespace),
+    }
+    return own.get(name) or getattr(importlib.import_module(f"nodelib.{room}"), name)
+
+
 def install() -> None:
-    for room, modules in _MOVED.items():
-        for old in modules.split():
-            module = sys.modules[f"nodelib.{old}"] = ModuleType(f"nodelib.{old}", __doc__)
-            vars(module)["__getattr__"] = partial(_find, room)
+    for moved, find in (_MOVED, _find), (_IN_TORCH, _find_in_torch):
+        for room, modules in moved.items():
+            for old in modules.split():
+                module = sys.modules[f"nodelib.{old}"] = ModuleType(f"nodelib.{old}", __doc__)
+                vars(module)["__getattr__"] = partial(find, room)

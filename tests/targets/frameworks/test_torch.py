@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from framework_cases import NAMES, SMALLEST, assert_agrees, bessel_slopes, compiled, points
+from truth import DATA
 
 import nodelib
 
@@ -168,3 +169,13 @@ def test_an_export_without_gradients_makes_no_derivative_and_gives_nan_for_one()
     with torch.no_grad():  # or its derivative would warn
         run = exported(g, t.detach()).module()
     assert run(t).item() == pytest.approx(3) and torch.autograd.grad(run(t), t)[0].isnan()
+
+
+def test_functions_that_were_pickled_with_all_their_parts_still_open():
+    f, p, s = pickle.loads((DATA / "torch-functions-1.2.0.pickle").read_bytes())
+    t = variable(0.5)
+    found = f(t), p(t), s(t, 0.25)
+    wanted = 0.5**0.5 + 0.5**0.3 * np.cos(0.5), np.exp(-0.25) * np.cos(0.5), 1.125
+    np.testing.assert_allclose([value.item() for value in found], wanted, atol=2e-4)
+    assert torch.autograd.grad(found[2], t)[0].item() == pytest.approx(0.25)
+    assert pickle.loads(pickle.dumps(f))(t) == found[0]
