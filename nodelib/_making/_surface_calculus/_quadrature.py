@@ -11,7 +11,7 @@ from nodelib._runtime._models import NAMES, SMALLEST, Coordinates, Surface
 
 from ._grids import edges_of, grid_of, grids, meshed, midpoints, models_along, thinned
 from ._levels import Levels
-from ._reading import Estimate, Lines, Reader, without
+from ._reading import Estimate, Lines, Reader, basis, least_scale, without
 
 _NODES, _WEIGHTS = leggauss(16)
 _NODES, _WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2  # on (0, 1)
@@ -22,6 +22,7 @@ _TESTED = 64  # lines on which the panels are tested
 _MOST_HALVINGS, _MOST_PANELS = 30, 4000
 _BLOCK = 2**13  # panels at a time, over all lines
 _FEW_FLOATS = 2.0**26  # from a blow-up: farther off, rounding a node changes next to nothing
+_NEGLIGIBLE = 1e-5  # of the tolerance: a power that holds less from here on is left out
 _STEPS = 12  # of the ladder from the last float: those on which a power is measured
 _SLOWEST = 1e-6  # panels that shrink by less than this share have no finite sum
 
@@ -36,6 +37,7 @@ class Primitive:
     def __init__(self, surface: Surface, axis: int) -> None:
         self._surface, self._reader, self._axis = surface, Reader(surface), axis
         self._sums: dict[bytes, FloatArray] = {}
+        self._shared: tuple[FloatArray, list[FloatArray]] = np.empty(0), []
         self.domain, self.tested = surface.sums[0].domain[axis], self._tested_lines()
         # Where s has no relative accuracy, its tails end in its error.
         self._noisy = not surface.q or bool(surface.mirror.any())
@@ -44,14 +46,14 @@ class Primitive:
         if surface.bands and axis == 1:
             edges = np.union1d(edges, surface.bands.origin + np.arange(len(surface.bands.curves)))
         poles = np.concatenate([part.factors[axis].open_edges for part in surface.sums])
-        self._poles, middle = np.unique(poles[np.isfinite(poles)]), float(np.median(grid))
+        self._poles, self._middle = np.unique(poles[np.isfinite(poles)]), float(np.median(grid))
         self._open = [math.isinf(end) or end in poles for end in self.domain]
-        self._origins = [end if math.isfinite(end) else middle for end in self.domain]
+        self._origins = [end if math.isfinite(end) else self._middle for end in self.domain]
         (low, high), reach = self.domain, length(models[0])
         t = [grid[::_POINTS_A_PANEL], edges]
         for way in OUTWARD:
             t += [pole + way * _LADDER[_LADDER < reach] for pole in self._poles]
-            t += [middle + way * _LADDER[_LADDER > reach]] * math.isinf(self.domain[way > 0])
+            t += [self._middle + way * _LADDER[_LADDER > reach]] * math.isinf(self.domain[way > 0])
         knots = np.setdiff1d(np.concatenate(t), np.compress(self._open, self.domain))
         self.knots = knots[(low <= knots) & (knots <= high)]
         self._cut = [self._cut_tail(side) for side in (0, 1)]
@@ -61,9 +63,17 @@ class Primitive:
         count = round(_TESTED ** (1 / (self._surface.ndim - 1)))
         return meshed([thinned(t, count) for t in without(grids(self._surface), self._axis)])
 
+    def _basis(self, t: FloatArray) -> list[FloatArray]:
+        """Return the `basis`. That of the panels which all lines share is computed once."""
+        if t.ndim > 1 or len(t) < len(self.knots):
+            return basis(self._surface, self._axis, t)
+        if not np.array_equal(t, self._shared[0]):
+            self._shared = t, basis(self._surface, self._axis, t)
+        return self._shared[1]
+
     def _integrand(self, others: FloatArray, t: FloatArray) -> FloatArray:
         """Return its estimate by line, t and column. t is for all the lines, or for each."""
-        values, scale = Lines(self._surface, self._axis, others).with_scale(t)
+        values, scale = Lines(self._surface, self._axis, others).with_scale(self._basis(t))
         found = np.array([values, self._reader.errors(values, scale)])
         if not self._noisy:  # the floor of S is not to add up over an endless tail
             np.fmin(found[1], np.abs(found[0]), out=found[1])
@@ -90,12 +100,18 @@ class Primitive:
         return np.where(lengths[..., None] > 0, sums, 0)
 
     def _cut_tail(self, side: int) -> bool:
-        """Drop the knots of a tail that has underflowed, or is lost in the error of s."""
-        if math.isfinite(self.domain[side]):
+        """Drop the knots towards an open end at which nothing is left that matters."""
+        surface, far = self._surface, math.isinf(self.domain[side])
+        if not (far or (self._open[side] and not surface.promise.relative)):
             return False
-        values, errors = self._integrand(self.tested, self.knots)
-        alive = (np.abs(values) > (errors if self._noisy else SMALLEST)).any(axis=(0, 2))
-        alive[np.searchsorted(self.knots, self._origins[side]).clip(max=len(alive) - 1)] = True
+        values, errors = np.abs(self._integrand(self.tested, self.knots))
+        least = errors if self._noisy else SMALLEST
+        if not far:
+            values = values * np.abs(self.knots - self._origins[side])[:, None]
+            scale = np.fmin(values.max(axis=1, keepdims=True), least_scale(surface))
+            least = _NEGLIGIBLE * surface.promise.rtol * scale
+        alive = (values > least).any(axis=(0, 2))
+        alive[np.searchsorted(self.knots, self._middle).clip(max=len(alive) - 1)] = True
         dead = int(np.argmax(alive[::-1] if side else alive)) - 2  # other lines may reach further
         if dead > 0:
             self.knots = self.knots[:-dead] if side else self.knots[dead:]
@@ -127,7 +143,7 @@ class Primitive:
         values, errors = self._integrand(
             others, origin + distance * np.exp(inward * span * np.arange(3))
         )
-        if self._cut[side] and self._noisy:
+        if self._cut[side] and (self._noisy or inward > 0):
             return np.array([0 * errors[:, :1], errors[:, :1] * abs(distance)])
         # Two readings of the power: the nearer gives the integral, and the other its doubt.
         rates = np.log(values[:, 1:] / values[:, :-1]) / span + inward

@@ -85,33 +85,35 @@ def _weights(part: Sum, axis: int, others: FloatArray) -> FloatArray:
     return np.asarray(part.factors[axis].mix @ total)
 
 
+def basis(surface: Surface, axis: int, t: FloatArray) -> list[FloatArray]:
+    """Return the `lines` of each sum on an axis, at t of any shape."""
+    factors = [part.factors[axis] for part in surface.sums]
+    return [f.lines.columns(f.inside(t.ravel())).reshape(*t.shape, len(f.mix)) for f in factors]
+
+
 class Lines:
     """s along an axis of its sums, on lines whose share of each term is computed once.
 
-    `others` has a row for each other axis, and a column for each line.
+    `others` has a row for each other axis, and a column for each line. The methods take the `basis`
+    at one vector of t, or at one for each line, and give arrays by line, t and column.
     """
 
     def __init__(self, surface: Surface, axis: int, others: FloatArray) -> None:
-        self._surface, self._axis = surface, axis
+        self._surface = surface
         self._weights = [_weights(part, axis, others) for part in surface.sums]
 
-    def _parts(self, t: FloatArray, rows: Any) -> tuple[FloatArray, FloatArray | float]:
-        surface, sums = self._surface, []
-        for part, weights in zip(surface.sums, self._weights, strict=True):
-            factor = part.factors[self._axis]
-            columns = factor.lines.columns(factor.inside(t.ravel()))
-            if t.ndim == 1:
-                sums.append(np.tensordot(weights[rows], columns, (1, 1)).swapaxes(1, 2))
-            else:
-                columns = columns.reshape(*t.shape, weights.shape[1])
-                sums.append(np.einsum("ijk,ikl->ijl", columns, weights[rows]))
+    def parts(self, own: list[FloatArray], rows: Any = slice(None)) -> tuple[FloatArray, Any]:
+        """Return s and its envelope."""
+        surface = self._surface
+        sums = [
+            np.tensordot(weights[rows], columns, (1, 1)).swapaxes(1, 2)
+            if columns.ndim == 2
+            else np.einsum("ijk,ikl->ijl", columns, weights[rows])
+            for columns, weights in zip(own, self._weights, strict=True)
+        ]
         envelope = surface.envelope(sums[-1]) if surface.q else 1.0
         return (sums[0] if surface.p else surface.units) * envelope, envelope
 
-    def values(self, t: FloatArray, rows: Any = slice(None)) -> FloatArray:
-        """Return s by line, t and column. t is one vector for all the lines, or has one for each."""
-        return self._parts(t, rows)[0]
-
-    def with_scale(self, t: FloatArray) -> tuple[FloatArray, FloatArray]:
-        values, envelope = self._parts(t, slice(None))
+    def with_scale(self, own: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
+        values, envelope = self.parts(own)
         return values, self._surface.scale(values, envelope)

@@ -17,7 +17,7 @@ from ._reading import Estimate, Estimator, least_scale
 from ._tabulated import tabulated
 
 _OF_REFIT = 0.25  # of the error of s: what a new fit may add. Below it lie the seams of the lines.
-_MORE_CALLS = 3000  # than the points that are known; a search that takes more has met noise
+_MORE_CALLS = 1000  # than the points that are known; a search that takes more has met noise
 _MOST_PROBES = 1500
 _TESTED = {2: 40, 3: 12}  # points on an axis of a new surface, by the number of axes
 
@@ -81,16 +81,13 @@ def refitted_model(
     known = np.unique(known[(edges[0] < known) & (known < edges[-1])])
     model = _searched(source, formula, edges, known) if source.converged else None
     relative = source.promise.relative and (not model or model.promise.relative)
-    size = model.promise.size if model else None
     model = model or replace(
         tabulated(loosely, edges, known), shape=source.shape, complex=source.complex
     )
     t = probes(model)
     t = thinned(t[(known[0] <= t) & (t <= known[-1]) & (np.abs(t) >= SMALLEST)], _MOST_PROBES)
     values, errors = formula([t])
-    if size is None:
-        bounded = np.isfinite(model.pieces.edge_values).all()
-        size = largest(values[in_body([model], [t]) | bounded])
+    size = largest(values[in_body([model], [t]) | np.isfinite(model.pieces.edge_values).all()])
     size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, SMALLEST))
     missed = misses(model, [t], values) * model.scale(t, np.nan_to_num(values))
     tested = Tested([t], values, errors + np.maximum(missed - slack(t, values), 0))

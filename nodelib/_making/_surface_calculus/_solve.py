@@ -12,7 +12,7 @@ from nodelib._runtime._models import NAMES, ROUGHNESS, Surface, probes
 
 from ._grids import grid_of, models_along, thinned
 from ._levels import Levels
-from ._reading import Lines, inserted, without
+from ._reading import Lines, basis, inserted, without
 
 _BLOCK = 4096  # roots at a time
 _MOST_LINES = 512  # that are tested one by one; more are covered by the samples of their axis
@@ -46,7 +46,7 @@ def _refuse_turns(surface: Surface, axis: int, t: FloatArray, others: FloatArray
         if level:
             found = [a.transpose(1, 0, 2) for a in surface.with_scale([t, part[0]], outer=True)]
         else:
-            found = list(Lines(surface, axis, part).with_scale(t))
+            found = list(Lines(surface, axis, part).with_scale(basis(surface, axis, t)))
         values, scales = (a[..., 0].clip(-LARGEST, LARGEST) for a in found)
         slack = _SLACK * max(surface.promise.rtol, min(surface.error, 0.01)) * scales
         falls, rises = (np.fmax.accumulate(v - slack, 1) > v + slack for v in (values, -values))
@@ -130,7 +130,11 @@ def _along_sums(
 ) -> FloatArray:
     """Return the roots along an axis of the sums: with bands, that is u."""
     lines, bands = Lines(surface, axis, others), surface.bands
-    found = _roots(lambda rows, at: lines.values(at[:, None], rows)[:, 0, 0], t, values)
+
+    def on_lines(rows: Array, at: FloatArray) -> FloatArray:
+        return lines.parts(basis(surface, axis, at[:, None]), rows)[0][:, 0, 0]
+
+    found = _roots(on_lines, t, values)
     found[np.abs(found) == LARGEST] *= np.inf
     flat, points = replace(surface, bands=None), np.array(inserted(others, axis, found))
     found = np.where(_is_root(flat, axis, points, values), found, np.nan)
