@@ -9,9 +9,7 @@ import re
 from string import Template
 from typing import ClassVar
 
-import numpy as np
-
-from nodelib._runtime._models import CompiledSurface, Model, cell_function
+from nodelib._runtime._models import CompiledSurface, Model
 
 from ._code import Procedure, Symbol, Table
 from ._description import Description
@@ -22,7 +20,7 @@ _TYPES = {int: "int64_t", float: "double"}
 
 _HEADER = Template("""\
 /* $top
- * ${name}_check returns 0 if your build gives the check values below, and the
+ * ${name}_check returns 0 if your build gives the stored check values, and the
  * floating-point mode of the calling thread keeps the promise. All of this is C99 and C++,
  * needs only libm, allocates nothing, and may be called from any thread.
  */
@@ -206,24 +204,15 @@ class _C(Printer):
         name = self._own(f"{code.name}_steps") if code.vectorised else self.name(code)
         head = f"NODELIB_{'INLINE' if code.vectorised else 'FUNCTION'} void {name}({parameters})"
         lines = [*self.about(code), self.wrapped(head, ""), "{"]
-        for role in "local", "volatile":
-            for kind, word in _TYPES.items():
-                if names := [
-                    own.name + (f"[{own.size}]" if own.size else "")
-                    for own in code.having(role)
-                    if own.kind is kind
-                ]:
-                    start = "volatile " * (role == "volatile") + word
-                    lines.append(self.wrapped(f"{start} {', '.join(names)};", self.INDENT))
+        for role, kind, group in self.declared(code, "local", "volatile"):
+            names = ", ".join(own.name + f"[{own.size}]" * bool(own.size) for own in group)
+            line = "volatile " * (role == "volatile") + f"{_TYPES[kind]} {names};"
+            lines.append(self.wrapped(line, self.INDENT))
         lines += [*self.statements(code, self.INDENT), "}"]
         if code.vectorised:
-            names = {
-                "steps": name,
-                "wide": self._own(f"{code.name}_wide"),
-                "whole": self.name(code),
-            }
-            arguments = ", ".join(own.name for own in symbols)
-            lines.append(_DISPATCH.substitute(names, parameters=parameters, arguments=arguments))
+            own = {"steps": name, "wide": self._own(f"{code.name}_wide"), "whole": self.name(code)}
+            arguments = ", ".join(symbol.name for symbol in symbols)
+            lines.append(_DISPATCH.substitute(own, parameters=parameters, arguments=arguments))
         return "\n".join(lines)
 
     @staticmethod
@@ -236,8 +225,7 @@ class _C(Printer):
 
 
 def source(name: str, compiled: Model | CompiledSurface, heading: list[str]) -> str:
-    function, printer = cell_function(compiled), _C(name)
-    description = Description(function, bool(compiled.shape), np.arange(function.width))
+    description, printer = Description(compiled), _C(name)
     add_check(compiled, description)
     names, program = description.arguments, description.program
     arguments, numbers = ", ".join(names), ", ".join(f"double {t}" for t in names)
@@ -246,7 +234,7 @@ def source(name: str, compiled: Model | CompiledSurface, heading: list[str]) -> 
     if compiled.shape or compiled.complex:
         one = f"void {name}({numbers}, double *out)"
         body = [f"{name}_point_({arguments}, {'out' if compiled.shape else 'out, out + 1'});"]
-        usage = [f"Each point fills {name}_width = {function.width} doubles of out."]
+        usage = [f"Each point fills {name}_width = {description.function.width} doubles of out."]
         usage += ["They are in the order of a C array."] * bool(compiled.shape)
         usage += ["The real part of a number comes before its imaginary part."] * compiled.complex
     else:
@@ -260,7 +248,7 @@ def source(name: str, compiled: Model | CompiledSurface, heading: list[str]) -> 
         name=name,
         top="\n * ".join([*heading, "", *signatures, "", *usage]).replace(" \n", "\n"),
         program="\n\n".join(parts),
-        width=function.width,
+        width=description.function.width,
         one=printer.wrapped(one, ""),
         one_body="\n".join(printer.INDENT + line for line in body),
         array=printer.wrapped(array, ""),

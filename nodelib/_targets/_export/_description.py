@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from nodelib._runtime._base import Array
-from nodelib._runtime._evaluation import CURVE_SLACK, CellBands, CellFunction
-from nodelib._runtime._models import NAMES
+from nodelib._runtime._evaluation import CURVE_SLACK, CellBands
+from nodelib._runtime._models import NAMES, CompiledSurface, Model, cell_function
 
 from ._arithmetic import is_nan, is_negative, is_zero, magnitude, pick
 from ._code import Operand, Procedure, Program, Symbol, Value, bits, exp, from_bits, negative
@@ -23,7 +23,7 @@ _MOST_BATCHED = 16  # columns; with more, finding the cell costs nothing beside 
 def _straighten(steps: Steps, bands: CellBands, curves: list[Value], y: Value) -> Value:
     """Return u, which counts the bands between the curves. It is NaN outside the region."""
     code, (bottom, top) = steps.code, bands.y_range
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (curves[j], curves[j + 1], float(bands.origin + j), *limits)
         for j, limits in enumerate(bands.limits.tolist())
     ]
@@ -59,14 +59,15 @@ class Description:
     """
 
     def __init__(
-        self, function: CellFunction, shaped: bool, order: Array, scalar: bool = False
+        self, compiled: Model | CompiledSurface, order: Array | None = None, scalar: bool = False
     ) -> None:
-        self.function, self.order, self.program = function, order, Program()
+        self.function = function = cell_function(compiled)
+        self.order = np.arange(function.width) if order is None else order
         self.arguments = list(NAMES[: function.ndim] if function.ndim > 1 else "t")
-        self.batched = function.width <= _MOST_BATCHED
-        self._shaped, self._scalar = shaped, scalar
+        self.program, self.batched = Program(), function.width <= _MOST_BATCHED
+        self._shaped, self._scalar = bool(compiled.shape), scalar
         self._p, self._q = (
-            table and TableCode(self.program, name, table, order)
+            table and TableCode(self.program, name, table, self.order)
             for name, table in (("p", function.p), ("q", function.q))
         )
         if bands := function.bands:
@@ -133,7 +134,8 @@ class Description:
     def _column(self, steps: Steps, p: Any, q: Any, m: Any) -> Value:
         if not q:
             return self._guarded(steps, p(m), m)
-        code, envelope = steps.code, q(m)
+        code = steps.code
+        envelope: Value = q(m)
         with steps.step("The envelope is exp(q), with any mirror times exp(-q)."):
             code.set(envelope, exp(envelope))
             mirror = self._for_column("mirrors", self.function.mirror, m, "the mirror")

@@ -13,10 +13,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nodelib._runtime._base import Array, InputError
-from nodelib._runtime._models import SMALLEST, CompiledSurface, Model, cell_function
+from nodelib._runtime._models import SMALLEST, CompiledSurface, Model
 
 from ._arithmetic import bits_of
-from ._code import Procedure, Symbol, Table
+from ._code import Procedure, Symbol, Table, Value
 from ._description import Description
 from ._printer import Printer, listed
 from ._self_check import add_check
@@ -28,7 +28,7 @@ _ATTRIBUTES = {"input": ", intent(in)", "output": ", intent(out)", "volatile": "
 
 _MODULE = Template("""\
 ! $top
-! ${name}_check() returns 0 if your build gives the check values below, and the
+! ${name}_check() returns 0 if your build gives the stored check values, and the
 ! floating-point mode of the calling thread keeps the promise. All of this is Fortran 2008,
 ! allocates nothing, and may be called from any thread.
 module ${name}_module
@@ -106,13 +106,11 @@ class _Fortran(Printer):
 
     def text(self, value: Any) -> str:
         """Read the reals of a table from their bits, and shift by a constant plainly."""
-        operation, operands = getattr(value, "operation", ""), getattr(value, "operands", ())
-        if operation in ("<<", ">>") and isinstance(operands[1], int):
-            return (
-                f"shift{'l' if operation == '<<' else 'r'}({self.text(operands[0])}, {operands[1]})"
-            )
-        if operation == "element" and operands[0].role == "table" and value.kind is float:
-            return f"{self.own}real({super().text(value)})"
+        match value:
+            case Value("<<" | ">>" as way, (n, int(count))):
+                return f"shift{'l' if way == '<<' else 'r'}({self.text(n)}, {count})"
+            case Value("element", (Symbol(role="table"), _)) if value.kind is float:
+                return f"{self.own}real({super().text(value)})"
         return super().text(value)
 
     def name(self, thing: Symbol | Procedure) -> str:
@@ -147,15 +145,13 @@ class _Fortran(Printer):
     def procedure(self, code: Procedure) -> str:
         arguments = ", ".join(own.name for own in code.having("input", "output"))
         pure = "" if code.having("volatile") else "pure "
-        lines = [
-            *self.about(code, "  "),
-            f"  {pure}recursive subroutine {self.name(code)}({arguments})",
-        ]
-        for role in "input", "output", "volatile", "local":
-            for kind, word in _TYPES.items():
-                if names := [_dimensioned(own) for own in code.having(role) if own.kind is kind]:
-                    line = f"{word}{_ATTRIBUTES.get(role, '')} :: {', '.join(names)}"
-                    lines.append(self.wrapped(line, "    "))
+        head = f"  {pure}recursive subroutine {self.name(code)}({arguments})"
+        lines = [*self.about(code, "  "), head]
+        for role, kind, group in self.declared(code, "input", "output", "volatile", "local"):
+            names = ", ".join(map(_dimensioned, group))
+            lines.append(
+                self.wrapped(f"{_TYPES[kind]}{_ATTRIBUTES.get(role, '')} :: {names}", "    ")
+            )
         return "\n".join([*lines, *self.statements(code, "    "), "  end subroutine"])
 
     def framed(self, head: str, *body: str) -> str:
@@ -225,13 +221,12 @@ def source(name: str, compiled: Model | CompiledSurface, heading: list[str]) -> 
         raise InputError(
             f"a Fortran array has at most {_MOST_AXES} axes, not {len(compiled.shape)}"
         )
-    function, printer = cell_function(compiled), _Fortran(name)
-    order = _in_fortran_order(compiled.shape, function.width)
-    description = Description(function, bool(compiled.shape), order)
+    printer, width = _Fortran(name), math.prod(compiled.shape) * (1 + compiled.complex)
+    description = Description(compiled, _in_fortran_order(compiled.shape, width))
     add_check(compiled, description)
     names, program = description.arguments, description.program
     point, public = ", ".join(names), [name, f"{name}_check"]
-    result = "values" if compiled.shape else "yzw"[function.ndim - 1]
+    result = "values" if compiled.shape else "yzw"[len(names) - 1]
     procedures = [*map(printer.procedure, program.procedures.values())]
     procedures.append(_one_point(printer, name, names, compiled))
     if compiled.shape:
@@ -244,13 +239,13 @@ def source(name: str, compiled: Model | CompiledSurface, heading: list[str]) -> 
         calls.append(f"call {name}_array(size({names[0]}), {point}, {result})")
         usage.append(f"{name}_array is the quicker one. Its arrays may have any rank, and")
         usage.append(f"{result} must overlap no other. In it, the points are the last axis.")
-        width = f"{function.width}, " * bool(compiled.shape)
+        extent = f"{width}, n" if compiled.shape else "n"
         procedures.append(
             printer.framed(
                 f"pure subroutine {name}_array(n, {point}, {result})",
                 "integer, intent(in) :: n",
                 f"real(real64), intent(in) :: {', '.join(f'{t}(n)' for t in names)}",
-                f"real(real64), intent(out) :: {result}({width}n)",
+                f"real(real64), intent(out) :: {result}({extent})",
                 f"call {printer.own}many(int(max(n, 0), int64), {point}, {result})",
             )
         )

@@ -3,10 +3,11 @@
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 from typing import Any, ClassVar
 
 from ._arithmetic import bits_of
-from ._code import Procedure, Symbol, Table, Value
+from ._code import Procedure, Role, Symbol, Table, Value
 
 WIDTH = 100  # of a line
 _SUMS, _PRODUCTS = ("+", "-"), ("*", "/")
@@ -62,6 +63,12 @@ class Printer:
         leads = side == 0 and value.operation in _SUMS
         binds = operation in _SUMS and (value.operation in _PRODUCTS or leads)
         return text if binds else f"({text})"
+
+    def declared(self, code: Procedure, *roles: Role) -> Iterator[tuple[Role, type, list[Symbol]]]:
+        """Yield its symbols in groups of one role and kind."""
+        for role, kind in product(roles, (int, float)):
+            if symbols := [own for own in code.having(role) if own.kind is kind]:
+                yield role, kind, symbols
 
     def statements(self, code: Procedure, margin: str) -> Iterator[str]:
         for depth, keyword, operands in code.body:

@@ -2,10 +2,8 @@
 
 from typing import ClassVar
 
-import numpy as np
-
 from nodelib._runtime._base import Array
-from nodelib._runtime._evaluation import CellFunction
+from nodelib._runtime._models import CompiledSurface, Model
 
 from ._code import Procedure
 from ._description import Description
@@ -50,11 +48,12 @@ class _Python(Printer):
         return "\n".join([*lines, f"    return {', '.join(results)}"])
 
 
-def python_source(function: CellFunction, shaped: bool) -> tuple[str, dict[str, Array]]:
-    """Return the source of `point`, and the tables that it names. It also needs `np` and `jit`.
+def python_source(compiled: Model | CompiledSurface) -> tuple[str, list[str], dict[str, Array]]:
+    """Return the source of `point`, its arguments, and its tables. It also needs `np` and `jit`.
 
-    `point` returns the real columns of a number, or if `shaped` fills its last argument.
+    `point` returns the real columns of a number, or fills those of an array into one more argument.
     """
-    program = Description(function, shaped, np.arange(function.width), scalar=True).program
-    text = "\n\n".join(map(_Python().procedure, program.procedures.values()))
-    return text, {name: table.numbers for name, table in program.tables.items()}
+    description = Description(compiled, scalar=True)
+    text = "\n\n".join(map(_Python().procedure, description.program.procedures.values()))
+    tables = {name: table.numbers for name, table in description.program.tables.items()}
+    return text, description.arguments, tables

@@ -99,12 +99,12 @@ def add_check(compiled: Model | CompiledSurface, description: Description) -> No
     _test_mode(code, wrong, _needs_subnormals(compiled, function))
     # One point more than a batch, so that the last is evaluated alone.
     count = BATCH + 1 if description.batched else 1
-    points = [code.declare(name, float, "local", count) for name in description.arguments]
     out = code.declare("out", float, "local", count * width)
-    k, i, m = (code.declare(name, int, "local").value for name in "kim")
     source = code.declare("source", float, "volatile").value  # or the compiler would do the work
     rows = _check_rows(compiled, description)
     if len(rows):
+        points = [code.declare(name, float, "local", count) for name in description.arguments]
+        k, i, m = (code.declare(name, int, "local").value for name in "kim")
         table = program.table("checks", rows, "Points, their values, and how far each may be off.")
         with code.loop(k, 0, len(rows)):
             row = code.let("row", k * rows.shape[1])
@@ -118,5 +118,5 @@ def add_check(compiled: Model | CompiledSurface, description: Description) -> No
                 error = magnitude(out[i * width + m] - table[at])
                 code.set(wrong, wrong + where(error > bits(table[at + width]), 1, 0))
     code.set(source, np.nan)
-    description.call_point(code, [source] * len(points), out, 0)
+    description.call_point(code, [source] * function.ndim, out, 0)
     code.set(wrong, wrong + (~is_nan(out[0]) & 1))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nodelib._runtime._base import Array, require
-from nodelib._runtime._models import NAMES, CompiledSurface, Model, cell_function
+from nodelib._runtime._models import CompiledSurface, Model
 from nodelib._targets._export import python_source
 
 numba, extending = require("numba", "numba"), require("numba.extending", "numba")
@@ -78,9 +78,7 @@ def _by_address(array: Array) -> Array:
 
 
 def function(compiled: Model | CompiledSurface) -> Callable[..., Any]:
-    cells = cell_function(compiled)
-    text, tables = python_source(cells, bool(compiled.shape))
-    names = list(NAMES[: cells.ndim] if cells.ndim > 1 else "t")
+    text, names, tables = python_source(compiled)
     point = ", ".join(names)
     if compiled.shape:
         one = _SHAPED.format(point)
