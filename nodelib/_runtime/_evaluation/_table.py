@@ -32,7 +32,7 @@ from ._axis import Axis
 TERMS = 8  # along one axis, at most
 TOP_SQUARE = TERMS // 2 - 1  # the highest power of a square
 # Those that the kernel has, for each number of axes. 0 is multilinear, and in two 6 is all terms.
-DEGREES = {1: (3,), 2: (0, 6), 3: (0, 2, 3, 4, 5)}
+DEGREES = {1: (3,), 2: (0, 6), 3: (0, 1, 3, 4, 5)}
 Blocks = tuple[tuple[int, ...], ...]
 
 

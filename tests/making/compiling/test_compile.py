@@ -20,7 +20,7 @@ from nodelib._making._compiling import _octaves
 from nodelib._making._compiling._cell_fit import PLACES, least_squares
 from nodelib._making._compiling._compile import table_tolerance
 from nodelib._making._compiling._octaves import more_bits, trouble_spot
-from nodelib._making._compiling._zoning import Zone, bent_octaves, core_octaves, rays
+from nodelib._making._compiling._zoning import Zone, bent_octaves, core_octaves, flanks
 from nodelib._runtime._evaluation import DISTANCE, Pieces, Series, Variable
 from nodelib._runtime._models import Promise
 
@@ -296,7 +296,7 @@ def test_the_heuristics_on_made_up_numbers():
     assert core_octaves(np.array([], int), np.inf) == (-14, 14)
     assert core_octaves(np.array([], int), 1.0) == (-13, 1)
     assert core_octaves(np.arange(-999, 999), np.inf) == (-20, 28)
-    found = [(z.first, z.last, z.anchor) for z in rays([(0.0, 0.3), (4.0, 0.0)], -1.0, 3.0)]
+    found = [(z.first, z.last, z.anchor) for z in flanks([(0.0, 0.3), (4.0, 0.0)], -1.0, 3.0)]
     assert found == [(-1, -5e-324, 0.25), (0, 2, -0.25), (math.nextafter(2, 3), 3, 4)]
 
 

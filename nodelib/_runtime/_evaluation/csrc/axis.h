@@ -379,7 +379,7 @@ INLINE void find_cells(const Axis *axis, uint64_t stride, int in_registers, cons
         const word fraction = bits(v[i]) << 12;
         const word cell = cut(first_bits(fraction, BITS_OF(octave)) + octave, axis->cell_count - 1);
         if (stride == COLUMNS) {
-            spots->cells.vectors[i] = cell, spots->x[i] = where_less(all(0), v[i], v[i], all(0));
+            spots->cells.vectors[i] = cell, spots->x[i] = maximum(v[i], all(0));
             continue;
         }
         spots->cells.vectors[i] = cell * stride;

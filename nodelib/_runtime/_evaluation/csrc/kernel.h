@@ -122,7 +122,7 @@ typedef struct {
 #define MOST_AXES 3
 #define TOP_SQUARE (TERMS / 2 - 1)
 /* The degrees that a table of three axes may have. One of two has 0, or all terms. */
-#define DEGREES_OF_THREE(X) X(0) X(2) X(3) X(4) X(5)
+#define DEGREES_OF_THREE(X) X(0) X(1) X(3) X(4) X(5)
 
 typedef struct {
     Axis axes[MOST_AXES];

@@ -8,6 +8,7 @@
 #define LINE 8                     /* numbers that are summed side by side */
 #define LINE_VECTORS (LINE / LANES)
 #define GROUP_VECTORS (32 / LANES) /* of points, whose quads are kept at a time */
+#define PAST_FLOATS 750 /* an exponent whose exponential is 0 or infinite */
 #define MAP_BYTES (2 * sizeof(double))
 #ifdef __GNUC__
 #define WHOLLY _Pragma("GCC unroll 8")
@@ -49,7 +50,7 @@ INLINE int look_up(const Table *table, int ndim, const char *const t[], Spots *s
             row = entry_at(index[axis], row + spots[axis].cells.lanes[k]);
         places->cells[k] = (uint32_t)row, at[k] = row * (size_t)ndim * MAP_BYTES;
     }
-    EVERY(i)
+    EVERY_HOT(i)
         for (int axis = 0; axis < ndim; axis++) {
             places->x[axis][i] = in_cells(maps, at + i * LANES, 2 * axis, spots[axis].x[i]);
             PREFETCH(t[axis], (BATCH_VECTORS + i) * sizeof(vec));
@@ -151,8 +152,7 @@ INLINE vec sum_quads(const Quad *quads, vec x, vec y)
 #endif
 }
 
-/* Set the values of one column of a table. */
-static TARGET void sum_column(const Table *table, int ndim, size_t column, const Located *places, vec *values, size_t vectors)
+INLINE void sum_groups(const Table *table, int ndim, size_t column, const Located *places, vec *values, size_t vectors)
 {
     for (size_t start = 0; start < vectors; start += GROUP_VECTORS) {
         const size_t size = vectors - start < GROUP_VECTORS ? vectors - start : GROUP_VECTORS;
@@ -165,6 +165,15 @@ static TARGET void sum_column(const Table *table, int ndim, size_t column, const
         for (size_t i = 0; i < size; i++)
             values[start + i] = sum_quads(quads + i * LANES, (ndim == 2 ? x : y)[i], last[i]);
     }
+}
+
+/* Set the values of one column of a table. */
+static TARGET void sum_column(const Table *table, int ndim, size_t column, const Located *places, vec *values, size_t vectors)
+{
+    if (ndim == 2)
+        sum_groups(table, 2, column, places, values, vectors);
+    else
+        sum_groups(table, 3, column, places, values, vectors);
 }
 
 /* Return u for y and its curves, which are rows of `stride` vectors. Flag what is outside. */
@@ -208,21 +217,31 @@ static TARGET int straighten(const Surface *surface, const char *const t[], vec 
 
 INLINE vec envelope(vec q, double mirror)
 {
-    const vec rising = choose(IS_NAN(q), q, times_exp2(all(1), to_base_two(q)));
+    q = minimum(all(PAST_FLOATS), maximum(all(-PAST_FLOATS), q)); /* which keeps NaN */
+    const vec whole = nearest(q * LOG2E), half = nearest(0.5 * whole);
+    const vec rest = (rounded(q - whole * LN2_HIGH) - whole * LN2_LOW) * LOG2E;
+    const vec rising = rounded(exp2_mantissa(rest) * power_of_two(half)) * power_of_two(whole - half);
     return mirror == 0 ? rising : rising + mirror / rising;
 }
 
-/* Turn `p`, and `q` if there is one, into the values of a column. */
-INLINE void combine(const Surface *surface, size_t column, vec *p, const vec *q, size_t vectors)
+/* Write the values of a column, from its p and q. `out` may be `p`. */
+INLINE void combine(const Surface *surface, size_t column, const vec *p, const vec *q, char *out, size_t vectors)
 {
     const vec low = all(surface->guard[column]), high = all(surface->guard[surface->width + column]);
     const double unit = surface->units[column], mirror = surface->mirror[column];
+#define GIVE(formula) \
+    EVERY(i) { \
+        const vec value = formula; \
+        memcpy(out + i * sizeof value, &value, sizeof value); \
+        PREFETCH(out, (BATCH_VECTORS + i) * sizeof value); \
+    }
     if (!surface->q.cells)
-        EVERY(i) p[i] = guarded(p[i], low, high);
-    else if (!surface->p.cells)
-        EVERY(i) p[i] = guarded(unit * envelope(q[i], mirror), low, high);
+        GIVE(guarded(p[i], low, high))
+    else if (surface->p.cells)
+        GIVE(guarded(p[i], low, high) * envelope(q[i], mirror))
     else
-        EVERY(i) p[i] = guarded(p[i], low, high) * envelope(q[i], mirror);
+        GIVE(guarded(unit * envelope(q[i], mirror), low, high))
+#undef GIVE
 }
 
 static TARGET int surface_many(const Surface *surface, const void *const coordinates[], void *out, size_t total)
@@ -234,6 +253,8 @@ static TARGET int surface_many(const Surface *surface, const void *const coordin
         const size_t count = total - done < BATCH ? total - done : BATCH, vectors = (count + LANES - 1) / LANES;
         vec room[MOST_AXES][BATCH_VECTORS], sums[2][BATCH_VECTORS];
         const char *t[MOST_AXES] = {0};
+        char *const rows = (char *)out + done * surface->width * sizeof(double);
+        const int direct = surface->width == 1 && count % LANES == 0;
         Located places[2];
         for (int axis = 0; axis < ndim; axis++)
             t[axis] = in_whole_vectors((const char *)coordinates[axis] + done * sizeof(double), count, room[axis]);
@@ -246,8 +267,9 @@ static TARGET int surface_many(const Surface *surface, const void *const coordin
             for (int j = 0; j < 2; j++)
                 if (tables[j]->cells)
                     sum_column(tables[j], ndim, column, places + j, sums[j], vectors);
-            combine(surface, column, sums[0], sums[1], vectors);
-            store_column(sums[0], (char *)out + done * surface->width * sizeof(double), count, column, surface->width);
+            combine(surface, column, sums[0], sums[1], direct ? rows : (char *)sums[0], vectors);
+            if (!direct)
+                store_column(sums[0], rows, count, column, surface->width);
         }
     }
     return status;
@@ -294,6 +316,6 @@ static TARGET double surface_one(const Surface *surface, const double *point)
         return NAN;
     vec p = all(surface->p.cells ? table_at(&surface->p, ndim, point) : 0);
     const vec q = all(surface->q.cells ? table_at(&surface->q, ndim, point) : 0);
-    combine(surface, 0, &p, &q, 1);
+    combine(surface, 0, &p, &q, (char *)&p, 1);
     return first_lane(p);
 }
