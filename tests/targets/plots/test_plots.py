@@ -7,6 +7,7 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from door_cases import fitted
 from functions import HALF, LINE, UNIT
 from numpy import exp
 from scipy import special
@@ -136,3 +137,50 @@ def test_the_measures_of_a_picture():
     assert used_width(PlotAxis(0, 1), t, np.ones(1000)) == pytest.approx(0.8, abs=0.011)
     assert used_width(PlotAxis(0, 100), t, np.ones(1000)) == 0.01
     assert sign_changes(np.array([[1, 0, -1, np.nan, 2], [1, 0, 1, 1, 1]]).T) == 2
+
+
+def maps(s):
+    """Return the meshes of values, and the clouds of misses."""
+    drawn = [each for ax in panels(s) if ax.get_xlabel() for each in ax.collections]
+    return (
+        [c for c in drawn if type(c).__name__ == kind] for kind in ("QuadMesh", "PathCollection")
+    )
+
+
+def test_a_map_has_the_values_on_a_scale_that_suits_them_and_the_misses():
+    s = fitted("relative")
+    (mesh,), (dots,) = maps(s)
+    assert mesh.norm(1e-26) == pytest.approx(0.5, abs=0.1) and mesh.get_array().max() < 1
+    assert len(dots.get_offsets()) > 500 and dots.get_array().max() <= s.error_estimate
+
+
+def test_three_variables_are_slices_of_each_value():
+    meshes, clouds = maps(fitted("complex three"))
+    assert len(meshes) == 9 and "3 of 4 values" in meshes[0].figure.texts[0].get_text()
+    assert [mesh.axes.get_title() for mesh in meshes[3:6]] == [
+        f"Im s[0], z = {z}" for z in (0.1, 0.5, 0.9)
+    ]
+    assert meshes[5].get_array().max() == pytest.approx(np.sin(0.9), abs=0.01)
+    assert [c.axes.get_xlabel() + c.axes.get_ylabel() for c in clouds] == ["xy", "xz", "yz"]
+    own = new_figure().subplots()
+    assert fitted("three").plot(own) is own and own.get_title().startswith("z = ")
+
+
+def test_curves_and_limits_are_drawn_and_the_outside_is_blank():
+    (mesh,), _ = maps(fitted("region"))
+    assert np.ma.getmaskarray(mesh.get_array()).mean() == pytest.approx(4 / 9, abs=0.01)
+    x, y = mesh.axes.lines[-1].get_data()
+    np.testing.assert_allclose(y, 0.5 + x * x, atol=1e-9)
+    (mesh,), _ = maps(fitted("curve"))
+    ((x, y),) = (line.get_data() for line in mesh.axes.lines)
+    np.testing.assert_allclose(y, 0.3 + x / 3, atol=1e-9)
+
+
+def test_a_rule_and_its_interpolant_are_drawn():
+    rule = nodelib.lookup(nodelib.Gaussian(), 1, n=11)
+    ax = rule.interpolate(lambda x: exp(-x * x) * np.cos(x)).plot()
+    plt.close(ax.figure)
+    x, y = ax.lines[1].get_data()
+    assert len(x) > 5 and np.isin(x, rule.nodes).all() and np.allclose(y, exp(-x * x) * np.cos(x))
+    for bound in ax.figure.axes[1], rule.plot(new_figure().subplots()):
+        assert 0.99 < bound.lines[0].get_ydata().max() / rule.error_bound <= 1
