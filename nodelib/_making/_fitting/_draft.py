@@ -1,7 +1,6 @@
 """What a pass of the search proposes, as a model for the judge."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,16 +52,18 @@ def proposal(job: Job, pieces: list[Fitted], edges: list[Edge]) -> Result:
     return Result(job, joined, edges, job.samples.t, job.samples.largest())
 
 
-def spliced(result: Result, stretches: Iterable[tuple[float, float]], new: Result) -> Result:
-    """Return the result with new pieces on these stretches. An old one may be cut short."""
+def spliced(result: Result, new: Result) -> Result:
+    """Return the result with the new pieces in place of what was there."""
     kept = result.pieces
-    for low, high in stretches:
-        sides = [
-            piece.within(*side) for piece in kept for side in ((-math.inf, low), (high, math.inf))
-        ]
-        kept = [piece for piece in sides if piece.low < piece.high]
-    ends = {end for piece in kept for end in [(piece.low, 0), (piece.high, 1)]}
-    edges = [edge for edge in result.edges if (edge.at, edge.side) in ends] + new.edges
+    for piece in new.pieces:
+        sides = (-math.inf, piece.low), (piece.high, math.inf)
+        kept = [old.within(*side) for old in kept for side in sides if old.overlaps(*side)]
+
+    def ends_of(pieces: list[Fitted], edges: list[Edge]) -> list[Edge]:
+        ends = {end for piece in pieces for end in [(piece.low, 0), (piece.high, 1)]}
+        return [edge for edge in edges if (edge.at, edge.side) in ends]
+
+    edges = ends_of(kept, result.edges) + ends_of(new.pieces, new.edges)
     return proposal(result.job, kept + new.pieces, edges)
 
 

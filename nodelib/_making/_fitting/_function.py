@@ -80,7 +80,7 @@ def _at_least_lines(
     model, causes = found.model, _causes(result)
     admitted, confirmed = _claims(result, model, unsampled)
     worst = np.zeros(len(causes))
-    np.fmax.at(worst, model.pieces.index(found.t), found.missed)
+    np.fmax.at(worst, model.pieces.index(found.t), found.small_missed)
     good = np.array([any(a <= piece.low < b for a, b in model.good) for piece in result.pieces])
     # Where the samples are what is wrong, a piece that has settled is better than they are.
     settled = np.isin(causes, ["cancels", "blurred", "early"])
@@ -138,4 +138,4 @@ def fit_function(
         if not model.converged:
             model = _at_least_lines(result, found, unsampled, small.lost)
         model = replace(model, calls=caller.calls)
-        return model, warning_text(result, model, limited, bool(len(unsampled)))
+        return model, warning_text(result, found, model, limited, bool(len(unsampled)))

@@ -12,14 +12,15 @@ from nodelib._making._sampling import Caller, OutOfCalls
 from nodelib._making._tools import Goal
 from nodelib._runtime._base import Array, FloatArray, halfway
 from nodelib._runtime._evaluation import LARGEST, Points
+from nodelib._runtime._models import Promise
 
-from ._draft import Result, proposal, spliced
+from ._draft import Result, admitted_error, proposal, spliced
 from ._end_laws._survey import first_body, first_look, survey
 from ._end_laws._tails import carry_on
 from ._series_fits._best_effort import best_effort
 from ._state._job import LOG, Job
 from ._state._menus import Menus
-from ._state._outcomes import Beliefs, Edge, Fitted, Outcome, Restart, Surrogate, Tail
+from ._state._outcomes import UNFINISHED, Beliefs, Edge, Fitted, Outcome, Restart, Surrogate, Tail
 from ._state._request import Request
 from ._state._samples import LineSamples, Task, together
 from ._state._spans import Span, cut_at, rank, unknown
@@ -225,7 +226,7 @@ class Search:
         if not isinstance(found, Result):
             self._beliefs = found.beliefs if found else self._beliefs
             return self.run(job.request.rtol)
-        return spliced(result, runs(result.breakpoints, wrong), found)
+        return spliced(result, found)
 
     def refit_small(
         self, result: Result, low: float, high: float, rtol: float, least: float
@@ -238,7 +239,16 @@ class Search:
         spans = [Span(unknown(a), unknown(b)) for a, b in pairwise([low, *cuts, high])]
         LOG.debug("small values on (%r, %r) are fitted again: %s", low, high, goal)
         found = self.samples.run(_cover(own, spans, self._report))
-        return spliced(result, [(low, high)], found) if isinstance(found, Result) else result
+        if not isinstance(found, Result):
+            return result
+        # The old pieces keep the first part of the promise, and so stay where the new do not.
+        first_part = Promise(job.goal.rtol, False, job.goal.size)
+        pieces = [
+            piece
+            for piece in found.pieces
+            if piece.cause not in UNFINISHED and admitted_error(piece, first_part) <= job.goal.rtol
+        ]
+        return spliced(result, replace(found, pieces=pieces))
 
     def sample(self, t: FloatArray) -> FloatArray:
         """Call g at new points, in one batch. Return those for which no calls were left."""

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from nodelib._making._judge import Verdict, lost_digits, stretches, verdict
-from nodelib._runtime._base import FloatArray, bisect
+from nodelib._runtime._base import Array, FloatArray, bisect
 from nodelib._runtime._models import RELATIVE_FLOOR, Model, magnitudes
 
 from ._draft import Result
@@ -19,6 +19,7 @@ from ._search import Search
 from ._state._request import Request
 
 _MARGIN = 30.0  # of the new fit: between the samples, a zero has less room than they show
+_MOST_PROBED = 8  # pieces of one stretch that are searched for noise at a time
 _DOUBT = 0.1  # of what a small value may miss by: its few samples may understate the error so much
 
 
@@ -41,7 +42,10 @@ def _border(found: Verdict, last: int, way: int) -> float:
     top = math.sqrt(model.promise.rtol) * model.promise.size
     if _sizes(model, found.values[beyond])[0] <= _MARGIN * top:
         return float(found.t[beyond[0]])
-    is_past = lambda t: _sizes(model, model.columns(t)) > _MARGIN / 2 * top  # noqa: E731
+
+    def is_past(t: FloatArray) -> Array:
+        return _sizes(model, model.columns(t)) > _MARGIN / 2 * top
+
     return float(bisect(is_past, found.t[[last]], found.t[beyond])[1][0])
 
 
@@ -80,6 +84,21 @@ class SmallValues:
             if short[own].any()
         ]
 
+    def _look_for_noise(self, found: Verdict, run: slice, by_piece: bool) -> None:
+        """Take note of where g has lost its digits. A first new fit has shown where to look."""
+        assert self.lost is not None
+        model, parts = found.model, [run]
+        if by_piece:
+            index = model.pieces.index(found.t)
+            missed = np.unique(index[run][found.small_missed[run] > model.promise.rtol])
+            parts = [slice(*np.searchsorted(index, [i, i + 1])) for i in missed[:_MOST_PROBED]]
+        for part in parts:
+            rows = slice(max(part.start - 1, 0), part.stop + 1)
+            levels = np.nan_to_num(found.levels[rows], posinf=0)
+            sizes = np.maximum(_sizes(model, found.values[rows]), levels)
+            lost = lost_digits(found.t[rows], sizes, model.promise.rtol, self._sample)
+            self.lost = np.vstack([self.lost, np.reshape(lost, (-1, 2))])
+
     def refit(self, result: Result, found: Verdict) -> Result | None:
         """Return the result with small values fitted again; None if there is nothing to do."""
         model, rtol = found.model, result.job.goal.rtol  # which is looser if g is noisy
@@ -87,11 +106,8 @@ class SmallValues:
             return None
         found = self._judged(model, rtol)
         short = [(run, tries) for run, tries in self._short(found) if tries < 2]
-        for run, _ in short:
-            t, sizes = found.t[run], _sizes(model, found.values[run])
-            above = sizes >= found.levels[run]
-            parts = lost_digits(t, np.where(above, sizes, 0), rtol, self._sample)
-            self.lost = np.vstack([self.lost, np.reshape(parts, (-1, 2))])
+        for run, tries in short:
+            self._look_for_noise(found, run, by_piece=bool(tries))
         if not short or self._search.samples.complex != model.complex:
             return result if short else None
         found = self._judged(model, rtol)

@@ -3,18 +3,16 @@
 A *miss* is |f - g| over the scale S of the promise, so the promise holds where it is at most rtol.
 """
 
-from ._check import Check, Forgiving, check
+from ._check import Check, check
 from ._floor import lost_digits, stretches
 from ._lines import line, with_lines
-from ._misses import ROUNDING, misses
+from ._misses import misses
 from ._size import largest_size
 from ._verdict import Verdict, counted_misses, decide, runs, verdict
 from ._witnesses import traces, witnesses
 
 __all__ = [
-    "ROUNDING",
     "Check",
-    "Forgiving",
     "Verdict",
     "check",
     "counted_misses",

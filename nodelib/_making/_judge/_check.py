@@ -28,8 +28,8 @@ class Check:
     error
         The worst error, in the units of ``f.error_estimate``: those of g, or a fraction of each
         value if `relative`. Where g is larger than in the body of its domain, it is scaled down
-        in proportion, and where the promise keeps half of the digits of a small value, up. It
-        leaves out what four ulps of each variable would change, and is inf where g failed.
+        in proportion; and up, if the only fault is that a small value lacks half of its digits.
+        It leaves out what four ulps of each variable would change, and is inf where g failed.
     where
         The t of that error, or for several variables, a tuple.
     tolerance
@@ -77,7 +77,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Forgiving:
+class _Forgiving:
     """g, with whatever a solver raises at t = 1e300 turned into a failure at that point alone."""
 
     g: Callable[..., Any]
@@ -134,15 +134,19 @@ def check(
             assert choose
             points = as_rows(choose(calls))
             order = np.arange(points.shape[1])
-    caller = Caller(Forgiving(g), *box_of(f), **{"progress": None} | calling)
+    caller = Caller(_Forgiving(g), *box_of(f), **{"progress": None} | calling)
     with caller, np.errstate(all="ignore"):
         values, stray = _columns(f, _sampled(caller, f, points))
         missed = misses(f, points, values, stray)
         skipped = excused(f, points, values, missed)
+        plain = misses(f, points, values, stray, floor=False)
     if skipped.all():  # which shows nothing of f
         skipped[:] = False
-    worst = np.where(skipped, -1, missed).max(axis=1)
-    i, notes = order[np.argmax(worst[order])], []
+    worst, notes = np.where(skipped, -1, plain).max(axis=1), []
+    both = np.where(skipped, -1, missed).max(axis=1)
+    if worst.max() <= promise.rtol < both.max():
+        worst, notes = both, ["A small value does not keep half of its digits there"]
+    i = order[np.argmax(worst[order])]
     if np.isnan(values[i]).any() and math.isinf(worst[i]):
         notes.append(f"g {deed(caller, points[:, i], values[i])}, where it should have a value")
     if far := order[skipped[order].any(axis=1)].tolist():

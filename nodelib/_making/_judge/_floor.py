@@ -140,21 +140,20 @@ def floors_of(t: FloatArray, levels: FloatArray, start: float) -> FloatArray:
 
 
 def _is_noisy(
-    t: FloatArray, sizes: FloatArray, rtol: float, sample: Callable[[FloatArray], FloatArray]
+    at: float, length: float, size: float, rtol: float, sample: Callable[[FloatArray], FloatArray]
 ) -> bool:
-    """Say whether g is too noisy for half of its digits at the middle one of three samples."""
-    lengths = np.diff(t) / np.maximum(np.abs(np.diff(np.log(sizes))), 1)
-    near = np.unique(t[1] + _SPACING * lengths.min() * NOISE_STEPS)
+    """Say whether g, which varies on this length there, is too noisy for half of its digits."""
+    near = np.unique(at + _SPACING * length * NOISE_STEPS)
     if len(near) < len(NOISE_STEPS) or len(values := sample(near)) < len(near):
         return False
     stuck = bool(np.all(values == values[0]))  # g moves there, and so in steps
-    return stuck or noise_level(near, values / sizes[1]) > _TOO_NOISY * math.sqrt(rtol)
+    return stuck or noise_level(near, values / size) > _TOO_NOISY * math.sqrt(rtol)
 
 
 def lost_digits(
     t: FloatArray, sizes: FloatArray, rtol: float, sample: Callable[[FloatArray], FloatArray]
 ) -> list[tuple[float, float]]:
-    """Return the parts of a low stretch on which g is too noisy to keep half of the digits.
+    """Return the parts of a stretch on which g is too noisy to keep half of the digits of `sizes`.
 
     Cancellation takes the smallest values first. So those are tried, with a few new samples close
     together; and only if they are noisy, the larger ones, by bisection.
@@ -163,19 +162,20 @@ def lost_digits(
     for i in np.flatnonzero(sizes >= RELATIVE_FLOOR).tolist():
         if not rows or not 1 / _DISTINCT < sizes[i] / sizes[rows[-1]] < _DISTINCT:
             rows.append(i)
-    tried = sorted(
-        (rows[i - 1 : i + 2] for i in range(1, len(rows) - 1)), key=lambda k: sizes[k[1]]
-    )
+    lengths = np.diff(t[rows]) / np.maximum(np.abs(np.diff(np.log(sizes[rows]))), 1)
+    lengths, inner = np.minimum(lengths[:-1], lengths[1:]), rows[1:-1]
+    tried = sorted(zip(sizes[inner].tolist(), t[inner].tolist(), lengths.tolist(), strict=True))
     noisy, clean = -1, len(tried)
     while clean - noisy > 1:
         middle = 0 if noisy < 0 else (noisy + clean) // 2
-        if _is_noisy(t[tried[middle]], sizes[tried[middle]], rtol, sample):
+        size, at, length = tried[middle]
+        if _is_noisy(at, length, size, rtol, sample):
             noisy = middle
         else:
             clean = middle
     if noisy < 0:
         return []
-    below = sizes < (sizes[tried[clean][1]] if clean < len(tried) else np.inf)
+    below = sizes < (tried[clean][0] if clean < len(tried) else np.inf)
     # Each part reaches up to the samples beside it, or to the ends of the stretch.
     before, after = (
         np.append(t[:1], np.nextafter(t, np.inf)),

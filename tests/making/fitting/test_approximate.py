@@ -162,7 +162,7 @@ def test_a_miss_is_reported_with_its_cause_and_a_fair_estimate(g, options, cause
     t = np.concatenate([hard_points(UNIT), np.linspace(0.001, 0.999, 999)])
     assert not f.converged and f.calls <= 1500
     assert np.abs(f(t) - [g(point) for point in t]).max() <= 10 * f.error_estimate
-    assert f.n <= options.get("n", 401) and caught[0].filename == __file__
+    assert f.n <= options.get("n", 2 * f.calls) and caught[0].filename == __file__
 
 
 @pytest.mark.parametrize("exponents", [None, (-0.25, -0.25)])

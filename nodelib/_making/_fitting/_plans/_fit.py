@@ -1,14 +1,14 @@
 """A plan's values as one rule, judged against the promise, with the cause where it falls short."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nodelib._making._extrapolation import (
     tidy,
 )
-from nodelib._making._judge import ROUNDING
+from nodelib._making._judge import verdict
 from nodelib._making._tools import Fit, Placement, fit, positions
 from nodelib._runtime._base import Array, FloatArray, InputError
 from nodelib._runtime._evaluation import (
@@ -129,6 +129,16 @@ def _doubt(chart: Chart, reading: _Reading, side: int) -> float:
     return 0.0 if reading.growth[side] and end.found else end.doubt
 
 
+def _judged(draft: Model, points: Points, given: Array) -> Model:
+    """Return the verdict on a plan's rule, whose estimate is the error that it admits."""
+    (low, high), error = draft.domain, draft.error_estimate
+    t, rows = np.unique(points.t, return_index=True)
+    inside, admitted = (low < t) & (t < high), error and np.divide(error, draft.promise.size)
+    values = as_columns(given)[rows[inside]]
+    with np.errstate(all="ignore"):
+        return verdict(draft, t[inside], values, np.array([admitted]), np.ones(1, bool)).model
+
+
 def fit_plan(
     request: Request, chart: Chart, frame: Frame, nodes: FloatArray, points: Points, given: Array
 ) -> tuple[Model, str | None]:
@@ -145,8 +155,7 @@ def fit_plan(
     scale = np.maximum(sizes, size / envelope(reading.growth, u)[:, 0])
     errors = np.where(scale > 0, fitted.errors(u, remainder) / scale, 0)
     doubts = [_doubt(chart, reading, side) for side in (0, 1)]
-    error = max(float(errors.max()) * size, ROUNDING * size, *doubts)
-    error = math.inf if math.isnan(error) else error
+    error = float(np.nan_to_num(np.max([errors.max() * size, *doubts]), nan=np.inf, posinf=np.inf))
     model = single_rule(
         RulePiece(Domain(chart, frame, trend), fitted.nodes, fitted.values),
         reading.view,
@@ -154,9 +163,11 @@ def fit_plan(
         is_complex=given.dtype.kind == "c",
         rtol=request.rtol,
         error_estimate=error,
-        converged=error <= request.rtol * size,
+        converged=False,
         calls=len(points.t),
     )
+    model = _judged(replace(model, promise=replace(model.promise, size=size)), points, given)
+    error, size = model.error_estimate, model.promise.size
     if model.converged:
         return model, None
     cause = _end_cause(request, chart, reading, [d > errors.max() * size for d in doubts])

@@ -78,8 +78,13 @@ class Fitted:
             f"error {self.errors.max(initial=0):.1e} {self.cause}"
         )
 
+    def overlaps(self, low: float, high: float) -> bool:
+        return low < self.high and self.low < high and low < high
+
     def within(self, low: float, high: float) -> "Fitted":
         """Return this piece, reaching no further than from `low` to `high`."""
+        if low <= self.low and self.high <= high:
+            return self
         return replace(self, low=max(self.low, low), high=min(self.high, high))
 
     def joined(self, other: "Fitted") -> "Fitted":
