@@ -47,9 +47,7 @@ def _with_scale(
     """Return f, and S for g's values: a wild f must not be its own measure."""
     if isinstance(f, Model):
         return f.columns(points[0]), f.scale(points[0], values, floor=floor)
-    if f.promise.relative and f.p:  # S rests on the envelope
-        return f.with_scale(points)
-    return f.at(points), (f if floor else replace(f, floors=f.floors + np.inf)).scale(values)
+    return (f if floor else replace(f, floors=f.floors + np.inf)).with_scale(points, truth=values)
 
 
 def _sway(bands: Bands, x: FloatArray, y: FloatArray) -> FloatArray:

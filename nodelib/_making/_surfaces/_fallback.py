@@ -27,7 +27,7 @@ from ._order import Order
 from ._rounds import Attempt
 from ._samples import afforded
 from ._sides import body, farthest
-from ._verdict import Verdict, judge
+from ._verdict import Verdict
 from ._witnesses import inside, lattice
 
 # Knots on an axis, by the number of axes: enough to beat 100 and 30 even ones, also at a kink.
@@ -109,8 +109,8 @@ def filled(table: FloatArray) -> FloatArray:
 def _table(
     heights: Heights, knots: list[FloatArray], g: Callable[[FloatArray], FloatArray], size: float
 ) -> Surface:
-    points = heights.for_user(np.meshgrid(*knots, indexing="ij")).reshape(len(knots), -1)
-    core = filled(heights.of(points, g(points)).reshape(*map(len, knots), -1))
+    points = np.reshape(np.meshgrid(*knots, indexing="ij"), (len(knots), -1))
+    core = filled(heights.of(points, g(heights.for_user(points))).reshape(*map(len, knots), -1))
     promise = Promise(heights.order.rtol, False, 1.0)
     sides = [hats(*pair, promise) for pair in zip(knots, heights.domain, strict=True)]
     factors = tuple(Factor(side, np.eye(side.shape[0])) for side in sides)
@@ -173,8 +173,5 @@ def safest(attempts: list[Attempt]) -> tuple[Verdict, bool]:
         good = [each for each in attempts if is_as_good(each, table, 1.0)]
         best = min(good, key=lambda each: each.surface.error, default=first)
         chosen = None if good else table
-    witnesses = np.hstack([best.witnesses, tests])
-    verdict = judge(
-        chosen or best.surface, best.heights, witnesses, best.faces, not best.findings.unchecked
-    )
-    return verdict, chosen is not None
+    best = replace(best, witnesses=np.hstack([best.witnesses, tests]))
+    return best.judge(chosen or best.surface), chosen is not None

@@ -13,9 +13,12 @@ from ._heights import Heights, Scaling
 from ._order import Order
 from ._rounds import Attempt, Rounds
 from ._samples import with_samples
-from ._sizes import scalings
+from ._scalings import scalings
 from ._verdict import Valueless
 from ._warning import warning_text
+
+# Calls for each axis but one, and a share of max_calls if that is more, that are spent on trust.
+_ON_TRUST, _IN_HASTE, _OF_BUDGET = 25_000, 8000, 0.1
 
 
 class Fit:
@@ -57,19 +60,29 @@ class Fit:
             return scouts
         return Rounds(heights)
 
+    def _attempt(self, scaling: Scaling, trusted: int, patient: bool) -> Attempt:
+        if scaling.aims_at_floor:
+            return self._rounds(scaling).run(trusted, patient)
+        found = self._rounds(replace(scaling, floors=np.inf)).run(trusted, patient)
+        surface = replace(found.surface, floors=np.asarray(scaling.floors))
+        return replace(found, verdict=found.judge(surface))
+
     def run(self, patient: bool = True) -> Attempt:
         """Return the first attempt that converges, or else the one that misses the least."""
         attempts: list[Attempt] = []
-        relative = self._heights.order.relative
+        order, samples = self._heights.order, self._heights.samples
+        axes = len(order.domain) - 1
+        trusted = len(samples) + max(_ON_TRUST * axes, int(_OF_BUDGET * order.max_calls))
         for scaling in self._scalings:
-            is_a_guess = scaling.kind == "log" and not relative
+            waits = patient and not scaling.is_a_guess
+            soon = len(samples) + _IN_HASTE * axes
             try:
-                attempts.append(self._rounds(scaling).run(patient and not is_a_guess))
+                attempts.append(self._attempt(scaling, max(trusted * waits, soon), waits))
             except (Valueless, OutOfCalls):
                 if scaling is self._scalings[-1] and not attempts:
                     raise
                 continue
-            if attempts[-1].converged or relative or len(self.kinks) > 1:
+            if attempts[-1].converged or order.relative or len(self.kinks) > 1:
                 break
         return min(attempts, key=lambda each: (not each.converged, each.surface.error))
 

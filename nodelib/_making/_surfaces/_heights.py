@@ -22,13 +22,20 @@ _EXTREME = 1e50  # a coordinate that a sixth power takes out of the floats
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """The heights are g / units, asinh(g / units), or log|g|, and for a complex g then g / |g|."""
+    """The heights are g / units, g / exp(envelope), asinh(g / units), or log|g|.
 
-    kind: Literal["plain", "asinh", "log"]
+    A complex g has g / |g| beside its logarithm.
+    """
+
+    kind: Literal["plain", "enveloped", "asinh", "log"]
     units: FloatArray | float = 1.0  # for each column
     floors: FloatArray | float = math.inf  # the promise's, for each column
     finest: float = math.inf  # plain heights are held to rtol times this, if their size is larger
+    envelope: Sum | None = None
     zeros: bool = False  # whether the logarithm of 0 is `NOTHING`, and not a failure
+    window: FloatArray | None = None  # for each axis; outside it, the logarithm just falls away
+    is_a_guess: bool = False  # if so, it is soon given up for the next
+    aims_at_floor: bool = True  # if not, it is a last resort, for the first part of the promise
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +74,27 @@ class Heights:
 
     def __call__(self, points: Sequence[Any] | FloatArray) -> FloatArray:
         """Return a row for each point, with NaN where g failed or has left the floats."""
-        points = self.for_user(points)
-        return self.of(points, self.samples.take(*points))
+        points, window = np.array(np.broadcast_arrays(*points)), self.scaling.window
+        if window is None:
+            return self.of(points, self.values(points))
+        within = points.T.clip(*window.T).T
+        heights = self.of(within, self.values(within))
+        past = np.abs(points - within).T / np.abs(np.nan_to_num(window, posinf=0, neginf=0)).max(1)
+        fall = np.nan_to_num(1 - 1 / (1 + past)).sum(axis=-1).T[..., None]
+        heights[..., : self.samples.width // (1 + self.samples.complex)] += 2 * NOTHING * fall
+        return heights
 
     def of(self, points: FloatArray, values: FloatArray) -> FloatArray:
-        """Return the heights of g's values at the user's points."""
-        if self.scaling.kind == "log":
+        """Return the heights of g's values at these points."""
+        scaling = self.scaling
+        if scaling.kind == "log":
             heights = self._logarithms(points, values)
+        elif scaling.envelope:
+            logs = scaling.envelope.values(points.reshape(len(points), -1))
+            heights = values / np.exp(logs.reshape(values.shape))
         else:
-            heights = values / self.scaling.units
-            heights = np.arcsinh(heights) if self.scaling.kind == "asinh" else heights
+            heights = values / scaling.units
+            heights = np.arcsinh(heights) if scaling.kind == "asinh" else heights
         return np.where(np.isfinite(heights), heights, np.nan)
 
     def _logarithms(self, points: FloatArray, values: FloatArray) -> FloatArray:
@@ -109,8 +127,8 @@ class Heights:
         """Return the approximation of g whose heights are this sum, not yet judged."""
         order, samples, scaling, signs = self.order, self.samples, self.scaling, self.signs()
         ones, p, q = np.ones(len(signs)), None, None
-        if scaling.kind == "plain":
-            p, units = replace(total, core=total.core * scaling.units), ones
+        if scaling.kind in ("plain", "enveloped"):
+            p, q, units = replace(total, core=total.core * scaling.units), scaling.envelope, ones
         elif scaling.kind == "asinh":
             q, units = total, ones * scaling.units / 2
         elif samples.complex:
@@ -122,7 +140,7 @@ class Heights:
         return Surface(
             p=p,
             q=q,
-            signs=signs,
+            signs=0 * signs if p and q else signs,
             units=units,
             mirror=-ones if scaling.kind == "asinh" else 0 * ones,
             floors=ones * scaling.floors,

@@ -40,7 +40,7 @@ _PROGRESS, _PATIENCE = 0.9, 1  # rounds in a row that may fail to cut the shortf
 _UNDIMINISHED, _FOR_DEPTHS = 0.01, 32
 _VAST = 1e3  # times the size of a g that blows up: larger residuals would leave the body no digits
 _ON_A_CURVE = 16  # terms for a kink that moves. Each brings a breakpoint, and little else.
-_ON_TRUST, _IN_HASTE = 30_000, 10_000  # calls for each axis but one, before the terms must promise
+_NEARLY = 1e-4  # a round that misses by less has found all that is large
 _NOTHING = np.empty(0)
 
 
@@ -68,6 +68,10 @@ class Attempt:
         missed = self.verdict.missed
         order = np.argsort(-missed)[: np.sum(missed > self.surface.promise.rtol)]
         return self.verdict.points[:, order]
+
+    def judge(self, surface: Surface) -> Verdict:
+        """Return the verdict on another surface, by the same tests and on all the samples."""
+        return judge(surface, self.heights, self.witnesses, self.faces, not self.findings.unchecked)
 
 
 def spread(points: FloatArray, marks: list[FloatArray], count: int) -> FloatArray:
@@ -111,7 +115,7 @@ class Rounds:
     @property
     def tolerance(self) -> float:
         """The error that the heights may have, or what rounding and g's noise allow."""
-        rounding = _FINEST * (self.size if self.heights.scaling.kind == "plain" else 1)
+        rounding = _FINEST * (1 if self.heights.scaling.kind in ("log", "asinh") else self.size)
         return max(self.order.rtol * self.unit, rounding, self.findings.noise / _OF_RESIDUALS)
 
     def _measure(self) -> float:
@@ -124,7 +128,7 @@ class Rounds:
             self.unit = min(self.size, heights.scaling.finest)
         else:
             heights.signs()
-            found = heights.of(samples.points, samples.values)
+            found = heights.of(heights.for_fit(samples.points), samples.values)
             self.size = float(np.fmax.reduce(np.abs(found), axis=None, initial=1.0))
         return size
 
@@ -355,10 +359,12 @@ class Rounds:
         digits = np.log10((missed / self.order.rtol).clip(1, 1e20)) @ depths**-2
         return min(float(missed.max(initial=0)), _UNDIMINISHED), float(digits)
 
-    def run(self, patient: bool) -> Attempt:
-        """Return the first surface that converges, or else the best."""
-        trusted = (len(self.axes) - 1) * (_ON_TRUST if patient else _IN_HASTE)
-        trusted = len(self.samples) + max(trusted, patient * self.order.max_calls // 8)
+    def run(self, trusted: int, patient: bool) -> Attempt:
+        """Return the first surface that converges, or else the best.
+
+        From so many `trusted` calls on, the terms must show that they can reach the tolerance.
+        Unless it is `patient`, so must the rounds.
+        """
         best, idle = None, 0
         for turn in range(_MOST_ROUNDS):
             if not (found := self._round(turn, trusted)):
@@ -372,7 +378,8 @@ class Rounds:
                 before = self._shortfall(replace(best[1], promise=latest.surface.promise))
             best = (found, latest.surface) if own <= before else best
             idle = (idle + 1) * all(np.greater(own, np.multiply(_PROGRESS, before)))
-            if idle > _PATIENCE or not self._take_news(latest.verdict):
+            far_off = not patient and len(self.samples) > trusted and own[0] > _NEARLY
+            if far_off or idle > _PATIENCE or not self._take_news(latest.verdict):
                 break
         if best and best[1] is not latest.surface:
             return self._judged(*best[0])

@@ -20,8 +20,9 @@ from ._sides import body, coarse, length
 
 USUAL = {2: 800, 3: 2000}  # by the number of axes
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_PLASTIC = 1.324717957244746  # its powers fill a square as evenly as the golden ratio fills a line
-_STEPS = {1: [], 2: [_GOLDEN], 3: [1 / _PLASTIC, 1 / _PLASTIC**2]}
+# Of a lattice, on the axes after the first. The pair was found by a search: it covers the cube, and
+# each of its faces, evenly for any count.
+_STEPS = {1: [], 2: [_GOLDEN], 3: [0.06117, 0.45183]}
 _AT_CORNERS, _AT_ALL_SIZES = 0.15, 0.35  # shares; the rest cover the body and the layers
 _BESIDE_A_CURVE = 0.1  # of the count, on top of it
 _NEAREST = 1e-18  # of a side: most of the corners' witnesses stay outside this

@@ -95,17 +95,20 @@ class Surface:
         """Return s on the grid of a vector for each axis, which is far cheaper than `at`."""
         return self._parts(vectors, outer=True)[0]
 
-    def with_scale(self, points: Coordinates, outer: bool = False) -> tuple[FloatArray, FloatArray]:
-        """Return s and the promise's S, at points or on a grid."""
+    def with_scale(
+        self, points: Coordinates, outer: bool = False, truth: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return s and the promise's S, at points or on a grid. S is that of s, or of the `truth`."""
         values, envelope = self._parts(points, outer)
         with np.errstate(all="ignore"):
-            return values, self.scale(values, envelope)
+            return values, self.scale(values if truth is None else truth, envelope)
 
     def scale(self, values: FloatArray, envelope: FloatArray | float = 1.0) -> FloatArray:
         """Return the promise's S for these values of s: the error is at most `rtol` times S.
 
         A relative promise has |s|, or with a p, ``max(|p|, size) * envelope``. Any other has the
-        largest of the size and the entries of s, but no more than ``max(|s|, m) / sqrt(rtol)``.
+        largest of the size and the entries of s, but no more than ``max(|s|, m) / sqrt(rtol)``;
+        or near a zero of p, than the envelope.
         """
         promise = self.promise
         sizes = magnitudes(values.reshape(-1, self.width), self.complex).reshape(values.shape)
@@ -114,6 +117,7 @@ class Surface:
             return np.maximum(np.maximum(sizes, least), RELATIVE_FLOOR)
         largest = np.maximum(sizes.max(axis=-1, keepdims=True), promise.size)
         half = np.maximum(sizes, self.floors) / math.sqrt(promise.rtol)
+        half = np.maximum(half, np.abs(envelope)) if self.p and self.q else half
         return np.maximum(np.minimum(largest, half), SMALLEST)
 
     def envelope(self, q: FloatArray) -> FloatArray:
