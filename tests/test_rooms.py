@@ -77,7 +77,7 @@ def test_looking_up_and_loading_pay_for_nothing_else(use, rooms):
 
 
 def runtime_imports(node):
-    """Yield the imports below a node, lazy ones too, but for those that only a type checker sees."""
+    """Yield the imports below a node, lazy ones too, but not those only for type checkers."""
     for child in ast.iter_child_nodes(node):
         if isinstance(child, ast.Import | ast.ImportFrom):
             yield child

@@ -1,7 +1,7 @@
 """From a grid file to a table file, by a build that can be stopped and resumed.
 
 A *grid* lists the rules that a table should hold. A *ladder* is the rules of one space and kind
-for rising n, each a *rung*. The *journal* keeps finished rules until `build_table` has written all.
+for rising n. The *journal* keeps finished rules until `build_table` has written all.
 """
 
 from ._build import build_table, is_vacant

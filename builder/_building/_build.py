@@ -86,7 +86,7 @@ def build_table(
 
 
 class _Schedule:
-    """Which rules to compute next. A ladder with `stop_at` is climbed one rung at a time."""
+    """Which rules to compute next. A ladder with `stop_at` is climbed one rule at a time."""
 
     def __init__(self, ladders: Iterable[Ladder], known: Mapping[Key, Record]) -> None:
         self.table: dict[Key, Record] = {}
@@ -95,8 +95,8 @@ class _Schedule:
         self._waiting: dict[Key, list[Ladder]] = {}
         self._count = 0
         for ladder in ladders:
-            rungs = [ladder.sizes] if ladder.stop_at > 0 else [(n,) for n in ladder.sizes[::-1]]
-            for sizes in rungs:
+            batches = [ladder.sizes] if ladder.stop_at > 0 else [(n,) for n in ladder.sizes[::-1]]
+            for sizes in batches:
                 self._climb(ladder._replace(sizes=sizes))
 
     def remaining(self) -> int:
@@ -173,7 +173,7 @@ def _check_reusable(table: Table, grid: Grid, custom: Mapping[str, CustomWeight]
 
 
 def _reachable(grid: Grid, known: Mapping[Key, Record]) -> set[Key]:
-    """Return the keys of the grid, less those past a rung that is known to end its ladder."""
+    """Return the keys of the grid, less those past a rule that is known to end its ladder."""
     keys = set()
     for space, kind, sizes, stop_at in grid.ladders:
         for key in (Key(space, kind, n) for n in sizes):

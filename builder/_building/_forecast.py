@@ -18,12 +18,12 @@ from .._solver import energy_nodes, optimal_nodes
 from ._build import custom_weights
 from ._grid import Ladder
 
-_PROBES = 4  # rungs that are tried on the way up; a rung's cost grows like n², so few will do
+_PROBES = 4  # rules that are tried on the way up; a rule's cost grows like n², so few will do
 _MARGIN = 1e-6  # relative; so near a miss is left for the certificate to decide
 
 
 def check_reachable(ladder: Ladder, weights: Iterable[CustomWeight]) -> None:
-    """Refuse a ladder of which no rung that can be stored has a bound of `stop_at`."""
+    """Refuse a ladder of which no rule that can be stored has a bound of `stop_at`."""
     space, kind, sizes, tol = ladder
     if tol < LEAST_BOUND:
         raise BuildError(f"a table holds no bound below {LEAST_BOUND}; raise --tol")
@@ -31,13 +31,13 @@ def check_reachable(ladder: Ladder, weights: Iterable[CustomWeight]) -> None:
 
     @cache
     def solved(n: int) -> tuple[FloatArray, float]:
-        """Return a rung's energy nodes, by which the solver judges its λ, and its log sup|B w|."""
+        """Return a rule's energy nodes, by which the solver judges its λ, and its log sup|B w|."""
         start = energy_nodes(problem, n)
         nodes = optimal_nodes(problem, start) if kind == "optimal" else start
         return start, -float(problem.potential(nodes, find_peaks(problem, nodes)).min())
 
     def ends(n: int) -> bool:
-        """Say whether the climb would end at this rung, or before it."""
+        """Say whether the climb would end at this rule, or before it."""
         try:
             return solved(n)[1] <= math.log(tol) + _MARGIN
         except BuildError:

@@ -89,7 +89,7 @@ def approximate(
     """
     if not callable(g):
         raise InputError(f"g must be a function, not {type(g).__name__}; for values, see plan")
-    refuse_misfit(g, distances)
+    refuse_misfit(g, 1, distances)
     request = make_request(domain, exponents, decay, d, n, rtol, distances, scale, center)
     request, menus = for_search(request, relative, points, max_calls, check), Menus(table)
     if request.d:  # refuse one that no table serves before g has cost anything

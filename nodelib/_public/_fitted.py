@@ -1,10 +1,10 @@
 """What approximations have in common, whatever their number of variables."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from nodelib._runtime._base import PathLike, one_of
-from nodelib._runtime._models import Model, Surface, estimate_text, table_bytes
+from nodelib._runtime._models import CompiledSurface, Model, Surface, estimate_text, table_bytes
 
 from ._announcing import announced
 
@@ -69,13 +69,16 @@ class Fitted:
     def _export(self, path: PathLike, name: str | None, force: bool, rtol: float | None) -> None:
         from nodelib._targets._export import export
 
-        warning = export(path, lambda: self.compile(rtol)._numbers, name=name, force=force)
+        warning = export(path, lambda: self._compiled(rtol), name=name, force=force)
         announced(None, warning)
+
+    def _compiled(self, rtol: float | None = None) -> Model | CompiledSurface:
+        return cast("Model | CompiledSurface", self.compile(rtol)._numbers)
 
     def _operation(self) -> "Operation":
         from nodelib._targets._frameworks import Operation
 
-        return Operation(self.compile()._numbers, lambda axis: self._partial(axis)._operation())
+        return Operation(self._compiled(), lambda axis: self._partial(axis)._operation())
 
     def to_jax(self) -> Callable[..., Any]:
         """Return the compiled function for JAX: it works under ``jit``, ``vmap`` and ``grad``.
@@ -104,7 +107,7 @@ class Fitted:
         """
         from nodelib._targets._frameworks import to_numba
 
-        return to_numba(self.compile()._numbers)
+        return to_numba(self._compiled())
 
     def _draw(self, ax: Any, figure: Any) -> Any:
         from nodelib._making._judge import misses

@@ -164,7 +164,7 @@ def _course(curve: Model) -> list[tuple[float, float]]:
     """Return a few points (x, y) along a curve."""
     x = np.array(curve.domain)
     if np.isfinite(x).all():
-        x = np.linspace(*x, 5)
+        x = np.linspace(x[0], x[1], 5)
     else:
         with np.errstate(all="ignore"):
             x = np.unique(model_body(curve).t(np.linspace(-2, 2, 5)).clip(*x))

@@ -21,7 +21,8 @@ def test_approximate_info_and_check(cli):
     assert (facts["rtol"], facts["y_domain"], facts["converged"]) == (1e-10, [0, 3], True)
     assert cli("check h.h5 numpy:hypot").startswith("passed")
     failed = json.loads(cli("check h.h5 numpy:add --format json", status=3))
-    assert failed["where"] == pytest.approx([2, 3], abs=0.1)
+    x, y = failed["where"]
+    assert 1 <= x <= 2 and 0 <= y <= 3 and x + y - np.hypot(x, y) > 1
     cli(f"{line} --relative --rtol 1e-4")  # and it may replace its own kind
     assert nodelib.load("h.h5").calls < facts["calls"]
     assert "--points applies only to a function of one" in cli(f"{line} --points 1", status=2)

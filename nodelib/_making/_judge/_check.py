@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from nodelib._making._sampling import Caller, deed, place
+from nodelib._making._sampling import Caller, deed, place, refuse_misfit
 from nodelib._runtime._base import Array, FloatArray, InputError, integer
 from nodelib._runtime._evaluation import Points, as_columns
 from nodelib._runtime._models import MAX_CALLS, MAX_CELLS, Model, Surface, model_body
@@ -134,6 +134,7 @@ def check(
             assert choose
             points = as_rows(choose(calls))
             order = np.arange(points.shape[1])
+    refuse_misfit(g, len(box_of(f)), calling.get("distances", False))
     caller = Caller(_Forgiving(g), *box_of(f), **{"progress": None} | calling)
     with caller, np.errstate(all="ignore"):
         values, stray = _columns(f, _sampled(caller, f, points))

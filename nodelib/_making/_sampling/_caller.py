@@ -132,7 +132,7 @@ class Caller:
         else:
             samples, stop = self._gather(keys, bool(self._vectorized), keep)
         if isinstance(stop, TypeError) and self._shape is None:
-            self._signature.refuse_misfit(self._workers.g, unwrap=True)
+            self._signature.explain(self._workers.g, stop)
         if stop is not None:
             raise stop
         return [samples[key] for key in keys]

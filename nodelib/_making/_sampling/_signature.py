@@ -1,6 +1,7 @@
 """What g is called with. A *key* is the arguments of one call, and so names a point."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,6 +16,10 @@ _WAYS = {
     2: "for g(x, y), call approximate2d(g, x_domain, y_domain)",
     3: "for g(x, y, z), call approximate3d(g, x_domain, y_domain, z_domain)",
 }
+# How Python, its built-in functions and Numba word a wrong number of arguments.
+_MISCOUNTED = re.compile(
+    r"positional arguments?|(?:expected|requires|takes)[\w ]* arguments?|(?:enough|many) arguments"
+)
 
 
 @dataclass(frozen=True)
@@ -48,13 +53,15 @@ class Signature:
     def region(self) -> str:
         return " by ".join(map(str, self.domains))
 
-    def refuse_misfit(self, g: Callable[..., Any], unwrap: bool = False) -> None:
-        """Raise if g cannot take these arguments. A decorator may change them, so `unwrap` only
-        to explain a call that has failed."""
-        taken = _arguments_taken(g, self.width, unwrap)
-        if taken is None:
+    @property
+    def call(self) -> str:
+        return f"g({'t, t - a, b - t' if self.distances else ', '.join(self.variables)})"
+
+    def refuse_misfit(self, g: Callable[..., Any]) -> None:
+        """Raise if g says that it cannot take these arguments."""
+        taken = _arguments_taken(g, self.width)
+        if taken is None or taken == self.width:
             return
-        given = "t, t - a, b - t" if self.distances else ", ".join(self.variables)
         advice = [_WAYS[taken]] if taken in _WAYS else []
         if taken > len(NAMES):
             advice.append(f"at most {len(NAMES)} can vary")
@@ -63,26 +70,34 @@ class Signature:
         if taken > self.width:
             advice.append("hold any others fixed, with a lambda or functools.partial")
         raise InputError(
-            f"g takes {taken} argument{'s' * (taken != 1)}, but would be called as g({given})"
+            f"g takes {taken} argument{'s' * (taken != 1)}, but would be called as {self.call}"
             + "".join(f"; {way}" for way in advice)
         )
 
+    def explain(self, g: Callable[..., Any], error: TypeError) -> None:
+        """Raise if a g that does not say what it takes has refused the number of its arguments."""
+        if _arguments_taken(g, self.width) is None and _MISCOUNTED.search(str(error)):
+            ways = (way for count, way in _WAYS.items() if count != self.width)
+            raise InputError(
+                f"{self.call} raised {error!r}; {'; '.join(ways)}; hold any other arguments fixed"
+            ) from error
 
-def refuse_misfit(g: Callable[..., Any], distances: bool) -> None:
-    """Raise if g is no function of one variable. Its other arguments may then be misread too."""
-    Signature(((0.0, 1.0),), bool(distances)).refuse_misfit(g)
+
+def refuse_misfit(g: Callable[..., Any], ndim: int, distances: bool = False) -> None:
+    """Raise if g says that it is no function of so many variables."""
+    Signature(((0.0, 1.0),) * ndim, bool(distances)).refuse_misfit(g)
 
 
-def _arguments_taken(g: Any, given: int, unwrap: bool) -> int | None:
-    """Return the number of arguments nearest to `given` that g takes; None if that may be it."""
+def _arguments_taken(g: Any, given: int) -> int | None:
+    """Return the number of arguments nearest to `given` that g takes; None if it does not say."""
     if isinstance(getattr(g, "nin", None), int):  # a ufunc would take one more as its output
-        return None if g.nin == given else int(g.nin)
-    try:
-        inner = getattr(g, "pyfunc", g) if unwrap else g  # np.vectorize keeps it there
-        parameters = inspect.signature(inner, follow_wrapped=unwrap).parameters.values()
+        return int(g.nin)
+    try:  # a decorator may supply some arguments, so only its own signature counts
+        parameters = inspect.signature(g, follow_wrapped=False).parameters.values()
     except (TypeError, ValueError):
         return None
     positional = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
     least = sum(p.default is p.empty for p in positional)
-    most = given if any(p.kind is p.VAR_POSITIONAL for p in parameters) else len(positional)
-    return least if given < least else most if given > most else None
+    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        return least if given < least else None
+    return min(max(given, least), len(positional))

@@ -22,7 +22,7 @@ _NEIGHBOURS, _FROM_TWO_TABLES = 10, 14
 _STRETCH = np.array([1, 1, 2, 2])  # d and n change the angles more than an exponent does
 _SMOOTHNESS = 10.0  # the distance between places over which the angles are taken to be related
 _RIDGE = 1e-12  # keeps the blend defined when two places all but coincide
-_SHORT = 0.1  # in log n; the rungs of a standard ladder are up to 0.15 apart
+_SHORT = 0.1  # in log n; the sizes of standard rules are up to 0.15 apart
 
 
 def _parameters(space: Space) -> tuple[float, float, float]:
@@ -83,13 +83,13 @@ class Stock:
     lowest: FloatArray  # of the places, without n
     highest: FloatArray
 
-    def limits(self, reach: float) -> tuple[FloatArray, FloatArray]:
-        """Return the least and the greatest left, right and d, widened `reach` times."""
-        slack = reach * (1 + 1e-12)  # the limits themselves are inside, however exp rounds
+    def limits(self, factor: float) -> tuple[FloatArray, FloatArray]:
+        """Return the least and the greatest left, right and d, widened `factor` times."""
+        slack = factor * (1 + 1e-12)  # the limits themselves are inside, however exp rounds
         return np.exp(self.lowest) / slack, np.exp(self.highest) * slack
 
-    def reaches(self, space: Space, reach: float) -> bool:
-        low, high = self.limits(reach)
+    def reaches(self, space: Space, factor: float) -> bool:
+        low, high = self.limits(factor)
         return bool(np.all((low <= _parameters(space)) & (_parameters(space) <= high)))
 
     def neighbours(self, space: Space, n: int, each_side: bool = False) -> list[Neighbour]:

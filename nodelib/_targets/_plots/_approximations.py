@@ -111,7 +111,7 @@ def _nodes(model: Model, axis: PlotAxis) -> FloatArray:
 
 
 def _unit(size: float) -> float:
-    """Return 1, or the power of ten in which to draw values that are beyond Matplotlib's reach."""
+    """Return 1, or the power of ten in which to draw values that Matplotlib cannot."""
     return float(10 ** np.floor(np.log10(size))) if size and abs(np.log10(size)) > 200 else 1.0
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import SMALLEST
 
-REACH = 1e250  # an axis that goes much further overflows, with its margins
+LARGEST_DRAWN = 1e250  # an axis that goes much further overflows, with its margins
 _MOST_TICKS = 7
 _LONG = 100  # decades
 _LINEAR = 1 / math.log(10)  # decades for the linear part of "symlog"; any other width shows a kink
@@ -70,15 +70,17 @@ class PlotAxis:
         """Return 0 and powers of ten. Matplotlib's own crowd around 0, and overflow when many."""
         stride = math.ceil(self._decades / _MOST_TICKS)
         first: float = round(math.log10(self.threshold)) + math.ceil(0.7 * stride - _LINEAR)
-        first = first if self.scale == "symlog" else -(math.log10(REACH) // stride) * stride
-        powers = 10.0 ** np.arange(first, math.log10(REACH), stride)
+        first = first if self.scale == "symlog" else -(math.log10(LARGEST_DRAWN) // stride) * stride
+        powers = 10.0 ** np.arange(first, math.log10(LARGEST_DRAWN), stride)
         ticks = np.concatenate([-powers[::-1], [0], powers])
         return ticks[self.holds(ticks)]
 
 
 def logarithmic(low: float, high: float, least: float) -> PlotAxis:
     """Return the axis from `low` to `high` on which all decades above `least` are alike."""
-    least = min(max(least, 1 / REACH, max(-low, high) * 1e-300 * (low < 0)), max(-low, high) / 10)
+    least = min(
+        max(least, 1 / LARGEST_DRAWN, max(-low, high) * 1e-300 * (low < 0)), max(-low, high) / 10
+    )
     if low >= 0:
         return PlotAxis(max(low, least), high, "log")
     threshold = 10.0 ** math.floor(math.log10(max(least, -high)))

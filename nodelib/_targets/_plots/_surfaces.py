@@ -10,7 +10,7 @@ import numpy as np
 from nodelib._runtime._base import EPSILON, FloatArray, require
 from nodelib._runtime._models import NAMES, Model, Surface, has_curved_limits, model_body, probes
 
-from ._axis import REACH, PlotAxis
+from ._axis import LARGEST_DRAWN, PlotAxis
 from ._captions import Misses, column_names, miss_label, set_title
 from ._view import horizontal
 
@@ -65,7 +65,7 @@ def _colours(surface: Surface, values: FloatArray, column: int) -> dict[str, Any
     low, high = np.quantile(finite, [_TRIMMED, 1 - _TRIMMED]) if len(finite) else (0.0, 1.0)
     top, floor = max(-low, high), surface.floors[column]
     if surface.promise.relative and low >= 0 and high > _MANY * low:
-        least = max(low or finite[finite > 0].min(), 1 / REACH, high / REACH)
+        least = max(low or finite[finite > 0].min(), 1 / LARGEST_DRAWN, high / LARGEST_DRAWN)
         return {"norm": colors.LogNorm(min(least, high / 10), high, clip=True)}
     two_signs = min(-low, high) > min(top, floor) / 100
     scale = {"cmap": "RdBu_r"} if two_signs else {}
@@ -87,7 +87,7 @@ def _draw_values(rows: list[list[Any]], surface: Surface, axes: list[PlotAxis]) 
     grid = np.concatenate([surface.grid([t, y[1::2], *held])[..., : len(rows)] for t in strips])
     names = column_names(surface)
     for column, row in enumerate(rows):
-        values = grid[..., column].reshape(_ACROSS, _ACROSS, -1).clip(-REACH, REACH)
+        values = grid[..., column].reshape(_ACROSS, _ACROSS, -1).clip(-LARGEST_DRAWN, LARGEST_DRAWN)
         negated = surface.promise.relative and not np.any(values > 0)  # for a logarithmic scale
         values = -values if negated else values
         colours = _colours(surface, values, column)

@@ -8,7 +8,7 @@ import numpy as np
 from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import SMALLEST, Model, model_body, model_variation, variation
 
-from ._axis import REACH, PlotAxis, logarithmic
+from ._axis import LARGEST_DRAWN, PlotAxis, logarithmic
 
 _LEFT_OUT = 0.004  # of the variation, on each side of the picture
 _STRIPS = 100  # into which the width is cut to see how much of it is used
@@ -84,7 +84,9 @@ def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatAr
         least = min(least, nearest[1] / 3) if nearest[1] > least / _SPAN else least
 
     def limits(low: float, high: float) -> tuple[float, float]:
-        low, high = np.where(np.isinf(model.domain), [low, high], model.domain).clip(-REACH, REACH)
+        low, high = np.where(np.isinf(model.domain), [low, high], model.domain).clip(
+            -LARGEST_DRAWN, LARGEST_DRAWN
+        )
         return low, high
 
     linear = PlotAxis(*limits(low - 0.15 * (high - low), high + 0.15 * (high - low)))
@@ -114,7 +116,9 @@ def vertical(model: Model, values: FloatArray, even: FloatArray, unit: float) ->
     Both are in multiples of `unit`.
     """
     promise = model.promise
-    values, sizes = (v[np.isfinite(v)].clip(-REACH, REACH) for v in (values, np.abs(even)))
+    values, sizes = (
+        v[np.isfinite(v)].clip(-LARGEST_DRAWN, LARGEST_DRAWN) for v in (values, np.abs(even))
+    )
     if not len(values):
         return PlotAxis(-1.0, 1.0)
     low, high = float(values.min()), float(values.max())
@@ -123,7 +127,7 @@ def vertical(model: Model, values: FloatArray, even: FloatArray, unit: float) ->
         return PlotAxis(low - (top or 1) / 2, high + (top or 1) / 2)
     # Below this the values have no digits.
     floor = max(100 * model.error_estimate, 1e-13 * promise.size) / unit
-    floor = 1 / REACH if promise.relative else floor
+    floor = 1 / LARGEST_DRAWN if promise.relative else floor
     known, changes = sizes[sizes > floor], sign_changes(even * (np.abs(even) > floor))
     # The logarithm of an oscillation is a comb.
     if changes > 2 or len(known) <= 0.03 * len(sizes):

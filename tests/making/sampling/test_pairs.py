@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from sampled import UNIT, ask
+from scipy import stats
 from truth import DATA
 
 from nodelib import InputError, NodelibError
@@ -152,6 +153,8 @@ def decorated(*arguments):
         (for_numbers, 3, "call approximate2d"),
         (decorated, 1, "call approximate2d"),
         (np.vectorize(for_numbers), 3, "call approximate2d"),
+        (stats.gamma.cdf, 1, "call approximate2d"),
+        (math.log, 3, "call approximate2d"),
         (np.hypot, 1, "call approximate2d"),
         (np.exp, 2, r"call approximate\("),  # it would take y as its output
         (math.exp, 2, r"call approximate\("),

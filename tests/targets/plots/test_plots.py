@@ -151,7 +151,7 @@ def test_a_map_has_the_values_on_a_scale_that_suits_them_and_the_misses():
     s = fitted("relative")
     (mesh,), (dots,) = maps(s)
     assert mesh.norm(1e-26) == pytest.approx(0.5, abs=0.1) and mesh.get_array().max() < 1
-    assert len(dots.get_offsets()) > 500 and dots.get_array().max() <= s.error_estimate
+    assert len(dots.get_offsets()) > 500 and dots.get_array().max() <= s._surface.promise.rtol
 
 
 def test_three_variables_are_slices_of_each_value():
