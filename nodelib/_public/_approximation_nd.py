@@ -21,7 +21,14 @@ from nodelib._runtime._models import (
 
 from ._announcing import announced
 from ._approximation import Approximation
-from ._broadcasting import check_out, common_shape, fill, flat, refuse_outside
+from ._broadcasting import (
+    check_out,
+    common_shape,
+    fill_from_sums,
+    fill_from_table,
+    flat,
+    refuse_outside,
+)
 from ._fitted import Fitted, raises
 
 if TYPE_CHECKING:
@@ -36,7 +43,7 @@ class ApproximationND(Caller, Fitted):
 
     def __init__(self, surface: Surface) -> None:
         self._surface = self._source = surface
-        self._names = NAMES[: surface.ndim]
+        self._names, self._dtype = NAMES[: surface.ndim], surface.dtype
         if isinstance(surface, CompiledSurface):
             self._source = surface.source
             self._bind(surface.kernel)
@@ -56,18 +63,21 @@ class ApproximationND(Caller, Fitted):
         return sum(max(part.ranks) for part in self._surface.sums)
 
     def _evaluate(self, points: tuple[Any, ...], out: Array | None, outside: str) -> Any:
-        surface = self._surface
-        arrays = {name: real_array(name, t) for name, t in zip(self._names, points, strict=True)}
-        shape = common_shape(arrays) + surface.shape
+        surface, arrays = self._surface, list(map(real_array, self._names, points))
+        shape, refusing = common_shape(self._names, arrays), outside == "raise" or raises(outside)
+        values = out
         if out is not None:
-            check_out(out, shape, surface.dtype)
-        direct = (
-            type(out) is np.ndarray
-            and out.flags.carray
-            and not any(np.may_share_memory(t, out) for t in arrays.values())
-        )
-        values = out if direct and out is not None else np.empty(shape, surface.dtype)
-        fill(surface, list(arrays.values()), values, raises(outside))
+            check_out(out, shape + surface.shape, self._dtype)
+        if not (
+            type(values) is np.ndarray
+            and values.flags.carray
+            and not any(np.may_share_memory(t, values) for t in arrays)
+        ):
+            values = np.empty(shape + surface.shape, self._dtype)
+        if values.size and isinstance(surface, CompiledSurface):
+            fill_from_table(surface, arrays, shape, values, refusing)
+        elif values.size:
+            fill_from_sums(surface, arrays, shape, values, refusing)
         if out is None:
             return values if values.ndim else values.item()
         if values is not out:
@@ -159,9 +169,9 @@ class ApproximationND(Caller, Fitted):
         given = self._given("solve", len(self._names) - 1, x, y, z)
         (unknown,) = set(range(len(self._names))) - given.keys()
         named = {"value": value} | {NAMES[axis]: t for axis, t in given.items()}
-        arrays = {name: real_array(name, t) for name, t in named.items()}
-        shape = common_shape(arrays)
-        values, *others = (flat(array, shape) for array in arrays.values())
+        arrays = [real_array(name, t) for name, t in named.items()]
+        shape = common_shape(named, arrays)
+        values, *others = (flat(array, shape) for array in arrays)
         refuse_outside(self._source, dict(zip(given, others, strict=True)))
         roots = solve(self._source, unknown, others, values).reshape(shape)
         return roots if shape else roots.item()

@@ -1,7 +1,7 @@
 """A surface at arrays of any shape, stride and real dtype, in bounded memory."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ _BLOCK = 2**16  # numbers at a time, which stay in the processor's cache
 _GRID_BLOCK = 2**20  # the same on a grid, where each block evaluates the terms of its sides anew
 
 
-def common_shape(arrays: dict[str, Array]) -> tuple[int, ...]:
+def common_shape(names: Iterable[str], arrays: Sequence[Array]) -> tuple[int, ...]:
     try:
-        return np.broadcast(*arrays.values()).shape
+        return np.broadcast(*arrays).shape
     except ValueError:
-        shapes = " and ".join(f"{name} of shape {a.shape}" for name, a in arrays.items())
-        raise InputError(f"{shapes} do not broadcast together") from None
+        shapes = (f"{name} of shape {a.shape}" for name, a in zip(names, arrays, strict=True))
+        raise InputError(f"{' and '.join(shapes)} do not broadcast together") from None
 
 
 def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
@@ -36,8 +36,10 @@ def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
 def flat(array: Array, shape: tuple[int, ...]) -> FloatArray:
     """Return the array, broadcast to `shape`, as a new vector of floats."""
     vector = np.empty(shape)
-    with np.errstate(over="ignore", under="ignore"):  # a long double may be out of range
-        vector[...] = array
+    if array.itemsize > vector.itemsize:
+        with np.errstate(over="ignore", under="ignore"):  # a long double may be out of range
+            array = array.astype(float)
+    vector[...] = array
     return vector.ravel()
 
 
@@ -62,30 +64,31 @@ def refuse_outside(surface: Surface, points: dict[int, FloatArray], advice: str 
                 )
 
 
-def fill(surface: Surface, arrays: Sequence[Array], out: Array, raises: bool) -> None:
-    """Write the values at `arrays` into `out`, which is C-contiguous and overlaps none of them."""
-    shape = out.shape[: out.ndim - len(surface.shape)]
-    if not out.size:
+def fill_from_table(
+    surface: CompiledSurface, arrays: list[Array], shape: tuple[int, ...], out: Array, raises: bool
+) -> None:
+    """Write the values into `out`, which is C-contiguous and overlaps none of the arrays."""
+    columns = out.reshape(-1).view(float).reshape(*shape, surface.width) if surface.complex else out
+    plain = all(_is_plain(t, shape) for t in arrays)
+    if plain and not (surface.kernel.many(*arrays, columns) and raises):
         return
-    kernel = surface.kernel if isinstance(surface, CompiledSurface) else None
-    if kernel and all(_is_plain(t, shape) for t in arrays):
-        some_outside = kernel.many(*arrays, out.reshape(-1).view(np.float64))
-        if not (some_outside and raises):
-            return
+    for parts, own, block in _blocks(arrays, shape, columns, _BLOCK, squarish=False):
+        points = [flat(t, own) for t in parts]
+        if surface.kernel.many(*points, block) and raises:
+            refuse_outside(surface, dict(enumerate(points)), OR_NAN)
+
+
+def fill_from_sums(
+    surface: Surface, arrays: list[Array], shape: tuple[int, ...], out: Array, raises: bool
+) -> None:
+    """Do the same for a surface that is not compiled."""
     sizes = [t.size for t in arrays]
-    on_grid = not (kernel or surface.bands) and math.prod(shape) == math.prod(sizes) > max(sizes)
+    on_grid = not surface.bands and math.prod(shape) == math.prod(sizes) > max(sizes)
     most = (_GRID_BLOCK if on_grid else _BLOCK) // surface.width + 1
-    aligned = [t.reshape((1,) * (len(shape) - t.ndim) + t.shape) for t in arrays]
-    for parts, block in _blocks(aligned, out, most, squarish=on_grid):
-        own = block.shape[: len(shape)]
+    for parts, own, block in _blocks(arrays, shape, out, most, squarish=on_grid):
         points = [flat(t, t.shape if on_grid else own) for t in parts]
-        if kernel:
-            columns = np.empty((len(points[0]), surface.width))
-            doubtful = kernel.many(*points, columns)
-        else:
-            columns = surface.grid(points) if on_grid else surface.at(points)
-            doubtful = np.isnan(columns).any()
-        if doubtful and raises:
+        columns = surface.grid(points) if on_grid else surface.at(points)
+        if raises and np.isnan(columns).any():
             refuse_outside(surface, dict(enumerate(points)), OR_NAN)
         if on_grid:
             columns = columns[tuple(np.arange(t.size).reshape(t.shape) for t in parts)]
@@ -98,15 +101,18 @@ def _is_plain(array: Array, shape: tuple[int, ...]) -> bool:
 
 
 def _blocks(
-    arrays: list[Array], out: Array, most: int, squarish: bool
-) -> Iterator[tuple[list[Array], Array]]:
-    """Halve arrays of equal ndim, and `out` with them, until they make at most so many points."""
-    shape = out.shape[: arrays[0].ndim]
+    arrays: list[Array], shape: tuple[int, ...], out: Array, most: int, squarish: bool
+) -> Iterator[tuple[list[Array], tuple[int, ...], Array]]:
+    """Halve the arrays, their common shape and `out`, until they make at most so many points.
+
+    Unless they are to be `squarish`, the blocks of `out` stay contiguous.
+    """
     if math.prod(shape) <= most:
-        yield arrays, out
+        yield arrays, shape, out
         return
     axis = int(np.argmax(shape if squarish else np.greater(shape, 1)))
+    arrays = [t.reshape((1,) * (len(shape) - t.ndim) + t.shape) for t in arrays]
     for half in slice(shape[axis] // 2), slice(shape[axis] // 2, None):
         index = (slice(None),) * axis + (half,)
-        parts = [t[index] if t.shape[axis] > 1 else t for t in arrays]
-        yield from _blocks(parts, out[index], most, squarish)
+        parts, block = [t[index] if t.shape[axis] > 1 else t for t in arrays], out[index]
+        yield from _blocks(parts, block.shape[: len(shape)], block, most, squarish)
