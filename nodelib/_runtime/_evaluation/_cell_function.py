@@ -40,23 +40,28 @@ class CellBands:
         limits[[0, -1], [0, 1]] = np.where(np.isinf(self.y_range), self.y_range, edges[[0, -1]])
         return limits
 
+    def _slack(self, where: Any, y: Any) -> Any:
+        return CURVE_SLACK * where(abs(y) > self.height, abs(y), self.height)
+
     def u(self, arrays: Arrays, x: Any, y: Any) -> tuple[Any, Any]:
         """Return u, and which points lie outside the region: there it is NaN."""
         where, curves = arrays.xp.where, self.curves.columns(arrays, x)
         low, high, band = curves[..., 0], curves[..., 1], arrays.bits(y) * 0
+        top = curves[..., -1]
+        below_top = top - self._slack(where, top) / 2  # a curve on the limit has no band above it
         for j in range(1, self.curves.width - 1):
-            past = y >= curves[..., j]
+            past = (y >= curves[..., j]) & (curves[..., j] < below_top)
             low, high = where(past, curves[..., j], low), where(past, curves[..., j + 1], high)
             band = where(past, j, band)
         u = self.origin + arrays.floats(band) + where(y == low, 0.0, (y - low) / (high - low))
         limits = arrays.take(self.limits, band)
         u = where(u < limits[..., 0], limits[..., 0], where(u > limits[..., 1], limits[..., 1], u))
-        slack = CURVE_SLACK * where(abs(y) > self.height, abs(y), self.height)
+        slack = self._slack(where, y)
         outside = (y < self.y_range[0]) | (y > self.y_range[1])
         if math.isfinite(self.y_range[0]):
             outside = outside | (y < curves[..., 0] - slack)
         if math.isfinite(self.y_range[1]):
-            outside = outside | (y > curves[..., -1] + slack)
+            outside = outside | (y > top + slack)
         return where(outside, math.nan, u), outside
 
 

@@ -36,7 +36,7 @@ _SETTINGS = {
         [*_FIRST_FIELDS, *_FLAGS, *((n, "u1") for n in ("relative", "complex", "ndim", "curves"))]
     ),
 }
-_LINES_VERSION = {1: 3, 2: _layout.VERSION}
+_LINES_VERSION = {1: 3, 2: 4}
 _COLUMNS = "signs", "units", "mirror", "floors"
 # What compiling made of the settings. It has one row, or none.
 _COMPILED = np.dtype([("rtol", "<f8"), ("error", "<f8"), ("converged", "u1")])

@@ -183,8 +183,9 @@ INLINE vec straightened(const Surface *surface, const vec *curves, size_t stride
     const size_t last = surface->curves.width - 1;
     const double *limits = surface->limits;
     vec low = curves[0], high = curves[stride], start = all(region->origin), least = all(limits[0]), most = all(limits[1]);
+    const vec top = curves[last * stride], below_top = top - 0.5 * region->slack * maximum(absolute(top), all(region->height));
     for (size_t j = 1; j < last; j++) {
-        const word past = AT_MOST(curves[j * stride], y);
+        const word past = AT_MOST(curves[j * stride], y) & LESS(curves[j * stride], below_top);
         low = choose(past, curves[j * stride], low), high = choose(past, curves[(j + 1) * stride], high);
         least = choose(past, all(limits[2 * j]), least), most = choose(past, all(limits[2 * j + 1]), most);
         start = choose(past, all(region->origin + (double)j), start);
@@ -196,7 +197,7 @@ INLINE vec straightened(const Surface *surface, const vec *curves, size_t stride
     if (region->low > -INFINITY)
         beyond |= LESS(y, curves[0] - slack);
     if (region->high < INFINITY)
-        beyond |= LESS(curves[last * stride] + slack, y);
+        beyond |= LESS(top + slack, y);
     *outside |= beyond;
     return from_bits(bits(u) | beyond);
 }
