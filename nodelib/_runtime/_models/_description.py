@@ -102,9 +102,8 @@ def _scale(result: Model | Surface, value: str) -> str:
     half = f"{result.promise.rtol**0.5:.3g}"
     if isinstance(result, Surface):
         floor = result.floors[np.isfinite(result.floors)].max()
-        return (
-            f"{text}. The error is also at most {half} times the larger of {value} and {floor:.3g}"
-        )
+        text += f". The error is also at most {half} times the larger of {value} and {floor:.3g}"
+        return text + ", except close to a zero among far larger values" * (len(result.sums) > 1)
     return (
         f"{text}. The error is also at most {half} {value}, except near a zero, in a tail that "
         "dies away, and where the function itself has lost those digits"
