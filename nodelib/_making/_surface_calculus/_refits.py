@@ -8,8 +8,8 @@ import numpy as np
 
 from nodelib._making._judge import misses
 from nodelib._making._surfaces import Formula, Order, Refused, fit_formula, fit_surface
-from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import SMALLEST, Coordinates, Model, Surface, probes
+from nodelib._runtime._base import EPSILON, Array, FloatArray
+from nodelib._runtime._models import RELATIVE_FLOOR, SMALLEST, Coordinates, Model, Surface, probes
 
 from ._grids import in_body, largest, meshed, thinned
 from ._promises import LOOSEST, Tested, promised
@@ -38,14 +38,18 @@ def _searched(
     values, errors = (np.abs(part) for part in formula([known]))
     # With an envelope, small values have digits of their own, unless they come from cancellation.
     relative = bool(source.q) and bool(np.median(np.nan_to_num(errors / values)) < LOOSEST)
-    # What is next to nothing beside its error is not followed into its noise.
-    faint = np.nanmin(errors.max(axis=1)) / max(source.error * largest(values), SMALLEST)
+    # What is small beside its error is not followed into its noise.
+    if relative:
+        lost = np.fmin.reduce((errors / values)[(errors > 0) & (values > RELATIVE_FLOOR)], initial=1)
+        scale = max(lost / max(source.error, EPSILON), 1)
+    else:
+        lost = np.nanmin(errors.max(axis=1)) / max(largest(values), SMALLEST)
+        scale = max(lost / max(source.error, EPSILON), least_scale(source) / (source.promise.size or 1))
     with suppress(Refused):
         model = fit_formula(
             lambda t: _shaped(source, formula([t])[0]),
             (float(edges[0]), float(edges[-1])),
-            _aim(source)
-            * (1 if relative else max(faint, least_scale(source) / (source.promise.size or 1))),
+            _aim(source) * scale,
             known,
             len(known) + _MORE_CALLS,
             relative=relative,
@@ -76,7 +80,7 @@ def refitted_model(
 
     def loosely(t: FloatArray) -> Estimate:
         values, errors = formula([t])
-        return values, errors * _aim(source) / max(source.error, SMALLEST) + slack(t, values)
+        return values, errors * _aim(source) / max(source.error, EPSILON) + slack(t, values)
 
     known = np.unique(known[(edges[0] < known) & (known < edges[-1])])
     model = _searched(source, formula, edges, known) if source.converged else None
@@ -88,7 +92,7 @@ def refitted_model(
     t = thinned(t[(known[0] <= t) & (t <= known[-1]) & (np.abs(t) >= SMALLEST)], _MOST_PROBES)
     values, errors = formula([t])
     size = largest(values[in_body([model], [t]) | np.isfinite(model.pieces.edge_values).all()])
-    size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, SMALLEST))
+    size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, EPSILON))
     missed = misses(model, [t], values) * model.scale(t, np.nan_to_num(values))
     tested = Tested([t], values, errors + np.maximum(missed - slack(t, values), 0))
     result = promised(source, model, tested, relative=relative, size=size)
@@ -116,5 +120,5 @@ def refitted_surface(
     tested = Tested(vectors, values.reshape(shape), (errors + new.error * scale).reshape(shape))
     relative, size = new.promise.relative, new.promise.size
     if not relative:
-        size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, SMALLEST))
+        size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, EPSILON))
     return promised(source, new, tested, relative=relative, size=size), tested
