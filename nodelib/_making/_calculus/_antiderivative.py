@@ -91,28 +91,17 @@ def _errors(
     return first, second
 
 
-def _floor_errors(
-    model: Model, t: FloatArray, values: FloatArray, start: float
-) -> tuple[FloatArray, FloatArray]:
-    """Return what f's error adds up to at rising points: in all, and where its floors hold.
+def _inherited(model: Model, t: FloatArray, values: FloatArray, start: float) -> FloatArray:
+    """Return the most that f's error can add up to, from `start` to each of the rising t.
 
     `values` are those of the antiderivative, whose steps give the mean of f in each gap.
     """
     middles, lengths = t[:-1] / 2 + t[1:] / 2, np.diff(t)[:, None]
-    means = np.nan_to_num(np.diff(values, axis=0) / lengths)
-    scale = model.scale(middles, means)
+    scale = model.scale(middles, np.nan_to_num(np.diff(values, axis=0) / lengths))
     steps = local_errors(model, middles)[:, None] * scale * lengths
-    steps = np.stack(
-        [steps, np.where(scale < model.scale(middles, means, floor=False), steps, 0)], 1
-    )
     before, after = np.split(steps, [np.searchsorted(middles, start)])
-    sums = [
-        np.cumsum(before[::-1], axis=0)[::-1],
-        np.zeros((1, *steps.shape[1:])),
-        np.cumsum(after, axis=0),
-    ]
-    whole, floored = np.concatenate(sums).swapaxes(0, 1)
-    return whole, floored
+    leftward, rightward = np.cumsum(before[::-1], axis=0)[::-1], np.cumsum(after, axis=0)
+    return np.vstack([leftward, np.zeros(values.shape[1]), rightward])
 
 
 def antiderivative(model: Model, start: float | None) -> Derived:
@@ -141,15 +130,13 @@ def antiderivative(model: Model, start: float | None) -> Derived:
         )
         # An ulp of a subnormal t may change any digit.
         own = np.nanmax((misses / scale)[np.abs(t) >= SMALLEST], initial=0)
-        inherited, floored = _floor_errors(model, t, values, start)
-        expected = max(expected, float(np.nanmax(floored / scale, initial=0)))
         error, cause = (
             float(expected + doubt + far + own),
-            cause_of_doubt(doubt, far, expected, 1.0),
+            cause_of_doubt(model, doubt, far, expected, 1.0),
         )
         result = derived(
             model, pieces, parts, relative=relative, size=size, error=error, sound=not cause
         )
-        result = with_floors(model, result, t, inherited + misses)
+        result = with_floors(model, result, t, _inherited(model, t, values, start) + misses)
     loss = f"the antiderivative's error may be {error:.1e} of its size: {cause or SMALLER_RTOL}"
     return with_warning(model, result, "antiderivative", loss)

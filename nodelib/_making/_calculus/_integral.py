@@ -1,5 +1,7 @@
 """The integral of an approximation."""
 
+import math
+
 import numpy as np
 
 from nodelib._runtime._base import FloatArray
@@ -21,10 +23,13 @@ def expected_error(model: Model, mass: FloatArray, extent: FloatArray | float) -
     return np.asarray(relative_error(model) * np.maximum(mass, floor))
 
 
-def cause_of_doubt(unsampled: float, far: float, expected: float, size: float) -> str | None:
+def cause_of_doubt(
+    model: Model, unsampled: float, far: float, expected: float, size: float
+) -> str | None:
     """Return what spoils an integral of this size, from the doubts about its ends and far tails."""
     bearable = max(_FAR_WORSE * expected, _HARMLESS * size)
-    if far > bearable:
+    half_the_digits = math.sqrt(model.promise.rtol) * size  # all that small values are promised
+    if far > max(bearable, half_the_digits if model.has_floor else 0.0):
         return f"the small error of f adds up over a long tail; {RELATIVE_CURE}"
     if unsampled > bearable:
         return "much of it lies where the samples of g are too few, or have too few digits"
@@ -43,7 +48,7 @@ def integrate(model: Model, low: float, high: float) -> tuple[FloatArray, str | 
         sums = np.concatenate([section.terms for section in sections]).sum(axis=0)
         total, doubt, far = sums[TOTAL], sums[DOUBT].max(), tails.doubt(low, high)
         expected = float(expected_error(model, sums[MASS], np.inf).max())
-        cause = cause_of_doubt(doubt, far, expected, np.abs(total).max())
+        cause = cause_of_doubt(model, doubt, far, expected, np.abs(total).max())
     warning = (
         cause and f"the integral's error may be {1.05 * (far + doubt + expected):.1e}: {cause}"
     )

@@ -115,6 +115,14 @@ def option_price(s):
     ],
 )
 def test_a_tail_without_digits_is_warned_of_and_is_in_the_estimate(g, domain, t):
+    inverse = lossy_inverse(approximate(g, domain, relative=False))
+    assert abs(inverse(g(t)) - t) <= inverse.error_estimate * max(abs(t), 1)
+
+
+@pytest.mark.parametrize(
+    ("g", "domain", "t"), [(special.ndtr, LINE, -9.26), (lambda t: t**8, (-1, 0), -1e-5)]
+)
+def test_by_default_a_tail_that_dies_away_is_warned_of_too(g, domain, t):
     inverse = lossy_inverse(approximate(g, domain))
     assert abs(inverse(g(t)) - t) <= inverse.error_estimate * max(abs(t), 1)
 

@@ -56,12 +56,13 @@ def test_tails_and_valleys_below_the_tolerance_have_none(g, domain, relative):
     assert approximate(g, domain, relative=relative).roots().size == 0
 
 
-def test_a_change_of_sign_across_a_valley_is_vague_unless_f_is_relative():
+def test_a_change_of_sign_across_a_valley_is_vague_unless_f_keeps_its_small_values():
     def g(t):
         return np.exp(-t * t) - np.exp(-((t - 20) ** 2))
 
     with pytest.warns(AccuracyWarning, match="vague"):
-        assert approximate(g, LINE).roots() == pytest.approx([10], abs=4)
+        assert approximate(g, LINE, relative=False).roots() == pytest.approx([10], abs=4)
+    assert approximate(g, LINE).roots() == pytest.approx([10], abs=1e-6)
     assert approximate(g, LINE, relative=True).roots() == pytest.approx([10], abs=1e-12)
 
 
