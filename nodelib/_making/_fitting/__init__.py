@@ -3,7 +3,7 @@
 docs/architecture.md tells how a function goes through the search.
 """
 
-from nodelib._making._tools import OUTWARD
+from nodelib._runtime._base import OUTWARD
 
 from ._function import fit_function
 from ._plans._fit import fit_plan

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import EPSILON, FloatArray
 from nodelib._runtime._evaluation import Pieces, Series
 from nodelib._runtime._models import MAX_CELLS, Model, Promise
 

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from nodelib._making._sampling import OutOfCalls
-from nodelib._making._tools import floats_between, is_resolved, needed_size
+from nodelib._making._tools import is_resolved, needed_size
+from nodelib._runtime._base import floats_between
 from nodelib._runtime._evaluation import constant
 
 from ._end_laws._ends import cut_off, demoted, edge_of, examine

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, Body, knots, model_body, ranks
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import EPSILON, Array, FloatArray, ranks
 from nodelib._runtime._evaluation import LARGEST
-from nodelib._runtime._models import SMALLEST, Model
+from nodelib._runtime._models import SMALLEST, Body, Model, knots, model_body
 
 # A Gaussian with σ = 1/200 keeps 1e-5 of its height at half of this part of the domain.
 _BUMP_GAP = 1 / 21

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from nodelib._making._tools import Body, model_body
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import Model
+from nodelib._runtime._models import Body, Model, model_body
 
 DEEP = 1e17  # in remoteness
 _LEFT_OUT = 0.004  # of the variation on each side, by the body in its widest sense

@@ -74,8 +74,8 @@ def test_the_calculus_of_straight_lines_is_that_of_the_lines_and_is_warned_of():
     with pytest.warns(AccuracyWarning):
         f = approximate(g, (0, 1), max_calls=120)
     assert sum(piece.n == 2 for piece in f._model.pieces.parts) > 50
-    t = np.linspace(0, 1, 200_001)
-    area = np.cumsum(f(t[:-1] / 2 + t[1:] / 2)) * t[1]
+    t = np.union1d(np.linspace(0, 1, 200_001), f._model.pieces.edges)
+    area = np.cumsum(f(t[:-1] / 2 + t[1:] / 2) * np.diff(t))
 
     def warned(method, *arguments):
         with pytest.warns(AccuracyWarning):

@@ -25,17 +25,7 @@ from nodelib._making._fitting._troubles._rational import fit_rational
 from nodelib._making._fitting._troubles._rational import tests_for as points_to_test
 from nodelib._making._fitting._troubles._trouble import count_places
 from nodelib._making._fitting._warning import rtol_for
-from nodelib._making._tools import (
-    Body,
-    Goal,
-    body_of,
-    differences,
-    floats_between,
-    halfway,
-    noise_level,
-    turns,
-    variation,
-)
+from nodelib._making._tools import Goal, differences, noise_level, turns
 from nodelib._making._tools._chebyshev import (
     gaps_to_fill,
     is_resolved,
@@ -46,6 +36,8 @@ from nodelib._making._tools._chebyshev import (
 )
 from nodelib._making._tools._series_choice import last_floats, sign_changes, sizes_around, slopes
 from nodelib._making._tools._touching import are_double_zeros, dips, lift, minima
+from nodelib._runtime._base import floats_between, halfway
+from nodelib._runtime._models import Body, body_of, variation
 
 DEPTHS = np.array([0.5, 1.4, 2.7, 4.0, 7.0, 17.0, 40.0, 110.0, 690.0])
 

@@ -11,9 +11,8 @@ from nodelib._making._extrapolation import (
     departures,
 )
 from nodelib._making._judge import largest_size
-from nodelib._making._tools import Body, body_of, floats_between, heights, variation
-from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import Law
+from nodelib._runtime._base import FloatArray, floats_between
+from nodelib._runtime._models import Body, Law, body_of, heights, variation
 
 from .._state._job import Job
 from .._state._rays import samples_along

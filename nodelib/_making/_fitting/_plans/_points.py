@@ -5,8 +5,9 @@ import numpy as np
 from nodelib._making._extrapolation import (
     GEOMETRIC_SAMPLES,
 )
-from nodelib._making._tools import OUTWARD, Placement, reachable, reachable_span, untested
+from nodelib._making._tools import Placement, reachable, reachable_span, untested
 from nodelib._runtime._base import (
+    OUTWARD,
     FloatArray,
     NoRuleError,
     PathLike,

@@ -8,8 +8,8 @@ import numpy as np
 from nodelib._making._extrapolation import (
     constant_law,
 )
-from nodelib._making._tools import EPSILON, OUTWARD, reachable
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._making._tools import reachable
+from nodelib._runtime._base import EPSILON, OUTWARD, Array, FloatArray
 from nodelib._runtime._evaluation import LARGEST, Chart, Trend, softplus
 
 from .._state._job import Job

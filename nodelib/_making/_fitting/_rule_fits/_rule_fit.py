@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from nodelib._making._tools import (
-    EPSILON,
     LOG_RANGE,
-    OUTWARD,
     Placement,
     at_positions,
     fit,
@@ -15,7 +13,7 @@ from nodelib._making._tools import (
     reachable_span,
     untested,
 )
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import EPSILON, OUTWARD, FloatArray
 from nodelib._runtime._evaluation import Domain, RulePiece
 
 from .._state._job import Job

@@ -6,8 +6,8 @@ from typing import NoReturn
 import numpy as np
 
 from nodelib._making._sampling import OutOfCalls
-from nodelib._making._tools import floats_between, halfway, sign_changes, without_dead
-from nodelib._runtime._base import Array, FloatArray, InputError
+from nodelib._making._tools import sign_changes, without_dead
+from nodelib._runtime._base import Array, FloatArray, InputError, floats_between, halfway
 
 from .._state._floats import WORTH_A_TRY, simplest
 from .._state._job import Job

@@ -9,14 +9,13 @@ from nodelib._making._tools import (
     Data,
     Trial,
     fit_series,
-    floats_between,
     gaps_to_fill,
     nearest_to_slots,
     supported_size,
     with_dead,
     without_dead,
 )
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import FloatArray, floats_between
 
 from .._state._job import Job
 from .._state._outcomes import Fitted

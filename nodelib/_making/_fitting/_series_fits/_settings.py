@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._tools import halfway
-from nodelib._runtime._base import FloatArray
+from nodelib._runtime._base import FloatArray, halfway
 from nodelib._runtime._evaluation import LARGEST, Variable
 
 from .._state._outcomes import Outcome

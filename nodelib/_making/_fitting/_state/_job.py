@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nodelib._making._tools import Body, Goal
+from nodelib._making._tools import Goal
+from nodelib._runtime._models import Body
 
 from ._menus import Menus
 from ._outcomes import Beliefs, Outcome, Restart

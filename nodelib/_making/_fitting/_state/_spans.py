@@ -9,10 +9,10 @@ import numpy as np
 from nodelib._making._extrapolation import (
     Ray,
 )
-from nodelib._making._tools import LOG_RANGE, Body, Goal
+from nodelib._making._tools import LOG_RANGE, Goal
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import LARGEST
-from nodelib._runtime._models import Law
+from nodelib._runtime._models import Body, Law
 
 _REMOTE = 3.0  # in rank, for each factor e of distance: an endless wave is followed outward
 _SETTLED = 38.0  # in the logarithm of the distance: by then, 1/distance is below rounding

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, differences, floats_between, halfway
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._making._tools import differences
+from nodelib._runtime._base import EPSILON, Array, FloatArray, floats_between, halfway
 from nodelib._runtime._models import ROUGHNESS
 
 from .._state._floats import WORTH_A_TRY, simplest

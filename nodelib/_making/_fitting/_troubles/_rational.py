@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, dips, is_one_signed, nearest_to_slots
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._making._tools import dips, is_one_signed, nearest_to_slots
+from nodelib._runtime._base import EPSILON, Array, FloatArray
 
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting

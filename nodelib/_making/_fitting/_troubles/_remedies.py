@@ -9,15 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from nodelib._making._tools import (
-    EPSILON,
     STEP,
     are_double_zeros,
-    floats_between,
     is_one_signed,
     is_resolved,
     is_stalled,
     minima,
 )
+from nodelib._runtime._base import EPSILON, floats_between
 
 from .._series_fits._series_fit import Attempt
 from .._series_fits._settings import Setting, is_wide

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._tools import EPSILON, differences, nearest_to_slots, turns
-from nodelib._runtime._base import FloatArray
+from nodelib._making._tools import differences, nearest_to_slots, turns
+from nodelib._runtime._base import EPSILON, FloatArray
 
 from .._series_fits._series_fit import Attempt, known_noise
 from .._state._job import Job
