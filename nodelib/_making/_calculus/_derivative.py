@@ -206,6 +206,7 @@ def _derivative(model: Model, tamed: bool) -> Derived:
         parts = [_with_floor(part, slopes) for part in parts]
     t = joined(parts)[0]
     normal = np.abs(t) > 4 * SMALLEST  # an ulp of a subnormal t may change any digit
+    normal &= ~np.isin(t, model.pieces.edges)  # those of a piece that has no float inside
     t = t[normal] if normal.any() else t
     at, in_body = slopes.read(t), _in_body(model, t)
 

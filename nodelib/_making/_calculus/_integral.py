@@ -19,8 +19,9 @@ _HARMLESS = 1e-10  # of the integral
 def expected_error(model: Model, mass: FloatArray, extent: FloatArray | float) -> FloatArray:
     """Return what f's error adds up to, over an `extent` on which |f| integrates to `mass`."""
     most = min(model.domain[1] - model.domain[0], _LEVEL * length(model))
-    floor = 0.0 if model.promise.relative else model.promise.size * np.minimum(extent, most)
-    return np.asarray(relative_error(model) * np.maximum(mass, floor))
+    error = relative_error(model)  # it goes first, for the size times a length may overflow
+    floor = 0.0 if model.promise.relative else error * model.promise.size * np.minimum(extent, most)
+    return np.asarray(np.maximum(error * mass, floor))
 
 
 def cause_of_doubt(

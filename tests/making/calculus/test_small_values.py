@@ -1,6 +1,7 @@
 """Calculus under the default promise, and on the straight lines of a fit that has failed."""
 
 import pickle
+from dataclasses import replace
 
 import mpmath as mp
 import numpy as np
@@ -8,7 +9,9 @@ import pytest
 from scipy import special
 
 from nodelib import AccuracyWarning, approximate
-from nodelib._making._calculus._derived import floor_levels
+from nodelib._making._calculus import derivative
+from nodelib._making._calculus._derived import floor_levels, overlaid
+from nodelib._runtime._evaluation import constant
 
 T = np.array([0.02, 0.5, 0.9, 2.5, 7.0])
 # g, its truth, and a domain on which it is over 1e18 times as large as at some of T.
@@ -85,4 +88,21 @@ def test_the_calculus_of_straight_lines_is_that_of_the_lines_and_is_warned_of():
     np.testing.assert_allclose(warned(f.antiderivative)(t[1:]), area, atol=1e-9)
     assert warned(f.derivative)(0.45) == pytest.approx((f(0.45 + 1e-7) - f(0.45)) / 1e-7, rel=1e-6)
     assert f(warned(f.roots)) == pytest.approx([0], abs=3 * f.error_estimate)
-    np.testing.assert_allclose(warned(f.inverse)(f(t)), t, atol=1e-9)
+    inverse = warned(f.inverse)
+    misses = np.abs(inverse(f(t)) - t)  # where a line meets a series, f may step back a little
+    assert np.median(misses) < 1e-12 and misses.max() < inverse.error_estimate < 0.1
+
+
+def test_a_piece_with_no_float_inside_does_not_spoil_a_derivative():
+    model = approximate(np.exp, (0, 1))._model
+    sliver = {(0.3, np.nextafter(0.3, 1)): constant(np.exp([0.3]))}
+    slope, warning = derivative(replace(model, pieces=overlaid(model.pieces, sliver)))
+    t = np.array([0.2, 0.3, np.nextafter(0.3, 1)])
+    assert warning is None
+    np.testing.assert_allclose(slope.columns(t)[:, 0], np.exp(t), rtol=1e-10)
+
+
+def test_an_antiderivative_near_overflow_has_a_finite_estimate():
+    whole = approximate(lambda t: np.exp(t) * (2 + t), (-30, 700)).antiderivative(0)
+    t = np.array([-3, 1, 300, 700.0])
+    assert_keeps_digits(whole, t, np.exp(t) * (1 + t) - 1)
