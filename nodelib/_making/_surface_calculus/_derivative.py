@@ -13,7 +13,7 @@ from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum, 
 from ._factors import Operated
 from ._grids import edges_of, grid_of, in_body, largest, midpoints, models_along
 from ._promises import Tested, promised, warning_for, worst_places
-from ._reading import Estimate, Reader, least_scale
+from ._reading import Estimate, Reader
 from ._tabulated import tabulated_sum
 
 _FINEST = 1e-14  # of a sum's size: no smaller error is aimed at
@@ -81,18 +81,23 @@ class _Derivative:
             for each in range(surface.ndim)
         ]
         self.vectors = [grid_of(each, surface.ndim) for each in models]
-        self.sides = [each[0] for each in models]
         self._edges = [edges_of(models_along(surface, each)) for each in range(surface.ndim)]
         self._cuts = np.empty(0)
         if bands := surface.bands:
             starts = bands.origin + np.arange(len(bands.curves) - 1)
             self.vectors[1] = np.union1d(self.vectors[1], starts[:, None] + _IN_A_BAND)
             self._edges[1], self._cuts = np.union1d(self._edges[1], starts[1:]), starts[1:]
-        # The size to which the error of the first sum is in proportion.
-        self._size = least_scale(surface) if surface.p else 1.0
-        if surface.p and surface.q and not surface.promise.relative:
-            body = in_body(self.sides, self.vectors)
-            self._size = largest(surface.p.values(self.vectors, outer=True)[body])
+        # The error of the first sum is about level, and this share of the promise's error.
+        self._size = surface.promise.size if surface.p else 1.0
+        if not surface.promise.relative:
+            errors = self._errors(self.vectors)[in_body(surface.sides, self.vectors)]
+            self._size = float(np.fmin.reduce(errors, axis=None)) / self._reader.error
+
+    def _errors(self, vectors: Coordinates) -> FloatArray:
+        """Return the errors of s as those of its first sum."""
+        surface = self._surface
+        unit = self.envelope(vectors) * (1 if surface.p else np.abs(surface.units))
+        return self._reader.on_grid(vectors)[1] / np.fmax(unit, SMALLEST)
 
     def envelope(self, vectors: Coordinates) -> FloatArray | float:
         q = self._surface.q
@@ -105,8 +110,7 @@ class _Derivative:
         usual = max(min(surface.error, rtol), rtol / 10, _FINEST)
         errors: FloatArray | float = (self._reader.error if worst else usual) * self._size
         if worst and not surface.promise.relative:
-            unit = self.envelope(vectors) * (1 if p else np.abs(surface.units))
-            errors = np.fmax(errors, self._reader.on_grid(vectors)[1] / np.fmax(unit, SMALLEST))
+            errors = np.fmax(errors, self._errors(vectors))
         slope, slope_errors = first(vectors, errors, worst)
         if not p:
             return surface.units * slope, np.abs(surface.units) * slope_errors
@@ -129,7 +133,7 @@ class _Derivative:
 
 def _length(surface: Surface, axis: int, x: FloatArray) -> float:
     """Return the length on which s varies along one of the user's axes."""
-    own = length(surface.lines(axis)[0])
+    own = length(surface.sides[axis])
     if surface.bands and axis == 1:
         return own * float(np.median(np.diff(surface.bands.at(x), axis=0).mean(axis=0)) or 1)
     return own
@@ -140,7 +144,7 @@ def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
     rule, relative = _Derivative(surface, axis), surface.promise.relative
     p, exact = rule.sum(axis)
     vectors = rule.vectors if exact else [midpoints(t) for t in rule.vectors]
-    values, body = p.values(vectors, outer=True), in_body(rule.sides, vectors)
+    values, body = p.values(vectors, outer=True), in_body(surface.sides, vectors)
     unit = 1.0 if relative else rule.envelope(vectors)
 
     def tested(worst: bool, counted: FloatArray | bool = True) -> Tested:

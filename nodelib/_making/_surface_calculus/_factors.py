@@ -29,9 +29,11 @@ class Operated:
     enters with the weight of that line.
     """
 
-    def __init__(self, old: Sum, axis: int, lines: Model) -> None:
+    def __init__(self, old: Sum, axis: int, lines: Model, mix: FloatArray | None = None) -> None:
+        """`mix` comes before the old one."""
         before = old.factors[axis]
-        self.axis, self.lines, self._after = axis, lines, Factor(lines, before.mix)
+        self.axis, self.lines = axis, lines
+        self._after = Factor(lines, before.mix if mix is None else mix @ before.mix)
         self.sum = Sum(tuple(inserted(without(old.factors, axis), axis, self._after)), old.core)
         terms = before.terms(before.lines.sample_t)
         self._sizes = np.fmax.reduce(np.abs(terms), initial=SMALLEST)

@@ -63,5 +63,11 @@ def in_body(sides: Sequence[Model], vectors: Coordinates) -> Array:
     return np.asarray(np.all(np.meshgrid(*masks, indexing="ij"), axis=0))
 
 
+def is_straight(side: Model) -> bool:
+    """Say whether the lines are hats, which join a grid of samples where a fit has failed."""
+    count = len(side.sample_t)
+    return count == side.pieces.width and np.array_equal(side.sample_values, np.eye(count))
+
+
 def largest(values: FloatArray) -> float:
     return float(np.abs(values[np.isfinite(values)]).max(initial=0))

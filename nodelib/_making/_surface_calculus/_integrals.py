@@ -8,29 +8,44 @@ from typing import Any
 import numpy as np
 
 from nodelib._making import _calculus
-from nodelib._runtime._base import InputError
+from nodelib._runtime._base import FloatArray, InputError
 from nodelib._runtime._models import Coordinates, Model, Surface
 
 from ._factors import Operated
-from ._grids import edges_of, grid_of, grids, in_body, largest, models_along
-from ._promises import Tested, promised, warning_for, worst_places
+from ._grids import edges_of, grid_of, grids, in_body, is_straight, largest, models_along
+from ._promises import LOOSEST, Tested, promised, warning_for, worst_places
 from ._quadrature import LevelPrimitive, Primitive, diverges
 from ._reading import Estimate, Reader, without
 from ._refits import refitted_model, refitted_surface
 from ._slices import sliced
 
 
+def _trapezoids(surface: Surface, axis: int) -> FloatArray:
+    """Return the integral of each hat up to each knot. An infinite tail must hold nothing."""
+    t, vectors = surface.sides[axis].sample_t, grids(surface)
+    for end in filter(math.isinf, surface.domain[axis]):
+        vectors[axis] = np.array([end])
+        if largest(surface.grid(vectors)) > min(surface.error, LOOSEST) * surface.promise.size:
+            raise diverges(axis, end)
+    hats = np.eye(len(t))
+    steps = np.diff(t)[:, None] * (hats[:-1] + hats[1:]) / 2
+    return np.vstack([0 * t, steps.cumsum(axis=0)])
+
+
 def _summed(surface: Surface, axis: int) -> tuple[Surface, Tested]:
     """Return the antiderivative of a plain sum, which is exact, and its test."""
     assert surface.p
     side, size = surface.p.factors[axis].lines, surface.promise.size
-    try:
-        lines = _calculus.antiderivative(side, None)[0]
-    except InputError:
-        raise diverges(axis) from None
-    total, vectors = Operated(surface.p, axis, lines), grids(surface)
+    if is_straight(side):
+        total = Operated(surface.p, axis, side, _trapezoids(surface, axis))
+    else:
+        try:
+            total = Operated(surface.p, axis, _calculus.antiderivative(side, None)[0])
+        except InputError:
+            raise diverges(axis) from None
+    lines, vectors = total.lines, grids(surface)
     vectors[axis] = grid_of([side, lines], surface.ndim)
-    body = in_body([factor.lines for factor in surface.p.factors], vectors)
+    body = in_body(surface.sides, vectors)
     errors = Reader(surface).on_grid(vectors)[1].clip(max=surface.error * size)
     worst = Tested(vectors, *total.on_grid(vectors, np.fmax.accumulate(errors, axis), worst=True))
     usual = total.on_grid(vectors, min(surface.error, surface.promise.rtol) * size, worst=False)[1]

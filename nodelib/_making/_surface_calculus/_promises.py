@@ -84,7 +84,7 @@ def promised(
 
 def worst_places(result: Surface, tested: Tested) -> str:
     """Say where the errors are largest."""
-    shares = _shares(result, tested).max(axis=1)
+    shares = _shares(replace(result, floors=result.floors + np.inf), tested).max(axis=1)
     points = meshed(tested.vectors)[:, shares >= min(LOOSEST, shares.max() / _NEARLY_WORST)]
     if result.bands:
         points[1] = result.bands.y(*points)

@@ -44,7 +44,7 @@ class Primitive:
         models = models_along(surface, axis)
         grid, edges = grid_of(models), edges_of(models)
         if surface.bands and axis == 1:
-            edges = np.union1d(edges, surface.bands.origin + np.arange(len(surface.bands.curves)))
+            edges = np.union1d(edges, surface.bands.inner_u)
         poles = np.concatenate([part.factors[axis].open_edges for part in surface.sums])
         self._poles, self._middle = np.unique(poles[np.isfinite(poles)]), float(np.median(grid))
         self._open = [math.isinf(end) or end in poles for end in self.domain]
@@ -73,7 +73,7 @@ class Primitive:
 
     def _integrand(self, others: FloatArray, t: FloatArray) -> FloatArray:
         """Return its estimate by line, t and column. t is for all the lines, or for each."""
-        values, scale = Lines(self._surface, self._axis, others).with_scale(self._basis(t))
+        values, scale = Lines(self._reader.surface, self._axis, others).with_scale(self._basis(t))
         found = np.array([values, self._reader.errors(values, scale)])
         if not self._noisy:  # the floor of S is not to add up over an endless tail
             np.fmin(found[1], np.abs(found[0]), out=found[1])

@@ -8,46 +8,42 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nodelib._runtime._base import EPSILON, FloatArray
-from nodelib._runtime._models import RELATIVE_FLOOR, Coordinates, Sum, Surface, magnitudes
+from nodelib._runtime._models import Coordinates, Promise, Sum, Surface
 
 Estimate: TypeAlias = tuple[FloatArray, FloatArray]  # values and their errors; columns come last
 Estimator: TypeAlias = Callable[[Coordinates], Estimate]
 
 _BETWEEN_WITNESSES = 2.0  # the error may be so many times the largest that was seen
-_STILL_RELATIVE = 100.0  # tolerances: a fit of log|g| whose witnesses are all so good has no floor
+_STILL_RELATIVE = 100.0  # tolerances: a fit whose witnesses are all so good has no floor
 
 
 class Reader:
     """Gives s with an estimate of each value's error.
 
-    The default promise says little of small values, but a fit of log|g| or asinh(g / m) is about
-    as good there as anywhere. The witnesses show how good.
+    The default promise says little of small values, but a fit with an envelope is about as good
+    there as anywhere, and its witnesses show how good. `surface` then has the S of a relative fit.
     """
 
     def __init__(self, surface: Surface) -> None:
         # The guard of the sign makes faint kinks, and a result will have its own.
-        self.surface = replace(surface, signs=0 * surface.signs)
-        self.error = max(surface.error, EPSILON)
-        self._share = self._least = np.full(surface.width, np.inf)
-        if not (surface.p or surface.promise.relative) and len(surface.witnesses):
+        self._given = self.surface = replace(surface, signs=0 * surface.signs)
+        self.error, rtol = max(surface.error, EPSILON), surface.promise.rtol
+        if surface.q and not surface.promise.relative and len(surface.witnesses):
+            self.surface = replace(self.surface, promise=Promise(rtol, True, 1.0))
             points, truth = np.split(surface.witnesses, [surface.ndim], axis=1)
-            missed, sizes = np.abs(surface.at(points.T) - truth), self._sizes(truth)
-            relative = np.fmax.reduce(missed / np.maximum(sizes, RELATIVE_FLOOR))
-            no_floor = (surface.mirror == 0) & (relative < _STILL_RELATIVE * surface.promise.rtol)
-            self._least = np.where(no_floor, RELATIVE_FLOOR, surface.floors)
-            seen = np.fmax.reduce(missed / np.maximum(sizes, self._least), initial=self.error)
+            values, scale = self.surface.with_scale(points.T)
+            missed = np.abs(values - truth)
+            relative = np.fmax.reduce(missed / scale) < _STILL_RELATIVE * rtol
+            self._least = np.where(relative & (surface.mirror == 0), 0, surface.floors)
+            seen = np.fmax.reduce(missed / np.maximum(scale, self._least), initial=self.error)
             self._share = _BETWEEN_WITNESSES * seen
 
-    def _sizes(self, values: FloatArray) -> FloatArray:
-        rows = values.reshape(-1, values.shape[-1])
-        return magnitudes(rows, self.surface.complex).reshape(values.shape)
-
     def errors(self, values: FloatArray, scale: FloatArray) -> FloatArray:
-        """Return the errors of these values, given the promise's S."""
-        if np.isinf(self._least).all():
+        """Return the errors of these values, given the S of `surface`."""
+        if self.surface is self._given:
             return self.error * scale
-        seen = self._share * np.maximum(self._sizes(values), self._least)
-        return np.fmin(self.error * scale, seen)
+        seen = self._share * np.maximum(scale, self._least)
+        return np.fmin(seen, self.error * self._given.scale(values, scale))
 
     def at(self, points: Coordinates) -> Estimate:
         values, scale = self.surface.with_scale(points)

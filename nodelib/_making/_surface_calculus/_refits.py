@@ -11,7 +11,7 @@ from nodelib._making._surfaces import Formula, Order, Refused, fit_formula, fit_
 from nodelib._runtime._base import EPSILON, Array, FloatArray
 from nodelib._runtime._models import RELATIVE_FLOOR, SMALLEST, Coordinates, Model, Surface, probes
 
-from ._grids import in_body, largest, meshed, thinned
+from ._grids import in_body, is_straight, largest, meshed, thinned
 from ._promises import LOOSEST, Tested, promised
 from ._reading import Estimate, Estimator, least_scale
 from ._tabulated import tabulated
@@ -31,20 +31,30 @@ def _aim(source: Surface) -> float:
     return _OF_REFIT * min(max(source.error, rtol / 10), rtol)
 
 
+def _missed(model: Model, t: FloatArray, values: FloatArray) -> FloatArray:
+    return misses(model, [t], values) * model.scale(t, np.nan_to_num(values))
+
+
+def _least_size(source: Surface, errors: FloatArray) -> float:
+    """Return the size below which a result would claim digits that it cannot have."""
+    return float(np.nanmin(errors.max(axis=-1))) / max(source.error, source.promise.rtol)
+
+
 def _searched(
     source: Surface, formula: Estimator, edges: FloatArray, known: FloatArray
 ) -> Model | None:
-    """Return the search's model if it converges. It has fewer pieces, and the laws of the ends."""
-    values, errors = (np.abs(part) for part in formula([known]))
-    # With an envelope, small values have digits of their own, unless they come from cancellation.
-    relative = bool(source.q) and bool(np.median(np.nan_to_num(errors / values)) < LOOSEST)
+    """Return the search's model if it is good. It has fewer pieces, and the laws of the ends."""
+    values, errors = formula([known])
+    sizes, error = np.abs(values), max(source.error, EPSILON)
+    shares = (errors / sizes)[(errors > 0) & (sizes > RELATIVE_FLOOR) & (sizes < np.inf)]
+    # Under an exponential, small values have digits of their own, unless they have cancelled.
+    relative = bool(source.q and not source.mirror.any() and np.median(shares) < LOOSEST)
     # What is small beside its error is not followed into its noise.
     if relative:
-        lost = np.fmin.reduce((errors / values)[(errors > 0) & (values > RELATIVE_FLOOR)], initial=1)
-        scale = max(lost / max(source.error, EPSILON), 1)
+        scale = max(shares.min() / error, 1)
     else:
-        lost = np.nanmin(errors.max(axis=1)) / max(largest(values), SMALLEST)
-        scale = max(lost / max(source.error, EPSILON), least_scale(source) / (source.promise.size or 1))
+        scale = np.nanmin(errors.max(axis=1)) / max(error * largest(values), SMALLEST)
+        scale = max(scale, least_scale(source) / (source.promise.size or 1))
     with suppress(Refused):
         model = fit_formula(
             lambda t: _shaped(source, formula([t])[0]),
@@ -57,7 +67,8 @@ def _searched(
             points=edges[1:-1] if source.bands else (),
         )
         if model.converged and model.complex == source.complex:
-            return model
+            allowed = errors * max(source.promise.rtol / error, 1)
+            return None if (_missed(model, known, values) > allowed).any() else model
     return None
 
 
@@ -92,9 +103,9 @@ def refitted_model(
     t = thinned(t[(known[0] <= t) & (t <= known[-1]) & (np.abs(t) >= SMALLEST)], _MOST_PROBES)
     values, errors = formula([t])
     size = largest(values[in_body([model], [t]) | np.isfinite(model.pieces.edge_values).all()])
-    size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, EPSILON))
-    missed = misses(model, [t], values) * model.scale(t, np.nan_to_num(values))
-    tested = Tested([t], values, errors + np.maximum(missed - slack(t, values), 0))
+    size = max(size, _least_size(source, errors))
+    missed = np.maximum(_missed(model, t, values) - slack(t, values), 0)
+    tested = Tested([t], values, errors + missed)
     result = promised(source, model, tested, relative=relative, size=size)
     if relative and not result.converged:
         return promised(source, model, tested, relative=False, size=size)
@@ -105,7 +116,7 @@ def refitted_surface(
     source: Surface, formula: Estimator, domain: Sequence[tuple[float, float]], known: Coordinates
 ) -> tuple[Surface, Tested]:
     """Return the surface of a formula that takes points, and its test on a grid of `known` ones."""
-    rtol = min(source.promise.rtol, LOOSEST)
+    rtol = LOOSEST / 10 if is_straight(source.sides[0]) else min(source.promise.rtol, LOOSEST)
     has_floor = bool(source.q) or np.isfinite(source.floors).any()
     one_sign = source.promise.relative and not (source.p or source.complex)
     own = Formula(lambda *points: _shaped(source, formula(points)[0]))
@@ -120,5 +131,5 @@ def refitted_surface(
     tested = Tested(vectors, values.reshape(shape), (errors + new.error * scale).reshape(shape))
     relative, size = new.promise.relative, new.promise.size
     if not relative:
-        size = max(size, float(np.nanmin(errors.max(axis=1))) / max(source.error, EPSILON))
+        size = max(size, _least_size(source, errors))
     return promised(source, new, tested, relative=relative, size=size), tested

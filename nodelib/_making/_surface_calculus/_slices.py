@@ -39,9 +39,8 @@ def _plane(surface: Surface, axis: int, at: float) -> Surface:
     if promise.relative or not q:
         return replace(plane, witnesses=np.empty((0, 0)))
     # The values on this plane may be far smaller than those on others.
-    sides = [plane.lines(each)[0] for each in range(plane.ndim)]
     bounded = not any(len(factor.open_edges) for factor in q.factors)
-    size = max(largest(values[in_body(sides, vectors) | bounded]), errors.min() / promise.rtol)
+    size = max(largest(values[in_body(plane.sides, vectors) | bounded]), errors.min() / promise.rtol)
     tested = Tested(vectors, values, errors)
     return promised(surface, plane, tested, relative=False, size=min(size, promise.size))
 
@@ -51,7 +50,7 @@ def _through_bands(surface: Surface, axis: int, at: float) -> tuple[FloatArray, 
     bands, grid = surface.bands, grid_of(surface.lines(1 - axis))
     assert bands
     if axis == 0:
-        u = np.union1d(edges_of(surface.lines(1)), bands.origin + np.arange(len(bands.curves)))
+        u = np.union1d(edges_of(surface.lines(1)), bands.inner_u)
         edges, known = (bands.y(np.full(len(t), at), t) for t in (u, grid))
         edges[np.isinf(u)] = u[np.isinf(u)]
         return np.unique(edges), known
