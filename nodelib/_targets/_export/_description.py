@@ -27,15 +27,18 @@ def _straighten(steps: Steps, bands: CellBands, curves: list[Value], y: Value) -
         (curves[j], curves[j + 1], float(bands.origin + j), *limits)
         for j, limits in enumerate(bands.limits.tolist())
     ]
+
+    def slack_at(place: Value) -> Value:
+        size, height = code.let("length", from_bits(magnitude(place))), float(bands.height)
+        return code.let("slack", CURVE_SLACK * pick(is_negative(size - height), height, size))
+
     with steps.step("Find the band between two curves, and the place in it."):
-        if len(rows) > 1 or math.isfinite(bottom) or math.isfinite(top):
-            size, height = code.let("length", from_bits(magnitude(y))), float(bands.height)
-            slack = code.let("slack", CURVE_SLACK * pick(is_negative(size - height), height, size))
         names = "low", "high", "origin", "least", "most"
         band = [code.let(*pair) for pair in zip(names, rows[0], strict=True)]
-        for row in rows[1:]:  # a curve that lies on the upper limit has no band above it
-            has_band = is_negative(row[0] - (curves[-1] - slack))
-            past = code.let("past", has_band & ~is_negative(y - row[0]))
+        if len(rows) > 1:  # a curve that lies on the upper limit has no band above it
+            highest = code.let("highest", curves[-1] - slack_at(curves[-1]) / 2)
+        for row in rows[1:]:
+            past = code.let("past", is_negative(row[0] - highest) & ~is_negative(y - row[0]))
             for own, following in zip(band, row, strict=True):
                 code.set(own, pick(past, following, own))
         low, high, origin, least, most = band
@@ -44,6 +47,8 @@ def _straighten(steps: Steps, bands: CellBands, curves: list[Value], y: Value) -
         code.set(u, pick(is_negative(u - least), least, u))
         code.set(u, pick(is_negative(most - u), most, u))
         outside = is_nan(rise)
+        if math.isfinite(bottom) or math.isfinite(top):
+            slack = slack_at(y)
         if math.isfinite(bottom):
             outside |= is_negative(y - bottom) | is_negative(y - (curves[0] - slack))
         if math.isfinite(top):

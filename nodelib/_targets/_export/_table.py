@@ -54,7 +54,7 @@ class TableCode:
         width, terms = self._cells.shape[1:]
         with steps.step("The cell's variables go from -1 to 1."):
             x = [steps.keep("x", own) for own in x]
-            squares = [steps.keep("square", own * own) for own in x]
+            squares = [steps.keep("square", own * own) for own in x if self._table.degree]
             start = steps.keep("start", cell * (width * terms))
 
         def column(m: Any) -> Value:

@@ -32,7 +32,7 @@ def many($point):
 @jit
 def approximation($point):
     """Evaluate at real numbers or arrays, which broadcast. It is NaN outside the domain."""
-    return either(($plain,), one, many)
+    return either(($point,), ($plain,), one, many)
 ''')
 _SHAPED = """values = np.empty(shape, dtype)
     point({}, values.reshape(-1).view(np.float64))
@@ -45,7 +45,8 @@ def _plain(t: Any) -> Any:
     return t if np.ndim(t) else np.float64(t)
 
 
-def _either(point: tuple[Any, ...], one: Any, many: Any) -> Any:
+def _either(given: tuple[Any, ...], point: tuple[Any, ...], one: Any, many: Any) -> Any:
+    """Call the function that suits the point. If an array was given, so is the result one."""
     return (many if any(map(np.ndim, point)) else one)(*point)
 
 
@@ -59,10 +60,12 @@ def _typed_plain(t: Any) -> Callable[..., Any]:
     return (lambda t: t) if t.ndim else (lambda t: np.float64(t.item()))
 
 
-def _typed_either(point: Any, one: Any, many: Any) -> Callable[..., Any]:
+def _typed_either(given: Any, point: Any, one: Any, many: Any) -> Callable[..., Any]:
     if any(isinstance(t, numba.types.Array) for t in point):
-        return lambda point, one, many: many(*point)
-    return lambda point, one, many: one(*point)
+        return lambda given, point, one, many: many(*point)
+    if any(isinstance(t, numba.types.Array) for t in given):
+        return lambda given, point, one, many: np.asarray(one(*point))
+    return lambda given, point, one, many: one(*point)
 
 
 extending.overload(_plain, strict=False, jit_options=_OPTIONS)(_typed_plain)

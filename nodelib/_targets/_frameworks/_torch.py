@@ -45,7 +45,7 @@ class _Arrays:
         key = id(array), self._device
         if key in self._copies:
             return self._copies[key][1]
-        tensor = torch.as_tensor(array, device=self._device)
+        tensor = torch.as_tensor(np.require(array, requirements="W"), device=self._device)
         if type(tensor) is torch.Tensor:  # a tracer's stand-in is of no use after its trace
             self._copies[key] = array, tensor
         return tensor
@@ -178,12 +178,13 @@ def _tensors(coordinates: tuple[Any, ...]) -> list[Any]:
             t = torch.tensor(array, device="cpu") if array.ndim else float(array)
         elif t.is_complex():
             raise InputError(f"the points must be real, not {t.dtype}")
-        elif not t.is_floating_point():
-            t = t.to(torch.get_default_dtype())
         given.append(t)
     tensors = [t for t in given if torch.is_tensor(t)]
-    leading = [t for t in tensors if t.ndim] or tensors
-    dtype = reduce(torch.promote_types, [t.dtype for t in leading] or [torch.float64])
+    floats = [t for t in tensors if t.is_floating_point()]
+    types = [t.dtype for t in floats if t.ndim] or [t.dtype for t in floats]
+    dtype = reduce(
+        torch.promote_types, types or [torch.get_default_dtype() if tensors else torch.double]
+    )
     devices = [t.device for t in coordinates if torch.is_tensor(t)]
     device = next((own for own in devices if own.type != "cpu"), devices[0] if devices else None)
     return [

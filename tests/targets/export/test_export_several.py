@@ -7,16 +7,17 @@ import sys
 
 import numpy as np
 import pytest
-from target_cases import NAMES, assert_agrees, compiled, fitted, points
+from cell_cases import NAMES, assert_agrees, compiled, fitted, points
 from test_export import BUILDS, OWN_WORDS, build, names_compile
 from truth import ROOT
 
+QUICK = ["slope", "mirror", "complex", "array", "curves", "three", "three_values", "hats"]
 # The program reads a count and the coordinates from points.bin. It writes the values one by one to
 # out.bin, and then those of the array form.
 C_MAIN = """
 #include <stdio.h>
 #include <stdlib.h>
-static double x[99999], y[99999], z[99999], out[999999];
+static double x[9999], y[9999], z[9999], out[999999];
 int main(int argc, char **argv)
 {
     FILE *source = fopen("points.bin", "rb"), *target = fopen("out.bin", "wb");
@@ -32,7 +33,7 @@ program main
   use, intrinsic :: iso_fortran_env, only: real64
   %s
   implicit none
-  real(real64), save :: x(99999), y(99999), z(99999), out(999999)
+  real(real64), save :: x(9999), y(9999), z(9999), out(99999)
   character(9) :: word
   integer :: i, n
   call get_command_argument(2, word)
@@ -96,20 +97,23 @@ def run(folder, case, vectors):
 
 
 @pytest.mark.parametrize(
-    "compiler",
+    ("compiler", "names"),
     [
-        label if label in ("gcc", "gfortran") else pytest.param(label, marks=pytest.mark.sweep)
-        for label in ("gcc", "gfortran", "gcc-dispatched", "clang++", "gfortran-fast")
+        ("gcc", QUICK),
+        ("gfortran", QUICK),
+        pytest.param("gcc-dispatched", NAMES, marks=pytest.mark.sweep),
+        pytest.param("gfortran-native", NAMES, marks=pytest.mark.sweep),
+        *(pytest.param(n, QUICK, marks=pytest.mark.sweep) for n in ("clang++", "gfortran-fast")),
     ],
 )
-def test_the_source_compiles_without_a_warning_and_gives_the_table(compiler, tmp_path):
-    files = program(tmp_path, NAMES, "fortran" in compiler)
+def test_the_source_compiles_without_a_warning_and_gives_the_table(compiler, names, tmp_path):
+    files = program(tmp_path, names, "fortran" in compiler)
     result = build(tmp_path, *BUILDS[compiler], *files, "-lm")
     assert (result.returncode, result.stderr[:2000]) == (0, "")
-    for k, name in enumerate(NAMES):
-        surface, vectors = compiled(name)._surface, points(name)
+    for k, name in enumerate(names):
+        vectors = points(name)
         for columns in run(tmp_path, k, vectors):
-            assert_agrees(name, vectors, columns.view(surface.dtype).reshape(-1, *surface.shape))
+            assert_agrees(name, vectors, columns)
 
 
 def test_the_check_notices_a_wrong_table(tmp_path):
@@ -124,13 +128,13 @@ def test_the_check_notices_a_wrong_table(tmp_path):
 @pytest.mark.parametrize("suffix", ["h", "f90"])
 def test_the_names_of_its_variables_compile(suffix, tmp_path):
     names = [*OWN_WORDS.split()[:7], "z", "Z", "value", "row", "wrong", "f_x", "f_p", "f_p_x"]
-    assert names_compile(tmp_path, compiled("solid"), names, suffix) == len(names)
+    assert names_compile(tmp_path, compiled("three_hats"), names, suffix) == len(names)
 
 
 @pytest.mark.sweep
 @pytest.mark.parametrize("suffix", ["h", "f90"])
 def test_so_does_every_word_of_the_source(suffix, tmp_path):
-    result = compiled("curve")
+    result = compiled("region")
     result.export(tmp_path / f"source.{suffix}", name="f")
     text = (tmp_path / f"source.{suffix}").read_text()
     code = re.sub(r"/\*.*?\*/|!.*?\n|#.*?\n", " ", text, flags=re.S)

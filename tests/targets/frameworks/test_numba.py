@@ -84,7 +84,7 @@ def test_no_library_is_loaded_until_it_is_named():
 
 
 @pytest.mark.parametrize("name", ["smooth", pytest.param("complex_row", marks=pytest.mark.sweep)])
-def test_an_array_of_no_axes_is_a_number(name):
+def test_an_array_of_no_axes_gives_an_array(name):
     found = compiled(name).to_numba()(np.array(0.5, np.float32))
-    assert np.shape(found) == np.shape(compiled(name)(0.5))
+    assert found.shape == np.shape(compiled(name)(0.5))
     np.testing.assert_allclose(found, compiled(name)(0.5), rtol=1e-14)

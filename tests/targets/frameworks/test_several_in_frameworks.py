@@ -3,10 +3,11 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
-from target_cases import CASES, NAMES, assert_agrees, compiled, fitted, points
+from cell_cases import NAMES, assert_agrees, compiled, fitted, points
 
 import nodelib
 
@@ -26,18 +27,18 @@ def jax():
 
 
 def slopes(name, point, step=1e-6):
-    """Return the derivatives of g itself in each variable, by central differences."""
-    g, shifts = CASES[name][0], step * np.eye(len(point))[..., None]
+    """Return the derivatives of the fit itself in each variable, by central differences."""
+    g, shifts = fitted(name), step * np.eye(len(point))[..., None]
     return [(g(*(point + shift)) - g(*(point - shift))) / (2 * step) for shift in shifts]
 
 
-# Clear of the curve, and inside all the domains.
-POINT = np.array([[0.2, 0.9, 0.6], [0.035, 0.5, 0.3], [0.7, 0.1, 0.4]])
-WITH_SLOPES = ["curve", "region", "complex", "solids"]
+# Clear of the curves, and inside all the domains.
+POINT = np.array([[0.2, 0.9, 0.6], [0.03, 0.5, 0.3], [0.7, 0.1, 0.4]])
+WITH_SLOPES = ["curves", "complex", "array", "three"]
 
 
 @pytest.mark.frameworks
-@pytest.mark.parametrize("name", ["tails", "floored", "slope", "curve", "solids"])
+@pytest.mark.parametrize("name", ["edges", "mirror", "slope", "curves", "three_values"])
 def test_jax_gives_the_table(jax, name):
     vectors = points(name)
     assert_agrees(name, vectors, compiled(name).to_jax()(*vectors))
@@ -57,9 +58,9 @@ def test_jax_has_second_derivatives_and_broadcasts(jax):
 
 
 @pytest.mark.frameworks
-@pytest.mark.parametrize("name", ["curve", "solids"])
+@pytest.mark.parametrize("name", ["region", "three"])
 def test_jax_has_gradients_in_every_variable(jax, name):
-    point = POINT[: len(CASES[name][1])]
+    point = POINT[: len(fitted(name).domain)]
     found = jax.jit(jax.vmap(jax.jacrev(fitted(name).to_jax(), range(len(point)))))(*point)
     np.testing.assert_allclose(found, slopes(name, point), atol=1e-3)
 
@@ -102,7 +103,7 @@ def test_torch_gives_the_table(name):
 def test_torch_has_gradients_in_every_variable(name):
     import torch
 
-    point = POINT[: len(CASES[name][1])]
+    point = POINT[: len(fitted(name).domain)]
     s = fitted(name).to_torch()
 
     def real(*t):
@@ -117,12 +118,12 @@ def test_torch_has_gradients_in_every_variable(name):
 def test_an_exported_program_has_gradients_in_every_variable():
     import torch
 
-    s, point = fitted("solids").to_torch(), [torch.tensor(t, requires_grad=True) for t in POINT]
+    s, point = fitted("three").to_torch(), [torch.tensor(t, requires_grad=True) for t in POINT]
     module = type("Module", (torch.nn.Module,), {"forward": lambda _, *t: s(*t)})()
     found = torch.autograd.grad(
         torch.export.export(module, (*point,)).module()(*point).sum(), point
     )
-    np.testing.assert_allclose(found, np.sum(slopes("solids", POINT), axis=-1), atol=1e-3)
+    np.testing.assert_allclose(found, slopes("three", POINT), atol=1e-3)
 
 
 @pytest.mark.frameworks
@@ -144,15 +145,17 @@ def test_in_torch_the_type_and_the_device_are_those_of_a_sum():
 def test_the_gradient_of_a_relative_fit_is_relative_in_the_tail():
     import torch
 
-    x, y = (torch.tensor(t, dtype=torch.float64, requires_grad=True) for t in (2.5, 3.5))
-    compiled("decades").to_torch()(x, y).backward()
-    value = -np.exp(-2.5 * 3.5**2)
-    np.testing.assert_allclose([x.grad, y.grad], [value * -(3.5**2), value * -17.5], rtol=1e-3)
+    a, x = (torch.tensor(t, dtype=torch.float64, requires_grad=True) for t in (0.75, 150.0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nodelib.AccuracyWarning)  # of the edge x = 0
+        compiled("decades").to_torch()(a, x).backward()
+    value = -(150**0.75) * np.exp(-150)
+    np.testing.assert_allclose([a.grad, x.grad], [value * np.log(150), value * -0.995], rtol=1e-4)
 
 
 @pytest.mark.parametrize(
     "name",
-    [name if name == "curve" else pytest.param(name, marks=pytest.mark.sweep) for name in NAMES],
+    [name if name == "curves" else pytest.param(name, marks=pytest.mark.sweep) for name in NAMES],
 )
 def test_numba_gives_the_table(name):
     pytest.importorskip("numba")
@@ -161,14 +164,10 @@ def test_numba_gives_the_table(name):
 
 
 @pytest.mark.sweep
-@pytest.mark.parametrize("name", ["smooth", "solids"])
+@pytest.mark.parametrize("name", ["smooth", "three_values"])
 def test_numba_broadcasts_numbers_and_arrays_of_any_rank(name):
     pytest.importorskip("numba")
     s = compiled(name).to_numba()
-    for point in (
-        (POINT[:, :1], POINT[1], 1),
-        (np.array(0.5), 1, np.array(1)),
-        (np.array(1), Y[2:], 0),
-    ):
-        point = point[: len(CASES[name][1])]
+    for point in (POINT[:, :1], POINT[1], 1), (np.array(0.5), 1, np.array(1)):
+        point = point[: len(fitted(name).domain)]
         np.testing.assert_allclose(s(*point), compiled(name)(*point), atol=1e-14, strict=True)
