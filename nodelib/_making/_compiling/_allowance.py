@@ -41,7 +41,7 @@ class Allowance:
         if surface.promise.relative:
             scale = np.fmax(self._sizes(p), surface.promise.size * slack)
         else:
-            scale = surface.scale(p * envelope if values[1:] else p)
+            scale = surface.scale(p * envelope if values[1:] else p, envelope)
             if not surface.converged:
                 scale = np.where(slack > 1, np.fmax(scale, surface.promise.size * slack), scale)
             scale = scale / np.abs(envelope) if values[1:] else scale
@@ -65,7 +65,8 @@ class Allowance:
         if not surface.promise.relative:
             factor, rising = surface.units if p is None else p, np.exp(q)
             slope = np.where(surface.mirror, rising - surface.mirror / rising, rising)
-            scale = surface.scale(factor * surface.envelope(q)) / np.abs(factor * slope)
+            envelope = surface.envelope(q)
+            scale = surface.scale(factor * envelope, envelope) / np.abs(factor * slope)
             # With no more than LOOSEST, the error of s stays linear in that of q.
             scale = np.where(np.isnan(scale), 1, np.minimum(scale, LOOSEST / self.tolerance))
         beyond = (np.fmin(np.abs(q), LARGEST) - _BEYOND) / (2 * self.tolerance)

@@ -44,6 +44,9 @@ _MOST_ACROSS = 10_000  # halvings on a side: each strip holds its samples while 
 class TooLarge(Exception):
     """A table would pass a limit, which is the message."""
 
+    def __init__(self, limit: str = f"{MAX_TABLE * 8 >> 20} MiB") -> None:
+        super().__init__(limit)
+
 
 class Strips(NamedTuple):
     """Each array has an entry for each strip. From `t` to `basis`, with a row for each sample."""

@@ -1,7 +1,6 @@
 """From the sums of a surface to tables of local cells. g is not called."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -22,9 +21,9 @@ from ._compile import (
     table_tolerance,
 )
 from ._strips import TooLarge
-from ._tiling import Tiling, best_tiling
+from ._tiling import Tiling, best_tiling, exact_degree
 
-_AMPLE = 2**21  # numbers: what did not converge gets no larger table, unless its error needs one
+_AMPLE = 2**20  # numbers: what did not converge gets no larger table, unless its error needs one
 _SURELY_FITS = MAX_TABLE / 2  # numbers, since a forecast may be somewhat low
 
 
@@ -43,15 +42,18 @@ def _tilings(surface: Surface, rtol: float) -> dict[str, Tiling]:
     }
 
 
-def _fitting(
+def _least_fitting(
     surface: Surface, rtols: list[float], most: float
-) -> Iterator[tuple[float, dict[str, Tiling]]]:
-    """Yield those tolerances whose tables are forecast to be no larger than `most`, with those."""
-    for rtol in rtols:
-        with suppress(TooLarge):
-            tilings = _tilings(surface, rtol)
-            if max(tiling.size for tiling in tilings.values()) <= most:
-                yield rtol, tilings
+) -> tuple[float, dict[str, Tiling]] | None:
+    """Return the least of some rising tolerances whose tables fit `most`, with their forecasts."""
+    if not rtols:
+        return None
+    middle = len(rtols) // 2
+    with suppress(TooLarge):
+        tilings = _tilings(surface, rtols[middle])
+        if max(tiling.size for tiling in tilings.values()) <= most:
+            return _least_fitting(surface, rtols[:middle], most) or (rtols[middle], tilings)
+    return _least_fitting(surface, rtols[middle + 1 :], most)
 
 
 def _decades(rtol: float, most: float) -> list[float]:
@@ -62,13 +64,15 @@ def _decades(rtol: float, most: float) -> list[float]:
 
 def _chosen(surface: Surface, rtol: float) -> dict[str, Tiling]:
     """Return the tilings for `rtol`; or rather than vast ones, coarser ones within the error."""
-    *finer, coarsest = rtol, *_decades(rtol, 0 if surface.converged else surface.error / 4)
-    found = next(_fitting(surface, finer, _AMPLE), None)
+    is_exact = all(exact_degree(part) == 0 for part in surface.sums)
+    most = 0 if surface.converged or is_exact else surface.error / 4
+    *finer, coarsest = rtol, *_decades(rtol, most)
+    found = _least_fitting(surface, finer[:1], _AMPLE) or _least_fitting(surface, finer[1:], _AMPLE)
     return found[1] if found else _tilings(surface, coarsest)
 
 
 def _refusal(surface: Surface, rtol: float, excess: TooLarge) -> InputError:
-    found = next(_fitting(surface, _decades(rtol, 1), _SURELY_FITS), None)
+    found = _least_fitting(surface, _decades(rtol, 1), _SURELY_FITS)
     advice = (
         f"compile with rtol={found[0]:g}, which would fit, or"
         if found

@@ -8,6 +8,7 @@ table is tested at other points, and any cell that misses there is halved across
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -30,8 +31,10 @@ from ._index import index_of
 from ._strips import Side, TooLarge
 from ._variables import best_zones
 
-_USUAL_DEGREE = {2: 6, 3: 3}  # lower ones serve only sums that they hold exactly
+_USUAL_DEGREE = {2: 6, 3: 3}  # lower ones serve sums that they hold exactly, or very many zones
 _CACHED = 2**19  # numbers: the cells of a larger table come from memory, and fewer are quicker
+_CROWDED = 2**21  # numbers: with more for a cell in each zone, lower degrees are tried
+_MARGIN = 1.2  # so much larger than its forecast a table may turn out
 _FOLLOWED = 96  # failing cells that a forecast halves at each step
 _FORESEEN = 4  # the most halvings, on each axis, that a cell's error is trusted to foretell
 _MOST_AT_BRINKS = 128  # halvings of cells that are finite only in part; those left give NaN
@@ -78,18 +81,18 @@ class Tiling:
         self.size = self._forecast() * self._cell_size  # in numbers
 
     def _forecast(self) -> float:
-        counts, most = [side.root_count for side in self._sides], MAX_TABLE / self._cell_size
-        if (total := float(math.prod(counts))) > most:
-            return total
+        counts = [side.root_count for side in self._sides]
+        self._require_room(total := float(math.prod(counts)))
         cells = np.indices([*counts, 1]).reshape(len(counts) + 1, -1).T
         weights, rng = np.ones(len(cells)), np.random.default_rng(0)
-        while len(cells) and total <= most:
+        while len(cells):
             failed, orders, excess = self._tried(cells)
             weights = weights[failed]
             chance = np.ones(len(weights))
             if len(orders) > _FOLLOWED:
                 chance = chances(weights, excess, len(counts))
             followed, total = rng.random(len(chance)) < chance, total + weights.sum()
+            self._require_room(_MARGIN * total)
             self._waiting.append(orders[~followed])
             cells, weights = self._halved(orders[followed]), (weights / chance)[followed].repeat(2)
         return total
@@ -130,21 +133,20 @@ class Tiling:
     def _refine(self, cells: Array) -> Fits:
         """Cover these cells too, and return all the fits."""
         while len(cells):
-            self._require_room(len(cells))
+            self._require_room(len(cells) + sum(len(fits.cells) for fits in self._done))
             cells = self._halved(self._tried(cells)[1])
         self._done = [joined(self._done)]
         return self._done[0]
 
-    def _require_room(self, more_cells: int, index: int = 0) -> None:
-        count = sum(len(fits.cells) for fits in self._done) + more_cells
+    def _require_room(self, count: float, index: int = 0) -> None:
         if count * self._cell_size + index / 2 > MAX_TABLE:
-            raise TooLarge(f"{MAX_TABLE * 8 >> 20} MiB")
+            raise TooLarge
 
     def _assembled(self, fits: Fits) -> CellTable:
         """Return the table. Its last cell is that for the outside."""
         pairs = list(zip(self._sides, fits.cells.T, strict=True))
         axes, spans, columns = zip(*(side.axis(own) for side, own in pairs), strict=True)
-        index = index_of(spans, columns, lambda size: self._require_room(1, size))
+        index = index_of(spans, columns, lambda size: self._require_room(len(fits.cells) + 1, size))
         maps = np.stack([side.strips.map[own] for side, own in pairs], axis=1)
         cells = np.concatenate([fits.coefficients, np.full_like(fits.coefficients[:1], np.nan)])
         self._done = [fits._replace(coefficients=cells[:-1])]  # so that they are held just once
@@ -171,6 +173,12 @@ class Tiling:
         """Return each cell's largest error, as the kernel gives it, at new points."""
         allowance, (fits,) = self._allowance, self._done
         excused, converged = np.r_[fits.excused, fits.excused[:1]], allowance.surface.converged
+        # On an open edge, rounding decides where a limit turns from finite to infinite.
+        pairs = zip(self._sides, fits.cells.T, strict=True)
+        strict = (
+            np.r_[~np.any([side.strips.is_open[own] for side, own in pairs], axis=0), True]
+            & converged
+        )
         kernel, worst = table_kernel(table), np.r_[fits.error, 0]
         for grid in self._test_grids(fits.cells):
             values = [part.values(grid, outer=True) for part in allowance.sums]
@@ -185,7 +193,7 @@ class Tiling:
             cell = table.cell_at(NUMPY, [a.columns(NUMPY, t)[0][own] for a, t, own in places])
             errors = (misses[large] - excused[cell, column]) / scale[large]
             given_up = np.isnan(table.cells[cell, column, 0])
-            counted = ~given_up & (converged | np.isfinite(found[large] - f[large]))
+            counted = ~given_up & (strict[cell] | np.isfinite(found[large] - f[large]))
             np.maximum.at(worst, cell[counted], errors[counted])
         return worst[:-1]
 
@@ -214,21 +222,36 @@ class Tiling:
             cells, rounds = self._without(missed), rounds + 1
 
 
+def _degrees(part: Sum, roots: int) -> list[int]:
+    """Return the degrees that are worth a forecast, for so many combinations of zones."""
+    ndim, exact = len(part.factors), exact_degree(part)
+    usual = _USUAL_DEGREE[ndim]
+    if exact is not None and exact < usual:
+        return [exact]
+    is_crowded = roots * len(powers_of(ndim, usual)) > _CROWDED
+    return [degree for degree in DEGREES[ndim] if degree >= usual or is_crowded]
+
+
 def best_tiling(allowance: Allowance) -> Tiling:
     """Return the forecast of the lowest degree whose table is small, or else of the smallest."""
-    ndim, exact = len(allowance.part.factors), exact_degree(allowance.part)
-    degrees = [degree for degree in DEGREES[ndim] if degree >= _USUAL_DEGREE[ndim]]
-    if exact is not None and exact < degrees[0]:
-        degrees = [exact]
-    terms = int(powers_of(ndim, degrees[-1]).max()) + 1
-    sides = [
-        Side(allowance, axis, best_zones(allowance, axis, exact is not None), terms)
-        for axis in range(ndim)
-    ]
-    best = Tiling(sides, allowance, degrees[0])
-    for degree in degrees[1:]:
-        if best.size > _CACHED:
-            best = min(best, Tiling(sides, allowance, degree), key=lambda tiling: tiling.size)
-    if best.size > MAX_TABLE:
-        raise TooLarge(f"{MAX_TABLE * 8 >> 20} MiB")
+    ndim, is_polynomial = allowance.surface.ndim, exact_degree(allowance.part) is not None
+    zones = [best_zones(allowance, axis, is_polynomial) for axis in range(ndim)]
+
+    @cache
+    def sides(terms: int) -> list[Side]:
+        return [Side(allowance, axis, own, terms) for axis, own in enumerate(zones)]
+
+    best, excess = None, TooLarge()
+    for degree in _degrees(allowance.part, math.prod(map(len, zones))):
+        try:
+            tiling = Tiling(sides(int(powers_of(ndim, degree).max()) + 1), allowance, degree)
+        except TooLarge as error:
+            excess = error
+            continue
+        if best and tiling.size >= best.size:
+            break
+        if (best := tiling).size <= _CACHED:
+            break
+    if not best:
+        raise excess
     return best
