@@ -22,7 +22,8 @@ from ._warning import warning_text
 _USUAL_WITNESSES = 60  # the default resolution seldom takes more; the search leaves them the calls
 _MOST_REFITS = 10  # each takes in what the one before had missed: only endless features need more
 _MOST_CLIMBS = 12  # each halves the gaps beside a trace, which then are far below the resolution
-_AS_ADMITTED = 10.0  # a noisy piece that misses by no more times its own estimate has settled
+_AS_ADMITTED = 10.0  # a noisy piece that misses by no more times its own estimate has settled ...
+_ROUGH = 0.03  # ... unless that is more of the scale: so much may be detail, and no noise
 
 
 def _sample_witnesses(search: Search, result: Result, count: int | None) -> FloatArray:
@@ -84,7 +85,7 @@ def _at_least_lines(
     good = np.array([any(a <= piece.low < b for a, b in model.good) for piece in result.pieces])
     # Where the samples are what is wrong, a piece that has settled is better than they are.
     settled = np.isin(causes, ["cancels", "blurred", "early"])
-    settled |= ~np.isin(causes, UNFINISHED) & (worst <= _AS_ADMITTED * admitted)
+    settled |= ~np.isin(causes, UNFINISHED) & (worst <= np.minimum(_AS_ADMITTED * admitted, _ROUGH))
     failed = ~good & ~settled
     lined, admitted, sources = with_lines(found, admitted, failed)
     if lined is model or lined.n > (result.job.request.n or math.inf):

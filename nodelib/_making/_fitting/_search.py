@@ -228,12 +228,9 @@ class Search:
             return self.run(job.request.rtol)
         return spliced(result, found)
 
-    def refit_small(
-        self, result: Result, low: float, high: float, rtol: float, least: float
-    ) -> Result:
-        """Return the result with a stretch fitted again, to `rtol` of |g| or of `least`."""
+    def refit_small(self, result: Result, low: float, high: float, goal: Goal) -> Result:
+        """Return the result with a stretch of small values fitted again, to a goal of their own."""
         job = result.job
-        goal = replace(job.goal, rtol=rtol, size=least, fading=None)
         own = replace(job, goal=goal, cancelling={}, size_is_a_peak=False, last_pass=True)
         cuts = sorted(t for t in job.beliefs.cuts if low < t < high)
         spans = [Span(unknown(a), unknown(b)) for a, b in pairwise([low, *cuts, high])]

@@ -111,13 +111,19 @@ class SmallValues:
         if not short or self._search.samples.complex != model.complex:
             return result if short else None
         found = self._judged(model, rtol)
+        assert found.model.floors is not None
+        floors = np.where(found.model.floors == np.inf, 0, found.model.floors)
         for run, tries in self._short(found):
             low, high = _border(found, run.start, -1), _border(found, run.stop - 1, 1)
             self._tries = np.vstack([self._tries, [low, high]])
             least = np.nanmin(np.maximum(_sizes(model, found.values[run]), found.levels[run]))
             if low < high and tries < 2:
-                tolerance = max(math.sqrt(rtol) / _MARGIN ** (1 + tries), rtol)
-                result = self._search.refit_small(
-                    result, low, high, tolerance, max(float(least), RELATIVE_FLOOR)
+                goal = replace(
+                    result.job.goal,
+                    rtol=max(math.sqrt(rtol) / _MARGIN ** (1 + tries), rtol),
+                    size=max(float(least), RELATIVE_FLOOR),
+                    fading=None,
+                    floors=floors,
                 )
+                result = self._search.refit_small(result, low, high, goal)
         return result

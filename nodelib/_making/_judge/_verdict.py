@@ -16,7 +16,8 @@ from ._size import largest_size
 
 _CLOSE = 0.02  # of the way to the nearer edge of their piece: samples that can show noise
 _EVEN = 2.0  # the most by which the gaps between those differ
-_AS_GOOD = 30.0  # times the noise: a piece that misses by no more is as good as g there
+_AS_GOOD = 30.0  # times the noise: a piece that misses by no more is as good as g there ...
+_SOME_DIGITS = 0.03  # of |g|: ... unless that is more than this, as for a wave that is too fast
 _SLIGHTLY = 1e-3  # by which a limit at an end may top the samples
 _AROUND = 4.0  # times the largest sample of its piece: the most that the size around a zero is
 
@@ -72,8 +73,12 @@ def _void(model: Model, t: FloatArray, values: FloatArray, missed: FloatArray, o
         room = np.minimum(t[rows] - edges[i], edges[i + 1] - t[rows])[: len(gaps)]
         close = (gaps.sum(axis=1) < _CLOSE * room) & (gaps.max(axis=1) < _EVEN * gaps.min(axis=1))
         for near in sliding_window_view(rows, count)[close]:
-            scale = model.scale(t[near], values[near], floor=False).max(axis=0)
-            if missed[near].max() < _AS_GOOD * noise_level(t[near], values[near] / scale) < np.inf:
+            noise, least = (
+                noise_level(t[near], values[near]),
+                np.abs(values[near]).max(axis=1).min(),
+            )
+            error = np.abs(model.columns(t[near]) - values[near]).max()
+            if error < _AS_GOOD * noise < _SOME_DIGITS * least:
                 return np.asarray(own & (missed > model.promise.rtol))
     return np.zeros(len(t), bool)
 

@@ -1,7 +1,7 @@
 """The accuracy that the search aims at, which is never looser than the promise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _LOOSE = 1e-6  # from this tolerance on, a fit needs about as few samples as the
 _NEGLIGIBLE = 1 / 30  # of the tolerance
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Goal:
     """An error of `rtol` times `scale`."""
 
@@ -27,6 +27,8 @@ class Goal:
     # along a tail that is 1e12 long would leave its integral no digit.
     fading: Body | None = None
     underflow: float = 4 * SMALLEST  # below this, g may have lost digits
+    # Rows (t, m): from this t on, m stands for the size. That keeps a tiny one away from zeros.
+    floors: FloatArray | None = field(default=None, repr=False)
 
     @property
     def tolerance(self) -> float:
@@ -50,6 +52,9 @@ class Goal:
     def floor(self, t: FloatArray, values: FloatArray) -> FloatArray:
         """Return the least that the scale is at each t, as a column."""
         floor = np.full((len(t), 1), 0.0 if self.relative else self.size)
+        if self.floors is not None:
+            rows = np.maximum(np.searchsorted(self.floors[:, 0], t, "right") - 1, 0)
+            floor = np.maximum(floor, self.floors[rows, 1:])
         # A tail that oscillates cancels in the integral, and would be costly to follow further.
         if self.fading and not self.relative:
             far = np.abs(t - self.fading.center) / self.fading.width
