@@ -87,17 +87,20 @@ class _Derivative:
             starts = bands.origin + np.arange(len(bands.curves) - 1)
             self.vectors[1] = np.union1d(self.vectors[1], starts[:, None] + _IN_A_BAND)
             self._edges[1], self._cuts = np.union1d(self._edges[1], starts[1:]), starts[1:]
-        # The error of the first sum is about level, and this share of the promise's error.
+        # The error of the first sum is about level. Only where s is large does its promise show it.
+        rtol = surface.promise.rtol
+        self._usual = max(min(surface.error, rtol), rtol / 10, _FINEST)
         self._size = surface.promise.size if surface.p else 1.0
         if not surface.promise.relative:
-            errors = self._errors(self.vectors)[in_body(surface.sides, self.vectors)]
-            self._size = float(np.fmin.reduce(errors, axis=None)) / self._reader.error
+            scale = replace(surface, bands=None).with_scale(self.vectors, outer=True)[1]
+            least = _FINEST / self._usual * np.abs(surface.sums[0].values(self.vectors, outer=True))
+            scale = np.fmin.reduce(scale / self._unit(self.vectors), axis=None)
+            self._size = max(scale, largest(least[in_body(surface.sides, self.vectors)]))
 
-    def _errors(self, vectors: Coordinates) -> FloatArray:
-        """Return the errors of s as those of its first sum."""
-        surface = self._surface
-        unit = self.envelope(vectors) * (1 if surface.p else np.abs(surface.units))
-        return self._reader.on_grid(vectors)[1] / np.fmax(unit, SMALLEST)
+    def _unit(self, vectors: Coordinates) -> FloatArray:
+        """Return how s changes with its first sum."""
+        units = 1 if self._surface.p else np.abs(self._surface.units)
+        return np.fmax(self.envelope(vectors) * units, SMALLEST)
 
     def envelope(self, vectors: Coordinates) -> FloatArray | float:
         q = self._surface.q
@@ -106,11 +109,10 @@ class _Derivative:
     def on_grid(self, vectors: Coordinates, worst: bool = False) -> Estimate:
         """Return p with the errors that it usually has, or with the `worst` that it may have."""
         surface, (first, *second) = self._surface, self._slopes
-        p, q, rtol = surface.p, surface.q, surface.promise.rtol
-        usual = max(min(surface.error, rtol), rtol / 10, _FINEST)
+        p, q, usual = surface.p, surface.q, self._usual
         errors: FloatArray | float = (self._reader.error if worst else usual) * self._size
         if worst and not surface.promise.relative:
-            errors = np.fmax(errors, self._errors(vectors))
+            errors = np.fmax(errors, self._reader.on_grid(vectors)[1] / self._unit(vectors))
         slope, slope_errors = first(vectors, errors, worst)
         if not p:
             return surface.units * slope, np.abs(surface.units) * slope_errors

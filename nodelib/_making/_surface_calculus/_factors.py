@@ -39,16 +39,16 @@ class Operated:
         self._sizes = np.fmax.reduce(np.abs(terms), initial=SMALLEST)
 
     def on_grid(self, vectors: Coordinates, errors: FloatArray | float, worst: bool) -> Estimate:
-        """`errors` are those of the old sum. The `worst` counts a lost end of a line everywhere."""
+        """`errors` are those of the old sum. The `worst` adds the largest of the new lines."""
         lines, after, weights = self.lines, self._after, self.sum.core
-        t = after.inside(vectors[self.axis])
-        for axis, factor in enumerate(self.sum.factors):
-            matrix = after.mix if axis == self.axis else factor.terms(factor.inside(vectors[axis]))
-            weights = _applied(matrix, weights, axis)
-        shape = inserted([1] * len(vectors), self.axis, -1)
-        gain = np.abs(after.terms(t) / self._sizes).max(axis=1).reshape(shape)
-        share = lines.error_estimate / (lines.promise.size or 1)
-        share = share if worst else min(share, lines.promise.rtol)
-        own = share * lines.scale(t, lines.columns(t)).max(axis=1).reshape(shape)
-        weight = np.linalg.norm(weights, axis=self.axis, keepdims=True)
-        return self.sum.values(vectors, outer=True), _SAFETY * errors * gain + own * weight
+        t, shape = after.inside(vectors[self.axis]), inserted([1] * len(vectors), self.axis, -1)
+        errors = _SAFETY * errors * np.abs(after.terms(t) / self._sizes).max(axis=1).reshape(shape)
+        if worst:
+            for axis, (factor, at) in enumerate(zip(self.sum.factors, vectors, strict=True)):
+                matrix = after.mix if axis == self.axis else factor.terms(factor.inside(at))
+                weights = _applied(matrix, weights, axis)
+            scale = lines.scale(t, lines.columns(t)).max(axis=1).reshape(shape)
+            own = lines.error_estimate / (lines.promise.size or 1) * scale
+            errors = errors + own * np.linalg.norm(weights, axis=self.axis, keepdims=True)
+        values = self.sum.values(vectors, outer=True)
+        return values, np.broadcast_to(errors, values.shape)

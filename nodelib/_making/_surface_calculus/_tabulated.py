@@ -18,6 +18,7 @@ from ._reading import Estimate, Estimator
 
 _POINTS_A_SEGMENT = 48  # of the grid; so no feature can fall between the points of a segment
 _OF_TERMS, _OF_LINES = 0.05, 0.01  # of the errors: what is left out, and what each line may add
+_SHORT = 0.05  # of the stretch between two edges
 _VAST = 1e150  # times the least error: beyond it, a product of two scales may overflow
 
 
@@ -31,7 +32,11 @@ def tabulated(
         errors = np.where(np.isnan(values + errors), _VAST, errors.clip(0, LARGEST))
         return np.where(np.isnan(values), 0, values), errors
 
-    knots = np.union1d(edges, grid[_POINTS_A_SEGMENT // 2 :: _POINTS_A_SEGMENT])
+    knots = grid[_POINTS_A_SEGMENT // 2 :: _POINTS_A_SEGMENT]
+    before, after = edges[np.searchsorted(edges, knots) + np.array([[-1], [0]])]
+    # A short segment has a poor derivative. Those beside an edge look at all distances from it.
+    short = np.minimum(knots - before, after - knots) < _SHORT * np.nan_to_num(after - before, posinf=0)
+    knots = np.union1d(edges, knots[~short])
     if np.isinf(edges[[0, -1]]).any():  # a segment to infinity must not start on an edge
         knots = np.union1d(knots, grid[[0, len(grid) // 2, -1]])
     singular = edges[np.isfinite(edges)]
