@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebfit, chebpts1, chebval
 
+from nodelib._making._judge import stretches
 from nodelib._runtime._base import EPSILON, Array, FloatArray
 from nodelib._runtime._evaluation import Piece, Pieces, Series
 from nodelib._runtime._models import RELATIVE_FLOOR, ROUGHNESS, SMALLEST, Model
@@ -19,7 +20,6 @@ from ._derived import (
     derived,
     joined,
     pieces_of,
-    runs,
     with_floors,
     with_good,
     with_warning,
@@ -166,10 +166,10 @@ def _errors(slopes: Slopes, pieces: Pieces, t: FloatArray, at: Reading) -> Float
 def _places(model: Model, t: FloatArray, poor: Array) -> str:
     """Return in words the first few stretches of rising points that are `poor`."""
     places, edges = [], model.pieces.edges
-    for first, last in runs(poor)[:_MOST_PLACES]:
-        before, after = t[max(first - 1, 0)], t[min(last + 1, len(t) - 1)]
+    for run in stretches(poor)[:_MOST_PLACES]:
+        before, after = t[max(run.start - 1, 0)], t[min(run.stop, len(t) - 1)]
         near = edges[(before <= edges) & (edges <= after)].tolist()
-        near = [edges[0]] * (first == 0) + [edges[-1]] * (last == len(t) - 1) + near
+        near = [edges[0]] * (run.start == 0) + [edges[-1]] * (run.stop == len(t)) + near
         if len(near) != 1:
             places.append(f"from t={before:.6g} to {after:.6g}")
         elif math.isinf(near[0]):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._making._judge import stretches
+from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import Pieces, Series
 from nodelib._runtime._models import MAX_CELLS, Model, Promise, magnitudes
 
@@ -37,12 +38,6 @@ def with_warning(source: Model, result: Model, name: str, loss: str) -> Derived:
             f"{result.error_estimate:.1e}. The warning of approximate says what to do"
         )
     return Derived(result, None if result.converged else loss)
-
-
-def runs(chosen: Array) -> list[list[int]]:
-    """Return the first and last row of each run of chosen rows."""
-    changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-    return [[first, past - 1] for first, past in changes.tolist()]
 
 
 def overlaid(pieces: Pieces, covers: Mapping[tuple[float, float], Series | None]) -> Pieces:
@@ -110,7 +105,8 @@ def with_good(result: Model, t: FloatArray, errors: FloatArray, usual: float) ->
     if result.converged or not rtol < _LOOSEST or errors.max() <= rtol:
         return result
     ends = [result.domain[0], *t[1:-1].tolist(), result.domain[1]]
-    good = tuple((ends[a], ends[b]) for a, b in runs(errors <= rtol) if ends[a] < ends[b])
+    found = [(ends[run.start], ends[run.stop - 1]) for run in stretches(errors <= rtol)]
+    good = tuple((low, high) for low, high in found if low < high)
     pieces = overlaid(result.pieces, dict.fromkeys(good))
     return replace(result, pieces=pieces, promise=replace(result.promise, rtol=rtol), good=good)
 

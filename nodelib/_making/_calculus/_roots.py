@@ -6,12 +6,12 @@ zero if f comes out of it with the other sign, or like a power; not if it is a t
 
 import numpy as np
 
+from nodelib._making._judge import stretches
 from nodelib._runtime._base import FloatArray, bisect
 from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import ROUGHNESS, SMALLEST, Model
 
 from ._accuracy import is_unresolved
-from ._derived import runs
 from ._profile import Profile, RealFunction
 from ._readers import readers_of
 
@@ -63,11 +63,9 @@ def _place(f: RealFunction, profile: Profile, low: float, high: float) -> float:
     return low / 2 + high / 2
 
 
-def _in_stretch(
-    f: RealFunction, profile: Profile, first: int, last: int
-) -> tuple[float, bool] | None:
-    """Return the zero among the faint points from `first` to `last`, and whether it is sharp."""
-    t, values = profile.t, profile.values
+def _in_stretch(f: RealFunction, profile: Profile, run: slice) -> tuple[float, bool] | None:
+    """Return the zero in a run of faint points, and whether it is sharp."""
+    t, values, first, last = profile.t, profile.values, run.start, run.stop - 1
     if np.abs(t[[first, last]]).max() >= LARGEST:
         return None
     outer = np.array([max(first - 1, 0), min(last + 1, len(t) - 1)])
@@ -117,7 +115,7 @@ def roots(model: Model, value: float) -> tuple[FloatArray, str | None]:
         gaps = np.flatnonzero(clear[:-1] & clear[1:] & (signs[:-1] != signs[1:]))
         gaps = gaps[model.pieces.index(t[gaps]) == model.pieces.index(t[gaps + 1])]
         simple = _crossings(f, t[gaps], t[gaps + 1])
-        found = [_in_stretch(f, profile, *run) for run in runs(faint) if not faint.all()]
+        found = [_in_stretch(f, profile, run) for run in stretches(faint) if not faint.all()]
     vague = [root for root, sharp in filter(None, found) if not sharp]
     zeros = np.sort(np.append(simple, [root for root, _ in filter(None, found)])) + 0.0
     distinct = np.diff(zeros, prepend=-np.inf) > _FEW_FLOATS * np.abs(np.spacing(zeros))

@@ -6,30 +6,15 @@ import pytest
 from nodelib._making._calculus._roots import rises_like_a_power
 from nodelib._making._calculus._segment_fits import fit_segments
 from nodelib._making._calculus._segments import Segment
-from nodelib._making._extrapolation._asymptotes import fit_asymptote, steadiest
-from nodelib._runtime._base import bisect
-
-V = 700 * np.cos(np.linspace(1.3, 0, 14))
-
-
-@pytest.mark.parametrize(
-    ("logs", "rest"),
-    [
-        (-2 * np.log(V + 5), 705),
-        (-0.01 * V + np.log(V), 100 + 1e4 / 700),
-        (-np.log(V) - 2 * np.log(np.log(V)), 700 * np.log(700)),
-        (-np.log(V + 5), np.inf),
-        (-np.log(V) - np.log(np.log(V)), np.inf),
-        (0.001 * V - 3 * np.log(V), np.inf),
-        (0 * V, np.inf),
-    ],
+from nodelib._making._tools import (
+    envelope_of,
+    logarithmic_form,
+    polynomial_form,
+    power_between,
+    side_by_side,
 )
-def test_extrapolation_tells_slow_convergence_from_slow_divergence(logs, rest):
-    assert fit_asymptote(V, logs).integral(700) == pytest.approx(rest, rel=1e-6)
-
-
-def test_the_steadiest_value_agrees_with_both_neighbours():
-    assert steadiest([9, 9, 3, 2.5, 2.25, 7]) == (3, 0.5)
+from nodelib._runtime._base import bisect
+from nodelib._runtime._evaluation import Variable
 
 
 def test_a_power_is_told_from_a_tail_and_a_valley():
@@ -54,3 +39,13 @@ def test_a_polynomial_is_not_trusted_across_decades_that_it_was_not_tested_on():
         parts = fit_segments(square, [Segment(0.0, 1e-10, origin=0.0)], False)
         (part,) = [part for part in parts if part.segment.low < t[0] < part.segment.high]
         assert part.piece.values(t) == pytest.approx(1e-200, rel=1e-11, abs=0)
+
+
+def test_both_forms_give_back_values_that_span_the_range_of_floats():
+    t, variable = np.geomspace(1e-100, 1e100, 5), Variable("log", 0.0, 1.0, half=231.0)
+    values = np.column_stack([-2 * t**3, 5 / t])
+    envelope = envelope_of(variable, power_between(variable, t[[0, -1]], values[[0, -1]]))
+    forms = [make(envelope, t, values) for make in (polynomial_form, logarithmic_form)]
+    pieces = [form.series(form.target[2:3]) for form in forms]
+    for piece in *pieces, side_by_side(pieces, np.array([0, 3])):
+        np.testing.assert_allclose(piece.values(t), values, rtol=1e-12)

@@ -198,7 +198,7 @@ def test_the_slope_of_a_fits_error_does_not_run_wild_at_an_end():
     assert d.compile()(0.25) == pytest.approx(1.5 * np.exp(0.25), rel=1e-9)
 
 
-def test_extrema_are_the_roots_of_a_derivative_even_if_an_end_is_lost():
+def test_extrema_are_the_roots_of_a_derivative_even_if_an_end_has_no_digits():
     f = approximate(lambda t: 1 + np.sqrt(t) - t, UNIT)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)

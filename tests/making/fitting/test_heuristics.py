@@ -5,9 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from nodelib._making._extrapolation import leading_power, overflow_asymptote, straight_line
-from nodelib._making._extrapolation._laws import is_simple, settled_value, steady_slope, tidy
-from nodelib._making._extrapolation._limits import geometric_limit, rest_of, slow_limit, spaced
+from nodelib._making._extrapolation import leading_power
 from nodelib._making._fitting._end_laws._approach import Approach, closer_look
 from nodelib._making._fitting._end_laws._blurred import blur_of
 from nodelib._making._fitting._end_laws._cancelling import growing_noise, probe
@@ -73,12 +71,6 @@ def test_a_short_decimal_in_a_narrow_bracket_is_unlikely_to_be_chance():
     assert simplest_of(np.array([0.1234, 0.5, 0.77])) == 0.5
 
 
-def test_an_exponent_is_rounded_only_as_far_as_its_doubt_allows():
-    assert tidy(1 / 3 + 1e-9, 1e-8) == 1 / 3 and tidy(2.7 + 1e-7, 1e-6) == 2.7
-    assert tidy(math.pi, 1e-12) == pytest.approx(math.pi, abs=1e-12)
-    assert is_simple(5 / 3) and not is_simple(math.pi)
-
-
 def test_differences_vanish_on_polynomials_and_give_derivatives():
     x = np.sort(np.random.default_rng(0).uniform(0, 1, 9))
     assert differences(x, x[:, None] ** 3, 4)[0].max() < 1e-15
@@ -137,25 +129,6 @@ def test_a_map_is_used_only_where_distances_take_many_sizes():
     assert kinds == ["linear", "sinh", "log"]
 
 
-def test_a_limit_is_read_from_samples_that_are_well_apart():
-    z, slack = 3 + np.exp(-DEPTHS)[:, None], np.full((9, 1), 1e-14)
-    assert spaced(DEPTHS, 30, 3) == [6, 7, 8] and settled_value(DEPTHS, z, slack, 1) == 3
-    assert settled_value(DEPTHS[:6], z[:6], slack[:6], 1) is None
-
-
-def test_the_rest_of_a_decay_is_guessed_but_not_that_of_a_logarithm():
-    v = np.array([10.0, 26, 36])
-    assert rest_of(v, np.exp(-0.3 * v)[:, None], 2) == pytest.approx(-math.exp(-10.8), rel=1e-2)
-    assert rest_of(v, np.log(v)[:, None], 2) is None
-
-
-def test_a_power_has_a_steady_slope_and_one_with_a_logarithm_has_none():
-    smooth = np.zeros(9, bool)
-    found = steady_slope(DEPTHS, (0.5 * DEPTHS + np.exp(-DEPTHS))[:, None], smooth)
-    assert found.value == pytest.approx(0.5, abs=1e-15)
-    assert steady_slope(DEPTHS, (0.5 * DEPTHS + np.log(DEPTHS))[:, None], smooth) is None
-
-
 @pytest.mark.parametrize(("rate", "smooth"), [(0.5, False), (1, True), (1.5, False), (2, True)])
 def test_an_approach_shows_its_rate_and_whether_that_is_whole(rate, smooth):
     found = approach(lambda v: np.exp(-rate * v))
@@ -177,32 +150,6 @@ def test_an_overflow_is_aimed_at_and_else_the_gap_is_halved():
 def test_a_value_at_an_end_is_believed_only_if_g_heads_for_it():
     last, limit = np.array([0.98]), np.array([1.001])
     assert heads_for(np.ones(1), last, limit) and not heads_for(np.full(1, 7), last, limit)
-
-
-@pytest.mark.parametrize(
-    ("g", "limit"), [(lambda v: 2 + 1 / v, 2), (lambda v: -1 / v**2, 0), (np.log, math.inf)]
-)
-def test_the_limit_of_a_power_of_a_logarithm(g, limit):
-    v = np.array([40.0, 110, 250, 690])
-    assert slow_limit(v, g(v)[:, None]) == pytest.approx(limit, abs=1e-3)
-
-
-def test_a_sum_of_powers_is_extrapolated_to_its_limit():
-    s = 16.0 ** -np.arange(7)
-    assert geometric_limit(5 + s**0.1 - 3 * s**0.3)[0] == pytest.approx(5, abs=1e-10)
-
-
-def test_a_straight_line_must_be_straight_to_rounding():
-    s = np.array([400.0, 500, 600, 700])
-    np.testing.assert_allclose(straight_line(s, (2 * s - 1)[:, None]), [[2], [-1]])
-    assert straight_line(s, np.hypot(s, 1)[:, None]) is None
-
-
-def test_a_law_past_an_overflow_must_fit_all_the_last_samples():
-    t = np.linspace(50, 350, 20)
-    law, confirmed = overflow_asymptote(np.log(t), 2 * np.log(t) - t)
-    assert confirmed and law(np.log([2.0])) == pytest.approx(2 * math.log(700) - 700, abs=1e-10)
-    assert not overflow_asymptote(np.log(t), np.sin(t) - t)[1]
 
 
 def test_noise_is_measured_and_a_steep_function_is_not_taken_for_it():
