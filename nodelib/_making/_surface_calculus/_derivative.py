@@ -1,7 +1,6 @@
 """Partial derivatives. Each is a sum p, times an envelope if s has one."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from nodelib._making._surfaces import length
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum, Surface
 
-from ._factors import Operated
+from ._factors import Level, Operated
 from ._grids import edges_of, grid_of, in_body, largest, midpoints, models_along
 from ._promises import Tested, promised, warning_for, worst_places
 from ._reading import Estimate, Reader
@@ -37,10 +36,10 @@ class _Slope:
         own = [self.operated[axis].lines] if axis in self.operated else []
         return own + [tilt.lines for tilt in self._tilts if axis == 0]
 
-    def __call__(self, vectors: Coordinates, errors: FloatArray | float, worst: bool) -> Estimate:
+    def __call__(self, vectors: Coordinates, errors: FloatArray | float, level: Level) -> Estimate:
         if not (bands := self._bands):
-            return self.operated[self._axis].on_grid(vectors, errors, worst)
-        (x, u), (by_u, errors_u) = vectors, self.operated[1].on_grid(vectors, errors, worst)
+            return self.operated[self._axis].on_grid(vectors, errors, level)
+        (x, u), (by_u, errors_u) = vectors, self.operated[1].on_grid(vectors, errors, level)
         curves = bands.at(x).T[:, :, None]
         band = np.floor(u - bands.origin).clip(0, len(bands.curves) - 2).astype(int)
         low, high = curves[:, band], curves[:, band + 1]
@@ -49,14 +48,14 @@ class _Slope:
         width = np.hypot(high - low, blur)
         by_y = by_u * ((high - low) / width / width)
         errors_y = (errors_u + np.abs(by_u) * blur / width) / width
-        if worst:  # no point is in such a band
+        if level != "least":  # no point is in such a band
             errors_y = np.where(high - low > blur, errors_y, 0)
         if self._axis == 1:
             return by_y, errors_y
         tilts = np.stack([tilt.terms(tilt.inside(x)) for tilt in self._tilts], axis=1)
         share = (u - bands.origin - band)[:, None]
         tilt = tilts[:, band] + share * (tilts[:, band + 1] - tilts[:, band])
-        by_x, errors_x = self.operated[0].on_grid(vectors, errors, worst)
+        by_x, errors_x = self.operated[0].on_grid(vectors, errors, level)
         return by_x - tilt * by_y, errors_x + np.abs(tilt) * errors_y
 
 
@@ -106,19 +105,19 @@ class _Derivative:
         q = self._surface.q
         return self.draft.envelope(q.values(vectors, outer=True)) if q else 1.0
 
-    def on_grid(self, vectors: Coordinates, worst: bool = False) -> Estimate:
-        """Return p with the errors that it usually has, or with the `worst` that it may have."""
+    def on_grid(self, vectors: Coordinates, level: Level = "least") -> Estimate:
+        worst = level == "worst"
         surface, (first, *second) = self._surface, self._slopes
         p, q, usual = surface.p, surface.q, self._usual
         errors: FloatArray | float = (self._reader.error if worst else usual) * self._size
         if worst and not surface.promise.relative:
             errors = np.fmax(errors, self._reader.on_grid(vectors)[1] / self._unit(vectors))
-        slope, slope_errors = first(vectors, errors, worst)
+        slope, slope_errors = first(vectors, errors, level)
         if not p:
             return surface.units * slope, np.abs(surface.units) * slope_errors
         if not q:
             return slope, slope_errors
-        own, (rate, rate_errors) = p.values(vectors, outer=True), second[0](vectors, usual, worst)
+        own, (rate, rate_errors) = p.values(vectors, outer=True), second[0](vectors, usual, level)
         if surface.mirror.any():
             rate = rate * np.where(surface.mirror, np.tanh(q.values(vectors, outer=True)), 1)
         return slope + own * rate, slope_errors + np.abs(own) * rate_errors + np.abs(rate) * errors
@@ -149,13 +148,12 @@ def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
     values, body = p.values(vectors, outer=True), in_body(surface.sides, vectors)
     unit = 1.0 if relative else rule.envelope(vectors)
 
-    def tested(worst: bool, counted: FloatArray | bool = True) -> Tested:
-        truth, errors = rule.on_grid(vectors, worst)
-        errors = np.where(counted & (errors > 0), errors + np.abs(values - truth), 0)
+    def tested(level: Level) -> Tested:
+        truth, errors = rule.on_grid(vectors, level)
+        errors = np.where(errors > 0, errors + np.abs(values - truth), 0)
         return Tested(vectors, values * unit, errors * unit)
 
-    worst = tested(worst=True)
-    there = partial(tested, False)
+    worst, usual = tested("worst"), tested("usual")
     least = surface.promise.size / _length(surface, axis, vectors[0])
     result = promised(
         surface,
@@ -163,9 +161,9 @@ def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
         worst,
         relative=relative,
         size=max(largest(worst.values[body]), least),
-        usual=there(body[..., None] & (worst.errors > 0)),
+        usual=usual._replace(errors=np.where(body[..., None], usual.errors, 0)),
     )
-    return result, "" if result.converged else worst_places(result, there(worst.errors > 0))
+    return result, "" if result.converged else worst_places(result, usual)
 
 
 def derivative(surface: Surface, axis: int) -> tuple[Surface, str | None]:

@@ -1,5 +1,8 @@
 """Calculus on one factor of a sum, which is exact. Callers silence NumPy."""
 
+import math
+from typing import Literal, TypeAlias
+
 import numpy as np
 
 from nodelib._runtime._base import FloatArray
@@ -8,6 +11,9 @@ from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum
 from ._reading import Estimate, inserted, without
 
 _SAFETY = 2.0  # the error of s is rougher than its last term
+_ROUNDING = 1e-12  # of the lines: a hundredth of it is still above what summing them costs
+# Which error of the new lines counts: their rounding, that in the body, or that at a lost end.
+Level: TypeAlias = Literal["least", "usual", "worst"]
 
 
 def _applied(matrix: FloatArray, core: FloatArray, axis: int) -> FloatArray:
@@ -38,17 +44,16 @@ class Operated:
         terms = before.terms(before.lines.sample_t)
         self._sizes = np.fmax.reduce(np.abs(terms), initial=SMALLEST)
 
-    def on_grid(self, vectors: Coordinates, errors: FloatArray | float, worst: bool) -> Estimate:
-        """`errors` are those of the old sum. The `worst` adds the largest of the new lines."""
+    def on_grid(self, vectors: Coordinates, errors: FloatArray | float, level: Level) -> Estimate:
+        """`errors` are those of the old sum."""
         lines, after, weights = self.lines, self._after, self.sum.core
         t, shape = after.inside(vectors[self.axis]), inserted([1] * len(vectors), self.axis, -1)
-        errors = _SAFETY * errors * np.abs(after.terms(t) / self._sizes).max(axis=1).reshape(shape)
-        if worst:
-            for axis, (factor, at) in enumerate(zip(self.sum.factors, vectors, strict=True)):
-                matrix = after.mix if axis == self.axis else factor.terms(factor.inside(at))
-                weights = _applied(matrix, weights, axis)
-            scale = lines.scale(t, lines.columns(t)).max(axis=1).reshape(shape)
-            own = lines.error_estimate / (lines.promise.size or 1) * scale
-            errors = errors + own * np.linalg.norm(weights, axis=self.axis, keepdims=True)
-        values = self.sum.values(vectors, outer=True)
-        return values, np.broadcast_to(errors, values.shape)
+        gain = np.abs(after.terms(t) / self._sizes).max(axis=1).reshape(shape)
+        for axis, (factor, at) in enumerate(zip(self.sum.factors, vectors, strict=True)):
+            matrix = after.mix if axis == self.axis else factor.terms(factor.inside(at))
+            weights = _applied(matrix, weights, axis)
+        most = {"least": _ROUNDING, "usual": lines.promise.rtol, "worst": math.inf}[level]
+        share = min(lines.error_estimate / (lines.promise.size or 1), most)
+        own = share * lines.scale(t, lines.columns(t)).max(axis=1).reshape(shape)
+        weight = np.linalg.norm(weights, axis=self.axis, keepdims=True)
+        return self.sum.values(vectors, outer=True), _SAFETY * errors * gain + own * weight

@@ -47,8 +47,8 @@ def _summed(surface: Surface, axis: int) -> tuple[Surface, Tested]:
     vectors[axis] = grid_of([side, lines], surface.ndim)
     body = in_body(surface.sides, vectors)
     errors = Reader(surface).on_grid(vectors)[1].clip(max=surface.error * size)
-    worst = Tested(vectors, *total.on_grid(vectors, np.fmax.accumulate(errors, axis), worst=True))
-    usual = total.on_grid(vectors, min(surface.error, surface.promise.rtol) * size, worst=False)[1]
+    worst = Tested(vectors, *total.on_grid(vectors, np.fmax.accumulate(errors, axis), "worst"))
+    usual = total.on_grid(vectors, min(surface.error, surface.promise.rtol) * size, "usual")[1]
     bounded = not np.isinf(lines.pieces.edge_values).any()
     result = promised(
         surface,

@@ -12,7 +12,7 @@ from nodelib._runtime._models import Coordinates, Model, Promise, Surface, magni
 
 from ._grids import meshed
 
-LOOSEST = 1e-3  # a result with a larger error has not converged, unless no more was asked of s
+LOOSEST = 1e-3  # the largest error that still leaves a few digits
 _NEARLY_WORST = 100.0  # a warning names the places whose error is within this factor of the worst
 Result = TypeVar("Result", Model, Surface)
 
@@ -23,6 +23,14 @@ class Tested(NamedTuple):
     vectors: Coordinates
     values: FloatArray
     errors: FloatArray
+
+
+def most_error(rtol: float) -> float:
+    """Return the error from which a result has lost its digits.
+
+    Three must be left; or two of a loose fit, as a derivative may cost four; or what was asked for.
+    """
+    return min(max(LOOSEST, min(1e4 * rtol, 0.01), 100 * rtol), 1)
 
 
 def _shares(result: Model | Surface, tested: Tested) -> FloatArray:
@@ -66,7 +74,7 @@ def promised(
     floors = None if isinstance(draft, Model) else np.full(width, np.inf)
     draft = replace(draft, promise=Promise(rtol, relative, size), floors=floors)  # type: ignore[arg-type]
     error = float(_shares(draft, tested).max(initial=source.error))
-    converged = source.converged and error < min(max(LOOSEST, 100 * rtol), 1)
+    converged = source.converged and error < most_error(rtol)
     allowed = error if converged else float(_shares(draft, usual or tested).max(initial=0))
     rtol = max(rtol, allowed) if converged or allowed < LOOSEST else rtol
     if not relative and np.isfinite(source.floors).any():

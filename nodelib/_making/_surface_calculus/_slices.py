@@ -40,7 +40,9 @@ def _plane(surface: Surface, axis: int, at: float) -> Surface:
         return replace(plane, witnesses=np.empty((0, 0)))
     # The values on this plane may be far smaller than those on others.
     bounded = not any(len(factor.open_edges) for factor in q.factors)
-    size = max(largest(values[in_body(plane.sides, vectors) | bounded]), errors.min() / promise.rtol)
+    size = max(
+        largest(values[in_body(plane.sides, vectors) | bounded]), errors.min() / promise.rtol
+    )
     tested = Tested(vectors, values, errors)
     return promised(surface, plane, tested, relative=False, size=min(size, promise.size))
 

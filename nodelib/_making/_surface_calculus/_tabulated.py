@@ -35,7 +35,9 @@ def tabulated(
     knots = grid[_POINTS_A_SEGMENT // 2 :: _POINTS_A_SEGMENT]
     before, after = edges[np.searchsorted(edges, knots) + np.array([[-1], [0]])]
     # A short segment has a poor derivative. Those beside an edge look at all distances from it.
-    short = np.minimum(knots - before, after - knots) < _SHORT * np.nan_to_num(after - before, posinf=0)
+    short = np.minimum(knots - before, after - knots) < _SHORT * np.nan_to_num(
+        after - before, posinf=0
+    )
     knots = np.union1d(edges, knots[~short])
     if np.isinf(edges[[0, -1]]).any():  # a segment to infinity must not start on an edge
         knots = np.union1d(knots, grid[[0, len(grid) // 2, -1]])
