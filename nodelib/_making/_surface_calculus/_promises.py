@@ -33,10 +33,22 @@ def most_error(rtol: float) -> float:
     return min(max(LOOSEST, min(1e4 * rtol, 0.01), 100 * rtol), 1)
 
 
+def least_sizes(values: FloatArray, is_complex: bool) -> FloatArray:
+    """Return |values| on a grid, but 0 at the nearer of two points with a zero between them."""
+    sizes = magnitudes(values.reshape(-1, values.shape[-1]), is_complex).reshape(values.shape)
+    beside = np.zeros(values.shape, bool)
+    for axis in range(0 if is_complex else values.ndim - 1):
+        own, marks = np.moveaxis(values, axis, 0), np.moveaxis(beside, axis, 0)
+        crosses, first = np.sign(own[:-1]) * own[1:] < 0, np.abs(own[:-1]) < np.abs(own[1:])
+        marks[:-1] |= crosses & first
+        marks[1:] |= crosses & ~first
+    return np.where(beside, 0, sizes)
+
+
 def _shares(result: Model | Surface, tested: Tested) -> FloatArray:
     """Return the errors over the promise's S, with a row for each point."""
     vectors, values, errors = tested
-    least = np.fmax(np.abs(values) - errors, 0)
+    least = np.fmax(least_sizes(values, result.complex) - errors, 0) / (1 + result.complex) ** 0.5
     scale = result.scale(vectors[0], least) if isinstance(result, Model) else result.scale(least)
     shares = np.where(np.isfinite(values) & (errors > 0), errors / scale, 0)
     return np.nan_to_num(shares).reshape(-1, values.shape[-1])
@@ -45,12 +57,7 @@ def _shares(result: Model | Surface, tested: Tested) -> FloatArray:
 def lowest_floors(tested: Tested, share: float, is_complex: bool) -> FloatArray:
     """Return for each column the least m with ``errors <= share * max(|values|, m)``."""
     _, values, errors = tested
-    width = values.shape[-1]
-    sizes = magnitudes(values.reshape(-1, width), is_complex).reshape(values.shape)
-    for axis in range(0 if is_complex else values.ndim - 1):
-        signs = np.sign(values)
-        steps = np.diff(signs, axis=axis, prepend=signs.take([0], axis)) != 0
-        sizes[steps | np.roll(steps, -1, axis)] = 0  # a zero lies between the points
+    width, sizes = values.shape[-1], least_sizes(values, is_complex)
     needed = np.where((errors > share * sizes) & np.isfinite(values), errors / share, 0)
     # As for a fit, nothing is promised of the small values in a tail.
     usual = np.fmin(np.median(np.nan_to_num(sizes).reshape(-1, width), axis=0), 1)
