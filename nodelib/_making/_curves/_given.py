@@ -4,11 +4,13 @@ import math
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nodelib._runtime._base import FloatArray, InputError, real
+from nodelib._runtime._models import MAX_CURVES
 
 
 @dataclass(frozen=True)
@@ -43,3 +45,19 @@ class Given:
                 f"{self.name} must give a real number, but gave {reprlib.repr(value)} "
                 f"at x={float(x)!r}"
             ) from None
+
+
+def hints_of(curves: Any) -> list[Given]:
+    """Check the argument `curves`."""
+    if curves is None or callable(curves):
+        curves = [] if curves is None else [curves]
+    if not isinstance(curves, list | tuple):
+        raise InputError(f"curves must be a list of functions of x, not {reprlib.repr(curves)}")
+    if len(curves) > MAX_CURVES:
+        raise InputError(f"curves may hold at most {MAX_CURVES} functions, not {len(curves)}")
+    hints = []
+    for i, curve in enumerate(curves):
+        name = f"curves[{i}]"
+        level = 0.0 if callable(curve) else real(f"{name}, if not a function of x,", curve)
+        hints.append(Given(name, curve if callable(curve) else partial(lambda y, _: y, level)))
+    return hints

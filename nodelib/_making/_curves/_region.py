@@ -17,15 +17,17 @@ from ._given import Given
 
 Pair = tuple[float, float]
 Formula = Callable[[FloatArray], FloatArray]
-FINEST = 1e-14  # the tolerance for a curve; the search then errs by about ten floats
+_FINEST = 1e-14  # the tolerance for a curve; the search then errs by about ten floats
 _MOST_CALLS = 20_000  # of a curve's formula: enough for two hundred kinks
 _ROUGHEST = 1e-9  # a limit that is known no better is refused, as the region would be another
 _NAMES = "the lower limit of y_domain", "the upper limit of y_domain"
 _GRID = 1025  # points at which limits are compared, beside those that their fits chose
 
 
-def fit_curve(formula: Formula, domain: Pair, rtol: float = FINEST) -> Model:
-    return fit_formula(formula, domain, rtol, np.empty(0), _MOST_CALLS, check=None)
+def fit_curve(formula: Formula, domain: Pair, points: Sequence[float] = ()) -> Model:
+    return fit_formula(
+        formula, domain, _FINEST, np.empty(0), _MOST_CALLS, check=None, points=points
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,11 @@ class Region:
     def curved(self) -> list[Limit]:
         return [limit for limit in self.limits if isinstance(limit, Limit)]
 
+    @property
+    def scale(self) -> float:
+        """A length in y, for a region that has just one finite limit."""
+        return max(limit.model.promise.size for limit in self.curved) or 1.0
+
     def ends(self, x: FloatArray) -> list[FloatArray]:
         """Return the least and the greatest y at each x."""
         return [end(x) if isinstance(end, Limit) else np.full(len(x), end) for end in self.limits]
@@ -68,7 +75,7 @@ class Region:
         (left, right), (low, high) = self.box[0], self.ends(x)
         return np.asarray((left < x) & (x < right) & (low < y) & (y < high))
 
-    def bands(self, inner: Sequence[Model], height: float, origin: float, scale: float) -> Bands:
+    def bands(self, inner: Sequence[Model], height: float, scale: float) -> Bands:
         """Return the map with these curves inside. Towards an infinite limit, u counts `scale`s."""
         domain, curves, y_range = self.box[0], list(inner), list(self.box[1])
         known = [*(limit.model for limit in self.curved), *inner]
@@ -83,7 +90,7 @@ class Region:
                 curve = _shifted((inner or known)[-side], math.copysign(scale, limit), domain)
             curves.insert(side * len(curves), curve)
         height = max([height, *(limit.height for limit in self.curved)])
-        return Bands(tuple(curves), (y_range[0], y_range[1]), height, origin)
+        return Bands(tuple(curves), (y_range[0], y_range[1]), height)
 
 
 def _shifted(curve: Model | None, by: float, domain: Pair) -> Model:

@@ -46,7 +46,7 @@ class Fit:
                     raise
                 del self._scalings[0]
                 self._heights = replace(self._heights, scaling=self._scalings[0])
-        first = self._scouts
+        first, self.bands = self._scouts, bands
         self.sides, self.kinks = list(first.sides), first.findings.kinks
         self.at = [lines.at[:, :: first.width] for lines in first.lines]
         if order.relative is None:

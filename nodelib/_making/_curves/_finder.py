@@ -1,0 +1,176 @@
+"""Finding the curves: from the lines of a fit, from its misses, and from the ends of those found.
+
+Callers silence NumPy.
+"""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+
+from nodelib._making._surfaces import Fit, Refused, fit_formula
+from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._models import MAX_CURVES, Model, knots
+
+from ._arcs import Arc, arcs_of, carried_on
+from ._branches import Branch, branches_of
+from ._locate import Places, locate
+from ._plane import Plane, oriented
+from ._trace import FRONT, trace
+
+_MOST_TRACES = 6 * MAX_CURVES  # a polygon takes one for each side
+_MOST_WINDOWS = 400  # on a line
+_OF_LINE = 4.0  # times a line's tolerance: its own pieces may differ by less where they join
+_APART = 4  # widths, within which two places on a line are one
+_STEEP, _THINNEST = 1 / 25, 1e-9  # in scales: the widest front, and the nearest to an edge
+_TRAVEL = 8  # widths: a front that moves less costs the plain fit few terms
+_AROUND = 1e-3  # in scales: half the side of the square that is searched about a free end
+_LINE_CALLS = 600  # on a line through a miss; a root takes 500
+
+
+def rough_places(line: Model, columns: slice = slice(None)) -> Places:
+    """Return the kinks and the fronts in these columns of a fitted line. It costs no calls."""
+    t, edges = knots(line), line.pieces.edges
+    t = t[:: 1 + len(t) // _MOST_WINDOWS]
+    beside = np.minimum(np.diff(edges)[1:], np.diff(edges)[:-1]).clip(max=np.ptp(t))
+    guess = np.concatenate([t[8:-8:2], t[2:-2], edges[1:-1], edges[1:-1]])
+    step = np.concatenate([(t[16:] - t[:-16])[::2], t[4:] - t[:-4], beside / 2, beside / 32]) / 4
+    unit = _OF_LINE * line.promise.rtol * line.promise.size
+
+    def lines(_: Array, t: FloatArray) -> FloatArray:
+        return line.columns(t.ravel())[:, columns].reshape(*t.shape, -1) / unit
+
+    at, width, resolved = locate(lines, guess, step, 16 * np.spacing(np.abs(guess) + step))
+    real = np.isfinite(at) & (width < np.where(resolved, 1.5, 0.5) * step)
+    # A kink comes before the blur that it makes from afar, and a front before its own flanks.
+    order = np.lexsort([np.where(resolved, -step, width), resolved])
+    kept: list[int] = []
+    for i in order[real[order]]:
+        if np.all(np.abs(at[kept] - at[i]) > _APART * np.maximum(width[kept], width[i])):
+            kept.append(i)
+    return Places(at[kept], width[kept], resolved[kept])
+
+
+class Seed(NamedTuple):
+    """A place at which a line along an axis is not smooth."""
+
+    blur: float  # its width, in scales
+    axis: int
+    x: float
+    y: float
+    width: float
+
+
+def _travels(seed: Seed, seeds: list[Seed]) -> bool:
+    """Say whether a parallel line has a like front far from this one, and none has it here."""
+    moves = [
+        abs(other[2 + seed.axis] - seed[2 + seed.axis]) / max(seed.width, other.width)
+        for other in seeds
+        if other.axis == seed.axis and other[3 - seed.axis] != seed[3 - seed.axis]
+    ]
+    return min(moves, default=0) > _APART and max(moves) > _TRAVEL
+
+
+class Finder:
+    """The curves that have been found so far, each as a list of arcs."""
+
+    def __init__(self, plane: Plane) -> None:
+        self.plane, self.curves = plane, list[list[Arc]]()
+        self._tried: set[tuple[float, ...]] = set()  # seeds and free ends
+
+    def _is_slanted(self, arc: Arc) -> bool:
+        t = np.linspace(*arc.ends, 9)
+        return bool(np.ptp(arc.polynomial(t)) > _APART * arc.blur)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether g is known to have a kink or a jump that the plain fit cannot follow."""
+        arcs = [arc for curve in self.curves for arc in curve]
+        return any(self._is_slanted(arc) and not any(arc.margins) for arc in arcs)
+
+    def branches(self) -> list[Branch]:
+        """Return them, unless the curves are all parallel to the axes, and so need no map."""
+        if not (
+            self.plane.region.curved or any(self._is_slanted(a) for c in self.curves for a in c)
+        ):
+            return []
+        return branches_of(self.plane, carried_on(self.plane, self.curves)[0])
+
+    def _is_known(self, mark: FloatArray) -> bool:
+        return any(arc.holds(mark) for curve in self.curves for arc in curve)
+
+    def _follow(self, marks: FloatArray) -> None:
+        for mark in marks[np.isfinite(marks).all(axis=1)]:
+            if len(self.curves) < _MOST_TRACES and not self._is_known(mark):
+                found = trace(self.plane, mark, self._is_known)
+                blur = np.median((found[:, 2:] / self.plane.scales(found)).max(axis=1))
+                extent = (np.ptp(found[:, :2], axis=0) / self.plane.scales(mark)).max()
+                if len(found) > 2 and extent > _TRAVEL * blur:
+                    self.curves.append(arcs_of(self.plane, found))
+
+    def _seed(self, axis: int, x: float, y: float, width: float) -> list[Seed]:
+        point = np.array([x, y])
+        scales = self.plane.scales(point)
+        around = point[:, None] + _THINNEST * scales[:, None] * [[-1, 1, 0, 0], [0, 0, -1, 1]]
+        usable = width <= _STEEP * scales[axis] and self.plane.region.holds(*around).all()
+        return [Seed(width / scales[axis], axis, x, y, width)] * bool(usable)
+
+    def _follow_seeds(self, seeds: list[Seed]) -> None:
+        for seed in sorted(set(seeds) - self._tried):
+            self._tried.add(seed)
+            point, axis = np.array([seed.x, seed.y]), seed.axis
+            rough = np.append(point, oriented(axis, seed.width, 0))
+            whole = carried_on(self.plane, self.curves)[0]
+            if not any(arc.holds(rough) for curve in whole for arc in curve):
+                self._follow(
+                    self.plane.marks(axis, point[[1 - axis]], point[[axis]], rough[[2 + axis]])
+                )
+        self._look_around_ends()
+
+    def follow_scouts(self, fit: Fit, only_plain_to_see: bool) -> None:
+        """Follow what the scouts of a fit have crossed, or only what is sure to trouble it."""
+        seeds = []
+        for axis, side in enumerate(fit.sides):
+            held = fit.at[axis][1 - axis]
+            count = side.pieces.width // len(held)
+            for i, at in enumerate(held):
+                for t, width, _ in zip(
+                    *rough_places(side, slice(i * count, (i + 1) * count)), strict=True
+                ):
+                    x, y = np.array(oriented(axis, [t, t + width], [at, at]))
+                    y = fit.bands.y(x, y) if fit.bands else y
+                    seeds += self._seed(axis, x[0], y[0], abs(y[1] - y[0]) if axis else width)
+        if only_plain_to_see:
+            fronts = [seed for seed in seeds if seed.blur > FRONT]
+            moving = [seed for seed in fronts if _travels(seed, fronts)]
+            seeds = [*moving, *(set(seeds) - set(fronts))] if fit.kinks or moving else []
+        self._follow_seeds(seeds)
+
+    def follow_misses(self, misses: FloatArray) -> None:
+        """Follow what crosses an upright line through the worst of these points."""
+        plane = self.plane
+        clear = [bool(self._seed(1, x, y, 0)) for x, y in misses.T[:_MOST_WINDOWS]]
+        for x, near in misses.T[:_MOST_WINDOWS][clear][:1]:
+            ends = [float(end[0]) for end in plane.region.ends(np.array([x]))]
+
+            def line(y: FloatArray, x: float = x) -> FloatArray:
+                return plane.fitted_values(x, y)
+
+            with contextlib.suppress(Refused):
+                model = fit_formula(
+                    line, (ends[0], ends[1]), plane.order.rtol / 10, np.array([near]), _LINE_CALLS
+                )
+                places = zip(*rough_places(model)[:2], strict=True)
+                self._follow_seeds([s for y, width in places for s in self._seed(1, x, y, width)])
+
+    def _look_around_ends(self) -> None:
+        """Follow what goes on from a corner or a fork, which no line need have crossed."""
+        plane = self.plane
+        while new := [e for e in carried_on(plane, self.curves)[1] if tuple(e) not in self._tried]:
+            self._tried.add(tuple(end := new[0]))
+            halves = _AROUND * plane.scales(end)
+            across, along = np.mgrid[-1:2:2, -1:1.1:0.5].reshape(2, -1)
+            for axis in [0, 1] if np.all(end[2:] < halves / 16) else []:  # a front just fades
+                held = end[1 - axis] + across * halves[1 - axis]
+                step = np.full(len(held), halves[axis] / 8)
+                self._follow(plane.marks(axis, held, end[axis] + along * halves[axis], step, 1))
