@@ -159,7 +159,7 @@ class AxisCode:
             "of that. It has the bits of the anchor, an offset, a flag for the logarithm, and a "
             "shift. Where the function is constant the anchor is NaN, so all t have the same v.",
         )
-        size, zone = code.let("length", magnitude(t)), _bisect(code, starts, len(zones), t)
+        size, zone = magnitude(t), _bisect(code, starts, len(zones), t)
         anchor, offset, is_logarithm, shift = (table[4 * zone + k] for k in range(4))
         v = code.let("v", magnitude(t - from_bits(anchor)), "output")
         octave = code.declare("octave", int, "output").value

@@ -64,7 +64,7 @@ def fortran_case(k, f, surface):
     point, kind = ", ".join(f"{t}(i)" for t in names), "complex" if surface.complex else "real"
     assert len(surface.shape) <= 1
     if surface.shape:
-        own = f"{kind}(real64) :: values({surface.shape[0]})\ncall {f}({point}, values)"
+        own = f"{kind}(real64), save :: values({surface.shape[0]})\ncall {f}({point}, values)"
         one = f"do i = 1, n\nblock\n{own}\nwrite (11) values\nend block\nend do"
     else:
         one = f"write (11) ({f}({point}), i = 1, n)"

@@ -3,14 +3,13 @@
 import pickle
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
 from cell_cases import NAMES, assert_agrees, compiled, fitted, points
 
-import nodelib
-
+# Some cases have a root at an edge, or curves that meet.
+pytestmark = pytest.mark.filterwarnings("ignore:the derivative has few or no correct digits")
 X, Y = np.array([0.2, 1.0, 2.5]), np.array([1.5, -0.3, 0.7])
 # Of exp(-x y) cos(x + y).
 VALUE, SINE = np.exp(-X * Y) * np.cos(X + Y), np.exp(-X * Y) * np.sin(X + Y)
@@ -41,6 +40,8 @@ WITH_SLOPES = ["curves", "complex", "array", "three"]
 @pytest.mark.parametrize("name", ["edges", "mirror", "slope", "curves", "three_values"])
 def test_jax_gives_the_table(jax, name):
     vectors = points(name)
+    if compiled(name)._surface.bands:  # there, XLA takes a subnormal y for 0
+        vectors[1][abs(vectors[1]) < 1e-308] = 0
     assert_agrees(name, vectors, compiled(name).to_jax()(*vectors))
 
 
@@ -146,9 +147,7 @@ def test_the_gradient_of_a_relative_fit_is_relative_in_the_tail():
     import torch
 
     a, x = (torch.tensor(t, dtype=torch.float64, requires_grad=True) for t in (0.75, 150.0))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", nodelib.AccuracyWarning)  # of the edge x = 0
-        compiled("decades").to_torch()(a, x).backward()
+    compiled("decades").to_torch()(a, x).backward()
     value = -(150**0.75) * np.exp(-150)
     np.testing.assert_allclose([a.grad, x.grad], [value * np.log(150), value * -0.995], rtol=1e-4)
 
