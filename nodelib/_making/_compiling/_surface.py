@@ -42,6 +42,10 @@ def _tilings(surface: Surface, rtol: float) -> dict[str, Tiling]:
     }
 
 
+def _size(tilings: dict[str, Tiling]) -> float:
+    return max(tiling.size for tiling in tilings.values())
+
+
 def _least_fitting(
     surface: Surface, rtols: list[float], most: float
 ) -> tuple[float, dict[str, Tiling]] | None:
@@ -51,7 +55,7 @@ def _least_fitting(
     middle = len(rtols) // 2
     with suppress(TooLarge):
         tilings = _tilings(surface, rtols[middle])
-        if max(tiling.size for tiling in tilings.values()) <= most:
+        if _size(tilings) <= most:
             return _least_fitting(surface, rtols[:middle], most) or (rtols[middle], tilings)
     return _least_fitting(surface, rtols[middle + 1 :], most)
 
@@ -66,9 +70,13 @@ def _chosen(surface: Surface, rtol: float) -> dict[str, Tiling]:
     """Return the tilings for `rtol`; or rather than vast ones, coarser ones within the error."""
     is_exact = all(exact_degree(part) == 0 for part in surface.sums)
     most = 0 if surface.converged or is_exact else surface.error / 4
-    *finer, coarsest = rtol, *_decades(rtol, most)
-    found = _least_fitting(surface, finer[:1], _AMPLE) or _least_fitting(surface, finer[1:], _AMPLE)
-    return found[1] if found else _tilings(surface, coarsest)
+    if not (coarser := _decades(rtol, most)):
+        return _tilings(surface, rtol)
+    if found := _least_fitting(surface, [rtol], _AMPLE):
+        return found[1]
+    coarsest = _tilings(surface, coarser.pop())
+    found = _least_fitting(surface, coarser, _AMPLE) if _size(coarsest) <= _AMPLE else None
+    return found[1] if found else coarsest
 
 
 def _refusal(surface: Surface, rtol: float, excess: TooLarge) -> InputError:

@@ -134,7 +134,8 @@ class Tiling:
         """Cover these cells too, and return all the fits."""
         while len(cells):
             self._require_room(len(cells) + sum(len(fits.cells) for fits in self._done))
-            cells = self._halved(self._tried(cells)[1])
+            step = _CROWDED // self._cell_size + 1  # which bounds the memory of their copies
+            cells = np.r_[cells[step:], self._halved(self._tried(cells[:step])[1])]
         self._done = [joined(self._done)]
         return self._done[0]
 
