@@ -14,6 +14,7 @@ from nodelib._runtime._models import (
     Model,
     Surface,
     has_curved_limits,
+    shown_domain,
     surface_data,
     surface_from_data,
     surface_image,
@@ -55,7 +56,7 @@ class ApproximationND(Caller, Fitted):
     @property
     def domain(self) -> tuple[tuple[float, float], ...]:
         """The ends of each variable. For limits of y that depend on x: its least and greatest."""
-        return self._surface.domain
+        return shown_domain(self._surface)
 
     @property
     def rank(self) -> int:

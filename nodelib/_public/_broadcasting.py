@@ -56,7 +56,7 @@ def refuse_outside(surface: Surface, points: dict[int, FloatArray], advice: str 
         x, y = points.values()
         with np.errstate(all="ignore"):
             for i in np.flatnonzero(np.isnan(surface.bands.u(x, y)) & (x == x) & (y == y))[:1]:
-                limits = surface.bands.at(x[i : i + 1])[[0, -1], 0]
+                limits = surface.bands.at(x[i : i + 1])[[0, -1], 0] + 0.0
                 low, high = np.where(np.isinf(surface.domain[1]), surface.domain[1], limits)
                 raise InputError(
                     f"y={float(y[i])!r} is outside the region: at x={float(x[i])!r} its limits are "

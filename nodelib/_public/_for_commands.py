@@ -29,6 +29,7 @@ from nodelib._runtime._models import (
     estimate_text,
     has_curved_limits,
     model_body,
+    shown_domain,
     table_bytes,
 )
 from nodelib._runtime._store import (
@@ -128,7 +129,7 @@ def save_picture(subject: Fitted | Rule, path: str) -> None:
 def about_approximation(f: Fitted) -> dict[str, Any]:
     """Return the facts that ``nodelib info`` prints."""
     result, words = f._numbers, describe(f._numbers)
-    domains = [result.domain] if isinstance(result, Model) else result.domain
+    domains = [result.domain] if isinstance(result, Model) else shown_domain(result)
     facts = {
         "kind": "approximation" + _COUNTS[len(domains)],
         **dict(zip(["domain", "y_domain", "z_domain"], map(list, domains), strict=False)),
@@ -168,6 +169,7 @@ def _course(curve: Model) -> list[tuple[float, float]]:
     else:
         with np.errstate(all="ignore"):
             x = np.unique(model_body(curve).t(np.linspace(-2, 2, 5)).clip(*x))
+    x[np.abs(x) < 1e-9 * np.ptp(x)] = 0
     points = np.column_stack([x, curve.columns(x)]).tolist()
     return [(float(f"{x:.6g}"), float(f"{y:.6g}")) for x, y in points]
 

@@ -10,6 +10,7 @@ from ._description import (
     estimate_text,
     has_curved_limits,
     has_floor,
+    shown_domain,
     table_bytes,
 )
 from ._file import model_data, model_from_data, model_image, read_model
@@ -90,6 +91,7 @@ __all__ = [
     "probes",
     "read_model",
     "read_surface",
+    "shown_domain",
     "single_rule",
     "surface_data",
     "surface_from_data",

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from nodelib._runtime._evaluation import LARGEST
+
 from ._body import probes
 from ._compiled_surface import CompiledSurface
 from ._model import RELATIVE_FLOOR, ROUGHNESS, Model
@@ -41,12 +43,20 @@ def has_curved_limits(surface: Surface) -> bool:
     if not surface.bands:
         return False
     limits = surface.bands.curves[0], surface.bands.curves[-1]
-    for curve, end in zip(limits, surface.bands.y_range, strict=True):
-        with np.errstate(all="ignore"):
-            gaps = np.abs(curve.columns(probes(curve)) - end)
-        if np.isfinite(end) and np.any(gaps > surface.bands.shift(np.array(end))):
-            return True
+    with np.errstate(all="ignore"):
+        for curve, end in zip(limits, surface.bands.y_range, strict=True):
+            y = curve.columns(probes(curve))
+            if np.isfinite(end) and not np.ptp(y) <= surface.bands.shift(y).min():
+                return True
     return False
+
+
+def shown_domain(surface: Surface) -> tuple[tuple[float, float], ...]:
+    """Return its box for users: a limit of y that grows for ever is stored as the largest float."""
+    ends = np.array(surface.domain)
+    if surface.bands:
+        ends[1, np.abs(ends[1]) == LARGEST] *= np.inf
+    return tuple(map(tuple, ends.tolist()))
 
 
 def describe(result: Model | Surface, name: str = "f") -> dict[str, str]:
@@ -80,7 +90,7 @@ def describe(result: Model | Surface, name: str = "f") -> dict[str, str]:
 
 
 def _box(surface: Surface) -> str:
-    sides = zip(NAMES, surface.domain, strict=False)
+    sides = zip(NAMES, shown_domain(surface), strict=False)
     text = ", and ".join(f"{name} in [{low!r}, {high!r}]" for name, (low, high) in sides)
     return text + ", between limits that depend on x" * has_curved_limits(surface)
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._evaluation import Series
 from nodelib._runtime._models import Model, probes
 
 from ._axis import PlotAxis
@@ -18,7 +17,6 @@ _MOST_CURVES = 10  # as many as there are colours
 _VISIBLE = 3e-3  # a miss that shows beside the curve
 _MOST_MARKS = 400  # nodes or breakpoints; any more would hide the curve
 _ACROSS = 2000  # evenly spaced points of a curve
-_FEWEST_TESTS = 3  # samples that can confirm a constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +31,14 @@ class _Scene:
     doubtful: FloatArray  # a row for each stretch that misses the tolerance
 
 
-def _doubtful(model: Model, t: FloatArray, missed: FloatArray) -> FloatArray:
-    """Return the runs of pieces that miss a sample, or are constants that nothing confirms."""
+def _doubtful(model: Model) -> FloatArray:
+    """Return the runs of pieces on which the promise may not hold."""
     pieces = model.pieces
     if model.converged:
         return np.empty((0, 2))
-    index, count = pieces.index(t), len(pieces.parts)
-    bad = np.bincount(index, missed > model.promise.rtol, count) > 0
-    constant = [
-        isinstance(part, Series)
-        and part.n == 1
-        and not part.power.any()
-        and np.isfinite(part.p).all()
-        for part in pieces.parts
-    ]
-    bad |= np.array(constant) & (np.bincount(index, minlength=count) < _FEWEST_TESTS)
+    bad = np.ones(len(pieces.parts), bool)
+    for low, high in model.good:
+        bad &= (pieces.edges[:-1] < low) | (pieces.edges[1:] > high)
     changes = np.flatnonzero(np.diff(np.concatenate([[False], bad, [False]])))
     return np.asarray(pieces.edges[changes].reshape(-1, 2))
 
@@ -56,7 +47,7 @@ def _scene(model: Model, misses: Misses) -> _Scene:
     inside = (model.domain[0] < model.sample_t) & (model.sample_t < model.domain[1])
     sample_t, values = model.sample_t[inside], model.sample_values[inside]
     missed = misses(model, sample_t, values).max(axis=1, initial=0)
-    doubtful, t = _doubtful(model, sample_t, missed), probes(model)
+    doubtful, t = _doubtful(model), probes(model)
     return _Scene(
         axis=horizontal(model, t, model.columns(t), doubtful),
         probes=t,

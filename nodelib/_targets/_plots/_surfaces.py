@@ -38,8 +38,9 @@ def _axes(surface: Surface) -> list[PlotAxis]:
     axes = [_axis(surface.lines(axis)[-1]) for axis in range(surface.ndim)]
     if bands := surface.bands:
         x = _spaced(axes[0], _ACROSS)
-        y = [bands.y(x, np.full(len(x), u)) for u in (axes[1].low, axes[1].high)]
-        low, high = np.where(np.isinf(bands.y_range), [y[0].min(), y[1].max()], bands.y_range)
+        ends = np.where(np.isinf(bands.u_range), [axes[1].low, axes[1].high], bands.u_range)
+        y = np.array([bands.y(x, np.full(len(x), u)) for u in ends])
+        low, high = np.clip([np.nanmin(y), np.nanmax(y)], -LARGEST_DRAWN, LARGEST_DRAWN)
         axes[1] = PlotAxis(low, high, "log" if 0 < _MANY * low < high else "linear")
     return axes
 

@@ -97,13 +97,10 @@ def test_the_part_for_which_the_calls_ran_out_is_shown_and_shaded():
     assert len(wrong) and covered.all()
 
 
-def test_a_constant_that_no_sample_tests_is_shaded():
+def test_just_what_is_not_known_to_be_good_is_shaded():
     model = approximate(lambda t: max(t, 0.5), UNIT)._model
-    kept = model.sample_t > 0.5
-    bare = {"sample_t": model.sample_t[kept], "sample_values": model.sample_values[kept]}
-    ((low, high),) = shaded(
-        panels(nodelib.Approximation(replace(model, converged=False, **bare)))[0]
-    )
+    partly = replace(model, converged=False, good=((model.pieces.edges[-2], 1.0),))
+    ((low, high),) = shaded(panels(nodelib.Approximation(partly))[0])
     assert (low, high) == pytest.approx((0, 0.5), abs=1e-9)
 
 
@@ -184,3 +181,10 @@ def test_a_rule_and_its_interpolant_are_drawn():
     assert len(x) > 5 and np.isin(x, rule.nodes).all() and np.allclose(y, exp(-x * x) * np.cos(x))
     for bound in ax.figure.axes[1], rule.plot(new_figure().subplots()):
         assert 0.99 < bound.lines[0].get_ydata().max() / rule.error_bound <= 1
+
+
+def test_a_limit_that_grows_for_ever_is_shown_as_far_as_x_is():
+    s = nodelib.approximate2d(lambda x, y: exp(-x - y), HALF, (0, abs), 1e-4, vectorized=True)
+    (mesh,), _ = maps(s)
+    assert mesh.axes.get_ylim() == pytest.approx(mesh.axes.get_xlim())
+    assert s.domain == (HALF, HALF) and "a region within" in repr(s)
