@@ -11,17 +11,18 @@ from truth import shared
 
 import nodelib
 from nodelib._making._surfaces._fallback import hats
-from nodelib._runtime._models import Bands, Factor, Sum
+from nodelib._runtime._models import Bands, Factor, Promise, Sum
 
 RTOL = {2: 1e-8, 3: 1e-5}
 CASES = {
     "smooth": (lambda x, y: exp(-x * y) * cos(x + y), (0, 3), (-1, 2)),
     "corner": (lambda x, y: sqrt(x + y), UNIT, UNIT),
-    "tails": (lambda x, y: 1 / (1 + x * x + y), (-inf, inf), (0, inf)),
+    "tails": (lambda x, y: 1 / (1 + x * x) + exp(-x * x - y), (-inf, inf), (0, inf)),
     "kinks": (lambda x, y: abs(x - 0.3) * exp(x * y) + (y > 0.6), UNIT, UNIT),
     "edges": (lambda a, x: sp.betainc(a, 0.5, x), (0.5, 4), UNIT),
     "decades": (lambda a, x: -(x**a) * exp(-x), (0.3, 0.9), (0, 200)),  # only q
-    "mirror": (lambda x, y: np.sinh(30 * x * y), (-1, 1), (0.5, 1)),  # q is an inverse sinh
+    "mirror": (lambda x, y: 2 * np.sinh(9 * sin(x * y)), (-1, 1), (0.5, 1)),
+    "swings": (lambda x, y: exp(x) * cos(y), (0, 50), (0, 3)),  # p and q, and not relative
     "complex": (lambda x, y: exp(3j * x * y) / (1 + x), UNIT, UNIT),
     "array": (lambda x, y: np.stack([x * y, cos(x + y), exp(x - y)], axis=-1), UNIT, (-1, 1)),
     "three": (lambda x, y, z: sqrt(z) * exp(-x * y * z) + cos(x + 2 * y), UNIT, (-1, 1), UNIT),
@@ -35,6 +36,7 @@ CASES = {
 RELATIVE = {"decades"}
 # "slope" has both p and q; "curves" and "region" have bands; the two "hats" are multilinear.
 NAMES = [*CASES, "slope", "curves", "region", "hats", "three_hats"]
+QUICK = [name for name in NAMES if name != "corner"]
 ODD = [np.nan, -np.nan, inf, -inf, 0.0, -0.0, 5e-324, 1e308, -1e308]
 
 
@@ -51,7 +53,9 @@ def in_bands(curves, y_range):
     count = len(curves) - 1
     straight = fit(lambda x, u: cos(x * u) + np.minimum(np.floor(u), count - 1), UNIT, (0, count))
     models = tuple(nodelib.approximate(c, UNIT, rtol=1e-14, relative=False)._model for c in curves)
-    return nodelib.Approximation2D(replace(straight._surface, bands=Bands(models, y_range, 1.0)))
+    return nodelib.Approximation2D(
+        replace(straight._surface, bands=Bands(models, tuple(map(float, y_range)), 1.0))
+    )
 
 
 def of_hats(knots, table):
@@ -67,6 +71,16 @@ def of_hats(knots, table):
 def fitted(name):
     if name == "slope":
         return fit(lambda x, y: exp(-x * y * y), (1, 3), (-4, 4), relative=True).derivative(1)
+    if name == "mirror":  # q is an inverse sinh
+        s = fit(lambda x, y: 9 * sin(x * y), *CASES[name][1:], rtol=1e-10)._surface
+        own = {
+            "p": None,
+            "q": s.p,
+            "mirror": -np.ones(1),
+            "units": np.ones(1),
+            "floors": np.ones(1),
+        }
+        return nodelib.Approximation2D(replace(s, **own, promise=Promise(1e-8, False, 1945.0)))
     if name == "curves":  # the second leaves through the upper side
         curves = np.zeros_like, lambda x: sin(x) / 2, lambda x: np.minimum(0.5 + x, 1), np.ones_like
         return in_bands(curves, UNIT)

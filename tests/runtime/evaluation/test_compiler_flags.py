@@ -14,7 +14,7 @@ from truth import ROOT
 import nodelib
 from nodelib._runtime._evaluation import _backend
 
-SOURCE = ROOT / "nodelib" / "_evaluation" / "csrc"
+SOURCE = ROOT / "nodelib" / "_runtime" / "_evaluation" / "csrc"
 X87 = ["-mfpmath=387"] if platform.machine() == "x86_64" else []
 needs_gcc = pytest.mark.skipif(
     sys.platform != "linux" or not shutil.which("gcc"), reason="it needs GCC"

@@ -135,7 +135,7 @@ def test_the_numpy_backend_says_that_it_has_no_pointer(monkeypatch):
 def test_other_targets_give_the_same_values(compiler, runner, tmp_path, monkeypatch):
     if not all(map(shutil.which, [compiler[0], *runner])):
         pytest.skip("the tools are not installed")
-    source, driver = ROOT / "nodelib" / "_evaluation" / "csrc", tmp_path / "driver"
+    source, driver = ROOT / "nodelib" / "_runtime" / "_evaluation" / "csrc", tmp_path / "driver"
     files = [
         ROOT / "tests" / "runtime" / "evaluation" / "driver.c",
         source / "reading.c",
