@@ -78,7 +78,8 @@ class Description:
         if bands := function.bands:
             each = np.arange(bands.curves.width)
             self._curves = TableCode(self.program, "curves", bands.curves, each)
-        self.point = self._procedure(Procedure("point", "Evaluate at one point."), batch=False)
+        code = Procedure("point", "Evaluate at one point.", vectorised=function.ndim > 1)
+        self.point = self._procedure(code, batch=False)
 
     def call_point(self, code: Procedure, point: list[Value], out: Symbol, at: Operand) -> None:
         """Add a call that fills `out` from this index on."""

@@ -59,7 +59,7 @@ def test_jax_has_second_derivatives_and_broadcasts(jax):
 
 
 @pytest.mark.frameworks
-@pytest.mark.parametrize("name", ["region", "three"])
+@pytest.mark.parametrize("name", ["curves", "three"])
 def test_jax_has_gradients_in_every_variable(jax, name):
     point = POINT[: len(fitted(name).domain)]
     found = jax.jit(jax.vmap(jax.jacrev(fitted(name).to_jax(), range(len(point)))))(*point)
