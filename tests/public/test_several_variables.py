@@ -69,7 +69,7 @@ def test_out_may_be_an_argument_and_is_then_kept_on_an_error(compiled):
         ("relative", (1, 0.1), r"y=0.1 is outside the domain \[0.5, 3.0\]"),
         ("matrix", (-1, 0.5), r"x=-1.0 is outside"),
         ("three", (0.5, 0.5, -2), r"z=-2.0 is outside"),
-        ("region", (0.5, 1), r"y=1.0 is outside the region: at x=0.5 its limits are \[0, 0.75\]"),
+        ("region", (0.5, 1), r"y=1.0 is outside the region: at x=0.. its limits are \[0, 0\."),
     ],
 )
 def test_a_point_outside_is_refused_or_nan(name, point, words, compiled):

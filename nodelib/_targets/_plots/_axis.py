@@ -59,14 +59,14 @@ class PlotAxis:
         if self.scale == "linear":  # or labels such as -0.000075 run into each other
             ax.ticklabel_format(axis=name, scilimits=(-3, 5))
         elif self.scale == "symlog" or self._decades > _LONG:
-            getattr(ax, f"set_{name}ticks")(self._ticks())
+            getattr(ax, f"set_{name}ticks")(self.ticks())
             getattr(ax, f"set_{name}ticks")([], minor=True)
 
     @property
     def _decades(self) -> float:
         return float(np.ptp(self._forward(np.array([self.low, self.high]))))
 
-    def _ticks(self) -> FloatArray:
+    def ticks(self) -> FloatArray:
         """Return 0 and powers of ten. Matplotlib's own crowd around 0, and overflow when many."""
         stride = math.ceil(self._decades / _MOST_TICKS)
         first: float = round(math.log10(self.threshold)) + math.ceil(0.7 * stride - _LINEAR)

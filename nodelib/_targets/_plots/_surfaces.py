@@ -97,7 +97,9 @@ def _draw_values(rows: list[list[Any]], surface: Surface, axes: list[PlotAxis]) 
             mesh = ax.pcolormesh(x[::2], y[::2], values[..., i].T, rasterized=True, **colours)
             facts = [names[column]] * (surface.width > 1) + [f"z = {z[i]:g}" for z in held]
             ax.set_title(", ".join(facts), fontsize="medium")
-        ax.figure.colorbar(mesh, ax=row, label="minus the value" * negated)
+        bar = ax.figure.colorbar(mesh, ax=row, label="minus the value" * negated)
+        if threshold := getattr(mesh.norm, "linthresh", None):
+            bar.set_ticks(PlotAxis(mesh.norm.vmin, mesh.norm.vmax, "symlog", threshold).ticks())
 
 
 def _slices(lines: Model, axis: PlotAxis) -> FloatArray:

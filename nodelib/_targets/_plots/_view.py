@@ -41,7 +41,7 @@ def _of_interest(
     """Return each step's share in what is worth showing, and the stretch that has it."""
     shares, body = model_variation(model, values), model_body(model, _LEFT_OUT)
     low, high = np.clip([body.center - body.width, body.center + body.width], *model.domain)
-    if model.promise.relative and not sign_changes(values):
+    if (model.promise.relative or model.has_floor) and not sign_changes(values):
         sizes = np.nan_to_num(np.abs(values) / max(model.promise.size, SMALLEST))
         # A finite domain is shown whole, so all that f does away from its very ends counts.
         a, b = model.domain
@@ -128,11 +128,14 @@ def vertical(model: Model, values: FloatArray, even: FloatArray, unit: float) ->
     # Below this the values have no digits.
     floor = max(100 * model.error_estimate, 1e-13 * promise.size) / unit
     floor = 1 / LARGEST_DRAWN if promise.relative else floor
+    if model.has_floor:
+        least = model.scale(model.sample_t, model.sample_values).min(initial=promise.size)
+        floor = max(100 * promise.rtol * least / unit, 1 / LARGEST_DRAWN)
     known, changes = sizes[sizes > floor], sign_changes(even * (np.abs(even) > floor))
     # The logarithm of an oscillation is a comb.
-    if changes > 2 or len(known) <= 0.03 * len(sizes):
+    if (changes > 2 and not model.has_floor) or len(known) <= 0.03 * len(sizes):
         return PlotAxis(low, high)
-    if promise.relative and not changes:
+    if (promise.relative and not changes) or model.has_floor:
         worthwhile = np.quantile(known, 0.1) < top / _MANY
     else:  # a tail that dies away towards infinity is best seen to do so
         steep = top > 10 * promise.size / unit or np.isfinite(model.domain).all()

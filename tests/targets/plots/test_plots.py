@@ -42,6 +42,7 @@ def shaded(ax):
         (lambda t: t**-1.5, (1e-5, 1e3), False, "log log"),
         (lambda t: exp(-t * t), (-1e6, 1e6), False, "symlog linear"),
         (lambda t: t**-2.7 * exp(-t / 1e4), (1e-3, 1e6), True, "log log"),
+        (special.gamma, (1e-3, 30), None, "linear log"),
         (exp, (-700, 700), True, "linear log"),
         (lambda t: -exp(t), (0, 1000), True, "linear symlog"),
     ],
@@ -51,6 +52,10 @@ def test_the_axes_suit_the_function(g, domain, relative, scales):
     assert f"{main.get_xscale()} {main.get_yscale()}" == scales
     assert below.get_xlim() == main.get_xlim() and not main.patches
     main.figure.savefig(io.BytesIO(), dpi=20)  # any overflow would warn
+
+
+def test_small_values_that_have_digits_are_shown():
+    assert panels(approximate(exp, (0, 50)))[0].get_ylim()[0] < 2
 
 
 def test_an_infinite_domain_is_cut_to_where_the_function_lives():
