@@ -14,6 +14,7 @@ from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import LARGEST, Pieces, Series, Variable
 from nodelib._runtime._models import (
     RELATIVE_FLOOR,
+    SMALLEST,
     Factor,
     Model,
     Promise,
@@ -34,6 +35,7 @@ from ._witnesses import inside, lattice
 _KNOTS = {2: 150, 3: 44}
 _TESTS = 1500  # even points, on which the errors are compared
 _OF_BUDGET = 0.1  # the most calls that are kept for the grid. It also gets those that are left.
+_OF_THE_REST = 0.9  # of those; the judge needs some too
 _GRADED = 50  # even knots for each one that is added towards an end, where g may be singular
 _INWARD = 1e-12  # of a gap: g may give anything on a face or a curve, so it is sampled beside it
 _TAIL = 1e4  # widths of the body, to which the knots go on an infinite side
@@ -155,23 +157,30 @@ def safest(attempts: list[Attempt]) -> tuple[Verdict, bool]:
     tests = afforded(
         samples, heights.for_user(lattice([_spaced(s, shares) for s in sides], count, 0))
     )
-    best = min(attempts, key=lambda each: each.surface.error)
+    drafts = [
+        (replace(draft, floors=each.surface.floors), each)
+        for each in attempts
+        for draft in each.drafts or [each.surface]
+    ]
+    marks = np.array([_marks(draft, heights, sides, tests) for draft, _ in drafts])
 
     def knots(count: int) -> list[FloatArray]:
         return [_knots(side, heights.breakpoints(a), count) for a, side in enumerate(sides)]
 
-    def is_as_good(attempt: Attempt, table: Surface, margin: float) -> bool:
-        own, other = (_marks(each, heights, sides, tests) for each in (attempt.surface, table))
-        return bool((own <= other * [margin, margin, margin, _DEEP_SLACK]).all())
+    def best_beside(table: Surface, margin: float) -> int | None:
+        limits = _marks(table, heights, sides, tests) * [margin, margin, margin, _DEEP_SLACK]
+        good = np.flatnonzero((marks <= limits).all(axis=1))
+        return int(good[np.argmin(scores[good])]) if len(good) else None
 
-    chosen, count = None, _KNOTS[len(sides)]
-    affordable = knots(min(count, int((0.9 * samples.calls_left) ** (1 / len(sides)))))
-    if math.prod(map(len, affordable)) <= samples.calls_left and not is_as_good(
-        best, _table(heights, knots(count), best.surface.at, size), _CLEARLY
-    ):
-        table = _table(heights, affordable, lambda points: samples.take(*points), size)
-        good = [each for each in attempts if is_as_good(each, table, 1.0)]
-        best = min(good, key=lambda each: each.surface.error, default=first)
-        chosen = None if good else table
-    best = replace(best, witnesses=np.hstack([best.witnesses, tests]))
-    return best.judge(chosen or best.surface), chosen is not None
+    scores = np.log(marks.clip(SMALLEST)).sum(axis=1)
+    count, likeliest = _KNOTS[len(sides)], int(np.argmin(scores))
+    chosen = best_beside(_table(heights, knots(count), drafts[likeliest][0].at, size), _CLEARLY)
+    affordable = knots(min(count, int((_OF_THE_REST * samples.calls_left) ** (1 / len(sides)))))
+    if chosen is None and math.prod(map(len, affordable)) <= samples.calls_left:
+        drafts.append((_table(heights, affordable, lambda at: samples.take(*at), size), first))
+        marks = np.array([_marks(draft, heights, sides, tests) for draft, _ in drafts[:-1]])
+        chosen = best_beside(drafts[-1][0], 1.0)
+        chosen = -1 if chosen is None else chosen
+    surface, attempt = drafts[likeliest if chosen is None else chosen]
+    attempt = replace(attempt, witnesses=np.hstack([attempt.witnesses, tests]))
+    return attempt.judge(surface), chosen == -1

@@ -3,6 +3,7 @@
 Callers silence NumPy.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +12,29 @@ from typing import Any, Literal
 import numpy as np
 
 from nodelib._making._sampling import Samples
-from nodelib._runtime._base import FloatArray, InputError
+from nodelib._runtime._base import Array, FloatArray, InputError
 from nodelib._runtime._models import SMALLEST, Bands, Promise, Sum, Surface, magnitudes
 
 from ._order import Domain, Order
 
 NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
-_EXTREME = 1e50  # a coordinate that a sixth power takes out of the floats
+_ANCHORS = 7.0 * 1.5 ** np.arange(11)  # in |log|t||: where the power towards 0 or infinity is read
+
+
+def is_on_the_way(domain: Domain, end: int, t: FloatArray) -> Array:
+    """Return which t are past the first anchors towards an end, if that is at 0 or infinite."""
+    at, other, logs = domain[end], domain[1 - end], np.log(np.abs(t))
+    if math.isinf(at):
+        return np.asarray((logs > _ANCHORS[1]) & (t * at > 0) & (abs(other) < 1e3 or other == -at))
+    return np.asarray((logs < -_ANCHORS[1]) & (t != 0) & (at == 0 and abs(other) > 1e-3))
+
+
+def straight_on(x: FloatArray, rows: FloatArray, beyond: FloatArray) -> FloatArray:
+    """Return the line through the last two rows before any that is not finite, or NaN."""
+    last = np.isfinite(rows).cumprod(axis=0).sum(axis=0) - 1
+    before, latest = (np.take_along_axis(rows, i[None], 0)[0] for i in (last - 1, last))
+    line = latest + (latest - before) * (beyond - x[last]) / (x[last] - x[last - 1])
+    return np.where((last > 0) & (beyond > x[last]), line, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,16 +115,32 @@ class Heights:
         return np.where(np.isfinite(heights), heights, np.nan)
 
     def _logarithms(self, points: FloatArray, values: FloatArray) -> FloatArray:
-        flat, is_complex = values.reshape(-1, values.shape[-1]), self.samples.complex
-        sizes = magnitudes(flat, is_complex).reshape(values.shape)
-        # Where a mere power underflows, the law of its logarithm goes on.
-        extreme = ((np.abs(np.log(np.abs(points))) > math.log(_EXTREME)) & (points != 0)).any(0)
-        lost = np.where(extreme[..., None] | (not self.scaling.zeros), np.nan, NOTHING)
-        logs = np.where(sizes < SMALLEST, lost, np.log(sizes))
-        if not is_complex:
-            return logs
-        phases = np.where(logs == NOTHING, 0.0, values / sizes)
-        return np.concatenate([logs[..., ::2], phases], axis=-1)
+        flat = values.reshape(-1, values.shape[-1])
+        logs, points = self._log_sizes(flat), points.reshape(len(points), -1)
+        for axis, end in itertools.product(range(len(points)), (0, 1)):
+            lost = np.isinf(logs).any(axis=1) & is_on_the_way(self.domain[axis], end, points[axis])
+            if lost.any():
+                carried = self._carried_on(points[:, lost], axis, end)
+                logs[lost] = np.where(
+                    np.isinf(logs[lost]) & ~np.isnan(carried), carried, logs[lost]
+                )
+        logs[(logs == -np.inf) & self.scaling.zeros] = NOTHING
+        if self.samples.complex:
+            phases = np.where(logs <= NOTHING, 0.0, flat / magnitudes(flat, True))
+            logs = np.hstack([logs[:, ::2], phases])
+        return logs.reshape(*values.shape[:-1], logs.shape[1])
+
+    def _log_sizes(self, values: FloatArray) -> FloatArray:
+        sizes = magnitudes(values.reshape(-1, values.shape[-1]), self.samples.complex)
+        return np.log(np.where(sizes < SMALLEST, 0, sizes)).reshape(values.shape)
+
+    def _carried_on(self, points: FloatArray, axis: int, end: int) -> FloatArray:
+        """Return log|g| by the power that it follows towards an end before it leaves the floats."""
+        t, anchors = points[axis], list[Any](points[:, None])
+        way = 1 if self.domain[axis][end] else -1
+        anchors[axis] = np.exp(way * _ANCHORS[:, None]) * np.sign(t)
+        logs = self._log_sizes(self.values(anchors))
+        return straight_on(_ANCHORS, logs, np.abs(np.log(np.abs(t)))[:, None])
 
     def signs(self) -> FloatArray:
         """Return the one sign that each real column has shown, or 0. A logarithm must have one."""

@@ -17,7 +17,7 @@ from ._lines import Side, fit_lines, on_lines, scouts
 from ._samples import afforded, evenly
 from ._sides import farthest, is_deep
 from ._sizes import size_of
-from ._troubles import NOISY, has_stalled, is_hopeless, lone_edges, noise_at, rough_spot
+from ._troubles import NOISY, has_stalled, is_hopeless, lone_edges, noise_at, rough_spot, waves
 from ._verdict import Verdict, judge
 from ._warning import Findings
 from ._witnesses import USUAL, lattice, suspects, witnesses
@@ -29,6 +29,9 @@ _OF_RESIDUALS, _OF_LINES = 0.1, 0.2
 _OF_SHORTFALL = 0.01  # of a residual that had to be left: the lines need be no better
 _FINEST = 3e-14  # residuals below a tenth of this are rounding
 _FIRST_GRID = 64  # of the scouts' points. Other lines will want others, and all must pay for these.
+_CROWDED = 0.75  # terms for each point of a grid: it then cannot show how many there are
+_WHEN_STUCK = 4000  # calls for the lines of an axis, once the terms have been given up
+_PER_WAVE = 1.5  # terms for each turn of the scouts, by which the residuals have begun to fall
 _PROBES = 200  # entries of the grid that are sampled to see where a residual is left
 _ON_A_FACE = 8  # samples
 _MOST_ROUNDS = 16  # (x + y)**0.25, which has forty decades to it, takes ten
@@ -53,6 +56,7 @@ class Attempt:
     findings: Findings
     witnesses: FloatArray  # in the user's coordinates
     faces: list[FloatArray]  # on which g gives its limits
+    drafts: tuple[Surface, ...] = ()  # of all its rounds, if none has converged
 
     @property
     def surface(self) -> Surface:
@@ -97,6 +101,7 @@ class Rounds:
         self.width = heights(np.meshgrid(*places)).shape[-1]
         self.sides: list[Model] = []
         self.grid: list[FloatArray] = []
+        self.spare: list[FloatArray] = []  # all the points of the scouts
         self.lines: list[Lines] = []
         for axis in self.axes:
             at = np.array(
@@ -107,6 +112,9 @@ class Rounds:
             side, t, _ = self._side(axis, _NOTHING, self.samples.calls_left // (4 * len(places)))
             self.sides.append(side)
             self.grid.append(np.union1d(evenly(t, min(len(t), _FIRST_GRID)), places[axis]))
+            self.spare.append(t)
+        needed = _PER_WAVE * sorted(map(waves, self.sides))[-2]
+        self.least_terms = needed * (needed < MAX_RANK)  # which are taken on trust
         self.findings.kinks = self._moving_kinks()
         if len(self.findings.kinks) > 1:
             self.most_terms = _ON_A_CURVE
@@ -202,6 +210,12 @@ class Rounds:
 
         return Elimination(scaled, grid, self.probes, _OF_RESIDUALS * self.tolerance / size)
 
+    def _is_hopeless(self, residuals: list[float], trusted: int) -> bool:
+        paid = max(len(lines.pivots) for lines in self.lines)
+        if len(self.samples) <= trusted or len(residuals) <= max(paid, self.least_terms):
+            return False
+        return is_hopeless(residuals, self.tolerance)
+
     def _eliminate(self, elimination: Elimination, trusted: int) -> bool:
         """Take steps until the residual is small, or will not be. Say if it must begin again."""
         findings, residuals, tested = self.findings, [], 0
@@ -215,7 +229,7 @@ class Rounds:
             self.samples.source.report(len(residuals), level / self.unit, "term")
             if len(residuals) > self.most_terms - 1:
                 findings.limit = "terms"
-            elif len(self.samples) > trusted and is_hopeless(residuals, self.tolerance):
+            elif self._is_hopeless(residuals, trusted):
                 findings.limit = "hope"
             elif has_stalled(residuals) and len(residuals) > tested:
                 tested, entry = len(residuals) + 4, elimination.worst()[0]
@@ -228,15 +242,29 @@ class Rounds:
         self.left_over = 0.0
         return False
 
+    def _refine(self, elimination: Elimination) -> bool:
+        """Double each grid that has hardly more points than terms, and say if any has grown."""
+        grid, grown = elimination.grid, False
+        for axis, rank in enumerate(elimination.core.shape[:-1]):
+            spare = np.setdiff1d(self.spare[axis], self.grid[axis])
+            spare = spare[~is_deep(self.sides[axis], spare)]
+            if rank > _CROWDED * len(grid[axis]) and len(spare) and not self.findings.limit:
+                more, grown = evenly(spare, min(len(spare), len(grid[axis]))), True
+                grid[axis], self.grid[axis] = (np.union1d(t[axis], more) for t in (grid, self.grid))
+        return grown
+
     def _terms(self, turn: int, trusted: int) -> Elimination:
         grid, self.findings.limit = self._open_grid(), ""
         if turn:
             self._probe(grid, turn)
             self._measure()
-        while True:  # each turn takes a point off the grid, or doubles the tolerance
+        while (
+            True
+        ):  # each turn takes a point off the grid, uses up spare ones, or doubles the noise
             elimination = self._elimination(grid)
             try:
-                if not self._eliminate(elimination, trusted):
+                again = self._eliminate(elimination, trusted)
+                if not (again or (not turn and self._refine(elimination))):
                     return elimination
             except FailedPivot as failed:
                 grid[failed.axis] = grid[failed.axis][grid[failed.axis] != failed.t]
@@ -300,6 +328,9 @@ class Rounds:
             for axis in self.axes:
                 known = elimination.grid[axis] if core.size else _NOTHING
                 calls = samples.calls_left // (len(self.axes) - axis)
+                calls = (
+                    min(calls, _WHEN_STUCK) if self.findings.limit in ("terms", "hope") else calls
+                )
                 self.sides[axis], t, trouble = self._side(axis, known, calls)
                 self.findings.limit = self.findings.limit or "calls" * (trouble == "calls")
                 places = [lines.at[axis] for a, lines in enumerate(self.lines) if a != axis]
@@ -365,13 +396,14 @@ class Rounds:
         From so many `trusted` calls on, the terms must show that they can reach the tolerance.
         Unless it is `patient`, so must the rounds.
         """
-        best, idle = None, 0
+        best, idle, drafts = None, 0, []
         for turn in range(_MOST_ROUNDS):
             if not (found := self._round(turn, trusted)):
                 break
             latest = self._judged(*found)
             if latest.converged:
                 return latest
+            drafts.append(latest.surface)
             # A round that chases a hopeless corner may spoil the rest.
             own, before = self._shortfall(latest.surface), (1.0, math.inf)
             if best:
@@ -382,5 +414,5 @@ class Rounds:
             if far_off or idle > _PATIENCE or not self._take_news(latest.verdict):
                 break
         if best and best[1] is not latest.surface:
-            return self._judged(*best[0])
-        return replace(latest, findings=self.findings)
+            latest = self._judged(*best[0])
+        return replace(latest, findings=self.findings, drafts=tuple(drafts))

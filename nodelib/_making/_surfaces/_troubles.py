@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from nodelib._making._tools import noise_level
+from nodelib._making._tools import noise_level, turns
 from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import MAX_RANK, Model
+from nodelib._runtime._models import MAX_RANK, Model, probes
 
 from ._lines import on_lines
 
@@ -43,9 +43,14 @@ def is_hopeless(residuals: list[float], goal: float) -> bool:
     third = len(residuals) // 3
     if third < _WINDOW // 2:
         return False
-    before, latest = np.median(residuals[-2 * third : -third]), np.median(residuals[-third:])
-    thirds_left = (MAX_RANK - len(residuals)) / third + 0.5
+    before, latest = (max(residuals[: end or None][-_WINDOW // 2 :]) for end in (-third, 0))
+    thirds_left = (MAX_RANK - len(residuals)) / third
     return bool(latest * min(latest / before, 1) ** thirds_left > goal)
+
+
+def waves(side: Model) -> int:
+    """Return how often the busiest line turns. Residuals cannot fall before so many terms."""
+    return max(turns(column[:, None]) for column in side.columns(probes(side)).T)
 
 
 def noise_at(values: Values, grid: list[FloatArray], point: FloatArray) -> FloatArray:

@@ -51,7 +51,7 @@ class Bands:
         curves, each, (first, last) = self.at(x), np.arange(len(x)), self.u_range
         inner, slack = curves[1:-1], self.shift(y)
         # A curve that lies on the upper limit has no band above it.
-        band = ((y >= inner) & (inner < curves[-1] - slack)).sum(axis=0)
+        band = ((y >= inner) & (inner < curves[-1] - self.shift(curves[-1]))).sum(axis=0)
         low, high, start = curves[band, each], curves[band + 1, each], self.origin + band
         share = np.where(y == low, 0.0, (y - low) / (high - low))
         least = np.where(band == 0, first, np.nextafter(start, np.inf))
