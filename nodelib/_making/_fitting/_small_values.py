@@ -6,61 +6,101 @@ digits, that stretch alone is fitted again, to a part of each value.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._judge import Verdict, lost_digits, stretches, verdict
-from nodelib._runtime._base import Array, FloatArray, bisect
-from nodelib._runtime._models import RELATIVE_FLOOR, Model, magnitudes
+from nodelib._making._judge import (
+    Verdict,
+    entries,
+    floor_sizes,
+    lost_digits,
+    misses,
+    stretches,
+    verdict,
+)
+from nodelib._making._tools import Goal, SmallGoal
+from nodelib._runtime._base import Array, FloatArray, bisect, floats_between
+from nodelib._runtime._models import RELATIVE_FLOOR, Model
 
 from ._draft import Result
 from ._search import Search
 from ._state._request import Request
 
 _MARGIN = 30.0  # of the new fit: between the samples, a zero has less room than they show
-_MOST_PROBED = 8  # pieces of one stretch that are searched for noise at a time
 _DOUBT = 0.1  # of what a small value may miss by: its few samples may understate the error so much
+_MOST_TRIES = 2  # for one stretch; the second has a wider margin
+_MOST_PROBED = 8  # pieces of one stretch that are searched for noise at a time
+_SLIVER = 1024  # floats: no less is left of an old piece
 
 
-def _sizes(model: Model, values: FloatArray) -> FloatArray:
-    return np.asarray(magnitudes(values, model.complex).max(axis=1))
+@dataclass(frozen=True, eq=False)
+class _Short:
+    """A low stretch of one entry that lacks digits."""
+
+    column: int
+    rows: Array  # of its samples
+    missed: Array  # the rows at which it lacks them
+    tries: int
 
 
-def _border(found: Verdict, last: int, way: int) -> float:
-    """Return where to end a stretch whose `last` sample lies in this direction.
-
-    There the old fit must have half of the digits, and the new one all that `rtol` asks.
-    """
-    model, usable = found.model, np.flatnonzero(~np.isnan(found.missed) | np.isinf(found.levels))
-    usable = usable[np.isfinite(found.values[usable]).all(axis=1) | np.isinf(found.levels[usable])]
-    beyond = usable[usable > last][:1] if way > 0 else usable[usable < last][-1:]
+def _border(found: Verdict, short: _Short, side: int) -> float:
+    """Return where to end the new fit: where the old one has half of the digits, and little more."""
+    model, levels, last = found.model, found.levels[:, short.column], short.rows[-side]
+    usable = np.isfinite(found.values).all(axis=1) & ~np.isnan(found.missed) | np.isinf(levels)
+    rows = np.flatnonzero(usable)
+    beyond = rows[rows > last][:1] if side else rows[rows < last][-1:]
     if not len(beyond):
-        return model.domain[way > 0]
-    if np.isinf(found.levels[beyond[0]]):
+        return model.domain[side]
+    if np.isinf(levels[beyond[0]]):
         return float(found.t[last])
-    top = math.sqrt(model.promise.rtol) * model.promise.size
-    if _sizes(model, found.values[beyond])[0] <= _MARGIN * top:
-        return float(found.t[beyond[0]])
+    top = _MARGIN * math.sqrt(model.promise.rtol) * model.promise.size
 
     def is_past(t: FloatArray) -> Array:
-        return _sizes(model, model.columns(t)) > _MARGIN / 2 * top
+        return floor_sizes(model, model.columns(t))[:, short.column] > top / 2
 
-    return float(bisect(is_past, found.t[[last]], found.t[beyond])[1][0])
+    if floor_sizes(model, found.values[beyond])[0, short.column] <= top:
+        return float(found.t[beyond[0]])
+    return float(bisect(is_past, found.t[[last]], found.t[beyond])[0][0])
+
+
+def _to_refit(found: Verdict, short: list[_Short]) -> list[tuple[float, float, int]]:
+    """Return the stretches that these make up, each with how often it was tried before."""
+    edges, joined = found.model.pieces.edges, []
+
+    def snapped(t: float) -> float:
+        near = edges[found.model.pieces.index(np.array([t])) + np.arange(2)].tolist()
+        return next((edge for edge in near if floats_between(edge, t) < _SLIVER), t)
+
+    ends = [(*(snapped(_border(found, own, side)) for side in (0, 1)), own.tries) for own in short]
+    for low, high, tries in sorted(ends):
+        if joined and low <= joined[-1][1]:
+            low, before, earlier = joined.pop()
+            high, tries = max(high, before), min(tries, earlier)
+        joined.append((low, high, int(tries)))
+    return joined
+
+
+def _goal(found: Verdict, goal: Goal, low: float, high: float, tries: int) -> Goal:
+    """Return the loosest goal that keeps both parts of the promise on this stretch."""
+    model, inside = found.model, (low <= found.t) & (found.t <= high) & ~np.isnan(found.missed)
+    assert model.floors is not None
+    sizes, whole = floor_sizes(model, found.values[inside]), goal.rtol * model.promise.size
+    at_ends = floor_sizes(model, model.columns(np.array([low, high])))
+    wanted = math.sqrt(goal.rtol) / _MARGIN ** (1 + tries)
+    rtol = max(min(wanted, float(whole / np.nanmax(np.vstack([sizes, at_ends])))), goal.rtol)
+    least = max(np.nanmin(np.maximum(sizes, found.levels[inside]), initial=np.inf), RELATIVE_FLOOR)
+    small = SmallGoal(model.floors, times=max(wanted / rtol, 1), most=whole / rtol)
+    return replace(goal, rtol=rtol, size=min(float(least), small.most), fading=None, small=small)
 
 
 class SmallValues:
     """What has been done for them so far."""
 
     def __init__(self, search: Search, request: Request) -> None:
-        self._search, self._tries = search, np.empty((0, 2))
+        self._search, self._tried = search, np.empty((0, 2))
         # As `verdict` takes it.
-        self.lost: FloatArray | None = np.empty((0, 2)) if request.relative is None else None
-
-    def _sample(self, t: FloatArray) -> FloatArray:
-        samples = self._search.samples
-        self._search.sample(t)
-        return samples.take(t[samples.has([t])])
+        self.lost: FloatArray | None = np.empty((0, 3)) if request.relative is None else None
 
     def _judged(self, model: Model, rtol: float) -> Verdict:
         """Return what the samples say of the small values, at this tolerance."""
@@ -68,62 +108,60 @@ class SmallValues:
         count, (t, values) = len(model.pieces.parts), self._search.samples.raw()
         return verdict(model, t, values, np.zeros(count), np.zeros(count, bool), self.lost)
 
-    def _short(self, found: Verdict) -> list[tuple[slice, int]]:
-        """Return the stretches of samples that lack digits, each with how often it was tried."""
-        rtol, t = found.model.promise.rtol, found.t
-        share = np.nan_to_num(found.missed / found.small_missed, nan=1.0)
-        tries = ((self._tries[:, :1] <= t) & (t <= self._tries[:, 1:])).sum(axis=0)
-        short = found.small_missed > rtol * np.where(tries, 1, np.maximum(share, _DOUBT))
-        short &= np.isfinite(found.levels) & (share < 1)
+    def _short(self, found: Verdict) -> list[_Short]:
+        model, short = found.model, []
+        if not model.has_floor:
+            return []
         # A sample at which g failed does not end a stretch.
         rows = np.flatnonzero(np.isfinite(found.values).all(axis=1))
-        low = [rows[run] for run in stretches(np.isfinite(found.levels[rows]))]
-        return [
-            (slice(own[0], own[-1] + 1), int(tries[own][short[own]].min()))
-            for own in low
-            if short[own].any()
-        ]
+        t, values = found.t[rows], found.values[rows]
+        share = model.scale(t, values) / model.scale(t, values, floor=False)
+        tries = ((self._tried[:, :1] <= t) & (t <= self._tried[:, 1:])).sum(axis=0)
+        allowed = model.promise.rtol * np.where(tries[:, None], 1, np.maximum(share, _DOUBT))
+        lacks = (misses(model, t, values) > allowed) & (share < 1)
+        lacks &= ((tries < _MOST_TRIES) & ~np.isnan(found.missed[rows]))[:, None]
+        for column, own in enumerate(entries(model, found.levels.shape[1])):
+            for run in stretches(np.isfinite(found.levels[rows, column])):
+                if (here := lacks[run, own].any(axis=1)).any():
+                    short.append(_Short(column, rows[run], rows[run][here], tries[run][here].min()))
+        return short
 
-    def _look_for_noise(self, found: Verdict, run: slice, by_piece: bool) -> None:
-        """Take note of where g has lost its digits. A first new fit has shown where to look."""
-        assert self.lost is not None
-        model, parts = found.model, [run]
-        if by_piece:
+    def _lost_in(self, found: Verdict, short: _Short) -> list[tuple[int, float, float]]:
+        """Return where g has lost its digits. A first new fit shows in which pieces to look."""
+        model, samples, parts = found.model, self._search.samples, [short.rows]
+        own, lost = entries(model, found.levels.shape[1])[short.column], []
+
+        def sample(t: FloatArray) -> FloatArray:
+            self._search.sample(t)
+            return samples.take(t[samples.has([t])])[:, own]
+
+        if short.tries:
             index = model.pieces.index(found.t)
-            missed = np.unique(index[run][found.small_missed[run] > model.promise.rtol])
-            parts = [slice(*np.searchsorted(index, [i, i + 1])) for i in missed[:_MOST_PROBED]]
+            pieces = np.unique(index[short.missed])[:_MOST_PROBED]
+            parts = [short.rows[index[short.rows] == i] for i in pieces]
         for part in parts:
-            rows = slice(max(part.start - 1, 0), part.stop + 1)
+            rows = slice(max(part[0] - 1, 0), part[-1] + 2)
             levels = np.nan_to_num(found.levels[rows], posinf=0)
-            sizes = np.maximum(_sizes(model, found.values[rows]), levels)
-            lost = lost_digits(found.t[rows], sizes, model.promise.rtol, self._sample)
-            self.lost = np.vstack([self.lost, np.reshape(lost, (-1, 2))])
+            sizes = np.maximum(floor_sizes(model, found.values[rows]), levels)[:, short.column]
+            lost += lost_digits(found.t[rows], sizes, model.promise.rtol, sample)
+        return [(short.column, low, high) for low, high in lost]
 
     def refit(self, result: Result, found: Verdict) -> Result | None:
         """Return the result with small values fitted again; None if there is nothing to do."""
-        model, rtol = found.model, result.job.goal.rtol  # which is looser if g is noisy
-        if self.lost is None or (rtol == model.promise.rtol and not self._short(found)):
+        model, goal = found.model, result.job.goal  # which is looser than the promise if g is noisy
+        if self.lost is None:
             return None
-        found = self._judged(model, rtol)
-        short = [(run, tries) for run, tries in self._short(found) if tries < 2]
-        for run, tries in short:
-            self._look_for_noise(found, run, by_piece=bool(tries))
-        if not short or self._search.samples.complex != model.complex:
-            return result if short else None
-        found = self._judged(model, rtol)
-        assert found.model.floors is not None
-        floors = np.where(found.model.floors == np.inf, 0, found.model.floors)
-        for run, tries in self._short(found):
-            low, high = _border(found, run.start, -1), _border(found, run.stop - 1, 1)
-            self._tries = np.vstack([self._tries, [low, high]])
-            least = np.nanmin(np.maximum(_sizes(model, found.values[run]), found.levels[run]))
-            if low < high and tries < 2:
-                goal = replace(
-                    result.job.goal,
-                    rtol=max(math.sqrt(rtol) / _MARGIN ** (1 + tries), rtol),
-                    size=max(float(least), RELATIVE_FLOOR),
-                    fading=None,
-                    floors=floors,
-                )
-                result = self._search.refit_small(result, low, high, goal)
+        found = found if goal.rtol == model.promise.rtol else self._judged(model, goal.rtol)
+        if not (short := self._short(found)):
+            return None
+        lost = [part for own in short for part in self._lost_in(found, own)]
+        self.lost = np.vstack([self.lost, np.reshape(lost, (-1, 3))])
+        if self._search.samples.complex != model.complex:
+            return result
+        found = self._judged(model, goal.rtol)
+        for low, high, tries in _to_refit(found, self._short(found)):
+            self._tried = np.vstack([self._tried, [low, high]])
+            if low < high:
+                own = _goal(found, goal, low, high, tries)
+                result = self._search.refit_small(result, low, high, own)
         return result

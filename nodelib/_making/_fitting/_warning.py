@@ -155,7 +155,9 @@ def warning_text(
     measure = "of each value" if promise.relative else f"where the size of g is {promise.size:.3g}"
     causes = ["Allow more nodes (n)."] if limited else _causes(result, found, error, unsampled)
     met = error <= promise.rtol and all(piece.cause not in UNFINISHED for piece in result.pieces)
-    met = met and not np.any(found.small_missed[np.isfinite(found.levels)] > promise.rtol)
+    met = met and not np.any(
+        found.small_missed[np.isfinite(found.levels).any(axis=1)] > promise.rtol
+    )
     head = (
         f"rtol={promise.rtol:g} {'cannot be confirmed' if met else 'was not met'}: the error is "
         f"about {model.error_estimate:.1e} {measure}, after {model.calls} calls."

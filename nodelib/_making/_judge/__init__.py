@@ -4,7 +4,7 @@ A *miss* is |f - g| over the scale S of the promise, so the promise holds where 
 """
 
 from ._check import Check, check
-from ._floor import lost_digits, stretches
+from ._floor import entries, floor_sizes, lost_digits, stretches
 from ._lines import line, with_lines
 from ._misses import misses
 from ._size import largest_size
@@ -17,6 +17,8 @@ __all__ = [
     "check",
     "counted_misses",
     "decide",
+    "entries",
+    "floor_sizes",
     "largest_size",
     "line",
     "lost_digits",

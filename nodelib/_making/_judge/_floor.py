@@ -20,6 +20,8 @@ _STILL_FALLING = 1.5  # ... is larger by this factor
 _ORDINARY = 1.0  # however large g is elsewhere, a tail keeps the digits of values above this
 _NEARBY = 10.0  # so far from a peak, a flank that falls like a power is not yet a tail
 _POWER_LIKE = 1 / 3  # the local power over the whole fall; exp(-t**k) has k
+_NOT_ROUNDING = 1e-13  # of the size: an entry that gets so large is more than what is left of 0
+_MOST_ENTRIES = 32  # that each keep their own digits; the calls for finding noise grow with them
 _DISTINCT = 1.1  # the ratio of |g| at two samples between which it surely moves
 _SPACING = 2e-4  # of the length on which g varies, between the samples that show its noise
 _TOO_NOISY = 0.01  # of sqrt(rtol): a fit cannot keep half of the digits through more noise
@@ -96,20 +98,20 @@ def _tail_level(t: FloatArray, sizes: FloatArray, run: slice, size: float) -> fl
     powers = np.log(sizes[inner] / own) / np.log(distances[rows] / distances[inner])
     falls_gently = (powers > 0) & (powers < _POWER_LIKE * np.log(size / own))
     flank = own[falls_gently & (distances[rows] <= _NEARBY)].min(initial=_ORDINARY)
-    outward = own if peak < run.start else own[::-1]
+    if sizes[peak] > _NOT_ROUNDING * size:  # an entry that is low throughout has a body too
+        flank = min(flank, sizes[peak])
+    outward = own if peak <= run.start else own[::-1]
     turned_up = outward > _TURNS_UP * np.maximum(np.minimum.accumulate(outward), RELATIVE_FLOOR)
     between_peaks = run.start > 0 and run.stop < len(t)
     return float(flank if between_peaks else min(flank, outward[turned_up].max(initial=0) or flank))
 
 
-def levels_of(model: Model, t: FloatArray, values: FloatArray, lost: FloatArray) -> FloatArray:
-    """Return the level at each sample; NaN if it is not low, and inf if it is left out.
-
-    Of the model, only the domain and the promise count. `lost` has a row (a, b) for each stretch
-    on which g has lost its digits.
-    """
+def _levels(
+    t: FloatArray, values: FloatArray, sizes: FloatArray, model: Model, lost: FloatArray
+) -> FloatArray:
+    """Return them for one entry, which has these `sizes`."""
     domain, size, rtol = model.domain, model.promise.size, model.promise.rtol
-    sizes, top = magnitudes(values, model.complex).max(axis=1), math.sqrt(rtol) * size
+    top = math.sqrt(rtol) * size
     low = sizes < top
     found = np.where(low, 0.0, np.nan)
     if not low.any():
@@ -132,21 +134,61 @@ def levels_of(model: Model, t: FloatArray, values: FloatArray, lost: FloatArray)
     return np.where(found >= top, np.inf, found)
 
 
+def floor_sizes(model: Model, values: FloatArray) -> FloatArray:
+    """Return the |g| that keeps half of its digits: of each column, or of the largest of many."""
+    sizes = magnitudes(values, model.complex)
+    separate = 1 < math.prod(model.shape) <= _MOST_ENTRIES
+    return sizes if separate else np.asarray(sizes.max(axis=1, keepdims=True))
+
+
+def entries(model: Model, count: int) -> list[slice]:
+    """Return the columns of g for each of the `count` columns of `floor_sizes`."""
+    parts = 1 + model.complex
+    return (
+        [slice(c - c % parts, c - c % parts + parts) for c in range(count)]
+        if count > 1
+        else [slice(None)]
+    )
+
+
+def levels_of(model: Model, t: FloatArray, values: FloatArray, lost: FloatArray) -> FloatArray:
+    """Return the level of each of the `floor_sizes`; NaN if it is not low, and inf if left out.
+
+    Of the model, only the domain and the promise count. `lost` has a row (column, a, b) for each
+    stretch on which g has lost its digits.
+    """
+    sizes = floor_sizes(model, values)
+    return np.column_stack(
+        [
+            _levels(t, values[:, own], sizes[:, c], model, lost[lost[:, 0] == c, 1:])
+            for c, own in enumerate(entries(model, sizes.shape[1]))
+        ]
+    )
+
+
 def floors_of(t: FloatArray, levels: FloatArray, start: float) -> FloatArray:
     """Return `Model.floors` for the levels at these samples. A gap has the higher of its two."""
-    padded = np.concatenate([levels[:1], levels, levels[-1:]]) if len(t) else np.full(2, np.nan)
+    if not np.isfinite(levels).any():
+        return np.array([[start, np.inf]])
+    padded = np.vstack([levels[:1], levels, levels[-1:]])
     gaps = np.nan_to_num(np.fmax(padded[:-1], padded[1:]), nan=np.inf, posinf=np.inf)
-    return np.column_stack([np.append(start, t), gaps])[np.append(True, gaps[1:] != gaps[:-1])]
+    new = np.append(True, (gaps[1:] != gaps[:-1]).any(axis=1))
+    return np.column_stack([np.append(start, t), gaps])[new]
 
 
 def _is_noisy(
-    at: float, length: float, size: float, rtol: float, sample: Callable[[FloatArray], FloatArray]
+    at: float,
+    length: float,
+    size: float,
+    rtol: float,
+    sample: Callable[[FloatArray], FloatArray],
+    moves: bool = True,
 ) -> bool:
     """Say whether g, which varies on this length there, is too noisy for half of its digits."""
     near = np.unique(at + _SPACING * length * NOISE_STEPS)
     if len(near) < len(NOISE_STEPS) or len(values := sample(near)) < len(near):
         return False
-    stuck = bool(np.all(values == values[0]))  # g moves there, and so in steps
+    stuck = moves and bool(np.all(values == values[0]))  # g moves there, and so in steps
     return stuck or noise_level(near, values / size) > _TOO_NOISY * math.sqrt(rtol)
 
 
@@ -165,6 +207,10 @@ def lost_digits(
     lengths = np.diff(t[rows]) / np.maximum(np.abs(np.diff(np.log(sizes[rows]))), 1)
     lengths, inner = np.minimum(lengths[:-1], lengths[1:]), rows[1:-1]
     tried = sorted(zip(sizes[inner].tolist(), t[inner].tolist(), lengths.tolist(), strict=True))
+    if not tried:  # g is level, or nothing but noise
+        i = len(t) // 2
+        is_noise = i and _is_noisy(t[i], t[i - 1] - t[i], sizes[i], rtol, sample, moves=False)
+        return [(float(t[0]), float(t[-1]))] * bool(is_noise)
     noisy, clean = -1, len(tried)
     while clean - noisy > 1:
         middle = 0 if noisy < 0 else (noisy + clean) // 2

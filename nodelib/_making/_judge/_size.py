@@ -18,6 +18,8 @@ _BODY = math.log(100)  # in depth: this much belongs to the body, whatever g doe
 _MIDDLE, _DEEP = 14.0, math.log(1e18)  # the second is that of the thinnest layer that is looked for
 _RISES = 0.01  # in log|g|: by its last samples, a bounded g gains less
 _APART = 0.5  # in depth, between the samples that show a local power
+# A local power above another times the first number, plus the second, is unlike it; or a leap.
+_UNLIKE, _LEAP = (1.5, 0.3), (2.0, 3.0)
 _TOWERS = math.log(1e3)  # a smaller leap far out does the body no harm
 _TYPICAL = 10.0  # beside a blow-up the size is only a typical value, and so has this much play
 
@@ -45,13 +47,17 @@ def last_depth(depths: FloatArray, logs: FloatArray) -> tuple[float, bool]:
         return math.inf, False
     rises = np.nan_to_num(np.diff(tops), nan=0.0, posinf=np.inf)
     powers = rises / np.maximum(np.diff(depths), _APART)
-    leaps = (powers > 3 + 2 * np.append(0, powers[:-1])) & (rises > _TOWERS) & (depths[1:] > _DEEP)
+    leaps = (
+        (powers > _LEAP[0] * np.append(0, powers[:-1]) + _LEAP[1])
+        & (rises > _TOWERS)
+        & (depths[1:] > _DEEP)
+    )
     if leaps.any() and np.isfinite(tops[depths < _MIDDLE]).any():
         return float(depths[np.argmax(leaps)]), False
     earlier = tops[np.searchsorted(depths, depths[-1] - _BODY) - 1]
     if not (overflows or (depths[-1] > _MIDDLE and tops[-1] > earlier + _RISES)):
         return math.inf, False
-    unlike = np.flatnonzero(powers > 3 + 2 * powers[-1])
+    unlike = np.flatnonzero(powers > _UNLIKE[0] * powers[-1] + _UNLIKE[1])
     return max(float(depths[unlike.max(initial=-1) + 1]), _BODY), True
 
 

@@ -10,7 +10,7 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import Coordinates, Model, Surface, magnitudes
 
 from ._far_out import excused
-from ._floor import floors_of, levels_of, stretches
+from ._floor import floor_sizes, floors_of, levels_of, stretches
 from ._misses import ROUNDING, as_rows, misses
 from ._size import largest_size
 
@@ -121,7 +121,7 @@ def verdict(
     """Judge a model by all the raw samples inside its domain.
 
     For each piece, `admitted` and `confirmed` are as for `decide`. For the default promise, `lost`
-    has rows (a, b): the stretches on which `lost_digits` has found that g has too few.
+    is what `lost_digits` has found, as `levels_of` takes it.
     """
     model, index = _sized(draft, t, values), draft.pieces.index(t)
     promise, finite = model.promise, np.isfinite(values).all(axis=1)
@@ -134,15 +134,14 @@ def verdict(
     missed[void] = np.nan
     if promise.relative:
         confirmed[_false_zeros(model, t[finite], values[finite])] = False
-    small_missed, levels = missed.copy(), np.full(len(t), np.nan)
+    small_missed, levels = missed.copy(), np.full(floor_sizes(model, values).shape, np.nan)
     if lost is not None:
-        kept = finite & ~void
+        kept, levels[void] = finite & ~void, np.inf
         levels[kept] = levels_of(model, t[kept], values[kept], lost)
-        levels[void] = np.inf
-        known = kept | void
-        model = replace(model, floors=floors_of(t[known], levels[known], model.domain[0]))
-        if model.has_floor:
-            low = np.isfinite(levels) & ~np.isnan(missed)
+        model = replace(
+            model, floors=floors_of(t[kept | void], levels[kept | void], model.domain[0])
+        )
+        if (low := np.isfinite(levels).any(axis=1) & ~np.isnan(missed)).any():
             small_missed[low] = misses(model, t[low], values[low]).max(axis=1)
     # Whether g may fail is for the search to say, which refuses it or fits what is left.
     errors, both = (np.fmax(admitted, 0) for _ in range(2))

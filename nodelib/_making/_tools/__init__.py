@@ -22,7 +22,7 @@ from ._forms import (
     with_dead,
     x_slope,
 )
-from ._goal import LAST_DECADES, LOG_RANGE, Goal, without_dead
+from ._goal import LAST_DECADES, LOG_RANGE, Goal, SmallGoal, without_dead
 from ._noise import NOISE_STEPS, differences, noise_level, scatter, turns
 from ._placement import (
     Fit,
@@ -48,6 +48,7 @@ __all__ = [
     "Goal",
     "InU",
     "Placement",
+    "SmallGoal",
     "Trial",
     "are_double_zeros",
     "at_positions",

@@ -1,7 +1,7 @@
 """The accuracy that the search aims at, which is never looser than the promise."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,15 @@ _NEGLIGIBLE = 1 / 30  # of the tolerance
 
 
 @dataclass(frozen=True, eq=False)
+class SmallGoal:
+    """The scale of a goal for small values: ``min(most, times * max(|g|, m))``."""
+
+    floors: FloatArray = field(repr=False)  # as in a model
+    times: float
+    most: float
+
+
+@dataclass(frozen=True)
 class Goal:
     """An error of `rtol` times `scale`."""
 
@@ -27,8 +36,7 @@ class Goal:
     # along a tail that is 1e12 long would leave its integral no digit.
     fading: Body | None = None
     underflow: float = 4 * SMALLEST  # below this, g may have lost digits
-    # Rows (t, m): from this t on, m stands for the size. That keeps a tiny one away from zeros.
-    floors: FloatArray | None = field(default=None, repr=False)
+    small: SmallGoal | None = None
 
     @property
     def tolerance(self) -> float:
@@ -44,17 +52,31 @@ class Goal:
         """The part of the scale that is too small to matter."""
         return max(self.rtol * _NEGLIGIBLE, 4 * EPSILON)
 
+    @property
+    def separate(self) -> bool:
+        """Whether each component has a scale of its own."""
+        return self.relative or bool(self.small and self.small.floors.shape[1] > 2)
+
+    def columns(self, which: Array) -> "Goal":
+        """Return the goal for these columns alone."""
+        if not (self.small and self.separate):
+            return self
+        floors = self.small.floors[:, np.append(0, which + 1)]
+        return replace(self, small=replace(self.small, floors=floors))
+
     def sizes(self, values: FloatArray) -> FloatArray:
         """Return |g| as the promise counts it: of each component, or of the largest."""
         sizes = magnitudes(values, self.complex)
-        return sizes if self.relative else np.asarray(sizes.max(axis=1, keepdims=True))
+        return sizes if self.separate else np.asarray(sizes.max(axis=1, keepdims=True))
 
     def floor(self, t: FloatArray, values: FloatArray) -> FloatArray:
-        """Return the least that the scale is at each t, as a column."""
+        """Return the least that the scale is at each t."""
+        if self.small:
+            floors = self.small.floors
+            levels = floors[np.maximum(np.searchsorted(floors[:, 0], t, "right") - 1, 0), 1:]
+            own = self.small.times * np.fmax(np.fmax(self.sizes(values), levels), self.size)
+            return np.asarray(np.minimum(own, self.small.most))
         floor = np.full((len(t), 1), 0.0 if self.relative else self.size)
-        if self.floors is not None:
-            rows = np.maximum(np.searchsorted(self.floors[:, 0], t, "right") - 1, 0)
-            floor = np.maximum(floor, self.floors[rows, 1:])
         # A tail that oscillates cancels in the integral, and would be costly to follow further.
         if self.fading and not self.relative:
             far = np.abs(t - self.fading.center) / self.fading.width

@@ -284,13 +284,14 @@ def _best(data: Data, goal: Goal) -> Trial:
 def fit_series(data: Data, goal: Goal) -> Trial:
     """Return the series that fits best."""
     step, width = 1 + goal.complex, data.values.shape[1]
-    if not goal.relative or width == step:
+    if not goal.separate or width == step:
         return _best(data, goal)
     if not goal.complex and _keeps_sign(data.values).all():  # all at once, which is far quicker
         trial = _logarithmic(data, goal)
-        if trial.error <= 1 or width > 8:
+        if trial.error <= 1 or (width > 8 and goal.relative):
             return trial
-    trials = [_best(data.columns(np.arange(i, i + step)), goal) for i in range(0, width, step)]
+    entries = np.arange(width).reshape(-1, step)
+    trials = [_best(data.columns(own), goal.columns(own)) for own in entries]
     return replace(
         max(trials, key=lambda trial: trial.error),
         piece=side_by_side([trial.piece for trial in trials]),

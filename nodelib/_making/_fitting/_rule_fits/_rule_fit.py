@@ -135,6 +135,8 @@ def fit_rule(job: Job, span: Span) -> Task[Fitted | None]:
     alive = np.isnan(goal.dead(job.samples.within(*span.reach)[1])).all()
     if not (chart and alive) or (goal.relative and not _has_logarithm(job, span)):
         return None
+    if goal.small and goal.separate:  # the components of a rule share one scale
+        return None
     remainder = Remainder(job, span, chart)
     if not np.isfinite(remainder.trend.limits).all():
         return None
