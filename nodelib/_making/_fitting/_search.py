@@ -22,7 +22,7 @@ from ._state._job import LOG, Job
 from ._state._menus import Menus
 from ._state._outcomes import UNFINISHED, Beliefs, Edge, Fitted, Outcome, Restart, Surrogate, Tail
 from ._state._request import Request
-from ._state._samples import LineSamples, Task, together
+from ._state._samples import MOST_IDLE_ASKS, LineSamples, Task, together
 from ._state._spans import Span, cut_at, rank, unknown
 from ._steps import step
 from ._troubles._noisy import LOOSEST
@@ -103,6 +103,9 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int], None]) -> Task[R
             return _halves(job, work.span)
         try:
             wishes += next(work.task)
+        except OutOfCalls:
+            circling = samples.idle_asks > MOST_IDLE_ASKS
+            return _given_up(job, work.span) if circling else [best_effort(job, work.span)]
         except StopIteration as stop:
             outcome: Outcome = stop.value
             if any(isinstance(item, Restart) for item in outcome):
@@ -228,13 +231,13 @@ class Search:
             return self.run(job.request.rtol)
         return spliced(result, found)
 
-    def refit_small(self, result: Result, low: float, high: float, goal: Goal) -> Result:
+    def refit_small(self, result: Result, edges: list[float], goal: Goal) -> Result:
         """Return the result with a stretch of small values fitted again, to a goal of their own."""
         job = result.job
         own = replace(job, goal=goal, cancelling={}, size_is_a_peak=False, last_pass=True)
-        cuts = sorted(t for t in job.beliefs.cuts if low < t < high)
-        spans = [Span(unknown(a), unknown(b)) for a, b in pairwise([low, *cuts, high])]
-        LOG.debug("small values on (%r, %r) are fitted again: %s", low, high, goal)
+        edges = sorted({*edges, *(t for t in job.beliefs.cuts if edges[0] < t < edges[-1])})
+        spans = [Span(unknown(low), unknown(high)) for low, high in pairwise(edges)]
+        LOG.debug("small values between %s are fitted again: %s", edges, goal)
         found = self.samples.run(_cover(own, spans, self._report))
         if not isinstance(found, Result):
             return result

@@ -16,11 +16,12 @@ from nodelib._making._judge import (
     floor_sizes,
     lost_digits,
     misses,
+    neighbourhood,
     stretches,
     verdict,
 )
 from nodelib._making._tools import Goal, SmallGoal
-from nodelib._runtime._base import Array, FloatArray, bisect, floats_between
+from nodelib._runtime._base import OUTWARD, Array, FloatArray, bisect, floats_between
 from nodelib._runtime._models import RELATIVE_FLOOR, Model
 
 from ._draft import Result
@@ -94,6 +95,19 @@ def _goal(found: Verdict, goal: Goal, low: float, high: float, tries: int) -> Go
     return replace(goal, rtol=rtol, size=min(float(least), small.most), fading=None, small=small)
 
 
+def _edges(found: Verdict, goal: Goal, low: float, high: float) -> list[float]:
+    """Return the ends of the stretch, and cuts that part the zeros at the domain's ends from it.
+
+    Entries that vanish there to different orders need polynomials inside, and logarithms outside.
+    """
+    domain, cuts = found.model.domain, []
+    for side, end in enumerate(domain):
+        levels = found.levels[-side]
+        if goal.separate and math.isfinite(end) and np.any(np.isfinite(levels) & (levels > 0)):
+            cuts.append(end - OUTWARD[side] * neighbourhood(end, domain, found.model.promise.rtol))
+    return [low, *(t for t in cuts if low < t < high), high]
+
+
 class SmallValues:
     """What has been done for them so far."""
 
@@ -163,5 +177,5 @@ class SmallValues:
             self._tried = np.vstack([self._tried, [low, high]])
             if low < high:
                 own = _goal(found, goal, low, high, tries)
-                result = self._search.refit_small(result, low, high, own)
+                result = self._search.refit_small(result, _edges(found, own, low, high), own)
         return result

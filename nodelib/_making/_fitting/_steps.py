@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from nodelib._making._sampling import OutOfCalls
 from nodelib._making._tools import is_resolved, needed_size
 from nodelib._runtime._base import floats_between
 from nodelib._runtime._evaluation import constant
@@ -15,7 +14,6 @@ from nodelib._runtime._evaluation import constant
 from ._end_laws._ends import cut_off, demoted, edge_of, examine
 from ._end_laws._survey import first_look
 from ._rule_fits._rule_fit import fit_rule
-from ._series_fits._best_effort import best_effort
 from ._series_fits._failures import refuse
 from ._series_fits._series_fit import FEWEST, MOST, Attempt, attempt, next_size
 from ._series_fits._settings import Reciprocal, Setting, setting_for
@@ -45,23 +43,20 @@ _NEARLY_MOST = 0.85  # of the most points: one more step could not gain much
 
 def step(job: Job, span: Span) -> Task[Outcome]:
     """Return what is to become of a span."""
-    try:
-        if floats_between(span.low.at, span.high.at) <= _FEW_FLOATS:
-            return (yield from _float_by_float(job, span))
-        if "unknown" in (span.low.kind, span.high.kind):
-            return (yield from _examine(job, span))
-        if span.low.kind == span.high.kind == "plain":
-            if not span.low.reach < span.high.reach:  # a cut has left it nothing but an end's law
-                return [Span(unknown(span.low.at), unknown(span.high.at))]
-            setting = free_body(job, span) or setting_for(span)
-            return setting if isinstance(setting, list) else (yield from _refine(job, setting))
-        if fitted := (yield from fit_rule(job, span)):
-            LOG.debug("%s: tried %s", span, fitted)
-            if fitted.errors.max() <= job.goal.tolerance:
-                return [fitted]
-        return (yield from _for_series(job, span))
-    except OutOfCalls:
-        return [best_effort(job, span)]
+    if floats_between(span.low.at, span.high.at) <= _FEW_FLOATS:
+        return (yield from _float_by_float(job, span))
+    if "unknown" in (span.low.kind, span.high.kind):
+        return (yield from _examine(job, span))
+    if span.low.kind == span.high.kind == "plain":
+        if not span.low.reach < span.high.reach:  # a cut has left it nothing but an end's law
+            return [Span(unknown(span.low.at), unknown(span.high.at))]
+        setting = free_body(job, span) or setting_for(span)
+        return setting if isinstance(setting, list) else (yield from _refine(job, setting))
+    if fitted := (yield from fit_rule(job, span)):
+        LOG.debug("%s: tried %s", span, fitted)
+        if fitted.errors.max() <= job.goal.tolerance:
+            return [fitted]
+    return (yield from _for_series(job, span))
 
 
 def _float_by_float(job: Job, span: Span) -> Task[Outcome]:

@@ -116,9 +116,8 @@ def _causes(result: Result, found: Verdict, error: float, unsampled: bool) -> li
             f"{'Elsewhere ' * bool(model.good)}{ran_out}{': ' + seen if seen else '. '}"
             "Raise max_calls, or narrow the domain."
         ]
-    if blurred := [piece for piece in bad if piece.cause == "blurred"]:
-        ends = {edge.at for edge in result.edges if edge.law and not edge.law.law.exact}
-        at = next(t for piece in blurred for t in (piece.low, piece.high) if t in ends)
+    ends = {edge.at for edge in result.edges if edge.law and not edge.law.law.exact}
+    for at in sorted(ends & {t for p in bad if p.cause == "blurred" for t in (p.low, p.high)}):
         return [
             f"Beside its singular point at t={at:.15g}, g rounds t more coarsely than floats do, "
             "as a sum like t + 20 does. The result follows g's power there, but not its steps."

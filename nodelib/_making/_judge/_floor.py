@@ -39,6 +39,11 @@ def _unit(at: float, domain: tuple[float, float]) -> float:
     return min(domain[1] - domain[0], max(abs(at), 1.0))
 
 
+def neighbourhood(at: float, domain: tuple[float, float], rtol: float) -> float:
+    """Return how far that of a zero reaches. In it, a double zero keeps no digits of its own."""
+    return max(_AROUND, math.sqrt(math.sqrt(rtol))) * _unit(at, domain)
+
+
 def size_at(distances: FloatArray, sizes: FloatArray, radius: float) -> float:
     """Return what |g| has come to at this distance from a zero, on one side of it."""
     count = int(np.searchsorted(distances, radius)) + 1
@@ -124,7 +129,7 @@ def _levels(
     changes = sign_changes(values) & (sizes[1:] > 0) & (sizes[:-1] > 0)
     for at, beside in _zeros(t, sizes, changes, domain):
         if low[beside].any():
-            radius, i = max(_AROUND, rtol**0.25) * _unit(at, domain), np.searchsorted(t, at)
+            radius, i = neighbourhood(at, domain, rtol), np.searchsorted(t, at)
             level = min(
                 size_at(at - t[:i][::-1], sizes[:i][::-1], radius),
                 size_at(t[i:] - at, sizes[i:], radius),

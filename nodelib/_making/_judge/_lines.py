@@ -83,6 +83,9 @@ def with_lines(
     edge_values = dict(zip(old.edges.tolist(), old.edge_values, strict=True))
     new: list[tuple[float, Piece, float, int]] = []
     changed = set()
+    limits = {end.at for end in model.laws or ()} | {
+        *old.edges[~np.isfinite(old.edge_values).all(axis=1)].tolist()
+    }
     for i, (part, (low, high)) in enumerate(
         zip(old.parts, pairwise(old.edges.tolist()), strict=True)
     ):
@@ -97,7 +100,7 @@ def with_lines(
                 ends = on_line(a, gap), on_line(b, gap)
                 new.append((a, line(a, b, *ends), error, i))
                 for at, row in zip((a, b), ends, strict=True):
-                    if at not in (low, high) or at in t[max(gap - 1, 0) : gap + 1]:
+                    if at not in limits:
                         edge_values[at] = row
                 changed |= {(a, 0), (b, 1)}
             elif a > low and new[-1][1] is part:

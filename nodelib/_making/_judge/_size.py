@@ -17,6 +17,7 @@ from ._misses import as_rows
 _BODY = math.log(100)  # in depth: this much belongs to the body, whatever g does there
 _MIDDLE, _DEEP = 14.0, math.log(1e18)  # the second is that of the thinnest layer that is looked for
 _RISES = 0.01  # in log|g|: by its last samples, a bounded g gains less
+_LATE = 0.9  # of the greatest depth: from where those are counted
 _APART = 0.5  # in depth, between the samples that show a local power
 # A local power above another times the first number, plus the second, is unlike it; or a leap.
 _UNLIKE, _LEAP = (1.5, 0.3), (2.0, 3.0)
@@ -54,7 +55,8 @@ def last_depth(depths: FloatArray, logs: FloatArray) -> tuple[float, bool]:
     )
     if leaps.any() and np.isfinite(tops[depths < _MIDDLE]).any():
         return float(depths[np.argmax(leaps)]), False
-    earlier = tops[np.searchsorted(depths, depths[-1] - _BODY) - 1]
+    late, last = np.searchsorted(depths, [_LATE * depths[-1], depths[-1] - _BODY])
+    earlier = tops[min(late, last - 1)]
     if not (overflows or (depths[-1] > _MIDDLE and tops[-1] > earlier + _RISES)):
         return math.inf, False
     unlike = np.flatnonzero(powers > _UNLIKE[0] * powers[-1] + _UNLIKE[1])

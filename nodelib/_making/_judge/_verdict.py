@@ -1,5 +1,6 @@
 """Whether the promise holds, and where. Callers silence NumPy."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ _CLOSE = 0.02  # of the way to the nearer edge of their piece: samples that can 
 _EVEN = 2.0  # the most by which the gaps between those differ
 _AS_GOOD = 30.0  # times the noise: a piece that misses by no more is as good as g there ...
 _SOME_DIGITS = 0.03  # of |g|: ... unless that is more than this, as for a wave that is too fast
+_FURTHER = 100.0  # in distance from an end: what moves so little over this has little way to go
 _SLIGHTLY = 1e-3  # by which a limit at an end may top the samples
 _AROUND = 4.0  # times the largest sample of its piece: the most that the size around a zero is
 
@@ -99,6 +101,19 @@ def _false_zeros(model: Model, t: FloatArray, values: FloatArray) -> Array:
     return np.array(false, int)
 
 
+def _has_false_limit(model: Model, side: int) -> bool:
+    """Say whether f has settled by the last floats before an end, but is something else there."""
+    end, rtol = model.domain[side], model.promise.rtol
+    last = math.nextafter(end, model.domain[1 - side])
+    t = np.array(
+        [end, last, end + _FURTHER * (last - end) if math.isfinite(end) else last / _FURTHER]
+    )
+    limit, near, further = values = model.columns(t)
+    allowed = rtol * model.scale(t, values, floor=False)[1]
+    settled = np.isfinite(limit) & (np.abs(further - near) < allowed / _FURTHER)
+    return bool(np.any(settled & (np.abs(limit - near) > _FURTHER * allowed)))
+
+
 def _sized(draft: Model, t: FloatArray, values: FloatArray) -> Model:
     """Return the model with no larger a size than the samples allow."""
     if draft.promise.relative:
@@ -128,12 +143,18 @@ def verdict(
     if model is not draft:
         admitted = admitted * np.divide(draft.promise.size, promise.size)
     missed, confirmed = counted_misses(model, t, values, floor=False), confirmed.copy()
+    # A breakpoint has the value of g. If it had not, the jump to it would excuse the miss.
+    if (rows := np.isin(t, model.pieces.edges) & finite & ~np.isnan(missed)).any():
+        away = np.abs(model.columns(t[rows]) - values[rows]) / model.scale(t[rows], values[rows])
+        missed[rows] = np.fmax(missed[rows], away.max(axis=1))
     void = np.zeros(len(t), bool)
     for i in np.unique(index[(missed > promise.rtol) & ~confirmed[index]]).tolist():
         void |= _void(model, t, values, missed, index == i)
     missed[void] = np.nan
     if promise.relative:
         confirmed[_false_zeros(model, t[finite], values[finite])] = False
+    confirmed[0] &= not _has_false_limit(model, 0)
+    confirmed[-1] &= not _has_false_limit(model, 1)
     small_missed, levels = missed.copy(), np.full(floor_sizes(model, values).shape, np.nan)
     if lost is not None:
         kept, levels[void] = finite & ~void, np.inf
@@ -144,7 +165,7 @@ def verdict(
         if (low := np.isfinite(levels).any(axis=1) & ~np.isnan(missed)).any():
             small_missed[low] = misses(model, t[low], values[low]).max(axis=1)
     # Whether g may fail is for the search to say, which refuses it or fits what is left.
-    errors, both = (np.fmax(admitted, 0) for _ in range(2))
+    errors, both = (np.fmax(admitted, 0.0) for _ in range(2))
     np.fmax.at(errors, index[finite], missed[finite])
     np.fmax.at(both, index[finite], small_missed[finite])
     error, converged = decide(both, promise.rtol, bool(confirmed.all() and finite.any()))

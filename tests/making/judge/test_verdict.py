@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nodelib import AccuracyWarning, approximate
-from nodelib._making._judge import runs, traces, verdict
+from nodelib._making._judge import decide, largest_size, runs, traces, verdict
 from nodelib._making._judge._witnesses import share_out
 
 KINK = approximate(lambda t: abs(t - 0.5), UNIT, rtol=1e-6)._model
@@ -17,17 +17,58 @@ T, NONE, BOTH = np.array([0.2, 0.7]), np.zeros(2), np.ones(2, bool)
 @pytest.mark.parametrize(
     ("missed", "admitted", "confirmed", "good"),
     [
-        ([1e-6, 0], [0, 1e-6], BOTH, [[0, 1]]),
+        ([0.99e-6, 0], [0, 1e-6], BOTH, [[0, 1]]),
         ([1.01e-6, 0], NONE, BOTH, [[0.5, 1]]),
         (NONE, [0, 1.01e-6], BOTH, [[0, 0.5]]),
         (NONE, NONE, [True, False], [[0, 0.5]]),
-        ([np.inf, 0], [0, 1], BOTH, []),
+        ([0.1, 0], [0, 1], BOTH, []),
     ],
 )
 def test_a_piece_is_good_only_if_nothing_speaks_against_it(missed, admitted, confirmed, good):
-    model = verdict(KINK, T, *map(np.array, (missed, admitted, confirmed)))
+    t = np.array([1e-9, *T])
+    values = (np.abs(t - 0.5) + 0.5 * np.append(0, missed))[:, None]
+    with np.errstate(all="ignore"):
+        model = verdict(KINK, t, values, np.array(admitted), np.array(confirmed)).model
     assert model.converged_on.tolist() == good and model.converged == (good == [[0, 1]])
     assert model.error_estimate == pytest.approx(0.5 * max(*missed, *admitted), abs=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("missed", "options", "decision"),
+    [
+        ([1e-7, np.nan], {}, (1e-7, True)),
+        ([1e-7, 2e-6], {}, (2e-6, False)),
+        ([1e-7], {"confirmed": False}, (1e-7, False)),
+        ([1e-7], {"admitted": 3e-6}, (3e-6, False)),
+        ([np.nan], {"admitted": 1e-7}, (1e-7, False)),
+    ],
+)
+def test_the_decision_needs_samples_and_no_word_against_it(missed, options, decision):
+    assert decide(np.array(missed), 1e-6, **options) == decision
+
+
+NEAR_0 = np.geomspace(1e-300, 0.99, 400)
+
+
+@pytest.mark.parametrize(
+    ("g", "least", "most"),
+    [
+        (np.exp, 2.6, 2.7),
+        (lambda t: 1 / (t + 1e-30), 0.9e30, 1e30),
+        (lambda t: 1 / t, 1, 1e3),
+        (np.log, 1, 100),
+        (lambda t: np.exp(-t / 1e-15) / t, 1e13, 1e18),
+        (lambda t: np.where(t < 1e-40, 1e248, t), 0.98, 1),
+    ],
+)
+def test_neither_a_blow_up_nor_garbage_sets_the_size(g, least, most):
+    x, y = (t.ravel() for t in np.meshgrid(NEAR_0, [0.1, 0.5, 0.9]))
+    with np.errstate(all="ignore"):
+        sizes = [
+            largest_size(NEAR_0, g(NEAR_0)[:, None], [UNIT], False),
+            largest_size([y, x], g(x)[:, None], [UNIT, UNIT], False),
+        ]
+    assert least <= min(sizes) and max(sizes) <= most
 
 
 def test_what_ran_out_of_calls_has_not_converged_however_small_its_error():

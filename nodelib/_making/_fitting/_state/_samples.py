@@ -16,7 +16,7 @@ from nodelib._runtime._evaluation import Points
 
 _Result = TypeVar("_Result")
 Task: TypeAlias = Generator[list[Points], None, _Result]
-_MOST_IDLE_ASKS = 2000  # in a row, for samples that exist; a zoom over all floats has far fewer
+MOST_IDLE_ASKS = 2000  # in a row, for samples that exist; a zoom over all floats has far fewer
 
 
 def together(*tasks: Task[_Result]) -> Task[list[_Result]]:
@@ -82,7 +82,7 @@ class LineSamples(Samples):
                 raise OutOfCalls
         else:  # a step that goes round in circles never yields, so it has to be stopped here
             self.idle_asks += 1
-            if self.idle_asks > _MOST_IDLE_ASKS:
+            if self.idle_asks > MOST_IDLE_ASKS:
                 raise OutOfCalls
 
     def run(self, task: Task[_Result]) -> _Result | None:
