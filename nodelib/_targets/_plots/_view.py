@@ -77,6 +77,9 @@ def horizontal(model: Model, t: FloatArray, values: FloatArray, trouble: FloatAr
         found = sizes[np.searchsorted(np.cumsum(weights), np.array([0.004, 0.3]) * weights.sum())]
         least, knee = np.maximum(found, busiest / _SPAN)
         low, high = np.clip([low, high], -busiest * _SPAN, busiest * _SPAN)
+    if model.has_floor:  # its largest values lie far from the ordinary ones, which count too
+        ordinary = t[(np.abs(t) < _MANY) & (np.abs(values).max(axis=1) > 1 / _MANY)]
+        low, high = ordinary.min(initial=low), ordinary.max(initial=high)
     if len(trouble):
         nearest = trouble[np.argmin(np.maximum(trouble[:, 0] - high, low - trouble[:, 1]))]
         if np.abs(nearest).min() < _SPAN * max(abs(low), abs(high)):

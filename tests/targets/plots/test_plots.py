@@ -56,6 +56,7 @@ def test_the_axes_suit_the_function(g, domain, relative, scales):
 
 def test_small_values_that_have_digits_are_shown():
     assert panels(approximate(exp, (0, 50)))[0].get_ylim()[0] < 2
+    assert panels(approximate(lambda t: t**-0.8 * exp(-t), (1e-30, np.inf)))[0].get_xlim()[1] > 1
 
 
 def test_an_infinite_domain_is_cut_to_where_the_function_lives():
