@@ -18,6 +18,7 @@ from nodelib._runtime._models import SMALLEST, Bands, Promise, Sum, Surface, mag
 from ._order import Domain, Order
 
 NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
+_LEAVING = 100.0  # in |log|g||: a g that gives out before this has failed, and not overflowed
 _ANCHORS = 7.0 * 1.5 ** np.arange(11)  # in |log|t||: where the power towards 0 or infinity is read
 
 
@@ -140,7 +141,8 @@ class Heights:
         way = 1 if self.domain[axis][end] else -1
         anchors[axis] = np.exp(way * _ANCHORS[:, None]) * np.sign(t)
         logs = self._log_sizes(self.values(anchors))
-        return straight_on(_ANCHORS, logs, np.abs(np.log(np.abs(t)))[:, None])
+        carried = straight_on(_ANCHORS, logs, np.abs(np.log(np.abs(t)))[:, None])
+        return np.where(np.abs(carried) > _LEAVING, carried, np.nan)
 
     def signs(self) -> FloatArray:
         """Return the one sign that each real column has shown, or 0. A logarithm must have one."""

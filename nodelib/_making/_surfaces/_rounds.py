@@ -14,10 +14,11 @@ from nodelib._runtime._models import MAX_RANK, ROUGHNESS, Factor, Model, Sum, Su
 from ._elimination import Elimination, FailedPivot, Lines
 from ._heights import Heights
 from ._lines import Side, fit_lines, on_lines, scouts
+from ._order import DEFAULT_CALLS
 from ._samples import afforded, evenly
 from ._sides import farthest, is_deep
 from ._sizes import size_of
-from ._troubles import NOISY, has_stalled, is_hopeless, lone_edges, noise_at, rough_spot, waves
+from ._troubles import NOISY, has_stalled, is_hopeless, moving_kinks, noise_at, waves
 from ._verdict import Verdict, judge
 from ._warning import Findings
 from ._witnesses import USUAL, lattice, suspects, witnesses
@@ -32,11 +33,14 @@ _FIRST_GRID = 64  # of the scouts' points. Other lines will want others, and all
 _CROWDED = 0.75  # terms for each point of a grid: it then cannot show how many there are
 _WHEN_STUCK = 4000  # calls for the lines of an axis, once the terms have been given up
 _PER_WAVE = 1.5  # terms for each turn of the scouts, by which the residuals have begun to fall
+_TOO_DEAR = (
+    0.5  # of the calls: lines that would take more, at the rate of the scouts, are not fitted
+)
+_MANY_KINKS = 4  # on lines that were chosen for being odd; one point can look like two or three
 _PROBES = 200  # entries of the grid that are sampled to see where a residual is left
 _ON_A_FACE = 8  # samples
 _MOST_ROUNDS = 16  # (x + y)**0.25, which has forty decades to it, takes ten
 _MOST_NEWS = 24  # misses that join the grid; the search adds what lies around them
-_MOST_KINKS = 2  # that are looked into on each axis
 _PROGRESS, _PATIENCE = 0.9, 1  # rounds in a row that may fail to cut the shortfall to this share
 # Deep misses that are still this large get only so many more terms. A power such as x**y takes
 # fifteen, and atan2 would take thousands.
@@ -115,9 +119,7 @@ class Rounds:
             self.spare.append(t)
         needed = _PER_WAVE * sorted(map(waves, self.sides))[-2]
         self.least_terms = needed * (needed < MAX_RANK)  # which are taken on trust
-        self.findings.kinks = self._moving_kinks()
-        if len(self.findings.kinks) > 1:
-            self.most_terms = _ON_A_CURVE
+        self._look_for_kinks(self.width, 2)
         self._probe(self._open_grid(), 0)
 
     @property
@@ -157,23 +159,13 @@ class Rounds:
         self.exhausted += side.trouble == "points"
         return side
 
-    def _moving_kinks(self) -> list[FloatArray]:
-        """Return points at which g is seen to have a kink or a jump on just one of the scouts."""
+    def _look_for_kinks(self, width: int, enough: int) -> None:
+        """Note those that just one line has, and give up on the terms if there are `enough`."""
         found = []
         for axis, side in enumerate(self.sides):
-            for t, step, line in lone_edges(side, self.width)[:_MOST_KINKS]:
-                at = self.lines[axis].at[:, line * self.width]
-
-                def along(t: FloatArray, at: FloatArray = at, axis: int = axis) -> FloatArray:
-                    return self.heights(on_lines(at, axis, t))
-
-                try:
-                    spot = rough_spot(along, t, step, side.promise.size)
-                except OutOfCalls:
-                    break
-                if spot is not None:
-                    found.append(np.array(on_lines(at, axis, np.array(spot))))
-        return found
+            found += moving_kinks(self.heights, axis, side, self.lines[axis].at[:, ::width])
+        if len(found) >= enough:
+            self.findings.kinks, self.most_terms = found, _ON_A_CURVE
 
     def _is_blurred(self, axis: int, t: FloatArray) -> Array:
         """Return where the rounding of a curve changes the lines by more than a residual may be."""
@@ -325,6 +317,9 @@ class Rounds:
             core = elimination.core * (self.size / share ** len(self.axes))
             self.lines = [elimination.lines(axis, share / self.size) for axis in self.axes]
             samples.reserve = kept + for_judge
+            foreseen = np.dot(core.shape[:-1], list(map(len, self.spare))) / self.width
+            if foreseen > _TOO_DEAR * max(order.max_calls, DEFAULT_CALLS):
+                self.findings.limit = self.findings.limit or "hope"
             for axis in self.axes:
                 known = elimination.grid[axis] if core.size else _NOTHING
                 calls = samples.calls_left // (len(self.axes) - axis)
@@ -390,6 +385,10 @@ class Rounds:
         digits = np.log10((missed / self.order.rtol).clip(1, 1e20)) @ depths**-2
         return min(float(missed.max(initial=0)), _UNDIMINISHED), float(digits)
 
+    def _is_far_off(self, attempt: Attempt) -> bool:
+        points = self.heights.for_fit(attempt.verdict.points[:, attempt.verdict.missed > _NEARLY])
+        return not np.any(list(map(is_deep, self.sides, points)), axis=0).all()
+
     def run(self, trusted: int, patient: bool) -> Attempt:
         """Return the first surface that converges, or else the best.
 
@@ -410,8 +409,11 @@ class Rounds:
                 before = self._shortfall(replace(best[1], promise=latest.surface.promise))
             best = (found, latest.surface) if own <= before else best
             idle = (idle + 1) * all(np.greater(own, np.multiply(_PROGRESS, before)))
-            far_off = not patient and len(self.samples) > trusted and own[0] > _NEARLY
-            if far_off or idle > _PATIENCE or not self._take_news(latest.verdict):
+            if len(self.samples) > trusted / 2 and not self.findings.limit:
+                self._look_for_kinks(1, _MANY_KINKS)
+                self.findings.limit = "kinks" * (self.most_terms == _ON_A_CURVE)
+            gives_up = not patient and len(self.samples) > trusted and self._is_far_off(latest)
+            if gives_up or idle > _PATIENCE or not self._take_news(latest.verdict):
                 break
         if best and best[1] is not latest.surface:
             latest = self._judged(*best[0])

@@ -6,15 +6,18 @@ Callers silence NumPy.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from nodelib._making._sampling import OutOfCalls
 from nodelib._making._tools import noise_level, turns
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import MAX_RANK, Model, probes
 
 from ._lines import on_lines
+from ._sides import length
 
 Values = Callable[[Sequence[Any]], FloatArray]  # rows, for coordinates that broadcast
 
@@ -27,6 +30,7 @@ _BESIDE = 1 / 64  # of a piece: the step of the differences across its edge
 _ALONE = 30.0  # times those of the other lines
 _ZOOMS = 20  # halvings; a front that is sharper than a millionth of its piece is a jump
 _SMOOTH = 24.0  # the differences of a smooth g fall by 64 in a halving, and those of x**3 by 8
+_MOST_KINKS, _APART = 3, 1e-3  # that are looked into on an axis; and the least gap, of the side
 _ROUNDED = 1e-13  # of the size: differences below this show nothing
 
 
@@ -78,7 +82,9 @@ def lone_edges(side: Model, width: int) -> list[tuple[float, float, int]]:
         rows = side.columns(t + step * (np.arange(_ORDER + 2) - (_ORDER + 1) / 2))
         bends = np.abs(np.diff(rows, _ORDER, axis=0)).max(axis=0).reshape(-1, width).max(axis=1)
         line = int(np.argmax(bends))
-        if bends[line] > max(_ALONE * np.delete(bends, line).max(), _ROUNDED * side.promise.size):
+        if len(bends) > 1 and bends[line] > max(
+            _ALONE * np.delete(bends, line).max(initial=0), _ROUNDED * side.promise.size
+        ):
             found.append((bends[line], t, step, line))
     return [each[1:] for each in sorted(found, reverse=True)]
 
@@ -101,3 +107,27 @@ def rough_spot(
         if len(sizes) > 3 and sizes[-4] > _SMOOTH**3 * sizes[-1]:
             return None
     return t if len(sizes) > 3 else None
+
+
+def moving_kinks(values: Values, axis: int, side: Model, at: FloatArray) -> list[FloatArray]:
+    """Return points, well apart, at which g has a kink or a jump on just one of a side's lines.
+
+    The lines go through the points `at`.
+    """
+    found: list[FloatArray] = []
+    for t, step, line in lone_edges(side, side.shape[0] // at.shape[1])[:_MOST_KINKS]:
+        if any(abs(t - point[axis]) < _APART * length(side) for point in found):
+            continue
+        try:
+            spot = rough_spot(
+                partial(_along, values, at[:, line], axis), t, step, side.promise.size
+            )
+        except OutOfCalls:
+            break
+        if spot is not None:
+            found.append(np.array(on_lines(at[:, line], axis, np.array(spot))))
+    return found
+
+
+def _along(values: Values, at: FloatArray, axis: int, t: FloatArray) -> FloatArray:
+    return values(on_lines(at, axis, t))

@@ -26,7 +26,7 @@ class Findings:
     noise: float = 0.0  # the level at which the residuals stalled on noise, in heights
     kinks: list[FloatArray] = field(default_factory=list)  # points on one that moves
     blow_up: FloatArray | None = None
-    limit: str = ""  # what the last round ran out of: "calls", "terms", "hope" or "lines"
+    limit: str = ""  # what the last round ran out of: "calls", "terms", "hope", "kinks" or "lines"
     unchecked: bool = False  # whether the calls ran out among the witnesses
 
 

@@ -67,7 +67,7 @@ class Bands:
         low, high, share = curves[band, each], curves[band + 1, each], u - self.origin - band
         # From the nearer curve, so that each is met exactly.
         y = np.where(share < 0.5, low + share * (high - low), high - (1 - share) * (high - low))
-        return y.clip(*self.y_range)
+        return np.where(np.isinf(u), u, y.clip(*np.nan_to_num(self.y_range)))
 
     def sample_y(self, x: FloatArray, u: FloatArray) -> FloatArray:
         """Return the same, but clear of any curve that is known only to rounding."""
