@@ -92,9 +92,27 @@ def test_approximations(stored):
     np.testing.assert_allclose(stored("gaussian_approximation")(T), np.exp(-T * T), atol=1e-12)
 
 
-def test_a_function_of_two_variables():
-    s = read(DATA / "pickles-1.2.0" / "surface.pickle")
+@pytest.mark.parametrize("release", ["1.2.0", "1.3.0"])
+def test_a_function_of_two_variables(release):
+    s = read(DATA / f"pickles-{release}" / "surface.pickle")
     assert s.converged and s(0.25, 1.75) == pytest.approx(0.25, abs=1e-4)
+
+
+def test_what_release_1_3_added():
+    s, region, copy, f = (
+        read(DATA / "pickles-1.3.0" / f"{name}.pickle")
+        for name in ("three_variables", "compiled_region", "interpolant_copy", "half_digits")
+    )
+    assert s(0.5, 0.25, 1) == pytest.approx([0.5 + 1j, 0.25], abs=1e-3)
+    assert region(0.5, 1.25) == pytest.approx(0.625, abs=1e-3) and "compiled" in repr(region)
+    assert region.curves[0](0.5) == pytest.approx(0.625) and "region" in repr(region)
+    assert copy._model.origin.table.startswith("standard.h5") and copy(0) == pytest.approx(1)
+    assert f(0.5) == pytest.approx(np.exp(0.5), rel=1e-6) and f._model.has_floor
+
+
+def test_the_class_of_two_variables_is_found_where_release_1_2_had_it():
+    content = b"cnodelib._public._approximation2d\nApproximation2D\n."
+    assert pickle.loads(content) is nodelib.Approximation2D
 
 
 def test_plans(stored):
