@@ -1,6 +1,7 @@
 """Rooms are entered by their front doors. import-linter checks the direction of the imports."""
 
 import ast
+import functools
 import graphlib
 import shutil
 import subprocess
@@ -13,10 +14,15 @@ WINGS = {"_runtime", "_making", "_targets"}  # those that have rooms
 SOURCES = [*(ROOT / "nodelib").rglob("*.py"), *(ROOT / "builder").rglob("*.py")]
 
 
+@functools.cache
+def parsed(path):
+    return ast.parse(path.read_text("utf-8"))
+
+
 def imported(path):
     """Yield the absolute name, in parts, of each module that a file imports from."""
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    for node in ast.walk(parsed(path)):
         if isinstance(node, ast.Import):
             yield from (tuple(alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -95,7 +101,7 @@ def import_graph():
     graph = {name(path): set() for path in SOURCES}
     for path in SOURCES:
         package = path.relative_to(ROOT).parts[:-1]
-        for node in runtime_imports(ast.parse(path.read_text("utf-8"))):
+        for node in runtime_imports(parsed(path)):
             for alias in node.names:
                 module = tuple(alias.name.split("."))
                 if isinstance(node, ast.ImportFrom):

@@ -36,6 +36,10 @@ if TYPE_CHECKING:
 
 _BLOCK = 65536
 _NO_POINTS: Any = object()  # None is a mistake for t, and is refused as one
+_OF_A_COPY = (
+    "This is a copy of an interpolant, and what is allowed is its distance from that. The "
+    "interpolant's own error comes on top: see the rule's error_bound."
+)
 
 
 def _no_value(t: float) -> float:
@@ -235,7 +239,7 @@ class Approximation(Evaluator, Fitted):
         """
         from nodelib._making._judge import check
 
-        return check(
+        found = check(
             self._model,
             g,
             calls,
@@ -244,6 +248,9 @@ class Approximation(Evaluator, Fitted):
             vectorized=vectorized,
             progress=progress,
         )
+        if self._model.origin and not found:
+            found = replace(found, note=f"{found.note} {_OF_A_COPY}".lstrip())
+        return found
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the function, and without `ax` also its misses at the samples; return the axes."""

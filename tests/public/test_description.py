@@ -77,6 +77,14 @@ def test_the_bound_is_not_claimed_for_what_it_does_not_bound():
         assert source in words["Source"] and "does not bound" in words["Bound"]
 
 
+def test_a_check_against_what_was_sampled_says_why_it_fails():
+    rule = RULES["shipped"][0]()
+    p = interpolant(rule)
+    failed = p.compile().check(lambda x: rule.weight(x) * np.cos(x), 100)
+    assert p.compile().check(p, 100) and not failed and "copy of an interpolant" in str(failed)
+    assert "(absolute)" in str(failed)
+
+
 def test_the_letters_differ_from_the_functions_name():
     model = interpolant(RULES["shipped"][0]()).compile()._model
     assert "|p(t) - q(t)|" in describe(model, "p")["Copy"]

@@ -56,8 +56,8 @@ class Check:
 
     def __str__(self) -> str:
         text = (
-            f"{'passed' if self.passed else 'failed'}: the worst "
-            f"{'relative ' * self.relative}error at {self.calls} new points is {self.error:.1e}, "
+            f"{'passed' if self.passed else 'failed'}: the worst error at {self.calls} new points "
+            f"is {self.error:.1e} ({'relative' if self.relative else 'absolute'}), "
             f"at {place(np.ravel(self.where))}; {self.tolerance:.1e} is allowed"
         )
         return f"{text}. {self.note}" if self.note else text
