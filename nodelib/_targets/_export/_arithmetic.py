@@ -38,7 +38,7 @@ def is_zero(x: Value) -> Value:
 
 
 def is_negative(x: Value) -> Value:
-    return negative(bits(x + 0.0))  # the sum is never -0
+    return negative(bits(x) & (0 - magnitude(x)))  # which -0 is not
 
 
 def pick(mask: Value, chosen: Operand, otherwise: Operand) -> Value:
@@ -47,11 +47,16 @@ def pick(mask: Value, chosen: Operand, otherwise: Operand) -> Value:
     return (mask & chosen) | (~mask & otherwise)
 
 
+def sealed(x: Value) -> Value:
+    """Return an x whose last bit is 0, so that a compiler that reorders sums cannot look inside."""
+    return from_bits(bits(x) & ~1)
+
+
 def exp2(code: Procedure, r: Value) -> Value:
     """Return 2**r, for |r| up to 1000."""
     rounded = code.let("rounded", bits(r + _ROUNDER))
-    # That bit is set already. It keeps a careless compiler from cancelling the two terms.
-    rest = code.let("rest", r - (from_bits(rounded | TWO) - _ROUNDER))
+    whole = sealed(from_bits(rounded | TWO) - _ROUNDER)  # that bit is set already, and seals it too
+    rest = code.let("rest", r - whole)
     square = code.let("square", rest * rest)
 
     def series(c: list[float]) -> Value:

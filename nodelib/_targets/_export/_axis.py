@@ -13,7 +13,18 @@ from nodelib._runtime._base import ranks
 from nodelib._runtime._evaluation import FRACTION, FRACTION_BITS, LOGARITHM, SKEW, Axis
 from nodelib._runtime._models import SMALLEST
 
-from ._arithmetic import BIAS, INFINITY, MAGNITUDE, ONE, TWO, bits_of, is_nan, magnitude, pick
+from ._arithmetic import (
+    BIAS,
+    INFINITY,
+    MAGNITUDE,
+    ONE,
+    TWO,
+    bits_of,
+    is_nan,
+    magnitude,
+    pick,
+    sealed,
+)
 from ._code import (
     Procedure,
     Program,
@@ -193,5 +204,4 @@ def _logarithm(code: Procedure, v: Value, shift: Value) -> Value:
         code.set(whole, 0 - whole)
         code.set(rest, 0 - rest)
     code.set(v, bits(to_float(whole) + rest))
-    # The mask changes nothing, but keeps a careless compiler from cancelling the terms.
-    return (to_float(whole) - from_bits(v & MAGNITUDE)) + rest
+    return sealed(to_float(whole) - from_bits(v & MAGNITUDE)) + rest

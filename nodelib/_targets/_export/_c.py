@@ -47,7 +47,7 @@ _HEADER = Template("""\
 #endif
 #if defined(__GNUC__) && (__GNUC__ >= 8 || defined(__clang__)) && \\
     !defined(__INTEL_COMPILER) && !defined(__NVCOMPILER) && !defined(__CUDACC__)
-/* The array form uses AVX2 where the processor has it, unless you define NODELIB_NO_DISPATCH. */
+/* AVX2 is used where the processor has it, unless you define NODELIB_NO_DISPATCH. */
 #if defined(__x86_64__) && defined(__ELF__) && !defined(__AVX2__) && !defined(NODELIB_NO_DISPATCH)
 #define NODELIB_AVX2 __attribute__((target("avx2,fma,bmi2")))
 #endif
