@@ -23,6 +23,7 @@ _PEAK_GAP, _FARTHEST_PEAK = math.log(1.9), 1e5
 _SURROUNDINGS = 10  # widths of the body, which stand for an infinite domain's length
 _STEP = 0.25  # between the marks of a curved scale, which are joined by straight lines
 _OFF_ROUND = 0.0137  # of a gap: keeps witnesses off the round numbers, at which g may be special
+_AUDIT_IN_BODY = 0.1  # of an audit's points, however few, are spread evenly over the body
 _STANDS_OUT = 100.0  # a sample so far above a neighbour is on the flank of something higher
 
 
@@ -138,7 +139,14 @@ def witnesses(
         return np.empty(0)
     body, known = model_body(model), np.union1d(sampled, model.pieces.edges)
     scales = _scales(model, body) + (_audit_scales(model, body) if audit else [])
-    found = _fill(scales, known, count)
+    found = np.empty(0)
+    if audit and count:  # the widest gaps are all far out, and would take every one of a few points
+        ends = np.array([body.center - body.width, body.center + body.width]).clip(*model.domain)
+        inside = _Scale(ends.clip(-LARGEST, LARGEST), np.array([0.0, 1.0]), 1)
+        found = _fill([inside], known, math.ceil(_AUDIT_IN_BODY * count))
+    if count is None or len(found) < count:
+        rest = None if count is None else count - len(found)
+        found = np.union1d(found, _fill(scales, np.union1d(known, found), rest))
     # Among the last floats before an end, some fall on each other.
     while count and len(found) < count:
         more = _fill(scales[:1], np.union1d(known, found), count - len(found))

@@ -214,3 +214,10 @@ def test_a_check_is_frozen_and_is_not_pickled():
         pickle.dumps(check)
     assert copy.deepcopy(check) == copy.copy(check) == check
     assert b"nodelib" not in pickle.dumps(dataclasses.asdict(check))
+
+
+@pytest.mark.parametrize("calls", [10, 30, 100])
+def test_a_check_of_few_calls_still_looks_at_the_body(calls):
+    f = nodelib.approximate(lambda t: np.exp(-t * t), (-np.inf, np.inf))
+    found = f.check(lambda t: np.exp(-t * t) * (1 + 1e-2 * t * t * (abs(t) < 9)), calls)
+    assert not found and found.calls == calls
