@@ -4,6 +4,7 @@ So a fold, at which y of x has a square root, is no special place here. Callers 
 """
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ _FEWEST, _MOST = 4, 70  # marks in an arc, before it is cut in two
 _ROUNDING = 12  # floats, by which the sum of a series errs
 _GOOD, _NOISY = 1.5, 64.0  # misses, in blurs: of a fit, and of one that more terms do not help
 _NEEDLESS = 0.1  # blurs: smaller terms follow noise, and would spoil an end that is carried on
+_TANGENT = 0.1  # of an arc: so far it is carried on to a point that lies right on its way
 _ON = 4  # blurs, within which a point is on an arc
 _GAP, _BLURS = 30 * SHORTEST, 12  # an end may be carried on for so many scales, and so many blurs
 
@@ -133,16 +135,19 @@ def _meeting(plane: Plane, curve: list[Arc], end: int, curves: list[list[Arc]]) 
     """Return the argument at which a curve, carried on past an end, meets another or the edge."""
     arc = curve[-end]
     here, gap = arc.ends[end], arc.gap(plane, end)
-    # Other ends come first, so that all the curves that meet in a point agree on it.
-    for other, side in itertools.product(curves, (0, 1)):
-        tip = other[-side].tip(side)
-        near = abs(tip[arc.axis] - here) <= min(gap, abs(tip[arc.axis] - arc.ends[1 - end]))
-        if near and (other is not curve or side != end) and arc.holds(tip, gap):
+    # Corners and other ends come first, so that all that meet in a point agree on it. Where they
+    # meet at no angle, a trace loses sight of its curve well before.
+    way, tips = here - arc.ends[1 - end], [] if arc.margins[end] else list(plane.corners)
+    tips += [each[-side].tip(side) for each in curves for side in (0, 1) if each is not curve or side != end]
+    for tip in tips:
+        ahead = (tip[arc.axis] - here) * np.sign(way)
+        within = -min(gap, abs(way) / 2) <= ahead <= max(gap, _TANGENT * abs(way))
+        if within and arc.holds(tip, math.inf):
             return float(tip[arc.axis])
     others = [other for each in curves if each is not curve for other in each]
     scales = plane.scales(arc.tip(end))
     margin = arc.margins[end] * scales[1] / scales[1 - arc.axis]
-    gaps = [other.gap(plane, 0) for other in others]
+    gaps = [3 * other.gap(plane, 0) for other in others]
 
     def sides(t: FloatArray) -> Array:
         points = np.array(oriented(arc.axis, t, arc.polynomial(t)))
@@ -153,7 +158,7 @@ def _meeting(plane: Plane, curve: list[Arc], end: int, curves: list[list[Arc]]) 
         clear = [plane.region.holds(points[0], points[1] + way * margin) for way in (-1, 1)]
         return np.array([*clear, *beyond], np.float64)
 
-    start, there = sides(np.array([here])), here + np.copysign([gap], here - arc.ends[1 - end])
+    start, there = sides(np.array([here])), here + np.copysign([gap], way)
 
     def is_past(t: FloatArray) -> Array:
         return np.asarray((np.abs(sides(t) - start) > 0).any(axis=0))

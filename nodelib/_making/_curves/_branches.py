@@ -19,7 +19,7 @@ from ._region import Formula
 SHARES = (1 - np.cos(np.linspace(0.002, 3.14, 257))) / 2  # dense towards both ends, and not round
 _LEAST_FLOATS = 2**17  # between two ends: the search for one variable needs half as many
 _SLACK, _MOST_SLACK = 4, 1e-3  # in blurs and in scales: by so much an end may move to meet another
-_NEWTON_STEPS = 5  # from a table that has four digits
+_NEWTON_STEPS = 4  # from a table of logarithms that has two digits or more
 _TESTS = (0.37, 2e-3), (0.71, 1e-6), (0.18, 2e-3)  # of a hint: a share of it, and a step in scales
 
 
@@ -32,12 +32,6 @@ class Branch:
     def __call__(self, x: FloatArray) -> FloatArray:
         index = np.searchsorted(self.edges[1:-1], x, "right")
         return np.piecewise(x, [index == i for i in range(len(self.formulas))], [*self.formulas])
-
-    def seams(self, least: float) -> list[float]:
-        """Return the inner edges at which it takes a step of at least this size."""
-        edges, formulas = np.array(self.edges[1:-1])[:, None], itertools.pairwise(self.formulas)
-        pairs = zip(edges, formulas, strict=True)
-        return [x.item() for x, (left, right) in pairs if abs(left(x) - right(x)) > least]
 
 
 def stretched(polynomial: Chebyshev, t: Sequence[float], x: Sequence[float]) -> Formula:
@@ -56,15 +50,17 @@ def inverse(polynomial: Chebyshev, y: Sequence[float], x: Sequence[float]) -> Fo
 
     def half(end: int) -> Formula:
         quotient = polynomial // (Chebyshev.identity(polynomial.domain) - y[end])
-        moves = (y[1 - end] - y[end]) * np.append(0, SHARES)
-        roots = np.maximum.accumulate(np.sqrt(np.abs(moves * quotient(y[end] + moves))))
+        whole = y[1 - end] - y[end]
+        shares = np.union1d(SHARES, np.geomspace(1e-18, 1, 60))
+        runs = np.log(np.abs(whole * shares * quotient(y[end] + whole * shares)))
+        runs = np.minimum.accumulate(runs[::-1])[::-1]
 
         def solved(at: FloatArray) -> FloatArray:
-            move = np.interp(np.sqrt(np.abs(at - x[end])), roots, moves)
+            move = whole * np.exp(np.interp(np.log(np.abs(at - x[end])), runs, np.log(shares)))
             for _ in range(_NEWTON_STEPS):
                 miss = move * quotient(y[end] + move) - (at - x[end])
                 change = np.nan_to_num(miss / slope(y[end] + move))
-                move = move - change.clip(-np.abs(move) / 2, np.abs(move))
+                move = move - change.clip(-np.abs(move) / 2, np.abs(move) / 2)
             return np.asarray(y[end] + move)
 
         return solved
@@ -127,8 +123,10 @@ def branches_of(plane: Plane, curves: list[list[Arc]]) -> list[Branch]:
     for curve in curves:
         parts = _parts(plane, curve, known)
         ways = list(map(_is_rising, parts))
-        if len(set(ways)) > 1 and curve[0].holds(curve[-1].tip(1), curve[0].gap(plane, 0)):
-            start = ways.index(not ways[0])  # it is closed, so begin at a fold
+        first, last = curve[0].tip(0), curve[-1].tip(1)
+        closed = abs(first - last)[curve[0].axis] < curve[0].gap(plane, 0) and curve[0].holds(last, math.inf)
+        if closed and len(set(ways)) > 1:
+            start = ways.index(not ways[0])  # a fold
             parts = parts[start:] + parts[:start]
         for rising, run in itertools.groupby(parts, _is_rising):
             own = list(run)[:: 1 if rising else -1]

@@ -16,14 +16,16 @@ from ._arcs import Arc, arcs_of, carried_on
 from ._branches import Branch, branches_of
 from ._locate import Places, locate
 from ._plane import Plane, oriented
-from ._trace import FRONT, trace
+from ._trace import trace
 
 _MOST_TRACES = 6 * MAX_CURVES  # a polygon takes one for each side
 _MOST_WINDOWS = 400  # on a line
 _OF_LINE = 4.0  # times a line's tolerance: its own pieces may differ by less where they join
 _APART = 4  # widths, within which two places on a line are one
 _STEEP, _THINNEST = 1 / 25, 1e-9  # in scales: the widest front, and the nearest to an edge
-_TRAVEL = 8  # widths: a front that moves less costs the plain fit few terms
+# A front costs the plain fit many terms if it moves by so many widths, or is so narrow in scales.
+_TRAVEL, _SHEER = 8, 1 / 100
+_BUSY = 1200  # calls of the scouts: the plain fit of an easier g takes too few to pay for a trace
 _AROUND = 1e-3  # in scales: half the side of the square that is searched about a free end
 _LINE_CALLS = 600  # on a line through a miss; a root takes 500
 
@@ -115,6 +117,13 @@ class Finder:
         usable = width <= _STEEP * scales[axis] and self.plane.region.holds(*around).all()
         return [Seed(width / scales[axis], axis, x, y, width)] * bool(usable)
 
+    def _is_level(self, seed: Seed) -> bool:
+        """Say whether a line beside the seed's has the trouble at the same place."""
+        point, axis = np.array([[seed.x], [seed.y]]), seed.axis
+        held = point[1 - axis] + max(_AROUND, _TRAVEL * seed.blur) * self.plane.scales(point[:, 0])[1 - axis]
+        mark = self.plane.marks(axis, held, point[axis], np.array([seed.width]), 2)[0]
+        return bool(abs(mark[axis] - point[axis]) <= seed.width + mark[2 + axis])
+
     def _follow_seeds(self, seeds: list[Seed]) -> None:
         for seed in sorted(set(seeds) - self._tried):
             self._tried.add(seed)
@@ -141,9 +150,9 @@ class Finder:
                     y = fit.bands.y(x, y) if fit.bands else y
                     seeds += self._seed(axis, x[0], y[0], abs(y[1] - y[0]) if axis else width)
         if only_plain_to_see:
-            fronts = [seed for seed in seeds if seed.blur > FRONT]
-            moving = [seed for seed in fronts if _travels(seed, fronts)]
-            seeds = [*moving, *(set(seeds) - set(fronts))] if fit.kinks or moving else []
+            seeds = [seed for seed in seeds if seed.blur < _SHEER or _travels(seed, seeds)]
+            if not (fit.kinks or len(self.plane.samples) > _BUSY) or all(map(self._is_level, seeds)):
+                return
         self._follow_seeds(seeds)
 
     def follow_misses(self, misses: FloatArray) -> None:

@@ -22,7 +22,7 @@ from ._branches import SHARES, Branch
 from ._plane import Plane
 from ._region import fit_curve
 
-_SEAM = 8 * EPSILON  # of the height: arcs that agree so well are fitted as one
+_SEAM = 64 * EPSILON  # of the height: arcs with less slack agree to rounding, and are fitted as one
 _CLEAR = 16  # slacks: branches that are this far apart on both sides of a point do cross there
 _VAST = 1e4  # times the size of the curves: a longer side does not coarsen their floats further
 
@@ -151,7 +151,7 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
     for i in *range(fullest + 1, len(stretches)), *range(fullest - 1, -1, -1):
         before, x = (i - 1, ends[i]) if i > fullest else (i + 1, ends[i + 1])
         courses[i] = ways.carried(courses[before], np.array([x]), stretches[i])
-    seams = {branch: branch.seams(_SEAM * height) for branch in branches}
+    seams = {branch: branch.edges[1:-1] * bool(branch.slack > _SEAM * height) for branch in branches}
 
     @functools.cache
     def fitted(course: Course, low: float, high: float) -> Model:

@@ -38,6 +38,14 @@ class Plane:
     def lengths(self) -> FloatArray:
         return np.diff(self.region.box)[:, 0]
 
+    @cached_property
+    def corners(self) -> FloatArray:
+        """Those of the region, as marks."""
+        x = np.array(self.region.box[0])
+        x, y = np.tile(x, 2), np.concatenate(self.region.ends(x))
+        marks = np.column_stack([x, y, self.floats(0, x), self.floats(1, y)])
+        return marks[np.isfinite(marks).all(axis=1)]
+
     def scales(self, points: FloatArray) -> FloatArray:
         """Return what counts as far in x and in y. On a long side, that is less near 0."""
         least = np.where(np.isinf(self.lengths), self.units, np.maximum(self.lengths / 1000, 1))

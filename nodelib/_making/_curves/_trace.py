@@ -1,6 +1,7 @@
 """Following a curve from one of its points, by predictor and corrector. Callers silence NumPy."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,10 @@ SHORTEST, _FIRST, _LONGEST = 1e-6, 1e-4, 1 / 8
 # Blurs, in the same units: that of a front, and that at which a front or a kink has faded away.
 FRONT, _WIDEST = 1e-4, 1 / 10
 _NODES = 14  # of a prediction
-_SURE = 2e-3  # of a step: a prediction must be so good, or a neighbouring curve might be taken
-BLURRING = 64  # a mark so much vaguer than the last one belongs to something else
+_ASKEW = 0.2  # the least share of a step that must be along its axis
+_STRAIGHT = 0.5  # the cosine of the sharpest turn from one step to the next
+_SURE = 5e-3  # of a step: a prediction must be so good, or a neighbouring curve might be taken
+BLURRING = 32  # a mark so much vaguer than the last one belongs to something else
 _FAR = 1e4  # times the scale at the start, on an infinite side
 _MOST_MARKS = 400  # twenty waves take about half as many
 
@@ -62,41 +65,72 @@ def _second_mark(plane: Plane, seed: FloatArray) -> FloatArray | None:
     return None
 
 
+class _Step(NamedTuple):
+    doubt: float  # across the curve, in scales
+    axis: int
+    at: float
+    guess: float
+    error: float
+    blur: float  # of the last mark's value
+    history: tuple[FloatArray, FloatArray, FloatArray]
+
+
+def _step(
+    marks: FloatArray, way: FloatArray, length: float, scales: FloatArray, failed: int | None
+) -> _Step:
+    """Return the prediction for a step of this length, along the axis that gives the better one.
+
+    An axis that has just `failed` comes last: the curve may have turned back on it.
+    """
+    steps = []
+    for axis in np.flatnonzero(np.abs(way) > _ASKEW).tolist():
+        t, _, blurs = history = as_graph(_last_run(marks, axis), axis)
+        at = t[-1] + length * way[axis] * scales[axis]
+        guess, error = predict(*history, at)
+        doubt = error / scales[1 - axis] * abs(way[axis])
+        steps.append(_Step(doubt, axis, at, guess, error, blurs[-1], history))
+    return min(steps, key=lambda step: (step.axis == failed, step.doubt))
+
+
+def _closes(first: FloatArray, step: _Step) -> bool:
+    """Say whether the step would pass through the first mark."""
+    last = step.history[0][-1]
+    if not 0 < (first[step.axis] - last) / (step.at - last) < 1.3:
+        return False
+    guess, error = predict(*step.history, first[step.axis])
+    return bool(abs(guess - first[1 - step.axis]) < 16 * error + 4 * step.blur)
+
+
 def _go_on(plane: Plane, marks: FloatArray, is_known: Callable[[FloatArray], bool]) -> FloatArray:
     """Return the marks with more after the last, up to an end of the curve, or to the first."""
     length, growth, far = _LONGEST, 4.0, _FAR * plane.scales(marks[0])
-    while len(marks) < _MOST_MARKS and np.all(plane.scales(marks[-1]) <= far):
-        scales = plane.scales(marks[-1])
-        move = (marks[-1, :2] - marks[-2, :2]) / scales
-        axis = int(abs(move[1]) > abs(move[0]))
-        t, v, blurs = as_graph(_last_run(marks, axis), axis)
-        unit, blur = np.copysign(scales[axis], move[axis]), blurs[-1] / scales[1 - axis]
-        length = min(length, _LONGEST, 4 * abs(move[axis]) if len(t) < 4 else 1)
-        if length < blur or blur > _WIDEST:
-            break
-        at = t[-1] + length * unit
-        guess, error = predict(t, v, blurs, at)
+    failed = None
+    while len(marks) < _MOST_MARKS and np.all((scales := plane.scales(marks[-1])) <= far):
+        way = (marks[-1, :2] - marks[-2, :2]) / scales
+        before, blur = np.hypot(*way), (marks[-1, 2:] / scales).max()
+        way /= before
+        length = min(length, _LONGEST, 4 * before if len(marks) < 4 else 1)
+        step = _step(marks, way, length, scales, failed)
         # Towards a singular end, predictions stay poor, and the steps must go on shrinking.
-        if length < SHORTEST and error < 4 * blurs[-1]:
+        arrived = length < SHORTEST and step.error < 4 * step.blur
+        if arrived or length < blur * (1 if blur > FRONT else 8) or blur > _WIDEST:
             break
-        step = max(error / 4, blurs[-1] * 1.4)
-        sure = (
-            len(t) < 4
-            or error / scales[1 - axis] < _SURE * max(length, abs(move[axis]) / 2) + 4 * blur
-        )
-        window = oriented(axis, np.full(2, at), guess + step * np.array([-3.5, 3.5]))
+        width = max(step.error / 4, 1.4 * step.blur)
+        window = oriented(step.axis, np.full(2, step.at), step.guess + width * np.array([-3.5, 3.5]))
+        sure = len(marks) < 4 or step.doubt < _SURE * max(length, before / 2) + 4 * blur
         if not (sure and plane.region.holds(*window).all()):
             length *= 0.7
             continue
-        if len(marks) > 4 and 0 < (marks[0, axis] - t[-1]) / unit <= 1.3 * length:
-            back, doubt = predict(t, v, blurs, marks[0, axis])
-            if abs(back - marks[0, 1 - axis]) < 16 * doubt + 4 * blurs[-1]:
-                return np.vstack([marks, marks[0]])
-        mark = plane.marks(1 - axis, np.array([at]), np.array([guess]), np.array([step]))[0]
-        if np.isnan(mark).any() or mark[3 - axis] > BLURRING * blurs[-1] or is_known(mark):
-            length, growth = length / 4, 1.0
-        else:
+        if len(marks) > 4 and _closes(marks[0], step):
+            return np.vstack([marks, marks[0]])
+        mark = plane.marks(1 - step.axis, *np.array([[step.at], [step.guess], [width]]))[0]
+        move = (mark[:2] - marks[-1, :2]) / scales
+        alike = (mark[2:] / scales).max() < BLURRING * blur
+        if alike and move @ way > _STRAIGHT * np.hypot(*move) and not is_known(mark):
             marks, length, growth = np.vstack([marks, mark]), length * growth, 3.0
+            failed = None
+        else:
+            length, growth, failed = length / 4, 1.0, step.axis
     return marks
 
 
