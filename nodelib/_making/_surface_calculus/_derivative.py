@@ -10,7 +10,16 @@ from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum, Surface
 
 from ._factors import Level, Operated
-from ._grids import edges_of, grid_of, in_body, largest, midpoints, models_along
+from ._grids import (
+    band_of,
+    edges_of,
+    grid_of,
+    in_body,
+    is_typical,
+    largest,
+    midpoints,
+    models_along,
+)
 from ._promises import Tested, promised, warning_for, worst_places
 from ._reading import Estimate, Reader
 from ._tabulated import tabulated_sum
@@ -41,7 +50,7 @@ class _Slope:
             return self.operated[self._axis].on_grid(vectors, errors, level)
         (x, u), (by_u, errors_u) = vectors, self.operated[1].on_grid(vectors, errors, level)
         curves = bands.at(x).T[:, :, None]
-        band = np.floor(u - bands.origin).clip(0, len(bands.curves) - 2).astype(int)
+        band = band_of(bands, u)
         low, high = curves[:, band], curves[:, band + 1]
         # 1 / width, but 0 in a band of no width.
         blur = bands.shift(np.maximum(np.abs(low), np.abs(high)))
@@ -125,7 +134,15 @@ class _Derivative:
     def sum(self, axis: int) -> tuple[Sum, bool]:
         """Return p, and whether it is exact."""
         if self._surface.bands or len(self._slopes) > 1:
-            return tabulated_sum(self.on_grid, self.vectors, self._edges, self._cuts), False
+            typical = list(map(is_typical, self._surface.sides, self.vectors))
+            if bands := self._surface.bands:
+                typical[1] = (
+                    np.abs(self.vectors[1] - bands.origin - band_of(bands, self.vectors[1]) - 0.5)
+                    < 0.4
+                )
+            return tabulated_sum(
+                self.on_grid, self.vectors, typical, self._edges, self._cuts
+            ), False
         exact = self._slopes[0].operated[axis].sum
         return exact if self._surface.p else replace(
             exact, core=exact.core * self._surface.units

@@ -7,7 +7,7 @@ import numpy as np
 
 from nodelib._making._surfaces import body
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import SMALLEST, Coordinates, Model, Surface
+from nodelib._runtime._models import SMALLEST, Bands, Coordinates, Model, Surface
 
 _MOST_POINTS = {1: 2000, 2: 400, 3: 64}  # on an axis, by the number of axes
 _BODY = 0.45  # of a side, from its middle: that leaves out a blow-up at an edge
@@ -50,17 +50,24 @@ def meshed(vectors: Coordinates) -> FloatArray:
     return np.reshape(np.meshgrid(*vectors, indexing="ij"), (len(vectors), -1))
 
 
+def is_typical(side: Model, t: FloatArray) -> Array:
+    """Return which points keep away from the ends of a side, and from the far out."""
+    low, high = side.domain
+    if math.isinf(high - low):
+        own = body(side, 0.05)
+        low, high = max(low, own.center - own.width), min(high, own.center + own.width)
+    inside = np.abs(t - (low / 2 + high / 2)) <= _BODY * (high - low)
+    return np.asarray(inside | ~inside.any())
+
+
 def in_body(sides: Sequence[Model], vectors: Coordinates) -> Array:
-    """Return which points of a grid keep away from the edges, and from the far out."""
-    masks = []
-    for side, t in zip(sides, vectors, strict=True):
-        low, high = side.domain
-        if math.isinf(high - low):
-            own = body(side, 0.05)
-            low, high = max(low, own.center - own.width), min(high, own.center + own.width)
-        inside = np.abs(t - (low / 2 + high / 2)) <= _BODY * (high - low)
-        masks.append(inside | ~inside.any())
+    """Return the same for the points of a grid."""
+    masks = map(is_typical, sides, vectors)
     return np.asarray(np.all(np.meshgrid(*masks, indexing="ij"), axis=0))
+
+
+def band_of(bands: Bands, u: FloatArray) -> Array:
+    return np.searchsorted(bands.inner_u, u, "right")
 
 
 def is_straight(side: Model) -> bool:

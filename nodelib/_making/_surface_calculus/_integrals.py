@@ -109,7 +109,7 @@ def _over_x(surface: Surface) -> Model:
 
     ways = [partial(moved, way) for way in (-1, 1)]
     edges = primitive.levels.critical()
-    return refitted_model(surface, primitive.whole, edges, primitive.known(), ways)
+    return refitted_model(surface, primitive.whole, edges, primitive.known(), ways, dear=True)
 
 
 def _over(surface: Surface, axis: int) -> Surface | Model:

@@ -9,7 +9,17 @@ from nodelib._making._surfaces import length
 from nodelib._runtime._base import EPSILON, OUTWARD, FloatArray, InputError
 from nodelib._runtime._models import NAMES, SMALLEST, Coordinates, Surface
 
-from ._grids import edges_of, grid_of, grids, meshed, midpoints, models_along, thinned
+from ._grids import (
+    band_of,
+    edges_of,
+    grid_of,
+    grids,
+    largest,
+    meshed,
+    midpoints,
+    models_along,
+    thinned,
+)
 from ._levels import Levels
 from ._reading import Estimate, Lines, Reader, basis, least_scale, without
 
@@ -58,6 +68,11 @@ class Primitive:
         self.knots = knots[(low <= knots) & (knots <= high)]
         self._cut = [self._cut_tail(side) for side in (0, 1)]
         self._refine()
+        # Where a region gets thin, a plain fit's integral need be no better than elsewhere.
+        self._least = 0.0
+        if not surface.q:
+            share = least_scale(surface) / (surface.promise.size or 1)
+            self._least = share * largest(self.whole(self.tested)[1]) / 10
 
     def _tested_lines(self) -> FloatArray:
         count = round(_TESTED ** (1 / (self._surface.ndim - 1)))
@@ -79,7 +94,7 @@ class Primitive:
             np.fmin(found[1], np.abs(found[0]), out=found[1])
         if bands := self._surface.bands:
             widths = np.diff(bands.at(others[0]), axis=0).T.clip(0)
-            band = np.floor(t - bands.origin).clip(0, widths.shape[1] - 1).astype(int)
+            band = band_of(bands, t)
             widths = np.take_along_axis(widths, np.atleast_2d(band), axis=1)[..., None]
             return np.where(widths > 0, found * widths, 0)
         return found
@@ -175,7 +190,7 @@ class Primitive:
         for start in range(0, lines.shape[1], _TESTED):
             part = slice(start, start + _TESTED)
             found[:, part] = self._running(lines[:, part])[:, :, -1]
-        return found[0], found[1]
+        return found[0], np.maximum(found[1], self._least)
 
     def up_to(self, points: Coordinates) -> Estimate:
         """Return the integral up to each point. Past the last knots, it is left to the search."""

@@ -78,11 +78,12 @@ def refitted_model(
     edges: FloatArray,
     known: FloatArray,
     moved: Sequence[Estimator] = (),
+    dear: bool = False,
 ) -> Model:
     """Return the model of a formula in one variable, which is smooth between the `edges`.
 
     The `known` points show all that it does. With bands, it is also given with y `moved` each way
-    by as much as the promise allows for.
+    by as much as the promise allows for. A call of a `dear` one is slow, however few its points.
     """
 
     def slack(t: FloatArray, values: FloatArray) -> FloatArray:
@@ -94,7 +95,11 @@ def refitted_model(
         return values, errors * _aim(source) / max(source.error, EPSILON) + slack(t, values)
 
     known = np.unique(known[(edges[0] < known) & (known < edges[-1])])
-    model = _searched(source, formula, edges, known) if source.converged else None
+    model = (
+        _searched(source, formula, edges, known)
+        if source.converged and not (dear and np.isfinite(edges).all())
+        else None
+    )
     relative = source.promise.relative and (not model or model.promise.relative)
     model = model or replace(
         tabulated(loosely, edges, known), shape=source.shape, complex=source.complex

@@ -19,6 +19,10 @@ from ._reading import Estimate, Estimator
 _POINTS_A_SEGMENT = 48  # of the grid; so no feature can fall between the points of a segment
 _OF_TERMS, _OF_LINES = 0.05, 0.01  # of the errors: what is left out, and what each line may add
 _SHORT = 0.05  # of the stretch between two edges
+_HUGE = 1e280  # a series can follow a line so far, and not overflow on the way
+_PATIENCE = (
+    30_000  # points, after which each as many again may cost two digits; so the cutting ends
+)
 _VAST = 1e150  # times the least error: beyond it, a product of two scales may overflow
 
 
@@ -26,12 +30,16 @@ def tabulated(
     formula: Callable[[FloatArray], Estimate], edges: FloatArray, grid: FloatArray
 ) -> Model:
     """Return real columns that are within a formula's errors. It is smooth between the edges."""
+    spent = 0
 
     def guarded(t: FloatArray) -> Estimate:
-        values, errors = formula(t)
+        nonlocal spent
+        (values, errors), spent = formula(t), spent + len(t)
+        errors = errors * 100.0 ** (spent // _PATIENCE)
         errors = np.where(np.isnan(values + errors), _VAST, errors.clip(0, LARGEST))
         return np.where(np.isnan(values), 0, values), errors
 
+    sizes, errors = guarded(grid)
     knots = grid[_POINTS_A_SEGMENT // 2 :: _POINTS_A_SEGMENT]
     before, after = edges[np.searchsorted(edges, knots) + np.array([[-1], [0]])]
     # A short segment has a poor derivative. Those beside an edge look at all distances from it.
@@ -41,12 +49,11 @@ def tabulated(
     knots = np.union1d(edges, knots[~short])
     if np.isinf(edges[[0, -1]]).any():  # a segment to infinity must not start on an edge
         knots = np.union1d(knots, grid[[0, len(grid) // 2, -1]])
-    singular = edges[np.isfinite(edges)]
+    singular = edges[np.abs(edges) < _HUGE]
     parts = fit_segments(guarded, segments_between(knots, singular), False)
     t, values, _ = joined(parts)
     rows = np.unique(t, return_index=True)[1]
     rows = rows[np.isfinite(values[rows]).all(axis=1)]
-    sizes, errors = guarded(grid)
     size = max(float(np.median(np.abs(sizes).max(axis=1))), SMALLEST)
     error = float(np.median(errors.max(axis=1)))
     return Model(
@@ -62,12 +69,17 @@ def tabulated(
     )
 
 
-def separated(errors: FloatArray) -> list[FloatArray]:
-    """Return a vector for each axis, whose outer product is close above the errors."""
-    best, vectors = np.unravel_index(np.argmin(errors), errors.shape), []
+def separated(errors: FloatArray, typical: Sequence[Array]) -> list[FloatArray]:
+    """Return a vector for each axis, whose outer product is close above the errors.
+
+    Each is the worst over the earlier axes, and over the `typical` places of the later ones.
+    """
+    vectors = []
     for axis in range(errors.ndim):
-        known = errors[(slice(None),) * (axis + 1) + best[axis + 1 :]]
-        vectors.append(known.max(axis=tuple(range(axis))))
+        known = errors
+        for later, mask in list(enumerate(typical))[axis + 1 :]:
+            known = known.compress(mask | ~mask.any(), later)
+        vectors.append(np.moveaxis(known, axis, 0).reshape(known.shape[axis], -1).max(axis=1))
         errors = errors / vectors[-1].reshape(-1, *[1] * (errors.ndim - axis - 1))
     return vectors
 
@@ -99,16 +111,18 @@ def eliminated(matrix: FloatArray, most: int) -> tuple[Array, Array, FloatArray,
 class _Block:
     """Tucker's form of a formula on one grid: the lines to tabulate, their mixes, and the core."""
 
-    def __init__(self, formula: Estimator, vectors: list[FloatArray], most: int) -> None:
+    def __init__(
+        self, formula: Estimator, vectors: list[FloatArray], typical: list[Array], most: int
+    ) -> None:
         values, errors = formula(vectors)
         errors = np.maximum(errors, SMALLEST)
         usable = np.isfinite(values) & (errors < _VAST * np.nanmin(errors))
         for axis in range(len(vectors)):  # overflow spoils a whole slice, close to an edge
             kept = usable.mean(axis=tuple(np.delete(np.arange(usable.ndim), axis))) > 0.5
             kept |= ~kept.any()
-            vectors[axis] = vectors[axis][kept]
+            vectors[axis], typical[axis] = vectors[axis][kept], typical[axis][kept]
             values, errors, usable = (a.compress(kept, axis) for a in (values, errors, usable))
-        scales = separated(np.where(usable, errors, np.nanmin(errors)))
+        scales = separated(np.where(usable, errors, np.nanmin(errors)), typical)
         scaled = np.where(usable, values, 0) / reduce(np.multiply.outer, scales)
         self.formula, self.vectors, self.scales = formula, vectors, scales
         self.lines, self.mixes, core = [], [], scaled
@@ -130,6 +144,7 @@ class _Block:
                 vectors.append(t if other == axis else self.vectors[other][index])
         diagonal = (slice(None), *[np.arange(len(index))] * (len(vectors) - 1), index)
         values, errors = (np.moveaxis(a, axis, 0)[diagonal] / scale for a in self.formula(vectors))
+        values[~(np.abs(values) < _HUGE).all(axis=1)] = np.inf  # they could not be mixed anyway
         return values, _OF_LINES * errors
 
 
@@ -143,7 +158,11 @@ def _side_by_side(arrays: Sequence[FloatArray], count: int) -> FloatArray:
 
 
 def tabulated_sum(
-    formula: Estimator, vectors: Sequence[FloatArray], edges: Sequence[FloatArray], cuts: FloatArray
+    formula: Estimator,
+    vectors: Sequence[FloatArray],
+    typical: Sequence[Array],
+    edges: Sequence[FloatArray],
+    cuts: FloatArray,
 ) -> Sum:
     """Return the sum for a formula that takes grids.
 
@@ -152,7 +171,12 @@ def tabulated_sum(
     last, count = len(vectors) - 1, len(cuts) + 1
     places = np.searchsorted(cuts, vectors[last], "right")
     blocks = [
-        _Block(formula, [*vectors[:last], vectors[last][places == j]], MAX_RANK // count)
+        _Block(
+            formula,
+            [*vectors[:last], vectors[last][places == j]],
+            [*typical[:last], typical[last][places == j]],
+            MAX_RANK // count,
+        )
         for j in range(count)
     ]
 
