@@ -11,12 +11,14 @@ from nodelib._runtime._models import Surface, knots
 from ._heights import Heights
 from ._order import Domain
 from ._samples import afforded
+from ._sides import farthest
 from ._witnesses import around
 
 _CLIMBERS = 4  # the worst misses, around which the judge looks for worse
 _STRIDES = (1.3, 0.6, 0.3)  # of its steps from them, in gaps between the samples of a line
 _BESIDE = 1e-3  # of such a gap: g must have a value this near to a point at which it failed
 _MOST_HOLES = 8  # failures that are looked into
+_SLIVER = 1e4  # in remoteness: libraries fail in such layers at special values, and s bridges them
 _MARGIN = 1.5  # between the worst miss that was seen and the estimate, as long as both keep rtol
 
 
@@ -85,6 +87,7 @@ def judge(
     samples = heights.samples
     missed, failed = _tested(surface, heights, witnesses)
     holes = witnesses[:, failed & np.isinf(missed)]
+    holes = holes[:, farthest(surface.sides, heights.for_fit(holes)) < _SLIVER]
     for point in holes.T[:: 1 + holes.shape[1] // _MOST_HOLES]:
         found, lacking = _tested(
             surface, heights, _around(surface, heights, point[:, None], _BESIDE)
