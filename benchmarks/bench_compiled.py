@@ -36,37 +36,35 @@ TREEWEAVE_SETTINGS = [
 INSTRUCTIONS = ["", "fma3+avx2"] if "avx512" in _backend.available() else [""]
 RANDOM = np.random.default_rng(0).random(max(COUNTS))
 
-C_CALLER = """#include "f.h"
-void many(size_t n, const double *t, double *y) { f_array(n, t, y); }
-void each(size_t n, const double *t, double *y) { for (size_t i = 0; i < n; i++) y[i] = f(t[i]); }
-"""
-FORTRAN_CALLER = "".join(
-    f"""subroutine {name}(n, t, y) bind(c)
-  use iso_c_binding
-  use f_module
-  integer(c_size_t), value :: n
-  real(c_double) :: t(n), y(n)
-  {statement}
-end subroutine
-"""
-    for name, statement in [("many", "call f_array(int(n), t, y)"), ("each", "y = f(t)")]
-)
-LANGUAGES = {
-    "C": ("cc", "f.h", "caller.c", C_CALLER),
-    "Fortran": ("gfortran", "f.f90", "caller.f90", FORTRAN_CALLER),
-}
+LANGUAGES = {"C": ("cc", "f.h", "caller.c"), "Fortran": ("gfortran", "f.f90", "caller.f90")}
 Function = Callable[..., Any]
 
 
-def exported(f: Any, language: str, flags: str, code: str = "") -> tuple[Function, Function]:
-    """Return the array form of an export, and a loop over its function of one point.
+def _caller(language: str, names: str) -> str:
+    """Return `many` and `each`, which take a count, an array for each variable, and the result."""
+    arrays = ", ".join(names)
+    if language == "C":
+        head = f"(size_t n, {', '.join(f'const double *{t}' for t in names)}, double *out)"
+        point = ", ".join(f"{t}[i]" for t in names)
+        return (
+            f'#include "f.h"\nvoid many{head} {{ f_array(n, {arrays}, out); }}\n'
+            f"void each{head} {{ for (size_t i = 0; i < n; i++) out[i] = f({point}); }}\n"
+        )
+    statements = {"many": f"call f_array(int(n), {arrays}, out)", "each": f"out = f({arrays})"}
+    return "".join(
+        f"subroutine {name}(n, {arrays}, out) bind(c)\nuse iso_c_binding\nuse f_module\n"
+        f"integer(c_size_t), value :: n\nreal(c_double), dimension(n) :: {arrays}, out\n"
+        f"{statement}\nend\n"
+        for name, statement in statements.items()
+    )
 
-    A function of two variables needs `code` of its own to call them.
-    """
-    compiler, source, caller, usual = LANGUAGES[language]
+
+def exported(f: Any, language: str, flags: str, ndim: int = 1) -> tuple[Function, Function]:
+    """Return the array form of an export, and a loop over its function of one point."""
+    compiler, source, caller = LANGUAGES[language]
     with tempfile.TemporaryDirectory() as folder:
         f.export(Path(folder, source))
-        Path(folder, caller).write_text(code or usual)
+        Path(folder, caller).write_text(_caller(language, "xyz"[:ndim]))
         files = [caller] if language == "C" else [source, caller]
         command = [compiler, *flags.split(), "-shared", "-fPIC", *files, "-o", "f.so", "-lm"]
         subprocess.run(command, cwd=folder, check=True)

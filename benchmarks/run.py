@@ -23,6 +23,8 @@ PEERS = {
     "peers": ["treeweave", "baobzi", "chebfun"],
     "compiled": ["treeweave"],
     "cells": ["treeweave", "baobzi"],
+    "three": ["treeweave", "baobzi", "teneva"],
+    "fronts": ["treeweave"],
 }
 
 
