@@ -87,14 +87,14 @@ def _fitted(plane: Plane, marks: FloatArray, axis: int) -> tuple[Arc, bool, Floa
         polynomial = Chebyshev(fit.coefficients[:, 0], (min(ends), max(ends)))
         miss, stalled = float(fit.errors.max()), terms > 12 and is_stalled(fit.decay)
         good = miss <= (_NOISY if stalled else _GOOD) and size > _FEWEST
-        hopeless = terms > 20 and (stalled or needed_size(fit.decay, miss) > 2 * _MOST)
+        hopeless = terms > 16 and (stalled or needed_size(fit.decay, miss) > _MOST)
         if good or hopeless or size >= _MOST:
             blur = np.maximum(np.median(blurs), allowed * np.minimum(fit.errors, _NOISY)).max()
             own = blurs[[0, -1]]
             first, last = own * (own > FRONT * plane.scales(marks[[0, -1]])[:, 1 - axis])
             polynomial = polynomial.trim(_NEEDLESS * blurs.min())
             return Arc(axis, polynomial, ends, float(blur), (first, last)), good, marks
-        size += 2 + size // 5
+        size += 2 + size // 3
         places = middle + half * gaps_to_fill(unit, size)
         guess, error = np.reshape([predict(t, v, blurs, at) for at in places], (-1, 2)).T
         rising = np.argsort(t)
@@ -113,7 +113,7 @@ def arcs_of(plane: Plane, marks: FloatArray) -> list[Arc]:
     """Return the arcs of a trace, each of which begins where the one before ends."""
     moves = np.abs(np.diff(marks[:, :2], axis=0))
     uneven = [unevenness(marks, axis) for axis in (0, 1)]
-    axis = int(uneven[0] > _UNEVEN and uneven[1] < uneven[0])
+    axis = int(uneven[0] > min(_UNEVEN, 1.25 * uneven[1]) and uneven[1] < uneven[0])
     if len(marks) < 3:
         axis = int(np.argmax(moves[0] / plane.scales(marks[0])))
     if uneven[axis] <= _UNEVEN or len(marks) < 3:

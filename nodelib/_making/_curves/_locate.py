@@ -71,7 +71,8 @@ def _from_smooth_side(
     Whether a point lies on that cubic then tells its side, at a third of the calls of a zoom.
     """
     middle = np.round(guess / step) * step
-    sides = [lines(rows, middle[:, None] + way * step[:, None] * _STEPS[:5]) for way in (1, -1)]
+    window = lines(rows, middle[:, None] + step[:, None] * _STEPS)
+    sides = [window[:, :5], window[:, -5:]]
     bends = np.nan_to_num(np.abs(np.diff(sides, 4, axis=2)).max(axis=(2, 3)), nan=np.inf)
     unit = np.where(bends[0] <= bends[1], step, -step)
     start, length = np.full(len(rows), -2.0), np.full(len(rows), 4.0)  # in units
