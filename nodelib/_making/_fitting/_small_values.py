@@ -18,6 +18,7 @@ from nodelib._making._judge import (
     misses,
     neighbourhood,
     stretches,
+    valleys,
     verdict,
 )
 from nodelib._making._tools import Goal, SmallGoal
@@ -67,7 +68,8 @@ def _border(found: Verdict, short: _Short, side: int) -> float:
 
 def _to_refit(found: Verdict, short: list[_Short]) -> list[tuple[float, float, int]]:
     """Return the stretches that these make up, each with how often it was tried before."""
-    edges, joined = found.model.pieces.edges, []
+    edges = found.model.pieces.edges
+    joined: list[tuple[float, float, int]] = []
 
     def snapped(t: float) -> float:
         near = edges[found.model.pieces.index(np.array([t])) + np.arange(2)].tolist()
@@ -104,7 +106,8 @@ def _edges(found: Verdict, goal: Goal, low: float, high: float) -> list[float]:
     for side, end in enumerate(domain):
         levels = found.levels[-side]
         if goal.separate and math.isfinite(end) and np.any(np.isfinite(levels) & (levels > 0)):
-            cuts.append(end - OUTWARD[side] * neighbourhood(end, domain, found.model.promise.rtol))
+            radius = float(neighbourhood(end, domain, found.model.promise.rtol))
+            cuts.append(end - OUTWARD[side] * radius)
     return [low, *(t for t in cuts if low < t < high), high]
 
 
@@ -112,7 +115,7 @@ class SmallValues:
     """What has been done for them so far."""
 
     def __init__(self, search: Search, request: Request) -> None:
-        self._search, self._tried = search, np.empty((0, 2))
+        self._search, self._tried = search, np.empty((0, 3))
         # As `verdict` takes it.
         self.lost: FloatArray | None = np.empty((0, 3)) if request.relative is None else None
 
@@ -130,7 +133,12 @@ class SmallValues:
         rows = np.flatnonzero(np.isfinite(found.values).all(axis=1))
         t, values = found.t[rows], found.values[rows]
         share = model.scale(t, values) / model.scale(t, values, floor=False)
-        tries = ((self._tried[:, :1] <= t) & (t <= self._tried[:, 1:])).sum(axis=0)
+        # A try counts unless g has since proved far smaller than it was taken for.
+        least = np.fmax(floor_sizes(model, values), found.levels[rows]).min(axis=1)
+        low, high, aimed = self._tried.T[:, :, None]
+        tries = (
+            (low <= t) & (t <= high) & (aimed <= _MARGIN * np.maximum(least, RELATIVE_FLOOR))
+        ).sum(axis=0)
         allowed = model.promise.rtol * np.where(tries[:, None], 1, np.maximum(share, _DOUBT))
         lacks = (misses(model, t, values) > allowed) & (share < 1)
         lacks &= ((tries < _MOST_TRIES) & ~np.isnan(found.missed[rows]))[:, None]
@@ -167,15 +175,17 @@ class SmallValues:
             return None
         found = found if goal.rtol == model.promise.rtol else self._judged(model, goal.rtol)
         if not (short := self._short(found)):
-            return None
+            kept = np.isfinite(found.values).all(axis=1) & ~np.isnan(found.missed)
+            wanted = valleys(found.model, found.t[kept], found.values[kept], found.levels[kept])
+            return result if len(wanted) > len(self._search.sample(wanted)) else None
         lost = [part for own in short for part in self._lost_in(found, own)]
         self.lost = np.vstack([self.lost, np.reshape(lost, (-1, 3))])
         if self._search.samples.complex != model.complex:
             return result
         found = self._judged(model, goal.rtol)
         for low, high, tries in _to_refit(found, self._short(found)):
-            self._tried = np.vstack([self._tried, [low, high]])
+            own = _goal(found, goal, low, high, tries)
+            self._tried = np.vstack([self._tried, [low, high, own.size]])
             if low < high:
-                own = _goal(found, goal, low, high, tries)
                 result = self._search.refit_small(result, _edges(found, own, low, high), own)
         return result

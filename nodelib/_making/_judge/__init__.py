@@ -4,7 +4,7 @@ A *miss* is |f - g| over the scale S of the promise, so the promise holds where 
 """
 
 from ._check import Check, check
-from ._floor import entries, floor_sizes, lost_digits, neighbourhood, stretches
+from ._floor import entries, floor_sizes, lost_digits, neighbourhood, stretches, valleys
 from ._lines import line, with_lines
 from ._misses import misses
 from ._size import largest_size
@@ -27,6 +27,7 @@ __all__ = [
     "runs",
     "stretches",
     "traces",
+    "valleys",
     "verdict",
     "with_lines",
     "witnesses",

@@ -135,7 +135,8 @@ def check(
             points = as_rows(choose(calls))
             order = np.arange(points.shape[1])
     refuse_misfit(g, len(box_of(f)), calling.get("distances", False))
-    caller = Caller(_Forgiving(g), *box_of(f), **{"progress": None} | calling)
+    calling.setdefault("progress", None)
+    caller = Caller(_Forgiving(g), *box_of(f), **calling)
     with caller, np.errstate(all="ignore"):
         values, stray = _columns(f, _sampled(caller, f, points))
         missed = misses(f, points, values, stray)

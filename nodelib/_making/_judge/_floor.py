@@ -6,6 +6,7 @@ bind. Its *level* is the m of `Model.floors`, below which a value keeps no digit
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,9 @@ _NEARBY = 10.0  # so far from a peak, a flank that falls like a power is not yet
 _POWER_LIKE = 1 / 3  # the local power over the whole fall; exp(-t**k) has k
 _NOT_ROUNDING = 1e-13  # of the size: an entry that gets so large is more than what is left of 0
 _MOST_ENTRIES = 32  # that each keep their own digits; the calls for finding noise grow with them
+_WIDE = 4.0  # neighbourhoods of a zero: a narrower gap between samples hides no valley
+_GRID, _MOST_ZOOMS = 33, 16  # points of f in a gap, and how often they close in on the lowest
+_FAR_BELOW = 0.1  # of the samples beside it: a valley so deep is sampled
 _DISTINCT = 1.1  # the ratio of |g| at two samples between which it surely moves
 _SPACING = 2e-4  # of the length on which g varies, between the samples that show its noise
 _TOO_NOISY = 0.01  # of sqrt(rtol): a fit cannot keep half of the digits through more noise
@@ -34,12 +38,12 @@ def stretches(chosen: Array) -> list[slice]:
     return [slice(start, stop) for start, stop in changes.reshape(-1, 2).tolist()]
 
 
-def _unit(at: float, domain: tuple[float, float]) -> float:
+def _unit(at: Any, domain: tuple[float, float]) -> Any:
     """Return the length against which nearness to a zero at this place is measured."""
-    return min(domain[1] - domain[0], max(abs(at), 1.0))
+    return np.minimum(domain[1] - domain[0], np.maximum(np.abs(at), 1.0))
 
 
-def neighbourhood(at: float, domain: tuple[float, float], rtol: float) -> float:
+def neighbourhood(at: Any, domain: tuple[float, float], rtol: float) -> Any:
     """Return how far that of a zero reaches. In it, a double zero keeps no digits of its own."""
     return max(_AROUND, math.sqrt(math.sqrt(rtol))) * _unit(at, domain)
 
@@ -181,20 +185,50 @@ def floors_of(t: FloatArray, levels: FloatArray, start: float) -> FloatArray:
     return np.column_stack([np.append(start, t), gaps])[new]
 
 
-def _is_noisy(
-    at: float,
-    length: float,
-    size: float,
-    rtol: float,
-    sample: Callable[[FloatArray], FloatArray],
-    moves: bool = True,
-) -> bool:
-    """Say whether g, which varies on this length there, is too noisy for half of its digits."""
+def _lowest(model: Model, column: int, low: FloatArray, high: FloatArray) -> FloatArray:
+    """Return where f is lowest in each gap, to within the neighbourhood of a zero."""
+    low, high, rtol = low.copy(), high.copy(), model.promise.rtol
+    for _ in range(_MOST_ZOOMS):
+        near = np.minimum(np.abs(low), np.abs(high))
+        if not (wide := high - low > neighbourhood(near, model.domain, rtol) / 4).any():
+            break
+        grid, each = np.linspace(low[wide], high[wide], _GRID, axis=1), np.arange(wide.sum())
+        heights = floor_sizes(model, model.columns(grid.ravel()))[:, column]
+        best = heights.reshape(grid.shape).argmin(axis=1).clip(1, _GRID - 2)
+        low[wide], high[wide] = grid[each, best - 1], grid[each, best + 1]
+    return np.asarray(low / 2 + high / 2)
+
+
+def valleys(model: Model, t: FloatArray, values: FloatArray, levels: FloatArray) -> FloatArray:
+    """Return witnesses where f, between two samples, is low and far below what they show.
+
+    They stand on both sides of the lowest point, at the edge of the neighbourhood of a zero.
+    """
+    rtol, sizes, found = model.promise.rtol, floor_sizes(model, values), [np.empty(0)]
+    shown = np.minimum(np.minimum(sizes[:-1], sizes[1:]), math.sqrt(rtol) * model.promise.size)
+    # Between two samples that are left out, or that are in a tail, so is all else.
+    idle = levels > sizes * (1 + _FAR_BELOW)
+    wide = np.diff(t) > _WIDE * neighbourhood(
+        np.minimum(np.abs(t[:-1]), np.abs(t[1:])), model.domain, rtol
+    )
+    for column in range(sizes.shape[1]):
+        gaps = np.flatnonzero(wide & ~(idle[:-1] & idle[1:])[:, column])
+        lowest = _lowest(model, column, t[gaps], t[gaps + 1])
+        radius = np.outer([-1, 1], neighbourhood(lowest, model.domain, rtol))
+        beside = (lowest + radius).clip(t[gaps], t[gaps + 1])
+        heights = floor_sizes(model, model.columns(beside.ravel()))[:, column].reshape(beside.shape)
+        # Where f is just 0, it may be hiding a sign that no sample has had.
+        heights = np.where(heights.all(axis=0), heights.max(axis=0), 0)
+        found.append(beside[:, heights < _FAR_BELOW * shown[gaps, column]].ravel())
+    return np.setdiff1d(np.concatenate(found), t)
+
+
+def _noise(at: float, length: float, sample: Callable[[FloatArray], FloatArray]) -> float:
+    """Return the noise in g, which varies on this length there; NaN if it does not move at all."""
     near = np.unique(at + _SPACING * length * NOISE_STEPS)
     if len(near) < len(NOISE_STEPS) or len(values := sample(near)) < len(near):
-        return False
-    stuck = moves and bool(np.all(values == values[0]))  # g moves there, and so in steps
-    return stuck or noise_level(near, values / size) > _TOO_NOISY * math.sqrt(rtol)
+        return 0.0
+    return math.nan if np.all(values == values[0]) else noise_level(near, values)
 
 
 def lost_digits(
@@ -212,19 +246,20 @@ def lost_digits(
     lengths = np.diff(t[rows]) / np.maximum(np.abs(np.diff(np.log(sizes[rows]))), 1)
     lengths, inner = np.minimum(lengths[:-1], lengths[1:]), rows[1:-1]
     tried = sorted(zip(sizes[inner].tolist(), t[inner].tolist(), lengths.tolist(), strict=True))
+    most, i = _TOO_NOISY * math.sqrt(rtol), len(t) // 2
     if not tried:  # g is level, or nothing but noise
-        i = len(t) // 2
-        is_noise = i and _is_noisy(t[i], t[i - 1] - t[i], sizes[i], rtol, sample, moves=False)
+        is_noise = i and _noise(t[i], t[i - 1] - t[i], sample) > most * sizes[i]
         return [(float(t[0]), float(t[-1]))] * bool(is_noise)
-    noisy, clean = -1, len(tried)
+    noisy, clean, found = -1, len(tried), np.empty(0)
     while clean - noisy > 1:
         middle = 0 if noisy < 0 else (noisy + clean) // 2
         size, at, length = tried[middle]
-        if _is_noisy(at, length, size, rtol, sample):
-            noisy = middle
-        else:
+        if (noise := _noise(at, length, sample)) <= most * size:
             clean = middle
-    if noisy < 0:
+        else:
+            noisy, found = middle, np.append(found, noise)
+    # A g that stands still at several heights moves in steps. At one, it may just be very flat.
+    if len(found) < 2 and np.isnan(found).all():
         return []
     below = sizes < (tried[clean][0] if clean < len(tried) else np.inf)
     # Each part reaches up to the samples beside it, or to the ends of the stretch.

@@ -95,7 +95,7 @@ def _false_zeros(model: Model, t: FloatArray, values: FloatArray) -> Array:
         rows = slice(max(first - 1, 0), last + 1)
         own, raised = sizes[rows], (scale > sizes)[first:last].any(axis=0)
         dips = ((own[1:-1] <= own[:-2]) & (own[1:-1] <= own[2:])).any(axis=0)
-        changes = [sign_changes(column[:, None]).any() for column in values[rows].T]
+        changes = np.array([sign_changes(part[:, None]).any() for part in values[rows].T])
         modest = scale[first:last].max(axis=0) <= _AROUND * own.max(axis=0)
         false += [i] * bool(np.any(raised & ~((dips | changes) & modest)))
     return np.array(false, int)

@@ -136,6 +136,25 @@ def test_small_values_keep_half_of_their_digits_for_about_twice_the_calls(name):
     assert f.check(g, 300) and plain.check(g, 300)
 
 
+@pytest.mark.parametrize(
+    ("g", "domain"),
+    [
+        (lambda t: 12 * t**11 - 1, (-100, 1e3)),
+        (lambda t: (t - 5) ** 4 + 1, (-1e4, 3e4)),
+        (lambda t: (t - 5.5) ** 2 + 1, (-1e6, 3e6)),
+        (lambda t: (t - 3.3) * (t - 4), (-1e6, 3e6)),
+    ],
+)
+def test_a_valley_between_the_first_samples_keeps_its_digits(g, domain):
+    f, t = approximate(g, domain, vectorized=True), np.arange(-5.45, 12)
+    assert f.converged and np.abs(f(t) / g(t) - 1).max() < 1e-6
+
+
+def test_a_sign_that_no_sample_had_is_not_lost_in_a_valley():
+    f = approximate(lambda t: t * (t - 3.14) * (t - 7.44), (1e-3, 1e4), rtol=1e-4)
+    assert f.converged and f(5.5) == pytest.approx(5.5 * 2.36 * -1.94, rel=1e-2)
+
+
 @pytest.mark.parametrize("rtol", [1e-4, 1e-8])
 def test_half_of_fewer_digits_stay_too(rtol):
     f, t = approximate(special.gamma, (1e-3, 30), rtol=rtol), np.geomspace(1e-3, 30, 999)
