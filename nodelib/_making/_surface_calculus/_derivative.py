@@ -89,12 +89,12 @@ class _Derivative:
             for each in range(surface.ndim)
         ]
         self.vectors = [grid_of(each, surface.ndim) for each in models]
-        self._edges = [edges_of(models_along(surface, each)) for each in range(surface.ndim)]
+        self.edges = [edges_of(models_along(surface, each)) for each in range(surface.ndim)]
         self._cuts = np.empty(0)
         if bands := surface.bands:
             starts = bands.origin + np.arange(len(bands.curves) - 1)
             self.vectors[1] = np.union1d(self.vectors[1], starts[:, None] + _IN_A_BAND)
-            self._edges[1], self._cuts = np.union1d(self._edges[1], starts[1:]), starts[1:]
+            self.edges[1], self._cuts = np.union1d(self.edges[1], starts[1:]), starts[1:]
         # The error of the first sum is about level. Only where s is large does its promise show it.
         rtol = surface.promise.rtol
         self._usual = max(min(surface.error, rtol), rtol / 10, _FINEST)
@@ -141,7 +141,7 @@ class _Derivative:
                     < 0.4
                 )
             return tabulated_sum(
-                self.on_grid, self.vectors, typical, self._edges, self._cuts
+                self.on_grid, self.vectors, typical, self.edges, self._cuts
             ), False
         exact = self._slopes[0].operated[axis].sum
         return exact if self._surface.p else replace(
@@ -161,7 +161,7 @@ def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
     """Return the derivative, and where it is at its worst."""
     rule, relative = _Derivative(surface, axis), surface.promise.relative
     p, exact = rule.sum(axis)
-    vectors = rule.vectors if exact else [midpoints(t) for t in rule.vectors]
+    vectors = rule.vectors if exact else list(map(np.setdiff1d, map(midpoints, rule.vectors), rule.edges))
     values, body = p.values(vectors, outer=True), in_body(surface.sides, vectors)
     unit = 1.0 if relative else rule.envelope(vectors)
 

@@ -1,11 +1,12 @@
 """Lines of constant y through a surface with bands. Callers silence NumPy."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from nodelib._runtime._base import Array, FloatArray, bisect
+from nodelib._runtime._base import Array, FloatArray, at_ranks, ranks
 from nodelib._runtime._evaluation import LARGEST, MOST_CURVES
 from nodelib._runtime._models import Bands, Surface, probes
 
@@ -16,7 +17,26 @@ from ._tabulated import tabulated
 _ZOOMS = (
     14  # each narrows a turn eightfold, and half the digits of its place give all of its height
 )
+_AT_ONCE = 512  # points that cost about as much as one
 _MOST_SEAMS = 16  # of the lines in u, that are followed as the curves are
+
+
+def first_past(
+    is_past: Callable[[FloatArray], Array], low: FloatArray, high: FloatArray
+) -> FloatArray:
+    """Return a float that `is_past`, as `high` is, while the one before is not, like `low`.
+
+    It is bisection, but with few brackets each step tries many floats, in rows.
+    """
+    before, past, each = ranks(low), ranks(high), np.arange(len(low))
+    parts = int(np.clip(_AT_ONCE // (len(low) or 1), 2, 64))
+    while (past - 1 > before).any():
+        step = np.maximum(past // parts - before // parts, 1)
+        trials = np.minimum(before + step * np.arange(parts)[:, None], past)
+        beyond = np.vstack([is_past(at_ranks(trials[1:])), each >= 0])
+        index = np.argmax(beyond, axis=0)
+        before, past = trials[index, each], np.vstack([trials[1:], past])[index, each]
+    return at_ranks(past)
 
 
 class Levels:
@@ -76,11 +96,11 @@ class Levels:
         first, last = (y[:, None] >= self._y(x, u) for x in (starts, ends))
         lines, runs = np.nonzero(first != last)
         found = np.full(first.shape, self.domain[1])
-        found[lines, runs] = bisect(
+        found[lines, runs] = first_past(
             lambda x: (y[lines] >= self._y(x, u[runs])) == last[lines, runs],
             starts[runs],
             ends[runs],
-        )[1]
+        )
         return np.sort(found, axis=1)
 
     def _inside(self, x: FloatArray, y: FloatArray) -> Array:

@@ -249,7 +249,8 @@ class LevelPrimitive(Primitive):
     def _panels(self, others: FloatArray, knots: FloatArray) -> FloatArray:
         count, width = others.shape[1], self._surface.width
         knots = np.broadcast_to(knots, (count, knots.shape[-1]))
-        cuts = self.levels.crossings(others[0]).clip(knots[:, :1], knots[:, -1:])
+        y, which = np.unique(others[0], return_inverse=True)
+        cuts = self.levels.crossings(y)[which].clip(knots[:, :1], knots[:, -1:])
         order = np.argsort(ends := np.hstack([knots, cuts]), axis=1, kind="stable")
         ends, is_knot = np.take_along_axis(ends, order, axis=1), order < knots.shape[1]
         line, place = np.nonzero(np.diff(ends) > 0)
