@@ -164,7 +164,8 @@ class CellTable:
         ]
         # Squares are spread over a block once: a product that broadcasts is slow in NumPy.
         total = horner(self.blocks, term, [x * x * ones for x in variables])
+        lanes = [total[..., k] for k in range(total.shape[-1])]  # XLA would not fuse slices
         for x in variables:
-            half = total.shape[-1] // 2
-            total = total[..., :half] + x * total[..., half:]
-        return total[..., 0]
+            half = len(lanes) // 2
+            lanes = [a + x[..., 0] * b for a, b in zip(lanes[:half], lanes[half:], strict=True)]
+        return lanes[0]

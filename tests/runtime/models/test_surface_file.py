@@ -86,3 +86,30 @@ def test_a_damaged_table_is_refused_though_its_checksum_is_right(damage, tmp_pat
     broken.save(tmp_path / "s.h5")
     with pytest.raises(nodelib.FileError, match="damaged"):
         nodelib.load(tmp_path / "s.h5")
+
+
+def jumping(x, y):
+    return np.where(y < 0.3 + x / 4, np.exp(x * y), np.cos(x + y))
+
+
+def waves(x, y, z):
+    return np.stack([np.exp(1j * x * y) / z, x + y * z], axis=-1)
+
+
+@pytest.mark.parametrize("kind", ["", "-compiled"])
+def test_files_of_version_2_open(kind):
+    x, y = np.random.default_rng(0).random((2, 500))
+    s = nodelib.load(DATA / f"surface-curves{kind}-v2.h5")
+    assert s.converged and len(s.curves) == 1 and ("compiled" in repr(s)) == bool(kind)
+    inside = y <= 1 - x * x / 3
+    np.testing.assert_allclose(
+        s(x, y, outside="nan"), np.where(inside, jumping(x, y), np.nan), atol=2e-4
+    )
+
+
+def test_so_does_one_of_three_variables():
+    s = nodelib.load(DATA / "surface-three-compiled-v2.h5")
+    t = np.random.default_rng(0).random((3, 500)) + np.array([[0], [0], [1]])
+    assert s.converged and "compiled" in repr(s)
+    for own in s, nodelib.Approximation3D(s._source):
+        np.testing.assert_allclose(own(*t), waves(*t), atol=3e-4)
