@@ -47,7 +47,7 @@ class _Short:
 
 
 def _border(found: Verdict, short: _Short, side: int) -> float:
-    """Return where to end the new fit: where the old one has half of the digits, and little more."""
+    """Return where to end the new fit: just where the old one has half of the digits."""
     model, levels, last = found.model, found.levels[:, short.column], short.rows[-side]
     usable = np.isfinite(found.values).all(axis=1) & ~np.isnan(found.missed) | np.isinf(levels)
     rows = np.flatnonzero(usable)

@@ -77,6 +77,10 @@ def _allowance(f: Model | Surface, points: FloatArray, own: FloatArray) -> Float
             beside[axis] = np.clip(t + move, *ends)
             changes.append(_distance(_values(f, beside), own, f.complex))
         total += np.nan_to_num(reduce(np.fmax, changes))
+    if isinstance(f, Surface) and f.bands:
+        # Where two curves meet, the band between them is too thin for a move to find its value.
+        near = f.bands.shift(points[1]) + _sway(f.bands, *points)
+        total[(np.abs(f.bands.at(points[0]) - points[1]) <= 2 * near).sum(axis=0) > 1] = LARGEST
     return np.minimum(total, LARGEST)
 
 

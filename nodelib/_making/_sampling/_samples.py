@@ -1,6 +1,7 @@
 """The samples of g in any number of variables, each taken once, and within the budget."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from nodelib._runtime._base import Array, FloatArray, ranks
 from nodelib._runtime._evaluation import as_columns
 from nodelib._runtime._models import NAMES, Coordinates
+
+_SLICE = 200  # entries that can be copied in the time that it takes to make a slice
 
 
 class Source(Protocol):
@@ -44,6 +47,16 @@ def _keys(points: Coordinates) -> Array:
         return np.asarray(points[0])
     unsigned = ranks(np.transpose(points)).view(np.uint64) ^ np.uint64(1 << 63)
     return np.ascontiguousarray(unsigned, ">u8").view(f"S{8 * len(points)}")[:, 0]
+
+
+def _inserted(old: Array, places: Array, new: Array, axis: int = 0) -> Array:
+    """Do as `np.insert`, which is slow for a few entries among many."""
+    if len(places) * _SLICE > old.shape[axis]:
+        return np.insert(old, places, new, axis=axis)
+    parts, before = [], (slice(None),) * axis
+    for i, (start, stop) in enumerate(pairwise([0, *places.tolist(), None])):
+        parts += [old[(*before, slice(start, stop))], new[(*before, slice(i, i + 1))]]
+    return np.concatenate(parts, axis=axis)
 
 
 class Samples:
@@ -107,9 +120,9 @@ class Samples:
         keys = _keys(points)
         order = np.argsort(keys)
         places = np.searchsorted(self._keys, keys[order])
-        self._keys = np.insert(self._keys, places, keys[order])
-        self.points = np.insert(self.points, places, points[:, order], axis=1)
-        self.values = np.insert(self.values, places, rows[order], axis=0)
+        self._keys = _inserted(self._keys, places, keys[order])
+        self.points = _inserted(self.points, places, points[:, order], axis=1)
+        self.values = _inserted(self.values, places, rows[order])
 
     def deed(self, point: Sequence[float] | FloatArray) -> str:
         """Say what g did at a point that was sampled."""

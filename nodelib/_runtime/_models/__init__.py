@@ -1,4 +1,4 @@
-"""The numbers that define a stand-in for a function, the promise for its error, and its file."""
+"""The numbers that define an approximation, the promise for its error, and its file."""
 
 from ._bands import CURVE_FLOATS, MAX_CURVES, Bands
 from ._body import Body, body_of, heights, knots, model_body, model_variation, probes, variation
