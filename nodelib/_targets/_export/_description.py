@@ -78,7 +78,8 @@ class Description:
         if bands := function.bands:
             each = np.arange(bands.curves.width)
             self._curves = TableCode(self.program, "curves", bands.curves, each)
-        code = Procedure("point", "Evaluate at one point.", vectorised=function.ndim > 1)
+        long = function.ndim > 1 or bool(self._p and self._p.often_exponential)
+        code = Procedure("point", "Evaluate at one point.", vectorised=long)
         self.point = self._procedure(code, batch=False)
 
     def call_point(self, code: Procedure, point: list[Value], out: Symbol, at: Operand) -> None:

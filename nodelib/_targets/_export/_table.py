@@ -36,6 +36,8 @@ class TableCode:
             AxisCode(program, f"{name}_{letter}" if several else name, axis, several)
             for letter, axis in zip(NAMES, table.axes, strict=False)
         ]
+        run = self._axes[0].run
+        self.often_exponential = bool(run and run.exponential)  # and not only for strays
         cells = table.cells[:, order]
         exponential = np.zeros(len(cells), bool) if several else exponential_cells(table.axes[0])
         self._scale = float(TERMS**table.ndim if _may_overflow(cells[~exponential]) else 1)
@@ -122,7 +124,7 @@ class TableCode:
             with code.when(axis.is_exponential(place)):
                 code.set(value, factor * exp2(code, value))
             return
-        strays = None if axis.run and axis.run.exponential else place.strays
+        strays = None if self.often_exponential else place.strays
         with code.when(strays < 0) if strays else nullcontext():
             seen = code.let("powers", 0)
             with steps.step("Look for exponential cells."):

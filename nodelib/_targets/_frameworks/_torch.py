@@ -46,7 +46,7 @@ class _Arrays:
         if key in self._copies:
             return self._copies[key][1]
         tensor = torch.as_tensor(np.require(array, requirements="W"), device=self._device)
-        if type(tensor) is torch.Tensor:  # a tracer's stand-in is of no use after its trace
+        if type(tensor) is torch.Tensor:  # a tracer's fake tensor is of no use after its trace
             self._copies[key] = array, tensor
         return tensor
 
