@@ -28,11 +28,21 @@ _FINEST = 1e-14  # of a sum's size: no smaller error is aimed at
 _IN_A_BAND = (1 - np.cos(np.pi * (np.arange(24) + 0.5) / 24)) / 2  # points that every band gets
 
 
+def _width(surface: Surface) -> float:
+    """Return the usual length in y of a unit of the last axis of the sums."""
+    if not surface.bands:
+        return 1.0
+    x = grid_of(surface.sides[:1])
+    widths = np.diff(surface.bands.at(x[is_typical(surface.sides[0], x)]), axis=0)
+    return float(np.median(widths.mean(axis=0))) or 1.0
+
+
 class _Slope:
     """The derivative of one sum of s by one of the user's variables, on grids of the sum's axes."""
 
     def __init__(self, part: Sum, axis: int, surface: Surface) -> None:
         self._axis, self._bands = axis, surface.bands
+        self._thinnest = min(surface.error, surface.promise.rtol) * _width(surface)
         self.operated = {
             each: Operated(part, each, _calculus.derivative(part.factors[each].lines)[0])
             for each in ({axis, 1} if surface.bands else {axis})
@@ -52,11 +62,11 @@ class _Slope:
         curves = bands.at(x).T[:, :, None]
         band = band_of(bands, u)
         low, high = curves[:, band], curves[:, band + 1]
-        # 1 / width, but 0 in a band of no width.
+        # 1 / width, but it goes to 0 where the error of s is all that changes across a band.
         blur = bands.shift(np.maximum(np.abs(low), np.abs(high)))
-        width = np.hypot(high - low, blur)
+        width = np.hypot(high - low, blur + self._thinnest)
         by_y = by_u * ((high - low) / width / width)
-        errors_y = (errors_u + np.abs(by_u) * blur / width) / width
+        errors_y = (errors_u + np.abs(by_u) * (blur + self._thinnest**2 / width) / width) / width
         if level != "least":  # no point is in such a band
             errors_y = np.where(high - low > blur, errors_y, 0)
         if self._axis == 1:
@@ -140,28 +150,20 @@ class _Derivative:
                     np.abs(self.vectors[1] - bands.origin - band_of(bands, self.vectors[1]) - 0.5)
                     < 0.4
                 )
-            return tabulated_sum(
-                self.on_grid, self.vectors, typical, self.edges, self._cuts
-            ), False
+            return tabulated_sum(self.on_grid, self.vectors, typical, self.edges, self._cuts), False
         exact = self._slopes[0].operated[axis].sum
         return exact if self._surface.p else replace(
             exact, core=exact.core * self._surface.units
         ), True
 
 
-def _length(surface: Surface, axis: int, x: FloatArray) -> float:
-    """Return the length on which s varies along one of the user's axes."""
-    own = length(surface.sides[axis])
-    if surface.bands and axis == 1:
-        return own * float(np.median(np.diff(surface.bands.at(x), axis=0).mean(axis=0)) or 1)
-    return own
-
-
 def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
     """Return the derivative, and where it is at its worst."""
     rule, relative = _Derivative(surface, axis), surface.promise.relative
     p, exact = rule.sum(axis)
-    vectors = rule.vectors if exact else list(map(np.setdiff1d, map(midpoints, rule.vectors), rule.edges))
+    vectors = (
+        rule.vectors if exact else list(map(np.setdiff1d, map(midpoints, rule.vectors), rule.edges))
+    )
     values, body = p.values(vectors, outer=True), in_body(surface.sides, vectors)
     unit = 1.0 if relative else rule.envelope(vectors)
 
@@ -171,7 +173,7 @@ def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
         return Tested(vectors, values * unit, errors * unit)
 
     worst, usual = tested("worst"), tested("usual")
-    least = surface.promise.size / _length(surface, axis, vectors[0])
+    least = surface.promise.size / length(surface.sides[axis]) / (_width(surface) if axis else 1)
     result = promised(
         surface,
         replace(rule.draft, p=p),

@@ -8,6 +8,7 @@ import numpy as np
 from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum
 
+from ._grids import is_typical, largest
 from ._reading import Estimate, inserted, without
 
 _SAFETY = 2.0  # the error of s is rougher than its last term
@@ -43,6 +44,8 @@ class Operated:
         self.sum = Sum(tuple(inserted(without(old.factors, axis), axis, self._after)), old.core)
         terms = before.terms(before.lines.sample_t)
         self._sizes = np.fmax.reduce(np.abs(terms), initial=SMALLEST)
+        typical = lines.sample_values[is_typical(before.lines, lines.sample_t)]
+        self._usual_size = min(lines.promise.size, largest(typical))
 
     def on_grid(self, vectors: Coordinates, errors: FloatArray | float, level: Level) -> Estimate:
         """`errors` are those of the old sum."""
@@ -54,6 +57,7 @@ class Operated:
             weights = _applied(matrix, weights, axis)
         most = {"least": _ROUNDING, "usual": lines.promise.rtol, "worst": math.inf}[level]
         share = min(lines.error_estimate / (lines.promise.size or 1), most)
-        own = share * lines.scale(t, lines.columns(t)).max(axis=1).reshape(shape)
+        size = lines.promise.size if level == "worst" else self._usual_size
+        own = share * np.fmax(np.abs(lines.columns(t)).max(axis=1), size).reshape(shape)
         weight = np.linalg.norm(weights, axis=self.axis, keepdims=True)
         return self.sum.values(vectors, outer=True), _SAFETY * errors * gain + own * weight

@@ -16,8 +16,11 @@ from ._grids import edges_of, grid_of, grids, in_body, is_straight, largest, mod
 from ._promises import LOOSEST, Tested, promised, warning_for, worst_places
 from ._quadrature import LevelPrimitive, Primitive, diverges
 from ._reading import Estimate, Reader, without
-from ._refits import refitted_model, refitted_surface
+from ._refits import order_for, refitted_model, refitted_surface
 from ._slices import sliced
+
+_AT_A_TURN = 1e-6  # the tolerance where a curve turns: that is a singular corner, and dear
+_CALLS = 80_000  # of a formula that takes a quadrature for each
 
 
 def _trapezoids(surface: Surface, axis: int) -> FloatArray:
@@ -62,24 +65,28 @@ def _summed(surface: Surface, axis: int) -> tuple[Surface, Tested]:
 
 
 def _refitted(surface: Surface, axis: int) -> tuple[Surface, Tested]:
-    """Return the antiderivative of any other surface, and its test."""
-    bands, domain, known = surface.bands, list(surface.sums[0].domain), grids(surface)
-    if not (bands and axis == 0):
-        primitive = Primitive(surface, axis)
-        formula = primitive.up_to
-    else:
-        # Where a curve starts or turns, the integral is rough all along that level.
-        primitive = LevelPrimitive(surface)
-        bands = cut = primitive.levels.cut_at(primitive.levels.critical(from_start=True)[1:-1])
-        stretch = (len(cut.curves) - 1) / (len(primitive.levels.bands.curves) - 1)
-        domain[1], known[1] = cut.u_range, cut.origin + (known[1] - cut.origin) * stretch
-
-        def formula(points: Coordinates) -> Estimate:
-            return primitive.up_to([points[0], cut.y(*points)])
-
+    """Return the antiderivative along an axis of the sums, and its test."""
+    primitive, order = Primitive(surface, axis), order_for(surface, surface.sums[0].domain)
     primitive.refuse_divergence(0)
-    result, tested = refitted_surface(surface, formula, domain, known)
-    return replace(result, bands=bands), tested
+    result, tested = refitted_surface(surface, primitive.up_to, order, grids(surface))
+    return replace(result, bands=surface.bands), tested
+
+
+def _across_curves(surface: Surface) -> tuple[Surface, Tested]:
+    """Return the antiderivative along x of a surface with bands, and its test.
+
+    Where a curve starts or turns, it is rough all along that level, which so becomes a curve too.
+    """
+    primitive, order = LevelPrimitive(surface), order_for(surface, surface.domain)
+    primitive.refuse_divergence(0)
+    levels, (x, u) = primitive.levels, grids(surface)
+    bands, breaks = levels.with_levels()
+    # It is 0 wherever a line enters the region.
+    order = replace(order, relative=None if order.relative else order.relative, max_calls=_CALLS)
+    if len(levels.turns):
+        order = replace(order, rtol=max(order.rtol, _AT_A_TURN))
+    u = (u - bands.origin) * (len(bands.curves) - 1) / (len(levels.bands.curves) - 1) + bands.origin
+    return refitted_surface(surface, primitive.up_to, order, [x, u], bands, breaks)
 
 
 def _far_off(name: str, result: Model | Surface, where: str = "") -> str:
@@ -92,7 +99,10 @@ def _far_off(name: str, result: Model | Surface, where: str = "") -> str:
 def antiderivative(surface: Surface, axis: int) -> tuple[Surface, str | None]:
     """Return the integral from the low end of an axis, and any warning for it."""
     with np.errstate(all="ignore"):
-        result, tested = (_refitted if surface.q or surface.bands else _summed)(surface, axis)
+        if surface.bands and axis == 0:
+            result, tested = _across_curves(surface)
+        else:
+            result, tested = (_refitted if surface.q or surface.bands else _summed)(surface, axis)
         where = "" if result.converged else f" with {worst_places(result, tested)}"
     loss = _far_off("antiderivative", result, where)
     return result, warning_for(surface, result, "antiderivative", loss)
@@ -126,7 +136,7 @@ def _over(surface: Surface, axis: int) -> Surface | Model:
         models = models_along(surface, 1 - axis)
         return refitted_model(surface, primitive.whole, edges_of(models), grid_of(models))
     domain, known = without(surface.domain, axis), without(grids(surface), axis)
-    return refitted_surface(surface, primitive.whole, domain, known)[0]
+    return refitted_surface(surface, primitive.whole, order_for(surface, domain), known)[0]
 
 
 def integral_along(surface: Surface, axis: int) -> tuple[Surface | Model, str | None]:

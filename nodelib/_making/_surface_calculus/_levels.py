@@ -8,7 +8,7 @@ import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray, at_ranks, ranks
 from nodelib._runtime._evaluation import LARGEST, MOST_CURVES
-from nodelib._runtime._models import Bands, Surface, probes
+from nodelib._runtime._models import ROUGHNESS, Bands, Surface, probes
 
 from ._grids import edges_of, grid_of, midpoints, models_along
 from ._reading import Estimate
@@ -18,6 +18,7 @@ _ZOOMS = (
     14  # each narrows a turn eightfold, and half the digits of its place give all of its height
 )
 _AT_ONCE = 512  # points that cost about as much as one
+_TOUCHING = 1e-6  # of x: the square root of rounding, with a margin
 _MOST_SEAMS = 16  # of the lines in u, that are followed as the curves are
 
 
@@ -57,6 +58,8 @@ class Levels:
         # Rows of u, and of two x between which its y only rises or only falls.
         runs = [(u, *run) for u in self.u for run in pairwise([x[0], *self._turns(u, x), x[-1]])]
         self._runs = np.reshape(runs, (-1, 3)).T
+        u, starts, _ = self._runs
+        self.turns = np.unique(starts[np.isin(u, self._own) & (starts > x[0])])
 
     def _y(self, x: FloatArray, u: FloatArray | float) -> FloatArray:
         return self.bands.y(x.ravel(), np.broadcast_to(u, x.shape).ravel()).reshape(x.shape)
@@ -118,14 +121,24 @@ class Levels:
         lines, (low, high) = lines[::2], x[lines, places].reshape(-1, 2).T
         return lines, low, np.where(self._inside(high, y[lines]), high, np.nextafter(high, low))
 
-    def cut_at(self, levels: FloatArray) -> Bands:
-        """Return the bands, with these levels as further curves."""
-        bands = self.bands
-        levels = levels[: MOST_CURVES - len(bands.curves)]
+    def with_levels(self) -> tuple[Bands, FloatArray]:
+        """Return the bands with further curves at the levels where one starts or turns.
+
+        Return also the x at which the curves then have kinks.
+        """
+        bands, (low, high), finite = self.bands, self.domain, np.isfinite(self.bands.y_range)
+        levels = self.critical(from_start=True)[1:-1][: MOST_CURVES - len(bands.curves)]
+        cuts = self.crossings(levels).ravel()
+        # A level only touches at a turn, so its crossings there are good to half the digits.
+        touching = np.abs(cuts[:, None] - self.turns) < _TOUCHING * (1 + np.abs(self.turns))
+        edges = np.concatenate([edges_of(bands.curves), self.turns, cuts[~touching.any(axis=1)]])
+        edges = np.unique(edges)
+        apart = np.diff(edges) > ROUGHNESS * bands.shift(edges[1:-1]).max(initial=0)
+        edges = np.concatenate(
+            [[low], edges[1:-1][apart[:-1] & (apart[1:] | (edges[2:] < high))], [high]]
+        )
         if not len(levels):
-            return bands
-        finite = np.isfinite(bands.y_range)
-        edges = np.union1d(edges_of(bands.curves), self.crossings(levels))
+            return bands, edges[1:-1]
 
         def curve(index: int, x: FloatArray) -> Estimate:
             old = bands.at(x)
@@ -144,4 +157,4 @@ class Levels:
             else replace(tabulated(lambda x, k=k: curve(k, x), edges, grid), shape=())  # type: ignore[misc]
             for k in range(count)
         )
-        return replace(bands, curves=curves)
+        return replace(bands, curves=curves), edges[1:-1]

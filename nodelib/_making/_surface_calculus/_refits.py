@@ -1,15 +1,32 @@
 """The search, on formulas that are built on a surface. Callers silence NumPy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from nodelib._making._judge import misses
-from nodelib._making._surfaces import Formula, Order, Refused, fit_formula, fit_surface
+from nodelib._making._sampling import Samples
+from nodelib._making._surfaces import (
+    Fit,
+    Formula,
+    Order,
+    Refused,
+    finish,
+    fit_formula,
+    with_samples,
+)
 from nodelib._runtime._base import EPSILON, Array, FloatArray
-from nodelib._runtime._models import RELATIVE_FLOOR, SMALLEST, Coordinates, Model, Surface, probes
+from nodelib._runtime._models import (
+    RELATIVE_FLOOR,
+    SMALLEST,
+    Bands,
+    Coordinates,
+    Model,
+    Surface,
+    probes,
+)
 
 from ._grids import in_body, is_straight, largest, meshed, thinned
 from ._promises import LOOSEST, Tested, promised
@@ -117,21 +134,40 @@ def refitted_model(
     return result
 
 
+def order_for(source: Surface, domain: Sequence[tuple[float, float]]) -> Order:
+    """Return what is asked of an integral of s. With one sign, it keeps a relative promise."""
+    rtol = LOOSEST / 10 if is_straight(source.sides[0]) else min(source.promise.rtol, LOOSEST)
+    relative = None if source.q or np.isfinite(source.floors).any() else False
+    one_sign = source.promise.relative and not (source.p or source.complex)
+    return Order(tuple(domain), rtol, one_sign or relative)
+
+
 def refitted_surface(
-    source: Surface, formula: Estimator, domain: Sequence[tuple[float, float]], known: Coordinates
+    source: Surface,
+    formula: Estimator,
+    order: Order,
+    known: Coordinates,
+    bands: Bands | None = None,
+    x_breaks: Iterable[float] = (),
 ) -> tuple[Surface, Tested]:
     """Return the surface of a formula that takes points, and its test on a grid of `known` ones."""
-    rtol = LOOSEST / 10 if is_straight(source.sides[0]) else min(source.promise.rtol, LOOSEST)
-    has_floor = bool(source.q) or np.isfinite(source.floors).any()
-    one_sign = source.promise.relative and not (source.p or source.complex)
-    own = Formula(lambda *points: _shaped(source, formula(points)[0]))
+
+    def fitted(order: Order) -> Surface:
+        def job(samples: Samples) -> Surface:
+            return finish(order, samples, [Fit(order, samples, bands, x_breaks).run()])[0]
+
+        own = Formula(lambda *points: _shaped(source, formula(points)[0]))
+        return with_samples(order, own, job)
+
     new = None
     with suppress(Refused):
-        new = fit_surface(Order(tuple(domain), rtol, True), own)[0] if one_sign else None
-    if not (new and new.error < LOOSEST):
-        new = fit_surface(Order(tuple(domain), rtol, None if has_floor else False), own)[0]
+        new = fitted(order)
+    if not new or (order.relative and new.error >= LOOSEST):
+        new = fitted(replace(order, relative=None if order.relative else False))
     vectors = [thinned(t, _TESTED[len(known)]) for t in known]
     points, shape = meshed(vectors), (*map(len, vectors), new.width)
+    if bands:
+        points[1] = bands.y(*points)
     (values, errors), scale = formula(points), new.with_scale(points)[1]
     tested = Tested(vectors, values.reshape(shape), (errors + new.error * scale).reshape(shape))
     relative, size = new.promise.relative, new.promise.size
