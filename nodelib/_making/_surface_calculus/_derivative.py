@@ -19,11 +19,14 @@ from ._grids import (
     largest,
     midpoints,
     models_along,
+    typical_stretch,
 )
 from ._promises import Tested, promised, warning_for, worst_places
 from ._reading import Estimate, Reader
 from ._tabulated import tabulated_sum
 
+_EVEN = (np.arange(24) + 0.618) / 24  # shares of a side, off the round numbers
+_BOUNDED = 100.0  # times its size at those: a derivative that gets larger is taken to blow up
 _FINEST = 1e-14  # of a sum's size: no smaller error is aimed at
 _IN_A_BAND = (1 - np.cos(np.pi * (np.arange(24) + 0.5) / 24)) / 2  # points that every band gets
 
@@ -144,7 +147,7 @@ class _Derivative:
     def sum(self, axis: int) -> tuple[Sum, bool]:
         """Return p, and whether it is exact."""
         if self._surface.bands or len(self._slopes) > 1:
-            typical = list(map(is_typical, self._surface.sides, self.vectors))
+            typical = list(map(is_typical, typical_stretch, self._surface.sides, self.vectors))
             if bands := self._surface.bands:
                 typical[1] = (
                     np.abs(self.vectors[1] - bands.origin - band_of(bands, self.vectors[1]) - 0.5)
@@ -174,12 +177,16 @@ def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
 
     worst, usual = tested("worst"), tested("usual")
     least = surface.promise.size / length(surface.sides[axis]) / (_width(surface) if axis else 1)
+    # Samples crowd at a blow-up inside the body, as along a curve. Even points seldom meet it.
+    even = [low + (high - low) * _EVEN for low, high in map(typical_stretch, surface.sides)]
+    on_even = largest(p.values(even, outer=True) * (1.0 if relative else rule.envelope(even)))
+    size = largest(worst.values[body])
     result = promised(
         surface,
         replace(rule.draft, p=p),
         worst,
         relative=relative,
-        size=max(largest(worst.values[body]), least),
+        size=max(size if size < _BOUNDED * on_even else on_even, least),
         usual=usual._replace(errors=np.where(body[..., None], usual.errors, 0)),
     )
     return result, "" if result.converged else worst_places(result, usual)

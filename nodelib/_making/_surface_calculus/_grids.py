@@ -10,7 +10,7 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import SMALLEST, Bands, Coordinates, Model, Surface
 
 _MOST_POINTS = {1: 2000, 2: 400, 3: 64}  # on an axis, by the number of axes
-_BODY = 0.45  # of a side, from its middle: that leaves out a blow-up at an edge
+_RIM = 0.05  # of a side, at each end: leaving it out leaves out a blow-up there
 
 
 def thinned(t: FloatArray, count: int) -> FloatArray:
@@ -50,13 +50,18 @@ def meshed(vectors: Coordinates) -> FloatArray:
     return np.reshape(np.meshgrid(*vectors, indexing="ij"), (len(vectors), -1))
 
 
-def is_typical(side: Model, t: FloatArray) -> Array:
-    """Return which points keep away from the ends of a side, and from the far out."""
+def typical_stretch(side: Model) -> tuple[float, float]:
+    """Return the part of a side that keeps away from its ends, and from the far out."""
     low, high = side.domain
     if math.isinf(high - low):
         own = body(side, 0.05)
         low, high = max(low, own.center - own.width), min(high, own.center + own.width)
-    inside = np.abs(t - (low / 2 + high / 2)) <= _BODY * (high - low)
+    return low + _RIM * (high - low), high - _RIM * (high - low)
+
+
+def is_typical(side: Model, t: FloatArray) -> Array:
+    low, high = typical_stretch(side)
+    inside = (low <= t) & (t <= high)
     return np.asarray(inside | ~inside.any())
 
 

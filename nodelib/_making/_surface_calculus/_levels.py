@@ -8,9 +8,9 @@ import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray, at_ranks, ranks
 from nodelib._runtime._evaluation import LARGEST, MOST_CURVES
-from nodelib._runtime._models import ROUGHNESS, Bands, Surface, probes
+from nodelib._runtime._models import CURVE_FLOATS, Bands, Surface, probes
 
-from ._grids import edges_of, grid_of, midpoints, models_along
+from ._grids import edges_of, grid_of, largest, midpoints, models_along
 from ._reading import Estimate
 from ._tabulated import tabulated
 
@@ -20,6 +20,12 @@ _ZOOMS = (
 _AT_ONCE = 512  # points that cost about as much as one
 _TOUCHING = 1e-6  # of x: the square root of rounding, with a margin
 _MOST_SEAMS = 16  # of the lines in u, that are followed as the curves are
+
+
+def distinct(t: FloatArray, low: float, high: float, least: FloatArray) -> FloatArray:
+    """Return the ends, and those t between them that are more than so far from the one before."""
+    t = np.sort(t[(low + least < t) & (t < high - least)])
+    return np.concatenate([[low], t[np.diff(t, prepend=-np.inf) > least], [high]])
 
 
 def first_past(
@@ -82,16 +88,7 @@ class Levels:
         found = self._y(starts, u)
         if not from_start:
             found = np.append(found, self.bands.at(self.edges))
-        low, high = self.bands.y_range
-        found = np.sort(np.append(found[(low < found) & (found < high)], [low, high]))
-        apart = ~(np.diff(found) <= self.bands.shift(found[1:]))
-        return np.concatenate(
-            [
-                [low],
-                found[1:-1][apart[:-1] & (high - found[1:-1] > self.bands.shift(found[1:-1]))],
-                [high],
-            ]
-        )
+        return distinct(found, *self.bands.y_range, self.bands.shift(np.array(largest(found))))
 
     def crossings(self, y: FloatArray) -> FloatArray:
         """Return a row for each y: the first float past each crossing, or else the end of x."""
@@ -132,11 +129,7 @@ class Levels:
         # A level only touches at a turn, so its crossings there are good to half the digits.
         touching = np.abs(cuts[:, None] - self.turns) < _TOUCHING * (1 + np.abs(self.turns))
         edges = np.concatenate([edges_of(bands.curves), self.turns, cuts[~touching.any(axis=1)]])
-        edges = np.unique(edges)
-        apart = np.diff(edges) > ROUGHNESS * bands.shift(edges[1:-1]).max(initial=0)
-        edges = np.concatenate(
-            [[low], edges[1:-1][apart[:-1] & (apart[1:] | (edges[2:] < high))], [high]]
-        )
+        edges = distinct(edges, low, high, CURVE_FLOATS * np.spacing(largest(edges)))
         if not len(levels):
             return bands, edges[1:-1]
 

@@ -233,7 +233,7 @@ class LevelPrimitive(Primitive):
         """Return values of y that show all that the integral does."""
         x, u = grids(self._surface)
         y = self.levels.bands.y(*meshed([thinned(x, 5), u]))
-        return thinned(np.unique(np.append(y, midpoints(self.levels.critical()))[:-1]), len(u) * 2)
+        return thinned(np.unique(np.append(y, midpoints(self.levels.critical()))[:-1]), _TESTED * 3)
 
     def _integrand(self, others: FloatArray, t: FloatArray) -> FloatArray:
         x, y = np.broadcast_arrays(t, others.T)

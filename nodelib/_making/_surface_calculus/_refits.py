@@ -35,7 +35,8 @@ from ._tabulated import tabulated
 
 _OF_REFIT = 0.25  # of the error of s: what a new fit may add. Below it lie the seams of the lines.
 _MORE_CALLS = 1000  # than the points that are known; a search that takes more has met noise
-_MOST_PROBES = 1500
+_MOST_PROBES = 500
+_NEAR = 1e-4  # of the coordinates: farther from an edge, a few floats of y change nothing
 _TESTED = {2: 40, 3: 12}  # points on an axis of a new surface, by the number of axes
 
 
@@ -104,8 +105,11 @@ def refitted_model(
     """
 
     def slack(t: FloatArray, values: FloatArray) -> FloatArray:
-        changes = [np.abs(other([t])[0] - values) for other in moved]
-        return np.asarray(np.fmax.reduce([np.zeros(values.shape), *changes]))
+        found, gaps = np.zeros(values.shape), np.abs(t[:, None] - edges).min(axis=1)
+        rows = gaps < _NEAR * largest(np.append(known[len(known) // 2], edges))
+        for other in moved if rows.any() else ():
+            found[rows] = np.fmax(found[rows], np.abs(other([t[rows]])[0] - values[rows]))
+        return found
 
     def loosely(t: FloatArray) -> Estimate:
         values, errors = formula([t])
