@@ -147,7 +147,7 @@ class _Derivative:
     def sum(self, axis: int) -> tuple[Sum, bool]:
         """Return p, and whether it is exact."""
         if self._surface.bands or len(self._slopes) > 1:
-            typical = list(map(is_typical, typical_stretch, self._surface.sides, self.vectors))
+            typical = list(map(is_typical, self._surface.sides, self.vectors))
             if bands := self._surface.bands:
                 typical[1] = (
                     np.abs(self.vectors[1] - bands.origin - band_of(bands, self.vectors[1]) - 0.5)
