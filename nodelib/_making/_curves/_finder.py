@@ -120,7 +120,7 @@ class Finder:
     def _is_level(self, seed: Seed) -> bool:
         """Say whether a line beside the seed's has the trouble at the same place."""
         point, axis = np.array([[seed.x], [seed.y]]), seed.axis
-        held = point[1 - axis] + max(_AROUND, _TRAVEL * seed.blur) * self.plane.scales(point[:, 0])[1 - axis]
+        held = point[1 - axis] + np.clip(50 * seed.blur, _AROUND, 0.1) * self.plane.scales(point[:, 0])[1 - axis]
         mark = self.plane.marks(axis, held, point[axis], np.array([seed.width]), 2)[0]
         return bool(abs(mark[axis] - point[axis]) <= seed.width + mark[2 + axis])
 

@@ -89,7 +89,7 @@ def _job(plane: Plane, hints: list[Given]) -> tuple[Surface, str | None]:
         curved += _attempt(plane, branches)
     if curved and curved[0].converged:
         return finish(order, samples, curved)
-    outline = region.bands([], 0.0, region.scale) if region.curved else None
+    outline = region.bands([], 0.0) if region.curved else None
     fit = _straightened(plane, outline, []) if outline else Fit(order, samples)
     units = [length(side) if math.isinf(np.ptp(side.domain)) else 1.0 for side in fit.sides]
     finder = Finder(replace(plane, units=(units[0], units[1] * (region.scale if outline else 1))))

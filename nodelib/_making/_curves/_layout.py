@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodelib._runtime._base import EPSILON, FloatArray
+from nodelib._runtime._base import FloatArray
 from nodelib._runtime._evaluation import Pieces
 from nodelib._runtime._models import MAX_CURVES, Bands, Model
 
@@ -22,9 +22,8 @@ from ._branches import SHARES, Branch
 from ._plane import Plane
 from ._region import fit_curve
 
-_SEAM = 64 * EPSILON  # of the height: arcs with less slack agree to rounding, and are fitted as one
+_SEAM = 200  # floats: arcs with less slack agree to rounding, and are fitted as one
 _CLEAR = 16  # slacks: branches that are this far apart on both sides of a point do cross there
-_VAST = 1e4  # times the size of the curves: a longer side does not coarsen their floats further
 
 
 class Tangled(Exception):
@@ -61,9 +60,9 @@ class _Courses:
 
     def y(self, course: Course, x: FloatArray) -> FloatArray:
         below, above, share = course
-        if below and below is above:
-            return below(x)
         low, high = self.plane.region.ends(x)
+        if below and below is above:
+            return below(x).clip(low, high)
         low, high = below(x) if below else low, above(x) if above else high
         low = np.where(np.isinf(low), np.where(np.isinf(high), 0, high - self.scale), low)
         high = np.where(np.isinf(high), low + self.scale, high)
@@ -127,7 +126,7 @@ def joined(models: list[Model]) -> Model:
 def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
     """Return the map that straightens them, and the x at which it is not smooth."""
     _refuse_crossings(plane, branches)
-    domain, y_range = plane.region.box
+    domain = plane.region.box[0]
     ends = sorted({*domain, *(branch.edges[end] for branch in branches for end in (0, -1))})
     stretches, middles = [], []
     for low, high in itertools.pairwise(ends):
@@ -145,13 +144,12 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
         for each in branches
     ]
     scale = float(np.abs(values).max()) or 1.0
-    side = max((abs(end) for end in y_range if math.isfinite(end)), default=0)
-    height, ways = 2 * max(scale, min(side, _VAST * scale)), _Courses(plane, scale)
+    ways, rounding = _Courses(plane, scale), _SEAM * plane.floats(1, np.array(scale))
     courses = {fullest: [Course(branch, branch) for branch in stretches[fullest]]}
     for i in *range(fullest + 1, len(stretches)), *range(fullest - 1, -1, -1):
         before, x = (i - 1, ends[i]) if i > fullest else (i + 1, ends[i + 1])
         courses[i] = ways.carried(courses[before], np.array([x]), stretches[i])
-    seams = {branch: branch.edges[1:-1] * bool(branch.slack > _SEAM * height) for branch in branches}
+    seams = {branch: branch.edges[1:-1] * bool(branch.slack > rounding) for branch in branches}
 
     @functools.cache
     def fitted(course: Course, low: float, high: float) -> Model:
@@ -164,4 +162,4 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
         spans = [(course, list(run)) for course, run in runs]
         curves.append(joined([fitted(own, ends[run[0]], ends[run[-1] + 1]) for own, run in spans]))
     breaks = sorted({*ends[1:-1], *itertools.chain(*seams.values())})
-    return plane.region.bands(curves, height, scale), breaks
+    return plane.region.bands(curves, scale), breaks

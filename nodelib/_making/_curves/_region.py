@@ -21,6 +21,7 @@ _FINEST = 1e-14  # the tolerance for a curve; the search then errs by about ten 
 _MOST_CALLS = 20_000  # of a curve's formula: enough for two hundred kinks
 _ROUGHEST = 1e-9  # a limit that is known no better is refused, as the region would be another
 _NAMES = "the lower limit of y_domain", "the upper limit of y_domain"
+_VAST = 1e4  # times the size of the curves: a longer side does not coarsen their floats further
 _GRID = 1025  # points at which limits are compared, beside those that their fits chose
 
 
@@ -75,8 +76,8 @@ class Region:
         (left, right), (low, high) = self.box[0], self.ends(x)
         return np.asarray((left < x) & (x < right) & (low < y) & (y < high))
 
-    def bands(self, inner: Sequence[Model], height: float, scale: float) -> Bands:
-        """Return the map with these curves inside. Towards an infinite limit, u counts `scale`s."""
+    def bands(self, inner: Sequence[Model], size: float) -> Bands:
+        """Return the map with these curves inside. They are of this size, or 0 if there are none."""
         domain, curves, y_range = self.box[0], list(inner), list(self.box[1])
         known = [*(limit.model for limit in self.curved), *inner]
         for side, limit in enumerate(self.limits):
@@ -87,9 +88,11 @@ class Region:
             elif math.isfinite(limit):
                 curve = _shifted(None, limit, domain)
             else:
-                curve = _shifted((inner or known)[-side], math.copysign(scale, limit), domain)
+                curve = _shifted((inner or known)[-side], math.copysign(size or self.scale, limit), domain)
             curves.insert(side * len(curves), curve)
-        height = max([height, *(limit.height for limit in self.curved)])
+        size = max([size, *(limit.height for limit in self.curved)])
+        side = max((abs(end) for end in self.box[1] if math.isfinite(end)), default=0)
+        height = 2 * max(size, min(side, _VAST * size))  # as wide as any band, for the floats of u
         return Bands(tuple(curves), (y_range[0], y_range[1]), height)
 
 

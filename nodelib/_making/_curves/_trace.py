@@ -59,7 +59,7 @@ def _second_mark(plane: Plane, seed: FloatArray) -> FloatArray | None:
     length = max(_FIRST, 2 * blur)
     for axis, way in (1, 1), (0, 1), (1, -1), (0, -1):
         held = seed[[1 - axis]] + way * length * scales[1 - axis]
-        mark = plane.marks(axis, held, seed[[axis]], length / 2 * scales[[axis]], looks=1)[0]
+        mark = plane.marks(axis, held, seed[[axis]], length / 2 * scales[[axis]], looks=2)[0]
         if np.isfinite(mark).all() and (mark[2:] / scales).max() <= BLURRING * blur:
             return mark
     return None

@@ -17,6 +17,8 @@ from nodelib._runtime._models import SMALLEST, Bands, Promise, Sum, Surface, mag
 
 from ._order import Domain, Order
 
+_TIP, _TIP_OF_RTOL = 1e-12, 0.01  # of x: the most by which a sample leaves the tip of a band
+_INTO_A_TIP = np.append(0.1 ** np.arange(30), 0)  # shares of that; it goes no further than it must
 NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
 _LEAVING = 100.0  # in |log|g||: a g that gives out before this has failed, and not overflowed
 _ANCHORS = 7.0 * 1.5 ** np.arange(11)  # in |log|t||: where the power towards 0 or infinity is read
@@ -78,10 +80,33 @@ class Heights:
         """Return the user's coordinates for those of the fit, which broadcast."""
         points = np.array(np.broadcast_arrays(*points))
         if self.bands:
-            points[1] = self.bands.sample_y(points[0].ravel(), points[1].ravel()).reshape(
-                points[1].shape
-            )
+            x, u = points.reshape(2, -1)
+            x = self._out_of_tips(self.bands, x, u)
+            y = self.bands.sample_y(x, u).clip(*self.bands.y_range)
+            points = np.reshape([x, y], points.shape)
         return points
+
+    def _out_of_tips(self, bands: Bands, x: FloatArray, u: FloatArray) -> FloatArray:
+        """Return x, moved a little where a band is so thin that g may have a neighbour's value."""
+        ends = [*self.x_breaks, *filter(math.isfinite, self.domain[0])]
+        if bands.origin or not (len(bands.inner_u) and ends):  # beside a root the move would show
+            return x
+        x, length = x.copy(), min(_TIP, _TIP_OF_RTOL * self.order.rtol) * np.abs(ends).max()
+
+        def is_thin(x: FloatArray, band: FloatArray) -> Array:
+            high = bands.y(x, band + 1)
+            return np.asarray(~(high - bands.y(x, band) >= bands.shift(high)))
+
+        for end in ends:
+            if len(near := np.flatnonzero(np.abs(x - end) < length)):
+                band = np.floor(u[near]).clip(0, bands.inner_u[-1])
+                thin = is_thin(x[near], band)
+                near, band = near[thin], band[thin]
+                way = np.where((x[near] < end) | (end == self.domain[0][1]), -length, length)
+                places = end + way[:, None] * _INTO_A_TIP
+                thin = is_thin(places.ravel(), band.repeat(len(_INTO_A_TIP))).reshape(places.shape)
+                x[near] = places[np.arange(len(near)), (thin.argmax(axis=1) - 1).clip(0)]
+        return x
 
     def for_fit(self, points: FloatArray) -> FloatArray:
         return np.array([points[0], self.bands.u(*points)]) if self.bands else points

@@ -9,7 +9,7 @@ import numpy as np
 from nodelib._making._judge import counted_misses
 from nodelib._making._sampling import OutOfCalls
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import MAX_RANK, ROUGHNESS, Factor, Model, Sum, Surface
+from nodelib._runtime._models import CURVE_FLOATS, MAX_RANK, ROUGHNESS, Factor, Model, Sum, Surface
 
 from ._elimination import Elimination, FailedPivot, Lines
 from ._heights import Heights
@@ -172,6 +172,8 @@ class Rounds:
         if not self.heights.bands:
             return np.zeros(len(t), bool)
         side, step = self.sides[axis], ROUGHNESS * np.spacing(np.abs(t))
+        if self.heights.bands.origin and self.heights.x_breaks and not axis:  # a root's fold
+            step = np.maximum(step, CURVE_FLOATS * np.spacing(np.abs(self.heights.x_breaks).max()))
         below, above = (side.columns((t + way).clip(*side.domain)) for way in (-step, step))
         change = np.abs(above - below).max(axis=1)
         return np.asarray(change > max(self.tolerance, 1e3 * _FINEST * self.size))
