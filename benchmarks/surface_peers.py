@@ -6,6 +6,7 @@ is its entry. The fastest entry stands for the method, or if it has none, its mo
 
 import ctypes
 import math
+import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -53,7 +54,7 @@ class Made:
 
 
 class Counted:
-    """g, which counts its points and its time. Past the limit it is 1, so that a tree ends."""
+    """g, which counts its points and its time."""
 
     def __init__(self, g: Function, known: dict[bytes, float]) -> None:
         self.g, self.known, self.calls, self.seconds = g, known, 0, 0.0
@@ -66,10 +67,7 @@ class Counted:
         return values
 
     def of_floats(self, t: Any) -> float:
-        self.calls += 1
-        if self.calls > MOST_CALLS:
-            return 1.0
-        start = time.perf_counter()
+        start, self.calls = time.perf_counter(), self.calls + 1
         value = float(self.g(*t))
         self.seconds += time.perf_counter() - start
         return value
@@ -77,12 +75,12 @@ class Counted:
     def of_row(self, t: Any) -> float:
         """Trees of different settings share most of their points, so those are remembered."""
         start, seconds, key = time.perf_counter(), self.seconds, t.tobytes()
-        if key in self.known and self.calls < MOST_CALLS:
+        if self.calls > MOST_CALLS:
+            raise OverflowError("too many calls")
+        if key in self.known:
             self.calls, value = self.calls + 1, self.known[key]
         else:
-            value = self.of_floats(t.tolist())
-            if self.calls <= MOST_CALLS:
-                self.known[key] = value
+            value = self.known[key] = self.of_floats(t.tolist())
         self.seconds = seconds + time.perf_counter() - start
         return value
 
@@ -163,10 +161,25 @@ def tree_settings(error: float, depths: tuple[int, ...]) -> list[list[Setting]]:
 
 def _baobzi(g: Counted, box: Any, order: int, tol: float, uniform: float, split: int) -> Made:
     ndim, middle, half = box.shape[1], box.mean(axis=0), (box[1] - box[0]) / 2
-    before = held_bytes()
-    tree = baobzi.Baobzi(
-        lambda t, _=None: g.of_floats(t[:ndim]), ndim, order, middle, half, tol, uniform, split
+
+    def value(t: Any, _: Any = None) -> float:
+        return g.of_floats(t[:ndim]) if g.calls <= MOST_CALLS else os._exit(1)
+
+    # An exception cannot end its fit, so a child first finds out whether that stays in the limit.
+    grow, start = (
+        partial(baobzi.Baobzi, value, ndim, order, middle, half, tol, uniform, split),
+        time.perf_counter(),
     )
+    if not (child := os.fork()):
+        try:
+            grow()
+        finally:
+            os._exit(g.calls > MOST_CALLS)
+    if os.waitpid(child, 0)[1]:
+        g.calls = MOST_CALLS + 1
+        raise OverflowError("too many calls")
+    g.seconds, before = time.perf_counter() - start, held_bytes()
+    tree = grow()
     nbytes = (held_bytes() or np.nan) - (before or np.nan)
 
     def many(points: Any, out: Any) -> Any:
@@ -275,12 +288,13 @@ class Contest:
         """Yield what the settings give, up to the first that is right, or takes too many calls."""
         for setting in family:
             counted = Counted(self.g, self._known)
-            with suppress(RuntimeError):
-                start = time.perf_counter()
-                made: Made = make(counted, self.box, **setting)
+            made, start = None, time.perf_counter()
+            with suppress(RuntimeError, OverflowError):
+                made = make(counted, self.box, **setting)
+            if counted.calls > MOST_CALLS:
+                return
+            if made:
                 made.seconds = time.perf_counter() - start - counted.seconds
-                if counted.calls > MOST_CALLS:
-                    return
                 made.calls, made.setting = counted.calls, _in_words(setting)
                 some = slice(None, None, math.ceil(len(self._tested) / made.most_points / 5))
                 misses = (
@@ -293,9 +307,9 @@ class Contest:
 
     def entry(self, method: Method) -> tuple[Made, int] | None:
         """Return what stands for a method, and the fewest calls with which it is as right."""
-        tries, start = [], time.process_time()
+        tries, start = [], time.perf_counter()
         for family in method.families:
-            if time.process_time() < start + PATIENCE:
+            if time.perf_counter() < start + PATIENCE:
                 tries += self._tries(method.make, family)
         right = [made for made in tries if made.errors.max() <= self.rtol]
         if not right:
@@ -328,7 +342,9 @@ class Contest:
                 rows.append([name, *["-"] * 7, "each setting that was tried takes too many calls"])
                 continue
             (made, fewest), (each, one) = own, times[name]
-            error = f"{made.errors.max():.0e}" + " (missed)" * int(made.errors.max() > self.rtol)
+            error = f"{made.errors.max():.0e}".replace("inf", "some NaN") + " (missed)" * int(
+                made.errors.max() > self.rtol
+            )
             figures = f"{made.seconds:.2f}", short(made.nbytes / 1e3), short(each)
             calls = f"{fewest:,}", f"{made.calls:,}"
             rows.append(

@@ -68,9 +68,17 @@ def _summed(core: FloatArray, terms: Sequence[FloatArray], cells: Array) -> Floa
     return total[owner].reshape(len(cells), core.shape[-1], *(own.shape[1] for own in terms))
 
 
+def _flat(samples: FloatArray) -> FloatArray:
+    return samples.reshape(*samples.shape[:2], -1)
+
+
 def _most(samples: FloatArray) -> FloatArray:
     """Return the largest in each cell and column."""
     return np.asarray(samples.max(axis=tuple(range(2, samples.ndim)), keepdims=True))
+
+
+def _least(samples: FloatArray) -> FloatArray:
+    return np.asarray(samples.min(axis=tuple(range(2, samples.ndim)), keepdims=True))
 
 
 def _worst(errors: FloatArray) -> FloatArray:
@@ -84,7 +92,7 @@ def around_zeros(f: FloatArray) -> FloatArray:
         np.minimum(f.max(axis=axis, keepdims=True), -f.min(axis=axis, keepdims=True))
         for axis in range(2, f.ndim)
     ]
-    return reduce(np.maximum, reaches)
+    return np.asarray(reduce(np.maximum, reaches))
 
 
 def _brinks(f: FloatArray) -> Array:
@@ -99,9 +107,9 @@ class BoxFitter:
 
     def __init__(self, sides: list[Side], allowance: Allowance, degree: int) -> None:
         self._sides, self._allowance = sides, allowance
-        self._powers = powers_of(len(sides), degree)
         self._kept = np.zeros([side.term_count for side in sides], bool)
-        self._kept[tuple(self._powers.T)] = True
+        self._order = np.ravel_multi_index(tuple(powers_of(len(sides), degree).T), self._kept.shape)
+        self._kept.flat[self._order] = True
         self._absolute_core = np.abs(allowance.part.core)
 
     def fit(self, cells: Array) -> Fits:
@@ -133,75 +141,88 @@ class BoxFitter:
         A line that crosses 0 has the scale of 0. But beside a zero in a blow-up, the sum has the
         error of the values around it, and so may a cell.
         """
-        allowance, f, slack = self._allowance, values[0], 1.0
+        allowance, f, slack = self._allowance, values[0], np.ones(1)
         last, dip = [np.moveaxis(own, 1, -1) for own in values], np.zeros(f.shape[:2])
         if not allowance.surface.converged:
             slacks = [own[:, :, None] for own in self._of_strips("slack", cells)]
             slack = _applied(np.ones((len(f), 1)), slacks)[:, 0, ..., None]
-        if not allowance.is_exponent and np.any(np.minimum(_most(f), _most(-f)) > 0):
+        if not allowance.is_exponent and np.any((_least(f) < 0) & (_most(f) > 0)):
             around = np.moveaxis(around_zeros(f), 1, -1)
             blown = np.where(around > allowance.size(last), around, 0)
             last[0] = np.where(around > 0, blown, last[0])
             dip = blown.reshape(len(f), -1, f.shape[1]).max(axis=1)
         return np.moveaxis(allowance.scale(last, slack), -1, 1), dip
 
-    def _scatter(self, cells: Array, allowed: FloatArray) -> FloatArray | float:
-        """Return how much the sum scatters at each sample, if that may matter in some cell."""
-        strips = [side.strips for side in self._sides]
+    def _noise(self, cells: Array, f: FloatArray, scale: FloatArray) -> FloatArray:
+        """Return the noise that a fit spreads to each sample, if that may matter in some cell.
+
+        That of huge values is no excuse for small ones.
+        """
+        strips, allowed = (
+            [side.strips for side in self._sides],
+            self._allowance.tolerance * _least(scale),
+        )
         calm = _summed(self._absolute_core, [own.peaks[:, :1] for own in strips], cells)
         noisy = _summed(self._absolute_core, [own.peaks[:, 1:] for own in strips], cells)
         if np.all(noisy - calm + EPSILON * calm <= _QUIET * allowed):
-            return 0.0
-        total, core = 0.0, self._allowance.part.core
-        for axis, own in enumerate(strips):
-            terms = [other.terms for other in strips]
-            terms[axis] = own.scatter
-            total += np.abs(_summed(core, terms, cells))  # type: ignore[assignment]
-        return np.nan_to_num(total, posinf=0)
+            return np.zeros(allowed.shape)
+        noise = EPSILON * np.abs(f)
+        for own in strips:
+            terms = [other.scatter if other is own else other.terms for other in strips]
+            noise += np.nan_to_num(
+                np.abs(_summed(self._allowance.part.core, terms, cells)), posinf=0
+            )
+        return np.asarray(np.minimum(_most(noise), _most(noise / scale) * scale))
+
+    def _blame(
+        self,
+        cells: Array,
+        change: FloatArray,
+        shares: FloatArray,
+        noise: FloatArray,
+        scale: FloatArray,
+    ) -> FloatArray:
+        """Return `Fits.along`: what no polynomial along an axis holds, and its dropped terms."""
+        dropped = _flat(np.abs(shares) * ~self._kept / _least(scale)) / math.sqrt(change[0, 0].size)
+        blame = np.zeros(cells.shape)
+        for axis, basis in enumerate(self._of_strips("basis", cells)):
+            lines = np.moveaxis(change, axis + 2, -1)
+            rest = np.eye(basis.shape[1]) - basis @ basis.swapaxes(1, 2)
+            beyond = (lines.reshape(len(cells), -1, len(rest[0])) @ rest).reshape(lines.shape)
+            beyond = np.abs(np.moveaxis(beyond, -1, axis + 2))
+            # Halving an axis takes a term down by 2 for each power of its variable.
+            gains = 1 - 0.5 ** np.indices(self._kept.shape)[axis].ravel()
+            blame[:, axis] = _worst((beyond - noise) / scale) + _worst(dropped @ gains)
+        return blame
 
     def _fit(self, cells: Array) -> Fits:
         values, tolerance = self._sampled(cells), self._allowance.tolerance
-        f, ndim = values[0], cells.shape[1]
-        middle = (..., *[slice(f.shape[2] // 2, f.shape[2] // 2 + 1)] * ndim)
-        constants, brinks = f[middle].reshape(f.shape[:2]).copy(), np.zeros(cells.shape, int)
-        unit = _most(np.abs(f))
-        if (lost := ~np.isfinite(unit.reshape(f.shape[:2]))).any():
+        f, brinks = values[0], np.zeros(cells.shape, int)
+        constants, unit = _flat(f)[:, :, f[0, 0].size // 2].copy(), _most(np.abs(f))
+        # A column that is not finite is a constant: its infinity, or if it has a brink, NaN.
+        if (lost := ~np.isfinite(unit.reshape(constants.shape))).any():
             own = _brinks(f)
             constants[own.any(axis=2)], brinks, f[lost], unit[lost] = np.nan, own.sum(axis=1), 0, 0
         # Only the change across a cell is fitted, so that rounding is in proportion to that.
-        unit = np.maximum(unit, SMALLEST)
-        change = f / unit - f[middle] / unit
-        bases = self._of_strips("basis", cells)
-        shares = _applied(change, [basis.swapaxes(1, 2) for basis in bases])
-        c = _applied(shares * self._kept, self._of_strips("to_powers", cells)) * unit
-        c[(..., *[0] * ndim)] += np.where(lost, 0, constants)
+        unit, middle = np.maximum(unit, SMALLEST), np.where(lost, 0, constants)
+        change = f / unit - middle.reshape(unit.shape) / unit
+        shares = _applied(change, [own.swapaxes(1, 2) for own in self._of_strips("basis", cells)])
+        c = _flat(_applied(shares * self._kept, self._of_strips("to_powers", cells)) * unit)
+        c[:, :, 0] += middle
         misses = np.abs(_applied(c, self._of_strips("powers", cells)) - f)
-        coefficients = c[(..., *self._powers.T)]
-        coefficients[lost, 0] = constants[lost]
+        c[lost, 0] = constants[lost]
 
         scale, dip = self._scales(cells, values)
-        least = -_most(-scale)
-        excused = self._scatter(cells, tolerance * least)
-        if np.ndim(excused):
-            # A fit spreads noise over its samples. That of huge values is no excuse for small ones.
-            noise = excused + EPSILON * np.abs(f)
-            excused = np.minimum(_most(noise), _most(noise / scale) * scale)
-        error = plain = _worst((misses - excused) / scale)
-        most_excused = MISS * tolerance * dip
-        if np.ndim(excused):
-            error = _worst((misses - _NOISE_TAIL * excused) / scale).clip(0)
-            most_excused += _NOISE_TAIL * _most(np.asarray(excused)).reshape(dip.shape)
-
-        doubtful, along = plain > tolerance, np.zeros(cells.shape)
+        noise, along = self._noise(cells, f, scale), np.zeros(cells.shape)
+        doubtful = _worst((misses - noise) / scale) > tolerance
         if doubtful.any():
-            dropped = np.abs(shares) * ~self._kept * (unit / least / math.sqrt(f[0, 0].size))
-            for axis, basis in enumerate(bases):
-                lines = np.moveaxis(change, axis + 2, -1)
-                rest = np.eye(basis.shape[1]) - basis @ basis.swapaxes(1, 2)
-                beyond = (lines.reshape(len(f), -1, len(rest[0])) @ rest).reshape(lines.shape)
-                beyond = np.abs(np.moveaxis(beyond, -1, axis + 2)) * unit
-                # Halving an axis takes a term down by 2 for each power of its variable.
-                gains = 1 - 0.5 ** np.indices(self._kept.shape)[axis]
-                mixed = dropped.reshape(*f.shape[:2], -1) @ gains.ravel()
-                along[:, axis] = _worst((beyond - excused) / scale) + _worst(mixed)
-        return Fits(cells, coefficients, error, most_excused, doubtful, along, brinks)
+            along = self._blame(cells, change, shares, noise / unit, scale / unit)
+        return Fits(
+            cells=cells,
+            coefficients=c[:, :, self._order],
+            error=_worst((misses - _NOISE_TAIL * noise) / scale).clip(0),
+            excused=MISS * tolerance * dip + _NOISE_TAIL * _most(noise).reshape(dip.shape),
+            doubtful=doubtful,
+            along=along,
+            brinks=brinks,
+        )

@@ -278,4 +278,4 @@ class Side:
     def few_of(self, t: FloatArray, count: int) -> FloatArray:
         """Return so many of these points, evenly, and those at which as many terms peak."""
         peaks = np.nan_to_num(np.abs(_terms(self.factor, t))).argmax(axis=0)[:count]
-        return t[np.union1d(peaks, np.linspace(0, len(t) - 1, count).astype(int))]
+        return np.union1d(t[peaks], t[np.linspace(0, len(t) - 1, count).astype(int)])

@@ -8,7 +8,7 @@ table is tested at other points, and any cell that misses there is halved across
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -35,8 +35,7 @@ _USUAL_DEGREE = {2: 6, 3: 3}  # lower ones serve sums that they hold exactly, or
 _CACHED = 2**19  # numbers: the cells of a larger table come from memory, and fewer are quicker
 _CROWDED = 2**21  # numbers: with more for a cell in each zone, lower degrees are tried
 _MARGIN = 1.2  # so much larger than its forecast a table may turn out
-_FOLLOWED = 96  # failing cells that a forecast halves at each step
-_FORESEEN = 4  # the most halvings, on each axis, that a cell's error is trusted to foretell
+_FOLLOWED = 128  # failing cells that a forecast halves at each step
 _MOST_AT_BRINKS = 128  # halvings of cells that are finite only in part; those left give NaN
 _ROUGH_MISS = 64  # MISS for a sum that did not converge, whose noise is not worth the chase
 _MOST_ROUNDS = 24  # of testing
@@ -61,11 +60,16 @@ def _is_polynomial(piece: Series) -> bool:
     return (linear or piece.n == 1) and piece.n <= TERMS and not (len(piece.q) or piece.power.any())
 
 
-def chances(weights: FloatArray, excess: FloatArray, ndim: int) -> FloatArray:
-    """Return the chance of each failing cell to be followed: it goes with what it stands for."""
-    halvings = np.fmin(np.log2(np.fmax(excess, 1)) / TERMS, _FORESEEN)
-    offspring = weights * np.exp2(ndim * halvings)
-    return np.asarray(np.minimum(_FOLLOWED * offspring / offspring.sum(), 1))
+def thinned(weights: FloatArray, offset: float) -> FloatArray:
+    """Return new weights for cells, which are 0 for all but about _FOLLOWED, and add up the same.
+
+    They are picked evenly along the row, in which neighbours lie together, so no region is lost.
+    """
+    if len(weights) <= _FOLLOWED:
+        return weights
+    chances = np.minimum(_FOLLOWED * weights / weights.sum(), 1)
+    picked = np.diff(np.floor(np.cumsum(np.r_[offset, chances]))) > 0
+    return np.where(picked, weights / chances, 0)
 
 
 class Tiling:
@@ -86,26 +90,23 @@ class Tiling:
         cells = np.indices([*counts, 1]).reshape(len(counts) + 1, -1).T
         weights, rng = np.ones(len(cells)), np.random.default_rng(0)
         while len(cells):
-            failed, orders, excess = self._tried(cells)
-            weights = weights[failed]
-            chance = np.ones(len(weights))
-            if len(orders) > _FOLLOWED:
-                chance = chances(weights, excess, len(counts))
-            followed, total = rng.random(len(chance)) < chance, total + weights.sum()
+            failed, orders = self._tried(cells)
+            total += weights[failed].sum()
             self._require_room(_MARGIN * total)
-            self._waiting.append(orders[~followed])
-            cells, weights = self._halved(orders[followed]), (weights / chance)[followed].repeat(2)
+            weights = thinned(weights[failed], rng.random())
+            self._waiting.append(orders[weights == 0])
+            cells, weights = self._halved(orders[weights > 0]), weights[weights > 0].repeat(2)
         return total
 
-    def _tried(self, cells: Array) -> tuple[Array, Array, FloatArray]:
-        """Fit cells, which end in their doubts. Return which fail, their orders, and how badly.
+    def _tried(self, cells: Array) -> tuple[Array, Array]:
+        """Fit cells, which end in their doubts. Return which fail, and the orders to halve those.
 
         A real error can hide under noise, but not after a halving on each axis. So a cell's
         *doubts* count how often its forebears were halved for what may have been noise.
         """
         order, tolerance = np.lexsort(cells.T[::-1]), self._allowance.tolerance
         fits = self._fitter.fit(cells[order, :-1]).take(np.argsort(order))
-        at_brink, fails = fits.brinks.any(axis=1), fits.error > tolerance
+        at_brink, fails = fits.brinks.sum(axis=1) > 0, fits.error > tolerance
         doubted = fits.doubtful & ~fails & (cells[:, -1] < len(self._sides))
         counts = self._at_brinks + np.cumsum(at_brink)
         fails = np.where(at_brink, counts <= _MOST_AT_BRINKS, fails | doubted)
@@ -116,7 +117,7 @@ class Tiling:
         self._done.append(fits.take(~fails))
         axes = np.where(divisible, blame, -np.inf).argmax(axis=1)
         orders = np.column_stack([fits.cells, cells[:, -1] + doubted, axes])
-        return fails, orders[fails], fits.error[fails] / tolerance
+        return fails, orders[fails]
 
     def _divisible(self, cells: Array) -> Array:
         ranges = [side.strips.ranges[own] for side, own in zip(self._sides, cells.T, strict=False)]
@@ -183,11 +184,11 @@ class Tiling:
         kernel, worst = table_kernel(table), np.r_[fits.error, 0]
         for grid in self._test_grids(fits.cells):
             values = [part.values(grid, outer=True) for part in allowance.sums]
-            f, found, slack = values[0], np.empty(values[0].shape), 1.0
+            f, found, slack = values[0], np.empty(values[0].shape), np.ones(1)
             kernel.many(*np.meshgrid(*grid, indexing="ij"), found)
             if not converged:
                 slacks = np.ix_(*(side.slack(t) for side, t in zip(self._sides, grid, strict=True)))
-                slack = math.prod(slacks)[..., None]  # type: ignore[index]
+                slack = reduce(np.multiply, slacks)[..., None]
             misses, scale = np.abs(difference(found, f)), allowance.scale(values, slack)
             *rows, column = large = np.nonzero(misses > allowance.tolerance / 2 * scale)
             places = zip(table.axes, grid, rows, strict=True)
@@ -196,7 +197,7 @@ class Tiling:
             given_up = np.isnan(table.cells[cell, column, 0])
             counted = ~given_up & (strict[cell] | np.isfinite(found[large] - f[large]))
             np.maximum.at(worst, cell[counted], errors[counted])
-        return worst[:-1]
+        return np.asarray(worst[:-1])
 
     def _without(self, missed: Array) -> Array:
         """Drop these fits, and return the parts of their cells: halves across every axis."""

@@ -45,7 +45,7 @@ def blocks_of(ndim: int, degree: int) -> Blocks:
 def powers_of(ndim: int, degree: int) -> Array:
     """Return the powers of the variables, with a row for each term of a cell."""
     within = np.array(list(product((0, 1), repeat=ndim)))
-    return (2 * np.array(blocks_of(ndim, degree))[:, None] + within).reshape(-1, ndim)
+    return np.reshape(2 * np.array(blocks_of(ndim, degree))[:, None] + within, (-1, ndim))
 
 
 def horner(powers: Blocks, coefficient: Callable[[int], Any], variables: Sequence[Any]) -> Any:

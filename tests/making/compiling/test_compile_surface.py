@@ -289,8 +289,9 @@ def test_the_heuristics():
     assert _strips.round_cut(low, high) == cut
     f = np.array([[[[-1.0, 5], [2, 900]]]])
     assert _box_fit.around_zeros(f).clip(0).tolist() == [[[[1, 1], [1, 0]]]]
-    chances = _tiling.chances(np.ones(1000), np.r_[np.full(999, 2.0), np.inf], 3)
-    assert chances[-1] == 1 and 0 < chances[0] < 0.1
+    weights = _tiling.thinned(np.r_[np.ones(1000), 500], 0.3)
+    assert weights[-1] == 500 and np.count_nonzero(weights) <= 128
+    assert weights[:500].sum() == pytest.approx(500, abs=12)
 
 
 def test_a_strip_of_three_floats_has_three_polynomials():
