@@ -1,4 +1,4 @@
-"""Functions of two variables, their fits, and a test of the promise that shares no code with it."""
+"""Functions of several variables, their fits, and an independent test of the promise."""
 
 import warnings
 
@@ -58,9 +58,50 @@ RELATIVE = {
 CASES = PLAIN | RELATIVE
 
 
-def fit(g, x_domain=UNIT, y_domain=UNIT, **options):
+def call_price(spot, years, vol):
+    d = (np.log(spot) + vol * vol * years / 2) / (vol * sqrt(years))
+    return spot * sp.ndtr(d) - sp.ndtr(d - vol * sqrt(years))
+
+
+# The values span many decades, or blow up along an edge.
+WIDE = {
+    "Bessel K": (sp.kv, (0, 5), (1e-3, 20)),
+    "Bessel Y": (sp.yv, (0, 5), (1e-6, 20)),
+    "gamma density": (lambda k, t: t ** (k - 1) * exp(-t) / sp.gamma(k), (0.2, 5), (0, inf)),
+    "Student quantile": (sp.stdtrit, (1, 100), (1e-10, 1 - 1e-10)),
+    "waves": (lambda x, y: exp(x) * cos(y), (0, 50), (0, 3)),
+    "Kummer": (lambda a, x: sp.hyp1f1(a, 2.5, x), (-3, 3), (0, 60)),
+    "tall peak": (lambda x, y: 1e15 * exp(-x * x - y * y), (-inf, inf), (-inf, inf)),
+}
+VALUES = {
+    "Hankel": (sp.hankel1, (0, 3), (0.5, 20)),
+    "elliptic": (lambda u, m: np.stack(sp.ellipj(u, m)[:3], -1), (0, 5), (0, 0.99)),
+    "moments": (
+        lambda s, a: np.stack([s**k * sp.gamma(1 + k / a) for k in (1, 2, 3)], -1),
+        (0.5, 2),
+        (1, 5),
+    ),
+}
+THREE = {
+    "product": (lambda x, y, z: exp(-x * y * z) * cos(x + y + z), UNIT, UNIT, UNIT),
+    "call price": (call_price, (0.5, 2), (0.05, 2), (0.1, 0.6)),
+    "beta cdf": (sp.betainc, (0.5, 5), (0.5, 5), UNIT),
+    "noncentral t": (sp.nctdtr, (2, 30), (-3, 3), (-8, 8)),
+    "gamma cdf": (lambda k, p, t: sp.gammainc(k, t**p), (1, 5), (0.7, 2), (0, inf)),
+    "corner": (lambda x, y, z: sqrt(x + y + z), UNIT, UNIT, UNIT),
+}
+THREE_RELATIVE = {
+    "Carlson F": (sp.elliprf, (0.01, 10), (0.01, 10), (0.01, 10)),
+    "Kummer": (sp.hyp1f1, (0.5, 3), (3.5, 6), (-50, 20)),
+}
+
+
+def fit(g, x_domain=UNIT, y_domain=UNIT, z_domain=None, **options):
+    options = {"vectorized": True} | options
     with np.errstate(all="ignore"):
-        return nodelib.approximate2d(g, x_domain, y_domain, **{"vectorized": True} | options)
+        if z_domain is None:
+            return nodelib.approximate2d(g, x_domain, y_domain, **options)
+        return nodelib.approximate3d(g, x_domain, y_domain, z_domain, **options)
 
 
 def fit_with_warning(*arguments, **options):
@@ -75,7 +116,7 @@ def fit_with_warning(*arguments, **options):
 
 @shared
 def fitted(name, rtol=1e-10):
-    return fit(*CASES[name], rtol=rtol, relative=name in RELATIVE)
+    return fit(*CASES[name], rtol=rtol, relative=name in RELATIVE or None)
 
 
 def scattered(domain, count, rng):
@@ -95,19 +136,20 @@ def pairs(s, count=5000):
     return [scattered(domain, count, rng) for domain in s.domain]
 
 
-def worst(s, g, relative=False, count=5000):
-    """Return the largest error over max|g|, or over |g|, less what four ulps do to g."""
-    x, y = pairs(s, count)
+def errors_at(s, g, points):
+    """Return |s - g| less what four ulps of each variable do to g, and |g|, where g has values."""
     with np.errstate(all="ignore"):
-        truth = g(x, y)
-        rough = sum(
-            np.fmax(*(abs(g(*moved) - truth) for moved in ways))
-            for ways in (
-                [(np.clip(x + k * np.spacing(x), *s.domain[0]), y) for k in (-4, 4)],
-                [(x, np.clip(y + k * np.spacing(y), *s.domain[1])) for k in (-4, 4)],
-            )
-        )
-    known = np.isfinite(truth)
-    errors = (abs(s(x, y) - truth) - np.nan_to_num(rough))[known]
-    sizes = np.maximum(abs(truth[known]), 1e-290)
+        truth, rough = g(*points), 0
+        for axis, t in enumerate(points):
+            moved = [np.clip(t + k * np.spacing(t), *s.domain[axis]) for k in (-4, 4)]
+            changes = [abs(g(*points[:axis], t, *points[axis + 1 :]) - truth) for t in moved]
+            rough = rough + np.nan_to_num(np.fmax(*changes))
+        known = np.isfinite(truth)
+        return (abs(s(*points) - truth) - rough)[known], abs(truth[known])
+
+
+def worst(s, g, relative=False, count=5000):
+    """Return the largest error over max|g|, or over |g|."""
+    errors, sizes = errors_at(s, g, pairs(s, count))
+    sizes = np.maximum(sizes, 1e-290)
     return float((errors / (sizes if relative else sizes.max())).max())

@@ -6,11 +6,11 @@ variable, and has the judge test the sum. Its misses join the next round's grid.
 axis are fitted as one array-valued function, a *side*.
 """
 
+from ._attempt import Attempt
 from ._check import check
 from ._fit import Fit, finish, fit_surface
 from ._formulas import Refused, fit_formula
 from ._order import Order, make_order
-from ._rounds import Attempt
 from ._samples import Formula, with_samples
 from ._sides import body, length, remoteness
 from ._troubles import rough_spot

@@ -126,7 +126,7 @@ class Elimination:
 
     @property
     def rank(self) -> int:
-        return max(self.core.shape[:-1])
+        return int(max(self.core.shape[:-1]))
 
     def _indices(self, points: FloatArray) -> Array:
         """Return the entries of those points that are on the grid."""

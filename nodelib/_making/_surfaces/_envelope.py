@@ -41,7 +41,7 @@ def upper_fit(terms: FloatArray, logs: FloatArray) -> tuple[FloatArray, float]:
         found = np.linalg.lstsq(terms * weights[:, None], logs * weights, rcond=None)[0]
         gaps = terms @ found - logs
         weights = np.where(gaps > 0, _BELOW, 1.0)
-    return found, float(gaps.mean() - gaps.min())
+    return np.asarray(found), float(gaps.mean() - gaps.min())
 
 
 def _polynomials(variable: Variable, side: Model) -> Factor:

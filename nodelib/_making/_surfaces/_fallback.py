@@ -23,9 +23,9 @@ from nodelib._runtime._models import (
     magnitudes,
 )
 
+from ._attempt import Attempt
 from ._heights import Heights, Scaling
 from ._order import Order
-from ._rounds import Attempt
 from ._samples import afforded
 from ._sides import body, farthest
 from ._verdict import Verdict

@@ -8,11 +8,12 @@ import numpy as np
 from nodelib._making._sampling import OutOfCalls, Samples, Source
 from nodelib._runtime._models import Bands, Surface
 
+from ._attempt import Attempt
 from ._fallback import safest, table_calls
 from ._heights import Heights, Scaling
 from ._order import Order
-from ._rounds import Attempt, Rounds
-from ._samples import with_samples
+from ._rounds import Rounds
+from ._samples import keeping, with_samples
 from ._scalings import scalings
 from ._verdict import Valueless
 from ._warning import warning_text
@@ -50,12 +51,17 @@ class Fit:
         self.sides, self.kinks = list(first.sides), first.findings.kinks
         self.at = [lines.at[:, :: first.width] for lines in first.lines]
         if order.relative is None:
-            self._scalings = scalings(self._heights, first.sides, first.grid)
+            with keeping(samples, -samples.reserve):  # it takes few, and cannot do without them
+                self._scalings = scalings(self._heights, first.sides, first.grid)
 
     def _rounds(self, scaling: Scaling) -> Rounds:
         """Return rounds that have fitted their scouts. The first ones serve again if they can."""
         heights, scouts, self._scouts = replace(self._heights, scaling=scaling), self._scouts, None
-        if scouts and scaling.kind == scouts.heights.scaling.kind and np.all(scaling.units == 1):
+        if (
+            scouts
+            and scaling.kind == scouts.heights.scaling.kind
+            and np.allclose(scaling.units, 1, 1e-15, 0)
+        ):
             scouts.heights = heights
             return scouts
         return Rounds(heights)

@@ -21,23 +21,31 @@ _TIP, _TIP_OF_RTOL = 1e-12, 0.01  # of x: the most by which a sample leaves the 
 _INTO_A_TIP = np.append(0.1 ** np.arange(30), 0)  # shares of that; it goes no further than it must
 NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
 _LEAVING = 100.0  # in |log|g||: a g that gives out before this has failed, and not overflowed
-_ANCHORS = 7.0 * 1.5 ** np.arange(11)  # in |log|t||: where the power towards 0 or infinity is read
+_ANCHORS = 7.0 * 1.25 ** np.arange(21)  # in |log|t||: where the power towards 0 or infinity is read
 
 
 def is_on_the_way(domain: Domain, end: int, t: FloatArray) -> Array:
     """Return which t are past the first anchors towards an end, if that is at 0 or infinite."""
     at, other, logs = domain[end], domain[1 - end], np.log(np.abs(t))
     if math.isinf(at):
-        return np.asarray((logs > _ANCHORS[1]) & (t * at > 0) & (abs(other) < 1e3 or other == -at))
-    return np.asarray((logs < -_ANCHORS[1]) & (t != 0) & (at == 0 and abs(other) > 1e-3))
+        return np.asarray((logs > _ANCHORS[2]) & (t * at > 0) & (abs(other) < 1e3 or other == -at))
+    return np.asarray((logs < -_ANCHORS[2]) & (t != 0) & (at == 0 and abs(other) > 1e-3))
 
 
-def straight_on(x: FloatArray, rows: FloatArray, beyond: FloatArray) -> FloatArray:
-    """Return the line through the last two rows before any that is not finite, or NaN."""
-    last = np.isfinite(rows).cumprod(axis=0).sum(axis=0) - 1
-    before, latest = (np.take_along_axis(rows, i[None], 0)[0] for i in (last - 1, last))
-    line = latest + (latest - before) * (beyond - x[last]) / (x[last] - x[last - 1])
-    return np.where((last > 0) & (beyond > x[last]), line, np.nan)
+def power_law(depths: FloatArray, logs: FloatArray, beyond: FloatArray) -> FloatArray:
+    """Return a + b * depth + c * exp(-depth) through the last three logs before any is lost.
+
+    That is the logarithm of a power times a smooth factor. It is NaN if there are too few.
+    """
+    last = np.isfinite(logs).cumprod(axis=0).sum(axis=0) - 1
+    rows = np.array([last - 2, last - 1, last])
+    x, y = depths[rows], np.take_along_axis(logs, rows, 0)
+    slopes, falls = (np.diff(each, axis=0) / np.diff(x, axis=0) for each in (y, np.exp(-x)))
+    c = (slopes[0] - slopes[1]) / (falls[0] - falls[1])
+    law = (
+        y[2] + (slopes[1] - c * falls[1]) * (beyond - x[2]) + c * (np.exp(-beyond) - np.exp(-x[2]))
+    )
+    return np.where((last > 1) & (beyond > x[2]), law, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,15 +173,17 @@ class Heights:
         t, anchors = points[axis], list[Any](points[:, None])
         way = 1 if self.domain[axis][end] else -1
         anchors[axis] = np.exp(way * _ANCHORS[:, None]) * np.sign(t)
+        if self.samples.calls_left < anchors[axis].size:
+            return np.full((len(t), 1), np.nan)
         logs = self._log_sizes(self.values(anchors))
-        carried = straight_on(_ANCHORS, logs, np.abs(np.log(np.abs(t)))[:, None])
+        carried = power_law(_ANCHORS, logs, np.abs(np.log(np.abs(t)))[:, None])
         return np.where(np.abs(carried) > _LEAVING, carried, np.nan)
 
     def signs(self) -> FloatArray:
         """Return the one sign that each real column has shown, or 0. A logarithm must have one."""
         samples = self.samples
         seen = np.array([samples.values >= SMALLEST, samples.values <= -SMALLEST])
-        above, below = seen.any(axis=1) * (not samples.complex)
+        above, below = np.asarray(seen.any(axis=1)) & (not samples.complex)
         if self.order.relative and (above & below).any():
             rows = seen[:, :, np.argmax(above & below)].argmax(axis=1)
             second, first = map(samples.deed, samples.points.T[rows])

@@ -48,7 +48,7 @@ def on_lines(at: FloatArray, axis: int, t: FloatArray) -> list[FloatArray]:
 def _failure(heights: Heights, axis: int, at: FloatArray, t: FloatArray) -> FloatArray:
     """Return the user's point nearest the middle at which one of the lines has failed."""
     domain, points = heights.domain[axis], on_lines(at, axis, t[:, None])
-    sound = ~np.isnan(heights(points)).any(axis=-1)
+    sound = np.asarray(~np.isnan(heights(points)).any(axis=-1))
     distances = np.abs(ranks(t) // 2 - ranks(scouts(domain)[1]) // 2)
     row = np.lexsort([distances, np.isin(t, domain), sound.all(axis=1)])[0]
     return np.asarray(heights.for_user(points)[:, row, np.argmin(sound[row])])

@@ -2,26 +2,26 @@
 
 import logging
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from nodelib._making._judge import counted_misses
-from nodelib._making._sampling import OutOfCalls
 from nodelib._runtime._base import Array, FloatArray
-from nodelib._runtime._models import CURVE_FLOATS, MAX_RANK, ROUGHNESS, Factor, Model, Sum, Surface
+from nodelib._runtime._models import CURVE_FLOATS, MAX_RANK, ROUGHNESS, SMALLEST, Factor, Model, Sum
 
-from ._elimination import Elimination, FailedPivot, Lines
+from ._attempt import UNDIMINISHED, Attempt, call_faces, call_witnesses
+from ._elimination import Elimination, Lines
 from ._heights import Heights
-from ._lines import Side, fit_lines, on_lines, scouts
+from ._lines import Side, fit_lines, scouts
 from ._order import DEFAULT_CALLS
-from ._samples import afforded, evenly
-from ._sides import farthest, is_deep
+from ._samples import evenly, keeping
+from ._sides import is_deep
 from ._sizes import size_of
-from ._troubles import NOISY, has_stalled, is_hopeless, moving_kinks, noise_at, waves
+from ._terms import Aim, choose_terms
+from ._troubles import moving_kinks, waves
 from ._verdict import Verdict, judge
 from ._warning import Findings
-from ._witnesses import USUAL, lattice, suspects, witnesses
+from ._witnesses import USUAL, lattice
 
 LOG = logging.getLogger("nodelib")
 # Shares of the tolerance. The sum magnifies the lines' errors, but the search seldom uses all of
@@ -30,56 +30,21 @@ _OF_RESIDUALS, _OF_LINES = 0.1, 0.2
 _OF_SHORTFALL = 0.01  # of a residual that had to be left: the lines need be no better
 _FINEST = 3e-14  # residuals below a tenth of this are rounding
 _FIRST_GRID = 64  # of the scouts' points. Other lines will want others, and all must pay for these.
-_CROWDED = 0.75  # terms for each point of a grid: it then cannot show how many there are
 _WHEN_STUCK = 4000  # calls for the lines of an axis, once the terms have been given up
 _PER_WAVE = 1.5  # terms for each turn of the scouts, by which the residuals have begun to fall
-_TOO_DEAR = (
-    0.5  # of the calls: lines that would take more, at the rate of the scouts, are not fitted
-)
+_TOO_DEAR = 0.5  # of the calls: the most that lines may be foreseen to take, by those of the scouts
+_STEEP = 3e-11  # of the size: a smaller change over a few floats is mere slope
 _MANY_KINKS = 4  # on lines that were chosen for being odd; one point can look like two or three
 _PROBES = 200  # entries of the grid that are sampled to see where a residual is left
-_ON_A_FACE = 8  # samples
 _MOST_ROUNDS = 16  # (x + y)**0.25, which has forty decades to it, takes ten
 _MOST_NEWS = 24  # misses that join the grid; the search adds what lies around them
 _PROGRESS, _PATIENCE = 0.9, 1  # rounds in a row that may fail to cut the shortfall to this share
-# Deep misses that are still this large get only so many more terms. A power such as x**y takes
+# Deep misses that are still large get only so many more terms. A power such as x**y takes
 # fifteen, and atan2 would take thousands.
-_UNDIMINISHED, _FOR_DEPTHS = 0.01, 32
+_FOR_DEPTHS = 32
 _VAST = 1e3  # times the size of a g that blows up: larger residuals would leave the body no digits
 _ON_A_CURVE = 16  # terms for a kink that moves. Each brings a breakpoint, and little else.
-_NEARLY = 1e-4  # a round that misses by less has found all that is large
 _NOTHING = np.empty(0)
-
-
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """A judged surface, and what was learnt on the way to it."""
-
-    verdict: Verdict
-    heights: Heights
-    findings: Findings
-    witnesses: FloatArray  # in the user's coordinates
-    faces: list[FloatArray]  # on which g gives its limits
-    drafts: tuple[Surface, ...] = ()  # of all its rounds, if none has converged
-
-    @property
-    def surface(self) -> Surface:
-        return self.verdict.surface
-
-    @property
-    def converged(self) -> bool:
-        return self.surface.converged
-
-    @property
-    def misses(self) -> FloatArray:
-        """The user's points at which it misses, the worst first."""
-        missed = self.verdict.missed
-        order = np.argsort(-missed)[: np.sum(missed > self.surface.promise.rtol)]
-        return self.verdict.points[:, order]
-
-    def judge(self, surface: Surface) -> Verdict:
-        """Return the verdict on another surface, by the same tests and on all the samples."""
-        return judge(surface, self.heights, self.witnesses, self.faces, not self.findings.unchecked)
 
 
 def spread(points: FloatArray, marks: list[FloatArray], count: int) -> FloatArray:
@@ -105,7 +70,7 @@ class Rounds:
         self.width = heights(np.meshgrid(*places)).shape[-1]
         self.sides: list[Model] = []
         self.grid: list[FloatArray] = []
-        self.spare: list[FloatArray] = []  # all the points of the scouts
+        self.spare: list[FloatArray] = []  # the points of the scouts
         self.lines: list[Lines] = []
         for axis in self.axes:
             at = np.array(
@@ -116,7 +81,7 @@ class Rounds:
             side, t, _ = self._side(axis, _NOTHING, self.samples.calls_left // (4 * len(places)))
             self.sides.append(side)
             self.grid.append(np.union1d(evenly(t, min(len(t), _FIRST_GRID)), places[axis]))
-            self.spare.append(t)
+            self.spare.append(t[~is_deep(side, t)])
         needed = _PER_WAVE * sorted(map(waves, self.sides))[-2]
         self.least_terms = needed * (needed < MAX_RANK)  # which are taken on trust
         self._look_for_kinks(self.width, 2)
@@ -138,7 +103,9 @@ class Rounds:
             self.unit = min(self.size, heights.scaling.finest)
         else:
             heights.signs()
-            found = heights.of(heights.for_fit(samples.points), samples.values)
+            sizes = np.abs(samples.values)
+            sound = ((sizes >= SMALLEST).any(axis=1)) & np.isfinite(sizes).all(axis=1)
+            found = heights.of(heights.for_fit(samples.points[:, sound]), samples.values[sound])
             self.size = float(np.fmax.reduce(np.abs(found), axis=None, initial=1.0))
         return size
 
@@ -176,7 +143,11 @@ class Rounds:
             step = np.maximum(step, CURVE_FLOATS * np.spacing(np.abs(self.heights.x_breaks).max()))
         below, above = (side.columns((t + way).clip(*side.domain)) for way in (-step, step))
         change = np.abs(above - below).max(axis=1)
-        return np.asarray(change > max(self.tolerance, 1e3 * _FINEST * self.size))
+        return np.asarray(change > max(self.tolerance, _STEEP * self.size))
+
+    def _places(self, axis: int) -> FloatArray:
+        """Return where on an axis the lines along the others are."""
+        return np.concatenate([self.lines[each].at[axis] for each in self.axes if each != axis])
 
     def _open_grid(self) -> list[FloatArray]:
         """Return the part of the grid on which terms are chosen."""
@@ -184,8 +155,7 @@ class Rounds:
         grid = []
         for axis, (side, t) in enumerate(zip(self.sides, self.grid, strict=True)):
             closed = is_deep(side, t) & (not self.deep) | self._is_blurred(axis, t)
-            paid = [lines.at[axis] for each, lines in enumerate(self.lines) if each != axis]
-            grid.append(t[~closed | np.isin(t, np.concatenate(paid))])
+            grid.append(t[~closed | np.isin(t, self._places(axis))])
         return grid
 
     def _probe(self, grid: list[FloatArray], turn: int) -> None:
@@ -193,150 +163,62 @@ class Rounds:
         self.heights(points)
         self.probes = np.hstack([self.probes, points])
 
-    def _elimination(self, grid: list[FloatArray]) -> Elimination:
-        """Return one that has taken no step, for the heights over their size."""
-        blows_up = self.findings.blow_up is not None and self.heights.scaling.kind == "plain"
-        size, most = self.size, _VAST if blows_up else math.inf
-
-        def scaled(points: list[FloatArray]) -> FloatArray:
-            found = self.heights(points) / size
-            return np.where(np.abs(found) <= most, found, np.nan)
-
-        return Elimination(scaled, grid, self.probes, _OF_RESIDUALS * self.tolerance / size)
-
-    def _is_hopeless(self, residuals: list[float], trusted: int) -> bool:
-        paid = max(len(lines.pivots) for lines in self.lines)
-        if len(self.samples) <= trusted or len(residuals) <= max(paid, self.least_terms):
-            return False
-        return is_hopeless(residuals, self.tolerance)
-
-    def _eliminate(self, elimination: Elimination, trusted: int) -> bool:
-        """Take steps until the residual is small, or will not be. Say if it must begin again."""
-        findings, residuals, tested = self.findings, [], 0
-        for axis, lines in enumerate(self.lines):
-            elimination.prefer(axis, lines.at, lines.pivots)
-        while level := elimination.step() * self.size:
-            self.left_over = level
-            if elimination.rank == len(residuals):
-                continue
-            residuals.append(level)
-            self.samples.source.report(len(residuals), level / self.unit, "term")
-            if len(residuals) > self.most_terms - 1:
-                findings.limit = "terms"
-            elif self._is_hopeless(residuals, trusted):
-                findings.limit = "hope"
-            elif has_stalled(residuals) and len(residuals) > tested:
-                tested, entry = len(residuals) + 4, elimination.worst()[0]
-                point = np.array([t[i] for t, i in zip(elimination.grid, entry, strict=True)])
-                if level < NOISY * noise_at(self.heights, elimination.grid, point).max():
-                    findings.noise = 2 * max(findings.noise, *residuals[-4:])
-                    return True
-            if findings.limit:
-                return False
-        self.left_over = 0.0
-        return False
-
-    def _refine(self, elimination: Elimination) -> bool:
-        """Double each grid that has hardly more points than terms, and say if any has grown."""
-        grid, grown = elimination.grid, False
-        for axis, rank in enumerate(elimination.core.shape[:-1]):
-            spare = np.setdiff1d(self.spare[axis], self.grid[axis])
-            spare = spare[~is_deep(self.sides[axis], spare)]
-            if rank > _CROWDED * len(grid[axis]) and len(spare) and not self.findings.limit:
-                more, grown = evenly(spare, min(len(spare), len(grid[axis]))), True
-                grid[axis], self.grid[axis] = (np.union1d(t[axis], more) for t in (grid, self.grid))
-        return grown
-
     def _terms(self, turn: int, trusted: int) -> Elimination:
-        grid, self.findings.limit = self._open_grid(), ""
+        grid = self._open_grid()
         if turn:
             self._probe(grid, turn)
             self._measure()
-        while (
-            True
-        ):  # each turn takes a point off the grid, uses up spare ones, or doubles the noise
-            elimination = self._elimination(grid)
-            try:
-                again = self._eliminate(elimination, trusted)
-                if not (again or (not turn and self._refine(elimination))):
-                    return elimination
-            except FailedPivot as failed:
-                grid[failed.axis] = grid[failed.axis][grid[failed.axis] != failed.t]
-            except OutOfCalls:
-                self.findings.limit = "calls"
-                return elimination
+        blows_up = self.findings.blow_up is not None and self.heights.scaling.kind == "plain"
+        aim = Aim(
+            size=self.size,
+            largest=_VAST * self.size if blows_up else math.inf,
+            least=_OF_RESIDUALS * self.tolerance,
+            most_terms=self.most_terms,
+            trusted_terms=max(self.least_terms, *(len(lines.pivots) for lines in self.lines)),
+            trusted_calls=trusted,
+        )
+        spare = [_NOTHING] * len(grid) if turn else self.spare
+        terms = choose_terms(self.heights, grid, spare, self.probes, self.lines, aim)
+        self.findings.limit, self.left_over = terms.limit, terms.left_over
+        self.findings.noise = max(self.findings.noise, terms.noise)
+        foreseen = np.dot(terms.elimination.core.shape[:-1], list(map(len, self.spare)))
+        if foreseen > _TOO_DEAR * max(self.order.max_calls, DEFAULT_CALLS) * self.width:
+            self.findings.limit = terms.limit or "hope"
+        return terms.elimination
 
-    def _faces(self, axis: int) -> FloatArray:
-        """Return the ends of an axis at which g gives the limits of its lines.
-
-        s has the limits there, whatever g gives. But they need a test of their own: x**y is far
-        from them even at the last float.
-        """
-        side, (at, columns, *_), found = self.sides[axis], self.lines[axis], []
-        for end in filter(math.isfinite, side.domain):
-            if self.samples.calls_left >= len(columns):
-                rows = self.heights(on_lines(at, axis, np.array(end)))
-                errors = rows[np.arange(len(columns)), columns] - side.columns(np.array([end]))[0]
-                found += [end] * bool(np.abs(errors).max() <= self.tolerance)
-        return np.array(found)
-
-    def _call_witnesses(self, count: int, turn: int) -> list[FloatArray]:
-        """Call g at the witnesses, and at our own tests. Return the faces that count."""
-
-        def sampled(points: FloatArray) -> FloatArray:
-            return afforded(self.samples, self.heights.for_user(points))
-
-        wanted = witnesses(self.sides, self.heights.breakpoints(1), count, turn)
-        given = sampled(wanted)
-        self.findings.unchecked |= given.shape != wanted.shape
-        pivots = [lines.pivots for lines in self.lines]
-        axis = int(np.argmax(list(map(len, pivots))))
-        crossings = on_lines(self.lines[axis].at[:, : len(pivots[axis])], axis, pivots[axis])
-        own = sampled(suspects(self.sides, pivots, np.array(crossings)))
-        self.witnesses = np.hstack([self.witnesses, given, own])
-        faces = [self._faces(axis) for axis in self.axes]
-        for axis, ends in enumerate(faces):
-            others = self.grid[:axis] + self.grid[axis + 1 :]
-            points = lattice(others, (_ON_A_FACE + turn) * len(others) ** 2, turn)
-            for end in ends:
-                sampled(np.insert(points, axis, end, axis=0))
-        return faces
+    def _sum(self, elimination: Elimination) -> Sum:
+        """Fit the lines of the terms, and return their sum."""
+        ndim, findings = len(self.axes), self.findings
+        share = self.size ** (1 / ndim)  # of the size, so that no factor leaves the floats
+        core = elimination.core * (self.size / share**ndim)
+        self.lines = [elimination.lines(axis, share / self.size) for axis in self.axes]
+        most = math.inf if findings.limit in ("", "calls") else _WHEN_STUCK
+        for axis in self.axes:
+            known = elimination.grid[axis] if core.size else _NOTHING
+            calls = int(min(self.samples.calls_left // (ndim - axis), most))
+            self.sides[axis], t, trouble = self._side(axis, known, calls)
+            findings.limit = findings.limit or "calls" * (trouble == "calls")
+            self.grid[axis] = np.union1d(t, np.append(self._places(axis), self.lines[axis].pivots))
+        factors = tuple(map(Factor, self.sides, (lines.mix for lines in self.lines)))
+        return Sum(factors, core if core.size else np.zeros((1,) * ndim + (self.width,)))
 
     def _round(self, turn: int, trusted: int) -> tuple[Sum, list[FloatArray]] | None:
         """Choose terms, fit their lines, and call the witnesses. Return the sum and the faces."""
-        samples, order, usual = self.samples, self.order, USUAL[len(self.axes)]
-        count = usual if order.check is None else order.check
-        count = min(count, usual) // 3 if turn else count
-        kept, left = samples.reserve, samples.calls_left
-        for_judge = min(count + usual // 4, max(left // 3, min(order.check or 0, left)))
-        try:
-            samples.reserve = kept + for_judge + (left - for_judge) // 3
-            elimination = self._terms(turn, trusted)
+        samples, check, usual = self.samples, self.order.check, USUAL[len(self.axes)]
+        count = usual if check is None else check
+        count, left = min(count, usual) // 3 if turn else count, samples.calls_left
+        for_judge = min(count + usual // 4, max(left // 3, min(check or 0, left)))
+        with keeping(samples, for_judge):
+            with keeping(samples, samples.calls_left // 3):
+                elimination = self._terms(turn, trusted)
             if self.deep and self.findings.limit:  # its lines would be costly, and no better
                 return None
-            # The size is shared out, so that no factor leaves the floats.
-            share = self.size ** (1 / len(self.axes))
-            core = elimination.core * (self.size / share ** len(self.axes))
-            self.lines = [elimination.lines(axis, share / self.size) for axis in self.axes]
-            samples.reserve = kept + for_judge
-            foreseen = np.dot(core.shape[:-1], list(map(len, self.spare))) / self.width
-            if foreseen > _TOO_DEAR * max(order.max_calls, DEFAULT_CALLS):
-                self.findings.limit = self.findings.limit or "hope"
-            for axis in self.axes:
-                known = elimination.grid[axis] if core.size else _NOTHING
-                calls = samples.calls_left // (len(self.axes) - axis)
-                calls = (
-                    min(calls, _WHEN_STUCK) if self.findings.limit in ("terms", "hope") else calls
-                )
-                self.sides[axis], t, trouble = self._side(axis, known, calls)
-                self.findings.limit = self.findings.limit or "calls" * (trouble == "calls")
-                places = [lines.at[axis] for a, lines in enumerate(self.lines) if a != axis]
-                self.grid[axis] = np.unique(np.concatenate([t, self.lines[axis].pivots, *places]))
-        finally:
-            samples.reserve = kept
-        factors = tuple(map(Factor, self.sides, (lines.mix for lines in self.lines)))
-        core = core if core.size else np.zeros((1,) * len(self.axes) + (self.width,))
-        return Sum(factors, core), self._call_witnesses(count, turn)
+            total = self._sum(elimination)
+        found, complete = call_witnesses(self.heights, self.sides, self.lines, count, turn)
+        self.witnesses = np.hstack([self.witnesses, found])
+        self.findings.unchecked |= not complete
+        faces = call_faces(self.heights, self.sides, self.lines, self.grid, self.tolerance, turn)
+        return total, faces
 
     def _judged(self, total: Sum, faces: list[FloatArray]) -> Attempt:
         draft = self.heights.surface(total, self._measure())
@@ -363,7 +245,7 @@ class Rounds:
         deep = np.any(list(map(is_deep, self.sides, points)), axis=0)
         if deep.all() and not self.deep:
             self.deep = True
-            if missed.max() > _UNDIMINISHED:
+            if missed.max() > UNDIMINISHED:
                 rank = max(len(lines.columns) for lines in self.lines)
                 self.most_terms = min(rank + _FOR_DEPTHS, self.most_terms)
         points = points[:, np.lexsort([-missed, deep])[: None if self.deep else np.sum(~deep)]]
@@ -374,22 +256,6 @@ class Rounds:
         least = 4 * sum(map(len, self.grid)) + 2 * _MOST_NEWS * lines + USUAL[len(self.axes)]
         self.findings.limit = "calls" * (self.samples.calls_left < least)
         return not self.findings.limit
-
-    def _shortfall(self, surface: Surface) -> tuple[float, float]:
-        """Return the worst miss unless it is hopeless, and the digits that all the witnesses lack.
-
-        The nearer to the body, the more those count.
-        """
-        values = self.samples.take(*self.witnesses)
-        missed = np.nan_to_num(counted_misses(surface, self.witnesses, values))
-        missed *= np.isfinite(values).all(axis=1)
-        depths = np.log10(farthest(self.sides, self.heights.for_fit(self.witnesses)).clip(10))
-        digits = np.log10((missed / self.order.rtol).clip(1, 1e20)) @ depths**-2
-        return min(float(missed.max(initial=0)), _UNDIMINISHED), float(digits)
-
-    def _is_far_off(self, attempt: Attempt) -> bool:
-        points = self.heights.for_fit(attempt.verdict.points[:, attempt.verdict.missed > _NEARLY])
-        return not np.any(list(map(is_deep, self.sides, points)), axis=0).all()
 
     def run(self, trusted: int, patient: bool) -> Attempt:
         """Return the first surface that converges, or else the best.
@@ -406,17 +272,18 @@ class Rounds:
                 return latest
             drafts.append(latest.surface)
             # A round that chases a hopeless corner may spoil the rest.
-            own, before = self._shortfall(latest.surface), (1.0, math.inf)
+            own, before = latest.shortfall(latest.surface), (1.0, math.inf)
             if best:
-                before = self._shortfall(replace(best[1], promise=latest.surface.promise))
+                before = latest.shortfall(replace(best[1], promise=latest.surface.promise))
             best = (found, latest.surface) if own <= before else best
             idle = (idle + 1) * all(np.greater(own, np.multiply(_PROGRESS, before)))
             if len(self.samples) > trusted / 2 and not self.findings.limit:
                 self._look_for_kinks(1, _MANY_KINKS)
                 self.findings.limit = "kinks" * (self.most_terms == _ON_A_CURVE)
-            gives_up = not patient and len(self.samples) > trusted and self._is_far_off(latest)
+            gives_up = not patient and len(self.samples) > trusted and latest.is_far_off
             if gives_up or idle > _PATIENCE or not self._take_news(latest.verdict):
                 break
         if best and best[1] is not latest.surface:
             latest = self._judged(*best[0])
+        self.findings.noise = self.findings.noise or latest.noise(self.grid)
         return replace(latest, findings=self.findings, drafts=tuple(drafts))

@@ -1,6 +1,7 @@
 """The samples of g, as a fit of several variables needs them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -55,6 +56,16 @@ def with_samples(order: Order, source: Source, job: Callable[[Samples], _Result]
         except _TurnedComplex:
             samples.reserve = 0
             return job(samples)
+
+
+@contextmanager
+def keeping(samples: Samples, calls: int) -> Iterator[None]:
+    """Keep so many more calls back for later, while the block runs."""
+    before, samples.reserve = samples.reserve, samples.reserve + calls
+    try:
+        yield
+    finally:
+        samples.reserve = before
 
 
 def evenly(t: FloatArray, count: int) -> FloatArray:

@@ -14,6 +14,7 @@ from nodelib._runtime._models import SMALLEST, Model, magnitudes
 from ._envelope import log_envelope
 from ._heights import Heights, Scaling
 from ._lines import on_lines
+from ._sides import pulled_in
 from ._sizes import BODY, FAR, Magnitudes, sampled_magnitudes, size_of
 from ._troubles import NOISY, noise_at
 
@@ -91,6 +92,20 @@ def _enveloped(
     return [Scaling("enveloped", floors=floors, envelope=replace(envelope, core=core))]
 
 
+def _vanishes(heights: Heights, sides: list[Model], seen: Magnitudes) -> bool:
+    """Say whether g goes to 0 towards a face or a corner."""
+    ends = [
+        [
+            pulled_in(side, t, FAR**1.5)
+            for t in np.nextafter(side.domain, side.domain[::-1]).tolist()
+        ]
+        for side in sides
+    ]
+    corners = heights.values(np.reshape(np.meshgrid(*ends), (len(sides), -1)))
+    least = np.fmin.reduce(np.vstack([seen.sizes, magnitudes(corners, heights.samples.complex)]))
+    return bool((least <= _STILL_FALLING * seen.sizes[seen.remoteness < FAR].min(axis=0)).any())
+
+
 def scalings(heights: Heights, sides: list[Model], grid: list[FloatArray]) -> list[Scaling]:
     """Return the ways that may keep the default promise, the likeliest first."""
     rtol, (size, blow_up) = heights.order.rtol, size_of(heights, sides)
@@ -106,13 +121,17 @@ def scalings(heights: Heights, sides: list[Model], grid: list[FloatArray]) -> li
     floors = np.maximum(floors, NOISY * noise_at(heights.values, grid, small) / root)
     raised = np.maximum(floors, np.quantile(body, _NEAR_A_ZERO, axis=0))
     units = np.minimum(raised / root, size)  # an error of rtol times these keeps both parts
-    finest = float(units.max()) if units.min() < size else math.inf
-    plain = [Scaling("plain", units / units.max(), raised, finest, is_a_guess=blow_up is not None)]
-    plain *= bool(rtol * units.min() >= min(_TIGHTEST, rtol) * size)
+    tighter = max(float((np.minimum(seen.sizes.max(axis=0), size) / units).max()), 1.0)
+    finest = size / tighter if tighter > 1 else math.inf
+    plain = [
+        Scaling("plain", units * tighter / size, raised, finest, is_a_guess=blow_up is not None)
+    ]
+    plain *= rtol / tighter >= min(_TIGHTEST, rtol)
     if plain and blow_up is None:
         # The logarithm of a g that vanishes at a face is singular there, and so dearer than g.
-        vanishes = least <= _STILL_FALLING * seen.sizes[seen.remoteness < FAR].min(axis=0)
-        return plain if vanishes.any() else _logarithm(heights, seen, floors) + plain
+        return (
+            plain if _vanishes(heights, sides, seen) else _logarithm(heights, seen, floors) + plain
+        )
     found, asinh = _logarithm(heights, seen, floors) + plain, Scaling("asinh", units, raised)
     if blow_up is not None:
         return [*found, asinh]

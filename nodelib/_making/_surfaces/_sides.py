@@ -45,3 +45,14 @@ def remoteness(side: Model, t: FloatArray) -> FloatArray:
 def farthest(sides: list[Model], points: FloatArray) -> FloatArray:
     """Return the largest remoteness of each point's coordinates."""
     return np.asarray(np.max(list(map(remoteness, sides, points)), axis=0))
+
+
+def pulled_in(side: Model, t: float, most: float) -> float:
+    """Return t, moved towards the body until it is no more remote than `most`."""
+    times, (low, high) = float(remoteness(side, np.array(t))) / most, side.domain
+    if times <= 1:
+        return t
+    near = min([low, high, *[0.0] * (low < 0 < high)], key=lambda end: abs(t - end))
+    if abs(t - near) < length(side):
+        return near + math.copysign(length(side) / most, t - near)
+    return body(side, 0.25).center + math.copysign(length(side) * most, t)

@@ -1,5 +1,6 @@
 """How large g is, from its samples. Callers silence NumPy."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from nodelib._runtime._base import FloatArray
 from nodelib._runtime._models import Model, magnitudes
 
 from ._heights import Heights
-from ._sides import farthest
+from ._sides import farthest, pulled_in
 from ._witnesses import inside
 
 BODY, FAR = 40.0, 1e8  # in remoteness
@@ -35,6 +36,10 @@ def size_of(heights: Heights, sides: list[Model]) -> tuple[float, FloatArray | N
     points, sizes, remote = sampled_magnitudes(heights, sides)
     sizes = sizes.max(axis=1, initial=0)
     usual, top = sizes[remote < FAR].max(initial=0), sizes.max(initial=0)
+    if top > _STILL_RISING * usual and heights.samples.calls_left:  # or is it just steep?
+        nearer = map(partial(pulled_in, most=FAR / 2), sides, points[:, np.argmax(sizes)].tolist())
+        found = magnitudes(heights.values([[t] for t in nearer]), heights.samples.complex)
+        usual = np.fmax(usual, found.max())
     poles = [side.promise.size for side in sides if np.isinf(side.pieces.edge_values).any()]
     poles *= heights.scaling.kind == "plain"
     if not (poles or top > _STILL_RISING * usual > 0):

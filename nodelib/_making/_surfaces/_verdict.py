@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nodelib._making._judge import counted_misses, decide
+from nodelib._making._judge import counted_misses, decide, largest_size
 from nodelib._runtime._base import Array, FloatArray, InputError
 from nodelib._runtime._models import Surface, knots
 
@@ -85,6 +85,10 @@ def judge(
     A sample on a face counts only if that is among the `faces` of its axis.
     """
     samples = heights.samples
+    if not surface.promise.relative:  # the size that it is held to may not be larger than g's
+        size = largest_size(samples.points, samples.values, surface.domain, samples.complex)
+        promise = replace(surface.promise, size=min(size, surface.promise.size))
+        surface = replace(surface, promise=promise)
     missed, failed = _tested(surface, heights, witnesses)
     holes = witnesses[:, failed & np.isinf(missed)]
     holes = holes[:, farthest(surface.sides, heights.for_fit(holes)) < _SLIVER]

@@ -23,10 +23,10 @@ _HUGS = 1e-3  # of a side: misses this near to an edge are given by their distan
 class Findings:
     """What the rounds have seen of g's troubles."""
 
-    noise: float = 0.0  # the level at which the residuals stalled on noise, in heights
+    noise: float = 0.0  # a level of it that was measured, and accounts for the misses
     kinks: list[FloatArray] = field(default_factory=list)  # points on one that moves
     blow_up: FloatArray | None = None
-    limit: str = ""  # what the last round ran out of: "calls", "terms", "hope", "kinks" or "lines"
+    limit: str = ""  # what ended the last round early, such as "calls", "terms" or "hope"
     unchecked: bool = False  # whether the calls ran out among the witnesses
 
 

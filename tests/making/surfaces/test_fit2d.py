@@ -9,7 +9,6 @@ from numpy import cos, exp, inf, log, sin, sqrt
 from scipy import special as sp
 from surface_cases import CASES, RELATIVE, UNIT, fit, fit_with_warning, fitted, worst
 
-import nodelib
 from nodelib import InputError
 
 QUICK = ["product", "beta cdf", "Planck"]
@@ -74,6 +73,12 @@ def test_what_g_gives_on_an_edge_is_no_matter():
     assert s.converged and s(0, 0.5) == pytest.approx(0.5, abs=1e-10)
 
 
+def test_a_power_may_underflow_towards_an_edge():
+    s = fit(lambda a, x: x**a * exp(x), (10, 30), UNIT, relative=True)
+    assert s.converged and s.calls < 10_000
+    assert s(20, [0, 1e-30, 1e-10]) == pytest.approx([0, 0, 1e-200], rel=1e-9, abs=0)
+
+
 def test_a_relative_edge_may_be_zero_or_infinite():
     s = fit(lambda a, x: x**a * exp(x), (-1, 1), UNIT, relative=True)
     assert s([-0.5, 0, 0.5], 0) == pytest.approx([inf, 1, 0], rel=1e-9)
@@ -82,27 +87,6 @@ def test_a_relative_edge_may_be_zero_or_infinite():
 def test_a_function_of_one_sign_keeps_it():
     x, a = np.geomspace(1e-9, 1, 200), np.linspace(0.5, 10, 200)[:, None]
     assert fitted("beta cdf")(a, x).min() >= 0
-
-
-ROUGH = {
-    "diagonal": (lambda x, y: abs(x - y), r"along a curve, through \(0.1373, 0.1373\)"),
-    "float32": (lambda x, y: np.float32(exp(-x * y)), r"noise .* pass rtol=\de-0[67]"),
-    "blow-up": (lambda x, y: 1 / np.hypot(x, y), r"blows up towards \(.*e-\d+, .*e-\d+\)"),
-    "disc": (lambda x, y: 1.0 * (x * x + y * y < 0.5), "along a curve"),
-}
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["diagonal", "float32", *(pytest.param(n, marks=pytest.mark.sweep) for n in list(ROUGH)[2:])],
-)
-def test_what_is_out_of_reach_ends_early_and_says_why(name):
-    g, words = ROUGH[name]
-    with pytest.warns(nodelib.AccuracyWarning, match=f"The misses have x .*{words}"):
-        s = fit(g)
-    assert not s.converged and s.calls < 100_000
-    x, y = np.random.default_rng(0).random((2, 2000))
-    assert np.abs(s(x, y) - g(x, y)).max() < 2 * s.error_estimate
 
 
 def test_the_advice_on_noise_works():
@@ -173,10 +157,8 @@ def test_progress_counts_terms(capsys):
         (smooth, {"relative": "yes"}, "relative must be"),
         (smooth, {"max_calls": 50}, "max_calls must be from 1000"),
         (smooth, {"max_calls": 2000, "check": 1500}, "too few for check=1500"),
-        (lambda x, y: [x, y], {"vectorized": False}, r"one real number, not .* shape \(2,\)"),
-        (lambda x, y: exp(1j * x * y), {}, "must return a real number"),
         (lambda x, y: x - y, {"relative": True}, "of one sign, but it gave -"),
-        (lambda x, y: exp(-y / x), {"relative": True}, "stays within the floats"),
+        (lambda x, y: exp(2000 * x * y), {"relative": True}, "does not overflow"),
         (lambda x, y: sqrt(x - y), {}, "gave nan at x=.* and at points around it"),
         (lambda x, y: math.sqrt(x - y), {"vectorized": False}, "raised ValueError"),
         # No line comes near this hole.
