@@ -203,7 +203,7 @@ class Elimination:
             if part >= _BLAMELESS * residual:
                 self._add_line(axis, entry)
             if self.bases[axis].largest().max(initial=0) < _BLAMELESS * residual:
-                self._residual[(entry == self._entries.T).all(axis=1)] = np.nan
+                self._residual[np.equal(self._entries.T, entry).all(axis=1)] = np.nan
                 return residual
         self.bases[axis].add_term()
         padding = [(0, int(each == axis)) for each in range(self.core.ndim)]

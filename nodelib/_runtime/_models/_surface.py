@@ -98,7 +98,7 @@ class Surface:
     def with_scale(
         self, points: Coordinates, outer: bool = False, truth: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        """Return s and the promise's S, at points or on a grid. S is that of s, or of the `truth`."""
+        """Return s, at points or on a grid, and the promise's S for it or for the `truth`."""
         values, envelope = self._parts(points, outer)
         with np.errstate(all="ignore"):
             return values, self.scale(values if truth is None else truth, envelope)
