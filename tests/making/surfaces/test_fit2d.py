@@ -158,7 +158,7 @@ def test_progress_counts_terms(capsys):
         (smooth, {"max_calls": 50}, "max_calls must be from 1000"),
         (smooth, {"max_calls": 2000, "check": 1500}, "too few for check=1500"),
         (lambda x, y: x - y, {"relative": True}, "of one sign, but it gave -"),
-        (lambda x, y: exp(2000 * x * y), {"relative": True}, "does not overflow"),
+        (lambda x, y: exp(2000 * x + y), {"relative": True}, "does not overflow"),
         (lambda x, y: sqrt(x - y), {}, "gave nan at x=.* and at points around it"),
         (lambda x, y: math.sqrt(x - y), {"vectorized": False}, "raised ValueError"),
         # No line comes near this hole.
