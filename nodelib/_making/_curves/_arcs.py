@@ -25,7 +25,8 @@ from ._trace import BLURRING, FRONT, SHORTEST, as_graph, predict
 _UNEVEN = 3.3  # the steepest slope of an arc over its mean one; a quarter circle has 2.4
 _FEWEST, _MOST = 4, 70  # marks in an arc, before it is cut in two
 _ROUNDING = 12  # floats, by which the sum of a series errs
-_GOOD, _NOISY = 1.5, 64.0  # misses, in blurs: of a fit, and of one that more terms do not help
+# Misses, in blurs: of a good fit, of one to a front, and of one that more terms do not help.
+_GOOD, _NOISY = (3.0, 1.0), 64.0
 _NEEDLESS = 0.1  # blurs: smaller terms follow noise, and would spoil an end that is carried on
 _TANGENT = 0.1  # of an arc: so far it is carried on to a point that lies right on its way
 _ON = 4  # blurs, within which a point is on an arc
@@ -85,15 +86,14 @@ def _fitted(plane: Plane, marks: FloatArray, axis: int) -> tuple[Arc, bool, Floa
         terms = max(supported_size(unit, len(t)) - 2 - len(t) // 16, 2)
         fit = least_squares(unit, v[:, None], allowed, terms)
         polynomial = Chebyshev(fit.coefficients[:, 0], (min(ends), max(ends)))
+        margins = blurs[[0, -1]] * (blurs > FRONT * plane.scales(marks)[:, 1 - axis])[[0, -1]]
         miss, stalled = float(fit.errors.max()), terms > 12 and is_stalled(fit.decay)
-        good = miss <= (_NOISY if stalled else _GOOD) and size > _FEWEST
+        good = miss <= (_NOISY if stalled else _GOOD[int(margins.any())]) and size > _FEWEST
         hopeless = terms > 16 and (stalled or needed_size(fit.decay, miss) > _MOST)
         if good or hopeless or size >= _MOST:
             blur = np.maximum(np.median(blurs), allowed * np.minimum(fit.errors, _NOISY)).max()
-            own = blurs[[0, -1]]
-            first, last = own * (own > FRONT * plane.scales(marks[[0, -1]])[:, 1 - axis])
             polynomial = polynomial.trim(_NEEDLESS * blurs.min())
-            return Arc(axis, polynomial, ends, float(blur), (first, last)), good, marks
+            return Arc(axis, polynomial, ends, float(blur), (margins[0], margins[1])), good, marks
         size += 2 + size // 3
         places = middle + half * gaps_to_fill(unit, size)
         guess, error = np.reshape([predict(t, v, blurs, at) for at in places], (-1, 2)).T
@@ -138,7 +138,12 @@ def _meeting(plane: Plane, curve: list[Arc], end: int, curves: list[list[Arc]]) 
     # Corners and other ends come first, so that all that meet in a point agree on it. Where they
     # meet at no angle, a trace loses sight of its curve well before.
     way, tips = here - arc.ends[1 - end], [] if arc.margins[end] else list(plane.corners)
-    tips += [each[-side].tip(side) for each in curves for side in (0, 1) if each is not curve or side != end]
+    tips += [
+        each[-side].tip(side)
+        for each in curves
+        for side in (0, 1)
+        if each is not curve or side != end
+    ]
     for tip in tips:
         ahead = (tip[arc.axis] - here) * np.sign(way)
         within = -min(gap, abs(way) / 2) <= ahead <= max(gap, _TANGENT * abs(way))

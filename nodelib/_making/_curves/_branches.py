@@ -19,6 +19,7 @@ from ._region import Formula
 SHARES = (1 - np.cos(np.linspace(0.002, 3.14, 257))) / 2  # dense towards both ends, and not round
 _LEAST_FLOATS = 2**17  # between two ends: the search for one variable needs half as many
 _SLACK, _MOST_SLACK = 4, 1e-3  # in blurs and in scales: by so much an end may move to meet another
+_STILL = 1e-3  # of the slope at the ends of an arc: y of x is then as good as upright
 _NEWTON_STEPS = 4  # from a table of logarithms that has two digits or more
 _TESTS = (0.37, 2e-3), (0.71, 1e-6), (0.18, 2e-3)  # of a hint: a share of it, and a step in scales
 
@@ -69,16 +70,21 @@ def inverse(polynomial: Chebyshev, y: Sequence[float], x: Sequence[float]) -> Fo
     return lambda at: np.piecewise(at, [np.abs(at - x[0]) < np.abs(at - x[1])], halves)
 
 
+def _zeros(polynomial: Chebyshev, ends: tuple[float, float]) -> FloatArray:
+    t = np.array([ends[0], *(ends[0] + (ends[1] - ends[0]) * SHARES), ends[1]])
+    above = polynomial(t) > 0
+    turns = np.flatnonzero(above[1:] != above[:-1])
+    return bisect(lambda at: (polynomial(at) > 0) != above[turns], t[turns], t[turns + 1])[0]
+
+
 def _folds(arc: Arc) -> list[float]:
-    """Return the ends of an arc, and between them, the y at which x turns back."""
+    """Return the ends of an arc, and between them, the y at which x turns back or stands still."""
     if not arc.axis:
         return list(arc.ends)
     slope, (first, last) = arc.polynomial.deriv(), arc.ends
-    y = np.array([first, *(first + (last - first) * SHARES), last])
-    rising = slope(y) > 0
-    turns = np.flatnonzero(rising[1:] != rising[:-1])
-    found = bisect(lambda t: (slope(t) > 0) != rising[turns], y[turns], y[turns + 1])[0]
-    return [first, *found.tolist(), last]
+    bends = _zeros(slope.deriv(), arc.ends)
+    still = bends[np.abs(slope(bends)) < _STILL * np.abs(slope(np.array(arc.ends))).max()]
+    return [first, *sorted([*_zeros(slope, arc.ends), *still], reverse=last < first), last]
 
 
 def _snapped(known: list[float], x: float, slack: float = 0.0) -> float:
@@ -124,7 +130,9 @@ def branches_of(plane: Plane, curves: list[list[Arc]]) -> list[Branch]:
         parts = _parts(plane, curve, known)
         ways = list(map(_is_rising, parts))
         first, last = curve[0].tip(0), curve[-1].tip(1)
-        closed = abs(first - last)[curve[0].axis] < curve[0].gap(plane, 0) and curve[0].holds(last, math.inf)
+        closed = abs(first - last)[curve[0].axis] < curve[0].gap(plane, 0) and curve[0].holds(
+            last, math.inf
+        )
         if closed and len(set(ways)) > 1:
             start = ways.index(not ways[0])  # a fold
             parts = parts[start:] + parts[:start]

@@ -120,7 +120,10 @@ class Finder:
     def _is_level(self, seed: Seed) -> bool:
         """Say whether a line beside the seed's has the trouble at the same place."""
         point, axis = np.array([[seed.x], [seed.y]]), seed.axis
-        held = point[1 - axis] + np.clip(50 * seed.blur, _AROUND, 0.1) * self.plane.scales(point[:, 0])[1 - axis]
+        held = (
+            point[1 - axis]
+            + np.clip(50 * seed.blur, _AROUND, 0.1) * self.plane.scales(point[:, 0])[1 - axis]
+        )
         mark = self.plane.marks(axis, held, point[axis], np.array([seed.width]), 2)[0]
         return bool(abs(mark[axis] - point[axis]) <= seed.width + mark[2 + axis])
 
@@ -151,7 +154,9 @@ class Finder:
                     seeds += self._seed(axis, x[0], y[0], abs(y[1] - y[0]) if axis else width)
         if only_plain_to_see:
             seeds = [seed for seed in seeds if seed.blur < _SHEER or _travels(seed, seeds)]
-            if not (fit.kinks or len(self.plane.samples) > _BUSY) or all(map(self._is_level, seeds)):
+            if not (fit.kinks or len(self.plane.samples) > _BUSY) or all(
+                map(self._is_level, seeds)
+            ):
                 return
         self._follow_seeds(seeds)
 

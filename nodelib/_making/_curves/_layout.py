@@ -22,7 +22,6 @@ from ._branches import SHARES, Branch
 from ._plane import Plane
 from ._region import fit_curve
 
-_SEAM = 200  # floats: arcs with less slack agree to rounding, and are fitted as one
 _CLEAR = 16  # slacks: branches that are this far apart on both sides of a point do cross there
 
 
@@ -144,16 +143,15 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
         for each in branches
     ]
     scale = float(np.abs(values).max()) or 1.0
-    ways, rounding = _Courses(plane, scale), _SEAM * plane.floats(1, np.array(scale))
+    ways = _Courses(plane, scale)
     courses = {fullest: [Course(branch, branch) for branch in stretches[fullest]]}
     for i in *range(fullest + 1, len(stretches)), *range(fullest - 1, -1, -1):
         before, x = (i - 1, ends[i]) if i > fullest else (i + 1, ends[i + 1])
         courses[i] = ways.carried(courses[before], np.array([x]), stretches[i])
-    seams = {branch: branch.edges[1:-1] * bool(branch.slack > rounding) for branch in branches}
 
     @functools.cache
     def fitted(course: Course, low: float, high: float) -> Model:
-        points = {x for each in course[:2] if each for x in seams[each] if low < x < high}
+        points = {x for each in course[:2] if each for x in each.edges if low < x < high}
         return fit_curve(functools.partial(ways.y, course), (low, high), sorted(points))
 
     curves = []
@@ -161,5 +159,5 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
         runs = itertools.groupby(range(len(stretches)), lambda i: courses[i][slot])  # noqa: B023
         spans = [(course, list(run)) for course, run in runs]
         curves.append(joined([fitted(own, ends[run[0]], ends[run[-1] + 1]) for own, run in spans]))
-    breaks = sorted({*ends[1:-1], *itertools.chain(*seams.values())})
+    breaks = sorted({x for branch in branches for x in branch.edges} - set(domain))
     return plane.region.bands(curves, scale), breaks

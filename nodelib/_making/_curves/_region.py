@@ -77,7 +77,7 @@ class Region:
         return np.asarray((left < x) & (x < right) & (low < y) & (y < high))
 
     def bands(self, inner: Sequence[Model], size: float) -> Bands:
-        """Return the map with these curves inside. They are of this size, or 0 if there are none."""
+        """Return the map with these curves inside, whose size is 0 if there are none."""
         domain, curves, y_range = self.box[0], list(inner), list(self.box[1])
         known = [*(limit.model for limit in self.curved), *inner]
         for side, limit in enumerate(self.limits):
@@ -88,7 +88,9 @@ class Region:
             elif math.isfinite(limit):
                 curve = _shifted(None, limit, domain)
             else:
-                curve = _shifted((inner or known)[-side], math.copysign(size or self.scale, limit), domain)
+                curve = _shifted(
+                    (inner or known)[-side], math.copysign(size or self.scale, limit), domain
+                )
             curves.insert(side * len(curves), curve)
         size = max([size, *(limit.height for limit in self.curved)])
         side = max((abs(end) for end in self.box[1] if math.isfinite(end)), default=0)

@@ -14,7 +14,7 @@ SHORTEST, _FIRST, _LONGEST = 1e-6, 1e-4, 1 / 8
 # Blurs, in the same units: that of a front, and that at which a front or a kink has faded away.
 FRONT, _WIDEST = 1e-4, 1 / 10
 _NODES = 14  # of a prediction
-_ASKEW = 0.2  # the least share of a step that must be along its axis
+_ASKEW = 0.2, 0.6  # the least share of a step along its axis; a line would graze a front
 _STRAIGHT = 0.5  # the cosine of the sharpest turn from one step to the next
 _SURE = 5e-3  # of a step: a prediction must be so good, or a neighbouring curve might be taken
 BLURRING = 32  # a mark so much vaguer than the last one belongs to something else
@@ -42,7 +42,7 @@ def predict(t: FloatArray, v: FloatArray, blur: FloatArray, at: float) -> tuple[
     lagrange = np.triu(np.cumprod(ratios, axis=1))  # a column for each degree
     values = (v - v[0]) @ lagrange
     terms = np.abs(np.diff(values))
-    errors = np.maximum(terms, np.append(terms[1:], 0)) + blur @ np.abs(lagrange[:, :-1]) / 4
+    errors = np.maximum(terms, np.append(terms[1:], 0)) + blur @ np.abs(lagrange[:, :-1]) / 8
     best = int(np.argmin(np.nan_to_num(errors, nan=np.inf)))
     return float(v[0] + values[best + (len(t) == 2)]), float(errors[best])
 
@@ -82,8 +82,8 @@ def _step(
 
     An axis that has just `failed` comes last: the curve may have turned back on it.
     """
-    steps = []
-    for axis in np.flatnonzero(np.abs(way) > _ASKEW).tolist():
+    steps, is_front = [], (marks[-1, 2:] / scales).max() > FRONT
+    for axis in np.flatnonzero(np.abs(way) > _ASKEW[int(is_front)]).tolist():
         t, _, blurs = history = as_graph(_last_run(marks, axis), axis)
         at = t[-1] + length * way[axis] * scales[axis]
         guess, error = predict(*history, at)
@@ -116,8 +116,10 @@ def _go_on(plane: Plane, marks: FloatArray, is_known: Callable[[FloatArray], boo
         if arrived or length < blur * (1 if blur > FRONT else 8) or blur > _WIDEST:
             break
         width = max(step.error / 4, 1.4 * step.blur)
-        window = oriented(step.axis, np.full(2, step.at), step.guess + width * np.array([-3.5, 3.5]))
-        sure = len(marks) < 4 or step.doubt < _SURE * max(length, before / 2) + 4 * blur
+        window = oriented(
+            step.axis, np.full(2, step.at), step.guess + width * np.array([-3.5, 3.5])
+        )
+        sure = len(marks) < 4 or step.doubt < _SURE * max(length, before / 2) + blur
         if not (sure and plane.region.holds(*window).all()):
             length *= 0.7
             continue

@@ -15,7 +15,7 @@ from ._heights import Heights
 from ._lines import Side, fit_lines, scouts
 from ._order import DEFAULT_CALLS
 from ._samples import evenly, keeping
-from ._sides import is_deep
+from ._sides import is_deep, length
 from ._sizes import size_of
 from ._terms import Aim, choose_terms
 from ._troubles import moving_kinks, waves
@@ -43,6 +43,7 @@ _PROGRESS, _PATIENCE = 0.9, 1  # rounds in a row that may fail to cut the shortf
 # fifteen, and atan2 would take thousands.
 _FOR_DEPTHS = 32
 _VAST = 1e3  # times the size of a g that blows up: larger residuals would leave the body no digits
+_AT_A_BREAK = 1e-3  # of a side
 _ON_A_CURVE = 16  # terms for a kink that moves. Each brings a breakpoint, and little else.
 _NOTHING = np.empty(0)
 
@@ -130,7 +131,10 @@ class Rounds:
         """Note those that just one line has, and give up on the terms if there are `enough`."""
         found = []
         for axis, side in enumerate(self.sides):
-            found += moving_kinks(self.heights, axis, side, self.lines[axis].at[:, ::width])
+            # At a known breakpoint, too, it may be that only one line is not smooth.
+            known, near = self.heights.breakpoints(axis), _AT_A_BREAK * length(side)
+            kinks = moving_kinks(self.heights, axis, side, self.lines[axis].at[:, ::width])
+            found += [each for each in kinks if np.all(np.abs(known - each[axis]) > near)]
         if len(found) >= enough:
             self.findings.kinks, self.most_terms = found, _ON_A_CURVE
 
