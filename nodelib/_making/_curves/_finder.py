@@ -19,7 +19,7 @@ from ._plane import Plane, oriented
 from ._trace import trace
 
 _MOST_TRACES = 6 * MAX_CURVES  # a polygon takes one for each side
-_MOST_WINDOWS = 400  # on a line
+_MOST_WINDOWS, _MOST_SEEDS = 400, 4 * MAX_CURVES  # on a line; one that has failed is all kinks
 _OF_LINE = 4.0  # times a line's tolerance: its own pieces may differ by less where they join
 _APART = 4  # widths, within which two places on a line are one
 _STEEP, _THINNEST = 1 / 25, 1e-9  # in scales: the widest front, and the nearest to an edge
@@ -50,6 +50,7 @@ def rough_places(line: Model, columns: slice = slice(None)) -> Places:
     for i in order[real[order]]:
         if np.all(np.abs(at[kept] - at[i]) > _APART * np.maximum(width[kept], width[i])):
             kept.append(i)
+    kept = sorted(kept, key=width.__getitem__)[:_MOST_SEEDS]
     return Places(at[kept], width[kept], resolved[kept])
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nodelib._making._sampling import OutOfCalls, Samples, Source
-from nodelib._making._surfaces import Attempt, Fit, Order, finish, length, with_samples
+from nodelib._making._surfaces import Attempt, Fit, Order, finish, keeping, length, with_samples
 from nodelib._runtime._models import Bands, Surface
 
 from ._branches import hinted
@@ -22,7 +22,7 @@ from ._plane import Plane
 from ._region import Confined, Region
 
 LOG = logging.getLogger("nodelib")
-_FOR_LOOKING = 0.12  # of max_calls, for each look; a circle takes a third of that by default
+_FOR_LOOKING = 0.16  # of max_calls, for each look; by default a circle takes under half of that
 _LOOKS = 3  # through the misses of an attempt, each of which must bring a new curve
 _FOR_LINES = 4000  # calls of a plain attempt that is known to be in vain
 _COARSE_ORIGIN = 64.0  # a float of u is then about half of `Bands.shift`
@@ -33,13 +33,8 @@ _STEEP = 3.0  # in the plane's units: the fit would see such a change within a c
 @contextlib.contextmanager
 def _at_most(samples: Samples, calls: float) -> Iterator[None]:
     """Leave the block quietly when it has used up so many calls."""
-    kept = samples.reserve
-    samples.reserve += max(samples.calls_left - int(calls), 0)
-    try:
-        with contextlib.suppress(OutOfCalls):
-            yield
-    finally:
-        samples.reserve = kept
+    with keeping(samples, max(samples.calls_left - int(calls), 0)), contextlib.suppress(OutOfCalls):
+        yield
 
 
 def _has_root(plane: Plane, bands: Bands, breaks: Sequence[float]) -> bool:

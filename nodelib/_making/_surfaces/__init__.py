@@ -11,7 +11,7 @@ from ._check import check
 from ._fit import Fit, finish, fit_surface
 from ._formulas import Refused, fit_formula
 from ._order import Order, make_order
-from ._samples import Formula, with_samples
+from ._samples import Formula, keeping, with_samples
 from ._sides import body, length, remoteness
 from ._troubles import rough_spot
 from ._warning import region
@@ -27,6 +27,7 @@ __all__ = [
     "finish",
     "fit_formula",
     "fit_surface",
+    "keeping",
     "length",
     "make_order",
     "region",
