@@ -42,7 +42,7 @@ def _rows() -> Iterator[list[str]]:
     for title, case in FUNCTIONS.items():
         contest = Contest(*case, rtol=RTOL)
         setting = {"tol_kind": "absolute_max", "tol": RTOL * contest.size / 2}
-        depths = [[setting | {"max_depth": depth} for depth in range(8, 15)]]
+        depths = [[setting | {"max_depth": depth} for depth in range(6, 15)]]
         methods = own, next(treeweaves(depths)), splines("SciPy's spline", [1000], (1, 3, 5), (1,))
         entries = {method.name: _entry(contest, method) for method in methods}
         times = contest.times(entries | {"rectangle": rectangle})

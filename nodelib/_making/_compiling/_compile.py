@@ -159,8 +159,11 @@ def compile_curves(bands: Bands) -> CellTable:
     """Return a table with a column for each curve, good to a few floats. Callers silence NumPy."""
     curves = list(bands.curves)
     height = bands.height or max(SMALLEST, *(curve.promise.size for curve in curves))
-    each = [zones_of(Original([curve], _ROUNDING, _ROUNDING, height)) for curve in curves]
-    return _tabulate(overlaid(each), Original(curves, _ROUNDING, _ROUNDING, height)).table
+    each = [
+        zones_of(Original([curve], _ROUNDING, 2 * _ROUNDING, height), of_factor=True)
+        for curve in curves
+    ]
+    return _tabulate(overlaid(each), Original(curves, _ROUNDING, 2 * _ROUNDING, height)).table
 
 
 def loosened(error: float, promise: Promise, rtol: float, has_floor: bool) -> float:

@@ -23,7 +23,8 @@ from ._zoning import LEAD, WIDEST_CORE, Zone, zones_of
 # exponent is in for an exponential anyway, and in three variables the sum takes far longer.
 _PRICES = {False: (4, 32), True: (1.5, 2)}
 _LINES = 48  # of the sum, along which the variables are compared
-_SAME = 1 / 16  # of the tolerance: an edge that differs so little from its neighbour needs no cells
+# Of rtol. An edge that is so close to its neighbour differs only by the error of the lines.
+_SAME = 1 / 2
 _BLUR_MARGIN = 2  # a new variable may be rounded by a whole ulp, and that must not matter
 _MOST_STRIPS = 512  # of a variable, at which counting stops
 
@@ -88,8 +89,10 @@ def _excess(
 
 def best_zones(allowance: Allowance, axis: int, is_polynomial: bool) -> list[Zone]:
     """Return the zones of a factor's lines, each in the variable that has the lowest price."""
-    lines, tolerance = allowance.part.factors[axis].lines, allowance.tolerance
-    zones = zones_of(Original([lines], tolerance, _SAME * tolerance), of_factor=True)
+    lines, rtol = allowance.part.factors[axis].lines, allowance.surface.promise.rtol
+    same = _SAME * rtol / (max(lines.promise.size, 1) if allowance.is_exponent else 1)
+    original = Original([lines], allowance.tolerance, min(same, lines.promise.rtol))
+    zones = zones_of(original, of_factor=True)
     groups = [[zone] if is_polynomial else rivals(zone) for zone in zones]
     tried = [zone for group in groups if len(group) > 1 for zone in group]
     if not tried:

@@ -230,7 +230,8 @@ def zones_of(original: Original, of_factor: bool = False) -> list[Zone]:
     """Return the zones of the whole line, for one model.
 
     An edge keeps a zone of its own if it has a value of its own, or an exact zero. So do the ends
-    of the domain, but not those of a factor, where that would take a whole face of cells.
+    of the domain, but not those of a factor or a curve: there that would take a whole face of
+    cells, or slow the search.
     """
 
     def takes(zone: Zone, edge: float) -> bool:
