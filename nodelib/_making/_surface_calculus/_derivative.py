@@ -13,19 +13,18 @@ from ._factors import Level, Operated
 from ._grids import (
     band_of,
     edges_of,
+    evenly,
     grid_of,
     in_body,
     is_typical,
     largest,
     midpoints,
     models_along,
-    typical_stretch,
 )
 from ._promises import Tested, promised, warning_for, worst_places
 from ._reading import Estimate, Reader
 from ._tabulated import tabulated_sum
 
-_EVEN = (np.arange(24) + 0.618) / 24  # shares of a side, off the round numbers
 _BOUNDED = 100.0  # times its size at those: a derivative that gets larger is taken to blow up
 _FINEST = 1e-14  # of a sum's size: no smaller error is aimed at
 _IN_A_BAND = (1 - np.cos(np.pi * (np.arange(24) + 0.5) / 24)) / 2  # points that every band gets
@@ -35,8 +34,7 @@ def _width(surface: Surface) -> float:
     """Return the usual length in y of a unit of the last axis of the sums."""
     if not surface.bands:
         return 1.0
-    x = grid_of(surface.sides[:1])
-    widths = np.diff(surface.bands.at(x[is_typical(surface.sides[0], x)]), axis=0)
+    widths = np.diff(surface.bands.at(evenly(surface)[0]), axis=0)
     return float(np.median(widths.mean(axis=0))) or 1.0
 
 
@@ -103,7 +101,7 @@ class _Derivative:
         ]
         self.vectors = [grid_of(each, surface.ndim) for each in models]
         self.edges = [edges_of(models_along(surface, each)) for each in range(surface.ndim)]
-        self._cuts = np.empty(0)
+        self._cuts: FloatArray = np.empty(0)
         if bands := surface.bands:
             starts = bands.origin + np.arange(len(bands.curves) - 1)
             self.vectors[1] = np.union1d(self.vectors[1], starts[:, None] + _IN_A_BAND)
@@ -178,7 +176,7 @@ def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
     worst, usual = tested("worst"), tested("usual")
     least = surface.promise.size / length(surface.sides[axis]) / (_width(surface) if axis else 1)
     # Samples crowd at a blow-up inside the body, as along a curve. Even points seldom meet it.
-    even = [low + (high - low) * _EVEN for low, high in map(typical_stretch, surface.sides)]
+    even = evenly(surface)
     on_even = largest(p.values(even, outer=True) * (1.0 if relative else rule.envelope(even)))
     size = largest(worst.values[body])
     result = promised(

@@ -10,10 +10,11 @@ from nodelib._runtime._base import Array, FloatArray
 from nodelib._runtime._models import SMALLEST, Bands, Coordinates, Model, Surface
 
 _MOST_POINTS = {1: 2000, 2: 400, 3: 64}  # on an axis, by the number of axes
+_EVEN = (np.arange(24) + 0.618) / 24  # shares of a stretch, off the round numbers
 _RIM = 0.05  # of a side, at each end: leaving it out leaves out a blow-up there
 
 
-def thinned(t: FloatArray, count: int) -> FloatArray:
+def thinned(t: Array, count: int) -> Array:
     """Return at most so many of t, with the first and the last."""
     return t if len(t) <= count else t[np.linspace(0, len(t) - 1, count).round().astype(int)]
 
@@ -63,6 +64,11 @@ def is_typical(side: Model, t: FloatArray) -> Array:
     low, high = typical_stretch(side)
     inside = (low <= t) & (t <= high)
     return np.asarray(inside | ~inside.any())
+
+
+def evenly(surface: Surface) -> list[FloatArray]:
+    """Return a few typical points on each axis of the sums."""
+    return [low + (high - low) * _EVEN for low, high in map(typical_stretch, surface.sides)]
 
 
 def in_body(sides: Sequence[Model], vectors: Coordinates) -> Array:

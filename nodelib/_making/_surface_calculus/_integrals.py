@@ -150,7 +150,8 @@ def integral(surface: Surface) -> tuple[Any, str | None]:
     """Return the integral over the domain, and any warning. Finite sides are taken first."""
     infinite = [math.isinf(high - low) for low, high in surface.domain]
     order = [1, 0] if surface.bands else sorted(range(surface.ndim), key=infinite.__getitem__)
-    left, result, warning = list(range(surface.ndim)), surface, None
+    result: Surface | Model = surface
+    left, warning = list(range(surface.ndim)), None
     for axis in order:
         try:
             if isinstance(result, Surface):

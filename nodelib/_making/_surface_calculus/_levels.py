@@ -83,7 +83,7 @@ class Levels:
         return low / 2 + high / 2
 
     def critical(self, from_start: bool = False) -> FloatArray:
-        """Return the y at which a curve starts or turns; unless `from_start`, also ends or bends."""
+        """Return the y where a curve starts or turns; unless `from_start`, also ends or bends."""
         u, starts, _ = self._runs[:, np.isin(self._runs[0], self._own)]
         found = self._y(starts, u)
         if not from_start:

@@ -8,7 +8,7 @@ import numpy as np
 
 from nodelib._making._surfaces import region
 from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import Coordinates, Model, Promise, Surface, magnitudes
+from nodelib._runtime._models import SMALLEST, Coordinates, Model, Promise, Surface, magnitudes
 
 from ._grids import meshed
 
@@ -50,7 +50,7 @@ def _shares(result: Model | Surface, tested: Tested) -> FloatArray:
     vectors, values, errors = tested
     least = np.fmax(least_sizes(values, result.complex) - errors, 0) / (1 + result.complex) ** 0.5
     scale = result.scale(vectors[0], least) if isinstance(result, Model) else result.scale(least)
-    shares = np.where(np.isfinite(values) & (errors > 0), errors / scale, 0)
+    shares = np.where(np.isfinite(values) & (errors > SMALLEST), errors / scale, 0)
     return np.nan_to_num(shares).reshape(-1, values.shape[-1])
 
 
@@ -79,7 +79,7 @@ def promised(
     """
     rtol, width = source.promise.rtol, tested.values.shape[-1]
     floors = None if isinstance(draft, Model) else np.full(width, np.inf)
-    draft = replace(draft, promise=Promise(rtol, relative, size), floors=floors)  # type: ignore[arg-type]
+    draft = replace(draft, promise=Promise(rtol, relative, size), floors=floors)
     error = float(_shares(draft, tested).max(initial=source.error))
     converged = source.converged and error < most_error(rtol)
     allowed = error if converged else float(_shares(draft, usual or tested).max(initial=0))

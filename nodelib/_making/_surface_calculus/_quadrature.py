@@ -12,6 +12,7 @@ from nodelib._runtime._models import NAMES, SMALLEST, Coordinates, Surface
 from ._grids import (
     band_of,
     edges_of,
+    evenly,
     grid_of,
     grids,
     largest,
@@ -62,17 +63,18 @@ class Primitive:
         (low, high), reach = self.domain, length(models[0])
         t = [grid[::_POINTS_A_PANEL], edges]
         for way in OUTWARD:
-            t += [pole + way * _LADDER[_LADDER < reach] for pole in self._poles]
-            t += [self._middle + way * _LADDER[_LADDER > reach]] * math.isinf(self.domain[way > 0])
+            t += [pole + way * _LADDER[reach > _LADDER] for pole in self._poles]
+            t += [self._middle + way * _LADDER[reach < _LADDER]] * math.isinf(self.domain[way > 0])
         knots = np.setdiff1d(np.concatenate(t), np.compress(self._open, self.domain))
         self.knots = knots[(low <= knots) & (knots <= high)]
         self._cut = [self._cut_tail(side) for side in (0, 1)]
         self._refine()
         # Where a region gets thin, a plain fit's integral need be no better than elsewhere.
         self._least = 0.0
-        if not surface.q:
-            share = least_scale(surface) / (surface.promise.size or 1)
-            self._least = share * largest(self.whole(self.tested)[1]) / 10
+        if surface.bands and not surface.q:
+            x, u = evenly(surface)
+            errors = self.whole([x if axis else surface.bands.y(x, u)])[1]
+            self._least = largest(errors) * least_scale(surface) / (surface.promise.size or 1) / 10
 
     def _tested_lines(self) -> FloatArray:
         count = round(_TESTED ** (1 / (self._surface.ndim - 1)))
@@ -147,7 +149,7 @@ class Primitive:
                 break
             self.knots = np.union1d(self.knots, knots[wrong, 1])
             low, high = knots[wrong, :2].T.ravel(), knots[wrong, 1:].T.ravel()
-            whole, allowed = np.hstack(halves[:, :, wrong]), np.hstack([allowed[:, wrong]] * 2)
+            whole, allowed = np.hstack([*halves[:, :, wrong]]), np.hstack([allowed[:, wrong]] * 2)
 
     def _beyond(self, side: int, others: FloatArray) -> FloatArray:
         """Return the estimate of the integral past the outermost knot, where s is a power."""
@@ -277,7 +279,8 @@ class LevelPrimitive(Primitive):
             if halvings == _MOST_HALVINGS or wrong.sum() > 4 * len(line) + _TESTED:
                 own[1, wrong] += rest[wrong]
                 wrong[:] = False
-            np.add.at(sums, (slice(None), line[rows[~wrong]], panel[rows[~wrong]]), own[:, ~wrong])
+            for total, part in zip(sums, own[:, ~wrong], strict=True):
+                np.add.at(total, (line[rows[~wrong]], panel[rows[~wrong]]), part)
             if not wrong.any():
                 break
             size /= 2

@@ -43,7 +43,7 @@ class Reader:
         if self.surface is self._given:
             return self.error * scale
         seen = self._share * np.maximum(scale, self._least)
-        return np.fmin(seen, self.error * self._given.scale(values, scale))
+        return np.asarray(np.fmin(seen, self.error * self._given.scale(values, scale)))
 
     def at(self, points: Coordinates) -> Estimate:
         values, scale = self.surface.with_scale(points)

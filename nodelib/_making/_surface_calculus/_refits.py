@@ -66,7 +66,8 @@ def _searched(
     sizes, error = np.abs(values), max(source.error, EPSILON)
     shares = (errors / sizes)[(errors > 0) & (sizes > RELATIVE_FLOOR) & (sizes < np.inf)]
     # Under an exponential, small values have digits of their own, unless they have cancelled.
-    relative = bool(source.q and not source.mirror.any() and np.median(shares) < LOOSEST)
+    exponential = source.q and not source.mirror.any() and len(shares)
+    relative = bool(exponential and np.median(shares) < LOOSEST)
     # What is small beside its error is not followed into its noise.
     if relative:
         scale = max(shares.min() / error, 1)
@@ -140,10 +141,11 @@ def refitted_model(
 
 def order_for(source: Surface, domain: Sequence[tuple[float, float]]) -> Order:
     """Return what is asked of an integral of s. With one sign, it keeps a relative promise."""
-    rtol = LOOSEST / 10 if is_straight(source.sides[0]) else min(source.promise.rtol, LOOSEST)
+    if is_straight(source.sides[0]):  # its integral has a faint kink at every knot
+        return Order(tuple(domain), LOOSEST, False)
     relative = None if source.q or np.isfinite(source.floors).any() else False
     one_sign = source.promise.relative and not (source.p or source.complex)
-    return Order(tuple(domain), rtol, one_sign or relative)
+    return Order(tuple(domain), min(source.promise.rtol, LOOSEST), one_sign or relative)
 
 
 def refitted_surface(

@@ -6,6 +6,7 @@ singular edge, and yet good elsewhere, so here each value is fitted just as well
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -89,7 +90,8 @@ def eliminated(matrix: FloatArray, most: int) -> tuple[Array, Array, FloatArray,
 
     Return the pivots' rows and columns, and the inverses of L and U on those.
     """
-    residual, pivots, lower, upper = matrix.copy(), [], [], []
+    pivots: list[tuple[np.intp, np.intp]] = []
+    residual, lower, upper = matrix.copy(), [], []
     while len(pivots) < most:
         row, column = np.unravel_index(np.argmax(np.abs(residual)), residual.shape)
         if abs(pivot := residual[row, column]) <= _OF_TERMS:
@@ -136,13 +138,13 @@ class _Block:
 
     def along(self, axis: int, t: FloatArray) -> Estimate:
         """Return the chosen lines of an axis at t, each over its scale on the other axes."""
-        chosen, vectors, scale = iter(self.lines[axis]), [], 1.0
+        chosen, vectors, scale = iter(self.lines[axis]), [], np.ones(1)
         for other, own in enumerate(self.scales):
             if other != axis:
                 scale = scale * own[index := next(chosen)]
             if other < len(self.vectors):
                 vectors.append(t if other == axis else self.vectors[other][index])
-        diagonal = (slice(None), *[np.arange(len(index))] * (len(vectors) - 1), index)
+        diagonal: Any = (slice(None), *[np.arange(len(index))] * (len(vectors) - 1), index)
         values, errors = (np.moveaxis(a, axis, 0)[diagonal] / scale for a in self.formula(vectors))
         values[~(np.abs(values) < _HUGE).all(axis=1)] = np.inf  # they could not be mixed anyway
         return values, _OF_LINES * errors

@@ -37,10 +37,10 @@ def test_a_slice_of_a_region_has_the_stretch_that_is_inside():
 
 
 def test_a_line_that_misses_the_region_or_leaves_it_on_the_way_is_refused():
-    with pytest.raises(InputError, match="x=0.0 has no length inside"):
+    with pytest.raises(InputError, match=r"x=0.0 has no length inside"):
         triangle().fix(x=0)
     s = fit(lambda x, y: x + y, (-1, 1), (0, lambda x: 0.1 + x * x))
-    with pytest.raises(InputError, match="leaves the region at x=-0.5, and comes back at x=0.5"):
+    with pytest.raises(InputError, match=r"leaves the region at x=-0.5, and comes back at x=0.5"):
         s.fix(y=0.35)
     assert s.solve([-0.4, 0.35, 1.1], y=0.35) == pytest.approx([-0.75, nan, 0.75], nan_ok=True)
 
@@ -84,7 +84,19 @@ def test_a_region_may_be_open_above():
     assert s.derivative(0)(0.5, 3) == pytest.approx(exp(-3), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(4))
+def test_an_endless_wedge_has_its_integral_but_no_promise_for_it():
+    s = fit(lambda x, y: exp(-x) + 0 * y, (0, inf), (0, lambda x: x), rtol=1e-8)
+    with pytest.warns(AccuracyWarning, match="adds up over a long tail"):
+        assert s.integral() == pytest.approx(1, abs=1e-7)
+
+
+def test_nothing_has_an_integral_of_nothing():
+    assert fit(lambda x, y: 0 * x, UNIT, (0, lambda x: x)).integral() == 0
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(k, marks=pytest.mark.sweep) for k in (2, 3))]
+)
 def test_every_operation_across_a_random_jump(seed):
     rng = np.random.default_rng(seed)
     (a, b), (middle, height, rate) = (
@@ -147,7 +159,7 @@ def test_solve_along_a_line_through_a_jump():
     values = [-0.25, 0.5, 1.25]
     assert s.solve(values, y=0.5) == pytest.approx([0.25, nan, 0.75], nan_ok=True)
     assert s.solve(values, x=0.5) == pytest.approx([0.75, nan, 0.25], nan_ok=True)
-    with pytest.raises(InputError, match="not monotone in x at y=0.5: it turns near x=0.37"):
+    with pytest.raises(InputError, match=r"not monotone in x at y=0.5: it turns near x=0.37"):
         steep().solve(1, y=0.5)
 
 

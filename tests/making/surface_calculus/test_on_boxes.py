@@ -235,7 +235,7 @@ def test_a_density_that_blows_up_integrates_to_its_distribution():
 
 
 def test_a_blow_up_without_an_integral_is_refused():
-    with pytest.raises(InputError, match="diverges at y=0.0"):
+    with pytest.raises(InputError, match=r"diverges at y=0.0"):
         fit(lambda x, y: y**-x, (0.5, 1.5), UNIT, rtol=1e-6).integral(1)
 
 
@@ -257,6 +257,6 @@ def test_the_grid_of_a_failed_fit_has_a_calculus_too(relative):
         (quietly(s.fix, y=0.3), [0.5], 1.4),
         (quietly(s.derivative, 0), [0.8, 0.5], 2),
         (quietly(s.integral, 1), [0.5], 1.5),
-        *[(quietly(s.antiderivative, 0), [0.5, 0.5], 0.75)] * (not relative),
+        (quietly(s.antiderivative, 0), [0.5, 0.5], 0.75),
     ]:
         assert not f.converged and abs(f(*at) - truth) < min(0.01, f.error_estimate)
