@@ -26,11 +26,11 @@ _AS_ADMITTED = 10.0  # a noisy piece that misses by no more times its own estima
 _ROUGH = 0.03  # ... unless that is more of the scale: so much may be detail, and no noise
 
 
-def _sample_witnesses(search: Search, result: Result, count: int | None) -> FloatArray:
+def _sample_witnesses(search: Search, result: Result, count: int | None, climbs: int) -> FloatArray:
     """Sample where the judge wants, and return the points for which no calls were left."""
     samples, model = search.samples, draft(result)
     wanted = witnesses(model, samples.t, count)
-    for _ in range(_MOST_CLIMBS):
+    for _ in range(climbs):
         unsampled = search.sample(wanted)
         if len(unsampled) or samples.complex != model.complex:
             break
@@ -104,12 +104,13 @@ def fit_function(
     """
     search, count, before = Search(request, caller, menus), request.check, np.empty(0)
     reserve = min(_USUAL_WITNESSES, request.max_calls // 4) if count is None else count
-    small, resized = SmallValues(search, request), False
+    small, resized, climbs = SmallValues(search, request), False, _MOST_CLIMBS
     with np.errstate(all="ignore"):
         search.sample(np.unique([] if known is None else known))
         result = search.run(request.rtol, reserve)
         for refits in range(_MOST_REFITS + 1):
-            unsampled = _sample_witnesses(search, result, count)
+            unsampled = _sample_witnesses(search, result, count, climbs)
+            climbs = _MOST_CLIMBS
             count = None if count is None else 0  # a given number is sampled once
             if search.samples.complex != result.job.goal.complex:
                 result = search.run(request.rtol)
@@ -128,7 +129,7 @@ def fit_function(
                 # Where the search has had a sample and made nothing of it, it must look closer.
                 result, before = search.refit(result, wrong, np.intersect1d(missed, before)), missed
             elif better := small.refit(result, found):
-                result = better
+                result, climbs = better, 1  # in a noisy tail, each climb would double the traces
             else:
                 break
         limited = request.n is not None and nodes(result.pieces) > request.n

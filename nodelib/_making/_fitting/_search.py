@@ -231,14 +231,15 @@ class Search:
             return self.run(job.request.rtol)
         return spliced(result, found)
 
-    def refit_small(self, result: Result, edges: list[float], goal: Goal) -> Result:
+    def refit_small(self, result: Result, edges: list[float], goal: Goal, calls: float) -> Result:
         """Return the result with a stretch of small values fitted again, to a goal of their own."""
         job = result.job
         own = replace(job, goal=goal, cancelling={}, size_is_a_peak=False, last_pass=True)
         edges = sorted({*edges, *(t for t in job.beliefs.cuts if edges[0] < t < edges[-1])})
         spans = [Span(unknown(low), unknown(high)) for low, high in pairwise(edges)]
         LOG.debug("small values between %s are fitted again: %s", edges, goal)
-        found = self.samples.run(_cover(own, spans, self._report))
+        self.samples.reserve = int(max(self.samples.calls_left - calls, 0))
+        found, self.samples.reserve = self.samples.run(_cover(own, spans, self._report)), 0
         if not isinstance(found, Result):
             return result
         # The old pieces keep the first part of the promise, and so stay where the new do not.

@@ -32,6 +32,8 @@ from ._state._request import Request
 _MARGIN = 30.0  # of the new fit: between the samples, a zero has less room than they show
 _DOUBT = 0.1  # of what a small value may miss by: its few samples may understate the error so much
 _MOST_TRIES = 2  # for one stretch; the second has a wider margin
+# The first ends after so many calls, or so many times those before, to look for noise again.
+_FIRST_CALLS, _FIRST_SHARE = 600, 4
 _MOST_PROBED = 8  # pieces of one stretch that are searched for noise at a time
 _SLIVER = 1024  # floats: no less is left of an old piece
 
@@ -160,7 +162,7 @@ class SmallValues:
         if short.tries:
             index = model.pieces.index(found.t)
             pieces = np.unique(index[short.missed])[:_MOST_PROBED]
-            parts = [short.rows[index[short.rows] == i] for i in pieces]
+            parts += [short.rows[index[short.rows] == i] for i in pieces]
         for part in parts:
             rows = slice(max(part[0] - 1, 0), part[-1] + 2)
             levels = np.nan_to_num(found.levels[rows], posinf=0)
@@ -180,6 +182,7 @@ class SmallValues:
             return result if len(wanted) > len(self._search.sample(wanted)) else None
         lost = [part for own in short for part in self._lost_in(found, own)]
         self.lost = np.vstack([self.lost, np.reshape(lost, (-1, 3))])
+        self._tried = self._tried[: 0 if lost else None]  # they were hopeless, and do not count
         if self._search.samples.complex != model.complex:
             return result
         found = self._judged(model, goal.rtol)
@@ -187,5 +190,6 @@ class SmallValues:
             own = _goal(found, goal, low, high, tries)
             self._tried = np.vstack([self._tried, [low, high, own.size]])
             if low < high:
-                result = self._search.refit_small(result, _edges(found, own, low, high), own)
+                calls = math.inf if tries else max(_FIRST_CALLS, _FIRST_SHARE * len(found.t))
+                result = self._search.refit_small(result, _edges(found, own, low, high), own, calls)
         return result

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nodelib._making._tools import NOISE_STEPS, noise_level, sign_changes
-from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._base import Array, FloatArray, ranks
 from nodelib._runtime._models import RELATIVE_FLOOR, Model, magnitudes
 
 _AROUND = 0.01  # of the unit of t: the neighbourhood of a zero, unless rtol is loose
@@ -26,9 +26,13 @@ _MOST_ENTRIES = 32  # that each keep their own digits; the calls for finding noi
 _WIDE = 4.0  # neighbourhoods of a zero: a narrower gap between samples hides no valley
 _GRID, _MOST_ZOOMS = 33, 16  # points of f in a gap, and how often they close in on the lowest
 _FAR_BELOW = 0.1  # of the samples beside it: a valley so deep is sampled
-_DISTINCT = 1.1  # the ratio of |g| at two samples between which it surely moves
-_SPACING = 2e-4  # of the length on which g varies, between the samples that show its noise
+_DISTINCT = 2.0  # the ratio of |g| at two samples between which it surely moves
+_TELLING = 1e4  # times the smallest value: stairs that are as high as that show as noise here
+_A_FEW_FLOATS, _MANY_STAIRS = 16, 3  # across a jump; and how many are no longer meant
+_LOW_STAIR = 0.1  # of the value: a higher jump is taken to be meant
+_SPACING = 1e-2  # of the length on which g varies, between the samples that show its noise
 _TOO_NOISY = 0.01  # of sqrt(rtol): a fit cannot keep half of the digits through more noise
+_ROOM = 30.0  # where noise grows, a fit must end where it is so much less, or it would chase it
 _TURNS_UP = 1e6  # a tail that rises again by so much has a further peak
 
 
@@ -125,11 +129,11 @@ def _levels(
     found = np.where(low, 0.0, np.nan)
     if not low.any():
         return found
+    noisy = low & ((lost[:, :1] <= t) & (t <= lost[:, 1:])).any(axis=0)
     for run in stretches(low):
         if _dies_away(t, sizes, run, domain):
-            found[run] = _tail_level(t, sizes, run, size)
-    for start, stop in lost.tolist():
-        found[low & (start <= t) & (t <= stop)] = np.inf
+            found[run] = _tail_level(t, np.where(noisy, 0, sizes), run, size)
+    found[noisy] = np.inf
     changes = sign_changes(values) & (sizes[1:] > 0) & (sizes[:-1] > 0)
     for at, beside in _zeros(t, sizes, changes, domain):
         if low[beside].any():
@@ -225,19 +229,26 @@ def valleys(model: Model, t: FloatArray, values: FloatArray, levels: FloatArray)
 
 def _noise(at: float, length: float, sample: Callable[[FloatArray], FloatArray]) -> float:
     """Return the noise in g, which varies on this length there; NaN if it does not move at all."""
-    near = np.unique(at + _SPACING * length * NOISE_STEPS)
-    if len(near) < len(NOISE_STEPS) or len(values := sample(near)) < len(near):
-        return 0.0
-    return math.nan if np.all(values == values[0]) else noise_level(near, values)
+    levels = []
+    for way in 1, -1:  # a kink would show on one side only
+        near = np.unique(at + way * _SPACING * length * NOISE_STEPS)
+        if len(near) < len(NOISE_STEPS) or len(values := sample(near)) < len(near):
+            return 0.0
+        if np.all(values == values[0]):
+            return math.nan
+        levels.append(noise_level(near, values))
+        if not levels[-1]:
+            break
+    return min(levels)
 
 
-def lost_digits(
+def _clean_from(
     t: FloatArray, sizes: FloatArray, rtol: float, sample: Callable[[FloatArray], FloatArray]
-) -> list[tuple[float, float]]:
-    """Return the parts of a stretch on which g is too noisy to keep half of the digits of `sizes`.
+) -> float:
+    """Return the least of the `sizes` at which g is clean, by a few new samples close together.
 
-    Cancellation takes the smallest values first. So those are tried, with a few new samples close
-    together; and only if they are noisy, the larger ones, by bisection.
+    Cancellation takes the smallest values first, so bisection finds it. It begins somewhat above
+    the smallest, since there a try may see only one stair of the rounding, and no noise.
     """
     rows: list[int] = []
     for i in np.flatnonzero(sizes >= RELATIVE_FLOOR).tolist():
@@ -245,26 +256,44 @@ def lost_digits(
             rows.append(i)
     lengths = np.diff(t[rows]) / np.maximum(np.abs(np.diff(np.log(sizes[rows]))), 1)
     lengths, inner = np.minimum(lengths[:-1], lengths[1:]), rows[1:-1]
-    tried = sorted(zip(sizes[inner].tolist(), t[inner].tolist(), lengths.tolist(), strict=True))
+    places = sorted(zip(sizes[inner].tolist(), t[inner].tolist(), lengths.tolist(), strict=True))
     most, i = _TOO_NOISY * math.sqrt(rtol), len(t) // 2
-    if not tried:  # g is level, or nothing but noise
-        is_noise = i and _noise(t[i], t[i - 1] - t[i], sample) > most * sizes[i]
-        return [(float(t[0]), float(t[-1]))] * bool(is_noise)
-    noisy, clean, found = -1, len(tried), np.empty(0)
+    if not places:  # g is level, or nothing but noise
+        return math.inf if i and _noise(t[i], t[i - 1] - t[i], sample) > most * sizes[i] else 0.0
+    least = places[0][0]
+    telling = int(np.argmin(np.abs(np.log(np.sort(sizes[inner]) / (_TELLING * least)))))
+    noisy, clean, found = -1, len(places), np.empty(0)
     while clean - noisy > 1:
-        middle = 0 if noisy < 0 else (noisy + clean) // 2
-        size, at, length = tried[middle]
-        if (noise := _noise(at, length, sample)) <= most * size:
+        middle = (noisy + clean) // 2 if noisy >= 0 else telling * (telling < clean)
+        size, at, length = places[middle]
+        noise = _noise(at, length, sample)
+        if noisy < 0 and noise <= most * least:
+            return 0.0
+        if noise <= most * size / (_ROOM if len(found) else 1):
             clean = middle
         else:
             noisy, found = middle, np.append(found, noise)
     # A g that stands still at several heights moves in steps. At one, it may just be very flat.
     if len(found) < 2 and np.isnan(found).all():
-        return []
-    below = sizes < (tried[clean][0] if clean < len(tried) else np.inf)
+        return 0.0
+    return float(places[clean][0]) if clean < len(places) else math.inf
+
+
+def _above_stairs(t: FloatArray, sizes: FloatArray, rtol: float) -> float:
+    """Return the |g| from which small jumps do no harm, if the samples have run into several."""
+    steps, close = np.abs(np.diff(sizes)), np.diff(ranks(t)) < _A_FEW_FLOATS
+    most = _TOO_NOISY * math.sqrt(rtol)
+    stairs = steps[close & (steps > most * sizes[1:]) & (steps < _LOW_STAIR * sizes[1:])]
+    return float(_ROOM * stairs.max() / most) if len(stairs) >= _MANY_STAIRS else 0.0
+
+
+def lost_digits(
+    t: FloatArray, sizes: FloatArray, rtol: float, sample: Callable[[FloatArray], FloatArray]
+) -> list[tuple[float, float]]:
+    """Return the parts of a stretch on which g is too noisy for half of the digits of `sizes`."""
+    least = _above_stairs(t, sizes, rtol)
+    least = max(least, _clean_from(t, np.where(sizes < least, 0, sizes), rtol, sample))
     # Each part reaches up to the samples beside it, or to the ends of the stretch.
-    before, after = (
-        np.append(t[:1], np.nextafter(t, np.inf)),
-        np.append(np.nextafter(t, -np.inf), t[-1]),
-    )
-    return [(float(before[run.start]), float(after[run.stop])) for run in stretches(below)]
+    before = np.append(t[:1], np.nextafter(t, np.inf))
+    after = np.append(np.nextafter(t, -np.inf), t[-1])
+    return [(float(before[run.start]), float(after[run.stop])) for run in stretches(sizes < least)]

@@ -178,13 +178,16 @@ def test_each_entry_keeps_its_own_digits():
         (lambda t: 1 - special.erf(t), HALF),
         (lambda t: 0.3 * (1 - np.tanh(t)), (0, 18)),
         (lambda t: t - np.sin(t), (1e-6, 50)),
+        (lambda t: (1 - np.tanh(t)) / t**6, (1e-3, 18)),
+        (lambda t: (np.exp(t) - 1) * t**3, (1e-14, 3)),
+        (lambda t: (1 - special.erf(t)) * np.exp(t), (0, 5.5)),
         (lambda t: np.log(1 + np.exp(-t)), (0, 30)),
         (lambda t: [np.cos(t), np.sin(t) ** 2 + np.cos(t) ** 2 - 1], (0, 5)),
     ],
 )
 def test_digits_that_g_lacks_bring_no_warning(g, domain):
     f = approximate(g, domain)
-    assert f.converged and f.calls < 150 and f.check(g, 300)
+    assert f.converged and f.calls < 300 and f.check(g, 300)
 
 
 @pytest.mark.parametrize(
@@ -193,6 +196,20 @@ def test_digits_that_g_lacks_bring_no_warning(g, domain):
 )
 def test_zeros_and_tails_cost_nothing(g, domain):
     assert approximate(g, domain).calls == approximate(g, domain, relative=False).calls
+
+
+def test_stairs_under_a_steep_factor_are_found_in_the_end():
+    f = approximate(lambda t: np.log(1 + t) * t**8, (1e-15, 2), vectorized=True)
+    assert f.converged and f(1e-3) == pytest.approx(np.log1p(1e-3) * 1e-24, rel=1e-6, abs=0)
+
+
+def test_noise_in_a_far_tail_is_not_taken_for_a_further_peak():
+    def g(t):
+        x = t / np.sqrt(12 + t * t)
+        return (1 + x) ** 8.5 * (1 - x) ** 4.5
+
+    f = approximate(g, LINE)
+    assert f.converged and f.calls < 1.5 * approximate(g, LINE, relative=False).calls
 
 
 def test_a_noisy_function_keeps_half_of_the_digits_that_it_has():
