@@ -17,8 +17,8 @@ import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray
 
-# What is paid for is used if it is within this factor of the best. No term exceeds it either.
-_THRIFT = 3.0
+_PAID = 16.0  # a line that is paid for is used if it is within this factor of the worst residual
+_THRIFT = 3.0  # the same for a pivot whose core is paid for, beside the best; no term exceeds this
 _BLAMELESS = 0.03  # of a residual: an axis with less of it cannot mend it
 _MATTERS = 0.3  # of the tolerance: the neighbours of a larger entry of the core are sampled
 
@@ -194,7 +194,7 @@ class Elimination:
             return 0.0
         paid = [basis.largest().max(initial=0) for basis in self.bases]
         axis = int(np.argmax(paid))
-        if _THRIFT * paid[axis] < residual:
+        if _PAID * paid[axis] < residual:
             axis, part = self._axis_to_blame(entry, residual)
             if _THRIFT * part < residual and not self._known.all():
                 self._margin += 1

@@ -90,7 +90,10 @@ class Fit:
                 continue
             if attempts[-1].converged or order.relative or len(self.kinks) > 1:
                 break
-        return min(attempts, key=lambda each: (not each.converged, each.surface.error))
+        best = min(attempts, key=lambda each: (not each.converged, each.surface.error))
+        if not patient and any(each.findings.limit == "hope" for each in attempts):
+            return replace(best, findings=replace(best.findings, limit="hope"))
+        return best
 
 
 def finish(

@@ -198,7 +198,7 @@ class Rounds:
         self.lines = [elimination.lines(axis, share / self.size) for axis in self.axes]
         most = math.inf if findings.limit in ("", "calls") else _WHEN_STUCK
         for axis in self.axes:
-            known = elimination.grid[axis] if core.size else _NOTHING
+            known = np.union1d(self.grid[axis], elimination.grid[axis]) if core.size else _NOTHING
             calls = int(min(self.samples.calls_left // (ndim - axis), most))
             self.sides[axis], t, trouble = self._side(axis, known, calls)
             findings.limit = findings.limit or "calls" * (trouble == "calls")
@@ -284,8 +284,9 @@ class Rounds:
             if len(self.samples) > trusted / 2 and not self.findings.limit:
                 self._look_for_kinks(1, _MANY_KINKS)
                 self.findings.limit = "kinks" * (self.most_terms == _ON_A_CURVE)
-            gives_up = not patient and len(self.samples) > trusted and latest.is_far_off
-            if gives_up or idle > _PATIENCE or not self._take_news(latest.verdict):
+            if not patient and len(self.samples) > trusted and latest.is_far_off:
+                self.findings.limit = self.findings.limit or "hope"
+            if idle > _PATIENCE or not self._take_news(latest.verdict):
                 break
         if best and best[1] is not latest.surface:
             latest = self._judged(*best[0])

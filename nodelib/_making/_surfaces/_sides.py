@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from nodelib._runtime._models import Body, Model, model_body
 DEEP = 1e17  # in remoteness
 _LEFT_OUT = 0.004  # of the variation on each side, by the body in its widest sense
 _COARSE = 1e-3  # at this tolerance, only lines that move by a hundredth of the size have a body
+_BODIES: WeakKeyDictionary[Model, dict[float, Body]] = WeakKeyDictionary()  # each takes a while
 
 
 def coarse(side: Model) -> Model:
@@ -19,7 +21,10 @@ def coarse(side: Model) -> Model:
 
 
 def body(side: Model, left_out: float = _LEFT_OUT) -> Body:
-    return model_body(coarse(side), left_out)
+    known = _BODIES.setdefault(side, {})
+    if left_out not in known:
+        known[left_out] = model_body(coarse(side), left_out)
+    return known[left_out]
 
 
 def length(side: Model) -> float:
