@@ -19,6 +19,7 @@ from ._order import Domain, Order
 
 _TIP, _TIP_OF_RTOL = 1e-12, 0.01  # of x: the most by which a sample leaves the tip of a band
 _INTO_A_TIP = np.append(0.1 ** np.arange(30), 0)  # shares of that; it goes no further than it must
+_SWAY = 12  # floats of x, by which a fold may be off
 NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
 _LEAVING = 100.0  # in |log|g||: a g that gives out before this has failed, and not overflowed
 _ANCHORS = 7.0 * 1.25 ** np.arange(21)  # in |log|t||: where the power towards 0 or infinity is read
@@ -90,9 +91,23 @@ class Heights:
         if self.bands:
             x, u = points.reshape(2, -1)
             x = self._out_of_tips(self.bands, x, u)
-            y = self.bands.sample_y(x, u).clip(*self.bands.y_range)
+            y = self._clear_of_folds(self.bands, x, u).clip(*self.bands.y_range)
             points = np.reshape([x, y], points.shape)
         return points
+
+    def _clear_of_folds(self, bands: Bands, x: FloatArray, u: FloatArray) -> FloatArray:
+        """Return y, in its band also a few floats of x away: a steep curve is no better known."""
+        y, each = bands.sample_y(x, u), np.arange(len(x))
+        if not len(bands.inner_u):
+            return y
+        step = _SWAY * np.spacing(np.maximum(np.abs(x), max(map(abs, self.x_breaks), default=0)))
+        curves = np.array([bands.at((x + way * step).clip(*self.domain[0])) for way in (-1, 0, 1)])
+        band = np.searchsorted(bands.inner_u, u, "right")
+        low, high = curves[:, band, each], curves[:, band + 1, each]
+        middle = low[1] / 2 + high[1] / 2
+        least = np.where(band > 0, np.fmin(low.max(axis=0), middle), -np.inf)
+        most = np.where(band < len(bands.inner_u), np.fmax(high.min(axis=0), middle), np.inf)
+        return y.clip(least, most)
 
     def _out_of_tips(self, bands: Bands, x: FloatArray, u: FloatArray) -> FloatArray:
         """Return x, moved a little where a band is so thin that g may have a neighbour's value."""
