@@ -134,6 +134,8 @@ def _causes(result: Result, found: Verdict, error: float, unsampled: bool) -> li
             "Beyond, g overflows or underflows on the way to its value, and follows no simple law."
         ]
     cancelled = _of_cancellation(job)
+    if error <= rtol and not cancelled and (small := _of_misses(found)):
+        return [small]
     if noisy or (rtol < error < _NOISE_OF_ROUNDING and not cancelled):
         return [_of_noise(job, error), cancelled]
     return [cancelled or _of_misses(found)]

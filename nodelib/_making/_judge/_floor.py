@@ -27,7 +27,9 @@ _WIDE = 4.0  # neighbourhoods of a zero: a narrower gap between samples hides no
 _GRID, _MOST_ZOOMS = 33, 16  # points of f in a gap, and how often they close in on the lowest
 _FAR_BELOW = 0.1  # of the samples beside it: a valley so deep is sampled
 _DISTINCT = 2.0  # the ratio of |g| at two samples between which it surely moves
-_TELLING = 1e4  # times the smallest value: stairs that are as high as that show as noise here
+# In log|g| above the smallest value. Stairs as high as that value show as noise at the first, and
+# under a steep factor, at the others.
+_TELLING = np.log([1e4, 1e16, 1e64]).tolist()
 _A_FEW_FLOATS, _MANY_STAIRS = 16, 3  # across a jump; and how many are no longer meant
 _LOW_STAIR = 0.1  # of the value: a higher jump is taken to be meant
 _SPACING = 1e-2  # of the length on which g varies, between the samples that show its noise
@@ -260,16 +262,19 @@ def _clean_from(
     most, i = _TOO_NOISY * math.sqrt(rtol), len(t) // 2
     if not places:  # g is level, or nothing but noise
         return math.inf if i and _noise(t[i], t[i - 1] - t[i], sample) > most * sizes[i] else 0.0
-    least = places[0][0]
-    telling = int(np.argmin(np.abs(np.log(np.sort(sizes[inner]) / (_TELLING * least)))))
-    noisy, clean, found = -1, len(places), np.empty(0)
+    logs = np.log(np.sort(sizes[inner])) - math.log(places[0][0])
+    heights = [_TELLING[0], *(height for height in _TELLING[1:] if height + _TELLING[0] < logs[-1])]
+    first = [int(np.argmin(np.abs(logs - height))) for height in heights]
+    noises = {k: _noise(*places[k][1:], sample) for k in first}
+    noisy = max((k for k in first if not noises[k] <= most * places[k][0]), default=-1)
+    if noisy < 0 and noises[first[0]] <= most * places[0][0]:
+        return 0.0
+    clean = len(places) if noisy >= 0 else first[0]
+    found = np.array([noises[noisy]] if noisy >= 0 else [])
     while clean - noisy > 1:
-        middle = (noisy + clean) // 2 if noisy >= 0 else telling * (telling < clean)
+        middle = (noisy + clean) // 2 if noisy >= 0 else 0
         size, at, length = places[middle]
-        noise = _noise(at, length, sample)
-        if noisy < 0 and noise <= most * least:
-            return 0.0
-        if noise <= most * size / (_ROOM if len(found) else 1):
+        if (noise := _noise(at, length, sample)) <= most * size / (_ROOM if len(found) else 1):
             clean = middle
         else:
             noisy, found = middle, np.append(found, noise)
