@@ -7,9 +7,9 @@ import numpy as np
 from nodelib._making import _calculus
 from nodelib._making._surfaces import length
 from nodelib._runtime._base import FloatArray
-from nodelib._runtime._models import SMALLEST, Coordinates, Factor, Model, Sum, Surface
+from nodelib._runtime._models import SMALLEST, Bands, Coordinates, Factor, Model, Sum, Surface
 
-from ._factors import Level, Operated
+from ._factors import Caution, Operated
 from ._grids import (
     band_of,
     edges_of,
@@ -22,10 +22,11 @@ from ._grids import (
     models_along,
 )
 from ._promises import Tested, promised, warning_for, worst_places
-from ._reading import Estimate, Reader
+from ._reading import Estimate, WithErrors
 from ._tabulated import tabulated_sum
 
-_BOUNDED = 100.0  # times its size at those: a derivative that gets larger is taken to blow up
+_BOUNDED = 100.0  # times its size at even points: a derivative that gets larger blows up
+_MIDDLE = 0.4  # of a band, to each side of its middle: that leaves out a root on a curve
 _FINEST = 1e-14  # of a sum's size: no smaller error is aimed at
 _IN_A_BAND = (1 - np.cos(np.pi * (np.arange(24) + 0.5) / 24)) / 2  # points that every band gets
 
@@ -36,6 +37,11 @@ def _width(surface: Surface) -> float:
         return 1.0
     widths = np.diff(surface.bands.at(evenly(surface)[0]), axis=0)
     return float(np.median(widths.mean(axis=0))) or 1.0
+
+
+def _shares(bands: Bands, u: FloatArray) -> FloatArray:
+    """Return how far each u is across its band."""
+    return np.asarray(u - bands.origin - band_of(bands, u))
 
 
 class _Slope:
@@ -56,10 +62,12 @@ class _Slope:
         own = [self.operated[axis].lines] if axis in self.operated else []
         return own + [tilt.lines for tilt in self._tilts if axis == 0]
 
-    def __call__(self, vectors: Coordinates, errors: FloatArray | float, level: Level) -> Estimate:
+    def __call__(
+        self, vectors: Coordinates, errors: FloatArray | float, caution: Caution
+    ) -> Estimate:
         if not (bands := self._bands):
-            return self.operated[self._axis].on_grid(vectors, errors, level)
-        (x, u), (by_u, errors_u) = vectors, self.operated[1].on_grid(vectors, errors, level)
+            return self.operated[self._axis].on_grid(vectors, errors, caution)
+        (x, u), (by_u, errors_u) = vectors, self.operated[1].on_grid(vectors, errors, caution)
         curves = bands.at(x).T[:, :, None]
         band = band_of(bands, u)
         low, high = curves[:, band], curves[:, band + 1]
@@ -68,14 +76,15 @@ class _Slope:
         width = np.hypot(high - low, blur + self._thinnest)
         by_y = by_u * ((high - low) / width / width)
         errors_y = (errors_u + np.abs(by_u) * (blur + self._thinnest**2 / width) / width) / width
-        if level != "least":  # no point is in such a band
+        if caution != "least":  # no point is in such a band
             errors_y = np.where(high - low > blur, errors_y, 0)
         if self._axis == 1:
             return by_y, errors_y
+        # Along x at a fixed y, u moves against the tilt of the line of constant u.
         tilts = np.stack([tilt.terms(tilt.inside(x)) for tilt in self._tilts], axis=1)
-        share = (u - bands.origin - band)[:, None]
+        share = _shares(bands, u)[:, None]
         tilt = tilts[:, band] + share * (tilts[:, band + 1] - tilts[:, band])
-        by_x, errors_x = self.operated[0].on_grid(vectors, errors, level)
+        by_x, errors_x = self.operated[0].on_grid(vectors, errors, caution)
         return by_x - tilt * by_y, errors_x + np.abs(tilt) * errors_y
 
 
@@ -87,7 +96,7 @@ class _Derivative:
     """
 
     def __init__(self, surface: Surface, axis: int) -> None:
-        self._surface, self._reader = surface, Reader(surface)
+        self._surface, self._source = surface, WithErrors(surface)
         self._slopes = [_Slope(part, axis, surface) for part in surface.sums]
         self.draft = replace(
             surface,
@@ -101,11 +110,10 @@ class _Derivative:
         ]
         self.vectors = [grid_of(each, surface.ndim) for each in models]
         self.edges = [edges_of(models_along(surface, each)) for each in range(surface.ndim)]
-        self._cuts: FloatArray = np.empty(0)
         if bands := surface.bands:
             starts = bands.origin + np.arange(len(bands.curves) - 1)
             self.vectors[1] = np.union1d(self.vectors[1], starts[:, None] + _IN_A_BAND)
-            self.edges[1], self._cuts = np.union1d(self.edges[1], starts[1:]), starts[1:]
+            self.edges[1] = np.union1d(self.edges[1], bands.inner_u)
         # The error of the first sum is about level. Only where s is large does its promise show it.
         rtol = surface.promise.rtol
         self._usual = max(min(surface.error, rtol), rtol / 10, _FINEST)
@@ -125,51 +133,48 @@ class _Derivative:
         q = self._surface.q
         return self.draft.envelope(q.values(vectors, outer=True)) if q else 1.0
 
-    def on_grid(self, vectors: Coordinates, level: Level = "least") -> Estimate:
-        worst = level == "worst"
+    def on_grid(self, vectors: Coordinates, caution: Caution = "least") -> Estimate:
+        """Return p with its errors. The worst are those that the promise of s allows."""
+        worst = caution == "worst"
         surface, (first, *second) = self._surface, self._slopes
         p, q, usual = surface.p, surface.q, self._usual
-        errors: FloatArray | float = (self._reader.error if worst else usual) * self._size
+        errors: FloatArray | float = (self._source.error if worst else usual) * self._size
         if worst and not surface.promise.relative:
-            errors = np.fmax(errors, self._reader.on_grid(vectors)[1] / self._unit(vectors))
-        slope, slope_errors = first(vectors, errors, level)
+            errors = np.fmax(errors, self._source.on_grid(vectors)[1] / self._unit(vectors))
+        slope, slope_errors = first(vectors, errors, caution)
         if not p:
             return surface.units * slope, np.abs(surface.units) * slope_errors
         if not q:
             return slope, slope_errors
-        own, (rate, rate_errors) = p.values(vectors, outer=True), second[0](vectors, usual, level)
+        own, (rate, rate_errors) = p.values(vectors, outer=True), second[0](vectors, usual, caution)
         if surface.mirror.any():
             rate = rate * np.where(surface.mirror, np.tanh(q.values(vectors, outer=True)), 1)
         return slope + own * rate, slope_errors + np.abs(own) * rate_errors + np.abs(rate) * errors
 
-    def sum(self, axis: int) -> tuple[Sum, bool]:
-        """Return p, and whether it is exact."""
-        if self._surface.bands or len(self._slopes) > 1:
-            typical = list(map(is_typical, self._surface.sides, self.vectors))
-            if bands := self._surface.bands:
-                typical[1] = (
-                    np.abs(self.vectors[1] - bands.origin - band_of(bands, self.vectors[1]) - 0.5)
-                    < 0.4
-                )
-            return tabulated_sum(self.on_grid, self.vectors, typical, self.edges, self._cuts), False
-        exact = self._slopes[0].operated[axis].sum
-        return exact if self._surface.p else replace(
-            exact, core=exact.core * self._surface.units
-        ), True
+    def sum(self, axis: int) -> tuple[Sum, list[FloatArray]]:
+        """Return p, and a grid to test it on."""
+        surface, bands = self._surface, self._surface.bands
+        if not bands and len(self._slopes) == 1:
+            exact = self._slopes[0].operated[axis].sum
+            units = 1 if surface.p else surface.units
+            return replace(exact, core=exact.core * units), self.vectors
+        typical = list(map(is_typical, surface.sides, self.vectors))
+        if bands:
+            typical[1] = np.abs(_shares(bands, self.vectors[1]) - 0.5) < _MIDDLE
+        cuts = bands.inner_u if bands else np.empty(0)
+        p = tabulated_sum(self.on_grid, self.vectors, typical, self.edges, cuts)
+        return p, list(map(np.setdiff1d, map(midpoints, self.vectors), self.edges))
 
 
 def _differentiated(surface: Surface, axis: int) -> tuple[Surface, str]:
     """Return the derivative, and where it is at its worst."""
     rule, relative = _Derivative(surface, axis), surface.promise.relative
-    p, exact = rule.sum(axis)
-    vectors = (
-        rule.vectors if exact else list(map(np.setdiff1d, map(midpoints, rule.vectors), rule.edges))
-    )
+    p, vectors = rule.sum(axis)
     values, body = p.values(vectors, outer=True), in_body(surface.sides, vectors)
     unit = 1.0 if relative else rule.envelope(vectors)
 
-    def tested(level: Level) -> Tested:
-        truth, errors = rule.on_grid(vectors, level)
+    def tested(caution: Caution) -> Tested:
+        truth, errors = rule.on_grid(vectors, caution)
         errors = np.where(errors > 0, errors + np.abs(values - truth), 0)
         return Tested(vectors, values * unit, errors * unit)
 

@@ -14,7 +14,7 @@ from ._reading import Estimate, inserted, without
 _SAFETY = 2.0  # the error of s is rougher than its last term
 _ROUNDING = 1e-12  # of the lines: a hundredth of it is still above what summing them costs
 # Which error of the new lines counts: their rounding, that in the body, or that at a lost end.
-Level: TypeAlias = Literal["least", "usual", "worst"]
+Caution: TypeAlias = Literal["least", "usual", "worst"]
 
 
 def _applied(matrix: FloatArray, core: FloatArray, axis: int) -> FloatArray:
@@ -47,7 +47,9 @@ class Operated:
         typical = lines.sample_values[is_typical(before.lines, lines.sample_t)]
         self._usual_size = min(lines.promise.size, largest(typical))
 
-    def on_grid(self, vectors: Coordinates, errors: FloatArray | float, level: Level) -> Estimate:
+    def on_grid(
+        self, vectors: Coordinates, errors: FloatArray | float, caution: Caution
+    ) -> Estimate:
         """`errors` are those of the old sum."""
         lines, after, weights = self.lines, self._after, self.sum.core
         t, shape = after.inside(vectors[self.axis]), inserted([1] * len(vectors), self.axis, -1)
@@ -55,9 +57,9 @@ class Operated:
         for axis, (factor, at) in enumerate(zip(self.sum.factors, vectors, strict=True)):
             matrix = after.mix if axis == self.axis else factor.terms(factor.inside(at))
             weights = _applied(matrix, weights, axis)
-        most = {"least": _ROUNDING, "usual": lines.promise.rtol, "worst": math.inf}[level]
+        most = {"least": _ROUNDING, "usual": lines.promise.rtol, "worst": math.inf}[caution]
         share = min(lines.error_estimate / (lines.promise.size or 1), most)
-        size = lines.promise.size if level == "worst" else self._usual_size
+        size = lines.promise.size if caution == "worst" else self._usual_size
         own = share * np.fmax(np.abs(lines.columns(t)).max(axis=1), size).reshape(shape)
         weight = np.linalg.norm(weights, axis=self.axis, keepdims=True)
         return self.sum.values(vectors, outer=True), _SAFETY * errors * gain + own * weight

@@ -15,7 +15,7 @@ from ._factors import Operated
 from ._grids import edges_of, grid_of, grids, in_body, is_straight, largest, models_along
 from ._promises import LOOSEST, Tested, promised, warning_for, worst_places
 from ._quadrature import LevelPrimitive, Primitive, diverges
-from ._reading import Estimate, Reader, without
+from ._reading import Estimate, WithErrors, without
 from ._refits import order_for, refitted_model, refitted_surface
 from ._slices import sliced
 
@@ -49,7 +49,7 @@ def _summed(surface: Surface, axis: int) -> tuple[Surface, Tested]:
     lines, vectors = total.lines, grids(surface)
     vectors[axis] = grid_of([side, lines], surface.ndim)
     body = in_body(surface.sides, vectors)
-    errors = Reader(surface).on_grid(vectors)[1].clip(max=surface.error * size)
+    errors = WithErrors(surface).on_grid(vectors)[1].clip(max=surface.error * size)
     worst = Tested(vectors, *total.on_grid(vectors, np.fmax.accumulate(errors, axis), "worst"))
     usual = total.on_grid(vectors, min(surface.error, surface.promise.rtol) * size, "usual")[1]
     bounded = not np.isinf(lines.pieces.edge_values).any()
@@ -92,7 +92,8 @@ def _across_curves(surface: Surface) -> tuple[Surface, Tested]:
 def _far_off(name: str, result: Model | Surface, where: str = "") -> str:
     return (
         f"the {name}'s error may be {result.error_estimate:.1e}{where}: the small error of s adds "
-        "up over a long tail or a blow-up. Narrow the domain, or pass relative=True"
+        "up over a long tail or a blow-up, or large values cancel. Narrow the domain, or pass "
+        "relative=True"
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -53,16 +54,14 @@ class Levels:
         assert surface.bands
         self.bands, self.domain = surface.bands, surface.domain[0]
         bands, seams = self.bands, edges_of(surface.lines(1))
-        self._own = bands.origin + np.arange(len(bands.curves))
-        self._own = self._own[np.isin(self._own, seams) | np.isin(self._own, self._own[1:-1])]
-        self.u = np.union1d(self._own, seams[np.isfinite(seams) & (len(seams) <= _MOST_SEAMS)])
+        self._own = np.setdiff1d([*bands.u_range, *bands.inner_u], [-np.inf, np.inf])
+        followed = np.union1d(self._own, seams[np.isfinite(seams) & (len(seams) <= _MOST_SEAMS)])
         self.edges = edges_of(models_along(surface, 0))
-        x = np.unique(np.concatenate([*map(probes, bands.curves), self.domain])).clip(
-            -LARGEST, LARGEST
-        )
+        ends = np.clip(self.domain, -LARGEST, LARGEST)
+        x = np.unique(np.concatenate([*map(probes, bands.curves), ends]))
         x = x[np.isfinite(bands.at(x)).all(axis=0)]
         # Rows of u, and of two x between which its y only rises or only falls.
-        runs = [(u, *run) for u in self.u for run in pairwise([x[0], *self._turns(u, x), x[-1]])]
+        runs = [(u, *run) for u in followed for run in pairwise([x[0], *self._turns(u, x), x[-1]])]
         self._runs = np.reshape(runs, (-1, 3)).T
         u, starts, _ = self._runs
         self.turns = np.unique(starts[np.isin(u, self._own) & (starts > x[0])])
@@ -147,7 +146,7 @@ class Levels:
         curves = tuple(
             kept[k]
             if k in kept and finite[min(k, 1)]
-            else replace(tabulated(lambda x, k=k: curve(k, x), edges, grid), shape=())  # type: ignore[misc]
+            else replace(tabulated(partial(curve, k), edges, grid), shape=())
             for k in range(count)
         )
         return replace(bands, curves=curves), edges[1:-1]

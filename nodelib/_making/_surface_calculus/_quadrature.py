@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
 from nodelib._making._surfaces import length
-from nodelib._runtime._base import EPSILON, OUTWARD, FloatArray, InputError
-from nodelib._runtime._models import NAMES, SMALLEST, Coordinates, Surface
+from nodelib._runtime._base import EPSILON, OUTWARD, Array, FloatArray, InputError
+from nodelib._runtime._models import NAMES, ROUGHNESS, SMALLEST, Coordinates, Surface
 
 from ._grids import (
     band_of,
@@ -22,7 +22,7 @@ from ._grids import (
     thinned,
 )
 from ._levels import Levels
-from ._reading import Estimate, Lines, Reader, basis, least_scale, without
+from ._reading import Estimate, OnLines, WithErrors, basis, least_scale, without
 
 _NODES, _WEIGHTS = leggauss(16)
 _NODES, _WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2  # on (0, 1)
@@ -46,7 +46,7 @@ class Primitive:
     """
 
     def __init__(self, surface: Surface, axis: int) -> None:
-        self._surface, self._reader, self._axis = surface, Reader(surface), axis
+        self._surface, self._source, self._axis = surface, WithErrors(surface), axis
         self._sums: dict[bytes, FloatArray] = {}
         self._shared: tuple[FloatArray, list[FloatArray]] = np.empty(0), []
         self.domain, self.tested = surface.sums[0].domain[axis], self._tested_lines()
@@ -90,8 +90,8 @@ class Primitive:
 
     def _integrand(self, others: FloatArray, t: FloatArray) -> FloatArray:
         """Return its estimate by line, t and column. t is for all the lines, or for each."""
-        values, scale = Lines(self._reader.surface, self._axis, others).with_scale(self._basis(t))
-        found = np.array([values, self._reader.errors(values, scale)])
+        values, scale = OnLines(self._source.surface, self._axis, others).with_scale(self._basis(t))
+        found = np.array([values, self._source.errors(values, scale)])
         if not self._noisy:  # the floor of S is not to add up over an endless tail
             np.fmin(found[1], np.abs(found[0]), out=found[1])
         if bands := self._surface.bands:
@@ -136,7 +136,7 @@ class Primitive:
 
     def _refine(self) -> None:
         """Halve the panels that add more than a tenth to the error so far."""
-        share = min(self._surface.promise.rtol / self._reader.error, 1) / 10
+        share = min(self._surface.promise.rtol / self._source.error, 1) / 10
         whole, errors = self._panels(self.tested, self.knots)
         allowed = np.cumsum(share * errors + 100 * EPSILON * np.abs(whole), axis=1) + SMALLEST
         low, high = self.knots[:-1], self.knots[1:]
@@ -168,7 +168,7 @@ class Primitive:
         masses = np.where(rates > _SLOWEST, last * abs(distance) / rates, last * np.inf)
         masses = np.where(np.abs(last) < SMALLEST, 0, masses)  # it has underflowed
         doubt = np.fmin(np.abs(np.diff(masses, axis=1)), np.abs(masses[:, :1]))
-        return np.array([masses[:, :1], doubt + self._reader.error * np.abs(masses[:, :1])])
+        return np.array([masses[:, :1], doubt + self._source.error * np.abs(masses[:, :1])])
 
     def _running(self, others: FloatArray) -> FloatArray:
         """Return the estimate of the integral by line, up to each knot and then the whole."""
@@ -239,7 +239,7 @@ class LevelPrimitive(Primitive):
 
     def _integrand(self, others: FloatArray, t: FloatArray) -> FloatArray:
         x, y = np.broadcast_arrays(t, others.T)
-        found = np.array(self._reader.at([x.ravel(), y.ravel()]))
+        found = np.array(self._source.at([x.ravel(), y.ravel()]))
         found[:, np.isnan(found[0])] = 0  # outside the region
         if not self._noisy:
             np.fmin(found[1], np.abs(found[0]), out=found[1])
@@ -247,6 +247,23 @@ class LevelPrimitive(Primitive):
 
     def _refine(self) -> None:
         """Leave that to each line."""
+
+    def _mapped(
+        self, others: FloatArray, low: FloatArray, span: FloatArray, crossed: Array, s: FloatArray
+    ) -> FloatArray:
+        """Return the integrand of stretches as the images of 0 < s < 1, with a row of s for each.
+
+        Where one ends at a crossing, the map takes out a root, and rounding x counts as an error.
+        """
+        low, span, crossed = low[:, None], span[:, None], crossed[:, None]
+        share = np.where(crossed, s * s * (3 - 2 * s), s)
+        found = self._integrand(others, x := low + span * share)
+        blurred = (
+            crossed * ROUGHNESS * np.spacing(np.abs(x)) / (span * np.minimum(share, 1 - share))
+        )
+        found[:, np.isinf(found[0]) & crossed[..., None]] = 0  # a node has fallen on a blow-up
+        found[1] += np.abs(found[0]) * np.fmin(blurred, 1)[..., None]
+        return np.asarray(found * (span * np.where(crossed, 6 * s * (1 - s), 1))[..., None])
 
     def _panels(self, others: FloatArray, knots: FloatArray) -> FloatArray:
         count, width = others.shape[1], self._surface.width
@@ -259,23 +276,19 @@ class LevelPrimitive(Primitive):
         panel = np.cumsum(is_knot, axis=1)[line, place] - 1
         low, span = ends[line, place], np.diff(ends)[line, place]
         sums, allowed = np.zeros((2, count, knots.shape[1] - 1, width)), None
-        # Each stretch is the image of 0 < s < 1. Beside a crossing, the map takes out a root.
-        bent = ~(is_knot[line, place] & is_knot[line, place + 1])[:, None]
+        crossed = ~(is_knot[line, place] & is_knot[line, place + 1])
         rows, start, size = np.arange(len(line)), np.zeros(len(line)), 1.0
         for halvings in range(_MOST_HALVINGS + 1):
             s = start[:, None] + size * _NODES
-            share = np.where(bent[rows], s * s * (3 - 2 * s), s)
-            pace = np.where(bent[rows], 6 * s * (1 - s), 1) * (size * span[rows, None])
-            found = self._integrand(
-                others[:, line[rows]], low[rows, None] + span[rows, None] * share
+            found = size * self._mapped(
+                others[:, line[rows]], low[rows], span[rows], crossed[rows], s
             )
-            found *= pace[..., None]
             own, rest = _WEIGHTS @ found, np.abs(_LAST_TERMS @ found[0]).sum(axis=1)
             if allowed is None:
                 so_far = np.zeros((count, ends.shape[1], width))
                 so_far[line, place] = own[1] + 100 * EPSILON * np.abs(own[0])
                 allowed = so_far.cumsum(axis=1)[line, place]
-            wrong = (rest > allowed[rows]).any(axis=1)
+            wrong = (rest > allowed[rows] + own[1]).any(axis=1)
             if halvings == _MOST_HALVINGS or wrong.sum() > 4 * len(line) + _TESTED:
                 own[1, wrong] += rest[wrong]
                 wrong[:] = False

@@ -17,7 +17,7 @@ _BETWEEN_WITNESSES = 2.0  # the error may be so many times the largest that was 
 _STILL_RELATIVE = 100.0  # tolerances: a fit whose witnesses are all so good has no floor
 
 
-class Reader:
+class WithErrors:
     """Gives s with an estimate of each value's error.
 
     The default promise says little of small values, but a fit with an envelope is about as good
@@ -87,7 +87,7 @@ def basis(surface: Surface, axis: int, t: FloatArray) -> list[FloatArray]:
     return [f.lines.columns(f.inside(t.ravel())).reshape(*t.shape, len(f.mix)) for f in factors]
 
 
-class Lines:
+class OnLines:
     """s along an axis of its sums, on lines whose share of each term is computed once.
 
     `others` has a row for each other axis, and a column for each line. The methods take the `basis`

@@ -13,7 +13,7 @@ from ._factors import held
 from ._grids import edges_of, grid_of, grids, in_body, largest, midpoints
 from ._levels import Levels
 from ._promises import Tested, promised, warning_for
-from ._reading import Estimate, Reader, inserted, without
+from ._reading import Estimate, WithErrors, inserted, without
 from ._refits import refitted_model
 
 _BETWEEN_CURVES = np.linspace(0, 1, 18)[1:-1]  # points that each stretch of a line is known at
@@ -31,7 +31,7 @@ def _refuse_void(values: FloatArray, given: Mapping[int, float]) -> None:
 def _plane(surface: Surface, axis: int, at: float) -> Surface:
     """Return the surface of the other two variables, which is exact."""
     vectors = without(grids(surface), axis)
-    estimate = Reader(surface).on_grid(inserted(vectors, axis, np.array([at])))
+    estimate = WithErrors(surface).on_grid(inserted(vectors, axis, np.array([at])))
     values, errors = (part.squeeze(axis) for part in estimate)
     _refuse_void(values, {axis: at})
     p, q = (part and held(part, axis, at) for part in (surface.p, surface.q))
@@ -69,7 +69,7 @@ def _through_bands(surface: Surface, axis: int, at: float) -> tuple[FloatArray, 
 
 
 def _line(surface: Surface, given: Mapping[int, float]) -> Model:
-    (axis,), reader = set(range(surface.ndim)) - set(given), Reader(surface)
+    (axis,), source = set(range(surface.ndim)) - set(given), WithErrors(surface)
     others, bands = [at for _, at in sorted(given.items())], surface.bands
     edges, known = edges_of(surface.lines(axis)), grid_of(surface.lines(axis))
     if bands:
@@ -83,10 +83,10 @@ def _line(surface: Surface, given: Mapping[int, float]) -> Model:
         t = vectors[0]
         points = inserted([np.array([at]) for at in others], axis, t)
         if not bands:
-            values, errors = (a.reshape(len(t), surface.width) for a in reader.on_grid(points))
+            values, errors = (a.reshape(len(t), surface.width) for a in source.on_grid(points))
             return values, errors
         x, y = np.broadcast_arrays(*points)
-        return reader.at([x, y + way * bands.shift(y) if way else y])
+        return source.at([x, y + way * bands.shift(y) if way else y])
 
     _refuse_void(formula([known])[0], given)
     moved = [partial(formula, way=way) for way in (-1, 1) if bands]

@@ -12,7 +12,7 @@ from nodelib._runtime._models import NAMES, ROUGHNESS, Surface, probes
 
 from ._grids import grid_of, models_along, thinned
 from ._levels import Levels
-from ._reading import Lines, basis, inserted, without
+from ._reading import OnLines, basis, inserted, without
 
 _BLOCK = 4096  # roots at a time
 _MOST_LINES = 512  # that are tested one by one; more are covered by the samples of their axis
@@ -20,7 +20,7 @@ _MOST_LEVELS = 96  # the same for lines through bands, which cost far more
 _SLACK = 4  # errors of s: by so much it may fall back, or stop short of its limit
 _SECANTS = 12  # steps, after which the floats that are left are halved
 _WIDER = 2**20  # a steep s changes more over so many times the floats; one that jumps does not
-_OnLines: TypeAlias = Callable[[Array, FloatArray], FloatArray]  # s on some lines, each at its t
+_Values: TypeAlias = Callable[[Array, FloatArray], FloatArray]  # s on some lines, each at its t
 
 
 def _tested_lines(surface: Surface, axis: int, others: FloatArray, most: int) -> FloatArray:
@@ -46,7 +46,7 @@ def _refuse_turns(surface: Surface, axis: int, t: FloatArray, others: FloatArray
         if level:
             found = [a.transpose(1, 0, 2) for a in surface.with_scale([t, part[0]], outer=True)]
         else:
-            found = list(Lines(surface, axis, part).with_scale(basis(surface, axis, t)))
+            found = list(OnLines(surface, axis, part).with_scale(basis(surface, axis, t)))
         values, scales = (a[..., 0].clip(-LARGEST, LARGEST) for a in found)
         slack = _SLACK * max(surface.promise.rtol, min(surface.error, 0.01)) * scales
         falls, rises = (np.fmax.accumulate(v - slack, 1) > v + slack for v in (values, -values))
@@ -62,7 +62,7 @@ def _refuse_turns(surface: Surface, axis: int, t: FloatArray, others: FloatArray
             )
 
 
-def _roots(lines: _OnLines, t: FloatArray, values: FloatArray) -> FloatArray:
+def _roots(lines: _Values, t: FloatArray, values: FloatArray) -> FloatArray:
     """Return where each line crosses its value, or else the end at which it comes nearest."""
     rows = np.arange(len(values))
     index = np.array([0 * rows, 0 * rows + len(t) - 1])
@@ -129,7 +129,7 @@ def _along_sums(
     surface: Surface, axis: int, t: FloatArray, others: FloatArray, values: FloatArray
 ) -> FloatArray:
     """Return the roots along an axis of the sums: with bands, that is u."""
-    lines, bands = Lines(surface, axis, others), surface.bands
+    lines, bands = OnLines(surface, axis, others), surface.bands
 
     def on_lines(rows: Array, at: FloatArray) -> FloatArray:
         return lines.parts(basis(surface, axis, at[:, None]), rows)[0][:, 0, 0]
