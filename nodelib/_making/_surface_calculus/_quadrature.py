@@ -258,11 +258,12 @@ class LevelPrimitive(Primitive):
         low, span, crossed = low[:, None], span[:, None], crossed[:, None]
         share = np.where(crossed, s * s * (3 - 2 * s), s)
         found = self._integrand(others, x := low + span * share)
-        blurred = (
-            crossed * ROUGHNESS * np.spacing(np.abs(x)) / (span * np.minimum(share, 1 - share))
-        )
-        found[:, np.isinf(found[0]) & crossed[..., None]] = 0  # a node has fallen on a blow-up
-        found[1] += np.abs(found[0]) * np.fmin(blurred, 1)[..., None]
+        blur = np.maximum(ROUGHNESS * np.spacing(np.abs(x)), self.levels.bands.shift(others.T))
+        blurred = np.fmin(crossed * blur / (span * np.minimum(share, 1 - share)), 1)
+        fallen = np.isinf(found[0]) & crossed[..., None]  # on a blow-up itself
+        found[:, fallen] = 0
+        sizes = np.where(fallen, np.abs(found[0]).max(axis=1, keepdims=True), np.abs(found[0]))
+        found[1] += sizes * blurred[..., None]
         return np.asarray(found * (span * np.where(crossed, 6 * s * (1 - s), 1))[..., None])
 
     def _panels(self, others: FloatArray, knots: FloatArray) -> FloatArray:

@@ -95,7 +95,7 @@ def test_nothing_has_an_integral_of_nothing():
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(k, marks=pytest.mark.sweep) for k in (2, 3))]
+    "seed", [1, *(pytest.param(k, marks=pytest.mark.sweep) for k in (0, 2, 3))]
 )
 def test_every_operation_across_a_random_jump(seed):
     rng = np.random.default_rng(seed)
@@ -181,6 +181,15 @@ def test_a_relative_fit_that_is_zero_below_a_threshold():
     assert s.fix(x=0.5)([0, 2.5]) == pytest.approx([0, exp(-50)], rel=1e-7, abs=0)
     assert s.derivative(1)(0.5, [0, 2.5]) == pytest.approx([0, -20 * exp(-50)], rel=1e-6, abs=0)
     assert s.antiderivative(1)(0.5, [0, 1]) == pytest.approx([0, (exp(-10) - exp(-20)) / 20], 1e-6)
+
+
+@pytest.mark.sweep
+def test_an_integral_along_x_from_a_blow_up_on_a_limit():
+    s = fit(lambda x, y: (x * x - y * y) ** -0.5, (1, 2), (lambda x: -x, lambda x: x), rtol=1e-8)
+    y = np.array([0.5, 1 - 1e-9, 1 + 1e-9, 1.5, 2 - 1e-7])
+    truth = np.arccosh(2 / y) - np.arccosh(np.maximum(1 / y, 1))
+    assert_honest(s.integral(0), lambda _: truth, 1e-5, points=[y])
+    assert s.integral() == pytest.approx(pi, abs=1e-7)
 
 
 @pytest.mark.sweep

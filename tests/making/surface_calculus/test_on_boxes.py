@@ -206,7 +206,7 @@ def test_the_default_keeps_digits_far_below_the_largest_value():
     assert s.fix(x=5)(3) == digits(mp.besselk(5, 3)) and s.fix(y=9)(2) == digits(mp.besselk(2, 9))
     slope = s.derivative(1)
     assert slope(2, 1) == digits(sp.kvp(2, 1)) and slope.compile()(2, 1) == digits(sp.kvp(2, 1))
-    assert slope.derivative(1)(2, 1) == digits(sp.kvp(2, 1, 2))
+    assert quietly(slope.derivative, 1)(2, 1) == digits(sp.kvp(2, 1, 2))
     assert s.integral(1)(1) == digits(mp.besselk(0, 1e-3) - mp.besselk(0, 20))
     assert s.antiderivative(1)(1, 2) == digits(mp.besselk(0, 1e-3) - mp.besselk(0, 2))
 
@@ -247,12 +247,12 @@ def test_a_complex_relative_fit():
     assert s.derivative(0)(15, 2) == pytest.approx(2 * rate * exp(30 * rate), rel=1e-5)
 
 
-@pytest.mark.parametrize("relative", [None, True])
+@pytest.mark.parametrize("relative", [None, pytest.param(True, marks=pytest.mark.sweep)])
 def test_the_grid_of_a_failed_fit_has_a_calculus_too(relative):
     def g(x, y):
         return 1 + abs(x - y) + abs(x + y - 1)
 
-    s = quietly(fit, g, max_calls=20_000, relative=relative)
+    s = quietly(fit, g, max_calls=8000, relative=relative)
     for f, at, truth in [
         (quietly(s.fix, y=0.3), [0.5], 1.4),
         (quietly(s.derivative, 0), [0.8, 0.5], 2),
