@@ -259,4 +259,6 @@ def test_the_grid_of_a_failed_fit_has_a_calculus_too(relative):
         (quietly(s.integral, 1), [0.5], 1.5),
         (quietly(s.antiderivative, 0), [0.5, 0.5], 0.75),
     ]:
-        assert not f.converged and abs(f(*at) - truth) < min(0.01, f.error_estimate)
+        assert not f.converged and abs(f(*at) - truth) < min(
+            1 / 45, f.error_estimate
+        )  # its spacing

@@ -36,5 +36,3 @@ def test_a_file_that_is_damaged_or_too_new_is_refused(tmp_path):
     path.write_bytes(surface_image(dataclasses.replace(s._surface, error=nan)))
     with pytest.raises(FileError, match="estimate of the error"):
         nodelib.load(path)
-
-
