@@ -23,6 +23,7 @@ from nodelib._runtime._models import (
     Compiled,
     Model,
     Promise,
+    magnitudes,
 )
 
 from ._cell_fit import difference
@@ -168,7 +169,30 @@ def compile_curves(bands: Bands) -> CellTable:
 
 def loosened(error: float, promise: Promise, rtol: float, has_floor: bool) -> float:
     """Return an error over the S of a looser `rtol`. Under a floor, that S is less."""
-    return error * math.sqrt(rtol / promise.rtol) if has_floor else error
+    within = min(error, promise.rtol) if has_floor else 0.0  # more is never measured by a floor
+    return error + within * (math.sqrt(rtol / promise.rtol) - 1)
+
+
+def _floors(model: Model, rtol: float) -> FloatArray | None:
+    """Return the floors for a looser `rtol`, under which more values count as small.
+
+    The model has none where its own `rtol` left half of the digits anyway. Between two samples of
+    one sign that are small only now, it gets the least that its error allows.
+    """
+    floors, t, values, promise = model.floors, model.sample_t, model.sample_values, model.promise
+    if floors is None or rtol == promise.rtol or len(t) < 2:
+        return floors
+    sizes, same = magnitudes(values, model.complex), np.sign(values[:-1]) == np.sign(values[1:])
+    if floors.shape[1] == 2:
+        sizes, same = sizes.max(axis=1, keepdims=True), same.any(axis=1, keepdims=True)
+    least, lower = math.sqrt(promise.rtol) * promise.size, np.minimum(sizes[:-1], sizes[1:])
+    higher = np.maximum(sizes[:-1], sizes[1:])
+    small = same & (least <= higher) & (lower < math.sqrt(rtol) * promise.size)
+    starts = np.union1d(floors[:, 0], t[1:-1])
+    levels = floors[np.maximum(floors[:, 0].searchsorted(starts, "right") - 1, 0), 1:]
+    levels[np.isinf(levels) & small[t[1:-1].searchsorted(starts, "right")]] = least
+    changes = np.append(True, (levels[1:] != levels[:-1]).any(axis=1))
+    return np.column_stack([starts, levels])[changes]
 
 
 def checked_rtol(promise: Promise, rtol: Any) -> float:
@@ -202,8 +226,8 @@ def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
     own = (model.error_estimate / unit if unit else 0.0) - (
         model.compiled.added if model.compiled else 0.0
     )
-    own = loosened(max(own, 0.0), promise, rtol, model.has_floor)
-    promised = replace(model, promise=replace(promise, rtol=rtol))
+    promised = replace(model, promise=replace(promise, rtol=rtol), floors=_floors(model, rtol))
+    own = loosened(max(own, 0.0), promise, rtol, promised.has_floor)
     with np.errstate(all="ignore"):
         original = Original([promised], table_tolerance(own, rtol), min(own, promise.rtol))
         steps = [] if model.floors is None else model.floors[1:, 0].tolist()  # where S jumps
@@ -212,7 +236,7 @@ def compile_model(model: Model, rtol: Any) -> tuple[Model, str | None]:
     error = own + compiled.added
     kept = is_kept(error, rtol)
     result = replace(
-        model,
+        promised,
         compiled=compiled,
         promise=replace(promise, rtol=max(rtol, error) if kept else rtol),
         error_estimate=error * unit,

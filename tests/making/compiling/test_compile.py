@@ -311,7 +311,8 @@ def test_least_squares_matches_mpmath_and_survives_repeated_points():
     assert c[:, 1] == pytest.approx([1, math.e - 1, 0, 0, 0, 0, 0, 0], abs=1e-15)
 
 
-@pytest.mark.parametrize("rtol", [None, 1e-6])
-def test_small_values_keep_half_of_the_digits_that_were_asked_for(rtol):
-    f, t = nodelib.approximate(np.exp, (0, 50)).compile(rtol), np.linspace(0, 50, 20_001)
+@pytest.mark.parametrize("high", [10, 50])
+@pytest.mark.parametrize("rtol", [None, 1e-6, 1e-3])
+def test_small_values_keep_half_of_the_digits_that_were_asked_for(rtol, high):
+    f, t = nodelib.approximate(np.exp, (0, high)).compile(rtol), np.linspace(0, high, 20_001)
     assert f.converged and abs(f(t) / np.exp(t) - 1).max() <= (rtol or 1e-12) ** 0.5
