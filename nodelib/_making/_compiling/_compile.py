@@ -192,7 +192,7 @@ def _floors(model: Model, rtol: float) -> FloatArray | None:
     levels = floors[np.maximum(floors[:, 0].searchsorted(starts, "right") - 1, 0), 1:]
     levels[np.isinf(levels) & small[t[1:-1].searchsorted(starts, "right")]] = least
     changes = np.append(True, (levels[1:] != levels[:-1]).any(axis=1))
-    return np.column_stack([starts, levels])[changes]
+    return np.column_stack([starts[changes], levels[changes]])
 
 
 def checked_rtol(promise: Promise, rtol: Any) -> float:
