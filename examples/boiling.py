@@ -78,7 +78,7 @@ def main():
     boiling = table.curves[-1]  # the highest pressure at which a fluid of this enthalpy boils
     bubbles = one_phase(saturated(0.5)[0], 0.5)[1]
     print(
-        f"at p = 0.5 boiling begins at h = {bubbles:.6f}, where the curve has {boiling(bubbles):.6f}"
+        f"at p = 0.5 it boils from h = {bubbles:.6f} on, where the curve has {boiling(bubbles):.6f}"
     )
 
 

@@ -48,6 +48,9 @@ class Arc:
             [*oriented(self.axis, t, self.polynomial(t)), *oriented(self.axis, 0, self.blur)]
         )
 
+    def ending(self, end: int, t: float) -> "Arc":
+        return replace(self, ends=(self.ends[0], t) if end else (t, self.ends[1]))
+
     def beyond(self, points: FloatArray, gap: float = 0.0) -> FloatArray:
         """Return how far points lie to one side, or NaN if they are over `gap` past an end."""
         t = points[self.axis]
@@ -131,24 +134,31 @@ def arcs_of(plane: Plane, marks: FloatArray) -> list[Arc]:
     return arcs_of(plane, marks[: cut + 1]) + arcs_of(plane, marks[cut:])
 
 
-def _meeting(plane: Plane, curve: list[Arc], end: int, curves: list[list[Arc]]) -> float | None:
-    """Return the argument at which a curve, carried on past an end, meets another or the edge."""
+def _to_a_tip(plane: Plane, curve: list[Arc], end: int, curves: list[list[Arc]]) -> Arc | None:
+    """Return the arc at this end, carried on to a corner or to another end that is on its way."""
     arc = curve[-end]
     here, gap = arc.ends[end], arc.gap(plane, end)
-    # Corners and other ends come first, so that all that meet in a point agree on it. Where they
-    # meet at no angle, a trace loses sight of its curve well before.
     way, tips = here - arc.ends[1 - end], [] if arc.margins[end] else list(plane.corners)
-    tips += [
-        each[-side].tip(side)
-        for each in curves
-        for side in (0, 1)
-        if each is not curve or side != end
-    ]
-    for tip in tips:
-        ahead = (tip[arc.axis] - here) * np.sign(way)
-        within = -min(gap, abs(way) / 2) <= ahead <= max(gap, _TANGENT * abs(way))
-        if within and arc.holds(tip, math.inf):
-            return float(tip[arc.axis])
+    ends = [(each, side) for each in curves for side in (0, 1) if each is not curve or side != end]
+    for tip in tips + [each[-side].tip(side) for each, side in ends]:
+        t = float(tip[arc.axis])
+        # Where they meet at no angle, a trace loses sight of its curve well before.
+        ahead = (t - here) * np.sign(way)
+        if -min(gap, abs(way) / 2) <= ahead <= max(gap, _TANGENT * abs(way)):
+            if not arc.holds(tip, math.inf):
+                continue
+            # It is tilted to hit a point that is better known, or it might cross the others there.
+            off = (tip[1 - arc.axis] - arc.polynomial(t)) * (tip[2:].max() < 2 * arc.blur)
+            tilt = (Chebyshev.identity(arc.polynomial.domain) - arc.ends[1 - end]) / way
+            return replace(arc.ending(end, t), polynomial=arc.polynomial + off * tilt)
+    return None
+
+
+def _to_a_meeting(plane: Plane, curve: list[Arc], end: int, curves: list[list[Arc]]) -> Arc | None:
+    """Return the arc at this end, carried on to where it meets another or the edge."""
+    arc = curve[-end]
+    here, gap = arc.ends[end], arc.gap(plane, end)
+    way = here - arc.ends[1 - end]
     others = [other for each in curves if each is not curve for other in each]
     scales = plane.scales(arc.tip(end))
     margin = arc.margins[end] * scales[1] / scales[1 - arc.axis]
@@ -168,16 +178,21 @@ def _meeting(plane: Plane, curve: list[Arc], end: int, curves: list[list[Arc]]) 
     def is_past(t: FloatArray) -> Array:
         return np.asarray((np.abs(sides(t) - start) > 0).any(axis=0))
 
-    return float(bisect(is_past, np.array([here]), there)[1][0]) if is_past(there)[0] else None
+    if not is_past(there)[0]:
+        return None
+    return arc.ending(end, float(bisect(is_past, np.array([here]), there)[1][0]))
 
 
 def carried_on(plane: Plane, curves: list[list[Arc]]) -> tuple[list[list[Arc]], list[FloatArray]]:
-    """Return the curves with their ends taken to what they meet, and the free ends as marks."""
+    """Return the curves with their ends taken to what they meet, and the free ends as marks.
+
+    The sharpest come first, and tips before all else, so that all that meet agree on the point.
+    """
     curves, free = [list(curve) for curve in curves], []
-    for curve, end in itertools.product(curves, (0, 1)):
-        arc, t = curve[-end], _meeting(plane, curve, end, curves)
-        if t is None:
-            free.append(arc.tip(end))
+    ends = sorted(itertools.product(curves, (0, 1)), key=lambda pair: pair[0][-pair[1]].blur)
+    for curve, end in ends:
+        if arc := _to_a_tip(plane, curve, end, curves) or _to_a_meeting(plane, curve, end, curves):
+            curve[-end] = arc
         else:
-            curve[-end] = replace(arc, ends=(arc.ends[0], t) if end else (t, arc.ends[1]))
+            free.append(curve[-end].tip(end))
     return curves, free

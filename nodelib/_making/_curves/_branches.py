@@ -147,7 +147,7 @@ def branches_of(plane: Plane, curves: list[list[Arc]]) -> list[Branch]:
 def _is_confirmed(plane: Plane, branch: Branch) -> bool:
     """Say whether g is seen not to be smooth at some point of it."""
     for share, step in _TESTS:
-        x = plane.spread(0, *branch.edges, np.array([share]))
+        x = plane.spread(0, branch.edges, np.array([share]))
         y = branch(x)
         mark = plane.marks(1, x, y, step * plane.scales(np.append(x, y))[1:])[0]
         if abs(mark[1] - y[0]) <= 2 * _SLACK * mark[3]:
@@ -158,7 +158,7 @@ def _is_confirmed(plane: Plane, branch: Branch) -> bool:
 def hinted(plane: Plane, hints: list[Given]) -> list[Branch]:
     """Return the parts of the hints that are in the region, and that g confirms."""
     domain, found = plane.region.box[0], []
-    x, known = plane.spread(0, *domain, SHARES), [*domain, 0.0]
+    x, known = plane.spread(0, domain, SHARES), [*domain, 0.0]
 
     def is_in(hint: Given, at: FloatArray) -> Array:
         low, high = plane.region.ends(at)

@@ -4,6 +4,8 @@ Callers silence NumPy.
 """
 
 import contextlib
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from nodelib._runtime._models import MAX_CURVES, Model, knots
 
 from ._arcs import Arc, arcs_of, carried_on
 from ._branches import Branch, branches_of
-from ._locate import Places, locate
+from ._locate import locate
 from ._plane import Plane, oriented
 from ._trace import trace
 
@@ -27,11 +29,12 @@ _STEEP, _THINNEST = 1 / 25, 1e-9  # in scales: the widest front, and the nearest
 _TRAVEL, _SHEER = 8, 1 / 100
 _BUSY = 1200  # calls of the scouts: the plain fit of an easier g takes too few to pay for a trace
 _AROUND = 1e-3  # in scales: half the side of the square that is searched about a free end
+_BESIDE = 50  # widths to a parallel line, on which a slanted front has moved by more than one
 _LINE_CALLS = 600  # on a line through a miss; a root takes 500
 
 
-def rough_places(line: Model, columns: slice = slice(None)) -> Places:
-    """Return the kinks and the fronts in these columns of a fitted line. It costs no calls."""
+def rough_places(line: Model, columns: slice = slice(None)) -> list[tuple[float, float]]:
+    """Return the place and width of each kink or front in these columns. It costs no calls."""
     t, edges = knots(line), line.pieces.edges
     t = t[:: 1 + len(t) // _MOST_WINDOWS]
     beside = np.minimum(np.diff(edges)[1:], np.diff(edges)[:-1]).clip(max=np.ptp(t))
@@ -50,8 +53,7 @@ def rough_places(line: Model, columns: slice = slice(None)) -> Places:
     for i in order[real[order]]:
         if np.all(np.abs(at[kept] - at[i]) > _APART * np.maximum(width[kept], width[i])):
             kept.append(i)
-    kept = sorted(kept, key=width.__getitem__)[:_MOST_SEEDS]
-    return Places(at[kept], width[kept], resolved[kept])
+    return [(at[i], width[i]) for i in sorted(kept, key=width.__getitem__)[:_MOST_SEEDS]]
 
 
 class Seed(NamedTuple):
@@ -81,21 +83,18 @@ class Finder:
         self.plane, self.curves = plane, list[list[Arc]]()
         self._tried: set[tuple[float, ...]] = set()  # seeds and free ends
 
-    def _is_slanted(self, arc: Arc) -> bool:
-        t = np.linspace(*arc.ends, 9)
-        return bool(np.ptp(arc.polynomial(t)) > _APART * arc.blur)
+    def _slanted_arcs(self) -> list[Arc]:
+        arcs = [arc for curve in self.curves for arc in curve]
+        return [a for a in arcs if np.ptp(a.polynomial(np.linspace(*a.ends, 9))) > _APART * a.blur]
 
     @property
     def is_rough(self) -> bool:
         """Whether g is known to have a kink or a jump that the plain fit cannot follow."""
-        arcs = [arc for curve in self.curves for arc in curve]
-        return any(self._is_slanted(arc) and not any(arc.margins) for arc in arcs)
+        return any(not any(arc.margins) for arc in self._slanted_arcs())
 
     def branches(self) -> list[Branch]:
         """Return them, unless the curves are all parallel to the axes, and so need no map."""
-        if not (
-            self.plane.region.curved or any(self._is_slanted(a) for c in self.curves for a in c)
-        ):
+        if not (self.plane.region.curved or self._slanted_arcs()):
             return []
         return branches_of(self.plane, carried_on(self.plane, self.curves)[0])
 
@@ -121,10 +120,8 @@ class Finder:
     def _is_level(self, seed: Seed) -> bool:
         """Say whether a line beside the seed's has the trouble at the same place."""
         point, axis = np.array([[seed.x], [seed.y]]), seed.axis
-        held = (
-            point[1 - axis]
-            + np.clip(50 * seed.blur, _AROUND, 0.1) * self.plane.scales(point[:, 0])[1 - axis]
-        )
+        move = np.clip(_BESIDE * seed.blur, _AROUND, 0.1) * self.plane.scales(point[:, 0])
+        held = point[1 - axis] + move[1 - axis]
         mark = self.plane.marks(axis, held, point[axis], np.array([seed.width]), 2)[0]
         return bool(abs(mark[axis] - point[axis]) <= seed.width + mark[2 + axis])
 
@@ -140,42 +137,35 @@ class Finder:
                 )
         self._look_around_ends()
 
+    def _seeds_of(self, fit: Fit, axis: int, line: int) -> Iterator[Seed]:
+        side, held = fit.sides[axis], fit.at[axis][1 - axis]
+        count = side.pieces.width // len(held)
+        for t, width in rough_places(side, slice(line * count, (line + 1) * count)):
+            x, y = np.array(oriented(axis, [t, t + width], [held[line]] * 2))
+            y = fit.bands.y(x, y) if fit.bands else y
+            yield from self._seed(axis, x[0], y[0], abs(y[1] - y[0]) if axis else width)
+
     def follow_scouts(self, fit: Fit, only_plain_to_see: bool) -> None:
         """Follow what the scouts of a fit have crossed, or only what is sure to trouble it."""
-        seeds = []
-        for axis, side in enumerate(fit.sides):
-            held = fit.at[axis][1 - axis]
-            count = side.pieces.width // len(held)
-            for i, at in enumerate(held):
-                for t, width, _ in zip(
-                    *rough_places(side, slice(i * count, (i + 1) * count)), strict=True
-                ):
-                    x, y = np.array(oriented(axis, [t, t + width], [at, at]))
-                    y = fit.bands.y(x, y) if fit.bands else y
-                    seeds += self._seed(axis, x[0], y[0], abs(y[1] - y[0]) if axis else width)
+        lines = [(axis, line) for axis in (0, 1) for line in range(fit.at[axis].shape[1])]
+        seeds = [seed for axis, line in lines for seed in self._seeds_of(fit, axis, line)]
         if only_plain_to_see:
-            seeds = [seed for seed in seeds if seed.blur < _SHEER or _travels(seed, seeds)]
-            if not (fit.kinks or len(self.plane.samples) > _BUSY) or all(
-                map(self._is_level, seeds)
-            ):
+            is_busy = len(self.plane.samples) > _BUSY
+            moving = [seed for seed in seeds if is_busy and _travels(seed, seeds)]
+            seeds = [*moving, *(seed for seed in seeds if seed.blur < _SHEER)]
+            is_suspect = fit.kinks or is_busy or any(_travels(seed, seeds) for seed in seeds)
+            if not is_suspect or all(map(self._is_level, seeds)):
                 return
         self._follow_seeds(seeds)
 
     def follow_misses(self, misses: FloatArray) -> None:
-        """Follow what crosses an upright line through the worst of these points."""
+        """Follow what crosses an upright line through the worst of these that is off the edges."""
         plane = self.plane
-        clear = [bool(self._seed(1, x, y, 0)) for x, y in misses.T[:_MOST_WINDOWS]]
-        for x, near in misses.T[:_MOST_WINDOWS][clear][:1]:
-            ends = [float(end[0]) for end in plane.region.ends(np.array([x]))]
-
-            def line(y: FloatArray, x: float = x) -> FloatArray:
-                return plane.fitted_values(x, y)
-
+        for x, near in [(x, y) for x, y in misses.T[:_MOST_WINDOWS] if self._seed(1, x, y, 0)][:1]:
+            low, high = (float(end[0]) for end in plane.region.ends(np.array([x])))
+            line, rtol = partial(plane.fitted_values, x), plane.order.rtol / 10
             with contextlib.suppress(Refused):
-                model = fit_formula(
-                    line, (ends[0], ends[1]), plane.order.rtol / 10, np.array([near]), _LINE_CALLS
-                )
-                places = zip(*rough_places(model)[:2], strict=True)
+                places = rough_places(fit_formula(line, (low, high), rtol, near[None], _LINE_CALLS))
                 self._follow_seeds([s for y, width in places for s in self._seed(1, x, y, width)])
 
     def _look_around_ends(self) -> None:

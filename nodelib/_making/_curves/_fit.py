@@ -11,10 +11,19 @@ from typing import Any
 import numpy as np
 
 from nodelib._making._sampling import OutOfCalls, Samples, Source
-from nodelib._making._surfaces import Attempt, Fit, Order, finish, keeping, length, with_samples
+from nodelib._making._surfaces import (
+    Attempt,
+    Fit,
+    Order,
+    Valueless,
+    finish,
+    keeping,
+    length,
+    with_samples,
+)
 from nodelib._runtime._models import Bands, Surface
 
-from ._branches import hinted
+from ._branches import Branch, hinted
 from ._finder import Finder
 from ._given import Given, hints_of
 from ._layout import Tangled, bands_of
@@ -33,7 +42,7 @@ _STEEP = 3.0  # in the plane's units: the fit would see such a change within a c
 @contextlib.contextmanager
 def _at_most(samples: Samples, calls: float) -> Iterator[None]:
     """Leave the block quietly when it has used up so many calls."""
-    with keeping(samples, max(samples.calls_left - int(calls), 0)), contextlib.suppress(OutOfCalls):
+    with keeping(samples, int(max(samples.calls_left - calls, 0))), contextlib.suppress(OutOfCalls):
         yield
 
 
@@ -41,7 +50,7 @@ def _has_root(plane: Plane, bands: Bands, breaks: Sequence[float]) -> bool:
     """Say whether g is so steep beside a curve that the curve's rounding shows."""
     ends = [plane.region.box[0][0], *breaks, plane.region.box[0][1]]
     shares = _PLACES[2:3] if breaks else _PLACES
-    x = np.concatenate([plane.spread(0, *pair, shares) for pair in itertools.pairwise(ends)])
+    x = np.concatenate([plane.spread(0, pair, shares) for pair in itertools.pairwise(ends)])
     level = [isinstance(limit, float) for limit in plane.region.limits]
     y = bands.at(x)[level[0] : -level[1] or None]
     beside = y[..., None, None] + bands.shift(y)[..., None, None] * np.array([[-1, -2], [1, 2]])
@@ -63,61 +72,57 @@ def _straightened(plane: Plane, bands: Bands, breaks: Sequence[float]) -> Fit:
     return Fit(plane.order, plane.samples, bands, breaks)
 
 
-def _from_hints(plane: Plane, hints: list[Given]) -> list[Attempt]:
-    """Return the attempt with those that g confirms, unless it shows a curve that they lack."""
-    with contextlib.suppress(Tangled, OutOfCalls):
-        if branches := hinted(plane, hints):
+def _attempt(plane: Plane, branches: list[Branch], are_hints: bool = False) -> list[Attempt]:
+    """Return the attempt with these branches straightened, unless there is none to be made."""
+    # If g has no value on a whole patch, it is for the plain fit to say so.
+    with contextlib.suppress(OutOfCalls, Valueless):
+        if branches:
             fit = _straightened(plane, *bands_of(plane, branches))
-            return [] if len(fit.kinks) > 1 else [fit.run(patient=False)]
+            if not (are_hints and len(fit.kinks) > 1):  # which show a curve that the hints lack
+                return [fit.run(patient=not are_hints)]
     return []
 
 
-def _from_search(finder: Finder, fit: Fit, plain: list[Attempt]) -> Iterator[Attempt]:
-    """Yield attempts with ever more curves. One with none comes from `fit`, and joins `plain`."""
-    plane = finder.plane
-    allowance = _FOR_LOOKING * plane.order.max_calls
-    with _at_most(plane.samples, allowance):
+def _search(finder: Finder, fit: Fit, plain: list[Attempt], curved: list[Attempt]) -> None:
+    """Add attempts with ever more curves, until one converges. A `plain` one comes from `fit`."""
+    samples, allowance = finder.plane.samples, _FOR_LOOKING * finder.plane.order.max_calls
+    with _at_most(samples, allowance):
         finder.follow_scouts(fit, only_plain_to_see=True)
     for looks_left in reversed(range(_LOOKS)):
-        count = len(finder.curves)
-        if branches := finder.branches():
-            yield (latest := _straightened(plane, *bands_of(plane, branches)).run())
-        elif not plain:
-            plain.append(latest := fit.run())
-            yield latest
-        with _at_most(plane.samples, allowance * bool(looks_left)):
+        count, latest = len(finder.curves), _attempt(finder.plane, finder.branches())
+        curved += latest
+        if not (latest or plain or finder.is_rough):
+            plain += (latest := [fit.run()])
+        if not latest or latest[0].converged or not looks_left:
+            return
+        with _at_most(samples, allowance):
             finder.follow_scouts(fit, only_plain_to_see=False)
-            finder.follow_misses(latest.misses)
+            finder.follow_misses(latest[0].misses)
         if len(finder.curves) == count:
             return
 
 
 def _job(plane: Plane, hints: list[Given]) -> tuple[Surface, str | None]:
     order, samples, region = plane.order, plane.samples, plane.region
-    attempts, cause = _from_hints(plane, hints), None
-    if attempts and attempts[0].converged:
-        return finish(order, samples, attempts)
+    plain, curved, cause = list[Attempt](), list[Attempt](), None
+    with contextlib.suppress(Tangled, OutOfCalls):
+        curved += _attempt(plane, hinted(plane, hints), are_hints=True)
+    if curved and (curved[0].converged or samples.calls_left < _FOR_LINES):
+        return finish(order, samples, curved)
     fit = _straightened(plane, region.bands([], 0), []) if region.curved else Fit(order, samples)
-    units = [length(side) if math.isinf(np.ptp(side.domain)) else 1.0 for side in fit.sides]
-    units[1] *= region.scale if region.curved else 1
-    finder, plain = Finder(replace(plane, units=(units[0], units[1]))), list[Attempt]()
+    x_unit, y_unit = (length(side) if math.isinf(np.ptp(side.domain)) else 1 for side in fit.sides)
+    finder = Finder(replace(plane, units=(x_unit, y_unit * (region.scale if fit.bands else 1))))
     try:
-        for attempt in _from_search(finder, fit, plain):
-            if attempt.converged:
-                return finish(order, samples, [attempt])
-            attempts.append(attempt)
+        _search(finder, fit, plain, curved)
     except Tangled as error:
         cause = str(error)
-    except OutOfCalls:
-        pass
-    if not (plain or finder.is_rough):
-        plain = [fit.run()]
-    elif not plain:  # it cannot converge, but the grid that `finish` falls back on needs its lines
-        with _at_most(samples, _FOR_LINES):
-            found = fit.run(patient=False)
-            plain = [replace(found, findings=replace(found.findings, limit="kinks"))]
-    attempts = plain + [each for each in attempts if each not in plain]
-    return finish(order, samples, attempts or [fit.run()], cause)
+    if not (plain or any(attempt.converged for attempt in curved)):
+        # Past a kink it cannot converge, but the grid that `finish` falls back on needs its lines.
+        with _at_most(samples, _FOR_LINES if finder.is_rough else math.inf):
+            plain.append(fit.run(patient=not finder.is_rough))
+            if finder.is_rough:
+                plain[0].findings.limit = "kinks"
+    return finish(order, samples, plain + curved or [fit.run()], cause)
 
 
 def fit_with_curves(

@@ -32,7 +32,7 @@ class Tangled(Exception):
 def _refuse_crossings(plane: Plane, branches: list[Branch]) -> None:
     for first, second in itertools.combinations(branches, 2):
         low, high = max(first.edges[0], second.edges[0]), min(first.edges[-1], second.edges[-1])
-        x = plane.spread(0, low, high, SHARES[: len(SHARES) * (low < high)])
+        x = plane.spread(0, (low, high), SHARES[: len(SHARES) * (low < high)])
         gaps = first(x) - second(x)
         clear = np.abs(gaps) > _CLEAR * (first.slack + second.slack)
         x, gaps = x[clear], gaps[clear]
@@ -129,7 +129,7 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
     ends = sorted({*domain, *(branch.edges[end] for branch in branches for end in (0, -1))})
     stretches, middles = [], []
     for low, high in itertools.pairwise(ends):
-        middles.append(plane.spread(0, low, high, np.array([0.47])))
+        middles.append(plane.spread(0, (low, high), np.array([0.47])))
         own = [each for each in branches if each.edges[0] <= low and high <= each.edges[-1]]
         stretches.append(sorted(own, key=lambda branch: branch(middles[-1])[0]))
     fullest = int(np.argmax(list(map(len, stretches))))
@@ -138,10 +138,7 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
             f"g is not smooth along {count} curves at x={middles[fullest][0]:.3g}, and at most "
             f"{MAX_CURVES} are served. Cut y_domain, and fit each part."
         )
-    values = [
-        each(plane.spread(0, *each.edges[:: len(each.formulas)], SHARES[16:-16]))
-        for each in branches
-    ]
+    values = [each(plane.spread(0, each.edges, SHARES[16:-16])) for each in branches]
     scale = float(np.abs(values).max()) or 1.0
     ways = _Courses(plane, scale)
     courses = {fullest: [Course(branch, branch) for branch in stretches[fullest]]}

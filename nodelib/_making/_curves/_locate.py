@@ -95,27 +95,32 @@ def _from_smooth_side(
 def locate(lines: Lines, guess: FloatArray, step: FloatArray, finest: FloatArray) -> Places:
     """Return the trouble on each line that is within about two steps of the guess."""
     # Powers of two keep the steps exactly even, and a quarter of the samples serve again.
-    step, guess = 2.0 ** np.round(np.log2(np.maximum(step, finest))), guess.copy()
+    step, guess = np.exp2(np.round(np.log2(np.maximum(step, finest)))), guess.copy()
     found = Places(np.full(len(step), np.nan), step.copy(), np.zeros(len(step), bool))
-    open_, moved = np.flatnonzero(np.isfinite(guess + step)), np.zeros(len(step), bool)
+    open_ = np.flatnonzero(np.isfinite(guess + step))
+    moved, skipped, is_front = np.zeros((3, len(step)), bool)
     while len(open_):
         own, known = step[open_], np.isfinite(found.at[open_])
         middle = np.round(guess[open_] / own) * own
         peak = peaks(lines(open_, middle[:, None] + own[:, None] * _STEPS))
         guess[open_] = middle + own * peak.at
         peaked = peak.spread < np.where(known, _STILL_PEAKED, _PEAKED)
-        sharp = peaked & peak.inside
-        better = open_[sharp | known & peak.inside & (peak.spread < _WITHIN_VIEW)]
+        sharp, astray = peaked & peak.inside, skipped[open_] & ~(peaked & peak.inside)
+        better = open_[sharp | known & ~astray & peak.inside & (peak.spread < _WITHIN_VIEW)]
         found.at[better], found.resolved[open_] = guess[better], ~sharp
         # Differences grow no faster than the cube of the step, so a faint trouble has more room.
         found.width[open_[sharp]] = (own * np.cbrt(np.maximum(1 / peak.height, 1)))[sharp]
-        on = sharp & (peak.height > 1) & (own > 2 * finest[open_])
-        far = open_[on & (peak.height > _FAINT**2) & (own > _FAINT**2 * finest[open_])]
-        step[np.setdiff1d(open_[on], far)] /= _ZOOM
-        if len(far):
-            guess[far], step[far] = _from_smooth_side(
-                lines, far, guess[far], step[far], finest[far]
-            )
         moved[open_] = peaked & ~sharp & ~moved[open_]  # a peak at the rim gets a second look
-        open_ = open_[moved[open_] | on]
+        # From its smooth side, a front seems to begin far out in its tail. So that is undone.
+        back = open_[astray]
+        guess[back], step[back], is_front[back] = found.at[back], found.width[back] / _ZOOM, True
+        on = sharp & (peak.height > 1) & (own > 2 * finest[open_])
+        is_far = (peak.height > _FAINT**2) & (own > _FAINT**2 * finest[open_]) & ~is_front[open_]
+        step[open_[on & ~is_far]] /= _ZOOM
+        skipped[:] = False
+        if len(far := open_[on & is_far]):
+            before = step[far]
+            guess[far], step[far] = _from_smooth_side(lines, far, guess[far], before, finest[far])
+            skipped[far] = guess[far] != found.at[far]
+        open_ = open_[moved[open_] | on | astray]
     return found

@@ -1,6 +1,7 @@
 """g as the search for curves sees it. Callers silence NumPy."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +45,7 @@ class Plane:
         x = np.array(self.region.box[0])
         x, y = np.tile(x, 2), np.concatenate(self.region.ends(x))
         marks = np.column_stack([x, y, self.floats(0, x), self.floats(1, y)])
-        return marks[np.isfinite(marks).all(axis=1)]
+        return np.asarray(marks[np.isfinite(marks).all(axis=1)])
 
     def scales(self, points: FloatArray) -> FloatArray:
         """Return what counts as far in x and in y. On a long side, that is less near 0."""
@@ -56,8 +57,9 @@ class Plane:
         length = self.lengths[axis] / 2 if math.isfinite(self.lengths[axis]) else self.units[axis]
         return np.asarray(np.spacing(np.maximum(np.abs(t), length)))
 
-    def spread(self, axis: int, low: float, high: float, shares: FloatArray) -> FloatArray:
-        """Return places at these shares of a stretch, which may be infinite."""
+    def spread(self, axis: int, ends: Sequence[float], shares: FloatArray) -> FloatArray:
+        """Return places at these shares from the first end to the last, which may be infinite."""
+        low, high = ends[0], ends[-1]
         if math.isfinite(high - low):
             return low + (high - low) * shares
         if math.isinf(low) and math.isinf(high):
@@ -67,8 +69,8 @@ class Plane:
 
     @cached_property
     def _usual_size(self) -> float:
-        x = self.spread(0, *self.region.box[0], _SHARES)
-        y = [self.spread(1, *ends, _SHARES) for ends in zip(*self.region.ends(x), strict=True)]
+        x = self.spread(0, self.region.box[0], _SHARES)
+        y = [self.spread(1, ends, _SHARES) for ends in zip(*self.region.ends(x), strict=True)]
         sizes = np.abs(self.samples.take(x[:, None], np.array(y))).max(axis=-1)
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
         return float(np.median(sizes)) if len(sizes) else 0.0

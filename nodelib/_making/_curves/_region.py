@@ -93,8 +93,8 @@ class Region:
                 )
             curves.insert(side * len(curves), curve)
         size = max([size, *(limit.height for limit in self.curved)])
-        side = max((abs(end) for end in self.box[1] if math.isfinite(end)), default=0)
-        height = 2 * max(size, min(side, _VAST * size))  # as wide as any band, for the floats of u
+        top = max((abs(end) for end in self.box[1] if math.isfinite(end)), default=0)
+        height = 2 * max(size, min(top, _VAST * size))  # as wide as any band, for the floats of u
         return Bands(tuple(curves), (y_range[0], y_range[1]), height)
 
 

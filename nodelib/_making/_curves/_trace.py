@@ -16,6 +16,8 @@ FRONT, _WIDEST = 1e-4, 1 / 10
 _NODES = 14  # of a prediction
 _ASKEW = 0.2, 0.6  # the least share of a step along its axis; a line would graze a front
 _STRAIGHT = 0.5  # the cosine of the sharpest turn from one step to the next
+_IN_BLURS = (8, 6), (1, 1.5)  # the shortest step and the doubt that is let pass; then for a front
+_NEARLY = 1.3  # steps: a curve that is this near to its first mark may close
 _SURE = 5e-3  # of a step: a prediction must be so good, or a neighbouring curve might be taken
 BLURRING = 32  # a mark so much vaguer than the last one belongs to something else
 _FAR = 1e4  # times the scale at the start, on an infinite side
@@ -61,7 +63,7 @@ def _second_mark(plane: Plane, seed: FloatArray) -> FloatArray | None:
         held = seed[[1 - axis]] + way * length * scales[1 - axis]
         mark = plane.marks(axis, held, seed[[axis]], length / 2 * scales[[axis]], looks=2)[0]
         if np.isfinite(mark).all() and (mark[2:] / scales).max() <= BLURRING * blur:
-            return mark
+            return np.asarray(mark)
     return None
 
 
@@ -95,7 +97,7 @@ def _step(
 def _closes(first: FloatArray, step: _Step) -> bool:
     """Say whether the step would pass through the first mark."""
     last = step.history[0][-1]
-    if not 0 < (first[step.axis] - last) / (step.at - last) < 1.3:
+    if not 0 < (first[step.axis] - last) / (step.at - last) < _NEARLY:
         return False
     guess, error = predict(*step.history, first[step.axis])
     return bool(abs(guess - first[1 - step.axis]) < 16 * error + 4 * step.blur)
@@ -108,22 +110,23 @@ def _go_on(plane: Plane, marks: FloatArray, is_known: Callable[[FloatArray], boo
     while len(marks) < _MOST_MARKS and np.all((scales := plane.scales(marks[-1])) <= far):
         way = (marks[-1, :2] - marks[-2, :2]) / scales
         before, blur = np.hypot(*way), (marks[-1, 2:] / scales).max()
-        way /= before
+        way, (shortest, blurs) = way / before, _IN_BLURS[int(blur > FRONT)]
         length = min(length, _LONGEST, 4 * before if len(marks) < 4 else 1)
         step = _step(marks, way, length, scales, failed)
         # Towards a singular end, predictions stay poor, and the steps must go on shrinking.
         arrived = length < SHORTEST and step.error < 4 * step.blur
-        if arrived or length < blur * (1 if blur > FRONT else 8) or blur > _WIDEST:
+        if arrived or length < shortest * blur or blur > _WIDEST:
             break
         width = max(step.error / 4, 1.4 * step.blur)
         window = oriented(
             step.axis, np.full(2, step.at), step.guess + width * np.array([-3.5, 3.5])
         )
-        sure = len(marks) < 4 or step.doubt < _SURE * max(length, before / 2) + blur
+        sure = len(marks) < 4 or step.doubt < _SURE * max(length, before / 2) + blurs * blur
         if not (sure and plane.region.holds(*window).all()):
             length *= 0.7
             continue
-        if len(marks) > 4 and _closes(marks[0], step):
+        is_back = np.hypot(*(marks[0] - marks[-1])[:2] / scales) < _NEARLY * length
+        if len(marks) > 4 and is_back and _closes(marks[0], step):
             return np.vstack([marks, marks[0]])
         mark = plane.marks(1 - step.axis, *np.array([[step.at], [step.guess], [width]]))[0]
         move = (mark[:2] - marks[-1, :2]) / scales

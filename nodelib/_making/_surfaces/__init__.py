@@ -14,6 +14,7 @@ from ._order import Order, make_order
 from ._samples import Formula, keeping, with_samples
 from ._sides import body, length, remoteness
 from ._troubles import rough_spot
+from ._verdict import Valueless
 from ._warning import region
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Formula",
     "Order",
     "Refused",
+    "Valueless",
     "body",
     "check",
     "finish",

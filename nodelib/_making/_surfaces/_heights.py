@@ -20,6 +20,7 @@ from ._order import Domain, Order
 _TIP, _TIP_OF_RTOL = 1e-12, 0.01  # of x: the most by which a sample leaves the tip of a band
 _INTO_A_TIP = np.append(0.1 ** np.arange(30), 0)  # shares of that; it goes no further than it must
 _SWAY = 12  # floats of x, by which a fold may be off
+_LEAP = 1e-5  # of the height: a curve that moves more over those is not steep, but has a jump
 NOTHING = -800.0  # the logarithm that stands for 0: its exponential is 0, with a margin
 _LEAVING = 100.0  # in |log|g||: a g that gives out before this has failed, and not overflowed
 _ANCHORS = 7.0 * 1.25 ** np.arange(21)  # in |log|t||: where the power towards 0 or infinity is read
@@ -102,12 +103,15 @@ class Heights:
             return y
         step = _SWAY * np.spacing(np.maximum(np.abs(x), max(map(abs, self.x_breaks), default=0)))
         curves = np.array([bands.at((x + way * step).clip(*self.domain[0])) for way in (-1, 0, 1)])
+        curves = np.where(np.abs(curves - curves[1]) < _LEAP * bands.height, curves, curves[1])
         band = np.searchsorted(bands.inner_u, u, "right")
         low, high = curves[:, band, each], curves[:, band + 1, each]
         middle = low[1] / 2 + high[1] / 2
         least = np.where(band > 0, np.fmin(low.max(axis=0), middle), -np.inf)
         most = np.where(band < len(bands.inner_u), np.fmax(high.min(axis=0), middle), np.inf)
-        return y.clip(least, most)
+        # A band of no width may lie on a limit, where g is free to fail.
+        clear = np.where(high[1] - low[1] < bands.shift(y), bands.shift(y) / 2, -np.inf)
+        return y.clip(least, most).clip(*np.nan_to_num(bands.y_range)[:, None] + [clear, -clear])
 
     def _out_of_tips(self, bands: Bands, x: FloatArray, u: FloatArray) -> FloatArray:
         """Return x, moved a little where a band is so thin that g may have a neighbour's value."""
