@@ -78,7 +78,7 @@ class Fit:
         attempts: list[Attempt] = []
         order, samples = self._heights.order, self._heights.samples
         axes = len(order.domain) - 1
-        trusted = len(samples) + max(_ON_TRUST * axes, int(_OF_BUDGET * order.max_calls))
+        trusted = max(_ON_TRUST * axes, int(_OF_BUDGET * order.max_calls))
         for scaling in self._scalings:
             waits = patient and not scaling.is_a_guess
             soon = len(samples) + _IN_HASTE * axes

@@ -31,6 +31,7 @@ _ALONE = 30.0  # times those of the other lines
 _ZOOMS = 20  # halvings; a front that is sharper than a millionth of its piece is a jump
 _SMOOTH = 24.0  # the differences of a smooth g fall by 64 in a halving, and those of x**3 by 8
 _MOST_KINKS, _APART = 3, 1e-3  # that are looked into on an axis; and the least gap, of the side
+_STANDS_OUT = 10.0  # times the differences a few steps away
 _ROUNDED = 1e-13  # of the size: differences below this show nothing
 
 
@@ -106,7 +107,10 @@ def rough_spot(
         t, step = float(points[_ORDER // 2 + np.argmax(bends)]), step / 2
         if len(sizes) > 3 and sizes[-4] > _SMOOTH**3 * sizes[-1]:
             return None
-    return t if len(sizes) > 3 else None
+    if len(sizes) <= 3:
+        return None
+    beside = line(t + 2 * step * np.arange(2.0 * half, 4 * half + 1))  # noise is rough there too
+    return t if sizes[-1] > _STANDS_OUT * np.abs(np.diff(beside, _ORDER, axis=0)).max() else None
 
 
 def moving_kinks(values: Values, axis: int, side: Model, at: FloatArray) -> list[FloatArray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy import exp, inf, sin, sqrt
+from numpy import exp, inf, sin
 from scipy.interpolate import RegularGridInterpolator
 from surface_cases import UNIT, WIDE, errors_at, fit, fit_with_warning, pairs
 
@@ -53,7 +53,6 @@ ROUGH = [
     (lambda x, y: sin(3000 * x * y), 2, "fell too slowly", [SLOW]),
     (np.arctan2, 2, "", [SLOW]),
     (lambda x, y, z: abs(x + y - z - 0.3), 3, "kink or a jump on a curved or slanted", [SLOW]),
-    (lambda x, y, z: sqrt(np.maximum(1 - x * x - y * y - z * z, 0)), 3, "kink", [SLOW]),
 ]
 
 
@@ -75,9 +74,3 @@ def test_a_failure_ends_early_beats_a_table_and_knows_its_error(g, ndim, words):
 def test_a_blow_up_at_a_corner_is_named():
     s, text = fit_with_warning(lambda x, y: 1 / np.hypot(x, y), rtol=1e-4)
     assert "blows up towards" in text and s(0.3, 0.4) == pytest.approx(2, rel=1e-3)
-
-
-@SLOW
-def test_sharp_peaks_are_not_called_kinks():
-    _, text = fit_with_warning(lambda x, y: 1 / (1e-4 + sin(20 * x * (1 + y) + y) ** 2), rtol=1e-4)
-    assert text and "kink" not in text

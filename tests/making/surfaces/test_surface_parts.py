@@ -102,6 +102,10 @@ def test_zooming_tells_a_kink_from_a_sharp_peak(power):
     assert rough_spot(lambda t: 1 / (1 + 1e7 * (t[:, None] - 0.31) ** 2), 0.3, 0.01, 1.0) is None
 
 
+def test_zooming_does_not_take_noise_for_a_kink():
+    assert rough_spot(lambda t: 1e-8 * np.sin(1e15 * t[:, None] ** 2), 0.3, 0.01, 1.0) is None
+
+
 def test_the_floor_is_the_median_of_what_has_not_died_away():
     assert floor_of(np.array([0.1, 0.2, 0.3, 1e-20, 1e-30, 0]), 1e-10) == 0.2
     assert floor_of(np.array([1e9, 1e20]), 1e-10) == 1 and floor_of(np.zeros(3), 1e-10) == np.inf
