@@ -188,7 +188,7 @@ def floors_of(t: FloatArray, levels: FloatArray, start: float) -> FloatArray:
     padded = np.vstack([levels[:1], levels, levels[-1:]])
     gaps = np.nan_to_num(np.fmax(padded[:-1], padded[1:]), nan=np.inf, posinf=np.inf)
     new = np.append(True, (gaps[1:] != gaps[:-1]).any(axis=1))
-    return np.column_stack([np.append(start, t), gaps])[new]
+    return np.asarray(np.column_stack([np.append(start, t), gaps])[new])
 
 
 def _lowest(model: Model, column: int, low: FloatArray, high: FloatArray) -> FloatArray:

@@ -126,7 +126,7 @@ def tests_for(poles: Array, x: FloatArray, round_: int) -> FloatArray | None:
 
 
 def surrogate_for_poles(job: Job, setting: Setting, attempt: Attempt) -> Task[Outcome | None]:
-    """Let a rational surrogate take the place of g, if one fits its samples and predicts new ones."""
+    """Return a rational surrogate for g, if one fits its samples and predicts new ones."""
     data, goal, variable = attempt.data, job.goal, setting.variable
     t, values = data.t, data.values
     plain = not (
