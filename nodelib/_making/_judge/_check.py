@@ -126,15 +126,14 @@ def check(
         raise InputError(f"g must be a function, not {type(g).__name__}")
     calls = integer("calls", calls, 1, min(MAX_CALLS, MAX_CELLS // width))
     with np.errstate(all="ignore"):
-        if isinstance(f, Model):
+        if choose:
+            points = as_rows(choose(calls))
+            order = np.arange(points.shape[1])
+        else:
+            assert isinstance(f, Model)
             points = as_rows(witnesses(f, f.sample_t, calls, audit=True))
             # Among equals, the point that is nearest to the body is the easiest to look into.
             order = np.argsort(np.abs(points[0] / 2 - model_body(f).center / 2), kind="stable")
-        else:
-            assert choose
-            points = as_rows(choose(calls))
-            order = np.arange(points.shape[1])
-    refuse_misfit(g, len(box_of(f)), calling.get("distances", False))
     calling.setdefault("progress", None)
     caller = Caller(_Forgiving(g), *box_of(f), **calling)
     with caller, np.errstate(all="ignore"):

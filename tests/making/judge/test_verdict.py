@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nodelib import AccuracyWarning, approximate
-from nodelib._making._judge import decide, largest_size, runs, traces, verdict
+from nodelib._making._judge import check, decide, largest_size, runs, traces, verdict
 from nodelib._making._judge._witnesses import share_out
 
 KINK = approximate(lambda t: abs(t - 0.5), UNIT, rtol=1e-6)._model
@@ -116,5 +116,5 @@ def test_a_check_at_which_g_fails_throughout_shows_nothing():
         return np.exp(-t * t) if 1e-20 < abs(t) < 50 else np.nan
 
     f = approximate(lambda t: np.exp(-t * t), LINE, check=500)
-    few, many = f.check(g, 1), f.check(g, 1000)
+    few, many = check(f._model, g, 1, lambda _: np.array([1e200])), f.check(g, 1000)
     assert many.passed and many.skipped and not few.passed and np.isnan(g(few.where))
