@@ -134,6 +134,7 @@ def check(
             points = as_rows(witnesses(f, f.sample_t, calls, audit=True))
             # Among equals, the point that is nearest to the body is the easiest to look into.
             order = np.argsort(np.abs(points[0] / 2 - model_body(f).center / 2), kind="stable")
+    refuse_misfit(g, len(box_of(f)), calling.get("distances", False))
     calling.setdefault("progress", None)
     caller = Caller(_Forgiving(g), *box_of(f), **calling)
     with caller, np.errstate(all="ignore"):
