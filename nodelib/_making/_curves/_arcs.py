@@ -29,6 +29,7 @@ _ROUNDING = 12  # floats, by which the sum of a series errs
 _GOOD, _NOISY = (3.0, 1.0), 64.0
 _NEEDLESS = 0.1  # blurs: smaller terms follow noise, and would spoil an end that is carried on
 _TANGENT = 0.1  # of an arc: so far it is carried on to a point that lies right on its way
+_ASTRAY = 8  # times its likely error: a mark that is further off lies on a neighbouring curve
 _ON = 4  # blurs, within which a point is on an arc
 _GAP, _BLURS = 30 * SHORTEST, 12  # an end may be carried on for so many scales, and so many blurs
 
@@ -107,7 +108,8 @@ def _fitted(plane: Plane, marks: FloatArray, axis: int) -> tuple[Arc, bool, Floa
         guess = np.where(overall < error, polynomial(places), guess)
         step = np.maximum(np.minimum(overall, error) / 4, 1.4 * usual)
         new = plane.marks(1 - axis, places, guess, step)
-        new = new[np.isfinite(new[:, 1 - axis]) & (new[:, 3 - axis] < BLURRING * usual)]
+        is_near = np.abs(new[:, 1 - axis] - guess) < _ASTRAY * (4 * error + usual)
+        new = new[is_near & (new[:, 3 - axis] < BLURRING * usual)]
         marks = np.vstack([marks, new])
         marks = marks[np.argsort(marks[:, axis] * np.sign(ends[1] - ends[0]))]
 
@@ -116,7 +118,10 @@ def arcs_of(plane: Plane, marks: FloatArray) -> list[Arc]:
     """Return the arcs of a trace, each of which begins where the one before ends."""
     moves = np.abs(np.diff(marks[:, :2], axis=0))
     uneven = [unevenness(marks, axis) for axis in (0, 1)]
-    axis = int(uneven[0] > min(_UNEVEN, 1.25 * uneven[1]) and uneven[1] < uneven[0])
+    runs, rises = (moves / plane.scales(marks[1:])).T
+    if np.all(rises < runs):  # a flat curve is best y of x, even with a sharp bend in it
+        uneven[0] /= 2
+    axis = int(uneven[0] > min(_UNEVEN, uneven[1] + 0.5) and uneven[1] < uneven[0])
     if len(marks) < 3:
         axis = int(np.argmax(moves[0] / plane.scales(marks[0])))
     if uneven[axis] <= _UNEVEN or len(marks) < 3:

@@ -23,6 +23,7 @@ from ._trace import trace
 _MOST_TRACES = 6 * MAX_CURVES  # a polygon takes one for each side
 _MOST_WINDOWS, _MOST_SEEDS = 400, 4 * MAX_CURVES  # on a line; one that has failed is all kinks
 _OF_LINE = 4.0  # times a line's tolerance: its own pieces may differ by less where they join
+_GIVEN_UP = 100  # pieces: such a line just joins its samples, and its error is no noise
 _APART = 4  # widths, within which two places on a line are one
 _STEEP, _THINNEST = 1 / 25, 1e-9  # in scales: the widest front, and the nearest to an edge
 # A front costs the plain fit many terms if it moves by so many widths, or is so narrow in scales.
@@ -40,7 +41,8 @@ def rough_places(line: Model, columns: slice = slice(None)) -> list[tuple[float,
     beside = np.minimum(np.diff(edges)[1:], np.diff(edges)[:-1]).clip(max=np.ptp(t))
     guess = np.concatenate([t[8:-8:2], t[2:-2], edges[1:-1], edges[1:-1]])
     step = np.concatenate([(t[16:] - t[:-16])[::2], t[4:] - t[:-4], beside / 2, beside / 32]) / 4
-    unit = _OF_LINE * line.promise.rtol * line.promise.size
+    noise = line.error_estimate if len(edges) < _GIVEN_UP else 0.0
+    unit = _OF_LINE * max(line.promise.rtol * line.promise.size, noise)
 
     def lines(_: Array, t: FloatArray) -> FloatArray:
         return line.columns(t.ravel())[:, columns].reshape(*t.shape, -1) / unit

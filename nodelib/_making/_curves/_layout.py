@@ -10,7 +10,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -26,7 +26,7 @@ _CLEAR = 16  # slacks: branches that are this far apart on both sides of a point
 
 
 class Tangled(Exception):
-    """The curves are confirmed, but are not served. The text says why, to the user."""
+    """The curves cannot be straightened. The text tells the user why, if that is confirmed."""
 
 
 def _refuse_crossings(plane: Plane, branches: list[Branch]) -> None:
@@ -42,6 +42,16 @@ def _refuse_crossings(plane: Plane, branches: list[Branch]) -> None:
                 f"g is not smooth along two curves that cross, near ({at[0]:.3g}, "
                 f"{first(at)[0]:.3g}). Cut x_domain where they cross, and fit each part."
             )
+
+
+def _refuse_many(branches: list[Branch], x: FloatArray) -> NoReturn:
+    y, slack = [each(x)[0] for each in branches], max(each.slack for each in branches)
+    count = 1 + int(np.sum(np.diff(y) > _CLEAR * slack))  # blurred ones may have been traced twice
+    said = (
+        f"g is not smooth along {count} curves at x={x[0]:.3g}, and at most {MAX_CURVES} are "
+        "served. Cut y_domain, and fit each part."
+    )
+    raise Tangled(said if count > MAX_CURVES else "")
 
 
 class Course(NamedTuple):
@@ -134,10 +144,7 @@ def bands_of(plane: Plane, branches: list[Branch]) -> tuple[Bands, list[float]]:
         stretches.append(sorted(own, key=lambda branch: branch(middles[-1])[0]))
     fullest = int(np.argmax(list(map(len, stretches))))
     if (count := len(stretches[fullest])) > MAX_CURVES:
-        raise Tangled(
-            f"g is not smooth along {count} curves at x={middles[fullest][0]:.3g}, and at most "
-            f"{MAX_CURVES} are served. Cut y_domain, and fit each part."
-        )
+        _refuse_many(stretches[fullest], middles[fullest])
     values = [each(plane.spread(0, each.edges, SHARES[16:-16])) for each in branches]
     scale = float(np.abs(values).max()) or 1.0
     ways = _Courses(plane, scale)

@@ -15,7 +15,8 @@ SHORTEST, _FIRST, _LONGEST = 1e-6, 1e-4, 1 / 8
 FRONT, _WIDEST = 1e-4, 1 / 10
 _NODES = 14  # of a prediction
 _ASKEW = 0.2, 0.6  # the least share of a step along its axis; a line would graze a front
-_STRAIGHT = 0.5  # the cosine of the sharpest turn from one step to the next
+_TIGHTEST = 200  # blurs: a curve that turns within this length has a corner
+_STRAIGHT = 0.5, 0.95  # the cosine of the sharpest turn of a step, and of one that is shorter
 _IN_BLURS = (8, 6), (1, 1.5)  # the shortest step and the doubt that is let pass; then for a front
 _NEARLY = 1.3  # steps: a curve that is this near to its first mark may close
 _SURE = 5e-3  # of a step: a prediction must be so good, or a neighbouring curve might be taken
@@ -103,6 +104,16 @@ def _closes(first: FloatArray, step: _Step) -> bool:
     return bool(abs(guess - first[1 - step.axis]) < 16 * error + 4 * step.blur)
 
 
+def _goes_ahead(marks: FloatArray, mark: FloatArray, scales: FloatArray) -> bool:
+    """Say whether a step keeps the way of the last ones. A blurred corner can be rounded in many."""
+    blur = np.median((marks[:, 2:] / scales).max(axis=1))
+    ways, move = (marks[-1, :2] - marks[:-1, :2]) / scales, (mark[:2] - marks[-1, :2]) / scales
+    lengths = np.hypot(*ways.T)
+    back = np.flatnonzero(lengths > _TIGHTEST * blur * (blur < FRONT)).max(initial=0)
+    straight = _STRAIGHT[int(np.hypot(*move) < _TIGHTEST * blur * (blur < FRONT))]
+    return bool(move @ ways[back] > straight * np.hypot(*move) * lengths[back])
+
+
 def _go_on(plane: Plane, marks: FloatArray, is_known: Callable[[FloatArray], bool]) -> FloatArray:
     """Return the marks with more after the last, up to an end of the curve, or to the first."""
     length, growth, far = _LONGEST, 4.0, _FAR * plane.scales(marks[0])
@@ -129,9 +140,8 @@ def _go_on(plane: Plane, marks: FloatArray, is_known: Callable[[FloatArray], boo
         if len(marks) > 4 and is_back and _closes(marks[0], step):
             return np.vstack([marks, marks[0]])
         mark = plane.marks(1 - step.axis, *np.array([[step.at], [step.guess], [width]]))[0]
-        move = (mark[:2] - marks[-1, :2]) / scales
         alike = (mark[2:] / scales).max() < BLURRING * blur
-        if alike and move @ way > _STRAIGHT * np.hypot(*move) and not is_known(mark):
+        if alike and _goes_ahead(marks, mark, scales) and not is_known(mark):
             marks, length, growth = np.vstack([marks, mark]), length * growth, 3.0
             failed = None
         else:

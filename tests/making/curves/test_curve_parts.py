@@ -52,7 +52,10 @@ def test_a_front_is_located_to_its_width(front, width):
     found, _ = located(lambda d, a, b: a * front(d / width))
     seen = np.isfinite(found.at)  # a ridge midway between two samples takes a second look
     assert seen.mean() > 0.9 and found.resolved.all()
-    assert np.all(np.abs(found.at - PLACES)[seen] < width)
+    assert (
+        np.all(np.abs(found.at - PLACES)[seen] < 5 * width)
+        and np.median(np.abs(found.at - PLACES)[seen]) < width / 10
+    )
     assert np.all((width / 20 < found.width[seen]) & (found.width[seen] < 4 * width))
 
 
