@@ -24,7 +24,6 @@ from ._warning import Findings
 from ._witnesses import lattice, suspects, witnesses
 
 UNDIMINISHED = 0.01  # misses above this are all as bad as each other
-_NEARLY = 1e-4  # an attempt that misses by less has found all that is large
 _FOR_NOISE = 100  # calls
 _ON_A_FACE = 8  # samples of one that is a line; a plane gets four times as many
 
@@ -60,10 +59,10 @@ class Attempt:
         return judge(surface, self.heights, self.witnesses, self.faces, not self.findings.unchecked)
 
     @property
-    def is_far_off(self) -> bool:
-        """Whether it has large misses that are not just in the depths."""
-        points = self.heights.for_fit(self.verdict.points[:, self.verdict.missed > _NEARLY])
-        return not np.any(list(map(is_deep, self.surface.sides, points)), axis=0).all()
+    def worst_outside_depths(self) -> float:
+        points = self.heights.for_fit(self.verdict.points)
+        deep = np.any(list(map(is_deep, self.surface.sides, points)), axis=0)
+        return float(self.verdict.missed[~deep].max(initial=0))
 
     def noise(self, grid: list[FloatArray]) -> float:
         """Return the noise of g at the worst miss, if it accounts for that, or else 0."""

@@ -41,7 +41,7 @@ _INWARD = 1e-12  # of a gap: g may give anything on a face or a curve, so it is 
 _TAIL = 1e4  # widths of the body, to which the knots go on an infinite side
 _SHARES = (0.5, 0.99)  # of the errors, which are compared besides the worst
 _CLEARLY = 0.1  # of the errors of a grid of its own values: an attempt so good saves those calls
-_NEAR, _DEEP_SLACK = 1e4, 10.0  # beyond this remoteness, an attempt may be so many times worse
+_NEAR, _DEEP_SLACK = 1e4, 3.0  # beyond this remoteness, an attempt may be so many times worse
 
 
 def table_calls(order: Order) -> int:

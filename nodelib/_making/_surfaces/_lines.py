@@ -19,6 +19,7 @@ _OF_ROWS = 0.1  # of the tolerance: the search must not see an inferred row's er
 _FEWEST_POINTS, _MOST_POINTS = 30, 2500  # on a line; the search's own time grows with them
 _TRUSTED_POINTS = 600  # new ones, among which rows are inferred; few searches take half as many
 _AT_ONCE = 0.75  # of the calls; the rest are for a looser attempt
+_WORTH_IT = 1.25  # times the points that a search had: it is run again if it can have so many
 _SPENT = 0.8  # of its points: a search that has failed after so many has run out
 _LOOSEST = 1e-3  # tolerance from which no looser attempt is made
 
@@ -82,10 +83,15 @@ def fit_lines(
 
     known, stop, inferring, trouble = np.setdiff1d(known, domain), len(samples) + calls, True, ""
     tried: list[Model] = []
+
+    def affordable_points() -> int:
+        paid = max([len(known), *(each.calls for each in tried[-1:] if inferring)])
+        return paid + int(_AT_ONCE * max(stop - len(samples), 0)) // count
+
     while True:
         rows = Rows(entries, len(columns), known, _OF_ROWS * rtol * inferring, size)
         points = max(len(known) + _TRUSTED_POINTS, 0 if inferring else _MOST_POINTS)
-        affordable = len(known) + int(_AT_ONCE * max(stop - len(samples), 0)) // count
+        affordable = affordable_points()
         most = max(min(points, affordable), len(known), _FEWEST_POINTS)
         try:
             model = fit_formula(rows, domain, rtol, known, most, points=heights.breakpoints(axis))
@@ -102,6 +108,8 @@ def fit_lines(
             return Side(best, known, "points")
         if affordable > points:
             inferring = False  # one wrong row sends the search after a feature that is not there
+        elif affordable_points() > _WORTH_IT * most:
+            continue  # inferred rows have cost less than was allowed for
         elif rtol < _LOOSEST:
             # Half the digits are better than gaps.
             rtol, trouble = math.sqrt(rtol), "calls"

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from nodelib._runtime._base import Array, FloatArray
+from nodelib._runtime._evaluation import LARGEST
 from nodelib._runtime._models import CURVE_FLOATS, MAX_RANK, ROUGHNESS, SMALLEST, Factor, Model, Sum
 
 from ._attempt import UNDIMINISHED, Attempt, call_faces, call_witnesses
@@ -45,6 +46,8 @@ _FOR_DEPTHS = 32
 _VAST = 1e3  # times the size of a g that blows up: larger residuals would leave the body no digits
 _AT_A_BREAK = 1e-3  # of a side
 _ON_A_CURVE = 16  # terms for a kink that moves. Each brings a breakpoint, and little else.
+_NEARLY = 1e-4  # a round that misses by less has found all that is large
+_GAIN = 0.1  # until then, a patient fit that has spent its trust must cut its miss to this share
 _NOTHING = np.empty(0)
 
 
@@ -264,10 +267,10 @@ class Rounds:
     def run(self, trusted: int, patient: bool) -> Attempt:
         """Return the first surface that converges, or else the best.
 
-        From so many `trusted` calls on, the terms must show that they can reach the tolerance.
-        Unless it is `patient`, so must the rounds.
+        From so many `trusted` calls on, the terms must show that they can reach the tolerance, and
+        the rounds must be nearly there, or if it is `patient`, gain fast.
         """
-        best, idle, drafts = None, 0, []
+        best, idle, drafts, worst = None, 0, [], math.inf
         for turn in range(_MOST_ROUNDS):
             if not (found := self._round(turn, trusted)):
                 break
@@ -284,7 +287,10 @@ class Rounds:
             if len(self.samples) > trusted / 2 and not self.findings.limit:
                 self._look_for_kinks(1, _MANY_KINKS)
                 self.findings.limit = "kinks" * (self.most_terms == _ON_A_CURVE)
-            if not patient and len(self.samples) > trusted and latest.is_far_off:
+            earlier, worst = worst, latest.worst_outside_depths
+            if len(self.samples) > trusted and worst > max(
+                _NEARLY, patient * _GAIN * min(earlier, LARGEST)
+            ):
                 self.findings.limit = self.findings.limit or "hope"
             if idle > _PATIENCE or not self._take_news(latest.verdict):
                 break
