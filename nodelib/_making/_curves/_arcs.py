@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import Chebyshev
 
 from nodelib._making._tools import (
@@ -86,7 +87,9 @@ def _fitted(plane: Plane, marks: FloatArray, axis: int) -> tuple[Arc, bool, Floa
     while True:
         t, v, blurs = as_graph(marks, axis)
         unit = np.clip((t - middle) / half, -1, 1)
-        allowed = blurs + _ROUNDING * plane.floats(1 - axis, v)
+        # Noise in g can pass for a kink at a few more zooms, which makes a mark look too sharp.
+        beside = sliding_window_view(np.pad(blurs, 3, "edge"), 7).max(axis=1)
+        allowed = np.maximum(blurs, beside / 3) + _ROUNDING * plane.floats(1 - axis, v)
         terms = max(supported_size(unit, len(t)) - 2 - len(t) // 16, 2)
         fit = least_squares(unit, v[:, None], allowed, terms)
         polynomial = Chebyshev(fit.coefficients[:, 0], (min(ends), max(ends)))

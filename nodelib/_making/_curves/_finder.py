@@ -18,7 +18,7 @@ from ._arcs import Arc, arcs_of, carried_on
 from ._branches import Branch, branches_of
 from ._locate import locate
 from ._plane import Plane, oriented
-from ._trace import trace
+from ._trace import SHORTEST, trace
 
 _MOST_TRACES = 6 * MAX_CURVES  # a polygon takes one for each side
 _MOST_WINDOWS, _MOST_SEEDS = 400, 4 * MAX_CURVES  # on a line; one that has failed is all kinks
@@ -31,6 +31,7 @@ _TRAVEL, _SHEER = 8, 1 / 100
 _BUSY = 1200  # calls of the scouts: the plain fit of an easier g takes too few to pay for a trace
 _AROUND = 1e-3  # in scales: half the side of the square that is searched about a free end
 _BESIDE = 50  # widths to a parallel line, on which a slanted front has moved by more than one
+_FOR_BLURS = 8000  # calls; a closed front takes 2,000, and a closed kink in the slope 6,000
 _LINE_CALLS = 600  # on a line through a miss; a root takes 500
 
 
@@ -84,6 +85,7 @@ class Finder:
     def __init__(self, plane: Plane) -> None:
         self.plane, self.curves = plane, list[list[Arc]]()
         self._tried: set[tuple[float, ...]] = set()  # seeds and free ends
+        self._on_blurs = 0  # calls for the traces of fronts and faint kinks
 
     def _slanted_arcs(self) -> list[Arc]:
         arcs = [arc for curve in self.curves for arc in curve]
@@ -103,14 +105,21 @@ class Finder:
     def _is_known(self, mark: FloatArray) -> bool:
         return any(arc.holds(mark) for curve in self.curves for arc in curve)
 
+    def _is_worth(self, mark: FloatArray) -> bool:
+        """Say whether to trace from here. A smooth g may have any number of fronts and ridges."""
+        is_sharp = (mark[2:] / self.plane.scales(mark)).max() < SHORTEST
+        return len(self.curves) < _MOST_TRACES and bool(is_sharp or self._on_blurs < _FOR_BLURS)
+
     def _follow(self, marks: FloatArray) -> None:
         for mark in marks[np.isfinite(marks).all(axis=1)]:
-            if len(self.curves) < _MOST_TRACES and not self._is_known(mark):
-                found = trace(self.plane, mark, self._is_known)
-                blur = np.median((found[:, 2:] / self.plane.scales(found)).max(axis=1))
-                extent = (np.ptp(found[:, :2], axis=0) / self.plane.scales(mark)).max()
-                if len(found) > 2 and extent > _TRAVEL * blur:
-                    self.curves.append(arcs_of(self.plane, found))
+            if not self._is_worth(mark) or self._is_known(mark):
+                continue
+            before, found = len(self.plane.samples), trace(self.plane, mark, self._is_known)
+            blur = np.median((found[:, 2:] / self.plane.scales(found)).max(axis=1))
+            extent = (np.ptp(found[:, :2], axis=0) / self.plane.scales(mark)).max()
+            if len(found) > 2 and extent > _TRAVEL * blur:
+                self.curves.append(arcs_of(self.plane, found))
+            self._on_blurs += (len(self.plane.samples) - before) * (blur > SHORTEST)
 
     def _seed(self, axis: int, x: float, y: float, width: float) -> list[Seed]:
         point = np.array([x, y])
@@ -133,7 +142,7 @@ class Finder:
             point, axis = np.array([seed.x, seed.y]), seed.axis
             rough = np.append(point, oriented(axis, seed.width, 0))
             whole = carried_on(self.plane, self.curves)[0]
-            if not any(arc.holds(rough) for curve in whole for arc in curve):
+            if self._is_worth(rough) and not any(a.holds(rough) for c in whole for a in c):
                 self._follow(
                     self.plane.marks(axis, point[[1 - axis]], point[[axis]], rough[[2 + axis]])
                 )

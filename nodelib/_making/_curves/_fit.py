@@ -115,7 +115,9 @@ def _job(plane: Plane, hints: list[Given]) -> tuple[Surface, str | None]:
     try:
         _search(finder, fit, plain, curved)
     except Tangled as error:
-        cause = str(error) or None
+        # Ridges of a smooth g are traced too, and may be joined wrongly.
+        is_confirmed = fit.kinks or any(attempt.findings.kinks for attempt in plain)
+        cause = str(error) if str(error) and is_confirmed else None
     if not (plain or any(attempt.converged for attempt in curved)):
         # Past a kink it cannot converge, but the grid that `finish` falls back on needs its lines.
         with _at_most(samples, _FOR_LINES if finder.is_rough else math.inf):

@@ -105,7 +105,7 @@ def _closes(first: FloatArray, step: _Step) -> bool:
 
 
 def _goes_ahead(marks: FloatArray, mark: FloatArray, scales: FloatArray) -> bool:
-    """Say whether a step keeps the way of the last ones. A blurred corner can be rounded in many."""
+    """Say whether a step keeps the way of the last ones. Many can round a blurred corner."""
     blur = np.median((marks[:, 2:] / scales).max(axis=1))
     ways, move = (marks[-1, :2] - marks[:-1, :2]) / scales, (mark[:2] - marks[-1, :2]) / scales
     lengths = np.hypot(*ways.T)
