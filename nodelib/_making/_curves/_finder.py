@@ -32,6 +32,7 @@ _BUSY = 1200  # calls of the scouts: the plain fit of an easier g takes too few 
 _AROUND = 1e-3  # in scales: half the side of the square that is searched about a free end
 _BESIDE = 50  # widths to a parallel line, on which a slanted front has moved by more than one
 _FOR_BLURS = 8000  # calls; a closed front takes 2,000, and a closed kink in the slope 6,000
+_WORST = 200  # misses, among which lines are chosen
 _LINE_CALLS = 600  # on a line through a miss; a root takes 500
 
 
@@ -170,14 +171,18 @@ class Finder:
         self._follow_seeds(seeds)
 
     def follow_misses(self, misses: FloatArray) -> None:
-        """Follow what crosses an upright line through the worst of these that is off the edges."""
-        plane = self.plane
-        for x, near in [(x, y) for x, y in misses.T[:_MOST_WINDOWS] if self._seed(1, x, y, 0)][:1]:
+        """Follow what crosses an upright line through the worst of these, or else amid them."""
+        plane, count = self.plane, len(self.curves)
+        clear = [(x, y) for x, y in misses.T[:_WORST] if self._seed(1, x, y, 0)]
+        for x, near in clear[:1] + sorted(clear)[len(clear) // 3 :: len(clear) // 3 + 1]:
             low, high = (float(end[0]) for end in plane.region.ends(np.array([x])))
             line, rtol = partial(plane.fitted_values, x), plane.order.rtol / 10
             with contextlib.suppress(Refused):
-                places = rough_places(fit_formula(line, (low, high), rtol, near[None], _LINE_CALLS))
+                model = fit_formula(line, (low, high), rtol, near[None], _LINE_CALLS, check=None)
+                places = rough_places(model)
                 self._follow_seeds([s for y, width in places for s in self._seed(1, x, y, width)])
+            if len(self.curves) > count:
+                return
 
     def _look_around_ends(self) -> None:
         """Follow what goes on from a corner or a fork, which no line need have crossed."""

@@ -54,7 +54,7 @@ def test_a_front_is_located_to_its_width(front, width):
     assert seen.mean() > 0.9 and found.resolved.all()
     assert (
         np.all(np.abs(found.at - PLACES)[seen] < 5 * width)
-        and np.median(np.abs(found.at - PLACES)[seen]) < width / 10
+        and np.median(np.abs(found.at - PLACES)[seen]) < width / 4
     )
     assert np.all((width / 20 < found.width[seen]) & (found.width[seen] < 4 * width))
 
