@@ -80,4 +80,5 @@ class Bands:
                 margins[end] = -np.inf
             elif (self.curves[end].pieces.edge_values == self.y_range[end]).all():
                 margins[end, curves[end] == self.y_range[end]] = 0
-        return y.clip(low + margins[band, each], high - margins[band + 1, each])
+        y = y.clip(low + margins[band, each], high - margins[band + 1, each])
+        return y.clip(*self.y_range)

@@ -49,7 +49,9 @@ def test_no_value_has_a_sign_that_no_sample_has(name, sign, backend):
 
 
 def test_each_real_component_keeps_its_own_sign(backend):
-    f = nodelib.approximate(lambda t: exp(-t * t) * np.array([1 - 1j, sin(t)]), (-9, 9))
+    f = nodelib.approximate(
+        lambda t: exp(-t * t) * np.array([1 - 1j, sin(t)]), (-9, 9), relative=False
+    )
     t = np.linspace(-9, 9, 5001)
     for values in f(t), f.compile()(t):
         assert values[:, 0].real.min() == values[:, 0].imag.max() == 0
