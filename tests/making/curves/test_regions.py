@@ -37,6 +37,8 @@ def test_a_region_is_served_from_inside(name):
     case = Case(g, x_domain, limits, tuple(filter(callable, limits)))
     s = fit(case._replace(g=watched))
     assert s.converged and s.calls < 8000 and worst_miss(s, case) < 3
+    with np.errstate(all="ignore"):
+        assert s.check(watched, vectorized=True).passed
 
 
 def test_a_root_on_a_limit_keeps_its_digits():
