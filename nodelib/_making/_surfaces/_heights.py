@@ -111,7 +111,8 @@ class Heights:
         most = np.where(band < len(bands.inner_u), np.fmax(high.min(axis=0), middle), np.inf)
         # A band of no width may lie on a limit, where g is free to fail.
         clear = np.where(high[1] - low[1] < bands.shift(y), bands.shift(y) / 2, -np.inf)
-        return y.clip(least, most).clip(*np.nan_to_num(bands.y_range)[:, None] + [clear, -clear])
+        bottom, top = np.nan_to_num(bands.y_range)
+        return np.asarray(y.clip(least, most).clip(bottom + clear, top - clear))
 
     def _out_of_tips(self, bands: Bands, x: FloatArray, u: FloatArray) -> FloatArray:
         """Return x, moved a little where a band is so thin that g may have a neighbour's value."""
