@@ -86,7 +86,7 @@ def fit_lines(
 
     def affordable_points() -> int:
         paid = max([len(known), *(each.calls for each in tried[-1:] if inferring)])
-        return paid + int(_AT_ONCE * max(stop - len(samples), 0)) // count
+        return int(paid + _AT_ONCE * max(stop - len(samples), 0) // count)
 
     while True:
         rows = Rows(entries, len(columns), known, _OF_ROWS * rtol * inferring, size)

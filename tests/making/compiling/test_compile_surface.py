@@ -252,7 +252,7 @@ def test_the_derivative_of_a_singular_edge_has_a_table_that_is_good_where_it_is(
     assert abs(fast(x, y) - truth).max() <= 2 * abs(slope(x, y) - truth).max()
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["elliptic E", "gamma cdf"])
 def test_the_noise_of_a_derivative_at_a_singular_edge_is_not_followed(name):
     with pytest.warns(nodelib.AccuracyWarning):
@@ -370,7 +370,7 @@ def test_a_narrow_ridge_does_not_make_all_columns_narrow():
     assert s._surface.table.p.axes[0].cell_count < 1000
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", surface_cases.CASES)
 def test_functions_that_people_tabulate(name):
     fast = surface_cases.fitted(name).compile()

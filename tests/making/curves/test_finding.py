@@ -14,8 +14,8 @@ import nodelib
 from nodelib._making._surfaces import Formula, fit_surface, make_order
 
 
-def swept(names, quick):
-    return [pytest.param(name, marks=[] if name in quick else pytest.mark.sweep) for name in names]
+def swept(names, quick, mark=pytest.mark.sweep):
+    return [pytest.param(name, marks=[] if name in quick else mark) for name in names]
 
 
 def slant(x):
@@ -85,7 +85,7 @@ def test_a_curve_that_has_left_follows_the_limit():
     assert np.abs(fitted("steep line").curves[0](x) - steep(x).clip(0, 1)).max() < 1e-9
 
 
-@pytest.mark.parametrize("name", swept(SHAPES, ["array"]))
+@pytest.mark.parametrize("name", swept(SHAPES, ["array", "infinite"], pytest.mark.exhaustive))
 def test_a_shape_is_served(name):
     count, *case = SHAPES[name]
     s = fit(Case(*case))

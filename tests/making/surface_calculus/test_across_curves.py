@@ -95,7 +95,7 @@ def test_nothing_has_an_integral_of_nothing():
 
 
 @pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(k, marks=pytest.mark.sweep) for k in (0, 2, 3))]
+    "seed", [1, *(pytest.param(k, marks=pytest.mark.exhaustive) for k in (0, 2, 3))]
 )
 def test_every_operation_across_a_random_jump(seed):
     rng = np.random.default_rng(seed)

@@ -247,7 +247,7 @@ def test_a_complex_relative_fit():
     assert s.derivative(0)(15, 2) == pytest.approx(2 * rate * exp(30 * rate), rel=1e-5)
 
 
-@pytest.mark.parametrize("relative", [None, pytest.param(True, marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("relative", [None, pytest.param(True, marks=pytest.mark.exhaustive)])
 def test_the_grid_of_a_failed_fit_has_a_calculus_too(relative):
     def g(x, y):
         return 1 + abs(x - y) + abs(x + y - 1)

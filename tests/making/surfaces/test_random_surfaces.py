@@ -66,7 +66,7 @@ def test_no_miss_is_silent(ndim):
     assert sum(verdict(seed, ndim) for seed in range(5)) >= 4
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("ndim", [2, 3])
 def test_no_miss_is_silent_in_many(ndim):
     assert sum(verdict(seed, ndim) for seed in range(5, 17)) >= 10

@@ -60,10 +60,15 @@ def is_found(kind, ndim, seed):
     return bool(text) or abs(s(*top) - g(*top)) < HEIGHT[ndim] / 100
 
 
+SEEDS = [
+    range(1),
+    pytest.param(range(1, 4), marks=pytest.mark.sweep),
+    pytest.param(range(4, 20), marks=pytest.mark.exhaustive),
+]
 KINDS = [(kind, n) for kind in (bump, face_layer, corner_layer, far_ridge) for n in (2, 3)]
 
 
 @pytest.mark.parametrize(("kind", "ndim"), [*KINDS, (edge_layer, 3)])
-@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 9), marks=pytest.mark.sweep)])
+@pytest.mark.parametrize("seeds", SEEDS)
 def test_a_feature_within_the_resolution_is_never_lost(kind, ndim, seeds):
     assert [seed for seed in seeds if not is_found(kind, ndim, seed)] == []

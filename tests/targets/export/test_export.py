@@ -130,7 +130,10 @@ def sources(tmp_path_factory):
 
 @pytest.mark.parametrize(
     "label",
-    [pytest.param(label, marks=[pytest.mark.sweep] * (label in SLOW_BUILDS)) for label in BUILDS],
+    [
+        pytest.param(label, marks=[pytest.mark.exhaustive] * (label in SLOW_BUILDS))
+        for label in BUILDS
+    ],
 )
 def test_all_cases_in_one_program_build_cleanly_and_are_right(label, sources):
     files = [f"{name}.f90" for name in [*CASES, "main"]] if "fortran" in label else ["main.c"]

@@ -102,8 +102,11 @@ def run(folder, case, vectors):
         ("gcc", QUICK),
         ("gfortran", QUICK),
         pytest.param("gcc-dispatched", NAMES, marks=pytest.mark.sweep),
-        pytest.param("gfortran-native", NAMES, marks=pytest.mark.sweep),
-        *(pytest.param(n, QUICK, marks=pytest.mark.sweep) for n in ("clang++", "gfortran-fast")),
+        pytest.param("gfortran-native", NAMES, marks=pytest.mark.exhaustive),
+        *(
+            pytest.param(n, QUICK, marks=pytest.mark.exhaustive)
+            for n in ("clang++", "gfortran-fast")
+        ),
     ],
 )
 def test_the_source_compiles_without_a_warning_and_gives_the_table(compiler, names, tmp_path):
@@ -131,7 +134,7 @@ def test_the_names_of_its_variables_compile(suffix, tmp_path):
     assert names_compile(tmp_path, compiled("three_hats"), names, suffix) == len(names)
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("suffix", ["h", "f90"])
 def test_so_does_every_word_of_the_source(suffix, tmp_path):
     result = compiled("region")

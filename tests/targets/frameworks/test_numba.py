@@ -14,7 +14,9 @@ QUICK = ["complex_row"]  # each costs a compilation
 MORE = ["bessel", "tiny_end", "touches_zero", "jumps", "overflow", "wave", "matrix"]
 
 
-@pytest.mark.parametrize("name", QUICK + [pytest.param(n, marks=pytest.mark.sweep) for n in MORE])
+@pytest.mark.parametrize(
+    "name", QUICK + [pytest.param(n, marks=pytest.mark.exhaustive) for n in MORE]
+)
 def test_values_are_those_of_the_table(name):
     t = points(name)
     assert_agrees(name, t, compiled(name).to_numba()(t), least=SMALLEST)

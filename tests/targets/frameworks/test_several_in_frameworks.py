@@ -154,7 +154,10 @@ def test_the_gradient_of_a_relative_fit_is_relative_in_the_tail():
 
 @pytest.mark.parametrize(
     "name",
-    [name if name == "curves" else pytest.param(name, marks=pytest.mark.sweep) for name in NAMES],
+    [
+        name if name == "curves" else pytest.param(name, marks=pytest.mark.exhaustive)
+        for name in NAMES
+    ],
 )
 def test_numba_gives_the_table(name):
     pytest.importorskip("numba")
