@@ -30,7 +30,7 @@ Function = Callable[..., Any]
 Setting = dict[str, Any]
 COUNTS = 4096, 32768, 262144  # points in a call: each method gets its best
 MOST_CALLS = 10**6
-PATIENCE = 4  # seconds, after which a method begins no new family of settings
+PATIENCE = 15  # seconds, after which a method begins no new family of settings
 
 
 class Method(NamedTuple):
