@@ -90,7 +90,8 @@ def _excess(
 def best_zones(allowance: Allowance, axis: int, is_polynomial: bool) -> list[Zone]:
     """Return the zones of a factor's lines, each in the variable that has the lowest price."""
     lines, rtol = allowance.part.factors[axis].lines, allowance.surface.promise.rtol
-    same = _SAME * rtol / (max(lines.promise.size, 1) if allowance.is_exponent else 1)
+    same = min(_SAME * rtol, 2 * allowance.tolerance)  # or the test of the table would chase it
+    same /= max(lines.promise.size, 1) if allowance.is_exponent else 1
     original = Original([lines], allowance.tolerance, min(same, lines.promise.rtol))
     zones = zones_of(original, of_factor=True)
     groups = [[zone] if is_polynomial else rivals(zone) for zone in zones]

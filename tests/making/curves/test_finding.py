@@ -65,6 +65,7 @@ SHAPES = {
 def test_the_reference_functions_converge_unaided(name):
     s, case = fitted(name), CURVES[name]
     assert s.converged and len(s.curves) == len(case.curves) and worst_miss(s, case) < 3
+    assert worst_miss(s.compile(), case) < 3
 
 
 @pytest.mark.sweep
