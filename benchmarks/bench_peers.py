@@ -91,7 +91,7 @@ def held_bytes() -> int | None:
 
 
 def set_up(entry: Entry, g: Function) -> tuple[float, float]:
-    """Return the milliseconds to make a stand-in, and the kB that it holds."""
+    """Return the milliseconds to make an approximation, and the kB that it holds."""
     before, kept, seconds = held_bytes(), [], []
     for _ in range(5):
         start = time.perf_counter()

@@ -1,4 +1,4 @@
-"""The other ways to get a stand-in on (0, 1), each with settings to choose the best from."""
+"""The other ways to get an approximation on (0, 1), each with settings to choose the best from."""
 
 import ctypes
 from collections.abc import Callable, Iterator

@@ -1,6 +1,6 @@
 """The benchmarks, on one thread unless stated. It prints Markdown.
 
-With no part it runs `peers` and `compiled`, which are the tables of docs/benchmarks.md.
+With no part it runs `peers` and `compiled`, which compare one variable with its peers.
 """
 
 import os
