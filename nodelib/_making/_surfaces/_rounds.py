@@ -33,6 +33,7 @@ _FINEST = 3e-14  # residuals below a tenth of this are rounding
 _FIRST_GRID = 64  # of the scouts' points. Other lines will want others, and all must pay for these.
 _WHEN_STUCK = 4000  # calls for the lines of an axis, once the terms have been given up
 _PER_WAVE = 1.5  # terms for each turn of the scouts, by which the residuals have begun to fall
+_MORE = 2  # times the terms of the round before: a wider grid holds the residuals up for so long
 _TOO_DEAR = 0.5  # of the calls: the most that lines may be foreseen to take, by those of the scouts
 _STEEP = 3e-11  # of the size: a smaller change over a few floats is mere slope
 _MANY_KINKS = 4  # on lines that were chosen for being odd; one point can look like two or three
@@ -181,7 +182,7 @@ class Rounds:
             largest=_VAST * self.size if blows_up else math.inf,
             least=_OF_RESIDUALS * self.tolerance,
             most_terms=self.most_terms,
-            trusted_terms=max(self.least_terms, *(len(lines.pivots) for lines in self.lines)),
+            trusted_terms=max(self.least_terms, _MORE * max(len(own.pivots) for own in self.lines)),
             trusted_calls=trusted,
         )
         spare = [_NOTHING] * len(grid) if turn else self.spare

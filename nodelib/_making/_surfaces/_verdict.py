@@ -19,7 +19,9 @@ _STRIDES = (1.3, 0.6, 0.3)  # of its steps from them, in gaps between the sample
 _BESIDE = 1e-3  # of such a gap: g must have a value this near to a point at which it failed
 _MOST_HOLES = 8  # failures that are looked into
 _SLIVER = 1e4  # in remoteness: libraries fail in such layers at special values, and s bridges them
-_MARGIN = 1.5  # between the worst miss that was seen and the estimate, as long as that stays below ...
+_MARGIN = (
+    1.5  # between the worst miss that was seen and the estimate, as long as that stays below ...
+)
 _ROOM = 0.8  # ... this share of rtol: a cell table must fit into the rest
 
 

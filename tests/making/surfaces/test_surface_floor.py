@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy import exp, inf, sin
 from scipy.interpolate import RegularGridInterpolator
+from scipy.special import boxcox
 from surface_cases import UNIT, WIDE, errors_at, fit, fit_with_warning, pairs
 
 SLOW = pytest.mark.sweep
@@ -22,6 +23,12 @@ def test_half_of_the_digits_stay_over_many_decades(name):
     assert s.converged and np.quantile(errors / np.maximum(sizes, 0.1), 0.99) < 1e-5
     errors, sizes = errors_at(s, g, pairs(s))
     assert errors.max() < 4e-10 * sizes.max()
+
+
+@SLOW
+def test_a_fit_that_gains_from_round_to_round_is_not_given_up():
+    s = fit(boxcox, (1e-6, 1e3), (-2, 3))
+    assert s.converged and s(2, 0.5) == pytest.approx(2 * (2**0.5 - 1), rel=1e-5)
 
 
 def test_relative_false_asks_only_for_the_size():
