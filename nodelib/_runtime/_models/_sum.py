@@ -59,7 +59,7 @@ class Sum:
 
     @property
     def ranks(self) -> tuple[int, ...]:
-        return self.core.shape[:-1]
+        return tuple(self.core.shape[:-1])
 
     @property
     def width(self) -> int:

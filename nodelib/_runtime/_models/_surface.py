@@ -118,7 +118,7 @@ class Surface:
         largest = np.maximum(sizes.max(axis=-1, keepdims=True), promise.size)
         half = np.maximum(sizes, self.floors) / math.sqrt(promise.rtol)
         half = np.maximum(half, np.abs(envelope)) if self.p and self.q else half
-        return np.maximum(np.minimum(largest, half), SMALLEST)
+        return np.asarray(np.maximum(np.minimum(largest, half), SMALLEST))
 
     def envelope(self, q: FloatArray) -> FloatArray:
         """Return it for these values of q. Callers silence NumPy."""
