@@ -131,7 +131,9 @@ def test_a_function_without_curves_pays_next_to_nothing(g, x_domain, y_domain):
     [
         (lambda x, y: abs(y - x) * abs(y + x / 2 - 0.6), r"curves that cross, near \(0.4, 0.4\)"),
         pytest.param(
-            lambda x, y: abs(sin(17 * y - x)), "curves at x=.* at most 4", marks=pytest.mark.sweep
+            lambda x, y: abs(sin(17 * y - x)),
+            "curves at x=.* at most 4",
+            marks=pytest.mark.exhaustive,
         ),
     ],
 )

@@ -183,7 +183,7 @@ def test_a_relative_fit_that_is_zero_below_a_threshold():
     assert s.antiderivative(1)(0.5, [0, 1]) == pytest.approx([0, (exp(-10) - exp(-20)) / 20], 1e-6)
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 def test_an_integral_along_x_from_a_blow_up_on_a_limit():
     s = fit(lambda x, y: (x * x - y * y) ** -0.5, (1, 2), (lambda x: -x, lambda x: x), rtol=1e-8)
     y = np.array([0.5, 1 - 1e-9, 1 + 1e-9, 1.5, 2 - 1e-7])
@@ -192,7 +192,7 @@ def test_an_integral_along_x_from_a_blow_up_on_a_limit():
     assert s.integral() == pytest.approx(pi, abs=1e-7)
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 def test_an_antiderivative_along_x_past_the_top_of_a_curve():
     s = fit(lambda x, y: 1.0 * (y < 1 - x * x), (-1, 1), (-1, 2), curves=[lambda x: 1 - x * x])
 

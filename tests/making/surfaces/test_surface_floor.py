@@ -25,7 +25,7 @@ def test_half_of_the_digits_stay_over_many_decades(name):
     assert errors.max() < 4e-10 * sizes.max()
 
 
-@SLOW
+@pytest.mark.exhaustive
 def test_a_fit_that_gains_from_round_to_round_is_not_given_up():
     s = fit(boxcox, (1e-6, 1e3), (-2, 3))
     assert s.converged and s(2, 0.5) == pytest.approx(2 * (2**0.5 - 1), rel=1e-5)
@@ -78,6 +78,7 @@ def test_a_failure_ends_early_beats_a_table_and_knows_its_error(g, ndim, words):
     assert s.error_estimate < 10 * max(own.max(), errors_at(s, g, pairs(s))[0].max())
 
 
+@pytest.mark.exhaustive
 def test_a_blow_up_at_a_corner_is_named():
     s, text = fit_with_warning(lambda x, y: 1 / np.hypot(x, y), rtol=1e-4)
     assert "blows up towards" in text and s(0.3, 0.4) == pytest.approx(2, rel=1e-3)

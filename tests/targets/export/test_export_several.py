@@ -101,7 +101,8 @@ def run(folder, case, vectors):
     [
         ("gcc", QUICK),
         ("gfortran", QUICK),
-        pytest.param("gcc-dispatched", NAMES, marks=pytest.mark.sweep),
+        pytest.param("gcc-dispatched", QUICK, marks=pytest.mark.sweep),
+        pytest.param("gcc-dispatched", NAMES, marks=pytest.mark.exhaustive),
         pytest.param("gfortran-native", NAMES, marks=pytest.mark.exhaustive),
         *(
             pytest.param(n, QUICK, marks=pytest.mark.exhaustive)

@@ -165,7 +165,7 @@ def test_numba_gives_the_table(name):
     assert_agrees(name, vectors, [s(*point) for point in zip(*vectors, strict=True)])
 
 
-@pytest.mark.sweep
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", ["smooth", "three_values"])
 def test_numba_broadcasts_numbers_and_arrays_of_any_rank(name):
     pytest.importorskip("numba")
