@@ -18,6 +18,7 @@ from ._draft import Result, admitted_error, proposal, spliced
 from ._end_laws._survey import first_body, first_look, survey
 from ._end_laws._tails import carry_on
 from ._series_fits._best_effort import best_effort
+from ._series_fits._failures import Disbelieved
 from ._state._job import LOG, Job
 from ._state._menus import Menus
 from ._state._outcomes import UNFINISHED, Beliefs, Edge, Fitted, Outcome, Restart, Surrogate, Tail
@@ -106,6 +107,8 @@ def _cover(job: Job, spans: list[Span], report: Callable[[int], None]) -> Task[R
         except OutOfCalls:
             circling = samples.idle_asks > MOST_IDLE_ASKS
             return _given_up(job, work.span) if circling else [best_effort(job, work.span)]
+        except Disbelieved:
+            return [replace(best_effort(job, work.span), cause="noise")]
         except StopIteration as stop:
             outcome: Outcome = stop.value
             if any(isinstance(item, Restart) for item in outcome):

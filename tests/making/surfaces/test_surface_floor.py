@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from curve_cases import transit
 from numpy import exp, inf, sin
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import boxcox
@@ -31,6 +32,17 @@ def test_a_fit_that_gains_from_round_to_round_is_not_given_up():
     assert s.converged and s(2, 0.5) == pytest.approx(2 * (2**0.5 - 1), rel=1e-5)
 
 
+@SLOW
+def test_lines_that_cancel_beside_a_kink_give_a_result():
+    def g(p, u):  # its two curves are at u = 1 and u = 2, where it keeps about eight digits
+        knots, band = np.array([0 * p + 0.001, 1 - p, 1 + p, 0 * p + 2]), u.astype(int).clip(0, 2)
+        low, high = (knots[band + k, np.arange(len(p))] for k in (0, 1))
+        return transit(p, low + (u - band) * (high - low))
+
+    s, _ = fit_with_warning(g, (0.01, 0.5), (0, 3), rtol=1e-8)
+    assert errors_at(s, g, pairs(s))[0].max() < 1e-6
+
+
 def test_relative_false_asks_only_for_the_size():
     s = fit(*WIDE["waves"], relative=False)
     assert s.converged and s.rank == 1
@@ -58,7 +70,7 @@ ROUGH = [
     (lambda x, y: abs(x - y) * abs(x + y - 1), 2, "cross", [pytest.mark.exhaustive]),
     (lambda x, y: np.float32(exp(-x * y)), 2, r"noise.* pass rtol=\de-0[67]", []),
     (lambda x, y: sin(3000 * x * y), 2, "fell too slowly", [pytest.mark.exhaustive]),
-    (np.arctan2, 2, "", [SLOW]),
+    (np.arctan2, 2, "", [pytest.mark.exhaustive]),
     (lambda x, y, z: abs(x + y - z - 0.3), 3, "kink or a jump on a curved or slanted", [SLOW]),
 ]
 

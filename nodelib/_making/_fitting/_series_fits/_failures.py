@@ -17,6 +17,10 @@ _NUDGE = 1e-6  # of the gap: a failure that is gone so near is at one point only
 _STRETCH_HALVINGS = 10  # they give the ends of a failing stretch to three digits
 
 
+class Disbelieved(Exception):
+    """A span has no usable sample, but only because those there are taken for g's own noise."""
+
+
 def is_lost(job: Job, t: float, dead: FloatArray) -> bool:
     return bool(job.goal.lost(without_dead(job.samples.value(t)[None], dead)).any())
 
@@ -53,6 +57,8 @@ def apart(a: float, b: float, least: int) -> tuple[str, str]:
 def refuse(job: Job, at: float) -> Task[NoReturn]:
     """Raise the error for the stretch about `at` on which g is not finite."""
     t, values = job.samples.within(*job.request.ends)
+    if any(start < at < stop for start, stop in job.samples.void):
+        raise Disbelieved
     sound, ends = t[np.isfinite(values).all(axis=1)], list(job.request.ends)
     alive = np.full(job.samples.width, np.nan)
     for side, near in enumerate((sound[sound < at][-1:], sound[sound > at][:1])):
