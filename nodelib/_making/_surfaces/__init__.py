@@ -12,8 +12,7 @@ from ._fit import Fit, finish, fit_surface
 from ._formulas import Refused, fit_formula
 from ._order import Order, make_order
 from ._samples import Formula, keeping, with_samples
-from ._sides import body, length, remoteness
-from ._troubles import rough_spot
+from ._sides import body, length
 from ._verdict import Valueless
 from ._warning import region
 
@@ -33,7 +32,5 @@ __all__ = [
     "length",
     "make_order",
     "region",
-    "remoteness",
-    "rough_spot",
     "with_samples",
 ]
